@@ -1,0 +1,37 @@
+"""Refusals and warnings."""
+
+from collections.abc import Sequence
+
+_MOST_PROBLEMS_SHOWN = 5
+
+
+class NsumError(ValueError):
+    """A refusal. The message names the place and the remedy."""
+
+    __module__ = "nsum"
+
+
+class NsumWarning(UserWarning):
+    """A note that casts doubt on a result."""
+
+    __module__ = "nsum"
+
+
+class UnknownOptionError(NsumError, TypeError):
+    """A misspelt or missing keyword, which Python callers also expect to be a TypeError."""
+
+
+class ProblemsError(NsumError):
+    """Several refusals found together. The message shows the first few and `problems` holds all."""
+
+    def __init__(self, problems: Sequence[str]) -> None:
+        super().__init__(tuple(problems))
+        self.problems = tuple(problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        lines = [f"- {problem}" for problem in self.problems[:_MOST_PROBLEMS_SHOWN]]
+        if rest := len(self.problems) - len(lines):
+            lines.append(f"- and {rest} more, which the data check lists.")
+        return "\n".join([f"{len(self.problems)} problems:", *lines])

@@ -1,0 +1,110 @@
+"""Pieces of messages: names, counts, and options spelt as the user would type them."""
+
+import difflib
+import shlex
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
+
+Language = Literal["python", "command", "r"]
+
+# Affects the spelling of messages only, never a number.
+_language: ContextVar[Language] = ContextVar("language", default="python")
+_LONGEST_QUOTE = 120
+_DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+@contextmanager
+def speaking(language: Language) -> Iterator[None]:
+    """Spell the options in messages for this interface."""
+    token = _language.set(language)
+    try:
+        yield
+    finally:
+        _language.reset(token)
+
+
+def current_language() -> Language:
+    return _language.get()
+
+
+def option(name: str, value: object = None) -> str:
+    """An option, with a value if given: `missing_codes=[99]`, `--missing-codes 99`, `missing_codes = 99`."""
+    language = _language.get()
+    if language == "command":
+        return _as_flag(name.replace("_", "-"), value)
+    if value is None:
+        return f"`{name}`"
+    return f"{name} = {_literal(value, r=True)}" if language == "r" else f"{name}={_literal(value, r=False)}"
+
+
+def _as_flag(name: str, value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return f"--no-{name}" if value is False else f"--{name}"
+    if isinstance(value, Mapping):
+        words = [f"{key}={_word(item)}" for key, item in value.items()]
+    else:
+        words = [_word(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    return " ".join(f"--{name} {shlex.quote(printable(word))}" for word in words)
+
+
+def _word(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _literal(value: object, *, r: bool) -> str:
+    if isinstance(value, Mapping):
+        sign = " = " if r else ": "
+        pairs = ", ".join(f"{_literal(key, r=r)}{sign}{_literal(item, r=r)}" for key, item in value.items())
+        return f"c({pairs})" if r else f"{{{pairs}}}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(_literal(item, r=r) for item in value)
+        return f"c({items})" if r else f"[{items}]"
+    if isinstance(value, str):
+        return '"' + printable(value.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return str(value).upper() if r and isinstance(value, bool) else _word(value)
+
+
+def printable(text: str) -> str:
+    """The text with control characters written out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        char.encode("unicode_escape").decode()
+        if unicodedata.category(char) in {"Cc", "Cs", "Zl", "Zp"} or char in _DIRECTION_MARKS
+        else char
+        for char in text
+    )
+
+
+def quoted(name: object) -> str:
+    """A user's name or value as it appears in a message."""
+    text = str(name)
+    return f"'{printable(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '…')}'"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """`'a', 'b' and 'c'`, cut short after `most` names."""
+    everything = list(names)
+    shown = [quoted(name) for name in everything[:most]]
+    if len(everything) > most:
+        shown.append(f"{len(everything) - most:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """`1 row`, `2,406 rows`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def number(value: float) -> str:
+    """A value from the user's data, in full and without a needless `.0`."""
+    return f"{value:,.15g}"
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """` Did you mean 'x'?`, or nothing where no choice is near."""
+    nearest = difflib.get_close_matches(name, list(choices), n=1)
+    return f" Did you mean {quoted(nearest[0])}?" if nearest else ""
