@@ -1,0 +1,111 @@
+"""What one cell means, as a number or as a label."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._phrases import listed, option, quoted
+from nsum._tables.names import fold
+
+# "None" is absent on purpose: as an answer it means 0. The rest is how R, Stata, SPSS, Excel and
+# databases export a missing value.
+MISSING_MARKS = ("", "NA", ".", "N/A", "#N/A", "NaN", "NULL", "#NULL!", "<NA>")
+_FOLDED_MARKS = frozenset(map(fold, MISSING_MARKS))
+_TAGGED_MISSING = re.compile(r"\.[a-z_]")
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_WHOLE_WITH_POINT = re.compile(r"(?:0|-?[1-9][0-9]*)\.0")
+
+
+@dataclass(frozen=True)
+class TextRules:
+    """Text answers that stand for a count, and those that mean missing."""
+
+    recode: Mapping[str, float] = field(default_factory=dict)
+    missing: frozenset[str] = frozenset()
+    # Folded text to count. NaN stands for a missing code.
+    meanings: dict[str, float] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        meanings = {fold(text): math.nan for text in self.missing}
+        spellings = {fold(text): text for text in self.missing}
+        for text, count in self.recode.items():
+            key, plain = fold(text), text_to_number(text)
+            if plain is not None and not _same(plain, count):
+                # Most readers turn such text into a number before any rule could see it.
+                raise NsumError(
+                    f"{option('recode')} is for text answers, and {quoted(text)} is already "
+                    f"{'a missing answer' if math.isnan(plain) else 'a number'}. Change it in the data."
+                )
+            if key in meanings and not _same(meanings[key], count):
+                raise NsumError(
+                    f"{option('recode')} and {option('missing_codes')} give two meanings to one answer: "
+                    f"{listed(dict.fromkeys([spellings[key], text]))}. Keep one."
+                )
+            meanings[key], spellings[key] = float(count), text
+        object.__setattr__(self, "meanings", meanings)
+
+
+def _same(first: float, second: float) -> bool:
+    return first == second or (math.isnan(first) and math.isnan(second))
+
+
+def is_missing_mark(text: str) -> bool:
+    folded = fold(text)
+    return folded in _FOLDED_MARKS or _TAGGED_MISSING.fullmatch(folded) is not None
+
+
+def text_to_number(text: str, decimal: str = ".") -> float | None:
+    """The number that the text spells, NaN for a mark of a missing answer, and None for anything else."""
+    digits = text.strip().replace("−", "-")
+    if decimal == ",":
+        digits = digits.replace(".", "?").replace(",", ".")
+    if _NUMBER.fullmatch(digits):
+        try:
+            return float(digits)
+        except ValueError:  # Ignoring case lets a dotless ı pass for i.
+            return None
+    return math.nan if is_missing_mark(text) else None
+
+
+def is_absent(cell: object) -> bool:
+    if isinstance(cell, Decimal):
+        return cell.is_nan()
+    if isinstance(cell, float | np.floating):
+        return math.isnan(cell)
+    return cell is None or cell is pd.NA or cell is pd.NaT or cell is np.ma.masked
+
+
+def as_text(cell: object) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def cell_to_number(cell: object, decimal: str = ".") -> float | None:
+    """As `text_to_number`, for a cell of any type. Dates and the like are never numbers."""
+    if isinstance(cell, str | bytes):
+        return text_to_number(as_text(cell), decimal)
+    if is_absent(cell):
+        return math.nan
+    if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):
+        try:
+            return float(cell)
+        except OverflowError:
+            return math.inf
+    return None
+
+
+def cell_to_label(cell: object) -> str:
+    """One spelling for 1, 1.0, "1" and "1.0". Other text is kept, so "01" and "1.10" stay themselves."""
+    if is_absent(cell):
+        return ""
+    if isinstance(cell, float | np.floating | Decimal) and math.isfinite(cell) and cell == int(cell):
+        return str(int(cell))
+    text = unicodedata.normalize("NFC", as_text(cell).strip())
+    return text[:-2] if _WHOLE_WITH_POINT.fullmatch(text) else text

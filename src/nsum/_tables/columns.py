@@ -1,0 +1,255 @@
+"""One column of a table, whichever library holds it."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
+
+from nsum._errors import NsumError
+from nsum._phrases import quoted
+from nsum._tables.cells import TextRules, as_text, cell_to_label, cell_to_number
+from nsum._tables.names import fold
+
+Array = NDArray[Any]
+# Each row's position among the distinct cells, -1 where it has none, and those cells.
+Coded = tuple[Array, Sequence[object]]
+
+_NATIVE_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
+_MOST_UNREADABLE_KEPT = 100
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A slice of a column as numbers, with NaN where an answer is missing or unreadable.
+
+    `unreadable` maps the commonest such texts to their count and first row in the whole column, and
+    `unreadable_cells` counts all of them.
+    """
+
+    values: Array
+    unreadable: dict[str, tuple[int, int]] = field(default_factory=dict)
+    recoded: int = 0
+    coded_missing: int = 0
+    unreadable_cells: int = 0
+
+
+class Column:
+    """A named column. `native` is a view of it where the kernels can read it as it lies."""
+
+    def __init__(self, name: str, values: Any, native: Array | None, decimal: str = ".") -> None:
+        self.name = name
+        self.native = native
+        self._values = values
+        self._decimal = decimal
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def numbers(self, start: int, stop: int, rules: TextRules) -> Numbers:
+        if self.native is not None:
+            return Numbers(self.native[start:stop])
+        part = self._values[start:stop]
+        if (values := self._numeric(part)) is not None:
+            return Numbers(values)
+        return _interpret(*self._coded(part), rules, self._decimal, start)
+
+    def labels(self) -> tuple[Array, list[str]]:
+        """A code a row, -1 where the label is missing or blank, and the distinct labels as text."""
+        codes, cells = self.coded()
+        positions: dict[str, int] = {}
+        merged = [
+            positions.setdefault(label, len(positions)) if label else -1
+            for label in map(cell_to_label, cells)
+        ]
+        if len(positions) < len(cells):
+            codes = np.array([*merged, -1], dtype=np.intp)[codes]
+        return codes, list(positions)
+
+    def coded(self) -> Coded:
+        return self._coded(self._values)
+
+    def cells(self) -> list[object]:
+        codes, cells = self.coded()
+        return [None if code < 0 else cells[code] for code in codes.tolist()]
+
+    def _numeric(self, part: Any) -> Array | None:
+        """The part as an array of numbers, or None where its type is not a number's."""
+        raise NotImplementedError
+
+    def _coded(self, part: Any) -> Coded:
+        raise NotImplementedError
+
+
+class _NumpyColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        return np.ma.filled(part.astype(np.float64), np.nan) if part.dtype.kind in "biuf" else None
+
+    def _coded(self, part: Any) -> Coded:
+        if not np.ma.isMaskedArray(part):
+            return _factorize(part)
+        present = ~np.ma.getmaskarray(part)
+        codes = np.full(len(part), -1, dtype=np.intp)
+        codes[present], cells = _factorize(part.data[present])
+        return codes, cells
+
+
+class _PandasColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if part.dtype.kind not in "biuf" or isinstance(part.dtype, pd.CategoricalDtype):
+            return None
+        if isinstance(part.dtype, pd.SparseDtype):
+            return np.asarray(part).astype(np.float64)
+        return np.asarray(part.to_numpy(dtype=np.float64, na_value=np.nan))
+
+    def _coded(self, part: Any) -> Coded:
+        try:
+            codes, cells = part.factorize()
+        except (TypeError, NotImplementedError):
+            return _factorize(_objects(part))
+        return codes, list(cells)
+
+
+class _ArrowColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if not _is_arrow_number(part.type):
+            return None
+        return np.asarray(part.to_numpy(zero_copy_only=False))
+
+    def _coded(self, part: Any) -> Coded:
+        import pyarrow as pa
+
+        try:
+            if pa.types.is_dictionary(part.type):
+                part = part.cast(part.type.value_type)
+            encoded = part.dictionary_encode().combine_chunks()
+        except pa.ArrowException:
+            return _factorize(_objects(part.to_pylist()))
+        return encoded.indices.fill_null(-1).to_numpy().astype(np.intp), encoded.dictionary.to_pylist()
+
+
+class _PolarsColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if not (part.dtype.is_integer() or part.dtype.is_float()):
+            return None
+        return np.asarray(part.cast(float).to_numpy())
+
+    def _coded(self, part: Any) -> Coded:
+        return _factorize(_objects(part.to_list()) if self.native is None else self.native)
+
+
+def as_column(values: Any, name: str, decimal: str = ".") -> Column:
+    """Wrap a list, an array or a series of NumPy, pandas, Arrow or Polars."""
+    if isinstance(values, pd.Series | pd.Index) and not isinstance(values, pd.MultiIndex):
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    if isinstance(values, np.ndarray):
+        return _from_numpy(values, name, decimal)
+    if isinstance(values, ExtensionArray):
+        if isinstance(values.dtype, pd.ArrowDtype):
+            return _from_arrow(values.__arrow_array__(), name, decimal)  # type: ignore[attr-defined]
+        return _PandasColumn(name, values, None, decimal)
+    library, kind = library_of(values), type(values).__name__
+    if library == "pyarrow" and kind.endswith("Array"):
+        return _from_arrow(values, name, decimal)
+    if library == "polars" and kind == "Series":
+        plain = str(values.dtype).lower() in {dtype.name for dtype in _NATIVE_TYPES}
+        whole = plain and values.n_chunks() == 1 and not values.null_count()
+        return _PolarsColumn(name, values, values.to_numpy() if whole else None)
+    if hasattr(values, "__array__"):
+        return _from_numpy(np.asarray(values), name, decimal)
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise NsumError(f"{quoted(name)} must hold one value a row, but it is of type {kind}.")
+    cells = list(values)
+    types = set(map(type, cells))
+    # NumPy would turn a mixed list into text, or round long integers.
+    return _from_numpy(np.array(cells) if types == {float} else _whole(cells, types), name, decimal)
+
+
+def library_of(value: object) -> str:
+    return type(value).__module__.partition(".")[0]
+
+
+def _whole(cells: list[Any], types: set[type]) -> Array:
+    if types == {int} and min(cells) >= -(2**63) and max(cells) < 2**63:
+        return np.array(cells, dtype=np.int64)
+    return _objects(cells)
+
+
+def _from_numpy(values: Array, name: str, decimal: str) -> Column:
+    if values.ndim != 1:
+        raise NsumError(f"{quoted(name)} must hold one value a row, but its shape is {values.shape}.")
+    if type(values) is not np.ndarray:
+        if np.ma.is_masked(values):
+            return _NumpyColumn(name, values, None, decimal)
+        values = np.asarray(values)
+    readable = values.dtype in _NATIVE_TYPES and values.flags.aligned
+    return _NumpyColumn(name, values, values if readable else None, decimal)
+
+
+def _from_arrow(values: Any, name: str, decimal: str) -> Column:
+    import pyarrow as pa
+
+    if isinstance(values, pa.Array):
+        values = pa.chunked_array([values])
+    native = None
+    if values.num_chunks == 1 and not values.null_count and _is_arrow_number(values.type):
+        native = values.chunk(0).to_numpy()
+    return _ArrowColumn(
+        name, values, native if native is not None and native.flags.aligned else None, decimal
+    )
+
+
+def _is_arrow_number(kind: Any) -> bool:
+    import pyarrow as pa
+
+    return bool(pa.types.is_integer(kind) or pa.types.is_float64(kind) or pa.types.is_float32(kind))
+
+
+def _objects(cells: Any) -> Array:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def _factorize(values: Array) -> Coded:
+    if values.dtype.kind in "mM":
+        codes, cells = pd.factorize(values.astype(values.dtype.newbyteorder("=")))
+        return codes, [f"{cell}" for cell in pd.Index(cells)]
+    if values.dtype not in _NATIVE_TYPES:
+        values = values.astype(object)
+    try:
+        codes, cells = pd.factorize(values)
+    except (TypeError, ArithmeticError):  # Cells that cannot be hashed, such as lists.
+        return np.arange(len(values)), list(values)
+    if values.dtype == object and any(isinstance(cell, str) and "\0" in cell for cell in values):
+        return np.arange(len(values)), list(values)  # pandas compares text only up to a NUL.
+    return codes, list(cells) if values.dtype == np.float32 else cells.tolist()
+
+
+def _interpret(codes: Array, cells: Sequence[object], rules: TextRules, decimal: str, start: int) -> Numbers:
+    """Read each distinct cell once."""
+    meanings = [cell_to_number(cell, decimal) for cell in cells]
+    texts = [position for position, meaning in enumerate(meanings) if meaning is None]
+    if not texts:
+        return Numbers(np.array([*meanings, math.nan], dtype=np.float64)[codes])
+    counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
+    recoded = coded_missing = 0
+    unread = []
+    for position in texts:
+        meaning = rules.meanings.get(fold(as_text(cells[position])))
+        meanings[position] = math.nan if meaning is None else meaning
+        if meaning is None:
+            unread.append(position)
+        elif math.isnan(meaning):
+            coded_missing += counts[position]
+        else:
+            recoded += counts[position]
+    unreadable: dict[str, tuple[int, int]] = {}
+    for position in sorted(unread, key=lambda position: -counts[position])[:_MOST_UNREADABLE_KEPT]:
+        text, row = as_text(cells[position]).strip(), start + int(np.argmax(codes == position))
+        count, first = unreadable.get(text, (0, row))
+        unreadable[text] = (count + counts[position], min(first, row))
+    values = np.array([*meanings, math.nan], dtype=np.float64)[codes]
+    return Numbers(values, unreadable, recoded, coded_missing, sum(counts[position] for position in unread))

@@ -1,0 +1,87 @@
+"""Matching the names that a user gives to the names that a table has."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from nsum._errors import NsumError
+from nsum._phrases import counted, listed, quoted
+
+_TYPOGRAPHY = str.maketrans("‘’‚ʼ“”„‐‑‒–—−", "''''\"\"\"------", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
+# The apostrophe that keeps a name from being a formula in a spreadsheet.
+_FORMULA_GUARD = re.compile(r"^'(?=[\s']*[=+\-@]|[\t\r\n])")
+_MOST_SUGGESTIONS = 40
+_MOST_UNMATCHED_SHOWN = 200
+_LONGEST_COMPARED = 200
+
+
+def fold(name: str) -> str:
+    """The name without what people do not see as a difference: case, spacing and Unicode form."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+        name = name.translate(_TYPOGRAPHY)
+    if name.startswith("'"):
+        name = _FORMULA_GUARD.sub("", name)
+    return " ".join(name.lower().split())
+
+
+def positions_by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    positions = defaultdict(list)
+    for position, name in enumerate(names):
+        positions[name].append(position)
+    return dict(positions)
+
+
+def match(wanted: Sequence[str], names: Sequence[str], where: str) -> list[int]:
+    """The position among `names` of each wanted name. `where` names the table in a refusal."""
+    exact = positions_by_name(names)
+    folded = {} if all(name in exact for name in wanted) else positions_by_name(map(fold, names))
+    found = [exact.get(name) or folded.get(fold(name), []) for name in wanted]
+    if unmatched := [name for name, positions in zip(wanted, found, strict=True) if not positions]:
+        taken = {position for positions in found for position in positions}
+        spare = [name for position, name in enumerate(names) if position not in taken]
+        raise NsumError(_unmatched_message(unmatched, spare, names, where))
+    reached: dict[int, str] = {}
+    for name, positions in zip(wanted, found, strict=True):
+        if len(positions) > 1:
+            raise NsumError(_ambiguity_message(name, [names[position] for position in positions], where))
+        if positions[0] in reached:
+            raise NsumError(
+                f"The names {listed([reached[positions[0]], name])} both mean the column "
+                f"{quoted(names[positions[0]])} of {where}. Name each column once."
+            )
+        reached[positions[0]] = name
+    return list(reached)
+
+
+def _ambiguity_message(name: str, candidates: list[str], where: str) -> str:
+    if len(set(candidates)) == 1:
+        return (
+            f"Duplicate column: {where} has {len(candidates)} columns named {quoted(candidates[0])}. "
+            "Rename or remove all but one."
+        )
+    return (
+        f"The name {quoted(name)} matches {len(candidates)} columns of {where}: {listed(candidates)}. "
+        "Spell it exactly as the one you mean, or rename the others."
+    )
+
+
+def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[str], where: str) -> str:
+    choices = {fold(name)[:_LONGEST_COMPARED]: name for name in spare[:5_000]}
+    entries = [quoted(name) for name in unmatched[:_MOST_UNMATCHED_SHOWN]]
+    suggested = 0
+    for position, name in enumerate(unmatched[:_MOST_SUGGESTIONS]):
+        if nearest := difflib.get_close_matches(fold(name)[:_LONGEST_COMPARED], choices, n=1):
+            entries[position] += f" (did you mean {quoted(choices[nearest[0]])}?)"
+            suggested += 1
+    if rest := len(unmatched) - len(entries):
+        entries.append(f"and {rest:,} more")
+    if len(unmatched) == 1:
+        message = f"No column of {where} is named {entries[0]}."
+    else:
+        message = f"{counted(len(unmatched), 'name')} match no column of {where}: {', '.join(entries)}."
+    if suggested < len(unmatched) and (others := [name for name in spare if name.strip()]):
+        message += f" Its {'other ' if len(spare) < len(names) else ''}columns are {listed(others, 30)}."
+    return f"{message} Correct the spelling, or rename the column."
