@@ -62,11 +62,9 @@ def is_missing_mark(text: str) -> bool:
     return folded in _FOLDED_MARKS or _TAGGED_MISSING.fullmatch(folded) is not None
 
 
-def text_to_number(text: str, decimal: str = ".") -> float | None:
+def text_to_number(text: str) -> float | None:
     """The number that the text spells, NaN for a mark of a missing answer, and None for anything else."""
     digits = text.strip().replace("−", "-")
-    if decimal == ",":
-        digits = digits.replace(".", "?").replace(",", ".")
     if _NUMBER.fullmatch(digits):
         try:
             return float(digits)
@@ -87,10 +85,10 @@ def as_text(cell: object) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def cell_to_number(cell: object, decimal: str = ".") -> float | None:
+def cell_to_number(cell: object) -> float | None:
     """As `text_to_number`, for a cell of any type. Dates and the like are never numbers."""
     if isinstance(cell, str | bytes):
-        return text_to_number(as_text(cell), decimal)
+        return text_to_number(as_text(cell))
     if is_absent(cell):
         return math.nan
     if isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64):

@@ -41,11 +41,10 @@ class Numbers:
 class Column:
     """A named column. `native` is a view of it where the kernels can read it as it lies."""
 
-    def __init__(self, name: str, values: Any, native: Array | None, decimal: str = ".") -> None:
+    def __init__(self, name: str, values: Any, native: Array | None) -> None:
         self.name = name
         self.native = native
         self._values = values
-        self._decimal = decimal
 
     def __len__(self) -> int:
         return len(self._values)
@@ -56,7 +55,7 @@ class Column:
         part = self._values[start:stop]
         if (values := self._numeric(part)) is not None:
             return Numbers(values)
-        return _interpret(*self._coded(part), rules, self._decimal, start)
+        return _interpret(*self._coded(part), rules, start)
 
     def labels(self) -> tuple[Array, list[str]]:
         """A code a row, -1 where the label is missing or blank, and the distinct labels as text."""
@@ -142,31 +141,31 @@ class _PolarsColumn(Column):
         return _factorize(_objects(part.to_list()) if self.native is None else self.native)
 
 
-def as_column(values: Any, name: str, decimal: str = ".") -> Column:
+def as_column(values: Any, name: str) -> Column:
     """Wrap a list, an array or a series of NumPy, pandas, Arrow or Polars."""
     if isinstance(values, pd.Series | pd.Index) and not isinstance(values, pd.MultiIndex):
         values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
     if isinstance(values, np.ndarray):
-        return _from_numpy(values, name, decimal)
+        return _from_numpy(values, name)
     if isinstance(values, ExtensionArray):
         if isinstance(values.dtype, pd.ArrowDtype):
-            return _from_arrow(values.__arrow_array__(), name, decimal)  # type: ignore[attr-defined]
-        return _PandasColumn(name, values, None, decimal)
+            return _from_arrow(values.__arrow_array__(), name)  # type: ignore[attr-defined]
+        return _PandasColumn(name, values, None)
     library, kind = library_of(values), type(values).__name__
     if library == "pyarrow" and kind.endswith("Array"):
-        return _from_arrow(values, name, decimal)
+        return _from_arrow(values, name)
     if library == "polars" and kind == "Series":
         plain = str(values.dtype).lower() in {dtype.name for dtype in _NATIVE_TYPES}
         whole = plain and values.n_chunks() == 1 and not values.null_count()
         return _PolarsColumn(name, values, values.to_numpy() if whole else None)
     if hasattr(values, "__array__"):
-        return _from_numpy(np.asarray(values), name, decimal)
+        return _from_numpy(np.asarray(values), name)
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
         raise NsumError(f"{quoted(name)} must hold one value a row, but it is of type {kind}.")
     cells = list(values)
     types = set(map(type, cells))
     # NumPy would turn a mixed list into text, or round long integers.
-    return _from_numpy(np.array(cells) if types == {float} else _whole(cells, types), name, decimal)
+    return _from_numpy(np.array(cells) if types == {float} else _whole(cells, types), name)
 
 
 def library_of(value: object) -> str:
@@ -179,18 +178,18 @@ def _whole(cells: list[Any], types: set[type]) -> Array:
     return _objects(cells)
 
 
-def _from_numpy(values: Array, name: str, decimal: str) -> Column:
+def _from_numpy(values: Array, name: str) -> Column:
     if values.ndim != 1:
         raise NsumError(f"{quoted(name)} must hold one value a row, but its shape is {values.shape}.")
     if type(values) is not np.ndarray:
         if np.ma.is_masked(values):
-            return _NumpyColumn(name, values, None, decimal)
+            return _NumpyColumn(name, values, None)
         values = np.asarray(values)
     readable = values.dtype in _NATIVE_TYPES and values.flags.aligned
-    return _NumpyColumn(name, values, values if readable else None, decimal)
+    return _NumpyColumn(name, values, values if readable else None)
 
 
-def _from_arrow(values: Any, name: str, decimal: str) -> Column:
+def _from_arrow(values: Any, name: str) -> Column:
     import pyarrow as pa
 
     if isinstance(values, pa.Array):
@@ -198,9 +197,7 @@ def _from_arrow(values: Any, name: str, decimal: str) -> Column:
     native = None
     if values.num_chunks == 1 and not values.null_count and _is_arrow_number(values.type):
         native = values.chunk(0).to_numpy()
-    return _ArrowColumn(
-        name, values, native if native is not None and native.flags.aligned else None, decimal
-    )
+    return _ArrowColumn(name, values, native if native is not None and native.flags.aligned else None)
 
 
 def _is_arrow_number(kind: Any) -> bool:
@@ -223,14 +220,12 @@ def _factorize(values: Array) -> Coded:
         codes, cells = pd.factorize(values)
     except (TypeError, ArithmeticError):  # Cells that cannot be hashed, such as lists.
         return np.arange(len(values)), list(values)
-    if values.dtype == object and any(isinstance(cell, str) and "\0" in cell for cell in values):
-        return np.arange(len(values)), list(values)  # pandas compares text only up to a NUL.
     return codes, list(cells) if values.dtype == np.float32 else cells.tolist()
 
 
-def _interpret(codes: Array, cells: Sequence[object], rules: TextRules, decimal: str, start: int) -> Numbers:
+def _interpret(codes: Array, cells: Sequence[object], rules: TextRules, start: int) -> Numbers:
     """Read each distinct cell once."""
-    meanings = [cell_to_number(cell, decimal) for cell in cells]
+    meanings = [cell_to_number(cell) for cell in cells]
     texts = [position for position, meaning in enumerate(meanings) if meaning is None]
     if not texts:
         return Numbers(np.array([*meanings, math.nan], dtype=np.float64)[codes])

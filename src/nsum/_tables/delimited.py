@@ -1,0 +1,270 @@
+"""CSV and its relatives, block by block. Whole files, streams and sheets all come through here."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._notes import Note
+from nsum._phrases import counted, option, quoted
+from nsum._tables import limits
+from nsum._tables.cells import MISSING_MARKS
+from nsum._tables.columns import Array
+from nsum._tables.decoding import Decoder
+from nsum._tables.header import excerpt, find_header, read_start
+from nsum._tables.names import match_roles
+from nsum._tables.numerals import decimal_evidence
+from nsum._tables.options import ReadOptions
+from nsum._tables.pieces import Piece, join, read_numerals
+from nsum._tables.records import Records, blocks
+from nsum._tables.sources import Source, damaged
+from nsum._tables.summaries import TOTAL_STEMS, Totals, is_footnote, is_summary_label, is_total_label
+from nsum._tables.table import Table
+
+BLOCK_SIZE = 2 * limits.MIB
+_BATCH_CELLS = 2**23
+_MOST_SUBTOTALS_A_BLOCK = 2_000
+# As the decimal mark, it makes pandas leave every number with a point or a comma as text.
+_NO_MARK = "\x01"
+
+
+class DelimitedFile:
+    """One reading of a text table. Making it finds the header and matches the names."""
+
+    def __init__(
+        self,
+        source: Source,
+        wanted: Sequence[str],
+        labels: Sequence[str],
+        options: ReadOptions,
+        *,
+        streamed: bool = False,
+    ) -> None:
+        self._source = source
+        self._decoder = Decoder(source, options.encoding, streamed=streamed)
+        start = read_start(self._decoder)
+        self.bytes_a_line = len(start) / max(start.count(b"\n"), 1)
+        self._header = find_header(start, source, [*wanted, *labels])
+        try:
+            self._is_label = match_roles(wanted, labels, self._header.names, source.name)
+        except NsumError as error:
+            if self._decoder.guessed:
+                raise NsumError(f"{error} If its letters look wrong, give {option('encoding')}.") from None
+            raise
+        self._numeric = [position for position, is_label in self._is_label.items() if not is_label]
+        self._decimal = options.decimal
+        self._totals = Totals(len(self._numeric))
+        self._notes = list(self._header.notes)
+        self._empty_rows = 0
+        self._total_lines: list[int] = []
+
+    def tables(self, batch_rows: int | None = None) -> Iterator[Table]:
+        """Batches of at least so many rows, unless they are very wide, or else the whole table."""
+        names = [self._header.names[position] for position in self._is_label]
+        pending: list[Piece] = []
+        before = rows = 0
+        for piece in self._pieces():
+            full = batch_rows is not None and (rows >= batch_rows or rows * len(names) >= _BATCH_CELLS)
+            if full and len(piece.lines):
+                yield join(pending, names, list(self._is_label.values()), self._source, before)
+                pending, before, rows = [], before + rows, 0
+            pending.append(piece)
+            rows += len(piece.lines)
+        if not rows:
+            raise NsumError(f"{self._source.name} has a header but no rows. Copy or export it again.")
+        yield join(pending, names, list(self._is_label.values()), self._source, before)
+
+    def _pieces(self) -> Iterator[Piece]:
+        # Narrow rows get small blocks, so that no batch has very many rows.
+        size = min(BLOCK_SIZE, 2**17 * len(self._header.names))
+        with closing(self._decoder.chunks(size)) as chunks:
+            for records, ending in blocks(chunks, self._header.delimiter, self._source.name):
+                piece = self._piece(records, ending)
+                yield piece if ending is None else replace(piece, notes=self._closing_notes())
+
+    def _piece(self, records: Records, ending: str | None) -> Piece:
+        keep = records.lines > self._header.line
+        self._empty_rows += int(np.count_nonzero(keep & records.blank))
+        keep &= ~records.blank
+        if ending is not None:
+            self._drop_footnotes(records, keep)
+        labelled = self._drop_labelled_totals(records, keep)
+        self._check_widths(records, keep, ending)
+        lines = records.lines[keep]
+        columns, numbers = self._parse(records.joined(keep), lines)
+        suspects = np.flatnonzero(labelled[keep])
+        if totals := self._totals.admit(numbers, lines, suspects, final=ending is not None):
+            self._total_lines += lines[totals].tolist()
+            keep[np.flatnonzero(keep)[totals]] = False
+            lines = records.lines[keep]
+            columns, _ = self._parse(records.joined(keep), lines)
+        return Piece(columns, lines)
+
+    def _drop_footnotes(self, records: Records, keep: Array) -> None:
+        tail = np.flatnonzero(keep)[-limits.MOST_LINES_AROUND_TABLE :].tolist()
+        width = len(self._header.names)
+        # Take every row for one that follows a gap, to find where the respondents end at the earliest.
+        first = len(tail)
+        while first and self._is_below_table(records.cells(tail[first - 1]), after_gap=True):
+            first -= 1
+        footnotes: list[int] = []
+        summaries: list[int] = []
+        for record in tail[first:]:
+            cells = records.cells(record)
+            after_gap = bool(footnotes or summaries or records.blank[record - 1])
+            if is_footnote(cells, width, after_gap=after_gap):
+                footnotes.append(record)
+            elif self._is_below_table(cells, after_gap=after_gap):
+                summaries.append(record)
+            else:
+                footnotes, summaries = [], []
+        keep[footnotes + summaries] = False
+        self._total_lines += records.lines[summaries].tolist()
+        if footnotes:
+            message = (
+                f"Skipped {counted(len(footnotes), 'line')} below the table in {self._source.name}, starting "
+                f"with {excerpt(records, footnotes[0])} in line {records.lines[footnotes[0]]}."
+            )
+            self._notes.append(Note("lines-below-table", message))
+
+    def _is_below_table(self, cells: list[str], *, after_gap: bool) -> bool:
+        first = next((cell for cell in cells if cell.strip()), "")
+        return is_summary_label(first) or is_footnote(cells, len(self._header.names), after_gap=after_gap)
+
+    def _drop_labelled_totals(self, records: Records, keep: Array) -> Array:
+        """Drop rows that start with "Total". Return those that have the word elsewhere, to check their sums."""
+        labelled = np.zeros(len(records), dtype=bool)
+        holding = records.holding(TOTAL_STEMS)
+        if len(holding) > _MOST_SUBTOTALS_A_BLOCK:  # So common a word is an answer, such as "Totally agree".
+            return labelled
+        for record in holding[keep[holding]].tolist():
+            cells = [cell for cell in records.cells(record) if cell.strip()]
+            if is_total_label(cells[0]):
+                keep[record] = False
+                self._total_lines.append(int(records.lines[record]))
+            else:
+                labelled[record] = any(is_total_label(word) for cell in cells for word in cell.split()[:6])
+        return labelled
+
+    def _check_widths(self, records: Records, keep: Array, ending: str | None) -> None:
+        width, name = len(self._header.names), self._source.name
+        wrong = records.widths != width
+        if self._header.padded:
+            wrong |= ~records.ends_with_delimiter()
+        if len(ragged := np.flatnonzero(keep & wrong)):
+            record, cells = ragged[0], int(records.widths[ragged[0]])
+            if cells < width and ending is not None and not keep[record + 1 :].any():
+                remedy = "The file seems cut off. Copy or export it again, or remove that line."
+            elif cells < width:
+                remedy = "Give it a cell for every column, with nothing in it for a missing answer."
+            else:
+                remedy = (
+                    f"Name every column, and put quotes around cells that hold {quoted(records.delimiter)}."
+                )
+            columns = len(self._header.names) - self._header.padded
+            raise NsumError(
+                f"Line {records.lines[record]} of {name} has {counted(cells, 'cell')}, but the header in line "
+                f"{self._header.line} has {columns:,}: {excerpt(records, record)}. {remedy}"
+            )
+        if ending not in (None, "\n", '"') and keep[-1] and width - 1 in self._is_label:
+            message = (
+                f"The last line of {name} has no line end. If the file was cut off, its last cell is wrong."
+            )
+            self._notes.append(Note("no-final-line-end", message))
+
+    def _parse(self, data: bytes, lines: Array) -> tuple[list[Array], list[Array]]:
+        """The used columns, and the numeric ones again with NaN in place of text."""
+        if not len(lines):
+            empty = [np.empty(0, object if is_label else np.int32) for is_label in self._is_label.values()]
+            return empty, [np.empty(0)] * len(self._numeric)
+        labels = [position for position, is_label in self._is_label.items() if is_label]
+        columns = self._split(data, list(self._is_label), labels, len(lines))
+        # pandas also makes truth values and huge integers of text, which another block might not.
+        texts = [position for position in self._numeric if columns[position].dtype.kind not in "if"]
+        if texts:
+            columns |= self._split(data, texts, texts, len(lines))
+            self._settle_decimal({position: columns[position] for position in texts}, lines)
+        numbers = []
+        for position in self._numeric:
+            values = columns[position]
+            if position in texts:
+                columns[position], values = read_numerals(values, self._decimal or ".")
+            elif values.dtype.kind == "i" and values.min() >= -(2**31) and values.max() < 2**31:
+                columns[position] = values = values.astype(np.int32)
+            numbers.append(values)
+        return [columns[position] for position in self._is_label], numbers
+
+    def _split(self, data: bytes, positions: list[int], texts: list[int], rows: int) -> dict[int, Array]:
+        settings: dict[str, Any] = {
+            "sep": self._header.delimiter,
+            "names": range(len(self._header.names)),
+            "usecols": positions,
+            "dtype": dict.fromkeys(texts, object),
+            "na_values": {position: MISSING_MARKS for position in positions if position not in texts},
+            "decimal": self._decimal or _NO_MARK,
+            "skipinitialspace": self._header.delimiter != " ",
+        }
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                header=None,
+                index_col=False,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                low_memory=False,
+                **settings,
+            )
+        except OverflowError:
+            return self._split(data, positions, positions, rows)
+        except ValueError as error:
+            raise damaged(self._source.name, error) from error
+        if len(frame) != rows:
+            raise damaged(self._source.name, "its quotes do not pair up")
+        return {position: frame[position].to_numpy() for position in positions}
+
+    def _settle_decimal(self, texts: dict[int, Array], lines: Array) -> None:
+        if self._decimal:
+            return
+        proofs, ambiguous = decimal_evidence(text for cells in texts.values() for text in pd.unique(cells))
+        by_comma = self._header.delimiter == ","
+        if len(proofs) == 1:
+            [self._decimal] = proofs
+        elif proofs:
+            raise NsumError(
+                f"{self._source.name} has both decimal points and decimal commas: "
+                f"{self._find(proofs['.'], texts, lines)}, and {self._find(proofs[','], texts, lines)}. "
+                f"Write all numbers one way, or give {option('decimal')}."
+            )
+        elif doubtful := [text for text in ambiguous if "," in text or not by_comma]:
+            raise NsumError(
+                f"{self._find(doubtful[0], texts, lines)} of {self._source.name} may be a fraction or "
+                f"thousands. Give the file's decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."
+            )
+        elif ambiguous:
+            self._decimal = "."
+
+    def _find(self, text: str, texts: dict[int, Array], lines: Array) -> str:
+        position, cells = next((position, cells) for position, cells in texts.items() if text in cells)
+        line = lines[np.argmax(cells == text)]
+        return f"{quoted(text)} in column {quoted(self._header.names[position])}, line {line}"
+
+    def _closing_notes(self) -> tuple[Note, ...]:
+        name, notes = self._source.name, self._notes
+        if line := self._totals.line_of_other_total():
+            raise NsumError(f"Line {line} of {name} holds the totals of all other rows. Remove that line.")
+        if lines := sorted(self._total_lines):
+            shown = ", ".join(map(str, lines[:8])) + (", …" if len(lines) > 8 else "")
+            rows = counted(len(lines), "row")
+            notes.append(
+                Note("totals-row", f"Left out {rows} of totals or summaries in {name}: line {shown}.")
+            )
+        if self._empty_rows:
+            notes.append(Note("empty-rows", f"Skipped {counted(self._empty_rows, 'empty row')} in {name}."))
+        if self._decoder.guessed:
+            notes.append(Note("encoding", f"{name} is not UTF-8, and was read as Windows-1252."))
+        return tuple(notes)

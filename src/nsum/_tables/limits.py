@@ -1,0 +1,21 @@
+"""Limits on files, far above real use, so that a damaged or wrong file is refused quickly."""
+
+MIB = 2**20
+
+LONGEST_LINE = 4 * MIB
+MOST_COLUMNS = 100_000
+MOST_LINES_AROUND_TABLE = 200
+LARGEST_SIZE_TABLE = 2 * MIB
+LARGEST_UNPACKED = 4096 * MIB
+ALWAYS_UNPACKED = 128 * MIB
+HIGHEST_PACKING_RATIO = 200
+MOST_CELLS_AT_ONCE = 2_000_000_000
+
+
+def unpacked_limit(packed_size: int, *, streamed: bool = False) -> int:
+    limit = max(ALWAYS_UNPACKED, HIGHEST_PACKING_RATIO * packed_size)
+    return limit if streamed else min(limit, LARGEST_UNPACKED)
+
+
+def mebibytes(size: int) -> str:
+    return f"{size / MIB:,.0f} MiB"

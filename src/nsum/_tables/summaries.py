@@ -1,0 +1,118 @@
+"""Rows that are no respondents: totals, and notes below the table."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from nsum._tables.columns import Array
+from nsum._tables.names import fold
+from nsum._tables.numerals import written_number
+
+# Every label of a subtotal holds one of these.
+TOTAL_STEMS = (b"otal", b"OTAL", b"otaux")
+_TOTAL = re.compile(r"(grand |sub-? ?|sous-|column |overall )?(totals?|totale|totaux)( g[eé]n[eé]ral)?\W*")
+_SUMMARY = re.compile(
+    r"(sum|sums|summe|gesamt|somme|suma|soma|totaal|итого|всего|合计|合計|mean|average|avg|median|moyenne"
+    r"|min|max|minimum|maximum|sd|std|count|total .*)\W*"
+)
+_PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
+# So many answers above 0 must add up to a row before chance is ruled out.
+_FEWEST_TERMS = 12
+
+
+def is_total_label(text: str) -> bool:
+    return _TOTAL.fullmatch(fold(text)) is not None
+
+
+def is_summary_label(text: str) -> bool:
+    return is_total_label(text) or _SUMMARY.fullmatch(fold(text)) is not None
+
+
+def is_number(text: str) -> bool:
+    values = (written_number(text, mark) for mark in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
+
+
+def is_words(text: str) -> bool:
+    """Whether the cell is text, and neither a number, a range such as 2-5 nor a mark of a missing answer."""
+    if written_number(text, ".") is not None or is_number(text):
+        return False
+    return any(map(str.isalpha, text)) or not any(map(str.isdigit, text))
+
+
+def is_prose(text: str) -> bool:
+    return is_words(text) and _PROSE.search(text.strip()) is not None
+
+
+def is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
+    """Whether a row at the end of a table is a remark. A row that was cut off is none."""
+    filled = [cell for cell in cells if cell.strip()]
+    if not filled or not is_words(filled[0]):
+        return False
+    numbers = sum(map(is_number, filled))
+    if len(cells) != width:
+        return (after_gap or is_prose(filled[0])) and numbers <= 2
+    if len(filled) > max(width // 2, 1):
+        return is_prose(filled[0]) and ":" in filled[0] and (after_gap or not numbers)
+    return not numbers or (numbers <= 2 and (after_gap or filled[0].rstrip().endswith((":", "="))))
+
+
+class Totals:
+    """Running sums of the answers, to know a row of totals by its arithmetic."""
+
+    def __init__(self, columns: int) -> None:
+        self._sums = np.zeros(columns)
+        self._section = np.zeros(columns)  # Since the last row that was labelled as a total.
+        self._terms = 0
+        self._largest = np.zeros(columns)
+        self._largest_line = np.zeros(columns, dtype=np.int64)
+
+    def admit(self, columns: Sequence[Array], lines: Array, labelled: Array, *, final: bool) -> list[int]:
+        """Add a block of rows, and return the positions of those that are totals of rows above them."""
+        rows = len(lines)
+        suspects = sorted({*labelled.tolist(), *range(max(rows - 3, 0) if final else rows, rows)})
+        found, start = [], 0
+        for row in suspects:
+            self._add([column[start:row] for column in columns], lines[start:row])
+            values = np.array([column[row] for column in columns], dtype=np.float64)
+            has_label = row in labelled
+            if (self._terms >= _FEWEST_TERMS and _agree(values, self._sums)) or (
+                has_label and np.count_nonzero(self._section) > 1 and _agree(values, self._section)
+            ):
+                found.append(row)
+                self._section[:] = 0
+            start = row + (row in found[-1:])
+        self._add([column[start:] for column in columns], lines[start:])
+        return found
+
+    def _add(self, columns: Sequence[Array], lines: Array) -> None:
+        if not len(lines):
+            return
+        for position, column in enumerate(columns):
+            if column.dtype.kind == "f":
+                column = np.where(np.abs(column) < 1e100, column, 0.0)
+            total, row = column.sum(dtype=np.float64 if column.itemsize > 4 else np.int64), column.argmax()
+            self._sums[position] += total
+            self._section[position] += total
+            if self._terms < 2 * _FEWEST_TERMS:
+                self._terms += int(np.count_nonzero(column))
+            if column[row] > self._largest[position]:
+                self._largest[position], self._largest_line[position] = column[row], lines[row]
+
+    def line_of_other_total(self) -> int | None:
+        """The line of a row, such as the first, that is the total of all the others."""
+        if self._terms < 2 * _FEWEST_TERMS or len(self._sums) < 2:
+            return None
+        line = int(np.median(self._largest_line[self._largest > 0])) if self._largest.any() else 0
+        values = np.where(self._largest_line == line, self._largest, 0.0)
+        return line if _agree(values, self._sums - values) else None
+
+
+def _agree(values: Array, sums: Array) -> bool:
+    """Whether nearly all columns hold their sum. One may hold the label, and weights are seldom added."""
+    telling = sums != 0
+    equal = np.count_nonzero(telling & np.isclose(values, sums, rtol=1e-6, atol=0))
+    compared = np.count_nonzero(telling & ~np.isnan(values))
+    return bool(equal >= min(2, len(sums)) and equal > 0 and equal >= 0.75 * compared)
