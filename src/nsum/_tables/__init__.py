@@ -6,12 +6,14 @@ from nsum._tables.files import read_table
 from nsum._tables.names import fold
 from nsum._tables.options import ReadOptions
 from nsum._tables.output import frame_to_csv, write_whole
+from nsum._tables.parts import Part, open_parts
 from nsum._tables.sizes import Sizes, read_sizes
 from nsum._tables.table import Table, as_table
 
 __all__ = [
     "Column",
     "Numbers",
+    "Part",
     "ReadOptions",
     "Sizes",
     "Table",
@@ -20,6 +22,7 @@ __all__ = [
     "as_table",
     "fold",
     "frame_to_csv",
+    "open_parts",
     "read_sizes",
     "read_table",
     "write_whole",

@@ -9,7 +9,6 @@ LARGEST_SIZE_TABLE = 2 * MIB
 LARGEST_UNPACKED = 4096 * MIB
 ALWAYS_UNPACKED = 128 * MIB
 HIGHEST_PACKING_RATIO = 200
-MOST_CELLS_AT_ONCE = 2_000_000_000
 
 
 def unpacked_limit(packed_size: int, *, streamed: bool = False) -> int:
@@ -19,3 +18,11 @@ def unpacked_limit(packed_size: int, *, streamed: bool = False) -> int:
 
 def mebibytes(size: int) -> str:
     return f"{size / MIB:,.0f} MiB"
+
+
+def reader_memory(unpacked_size: int) -> int:
+    return 1024 * MIB + 200 * unpacked_size
+
+
+def reader_seconds(unpacked_size: int) -> int:
+    return 20 + 5 * unpacked_size // MIB

@@ -1,9 +1,8 @@
 """Size tables as grids of cells, from files of any format and from frames."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from functools import partial
 
 import pandas as pd
 
@@ -11,6 +10,7 @@ from nsum._errors import NsumError
 from nsum._notes import Note
 from nsum._phrases import counted, quoted
 from nsum._tables import limits
+from nsum._tables.containers import TypedTable
 from nsum._tables.decoding import Decoder
 from nsum._tables.header import DELIMITERS, declared_delimiter, excerpt
 from nsum._tables.options import ReadOptions
@@ -20,15 +20,18 @@ from nsum._tables.sources import Source
 from nsum._tables.summaries import is_prose, is_words
 from nsum._tables.table import Table
 
-Loader = Callable[[], tuple[Grid, list[Note]]]
 _MOST_CELLS = 500_000
 
 
-def grids_of_file(
-    source: Source, known_columns: Sequence[str] | None, options: ReadOptions
-) -> Iterator[tuple[str, Loader]]:
-    """Each table of the file, by the name of its sheet or object."""
-    yield "", partial(_grid_of_text, source, known_columns, options)
+def grid_of_file(
+    table: Source | TypedTable, known_columns: Sequence[str] | None, options: ReadOptions
+) -> tuple[Grid, list[Note]]:
+    if isinstance(table, Source):
+        return _grid_of_text(table, known_columns, options)
+    if len(table.names) > limits.MOST_COLUMNS:
+        raise _too_large(table.source)
+    loaded = table.load(list(range(len(table.names))), True)
+    return grid_of_table(loaded, table.source), list(loaded.notes)
 
 
 def _too_large(name: str) -> NsumError:

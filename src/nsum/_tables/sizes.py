@@ -13,10 +13,11 @@ from nsum._errors import NsumError, ProblemsError
 from nsum._notes import Note
 from nsum._phrases import counted, listed, number, option, quoted
 from nsum._tables.cells import cell_to_label, cell_to_number
+from nsum._tables.containers import Choice, tables_in
 from nsum._tables.names import fold
 from nsum._tables.numerals import decimal_evidence, written_number
 from nsum._tables.options import DEFAULTS, ReadOptions
-from nsum._tables.size_files import grid_of_table, grids_of_file
+from nsum._tables.size_files import grid_of_file, grid_of_table
 from nsum._tables.size_layout import Grid, choose_columns, is_blank
 from nsum._tables.sources import is_file_like, opened
 from nsum._tables.summaries import is_summary_label, is_total_label
@@ -86,10 +87,14 @@ def _two_names(known_columns: Any) -> list[str] | None:
 def _from_file(file: Any, columns: list[str] | None, hidden: set[str], options: ReadOptions) -> Sizes:
     results: dict[str, Sizes] = {}
     refusals: dict[str, NsumError] = {}
-    with opened(file) as source:
-        for name, load in grids_of_file(source, columns, options):
+    choice = Choice("known_sheet", options.known_sheet)
+    with (
+        opened(file) as source,
+        tables_in(source, choice, options.encoding, options.known_decimal, for_sizes=True) as tables,
+    ):
+        for name, table in tables.items():
             try:
-                grid, notes = load()
+                grid, notes = grid_of_file(table, columns, options)
                 sizes = _from_grid(grid, columns, hidden, options.known_decimal)
                 results[name] = replace(sizes, notes=(*notes, *sizes.notes))
             except NsumError as refusal:

@@ -1,0 +1,147 @@
+"""A survey too large for memory, as files that are each read in batches."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from nsum._errors import NsumError
+from nsum._phrases import printable
+from nsum._tables.delimited import DelimitedFile
+from nsum._tables.files import read_table, roles_in, survey_choice, with_numerals
+from nsum._tables.options import DEFAULTS, ReadOptions
+from nsum._tables.parquet import ParquetFile
+from nsum._tables.sources import Source, as_path, identify, refusing_os_errors
+from nsum._tables.table import Table
+
+BATCH_ROWS = 65_536
+_BATCH_CELLS = 2**23
+_USUAL_PACKING_RATIO = 4
+# What Spark, Dask and Windows leave beside the data.
+_BOOKKEEPING = re.compile(
+    r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini", re.DOTALL
+)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file. `rows_hint` is exact for Parquet and an estimate for text."""
+
+    name: str
+    rows_hint: int
+    _source: Source
+    _stamp: tuple[int, int]
+    _wanted: tuple[str, ...]
+    _labels: tuple[str, ...]
+    _options: ReadOptions
+
+    def batches(self) -> Iterator[Table]:
+        """The same batches at every call. Formats that cannot be streamed come as one batch."""
+        source, wanted, labels, options = self._source, self._wanted, self._labels, self._options
+        self._check_unchanged()
+        if source.format == "text":
+            yield from DelimitedFile(source, wanted, labels, options, streamed=True).tables(BATCH_ROWS)
+        elif source.format == "parquet" and not source.packing:
+            with ParquetFile(source) as file:
+                roles = roles_in(file.names, wanted, labels, source.name)
+                rows = min(2 * BATCH_ROWS, max(_BATCH_CELLS // max(len(roles), 1), 1024))
+                for batch in file.batches(list(roles), rows):
+                    yield with_numerals(batch, roles, options.decimal)
+        else:
+            yield read_table(source.path, wanted, labels=labels, options=options)
+        self._check_unchanged()
+
+    def _check_unchanged(self) -> None:
+        if _stamp(self._source.path, self.name) != self._stamp:
+            raise NsumError(f"{self.name} changed while the survey was in use. Scan it again.")
+
+
+def _stamp(path: Path, name: str) -> tuple[int, int]:
+    with refusing_os_errors(name):
+        status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def open_parts(
+    source: Any,
+    wanted: Sequence[str],
+    *,
+    labels: Sequence[str] = (),
+    options: ReadOptions = DEFAULTS,
+    exclude: Iterable[object] = (),
+) -> list[Part]:
+    """The parts of a file, a folder or a list of them, each checked to have the named columns.
+
+    Paths in `exclude`, such as the size table's, are passed over in folders. Its other entries are ignored.
+    """
+    excluded = {os.path.realpath(as_path(path)) for path in exclude if isinstance(path, str | os.PathLike)}
+    files: dict[str, tuple[Path, bool]] = {}
+    for entry in _paths(source):
+        found = list(_files_in(entry, excluded, ())) if os.path.isdir(entry) else [entry]  # noqa: PTH112
+        if not found:
+            raise NsumError(f"The folder {printable(str(entry))} holds no survey files. Check the path.")
+        for path in found:
+            if (real := os.path.realpath(path)) in files:
+                raise NsumError(f"{printable(str(path))} would be read twice. Name each file once.")
+            files[real] = path, path is not entry
+    parts = []
+    for path, in_folder in files.values():
+        try:
+            parts.append(_part(path, tuple(wanted), tuple(labels), options))
+        except NsumError as error:
+            if not in_folder:
+                raise
+            raise NsumError(
+                f"{error} Every file in the folder is read: if this one is no part of the survey, move it "
+                "out, or give a list of files."
+            ) from error
+    return parts
+
+
+def _paths(source: Any) -> list[Path]:
+    several = (
+        isinstance(source, Iterable) and not isinstance(source, str | bytes) and not hasattr(source, "shape")
+    )
+    entries = list(source) if several and not hasattr(source, "read") else [source]
+    if not entries or not all(isinstance(entry, str | os.PathLike) and entry != "-" for entry in entries):
+        raise NsumError(
+            "A scan takes the path of a file or a folder, or a list of paths, since it reads them more than "
+            "once. For standard input or an open file use read_survey, and for a frame use Survey."
+        )
+    return [as_path(entry) for entry in entries]
+
+
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    pieces = re.split(r"([0-9]+)", path.name)
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], path.name
+
+
+def _files_in(folder: Path, excluded: set[str], above: tuple[str, ...]) -> Iterator[Path]:
+    name, real = printable(str(folder)), os.path.realpath(folder)
+    if real in above:
+        raise NsumError(f"{name} links back to a folder that holds it. Remove the link.")
+    with refusing_os_errors(name):
+        for path in sorted(folder.iterdir(), key=_natural_order):
+            if not _BOOKKEEPING.fullmatch(path.name) and os.path.realpath(path) not in excluded:
+                yield from _files_in(path, excluded, (*above, real)) if path.is_dir() else [path]
+
+
+def _part(path: Path, wanted: tuple[str, ...], labels: tuple[str, ...], options: ReadOptions) -> Part:
+    name = printable(str(path))
+    stamp = _stamp(path, name)
+    if not path.is_file():
+        raise NsumError(f"{name} is no ordinary file, and a scan reads it more than once. Use read_survey.")
+    # A worker, or the user later on, may be in another folder.
+    source = replace(identify(path, name, path.name), path=path.absolute())
+    survey_choice(source, options)
+    rows = source.size // (8 * max(len(wanted), 1))
+    if source.format == "text":
+        line = DelimitedFile(source, wanted, labels, options, streamed=True).bytes_a_line
+        rows = int(source.size * (_USUAL_PACKING_RATIO if source.packing else 1) / line)
+    elif source.format == "parquet" and not source.packing:
+        with ParquetFile(source) as file:
+            roles_in(file.names, wanted, labels, name)
+            rows = file.rows
+    return Part(name, rows, source, stamp, wanted, labels, options)
