@@ -22,6 +22,7 @@ _FOLDED_MARKS = frozenset(map(fold, MISSING_MARKS))
 _TAGGED_MISSING = re.compile(r"\.[a-z_]")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _WHOLE_WITH_POINT = re.compile(r"(?:0|-?[1-9][0-9]*)\.0")
+_ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")  # How R writes 100000.
 
 
 @dataclass(frozen=True)
@@ -106,4 +107,6 @@ def cell_to_label(cell: object) -> str:
     if isinstance(cell, float | np.floating | Decimal) and math.isfinite(cell) and cell == int(cell):
         return str(int(cell))
     text = unicodedata.normalize("NFC", as_text(cell).strip())
+    if _ROUND_IN_R.fullmatch(text):
+        return str(int(float(text)))
     return text[:-2] if _WHOLE_WITH_POINT.fullmatch(text) else text

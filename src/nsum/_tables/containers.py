@@ -143,7 +143,8 @@ def _load(
     fetch: Call, all_names: Sequence[str], source: str, positions: list[int], named_codes: bool
 ) -> Table:
     names = tuple(all_names[position] for position in positions)
-    columns, notes, declared = [], [], {}
+    notes: list[Note] = []
+    columns, declared = [], {}
     for name, (values, count, labels) in zip(names, fetch(positions), strict=True):
         if named_codes and labels and all(value in labels for value in values if value == value):
             values = np.array([labels.get(value) for value in values], dtype=object)
@@ -171,7 +172,7 @@ def _undeclared_codes(name: str, values: Any, labels: dict[Any, str], source: st
         if isinstance(code, int | float) and _NO_ANSWER.search(fold(str(label))) and (values == code).any():
             yield Note(
                 "labelled-code",
-                f"{source} labels {number(code)} in {quoted(name)} as {quoted(label)}, but does not declare it "
-                f"missing. It counts as a number unless you give {option('missing_codes', [code])}.",
+                f"{source} labels {number(code)} in {quoted(name)} as {quoted(label)}, but does not declare "
+                f"it missing. It counts as a number unless you give {option('missing_codes', [code])}.",
                 group=name,
             )

@@ -23,7 +23,7 @@ from nsum._tables.options import ReadOptions
 from nsum._tables.pieces import Piece, join, read_numerals
 from nsum._tables.records import Records, blocks
 from nsum._tables.sources import Source, damaged
-from nsum._tables.summaries import TOTAL_STEMS, Totals, is_footnote, is_summary_label, is_total_label
+from nsum._tables.summaries import TOTAL_STEMS, Totals, below_table, is_total_label
 from nsum._tables.table import Table
 
 BLOCK_SIZE = 2 * limits.MIB
@@ -107,22 +107,7 @@ class DelimitedFile:
 
     def _drop_footnotes(self, records: Records, keep: Array) -> None:
         tail = np.flatnonzero(keep)[-limits.MOST_LINES_AROUND_TABLE :].tolist()
-        width = len(self._header.names)
-        # Take every row for one that follows a gap, to find where the respondents end at the earliest.
-        first = len(tail)
-        while first and self._is_below_table(records.cells(tail[first - 1]), after_gap=True):
-            first -= 1
-        footnotes: list[int] = []
-        summaries: list[int] = []
-        for record in tail[first:]:
-            cells = records.cells(record)
-            after_gap = bool(footnotes or summaries or records.blank[record - 1])
-            if is_footnote(cells, width, after_gap=after_gap):
-                footnotes.append(record)
-            elif self._is_below_table(cells, after_gap=after_gap):
-                summaries.append(record)
-            else:
-                footnotes, summaries = [], []
+        footnotes, summaries = below_table(records, tail, len(self._header.names), self._numeric)
         keep[footnotes + summaries] = False
         self._total_lines += records.lines[summaries].tolist()
         if footnotes:
@@ -132,12 +117,8 @@ class DelimitedFile:
             )
             self._notes.append(Note("lines-below-table", message))
 
-    def _is_below_table(self, cells: list[str], *, after_gap: bool) -> bool:
-        first = next((cell for cell in cells if cell.strip()), "")
-        return is_summary_label(first) or is_footnote(cells, len(self._header.names), after_gap=after_gap)
-
     def _drop_labelled_totals(self, records: Records, keep: Array) -> Array:
-        """Drop rows that start with "Total". Return those that have the word elsewhere, to check their sums."""
+        """Drop rows that start with "Total". Mark those with the word elsewhere, to check their sums."""
         labelled = np.zeros(len(records), dtype=bool)
         holding = records.holding(TOTAL_STEMS)
         if len(holding) > _MOST_SUBTOTALS_A_BLOCK:  # So common a word is an answer, such as "Totally agree".
@@ -172,9 +153,7 @@ class DelimitedFile:
                 f"{self._header.line} has {columns:,}: {excerpt(records, record)}. {remedy}"
             )
         if ending not in (None, "\n", '"') and keep[-1] and width - 1 in self._is_label:
-            message = (
-                f"The last line of {name} has no line end. If the file was cut off, its last cell is wrong."
-            )
+            message = f"{name} does not end with a line end. If it was cut off, its last cell is wrong."
             self._notes.append(Note("no-final-line-end", message))
 
     def _parse(self, data: bytes, lines: Array) -> tuple[list[Array], list[Array]]:
@@ -243,7 +222,7 @@ class DelimitedFile:
         elif doubtful := [text for text in ambiguous if "," in text or not by_comma]:
             raise NsumError(
                 f"{self._find(doubtful[0], texts, lines)} of {self._source.name} may be a fraction or "
-                f"thousands. Give the file's decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."
+                f"thousands. Give its decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."
             )
         elif ambiguous:
             self._decimal = "."

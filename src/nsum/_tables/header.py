@@ -26,7 +26,7 @@ _ROWS_SAMPLED = 200
 
 @dataclass(frozen=True)
 class Header:
-    """`names` has one entry for each field of a row. `padded` rows end in a delimiter that the header lacks."""
+    """`names` has an entry a field of a row. `padded` rows end in a delimiter that the header lacks."""
 
     delimiter: str
     line: int
@@ -83,7 +83,7 @@ def best_header_row(start: bytes, source: Source, wanted: Sequence[str]) -> tupl
 
 
 def _filled(records: Records) -> list[int]:
-    return np.flatnonzero(~records.blank)[: limits.MOST_LINES_AROUND_TABLE + _ROWS_SAMPLED].tolist()  # type: ignore[no-any-return]
+    return list(map(int, np.flatnonzero(~records.blank)[: limits.MOST_LINES_AROUND_TABLE + _ROWS_SAMPLED]))
 
 
 def find_header(start: bytes, source: Source, wanted: Sequence[str]) -> Header:
@@ -133,7 +133,7 @@ def check_column_count(columns: int, name: str) -> None:
 
 
 def _are_row_names(rows: list[list[str]], first_name: str, in_quotes: bool) -> bool:
-    """R's write.table gives its row names no header. An id column with a surplus cell elsewhere looks alike."""
+    """R gives its row names no header. An id column with a surplus cell elsewhere looks alike."""
     first, second = ({row[column] for row in rows} for column in (0, 1))
     if len(first) < len(rows) or "" in first:
         return False

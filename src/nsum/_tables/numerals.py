@@ -27,7 +27,7 @@ def written_number(text: str, decimal: str) -> float | None:
 
 
 def decimal_evidence(texts: Iterable[str]) -> tuple[dict[str, str], list[str]]:
-    """For each decimal mark a text that can be read only with it, and the texts that can be read both ways."""
+    """For each decimal mark a text that only it can read, and the texts that both can."""
     proofs: dict[str, str] = {}
     ambiguous = []
     for text in texts:

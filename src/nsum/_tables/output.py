@@ -38,7 +38,7 @@ def write_whole(path: str | os.PathLike[str], *, inputs: Iterable[object] = ()) 
         raise  # The reader has had enough, which is no fault.
     except OSError as error:
         raise NsumError(
-            f"Cannot write {name}: {error.strerror or error}. Choose another place, or make that one writable."
+            f"Cannot write {name}: {error.strerror or error}. Choose another place, or make it writable."
         ) from error
 
 

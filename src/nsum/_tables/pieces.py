@@ -49,20 +49,21 @@ def _marked(text: str) -> str:
 
 def read_labels(cells: Array, name: str, source: Source) -> tuple[Array, list[Note]]:
     """Labels without the marks of missing values. Among codes such as EU and ZA, NA is a place."""
-    codes, texts = pd.factorize(cells)
-    marks = [is_missing_mark(text) for text in texts]
+    codes, distinct = pd.factorize(cells)
+    texts = [text.strip() for text in distinct]
+    marks = set(filter(is_missing_mark, texts))
+    others = set(texts) - marks
     notes = []
-    others = (text.strip() for text, mark in zip(texts, marks, strict=True) if not mark)
-    if "NA" in (stripped := [text.strip() for text in texts]) and all(map(_SHORT_CODE.fullmatch, others)):
-        marks = [mark and text != "NA" for text, mark in zip(stripped, marks, strict=True)]
+    if "NA" in marks and all(map(_SHORT_CODE.fullmatch, others)):
+        marks.remove("NA")
         message = (
             f"'NA' in column {quoted(name)} of {source.name} was read as a label, such as Namibia or North "
             "America. If it means missing, leave those cells empty."
         )
-        notes.append(
-            Note("na-as-label", message, warning=all(marks[i] or t == "NA" for i, t in enumerate(stripped)))
-        )
-    return (np.where(np.array([*marks, True])[codes], None, cells) if any(marks) else cells), notes  # type: ignore[call-overload]
+        notes.append(Note("na-as-label", message, warning=not others))
+    if marks:
+        cells[np.array([text in marks for text in texts])[codes]] = None
+    return cells, notes
 
 
 def join(

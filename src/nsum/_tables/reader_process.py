@@ -187,7 +187,7 @@ class _RValue:
             def column(position: int) -> Decoded:
                 return matrix[position], 0, {}
 
-        elif rows := margins[0] if len(margins) == 1 else self.attribute("names"):  # type: ignore[assignment]
+        elif rows := margins[0] if len(margins) == 1 else self.attribute("names"):
             names = ["size"]
 
             def column(position: int) -> Decoded:

@@ -110,7 +110,7 @@ class Records:
     def joined(self, keep: Array) -> bytes:
         if keep.all():
             return self.data[: self._size]
-        return self._bytes[: self._size][np.repeat(keep, self.ends - self.starts + 1)].tobytes()
+        return bytes(self._bytes[: self._size][np.repeat(keep, self.ends - self.starts + 1)].data)
 
 
 def _is_any_of(values: Array, characters: str) -> Array:

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 
-import pandas as pd
-
 from nsum._errors import NsumError
 from nsum._notes import Note
 from nsum._phrases import counted, quoted
@@ -46,10 +44,6 @@ def grid_of_table(table: Table, source: str) -> Grid:
         raise _too_large(source)
     header = list(table.names)
     columns = [table.column(position).cells() for position in range(len(header))]
-    index = table.index
-    if index is not None and (index.names != [None] or not pd.api.types.is_integer_dtype(index.dtype)):
-        header[:0] = [str(name or "index") for name in index.names]
-        columns[:0] = [index.get_level_values(level).tolist() for level in range(index.nlevels)]
     places = [table.place(row) + ("" if table.source else f" of {source}") for row in range(table.rows)]
     return _upright(Grid(source, header, list(zip(*columns, strict=True)), places))
 

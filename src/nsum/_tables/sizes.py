@@ -51,13 +51,13 @@ def read_sizes(
         raise NsumError(f"{option('known_sheet')} is for a size table in a file. Leave it out.")
     if isinstance(known, pd.Series) or (isinstance(known, Mapping) and not _holds_columns(known)):
         if columns:
-            raise NsumError(
-                f"{option('known_columns')} is for a table, and the sizes are none. Leave it out."
-            )
+            raise NsumError(f"{option('known_columns')} is for sizes in a table. Leave it out.")
         cells = known.tolist() if isinstance(known, pd.Series) else known.values()
         names = known.index.tolist() if isinstance(known, pd.Series) else known
         entries = [(str(name), cell, _IN_MEMORY) for name, cell in zip(names, cells, strict=True)]
         return _from_entries(entries, _IN_MEMORY, hidden_names, options.known_decimal)
+    if isinstance(known, pd.DataFrame) and (known.index.name or known.index.dtype.kind not in "iu"):
+        known = known.reset_index(allow_duplicates=True)
     try:
         table = as_table(known)
     except NsumError as error:
@@ -124,8 +124,7 @@ def _from_file(file: Any, columns: list[str] | None, hidden: set[str], options: 
 def _from_grid(grid: Grid, columns: list[str] | None, hidden: set[str], decimal: str | None) -> Sizes:
     names, sizes = choose_columns(grid, columns)
     entries = [
-        (row[names].strip() if isinstance(row[names], str) else cell_to_label(row[names]), row[sizes], place)  # type: ignore[attr-defined]
-        for row, place in zip(grid.rows, grid.places, strict=True)
+        (_name(row[names]), row[sizes], place) for row, place in zip(grid.rows, grid.places, strict=True)
     ]
     result = _from_entries(entries, grid.source, hidden, decimal)
     if columns or fold(grid.header[sizes]) == "size" or sum(map(bool, grid.header)) <= 2:
@@ -135,6 +134,10 @@ def _from_grid(grid: Grid, columns: list[str] | None, hidden: set[str], decimal:
         f"{quoted(grid.header[sizes])}. To choose others, give {option('known_columns')}."
     )
     return replace(result, notes=(Note("size-columns", message), *result.notes))
+
+
+def _name(cell: object) -> str:
+    return cell.strip() if isinstance(cell, str) else cell_to_label(cell)
 
 
 def _from_entries(entries: list[_Entry], source: str, hidden: set[str], decimal: str | None) -> Sizes:

@@ -99,7 +99,7 @@ class _Unpacking(io.RawIOBase):
 def too_large_unpacked(name: str, limit: int) -> NsumError:
     return NsumError(
         f"{name} unpacks to more than {limits.mebibytes(limit)}, the limit for a file of its size. "
-        "If it is a real survey, save it as plain CSV or as Parquet."
+        "If it is a real survey, save it as plain CSV, or read it as Parquet with scan_survey."
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from nsum._tables.columns import Array
 from nsum._tables.names import fold
 from nsum._tables.numerals import written_number
+from nsum._tables.records import Records
 
 # Every label of a subtotal holds one of these.
 TOTAL_STEMS = (b"otal", b"OTAL", b"otaux")
@@ -18,6 +19,7 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum|sd|std|count|total .*)\W*"
 )
 _PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
+_IDENTIFIER = re.compile(r"\S*\d\S*")
 # So many answers above 0 must add up to a row before chance is ruled out.
 _FEWEST_TERMS = 12
 
@@ -46,10 +48,52 @@ def is_prose(text: str) -> bool:
     return is_words(text) and _PROSE.search(text.strip()) is not None
 
 
-def is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
+def below_table(
+    records: Records, tail: list[int], width: int, numeric: list[int]
+) -> tuple[list[int], list[int]]:
+    """The remarks, and the rows such as "Mean", among the last records of a file."""
+    rows: list[tuple[int, list[str]]] = []
+    for record in reversed(tail):
+        cells = records.cells(record)
+        if not (_is_summary(cells) or _is_footnote(cells, width, after_gap=True)):
+            break
+        rows.insert(0, (record, cells))
+    several = sum(_is_summary(cells) for _, cells in rows) > 1
+    footnotes: list[int] = []
+    summaries: list[int] = []
+    for record, cells in rows:
+        after_gap = bool(footnotes or summaries or records.blank[record - 1])
+        if _is_footnote(cells, width, after_gap=after_gap):
+            footnotes.append(record)
+        elif _is_summary(cells) and (after_gap or several or _holds_no_counts(cells, numeric)):
+            summaries.append(record)  # Without such a sign, Max may be a respondent.
+        else:
+            footnotes, summaries = [], []
+    return footnotes, summaries
+
+
+def _is_summary(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    if filled and is_summary_label(filled[0]):
+        return True
+    return any(map(is_summary_label, filled)) and sum(map(_is_fraction, filled)) > len(filled) / 2
+
+
+def _is_fraction(text: str) -> bool:
+    return is_number(text) and re.search(r"[.,]0*[1-9]", text) is not None
+
+
+def _holds_no_counts(cells: list[str], numeric: list[int]) -> bool:
+    answers = [cells[position] for position in numeric if position < len(cells)]
+    return any(map(is_summary_label, answers)) or sum(map(_is_fraction, answers)) > len(answers) / 2
+
+
+def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
     """Whether a row at the end of a table is a remark. A row that was cut off is none."""
     filled = [cell for cell in cells if cell.strip()]
     if not filled or not is_words(filled[0]):
+        return False
+    if not after_gap and not is_prose(filled[0]) and (width <= 2 or _IDENTIFIER.fullmatch(filled[0])):
         return False
     numbers = sum(map(is_number, filled))
     if len(cells) != width:
@@ -77,15 +121,21 @@ class Totals:
         for row in suspects:
             self._add([column[start:row] for column in columns], lines[start:row])
             values = np.array([column[row] for column in columns], dtype=np.float64)
-            has_label = row in labelled
-            if (self._terms >= _FEWEST_TERMS and _agree(values, self._sums)) or (
-                has_label and np.count_nonzero(self._section) > 1 and _agree(values, self._section)
-            ):
+            if self._is_total(values, has_label=row in labelled):
                 found.append(row)
                 self._section[:] = 0
             start = row + (row in found[-1:])
         self._add([column[start:] for column in columns], lines[start:])
         return found
+
+    def _is_total(self, values: Array, *, has_label: bool) -> bool:
+        if self._terms >= _FEWEST_TERMS and _agree(values, self._sums):
+            return True
+        if not has_label or np.count_nonzero(self._section) < 2:
+            return False
+        # Totals go stale when rows are edited, but still dwarf every answer.
+        dwarfs = self._terms >= 2 * _FEWEST_TERMS and np.mean(values > 3 * self._largest) >= 0.75
+        return bool(dwarfs) or _agree(values, self._section)
 
     def _add(self, columns: Sequence[Array], lines: Array) -> None:
         if not len(lines):

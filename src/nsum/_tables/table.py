@@ -14,6 +14,7 @@ from nsum._notes import Note
 from nsum._phrases import counted, current_language, option, quoted
 from nsum._tables.columns import Column, as_column, library_of
 from nsum._tables.names import match
+from nsum._tables.summaries import is_total_label
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,8 @@ def as_table(data: Any, columns: Iterable[object] | None = None) -> Table:
     if isinstance(data, Table):
         return data
     if isinstance(data, pd.DataFrame):
+        if len(data.index) and isinstance(last := data.index[-1], str) and is_total_label(last):
+            raise NsumError(f"The last row of the data, {quoted(last)}, holds totals. Remove it.")
         # A shallow copy keeps these columns even if the user later adds, drops or sorts some.
         frame = data.copy(deep=False)
         return Table(len(frame), _names(frame.columns.tolist()), partial(_frame_column, frame), frame.index)
