@@ -1,0 +1,184 @@
+"""A household survey with strata, clusters, weights and missing answers, of one invented population."""
+
+from typing import Any
+
+import numpy as np
+
+from nsum._errors import NsumError
+from nsum._options import checked
+from nsum._phrases import option
+from nsum.simulate._arguments import ByGroup, Hidden, hidden_groups, number_between, whole_number
+from nsum.simulate._model import Block, Model
+from nsum.simulate._sampler import Counts, Floats
+from nsum.simulate._simulation import Simulation
+
+_POPULATION = 5_000_000
+# Size, degree ratio, and the part of the group's tilt that its degree ratio does not explain.
+_GROUPS = {
+    "teachers": (52_000, 1.45, 0.03),
+    "nurses": (21_000, 1.30, -0.04),
+    "police_officers": (14_000, 1.20, 0.05),
+    "religious_leaders": (7_000, 1.75, -0.03),
+    "taxi_drivers": (18_000, 1.35, 0.06),
+    "shopkeepers": (64_000, 1.25, -0.02),
+    "hairdressers": (16_000, 1.50, -0.06),
+    "soldiers": (12_000, 0.85, 0.04),
+    "university_students": (70_000, 1.10, 0.05),
+    "widowers": (38_000, 0.65, 0.02),
+    "people_over_80": (45_000, 0.55, -0.04),
+    "people_with_diabetes": (90_000, 0.80, -0.05),
+    "wheelchair_users": (15_000, 0.70, 0.05),
+    "former_prisoners": (11_000, 0.60, -0.02),
+    "gave_birth_last_year": (85_000, 0.90, 0.03),
+    "married_last_year": (48_000, 1.15, -0.05),
+    "named_maria": (42_000, 1.00, 0.02),
+    "named_joseph": (35_000, 0.95, -0.03),
+    "named_amina": (19_000, 1.05, 0.01),
+    "named_daniel": (27_000, 1.00, -0.02),
+    "sex_workers": (20_000, 0.70, 0.02),
+    "clients_of_sex_workers": (75_000, 1.25, -0.02),
+    "men_who_have_sex_with_men": (32_000, 0.85, 0.03),
+    "people_who_inject_drugs": (9_000, 0.60, -0.01),
+}
+_HIDDEN = list(_GROUPS)[-4:]
+_SIZES, _DEGREE_RATIOS, _QUIRKS = np.array(list(_GROUPS.values())).T
+
+_REGIONS = np.array(["capital", "towns", "lowlands", "highlands"], dtype=object)
+_REGION_SHARES = np.array([0.12, 0.20, 0.40, 0.28])
+_REGION_SOCIABILITY = np.array([0.40, 0.20, -0.05, -0.25])
+_ADULTS_IN_HOUSEHOLD = np.array([1, 2, 3, 4])
+_ADULTS_CHANCES = np.array([0.20, 0.50, 0.20, 0.10])
+
+_MEAN_DEGREE = 250
+_HIGHEST_DEGREE = 2**15 - 1  # Eight standard deviations out.
+_LOG_DEGREE_SPREAD = 0.6
+_ASSORTATIVITY = 0.35  # The correlation in sociability of two people who know each other.
+_CLUSTER_SHARE = 0.10  # Of the variance of sociability within a region.
+_LOCAL_SPREAD = 0.25  # Of a group's log prevalence between clusters.
+_USUAL_CLUSTER_SIZE = 20
+_CLUSTERS_A_STREAM = 256
+
+# A sociable group is over-represented among the contacts of sociable people.
+_TILTS = _ASSORTATIVITY * np.log(_DEGREE_RATIOS) / _LOG_DEGREE_SPREAD + _QUIRKS
+
+
+def _mean_exp(rate: Floats | float) -> Floats:
+    """The population's mean of exp(rate × sociability)."""
+    rates = np.atleast_1d(rate)
+    by_region = np.exp(rates[:, None] * _REGION_SOCIABILITY + rates[:, None] ** 2 / 2)
+    means: Floats = (by_region * _REGION_SHARES).sum(axis=1)
+    return means
+
+
+_DEGREE_SCALE = _MEAN_DEGREE / _mean_exp(_LOG_DEGREE_SPREAD)
+# Scaled so that the ties to a group add up to its size × its members' mean degree.
+_SHARES = _SIZES / _POPULATION * _DEGREE_RATIOS * _mean_exp(_LOG_DEGREE_SPREAD)
+_SHARES /= _mean_exp(_LOG_DEGREE_SPREAD + _TILTS) * np.exp(_LOCAL_SPREAD**2 / 2)
+
+
+@checked
+def household(
+    *,
+    respondents: int | None = None,
+    clusters: int | None = None,
+    missing_rate: float = 0.001,
+    hidden: Hidden = None,
+    transmission: ByGroup = 1.0,
+    barrier: ByGroup = 0.0,
+    true_degrees: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Simulation:
+    """A stratified, clustered and weighted survey with 20 known and 4 hidden groups.
+
+    The population of 5,000,000 is the same for every seed. By default 2,400 respondents live in 120
+    clusters; given only one of `respondents` and `clusters`, the other follows at 20 a cluster. Each answer
+    is missing with probability `missing_rate`.
+
+    `Simulation` describes the options that all simulators share.
+    """
+    respondents, clusters = _sample_shape(respondents, clusters)
+    model = _HouseholdModel(
+        respondents,
+        clusters=clusters,
+        missing_rate=number_between("missing_rate", missing_rate, 0, 1),
+        transmission=transmission,
+        barrier=barrier,
+        true_degrees=true_degrees,
+        seed=seed,
+    )
+    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, hidden_groups(hidden, model.groups, _HIDDEN))
+    design = {"weights": "weight", "strata": "region", "clusters": "cluster"}
+    return Simulation(model, truth, _POPULATION, design=design, threads=threads)
+
+
+def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, int]:
+    fewest = 2 * len(_REGIONS)  # A variance needs two clusters a stratum.
+    if clusters is not None:
+        clusters = whole_number("clusters", clusters, fewest)
+    if respondents is None:
+        respondents = (clusters or 120) * _USUAL_CLUSTER_SIZE
+    respondents = whole_number("respondents", respondents, fewest)
+    clusters = clusters or max(fewest, respondents // _USUAL_CLUSTER_SIZE)
+    if clusters > respondents:
+        raise NsumError(
+            f"{option('clusters', clusters)} is more than {option('respondents', respondents)}. "
+            "Every cluster needs a respondent."
+        )
+    return respondents, clusters
+
+
+class _HouseholdModel(Model):
+    """Clusters take turns among the regions, and the first few hold one respondent more than the rest."""
+
+    def __init__(self, respondents: int, *, clusters: int, missing_rate: float, **shared: Any) -> None:
+        super().__init__(list(_GROUPS), respondents, **shared)
+        self._missing_rate = missing_rate
+        self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
+        regions = len(_REGIONS)
+        sampled = [
+            self._cluster_size * len(range(region, clusters, regions))
+            + len(range(region, self._larger_clusters, regions))
+            for region in range(regions)
+        ]
+        self._weight_an_adult = (
+            _POPULATION * _REGION_SHARES / sampled / (_ADULTS_IN_HOUSEHOLD * _ADULTS_CHANCES).sum()
+        )
+
+    def draw(self, rows: range) -> Block:
+        rng = self.stream("rows", rows.start)
+        row = np.arange(rows.start, rows.stop)
+        cluster = np.maximum(
+            row // (self._cluster_size + 1), (row - self._larger_clusters) // self._cluster_size
+        )
+        region = cluster % len(_REGIONS)
+        effects = self._cluster_effects(cluster)
+        sociability = (
+            _REGION_SOCIABILITY[region]
+            + np.sqrt(_CLUSTER_SHARE) * effects[-1]
+            + np.sqrt(1 - _CLUSTER_SHARE) * rng.standard_normal(len(rows))
+        )
+        degrees = rng.poisson(_DEGREE_SCALE * np.exp(_LOG_DEGREE_SPREAD * sociability))
+        degrees = np.minimum(degrees, _HIGHEST_DEGREE)
+        # One adult answers for a household, and so stands for more people in a larger one.
+        adults = rng.choice(_ADULTS_IN_HOUSEHOLD, len(rows), p=_ADULTS_CHANCES)
+
+        def binomials(groups: slice) -> tuple[Counts, Floats]:
+            log_factors = _TILTS[groups, None] * sociability + _LOCAL_SPREAD * effects[:-1][groups]
+            return degrees, np.minimum(_SHARES[groups, None] * np.exp(log_factors), 1)
+
+        answers = self.reported(rng, self.contacts(rng, rows, binomials, _HIGHEST_DEGREE))
+        if self._missing_rate:
+            answers = answers.astype(np.float32)
+            answers[self.stream("missing", rows.start).random(answers.shape) < self._missing_rate] = np.nan
+        weights = self._weight_an_adult[region] * adults
+        return Block(
+            answers, degrees, {"region": _REGIONS[region], "cluster": cluster + 1, "weight": weights}
+        )
+
+    def _cluster_effects(self, cluster: Counts) -> Floats:
+        """A normal effect for each group and one for sociability, the same in every block of a cluster."""
+        first, last = (int(end) // _CLUSTERS_A_STREAM for end in (cluster[0], cluster[-1]))
+        shape = (len(self.groups) + 1, _CLUSTERS_A_STREAM)
+        effects = [self.stream("clusters", place).standard_normal(shape) for place in range(first, last + 1)]
+        return np.hstack(effects).take(cluster - first * _CLUSTERS_A_STREAM, axis=1)

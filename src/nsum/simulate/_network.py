@@ -1,0 +1,148 @@
+"""A survey of a real network, whose true sizes and degree ratios are exact."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._notes import Note, raise_warnings
+from nsum._options import checked
+from nsum._phrases import listed, option, quoted
+from nsum.simulate._arguments import ByGroup, Hidden, group_names, hidden_groups, sample_size
+from nsum.simulate._graph import adjacency, all_nodes, degrees_of, read_edges
+from nsum.simulate._memberships import read_memberships
+from nsum.simulate._model import DEGREE_COLUMN, Block, Model, compact_type
+from nsum.simulate._sampler import Counts
+from nsum.simulate._simulation import Simulation
+
+_NODE_COLUMN = "node"
+
+
+class _NetworkModel(Model):
+    def __init__(
+        self, ties: Any, nodes: "pd.Index[Any]", members: dict[str, Counts], respondents: int, **shared: Any
+    ) -> None:
+        super().__init__(list(members), respondents, barrier=0.0, **shared)
+        self._ties, self._nodes, self.members = ties, nodes.to_numpy(), members
+        self.degrees = degrees_of(ties)
+        self._type = compact_type(int(self.degrees.max()))
+        self._sample = self._choose(len(nodes), respondents, "sample")
+        self._answers = np.empty((len(members), respondents), self._type)
+        for place, group in enumerate(members):
+            _, contacts = self._ties_in_the_know(group)
+            self._answers[place] = np.bincount(contacts, minlength=len(nodes))[self._sample]
+
+    def _choose(self, available: int, count: int, purpose: str, place: int = 0) -> Counts:
+        return np.sort(self.stream(purpose, place).choice(available, count, replace=False))
+
+    def _ties_in_the_know(self, group: str) -> tuple[Counts, Counts]:
+        """Each member, by place in the group, with each contact who knows of the membership.
+
+        The group's own stream makes these the same ties for the answers and for the members' sample.
+        """
+        place = self.groups.index(group)
+        ties = self._ties[self.members[group]].tocoo()
+        knows = self.stream("transmission", place).random(ties.nnz) < self.transmission[place]
+        return ties.row[knows], ties.col[knows]
+
+    def draw(self, rows: range) -> Block:
+        places = slice(rows.start, rows.stop)
+        sample = self._sample[places]
+        return Block(self._answers[:, places], self.degrees[sample], {_NODE_COLUMN: self._nodes[sample]})
+
+    def visibility(self, group: str, probes: list[str], respondents: int) -> pd.DataFrame:
+        members, contacts = self._ties_in_the_know(group)
+        size = len(self.members[group])
+        sample = self._choose(size, respondents, "members", self.groups.index(group))
+        counts = {
+            probe: np.bincount(members[np.isin(contacts, self.members[probe])], minlength=size)[sample]
+            for probe in probes
+        }
+        index = pd.Index(self._nodes[self.members[group][sample]], name=_NODE_COLUMN)
+        return pd.DataFrame(counts, index=index).astype(self._type)
+
+
+class NetworkSimulation(Simulation):
+    """A `Simulation` of a given network, which can also survey the members of a group."""
+
+    __module__ = "nsum.simulate"
+    _model: _NetworkModel
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """A row a respondent, indexed by node id, and a column of answers a group."""
+        return super().data.set_index(_NODE_COLUMN)
+
+    @checked
+    def members(
+        self, group: str, *, probes: str | Iterable[str] | None = None, respondents: int | None = None
+    ) -> pd.DataFrame:
+        """The second sample of the generalized scale-up estimator, indexed by node id.
+
+        A cell counts the member's contacts in a probe group who know that the member is in `group`: the very
+        ties that the survey's answers count. `probes` defaults to the known groups. Every member answers,
+        unless `respondents` asks for a simple random sample.
+        """
+        model = self._model
+        [group] = group_names("group", str(group), model.groups)
+        names = list(self.known.index) if probes is None else group_names("probes", probes, model.groups)
+        if not names:
+            raise NsumError(f"{option('probes')} is empty. Name a group, or leave it out for the known ones.")
+        count = sample_size(respondents, len(model.members[group]), f"members of {quoted(group)}")
+        return model.visibility(group, names, count)
+
+
+@checked
+def from_network(
+    network: Any,
+    groups: Any,
+    *,
+    nodes: Iterable[Any] | None = None,
+    respondents: int | None = None,
+    hidden: Hidden = None,
+    transmission: ByGroup = 1.0,
+    true_degrees: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+) -> NetworkSimulation:
+    """A survey in which the nodes of a network count their neighbours in each group.
+
+    `network` is an edge list (pairs, or a table of two columns) or a SciPy sparse matrix. Ties are mutual.
+    `groups` is a mapping from group to node ids, a label a node, a table with a row a node, or a table with
+    the columns `node` and `group`. `nodes` lists the whole population, and names a matrix's rows. Every node
+    answers, unless `respondents` asks for a simple random sample. Barrier effects are the network's own.
+
+    `Simulation` describes the options that all simulators share.
+    """
+    notes: list[Note] = []
+    edges = read_edges(network, nodes, notes)
+    memberships = read_memberships(groups, edges.nodes, notes)
+    population = all_nodes(edges, memberships.named_nodes())
+    ties = adjacency(edges, population, notes)
+    members = memberships.places(population, notes)
+    if taken := sorted(members.keys() & {_NODE_COLUMN, DEGREE_COLUMN if true_degrees else _NODE_COLUMN}):
+        raise NsumError(f"The survey needs {listed(taken)} for a column of its own. Rename the group.")
+    model = _NetworkModel(
+        ties,
+        population,
+        members,
+        sample_size(respondents, len(population), "nodes"),
+        transmission=transmission,
+        true_degrees=true_degrees,
+        seed=seed,
+    )
+    mean_degrees = np.array([model.degrees[places].mean() for places in members.values()])
+    if not mean_degrees.any():
+        raise NsumError(
+            "No member of any group has a tie. Use the same node ids for the edges and the groups."
+        )
+    sizes = np.array([len(places) for places in members.values()], np.int64)
+    truth = model.truth(sizes, mean_degrees / model.degrees.mean(), hidden_groups(hidden, model.groups))
+    simulation = NetworkSimulation(
+        model, truth.assign(barrier=np.nan), len(population), notes=notes, threads=threads
+    )
+    raise_warnings(notes)
+    return simulation

@@ -1,0 +1,131 @@
+"""A simulated survey and its truth."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._notes import Note
+from nsum._options import checked
+from nsum._phrases import counted
+from nsum.simulate._arguments import flag, whole_number
+from nsum.simulate._files import write_folder
+from nsum.simulate._frames import draw_frame
+from nsum.simulate._model import DEGREE_COLUMN, Model
+
+if TYPE_CHECKING:
+    from nsum._survey import Survey
+
+
+class Simulation:
+    """What a simulator returns. No answer is drawn until it is needed.
+
+    `truth` has a row a group: `size`, `degree_ratio` (the mean degree of its members over that of the whole
+    population), `hidden`, `transmission` and `barrier`. `population` is the population's size, `design` the
+    `Survey` options that name columns of `data`, and `notes` says what was changed in the input.
+
+    The simulators share these options:
+
+    - `hidden`: the names, or the number, of the groups whose size the survey is not told.
+    - `transmission`: the chance that a contact's membership is known, for all groups or by group.
+    - `barrier`: the correlation in membership between two contacts of one respondent, likewise.
+    - `true_degrees`: adds the column `degree`, which the survey then uses in place of estimated degrees.
+    - `seed`: gives the same survey within a release, in memory, in a file or on Dask.
+    - `threads`: all usable cores by default. The survey does not depend on it.
+    """
+
+    __module__ = "nsum.simulate"
+
+    def __init__(
+        self,
+        model: Model,
+        truth: pd.DataFrame,
+        population: int,
+        *,
+        design: Mapping[str, str] | None = None,
+        notes: Iterable[Note] = (),
+        threads: int | None = None,
+    ) -> None:
+        self._model = model
+        self._threads = None if threads is None else whole_number("threads", threads, 1)
+        self.truth = truth
+        self.population = population
+        self.design = dict(design or {}) | ({"degrees": DEGREE_COLUMN} if model.true_degrees else {})
+        self.notes = tuple(notes)
+
+    @property
+    def respondents(self) -> int:
+        return self._model.respondents
+
+    @property
+    def known(self) -> "pd.Series[int]":
+        """The sizes of the groups that are not hidden."""
+        return self.truth["size"][~self.truth["hidden"].to_numpy()]
+
+    @property
+    def hidden(self) -> list[str]:
+        return list(self.truth.index[self.truth["hidden"].to_numpy()])
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """A row a respondent: the design's columns, then a column of answers a group."""
+        try:
+            return draw_frame(self._model, range(self.respondents), self._threads)
+        except MemoryError:
+            raise NsumError(
+                f"The answers of {counted(self.respondents, 'respondent')} do not fit in memory. "
+                "Write the simulation to a folder and scan that."
+            ) from None
+
+    @cached_property
+    def survey(self) -> "Survey":
+        """`data` as a survey, with the known sizes and the design."""
+        from nsum._survey import Survey
+
+        options: dict[str, Any] = {"hidden": self.hidden, "threads": self._threads, **self.design}
+        return Survey(self.data, self.known, population=self.population, **options)
+
+    @checked
+    def write(
+        self,
+        folder: str | PathLike[str],
+        format: Literal["csv", "parquet"] = "csv",
+        *,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write `survey.csv` or `survey.parquet`, `known.csv` and `truth.csv`, and return the survey's path.
+
+        Memory does not grow with the respondents. A failure or Ctrl-C leaves the folder as it was.
+        """
+        tables = {
+            "known.csv": self.known.to_frame(),
+            "truth.csv": self.truth.assign(population=self.population),
+        }
+        return write_folder(
+            Path(folder), format, self._model, tables, flag("overwrite", overwrite), self._threads
+        )
+
+    def to_dask(self) -> Any:
+        """The same survey as a lazy Dask frame, whose partitions are drawn where they are used."""
+        try:
+            from dask.dataframe import from_map
+        except ImportError:
+            raise NsumError("A Dask frame needs Dask. Install it with: pip install 'nsum[dask]'") from None
+        parts = self._model.parts()
+        return from_map(  # type: ignore[no-untyped-call]
+            partial(draw_frame, self._model, threads=1),
+            parts,
+            meta=draw_frame(self._model, range(1), 1).iloc[:0],
+            divisions=(*(part.start for part in parts), self.respondents - 1),
+            label="simulate",
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation: {counted(self.respondents, 'respondent')} of a population of {self.population:,}, "
+            f"{counted(len(self.known), 'known group')} and {len(self.hidden):,} hidden>"
+        )
