@@ -1,0 +1,1 @@
+"""The compiled kernels: `kernels.pyx`, built once for each instruction set."""

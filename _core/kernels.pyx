@@ -1,0 +1,40 @@
+"""The kernels. They hold no policy, allocate only scratch space, and run without the GIL."""
+
+from libc.math cimport INFINITY, NAN, floor, frexp, isnan
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcpy, memset
+
+cdef extern from "lanes.h" nogil:
+    # Vectors, declared as their elements so that Cython writes plain arithmetic for them.
+    ctypedef double reals
+    ctypedef unsigned int wholes
+    enum:
+        NSUM_CHECKED
+        REAL_LANES
+        WHOLE_LANES
+    bint has_avx2()
+    bint has_avx512()
+    void prefetch(uintptr_t address)
+    reals load_reals(const double* source)
+    reals wholes_as_reals(const uint32_t* source)
+    void store_reals(double* target, reals vector)
+    wholes load_wholes(const uint32_t* source)
+    wholes no_wholes()
+    wholes small_product(wholes first, wholes second)
+    uint32_t sum_wholes(wholes vector)
+    void transpose_4(const char* source, Py_ssize_t stride, char** targets, Py_ssize_t offset)
+    void transpose_8(const char* source, Py_ssize_t stride, char** targets, Py_ssize_t offset)
+
+CHECKED = bool(NSUM_CHECKED)
+
+
+def levels():
+    """The instruction sets that this processor runs, slowest first."""
+    return ["portable"] + ["avx2"] * bool(has_avx2()) + ["avx512"] * bool(has_avx512())
+
+
+include "loops.pxi"
+include "layout.pxi"
+include "tile.pxi"
+include "matrix.pxi"
+include "blocks.pxi"

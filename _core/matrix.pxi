@@ -1,0 +1,267 @@
+# The one pass over the respondent matrix.
+
+SHAPES = {"moments": MOMENTS, "counts": COUNTS, "exact_bins": EXACT_BINS, "bins": BINS}
+
+
+cdef class Matrix:
+    """The known groups' columns, then the hidden groups', then the weights and the degrees if any."""
+
+    cdef Layout layout
+    cdef Rule* rules
+    cdef double* codes
+    cdef Py_ssize_t known, groups, weight_column, degree_column
+
+    def __cinit__(
+        self,
+        list columns,
+        const double[::1] caps,
+        const double[:, ::1] codes,
+        *,
+        Py_ssize_t known,
+        bint weighted,
+        bint has_degrees,
+        bint missing_is_zero,
+    ):
+        cdef Py_ssize_t column, slot
+        cdef const Place* place
+        cdef Rule* rule
+        cdef double code
+        self.layout = Layout(columns)
+        self.known, self.groups = known, caps.shape[0]
+        if not (0 < known <= self.groups < SMALL and codes.shape[0] == len(columns)):
+            raise ValueError("The caps or the codes do not fit the columns.")
+        if len(columns) != self.groups + weighted + has_degrees:
+            raise ValueError("The columns do not fit their roles.")
+        self.weight_column = self.groups if weighted else -1
+        self.degree_column = self.groups + weighted if has_degrees else -1
+        self.rules = <Rule*>zeroed(len(columns), sizeof(Rule))
+        self.codes = <double*>zeroed(len(columns) * codes.shape[1], sizeof(double))
+        for column in range(len(columns)):
+            rule, place = &self.rules[column], &self.layout.places[column]
+            rule.cap = caps[column] if column < self.groups else INFINITY
+            rule.codes = self.codes + column * codes.shape[1]
+            rule.lowest_code = INFINITY
+            rule.gap = DROPS_ROW
+            if column < self.groups:
+                rule.gap = COUNTS_ZERO if missing_is_zero else DROPS_ROW if column < known else DROPS_CELL
+            for slot in range(codes.shape[1]):
+                code = codes[column, slot] + 0.0
+                if place.kind == FLOATING and place.size == 4:
+                    code = <float>code
+                if not isnan(code):
+                    self.codes[column * codes.shape[1] + rule.code_count] = code
+                    rule.code_count += 1
+                    rule.lowest_code = code if 0 <= code < rule.lowest_code else rule.lowest_code
+
+    def __dealloc__(self):
+        PyMem_Free(self.rules)
+        PyMem_Free(self.codes)
+
+    def add_up(
+        self,
+        Py_ssize_t start,
+        Py_ssize_t stop,
+        double[:, ::1] sums,
+        int64_t[:, ::1] counts,
+        double[::1] maxima,
+        int64_t[:, ::1] bins=None,
+        Py_ssize_t first_sampled=0,
+        Py_ssize_t step=1,
+    ):
+        cdef Py_ssize_t column, slot, width = self.layout.width
+        cdef int64_t[3] special_rows = [0, 0, 0]
+        cdef Tile tile
+        cdef bint sampling = bins is not None
+        self.check_rows(start, stop)
+        if (sums.shape[0], sums.shape[1], counts.shape[0], counts.shape[1], maxima.shape[0]) != (
+            MOMENTS, self.groups, COUNTS, width, width
+        ):
+            raise ValueError("An output has the wrong shape.")
+        if sampling and not (
+            bins.shape[0] == self.groups and bins.shape[1] == BINS and step > 0 and first_sampled >= start
+        ):
+            raise ValueError("The bins or the sampled rows are wrong.")
+        open_tile(&tile, self.layout)
+        with nogil:
+            while start < stop:
+                self.load(&tile, start, stop)
+                self.add_tile(&tile, special_rows)
+                start += tile.rows
+                if sampling and first_sampled < start:
+                    for column in range(self.groups):
+                        self.sample(column, first_sampled, start, step, &bins[column, 0])
+                    first_sampled += (start - first_sampled + step - 1) // step * step
+            for column in range(width):
+                maxima[column] = tile.columns[column].maximum
+                for slot in range(COUNTS):
+                    counts[slot, column] = tile.columns[column].counts[slot]
+            for column in range(self.groups):
+                for slot in range(MOMENTS):
+                    sums[slot, column] = sum_lanes(lanes_of(&tile, column) + slot * ACCUMULATORS)
+                sums[WEIGHT, column] += sum_lanes(lanes_of(&tile, self.groups)) * self.shares_weights(column)
+        free(tile.memory)
+        return special_rows[0], special_rows[1], special_rows[2]
+
+    def read(self, Py_ssize_t start, double[:, ::1] answers, double[::1] weights, double[::1] predictor):
+        cdef Py_ssize_t column, row, done = 0, rows = answers.shape[0]
+        cdef const Cells* cells
+        cdef Tile tile
+        self.check_rows(start, start + rows)
+        if (answers.shape[1], weights.shape[0], predictor.shape[0]) != (self.groups, rows, rows):
+            raise ValueError("An output has the wrong shape.")
+        open_tile(&tile, self.layout)
+        with nogil:
+            while done < rows:
+                self.load(&tile, start + done, start + rows)
+                self.weigh(&tile)
+                for row in range(tile.rows):
+                    weights[done + row] = tile.weights[row]
+                    predictor[done + row] = NAN if tile.dropped[row] else tile.totals[row]
+                for column in range(self.groups):
+                    cells = &tile.columns[column]
+                    copy_as_reals(cells, tile.rows, tile.group_weights)
+                    for row in range(tile.rows):
+                        answers[done + row, column] = (
+                            NAN if cells.has_gaps and cells.gaps[row] else tile.group_weights[row]
+                        )
+                done += tile.rows
+        free(tile.memory)
+
+    cdef check_rows(self, Py_ssize_t start, Py_ssize_t stop):
+        if not 0 <= start <= stop <= self.layout.rows:
+            raise IndexError(f"Rows {start} to {stop} are not among {self.layout.rows}.")
+
+    cdef inline bint shares_weights(self, Py_ssize_t column) noexcept nogil:
+        return self.rules[column].gap != DROPS_CELL
+
+    cdef void load(self, Tile* tile, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Clean the next tile, and add each row's known answers: the whole ones apart from the others."""
+        cdef Py_ssize_t column
+        cdef Cells* cells
+        cdef const char* raw
+        tile.start, tile.rows = start, min(stop - start, self.layout.tile_rows)
+        tile.padded = in_strips(tile.rows)
+        tile.any_dropped = False
+        memset(tile.dropped, 0, tile.padded)
+        memset(tile.whole_totals, 0, 4 * tile.padded)
+        memset(tile.totals, 0, 8 * tile.padded)
+        if tile.rows == tile.padded:
+            self.layout.transpose(start, tile.rows, tile.targets)
+        for column in range(self.layout.width):
+            cells = &tile.columns[column]
+            raw = self.layout.contiguous(column, start, tile.rows, cells.gathered)
+            clean_column(tile, cells, raw, &self.layout.places[column], &self.rules[column])
+            if column == self.degree_column or (column < self.known and self.degree_column < 0):
+                if cells.wholes:
+                    add_column(cells.wholes, tile.padded, tile.whole_totals)
+                else:
+                    add_column(cells.reals, tile.padded, tile.totals)
+
+    cdef void weigh(self, Tile* tile) noexcept nogil:
+        """Finish the totals and the weights, which are 0 in dropped rows and in the padding."""
+        cdef Py_ssize_t row, rows = tile.rows
+        cdef double* totals = tile.totals
+        cdef double* weights = tile.weights
+        cdef const int32_t* whole_totals = <const int32_t*>tile.whole_totals
+        for row in range(rows):
+            totals[row] += whole_totals[row]
+        if self.weight_column >= 0:
+            copy_as_reals(&tile.columns[self.weight_column], rows, weights)
+        else:
+            for row in range(rows):
+                weights[row] = 1
+        memset(weights + rows, 0, 8 * (tile.padded - rows))
+        if tile.any_dropped:
+            drop_weights(weights, tile.dropped, rows, weights)
+
+    cdef bint is_exact(self, const Tile* tile) noexcept nogil:
+        """Whether every sum of products over this tile fits 32 bits."""
+        cdef Py_ssize_t column
+        cdef double highest = 0, highest_total
+        if self.weight_column >= 0:
+            return False
+        for column in range(self.layout.width):
+            if not tile.columns[column].wholes:
+                return False
+            highest = max(highest, tile.columns[column].highest)
+        highest_total = highest_pattern(<const uint32_t*>tile.whole_totals, tile.padded)
+        return highest_total < SMALL and tile.rows * highest * max(highest, highest_total) < 4294967296.0
+
+    cdef void add_tile(self, Tile* tile, int64_t* special_rows) noexcept nogil:
+        cdef Py_ssize_t column, rows = tile.padded
+        cdef bint leave_out, exact = self.is_exact(tile)
+        cdef const Cells* cells
+        cdef const double* weights
+        cdef double* lanes
+        cdef double weight = tile.rows
+        cdef TotalSums over_totals
+        cdef Ahead ahead
+        if exact:
+            over_totals = sum_totals(tile.whole_totals, rows)
+            special_rows[2] += count_zeros(tile.whole_totals, tile.rows)
+        else:
+            self.weigh(tile)
+            count_special_rows(tile, special_rows)
+            weight = total_of(tile.weights, rows)
+        lanes_of(tile, self.groups)[0] += weight
+        for column in range(self.groups):
+            cells, lanes, weights = &tile.columns[column], lanes_of(tile, column), tile.weights
+            leave_out = column < self.known and self.degree_column < 0
+            ahead = self.layout.places[column].ahead
+            if ahead.address:
+                ahead.address += (tile.start + tile.rows) * self.layout.places[column].stride
+            else:
+                ahead.address = <uintptr_t>lanes
+            if cells.has_gaps:
+                drop_weights(weights, cells.gaps, rows, tile.group_weights)
+                weights = tile.group_weights
+            if not self.shares_weights(column):
+                lanes[WEIGHT] += total_of(weights, rows) if cells.has_gaps else weight
+            if exact:
+                add_exact_moments(cells.wholes, tile.whole_totals, over_totals, rows, leave_out, ahead, lanes)
+            elif cells.wholes:
+                add_moments(cells.wholes, tile.totals, weights, rows, leave_out, ahead, lanes)
+            else:
+                add_moments(cells.reals, tile.totals, weights, rows, leave_out, ahead, lanes)
+
+    cdef void sample(
+        self, Py_ssize_t column, Py_ssize_t row, Py_ssize_t stop, Py_ssize_t step, int64_t* bins
+    ) noexcept nogil:
+        cdef const Place* place = &self.layout.places[column]
+        cdef double value
+        while row < stop:
+            read_reals(place.data + row * place.stride, place, 1, &value)
+            count_value(value, &self.rules[column], bins)
+            row += step
+
+
+cdef inline double* lanes_of(const Tile* tile, Py_ssize_t column) noexcept nogil:
+    return tile.lanes + column * MOMENTS * ACCUMULATORS
+
+
+cdef inline double total_of(const double* cells, Py_ssize_t rows) noexcept nogil:
+    cdef double[ACCUMULATORS] lanes
+    memset(lanes, 0, sizeof(lanes))
+    add_lanes(cells, rows, lanes)
+    return sum_lanes(lanes)
+
+
+cdef inline int32_t count_zeros(const uint32_t* totals, Py_ssize_t rows) noexcept nogil:
+    cdef int32_t zeros = 0
+    cdef Py_ssize_t row
+    for row in range(rows):
+        zeros += totals[row] == 0
+    return zeros
+
+
+cdef inline void count_special_rows(const Tile* tile, int64_t* counts) noexcept nogil:
+    """Rows that are dropped, kept with no weight, and kept with a total of 0."""
+    cdef int64_t dropped = 0, weightless = 0, empty = 0
+    cdef Py_ssize_t row
+    for row in range(tile.rows):
+        dropped += tile.dropped[row]
+        weightless += tile.weights[row] == 0
+        empty += (tile.totals[row] == 0) & (tile.dropped[row] == 0)
+    counts[0] += dropped
+    counts[1] += weightless - dropped
+    counts[2] += empty
