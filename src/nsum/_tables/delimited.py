@@ -1,10 +1,8 @@
 """CSV and its relatives, block by block. Whole files, streams and sheets all come through here."""
 
-import io
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,24 +11,30 @@ from nsum._errors import NsumError
 from nsum._notes import Note
 from nsum._phrases import counted, option, quoted
 from nsum._tables import limits
-from nsum._tables.cells import MISSING_MARKS
 from nsum._tables.columns import Array
 from nsum._tables.decoding import Decoder
+from nsum._tables.fields import Fields, small_numbers
 from nsum._tables.header import excerpt, find_header, read_start
 from nsum._tables.names import match_roles
 from nsum._tables.numerals import decimal_evidence
 from nsum._tables.options import ReadOptions
 from nsum._tables.pieces import Piece, join, read_numerals
 from nsum._tables.records import Records, blocks
-from nsum._tables.sources import Source, damaged
+from nsum._tables.sources import Source
 from nsum._tables.summaries import TOTAL_STEMS, Totals, below_table, is_total_label
 from nsum._tables.table import Table
+from nsum._threads import ordered_map
 
 BLOCK_SIZE = 2 * limits.MIB
 _BATCH_CELLS = 2**23
 _MOST_SUBTOTALS_A_BLOCK = 2_000
-# As the decimal mark, it makes pandas leave every number with a point or a comma as text.
-_NO_MARK = "\x01"
+
+
+def _measure(block: tuple[Records, str | None]) -> tuple[Records, Array, str | None]:
+    """The work on a block that needs nothing of the blocks before it."""
+    records, ending = block
+    _ = records.blank  # Computed on first use, and kept.
+    return records, small_numbers(records), ending
 
 
 class DelimitedFile:
@@ -46,6 +50,8 @@ class DelimitedFile:
         streamed: bool = False,
     ) -> None:
         self._source = source
+        # A scan shares its cores among files, and a small file is not worth a thread.
+        self._threads = 1 if streamed or source.size < 2 * BLOCK_SIZE else 2
         self._decoder = Decoder(source, options.encoding, streamed=streamed)
         start = read_start(self._decoder)
         self.bytes_a_line = len(start) / max(start.count(b"\n"), 1)
@@ -83,11 +89,12 @@ class DelimitedFile:
         # Narrow rows get small blocks, so that no batch has very many rows.
         size = min(BLOCK_SIZE, 2**17 * len(self._header.names))
         with closing(self._decoder.chunks(size)) as chunks:
-            for records, ending in blocks(chunks, self._header.delimiter, self._source.name):
-                piece = self._piece(records, ending)
+            unmeasured = blocks(chunks, self._header.delimiter, self._source.name)
+            for records, small, ending in ordered_map(_measure, unmeasured, self._threads):
+                piece = self._piece(records, small, ending)
                 yield piece if ending is None else replace(piece, notes=self._closing_notes())
 
-    def _piece(self, records: Records, ending: str | None) -> Piece:
+    def _piece(self, records: Records, small: Array, ending: str | None) -> Piece:
         keep = records.lines > self._header.line
         self._empty_rows += int(np.count_nonzero(keep & records.blank))
         keep &= ~records.blank
@@ -96,13 +103,13 @@ class DelimitedFile:
         labelled = self._drop_labelled_totals(records, keep)
         self._check_widths(records, keep, ending)
         lines = records.lines[keep]
-        columns, numbers = self._parse(records.joined(keep), lines)
+        columns, numbers = self._parse(records, small, keep)
         suspects = np.flatnonzero(labelled[keep])
         if totals := self._totals.admit(numbers, lines, suspects, final=ending is not None):
             self._total_lines += lines[totals].tolist()
             keep[np.flatnonzero(keep)[totals]] = False
             lines = records.lines[keep]
-            columns, _ = self._parse(records.joined(keep), lines)
+            columns, _ = self._parse(records, small, keep)
         return Piece(columns, lines)
 
     def _drop_footnotes(self, records: Records, keep: Array) -> None:
@@ -149,62 +156,27 @@ class DelimitedFile:
                 )
             columns = len(self._header.names) - self._header.padded
             raise NsumError(
-                f"Line {records.lines[record]} of {name} has {counted(cells, 'cell')}, but the header in line "
-                f"{self._header.line} has {columns:,}: {excerpt(records, record)}. {remedy}"
+                f"Line {records.lines[record]} of {name} has {counted(cells, 'cell')}, but the header in "
+                f"line {self._header.line} has {columns:,}: {excerpt(records, record)}. {remedy}"
             )
         if ending not in (None, "\n", '"') and keep[-1] and width - 1 in self._is_label:
             message = f"{name} does not end with a line end. If it was cut off, its last cell is wrong."
             self._notes.append(Note("no-final-line-end", message))
 
-    def _parse(self, data: bytes, lines: Array) -> tuple[list[Array], list[Array]]:
+    def _parse(self, records: Records, small: Array, keep: Array) -> tuple[list[Array], list[Array]]:
         """The used columns, and the numeric ones again with NaN in place of text."""
-        if not len(lines):
+        if not keep.any():
             empty = [np.empty(0, object if is_label else np.int32) for is_label in self._is_label.values()]
             return empty, [np.empty(0)] * len(self._numeric)
         labels = [position for position, is_label in self._is_label.items() if is_label]
-        columns = self._split(data, list(self._is_label), labels, len(lines))
-        # pandas also makes truth values and huge integers of text, which another block might not.
-        texts = [position for position in self._numeric if columns[position].dtype.kind not in "if"]
-        if texts:
-            columns |= self._split(data, texts, texts, len(lines))
-            self._settle_decimal({position: columns[position] for position in texts}, lines)
-        numbers = []
-        for position in self._numeric:
-            values = columns[position]
-            if position in texts:
-                columns[position], values = read_numerals(values, self._decimal or ".")
-            elif values.dtype.kind == "i" and values.min() >= -(2**31) and values.max() < 2**31:
-                columns[position] = values = values.astype(np.int32)
-            numbers.append(values)
-        return [columns[position] for position in self._is_label], numbers
-
-    def _split(self, data: bytes, positions: list[int], texts: list[int], rows: int) -> dict[int, Array]:
-        settings: dict[str, Any] = {
-            "sep": self._header.delimiter,
-            "names": range(len(self._header.names)),
-            "usecols": positions,
-            "dtype": dict.fromkeys(texts, object),
-            "na_values": {position: MISSING_MARKS for position in positions if position not in texts},
-            "decimal": self._decimal or _NO_MARK,
-            "skipinitialspace": self._header.delimiter != " ",
-        }
-        try:
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                header=None,
-                index_col=False,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                low_memory=False,
-                **settings,
-            )
-        except OverflowError:
-            return self._split(data, positions, positions, rows)
-        except ValueError as error:
-            raise damaged(self._source.name, error) from error
-        if len(frame) != rows:
-            raise damaged(self._source.name, "its quotes do not pair up")
-        return {position: frame[position].to_numpy() for position in positions}
+        fields = Fields(records, small, keep, self._source.name)
+        columns = fields.columns(self._numeric, labels, self._decimal)
+        numbers = {position: columns[position] for position in self._numeric}
+        if texts := {position: cells for position, cells in numbers.items() if cells.dtype == object}:
+            self._settle_decimal(texts, records.lines[keep])
+        for position, cells in texts.items():
+            columns[position], numbers[position] = read_numerals(cells, self._decimal or ".")
+        return [columns[position] for position in self._is_label], list(numbers.values())
 
     def _settle_decimal(self, texts: dict[int, Array], lines: Array) -> None:
         if self._decimal:

@@ -19,7 +19,7 @@ from nsum._tables.records import Records, check_shape
 from nsum._tables.sources import Source
 
 DELIMITERS = "\t;|,"
-_DECLARATION = re.compile(rb'("?)sep=([ -!#-~\t])\1[,;\t]*\n', re.IGNORECASE)
+_DECLARATION = re.compile(rb'("?)sep=([ !#-/:-@[-`{-~\t])\1[,;\t]*\n', re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|no|nr|number|row|serial)|.*id|respondent|case|record")
 _ROWS_SAMPLED = 200
 
@@ -76,7 +76,7 @@ def best_header_row(start: bytes, source: Source, wanted: Sequence[str]) -> tupl
                 best = score, records, record
             if (found == len(folded) and len(cells) > 1) or records.starts[record] > limits.MIB // 4:
                 break
-    if best is None:
+    if best is None or not start.strip(f" \n{DELIMITERS}".encode()):
         check_shape(Records(start, declared or ","), source.name, complete=True)
         raise NsumError(f"{source.name} is empty. Copy or export it again.")
     return best[1], best[2], best[0][0]

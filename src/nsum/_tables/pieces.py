@@ -73,7 +73,8 @@ def join(
     notes = [note for piece in pieces for note in piece.notes]
     columns = []
     for name, is_label in zip(names, labels, strict=True):
-        column = np.concatenate([piece.columns.pop(0) for piece in pieces])
+        parts = [piece.columns.pop(0) for piece in pieces]
+        column = np.concatenate(parts, dtype=np.result_type(np.int32, *{part.dtype for part in parts}))
         if is_label:
             column, remarks = read_labels(column, name, source)
             notes += remarks

@@ -41,34 +41,38 @@ class Records:
         return len(self.ends)
 
     def _inside_quotes(self) -> Array:
-        toggles = self._bytes == _QUOTE
-        quotes = np.flatnonzero(toggles)
+        quotes = np.flatnonzero(self._bytes == _QUOTE)
         padded = np.frombuffer(b"\n" + self.data + b"\n", dtype=np.uint8)
         neighbours = np.concatenate([padded[quotes[0::2]], padded[quotes[1::2] + 2]])
         if not _is_any_of(neighbours, f'\n"{self.delimiter}').all():
-            toggles = self._irregular_quotes()
-        return np.logical_xor.accumulate(toggles)
+            quotes = self._irregular_quotes()
+        runs = np.diff(quotes, prepend=0, append=len(self.data))
+        return np.repeat(np.arange(len(runs)) % 2 == 1, runs)
 
     def _irregular_quotes(self) -> Array:
         """Where quoting starts and stops, when some quotes are only text, as in 5'10"."""
         edge = re.escape(self.delimiter.encode()) + rb"\n"
         spaces = b"" if self.delimiter == " " else b" *+"
         field = re.compile(rb'(?<![^%b])%b"(?:[^"]++|"")*+("(?= *+(?:[%b]|\Z))|("))?' % (edge, spaces, edge))
-        toggles = np.zeros(len(self.data), dtype=bool)
+        toggles = []
         for found in field.finditer(self.data):
-            toggles[found.start()] = True
+            toggles.append(found.start())
             if found[1]:
-                toggles[found.end() - 1] = True
+                toggles.append(found.end() - 1)
             if found[2] and self.stray_quote is None and b"\n" in found[0]:
                 self.stray_quote = self.first_line + int(np.searchsorted(self._breaks, found.start()))
-        return toggles
+        return np.array(toggles, dtype=np.intp)
+
+    @cached_property
+    def field_ends(self) -> Array:
+        """The place of the delimiter or line end that follows each field."""
+        edges = self._separators[: self._size].copy()
+        edges[self.ends] = True
+        return np.flatnonzero(edges)
 
     @cached_property
     def widths(self) -> Array:
-        if not len(self):
-            return self.ends
-        separators = self._separators[: self._size].view(np.uint8)
-        return np.add.reduceat(separators, self.starts, dtype=np.int32) + 1
+        return np.diff(np.searchsorted(self.field_ends, self.ends), prepend=-1)
 
     @cached_property
     def lines(self) -> Array:
@@ -106,11 +110,6 @@ class Records:
         offsets = [found.start() for word in present for found in re.finditer(word, self.data)]
         records = np.unique(np.searchsorted(self.ends, offsets))
         return records[records < len(self)]
-
-    def joined(self, keep: Array) -> bytes:
-        if keep.all():
-            return self.data[: self._size]
-        return bytes(self._bytes[: self._size][np.repeat(keep, self.ends - self.starts + 1)].data)
 
 
 def _is_any_of(values: Array, characters: str) -> Array:

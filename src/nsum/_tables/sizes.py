@@ -109,8 +109,8 @@ def _from_file(file: Any, columns: list[str] | None, hidden: set[str], options: 
     if len(candidates) != 1:
         names = candidates or list(refusals)
         raise NsumError(
-            f"Cannot tell which table of {source.name} holds the sizes: {listed(names, 30) or 'it has none'}. "
-            f"Choose one, as in {option('known_sheet', names[0] if names else 'NAME')}."
+            f"Cannot tell which table of {source.name} holds the sizes: {listed(names, 30)}. "
+            f"Choose one, as in {option('known_sheet', names[0])}."
         )
     if candidates[0] in refusals:
         raise refusals[candidates[0]]

@@ -1,0 +1,96 @@
+"""Each limit is passed in a process with little memory and time, and must end in a refusal."""
+
+import gzip
+import json
+import re
+import struct
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from tables.saving import save
+
+MIB = 2**20
+CAPPED = """
+import json, os, resource, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each thread would reserve memory.
+resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+from nsum import NsumError
+from nsum._tables import read_sizes, read_table
+for path in sys.argv[1:]:
+    try:
+        read_sizes(path) if path.endswith("sizes.csv") else read_table(path, ["a", "b"])
+        print(json.dumps("accepted"), flush=True)
+    except NsumError as error:
+        print(json.dumps(str(error)), flush=True)
+"""
+REFUSALS = {
+    "long-header.csv.gz": "Line 1 .* longer than the limit of 4 MiB",
+    "long-row.csv.gz": "Line 3 .* longer than the limit of 4 MiB",
+    "open-quote.csv.gz": "quote .* in line 3",
+    "wide.csv": "100,002 columns, and the limit is 100,000",
+    "long-title.csv": "match no column",
+    "bomb.csv.gz": "unpacks to more than 128 MiB",
+    "bomb.rds": "unpacks to more than 128 MiB",
+    "bomb.xlsx": "unpacks to more than 128 MiB",
+    "bomb.parquet": "unpacks to more than 1,024 MiB",
+    "boasting.rds": "damaged",
+    "long-sizes.csv": "too large for a size table",
+    "wide-sizes.csv": "too large for a size table",
+}
+
+
+def packed(start, repeated):
+    """300 MiB in a thousandth of that, as gzip members."""
+    return gzip.compress(start) + gzip.compress(repeated * (MIB // len(repeated))) * 300
+
+
+def write_files(folder):
+    r_start = b"X\n" + struct.pack(">3i", 2, 0x40202, 0x20300)
+    contents = {
+        "long-header.csv.gz": packed(b"a,b", b"x"),
+        "long-row.csv.gz": packed(b"a,b\n1,2\n", b"1"),
+        "open-quote.csv.gz": packed(b'a,b\n1,2\n"', b"1,2\n"),
+        "wide.csv": "a,b" + ",c" * 100_000 + "\n1,2" + ",3" * 100_000 + "\n",
+        "long-title.csv": "title\n" * 200 + "a,b\n1,2\n",
+        "bomb.csv.gz": packed(b"a,b,c\n", b"1,2," + b"x" * 4091 + b"\n"),
+        "bomb.rds": packed(r_start, b"\0"),
+        "boasting.rds": r_start + struct.pack(">2i", 19, 2**31 - 1),  # A list that claims 2 billion members.
+        "long-sizes.csv": "group,size\n" + "name,1000\n" * 220_000,
+        "wide-sizes.csv": "group,size" + "," * 100_000 + "\n" + "name,1000\n" * 10_000,
+    }
+    for name, content in contents.items():
+        save(folder, content, name)
+    with (
+        zipfile.ZipFile(folder / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as book,
+        book.open("xl/sharedStrings.xml", "w") as member,
+    ):
+        for _ in range(130):
+            member.write(bytes(MIB))
+    zeros = pa.table(dict.fromkeys("ab", np.zeros(MIB, dtype=bool)))
+    with pq.ParquetWriter(folder / "bomb.parquet", zeros.schema, write_statistics=False) as writer:
+        for _ in range(65):
+            writer.write_table(zeros)
+
+
+@pytest.fixture(scope="module")
+def outcomes(tmp_path_factory):
+    """One process tries them all, since starting it costs more than the refusals."""
+    folder = tmp_path_factory.mktemp("limits")
+    write_files(folder)
+    paths = [folder / name for name in REFUSALS]
+    done = subprocess.run([sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return dict(zip(REFUSALS, map(json.loads, done.stdout.splitlines()), strict=True))
+
+
+@pytest.mark.parametrize("name", REFUSALS)
+def test_beyond_a_limit(name, outcomes):
+    assert name in outcomes[name]
+    assert re.search(REFUSALS[name], outcomes[name]), outcomes[name]

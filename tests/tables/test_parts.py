@@ -1,0 +1,111 @@
+"""Surveys read in batches."""
+
+import pickle
+import tracemalloc
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from nsum import NsumError
+from nsum._tables import delimited, open_parts, parts, read_table
+from tables.saving import FORMATS, labels, save, values
+
+NAMES = ["a", "b", "w"]
+
+
+@pytest.fixture
+def survey(monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_SIZE", 4096)
+    monkeypatch.setattr(parts, "BATCH_ROWS", 500)
+    random, rows = np.random.default_rng(1), 3000
+    return pd.DataFrame(
+        {
+            "a": random.poisson(60, rows) ** 2 // 40,
+            "place": random.choice(["North", 'the "Hills",\nupper', "07"], rows),
+            "b": pd.Series(random.poisson(2, rows), dtype="Int64").mask(random.random(rows) < 0.002),
+            "w": random.random(rows).round(6),
+        }
+    )
+
+
+def batches(source, **arguments):
+    return [batch for part in open_parts(source, NAMES, **arguments) for batch in part.batches()]
+
+
+@pytest.mark.parametrize("cuts", [[], [1], [1500], [7, 700, 701, 2999], range(250, 3000, 250)])
+@pytest.mark.parametrize("suffixes", [["csv"], ["parquet"], ["csv.gz", "parquet", "tsv"]])
+def test_any_split_gives_the_same_values(survey, cuts, suffixes, tmp_path):
+    for at, (start, stop) in enumerate(pairwise([0, *cuts, len(survey)])):
+        suffix = suffixes[at % len(suffixes)]
+        FORMATS[suffix](survey[start:stop], tmp_path / f"part{at}.{suffix}")
+    read = batches(tmp_path, labels=["place"])
+    assert len(read) > 1
+    expected = survey[NAMES].to_numpy(float, na_value=np.nan)
+    np.testing.assert_array_equal(np.vstack([values(batch, NAMES) for batch in read]), expected)
+    assert [name for batch in read for name in labels(batch.select(["place"])[0])] == list(survey["place"])
+
+
+def test_a_whole_file_of_many_blocks(survey, tmp_path):
+    table = read_table(save(tmp_path, survey.to_csv(index=False, na_rep="NA")), NAMES)
+    np.testing.assert_array_equal(values(table, NAMES), survey[NAMES].to_numpy(float, na_value=np.nan))
+
+
+@pytest.mark.parametrize(("suffix", "line"), [("csv", " (line 3001)"), ("parquet", "")])
+def test_batches_are_native_and_know_their_rows(survey, suffix, line, tmp_path):
+    path = tmp_path / f"a.{suffix}"
+    FORMATS[suffix](survey[NAMES].fillna(0), path)
+    [part] = pickle.loads(pickle.dumps(open_parts(path, NAMES)))
+    *_, last = read = list(part.batches())
+    assert all(column.native is not None for batch in read for column in batch.select(NAMES))
+    assert last.place(last.rows - 1) == f"row 3000{line} of {path}"
+    assert part.rows_hint == pytest.approx(3000, rel=0.1)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "csv.gz", "parquet"])
+def test_a_damaged_file_among_others_is_named(survey, suffix, tmp_path):
+    for name in "abc":
+        FORMATS[suffix](survey[NAMES], tmp_path / f"{name}.{suffix}")
+    path = tmp_path / f"b.{suffix}"
+    path.write_bytes(path.read_bytes()[:-12])
+    with pytest.raises(NsumError, match=rf"b\.{suffix}.*cut off"):
+        batches(tmp_path)
+
+
+def test_a_file_that_changes_is_refused(tmp_path):
+    [part] = open_parts(save(tmp_path, "a,b,w\n1,2,3\n"), NAMES)
+    save(tmp_path, "a,b,w\n1,2,3\n4,5,6\n")
+    with pytest.raises(NsumError, match="changed"):
+        list(part.batches())
+
+
+def test_a_folder_passes_over_bookkeeping_and_excluded_files_only(tmp_path):
+    path, sizes = save(tmp_path, "a,b,w\n1,2,3\n"), save(tmp_path, "group,size\na,5\n", "known.csv")
+    save(tmp_path, "", "_SUCCESS")
+    assert [batch.rows for batch in batches(tmp_path, exclude=[sizes])] == [1]
+    for source, message in [(tmp_path, r"known\.csv"), ([path, path], "read twice"), ("-", "read_survey")]:
+        with pytest.raises(NsumError, match=message):
+            open_parts(source, NAMES)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_memory_does_not_grow_with_the_rows(suffix, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_SIZE", 2**15)
+    monkeypatch.setattr(parts, "BATCH_ROWS", 2000)
+
+    def peak(rows):
+        path = tmp_path / f"{rows}.{suffix}"
+        FORMATS[suffix](pd.DataFrame(np.random.default_rng(0).poisson(3, (rows, 3)), columns=NAMES), path)
+        [part], before = open_parts(path, NAMES), pa.total_allocated_bytes()
+        tracemalloc.start()
+        try:
+            arrow = max(pa.total_allocated_bytes() - before for _ in part.batches())
+            return arrow + tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    small = peak(50_000)
+    # Holding the further rows would take at least 4 bytes a cell.
+    assert peak(400_000) - small < 350_000 * 3

@@ -1,0 +1,130 @@
+"""Text tables: what is ambiguous or damaged is refused, and what is skipped is told."""
+
+import numpy as np
+import pytest
+
+from nsum import NsumError
+from nsum._tables import ReadOptions, TextRules, read_table
+from tables.saving import codes, labels, save, text, values
+
+AB = ["a", "b"]
+ROWS = [[str(at % 5), str(at % 7)] for at in range(40)]
+SUMS = ["80", "115"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, wanted=AB, labels=(), **options):
+        return read_table(save(tmp_path, content), wanted, labels=labels, options=ReadOptions(**options))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a;b\n1.234;2\n", r"'1.234' in column 'a', line 2 .* decimal=\"\.\" or decimal=\",\""),
+        ('a,b\n1,2\n"1,234",2\n', r"'1,234' in column 'a', line 3 .* decimal="),
+        ("a;b\n1.5;2\n3;2,5\n", "both decimal points and decimal commas.*line 2.*line 3"),
+        ("A,b, a\n1,2,3\n", "'a' matches 2 columns.*Spell it exactly"),
+        ("a,b,a\n1,2,3\n", "2 columns named 'a'"),
+        ("a,bb,c\n1,2,3\n", "named 'b' .did you mean 'bb'"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 .* has 2 cells, but the header in line 1 has 3"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 .* has 3 cells"),
+        ("a,b,c\n1,2,3\n4,5", "Line 3 .* seems cut off"),
+        ('a,b,c\n1,2,"x\n3,4,y\n', r"quote .* in line 2"),
+        ('a,b,c\n1,2,"x\n3,4,y\n5,6,"z" w\n', r"quote .* in line 2"),
+        ("a,b\n", "a header but no rows"),
+        ("\n \n,,\n", "is empty"),
+        ("a,b\n1,2\n3,\0\n" + "1,2\n" * 20, "binary data"),
+        ("a,b\n1,2\n".encode("utf-16")[:-1], "not valid utf-16"),
+        (text([AB, SUMS, *ROWS]), "Line 2 .* totals of all other rows"),
+    ],
+)
+def test_refusals_name_the_place_and_the_remedy(read, content, message):
+    with pytest.raises(NsumError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(".", 1.234), (",", 1234)])
+def test_decimal_settles_an_ambiguous_number(read, decimal, value):
+    assert values(read("a;b\n1.234;2\n", decimal=decimal), AB).tolist() == [[value, 2]]
+
+
+def test_an_exact_name_settles_two_matching_columns(read):
+    assert values(read("A,a\n1,2\n", ["a"]), ["a"]).tolist() == [[2]]
+
+
+def test_encoding_settles_a_file_in_another_code_page(read):
+    content = "врач,b\n1,2\n".encode("cp1251")
+    with pytest.raises(NsumError, match="`encoding`"):
+        read(content, ["врач"])
+    assert values(read(content, ["врач"], encoding="cp1251"), ["врач"]).tolist() == [[1]]
+
+
+@pytest.mark.parametrize("options", [{"decimal": ";"}, {"encoding": "runes"}, {"sheet": 1}, {"sheet": "a"}])
+def test_unusable_options_are_refused(read, options):
+    with pytest.raises(NsumError, match=next(iter(options))):
+        read("a,b\n1,2\n", **options)
+
+
+def test_text_answers_are_counted_and_can_be_recoded(read):
+    table = read("a,b\n1,0\n2-5,0\n\n10+,0\n2-5,0\nDon’t know,0\nTRUE,0\n")
+    [column] = table.select(["a"])
+    plain = column.numbers(0, 6, TextRules())
+    assert plain.unreadable == {"2-5": (2, 1), "10+": (1, 2), "Don’t know": (1, 4), "TRUE": (1, 5)}
+    assert plain.unreadable_cells == 5
+    assert "row 3 (line 5) of" in table.place(2)
+    ruled = column.numbers(0, 5, TextRules({"2-5": 3.5, "10+": 10}, frozenset({"don't know"})))
+    np.testing.assert_array_equal(ruled.values, [1, 3.5, 10, 3.5, np.nan])
+    assert (ruled.recoded, ruled.coded_missing, ruled.unreadable) == (3, 1, {})
+
+
+@pytest.mark.parametrize("rules", [({"99": 5},), ({"NA": 0},), ({"dk": 1}, frozenset({"DK"}))])
+def test_rules_that_could_not_hold_are_refused(rules):
+    with pytest.raises(NsumError, match="recode"):
+        TextRules(*rules)
+
+
+@pytest.mark.parametrize("cell", ["0", "07", "99", "100", "255", "256", "999999999", "4294967297", "9" * 30])
+def test_whole_numbers_of_any_length(read, cell):
+    table = read(f"a,b\n{cell},1\n1,{cell}\n")
+    np.testing.assert_allclose(values(table, AB), [[float(cell), 1], [1, float(cell)]], rtol=1e-15)
+
+
+def test_labels_keep_their_spelling(read):
+    table = read('a,place\n1,01\n1,1\n1,1.0\n1,\n1,NA\n1,"x,\n""y"""\n', ["a"], ["place"])
+    assert labels(table.select(["place"])[0]) == ["01", "1", "1", None, None, 'x,\n"y"']
+
+
+def test_a_column_of_empty_labels(read):
+    assert labels(read("a,place\n1,\n2,\n", ["a"], ["place"]).select(["place"])[0]) == [None, None]
+
+
+def test_na_among_country_codes_is_namibia(read):
+    table = read("a,place\n1,ZA\n2,NA\n", ["a"], ["place"])
+    assert (labels(table.select(["place"])[0]), codes(table)) == (["ZA", "NA"], ["na-as-label"])
+
+
+def test_subtotals_and_summaries_are_left_out(read):
+    people = [[f"r{at}", *row] for at, row in enumerate(ROWS)]
+    section = [*people, ["North total", *SUMS]]
+    ending = [["Grand Total", "160", "230"], ["Mean", "2", "2.875"]]
+    table = read(text([["id", *AB], *section, *section, *ending]))
+    assert values(table, AB).tolist() == np.array(ROWS * 2, dtype=int).tolist()
+    assert "line 42, 83, 84, 85" in table.notes[0].message
+
+
+@pytest.mark.parametrize("last", [["Max", "3", "4"], ["Totally Smith", "3", "4"]])
+def test_a_respondent_with_an_odd_name_stays(read, last):
+    table = read(text([["name", *AB], *(["Bo", *row] for row in ROWS), last]))
+    assert (table.rows, table.notes) == (41, ())
+
+
+def test_what_is_skipped_is_told(read):
+    table = read("Café survey\na,b,c\n1,2,3\n\n4,5,6\n\nSource: us\n".encode("cp1252"))
+    assert codes(table) == ["lines-above-table", "lines-below-table", "empty-rows", "encoding"]
+
+
+def test_a_last_cell_that_may_be_cut_is_noted(read):
+    assert codes(read("a,b\n1,2\n3,4")) == ["no-final-line-end"]
