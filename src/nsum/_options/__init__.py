@@ -1,5 +1,22 @@
 """The options, each declared once, and the checks of their values."""
 
+from nsum._options.declaring import declare, declared, pick, takes
+from nsum._options.estimate import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, MOST_REPLICATES, EstimateOptions
 from nsum._options.keywords import checked, refuse_unknown
+from nsum._options.survey import MOST_GROUPS, MOST_REPLICATE_WEIGHTS, SurveyOptions
 
-__all__ = ["checked", "refuse_unknown"]
+__all__ = [
+    "CALIBRATION_OPTIONS",
+    "INTERVAL_OPTIONS",
+    "MOST_GROUPS",
+    "MOST_REPLICATES",
+    "MOST_REPLICATE_WEIGHTS",
+    "EstimateOptions",
+    "SurveyOptions",
+    "checked",
+    "declare",
+    "declared",
+    "pick",
+    "refuse_unknown",
+    "takes",
+]

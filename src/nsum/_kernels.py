@@ -1,0 +1,27 @@
+"""The build of the kernels that suits this processor."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+LEVELS: list[str] = importlib.import_module("nsum._core.portable").levels()
+_active = importlib.import_module(f"nsum._core.{LEVELS[-1]}")
+
+
+def kernels() -> Any:
+    """The module that `_core/kernels.pyi` describes."""
+    return _active
+
+
+@contextmanager
+def forced(level: str) -> Iterator[None]:
+    """Use one of `LEVELS`, for tests and benchmarks. All give the same bits."""
+    global _active
+    if level not in LEVELS:
+        raise ValueError(f"This processor runs {LEVELS}, not {level}.")
+    before, _active = _active, importlib.import_module(f"nsum._core.{level}")
+    try:
+        yield
+    finally:
+        _active = before

@@ -1,0 +1,58 @@
+"""An option is a field of a dataclass. Python's signatures and the command's flags are made from those."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import MISSING, Field, field, fields
+from typing import Any, Literal, TypeVar
+
+from nsum._options.keywords import checked
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Options = TypeVar("Options")
+
+# How the command reads a flag's text. Options of the kinds "python" and "private" have no flag.
+Kind = Literal[
+    "text", "number", "numbers", "whole", "flag", "names", "by-group", "codes", "python", "private"
+]
+
+
+def declare(kind: Kind, help: str, default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": help})
+
+
+def declared(*classes: Any, only: Collection[str] | None = None) -> list["Field[Any]"]:
+    return [
+        option
+        for options in classes
+        for option in fields(options)
+        if option.metadata.get("kind") != "private" and (only is None or option.name in only)
+    ]
+
+
+def takes(*classes: Any, only: Collection[str] | None = None) -> Callable[[Function], Function]:
+    """Show the options of these classes in place of a function's `**options`, and refuse any other."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        options = declared(*classes, only=only)
+        shown = [
+            inspect.Parameter(
+                option.name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=inspect.Parameter.empty if option.default is MISSING else option.default,
+            )
+            for option in options
+        ]
+        function.__signature__ = signature.replace(parameters=[*own, *shown])  # type: ignore[attr-defined]
+        lines = [f"- `{option.name}`: {option.metadata['help']}" for option in options]
+        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *lines])
+        return checked(function)  # type: ignore[return-value]
+
+    return decorate
+
+
+def pick(options: type[Options], given: Mapping[str, Any]) -> Options:
+    """An instance made from those of the given keywords that it declares."""
+    own = {option.name for option in fields(options)}  # type: ignore[arg-type]
+    return options(**{name: value for name, value in given.items() if name in own})

@@ -1,0 +1,45 @@
+"""The options of an estimate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nsum._errors import NsumError
+from nsum._options.declaring import declare
+from nsum._options.values import flag, is_number, names, positive, positive_by_group, whole_number
+from nsum._phrases import option, quoted
+
+MOST_REPLICATES = 100_000
+CALIBRATION_OPTIONS = ("calibrate_on", "intercept")
+INTERVAL_OPTIONS = ("replicates", "level", "seed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions:
+    method: str = declare("text", "degree-ratio (the paper's), guarded, basic, pimle or mos.", "degree-ratio")
+    calibrate_on: tuple[str, ...] | None = declare(
+        "names", "The known groups to calibrate and validate on. Degrees always use all.", None
+    )
+    intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
+    transmission: Any = declare("by-group", "An assumed transmission rate, for all groups or by group.", 1.0)
+    degree_ratio: Any = declare("by-group", "An assumed degree ratio, for the unadjusted methods.", None)
+    frame_ratio: float = declare("number", "An assumed frame ratio.", 1.0)
+    replicates: int = declare("whole", "Bootstrap replicates. 0 gives no intervals and no validation.", 1000)
+    level: float = declare("number", "The level of the intervals.", 0.95)
+    seed: int = declare("whole", "The seed of the bootstrap.", 0)
+
+    def __post_init__(self) -> None:
+        if not (is_number(self.level) and 0 < self.level < 1):
+            raise NsumError(f"{option('level')} must lie between 0 and 1, like 0.95, not {quoted(self.level)}.")
+        assumed = self.degree_ratio
+        plain = {
+            "calibrate_on": None if self.calibrate_on is None else names(self.calibrate_on),
+            "intercept": flag("intercept", self.intercept),
+            "transmission": positive_by_group("transmission", self.transmission),
+            "degree_ratio": None if assumed is None else positive_by_group("degree_ratio", assumed),
+            "frame_ratio": positive("frame_ratio", self.frame_ratio),
+            "replicates": whole_number("replicates", self.replicates, 0, MOST_REPLICATES),
+            "level": float(self.level),
+            "seed": whole_number("seed", self.seed, 0),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)

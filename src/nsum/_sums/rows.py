@@ -1,0 +1,56 @@
+"""A block of cleaned rows, and the statistics that are sums over rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nsum._sums.sums import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`y` has the known groups' columns first. A dropped row has weight 0, and a missing cell holds 0.
+
+    `totals` is the supplied degree, or else the sum of the known answers.
+    """
+
+    y: Floats
+    weights: Floats
+    totals: Floats
+    kept: Mask
+    hidden_gaps: Mask
+    known_sizes: Floats
+    supplied_degrees: bool
+
+    @property
+    def known(self) -> int:
+        return len(self.known_sizes)
+
+    def by_group(self, of_known: Floats | float, of_hidden: Floats | float) -> Floats:
+        """A value a cell, which is 0 where a hidden group's answer is missing."""
+        cells = np.empty_like(self.y)
+        cells[:, : self.known] = of_known
+        cells[:, self.known :] = np.where(self.hidden_gaps, 0, of_hidden)
+        return cells
+
+    @cached_property
+    def x(self) -> Floats:
+        totals = self.totals[:, None]
+        return self.by_group(totals if self.supplied_degrees else totals - self.y[:, : self.known], totals)
+
+
+@dataclass(frozen=True)
+class RowStatistic:
+    """`terms` gives an array for each of `names`, with a value a cell, to be weighted and summed over rows."""
+
+    names: tuple[str, ...]
+    terms: Callable[[Rows], tuple[Floats, ...]]
+
+
+def _moments(rows: Rows) -> tuple[Floats, ...]:
+    return rows.by_group(1, 1), rows.x, rows.x * rows.x, rows.y, rows.x * rows.y
+
+
+MOMENTS = RowStatistic(("weight", "x", "xx", "y", "xy"), _moments)

@@ -1,0 +1,77 @@
+"""Notes on all that the options dropped or changed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nsum._notes import Note
+from nsum._phrases import counted, listed, option, quoted
+from nsum._survey.design import Design
+from nsum._survey.plan import Plan
+from nsum._survey.tally import CAPPED, CODED, MISSING, RECODED, Tally
+
+_LARGE_SHARE = 0.1
+_MOST_COLUMNS_SHOWN = 6
+
+
+def change_notes(plan: Plan, tally: Tally) -> Iterator[Note]:
+    groups, missing = len(plan.groups), tally.counts[MISSING]
+    names = [*plan.groups, *(plan.column_name(role) or role for role in plan.number_roles)]
+
+    def told(code: str, text: str, counts: Any) -> Iterator[Note]:
+        if counts.any():
+            yield Note(code, f"{text.format(counted(int(counts.sum()), 'answer'))}: {_by_column(names, counts)}.")
+
+    yield from told("recoded", "Recoded {} from text", tally.counts[RECODED])
+    yield from told("missing-codes", "Treated {} with a missing code as missing", tally.counts[CODED])
+    yield from told("topcoded", "Capped {} at the top-code", tally.counts[CAPPED])
+    is_zero = plan.options.missing == "zero"
+    if is_zero:
+        yield from told("missing-as-zero", "Counted {} that had no value as 0", missing[:groups])
+    if tally.dropped:
+        causes = missing.copy()
+        causes[0 if is_zero else plan.known : groups] = 0
+        dropped = f"{tally.dropped:,} of {counted(tally.rows, 'row')}"
+        yield Note("rows-dropped", f"Dropped {dropped} for a missing answer: {_by_column(names, causes)}.")
+        if tally.dropped > _LARGE_SHARE * tally.rows:
+            yield Note(
+                "many-rows-dropped",
+                f"{tally.dropped / tally.rows:.0%} of the rows were dropped for a missing answer, most often in "
+                f"{quoted(names[int(causes.argmax())])}, and those left may not represent the population. "
+                f"Do without that column, or compare with {option('missing', 'zero')}.",
+                warning=True,
+            )
+    for position in range(plan.known, groups):
+        if not is_zero and (count := int(missing[position])):
+            group, large = plan.groups[position], count > _LARGE_SHARE * tally.rows
+            doubt = " People who decline may differ from those who answer." * large
+            text = f"Left out {counted(count, 'row')} ({count / tally.rows:.1%}) with no answer for {quoted(group)}"
+            yield Note("hidden-missing", f"{text}, for that group alone.{doubt}", group, large)
+    if tally.weightless:
+        yield Note("zero-weights", f"{counted(tally.weightless, 'row')} of weight 0 added nothing.")
+
+
+def design_notes(plan: Plan, tally: Tally, design: Design) -> Iterator[Note]:
+    if plan.options.strata is not None and (lone := design.lone_strata):
+        yield Note("certainty-strata", f"Strata with one cluster add no variance: {listed(lone)}.")
+    if not plan.replicate_count:
+        return
+    ww, wr, rr = tally.replicate_products
+    # A row's replicate weights average to its weight, but for a bootstrap's noise of about 1 / B.
+    if rr == 0 or 1 - wr / ww * wr / rr > 0.02 + 3 / plan.replicate_count:
+        yield Note(
+            "replicates-unlike-weights",
+            f"The replicate weights do not average to the rows' weights. {option('replicate_weights')} must be "
+            f"full weights, not multipliers, and {option('weights')} must be those that they were made from.",
+            warning=True,
+        )
+
+
+def _by_column(names: list[str], counts: Any) -> str:
+    columns = np.flatnonzero(counts)
+    columns = columns[np.argsort(-counts[columns], kind="stable")]
+    shown = [f"{counts[column]:,} in {quoted(names[column])}" for column in columns[:_MOST_COLUMNS_SHOWN]]
+    if len(rest := columns[_MOST_COLUMNS_SHOWN:]):
+        shown.append(f"{counts[rest].sum():,} in {counted(len(rest), 'other column')}")
+    return ", ".join(shown)

@@ -1,0 +1,146 @@
+"""Warnings about answers and sizes that are valid but probably not what was meant."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nsum._kernels import kernels
+from nsum._notes import Note
+from nsum._phrases import counted, listed, number, option, quoted
+from nsum._sums import Floats, divide
+from nsum._survey.likely_codes import likely_codes
+from nsum._survey.plan import Plan
+from nsum._survey.tally import RECODED, Tally
+
+EXACT_BINS: int = kernels().SHAPES["exact_bins"]
+# The lowest value of each bin. One more bin counts the fractional answers.
+_BIN_VALUES = np.append(np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS))
+_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+_FEWEST_FOR_A_PATTERN = 10
+_MOST_CATEGORIES = 9
+_HIGHEST_MEAN_DEGREE = 20_000
+_HIGHEST_DEGREE_RATIO = 100
+
+
+def answer_checks(plan: Plan, tally: Tally, complete: bool) -> Iterator[Note]:
+    """`complete` says that the bins hold all rows."""
+    groups, maxima = plan.groups, tally.maxima[: len(plan.groups)]
+    # Most surveys use only the first few bins, and small ones are timed in milliseconds.
+    used = int(np.searchsorted(_BIN_VALUES, maxima.max(), side="right"))
+    bins, values = tally.bins[:, :used], _BIN_VALUES[:used]
+    top_bin = np.searchsorted(values, maxima, side="right") - 1
+    below = np.where(np.arange(used) < top_bin[:, None], bins, 0)
+    codes = defaultdict(list)
+    for group, value in likely_codes(tally.bins, maxima, ((below > 0) * values).max(axis=1), complete):
+        codes[group].append(value)
+    for group, found in codes.items():
+        yield _code_note(groups[group], found, tally.bins[group], complete)
+
+    highest = np.minimum(maxima, plan.caps)
+    limits = np.append(plan.sizes.values, np.full(len(groups) - plan.known, plan.options.population))
+    for group in np.flatnonzero((highest > limits) | (highest >= _LOWEST_ABSURD)).tolist():
+        if maxima[group] not in codes.get(group, ()):
+            yield from _size_of_answer(plan, group, highest[group], limits[group], below[group])
+
+    recodes_fractions = any(count % 1 for count in (plan.options.recode or {}).values())
+    explained = (tally.counts[RECODED, : len(groups)] > 0) & recodes_fractions
+    fractions = tally.bins[:, -1] + (maxima % 1 > 0) * (tally.bins[:, -1] == 0)
+    for group in np.flatnonzero(fractions * ~explained).tolist():
+        yield Note(
+            "fractional-answers",
+            f"{quoted(groups[group])} has {_at_least(fractions[group], complete, 'fractional answer')}, though it "
+            "should count people. Unless they are midpoints of ranges, check the column and its decimal mark.",
+            groups[group],
+            warning=True,
+        )
+    for group in np.flatnonzero((maxima <= _MOST_CATEGORIES) & (fractions == 0)).tolist():
+        yield from _few_values(groups[group], bins[group], maxima[group])
+    yield from _shared_maximum(maxima, plan)
+
+
+def _at_least(count: int, complete: bool, noun: str) -> str:
+    return f"{'' if complete else 'at least '}{counted(int(count), noun)}"
+
+
+def _code_note(group: str, codes: list[int], bins: Any, complete: bool) -> Note:
+    piles = [
+        f"{_at_least(max(1, bins[code]), complete, 'answer') if code < EXACT_BINS else 'answers'} of {code}"
+        for code in codes
+    ]
+    return Note(
+        "likely-code",
+        f"{quoted(group)} has {' and '.join(piles)}, unlike the values nearby. That looks like a code for "
+        f"\"don't know\" or a refusal. If it is, give {option('missing_codes', codes)}.",
+        group,
+        warning=True,
+    )
+
+
+def _size_of_answer(plan: Plan, group: int, highest: float, limit: float, below: Any) -> Iterator[Note]:
+    name = plan.groups[group]
+    remedy = f"Correct it, give {option('missing_codes', [highest])}, or cap the answers with {option('topcode')}."
+    found = f"{quoted(name)} has an answer of {number(highest)}"
+    if highest > limit:
+        whole = "group's size" if group < plan.known else "population"
+        yield Note("answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True)
+        return
+    reports = below[1:].cumsum()
+    usual = _BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
+    if highest >= _ABSURD_FACTOR * usual:
+        text = f"{found}, though 9 in 10 of the others are at most {number(usual)}. {remedy}"
+        yield Note("absurd-answer", text, name, warning=True)
+
+
+def _few_values(group: str, bins: Any, maximum: float) -> Iterator[Note]:
+    if bins[1:].sum() < _FEWEST_FOR_A_PATTERN:
+        return
+    if maximum == 1:
+        text = (
+            f"{quoted(group)} has no answer but 0 and 1, which suggests a yes or no question. "
+            "The method needs how many people each respondent knows: use that column."
+        )
+        yield Note("only-zero-and-one", text, group, warning=True)
+    elif not bins[0]:
+        text = (
+            f"{quoted(group)} has only the answers {listed(np.flatnonzero(bins), 9)}, and never 0, which suggests "
+            "codes of categories. If so, replace each by the count that it stands for."
+        )
+        yield Note("likely-categories", text, group, warning=True)
+
+
+def _shared_maximum(maxima: Floats, plan: Plan) -> Iterator[Note]:
+    highest = maxima.max()
+    sharing = Counter(maxima.tolist())[highest]
+    if highest >= 20 and sharing >= 4 and (plan.caps > highest).any():
+        yield Note(
+            "shared-maximum",
+            f"The largest answer is {number(highest)} in {counted(sharing, 'group')}, so answers may have been "
+            "capped there when they were recorded.",
+        )
+
+
+def size_checks(plan: Plan, tally: Tally) -> Iterator[Note]:
+    sizes, known, population = plan.sizes.values, plan.known, plan.options.population
+    weight, x, _, y, _ = tally.moments[:, :known]
+    remedy = "Give every size as a number of people."
+    mean_degree = population * y.sum() / weight[0] / sizes.sum()
+    if (sizes <= 1).all():
+        text = f"The known sizes are all at most {number(sizes.max())}, so they look like proportions. {remedy}"
+        yield Note("sizes-like-proportions", text, warning=True)
+    elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
+        text = (
+            f"With these sizes the average respondent would know {mean_degree:,.0f} people. The sizes look like "
+            f"thousands or percentages, or some answers are no counts. {remedy}"
+        )
+        yield Note("sizes-too-small", text, warning=True)
+    else:
+        implied = population * divide(y, x * plan.degree_scale[:known])
+        for group in np.flatnonzero((sizes < 1) | (implied > _HIGHEST_DEGREE_RATIO * sizes)).tolist():
+            text = (
+                f"The size of {quoted(plan.groups[group])}, {number(sizes[group])}, is far below what the answers "
+                f"imply. It may be in thousands or a proportion. {remedy}"
+            )
+            yield Note("size-too-small", text, plan.groups[group], warning=True)

@@ -1,0 +1,48 @@
+"""From what a user gives to a plan and a source of rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nsum._errors import NsumError
+from nsum._options import SurveyOptions, pick
+from nsum._phrases import option
+from nsum._survey.on_dask import OnDask
+from nsum._survey.plan import ROLES, Plan
+from nsum._survey.sources import InFiles, InMemory, Source
+from nsum._tables import ReadOptions, as_table, open_parts, read_sizes, read_table
+from nsum._tables.columns import library_of
+
+Opened = tuple[Plan, Source]
+
+
+def _plan(known: Any, given: Mapping[str, Any]) -> Plan:
+    options = pick(SurveyOptions, given)
+    sizes = read_sizes(known, options.known_columns, options.hidden, options=pick(ReadOptions, given))
+    return Plan(sizes, options)
+
+
+def open_frame(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    return _plan(known, given), InMemory(as_table(data, given.get("columns")))
+
+
+def open_file(path: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    plan = _plan(known, given)
+    table = read_table(path, plan.number_columns, labels=plan.label_columns, options=pick(ReadOptions, given))
+    return plan, InMemory(table)
+
+
+def open_stream(source: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    plan, scheduler, columns = _plan(known, given), given.get("scheduler"), given.get("columns")
+    by_row = [role for role in ROLES if given.get(role) is not None and plan.column_name(role) is None]
+    if by_row or plan.replicate_array is not None:
+        name = option(by_row[0] if by_row else "replicate_weights")
+        raise NsumError(f"A scan reads the rows in batches, so {name} must name columns of the data.")
+    if library_of(source) in {"dask", "dask_expr"}:
+        wanted = [*plan.number_columns, *plan.label_columns]
+        return plan, OnDask.of_collection(source, wanted, columns, scheduler)
+    if columns is not None:
+        raise NsumError(f"{option('columns')} names the columns of a Dask array. Leave it out for files.")
+    reading = pick(ReadOptions, given)
+    parts = open_parts(source, plan.number_columns, labels=plan.label_columns, options=reading, exclude=[known])
+    files = InFiles(parts)
+    return plan, files if scheduler is None else OnDask(parts, files.rows_hint, None, scheduler)

@@ -1,0 +1,129 @@
+"""The pass for what the first one does not give: further sums, sums by unit, and sums over pairs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from nsum._kernels import kernels
+from nsum._sums import MOMENTS, Floats, PairStatistic, Rows, RowStatistic, Sums
+from nsum._survey.batch import OpenJob
+from nsum._survey.design import Counts
+from nsum._survey.rereading import reread
+from nsum._survey.scan import Scan
+
+
+@dataclass(eq=False)
+class Gathered:
+    """`by_unit` has a leading axis of the bootstrap's units, or of the supplied replicates.
+
+    `reports` has, by group, the number of `reporters` and the sum of `squares` of their weighted answers.
+    `largest` is the largest such answer. Both use weights whose mean is 1.
+    """
+
+    sums: Sums
+    by_unit: Sums = field(default_factory=Sums)
+    pairs: Sums = field(default_factory=Sums)
+    reports: Sums = field(default_factory=Sums)
+    largest: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def gather(
+    scan: Scan,
+    statistics: Iterable[RowStatistic] = (),
+    pairs: Iterable[PairStatistic] = (),
+    *,
+    by_unit: bool = False,
+    reports: bool = False,
+) -> Gathered:
+    """The first pass's sums with those asked for. It reads the rows only if it has to."""
+    plan = scan.plan
+    work = _Gathering(
+        tuple(dict.fromkeys(statistics)),
+        () if plan.supplied_degrees else tuple(dict.fromkeys(pairs)),
+        (plan.replicate_count or int(scan.design.units.sum())) if by_unit else 0,
+        mean_weight(scan) if reports else None,
+        len(plan.groups),
+        plan.known,
+    )
+    if not (work.statistics or work.pairs or by_unit or reports):
+        return Gathered(scan.sums)
+    gathered = reread(scan, work, "Reading the answers again", with_units=by_unit and not plan.replicate_count)
+    gathered.sums.update(scan.sums)
+    return gathered
+
+
+def mean_weight(scan: Scan) -> float:
+    return float(scan.sums["weight"][0] / (scan.tally.rows - scan.tally.dropped))
+
+
+@dataclass(frozen=True)
+class _Gathering:
+    statistics: tuple[RowStatistic, ...]
+    pairs: tuple[PairStatistic, ...]
+    units: int
+    mean_weight: float | None
+    groups: int
+    known: int
+
+    def _empty(self, units: int) -> Gathered:
+        names = [name for statistic in self.statistics for name in statistic.names]
+        return Gathered(
+            Sums({name: np.zeros(self.groups) for name in names}),
+            Sums({name: np.zeros((units, self.groups)) for name in (*MOMENTS.names, *names) if self.units}),
+            Sums({name: np.zeros((self.known, self.known)) for pair in self.pairs for name in pair.names}),
+            Sums(reporters=np.zeros(self.groups), squares=np.zeros(self.groups)),
+            np.zeros(self.groups),
+        )
+
+    def of_job(self, job: OpenJob, units: Counts | None) -> tuple[Gathered, Counts | slice]:
+        """Sums for only the units that the job has, and which those are."""
+        own, present = (None, slice(None)) if units is None else pd.factorize(units)
+        result = self._empty(self.units if isinstance(present, slice) else len(present))
+        for start, rows in job.blocks():
+            count = len(rows.y)
+            terms = {
+                name: cells
+                for statistic in (*[MOMENTS] * bool(self.units), *self.statistics)
+                for name, cells in zip(statistic.names, statistic.terms(rows), strict=True)
+            }
+            for name, sums in result.sums.items():
+                kernels().add_by_unit(terms[name], rows.weights, np.zeros(count, np.int64), sums[None])
+            if own is not None:
+                first = start - job.job.start
+                for name, sums in result.by_unit.items():
+                    kernels().add_by_unit(terms[name], rows.weights, own[first : first + count], sums)
+            elif self.units:
+                weights = job.job.batch.replicate_weights(start, start + count).T * rows.kept
+                for name, sums in result.by_unit.items():
+                    sums += weights @ terms[name]
+            for pair in self.pairs:
+                pair.add(rows, result.pairs)
+            if self.mean_weight is not None:
+                _add_reports(rows, self.mean_weight, result)
+        return result, present
+
+    def of_part(self, jobs: Iterable[tuple[Gathered, Counts | slice]]) -> Gathered:
+        total = self._empty(self.units)
+        for job, present in jobs:
+            _add_into(total, job, present)
+        return total
+
+    def merge(self, first: Gathered, second: Gathered) -> Gathered:
+        return self.of_part([(first, slice(None)), (second, slice(None))])
+
+
+def _add_reports(rows: Rows, mean_weight: float, result: Gathered) -> None:
+    weighted = rows.y * (rows.weights / mean_weight)[:, None]
+    result.reports["reporters"] += np.count_nonzero(weighted, axis=0)
+    result.reports["squares"] += np.einsum("ik,ik->k", weighted, weighted)
+    np.maximum(result.largest, weighted.max(axis=0), out=result.largest)
+
+
+def _add_into(total: Gathered, part: Gathered, units: Counts | slice) -> None:
+    total.sums, total.pairs = total.sums + part.sums, total.pairs + part.pairs
+    total.reports += part.reports
+    np.maximum(total.largest, part.largest, out=total.largest)
+    for name, sums in total.by_unit.items():
+        sums[units] += part.by_unit[name]

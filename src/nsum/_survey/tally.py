@@ -1,0 +1,78 @@
+"""What the first pass learns: the sums, and counts of all that was odd. Tallies add."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsum._notes import Note
+from nsum._sums import Floats
+
+# The rows of `Tally.counts`. The kernels fill the first four.
+MISSING, CODED, CAPPED, BAD, RECODED, UNREADABLE = range(6)
+_MOST_TEXTS_KEPT = 2_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Cells of one kind: how many, where the first is, and what it holds."""
+
+    count: int
+    place: str
+    value: float = 0.0
+
+
+@dataclass(eq=False)
+class Tally:
+    """Columns are the groups, then the weights and the degrees.
+
+    `findings` is keyed by (kind, column or role, text). `clusters` holds the (stratum, label) pairs, and
+    `stratum_rows` each part's rows by stratum. `replicate_products` are Σw², Σwr and Σr², where r is a row's
+    mean replicate weight.
+    """
+
+    moments: Floats
+    counts: NDArray[np.int64]
+    maxima: Floats
+    rows: int = 0
+    dropped: int = 0
+    weightless: int = 0
+    empty: int = 0
+    bins: Any = 0
+    replicate_products: Any = 0
+    findings: dict[tuple[str, int | str, str], Finding] = field(default_factory=dict)
+    clusters: set[tuple[str, str]] = field(default_factory=set)
+    stratum_rows: list[Counter[str]] = field(default_factory=list)
+    notes: dict[Note, None] = field(default_factory=dict)
+
+    @classmethod
+    def empty_of(cls, groups: int, columns: int) -> "Tally":
+        return cls(np.zeros((5, groups)), np.zeros((6, columns), np.int64), np.zeros(columns))
+
+    def __add__(self, later: "Tally") -> "Tally":
+        total = Tally.empty_of(self.moments.shape[1], len(self.maxima))
+        total += self
+        total += later
+        return total
+
+    def __iadd__(self, later: "Tally") -> "Tally":
+        with np.errstate(over="ignore", invalid="ignore"):  # Sums that are not finite are refused later.
+            self.moments += later.moments
+        self.counts += later.counts
+        np.maximum(self.maxima, later.maxima, out=self.maxima)
+        for name in ("rows", "dropped", "weightless", "empty", "bins", "replicate_products"):
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        for key, finding in later.findings.items():
+            self.find(key, finding)
+        self.clusters |= later.clusters
+        self.stratum_rows += later.stratum_rows
+        self.notes |= later.notes
+        return self
+
+    def find(self, key: tuple[str, int | str, str], finding: Finding) -> None:
+        if first := self.findings.get(key):
+            self.findings[key] = Finding(first.count + finding.count, first.place, first.value)
+        elif key[0] != "text" or len(self.findings) < _MOST_TEXTS_KEPT:
+            self.findings[key] = finding
