@@ -9,6 +9,7 @@ import sys
 import zipfile
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -41,6 +42,7 @@ REFUSALS = {
     "bomb.xlsx": "unpacks to more than 128 MiB",
     "bomb.parquet": "unpacks to more than 1,024 MiB",
     "boasting.rds": "damaged",
+    "far-corner.xlsx": "limit on memory or time",
     "long-sizes.csv": "too large for a size table",
     "wide-sizes.csv": "too large for a size table",
 }
@@ -73,6 +75,9 @@ def write_files(folder):
     ):
         for _ in range(130):
             member.write(bytes(MIB))
+    sparse = openpyxl.Workbook()
+    sparse.active["A1"], sparse.active["XFD1048576"] = "a", 1
+    sparse.save(folder / "far-corner.xlsx")
     zeros = pa.table(dict.fromkeys("ab", np.zeros(MIB, dtype=bool)))
     with pq.ParquetWriter(folder / "bomb.parquet", zeros.schema, write_statistics=False) as writer:
         for _ in range(65):

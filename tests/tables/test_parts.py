@@ -43,9 +43,10 @@ def test_any_split_gives_the_same_values(survey, cuts, suffixes, tmp_path):
         FORMATS[suffix](survey[start:stop], tmp_path / f"part{at}.{suffix}")
     read = batches(tmp_path, labels=["place"])
     assert len(read) > 1
+    places = [name.replace("\n", " ") for name in survey["place"]]
     expected = survey[NAMES].to_numpy(float, na_value=np.nan)
     np.testing.assert_array_equal(np.vstack([values(batch, NAMES) for batch in read]), expected)
-    assert [name for batch in read for name in labels(batch.select(["place"])[0])] == list(survey["place"])
+    assert [name for batch in read for name in labels(batch.select(["place"])[0])] == places
 
 
 def test_a_whole_file_of_many_blocks(survey, tmp_path):

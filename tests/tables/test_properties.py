@@ -39,7 +39,7 @@ def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, end, 
         table = read_table(io.BytesIO(text.getvalue().encode(encoding)), ["a", "b"], labels=["place"])
     expected = np.array([*(row[::2] for row in rows), (1, 2)], dtype=float)
     np.testing.assert_array_equal(values(table, ["a", "b"]), expected)
-    assert labels(table.select(["place"])[0]) == [*(row[1] for row in rows), "end"]
+    assert labels(table.select(["place"])[0]) == [*(" ".join(row[1].split()) for row in rows), "end"]
 
 
 @given(st.lists(st.floats(0, 1e9), min_size=1, max_size=12), st.integers(16, 100))

@@ -153,6 +153,7 @@ def test_spellings_of_sizes(spell, delimiter, tmp_path):
     ("header", "row"),
     [
         (["Population connue", "Effectif"], lambda at, name, size: [name, size]),
+        (["Groupe", "2011"], lambda at, name, size: [name, size]),
         (["N", "Who"], lambda at, name, size: [size, name]),
         (["", "x"], lambda at, name, size: [name, size]),
         ([], lambda at, name, size: [name, size]),

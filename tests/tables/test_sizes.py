@@ -42,6 +42,8 @@ def test_sizes_in_memory(known):
         ("group,census,registry\na,5000,5100\nb,700,650\n", r'known_columns=\["group", "census"\]'),
         ("group,size\na,36,147\nb,900\n", "Line 2 .* more cells"),
         ("group,size\na,36,147\nb,7,807\n", "Line 2 .* more cells"),
+        ("group,size,source\na,36,147\nb,7,807\n", "'36,147' in line 2 .* one size or two cells"),
+        ("group,size\na,about 900\n", "no column of sizes"),
         ("group,size\na,500\nb,about 900\nc,70\n", "'b' in line 3 .* not a number"),
         ("group,size\na,500\nb,0\n", "'b' in line 3 .* must be positive"),
         ("group,size\na,500\nb,inf\n", "'b' in line 3 .* finite"),
@@ -66,6 +68,16 @@ def test_known_decimal_settles_an_ambiguous_size(mark, size, tmp_path):
 def test_known_columns_settles_two_candidates(tmp_path):
     path = save(tmp_path, "group,census,registry\na,5000,5100\nb,700,650\n")
     assert as_dict(read_sizes(path, ["Group", "registry"])) == {"a": 5100, "b": 650}
+
+
+def test_known_columns_settles_cells_that_look_like_one_size(tmp_path):
+    path = save(tmp_path, "group,size,upper\na,500,600\n")
+    assert as_dict(read_sizes(path, ["group", "size"])) == {"a": 500}
+
+
+def test_a_header_that_may_be_a_group_is_told(tmp_path):
+    [note] = read_sizes(save(tmp_path, "a,about 900\nb,500\n")).notes
+    assert "'about 900'" in note.message
 
 
 def test_known_sheet_settles_two_sheets(tmp_path):

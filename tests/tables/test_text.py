@@ -94,7 +94,16 @@ def test_whole_numbers_of_any_length(read, cell):
 
 def test_labels_keep_their_spelling(read):
     table = read('a,place\n1,01\n1,1\n1,1.0\n1,\n1,NA\n1,"x,\n""y"""\n', ["a"], ["place"])
-    assert labels(table.select(["place"])[0]) == ["01", "1", "1", None, None, 'x,\n"y"']
+    assert labels(table.select(["place"])[0]) == ["01", "1", "1", None, None, 'x, "y"']
+
+
+def test_labels_that_differ_only_in_spacing_are_one_stratum(read):
+    table = read("a,place\n1,Kigali City\n1,Kigali\u00a0City\n1,Kigali  City \n", ["a"], ["place"])
+    assert labels(table.select(["place"])[0]) == ["Kigali City"] * 3
+
+
+def test_full_width_and_typeset_numbers(read):
+    assert values(read("a;b\n０．２５;１２\n−1;１，２００\n"), AB).tolist() == [[0.25, 12], [-1, 1200]]
 
 
 def test_a_column_of_empty_labels(read):

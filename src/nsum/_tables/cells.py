@@ -18,6 +18,8 @@ from nsum._tables.names import fold
 # "None" is absent on purpose: as an answer it means 0. The rest is how R, Stata, SPSS, Excel and
 # databases export a missing value.
 MISSING_MARKS = ("", "NA", ".", "N/A", "#N/A", "NaN", "NULL", "#NULL!", "<NA>")
+# The typeset minus, and the full-width signs of East Asian keyboards.
+PLAIN_SIGNS = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _FOLDED_MARKS = frozenset(map(fold, MISSING_MARKS))
 _TAGGED_MISSING = re.compile(r"\.[a-z_]")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
@@ -65,7 +67,7 @@ def is_missing_mark(text: str) -> bool:
 
 def text_to_number(text: str) -> float | None:
     """The number that the text spells, NaN for a mark of a missing answer, and None for anything else."""
-    digits = text.strip().replace("−", "-")
+    digits = text.strip().translate(PLAIN_SIGNS)
     if _NUMBER.fullmatch(digits):
         try:
             return float(digits)
@@ -101,12 +103,12 @@ def cell_to_number(cell: object) -> float | None:
 
 
 def cell_to_label(cell: object) -> str:
-    """One spelling for 1, 1.0, "1" and "1.0". Other text is kept, so "01" and "1.10" stay themselves."""
+    """One spelling for 1, 1.0, "1" and "1.0". Other text loses only odd spacing, so "01" stays itself."""
     if is_absent(cell):
         return ""
     if isinstance(cell, float | np.floating | Decimal) and math.isfinite(cell) and cell == int(cell):
         return str(int(cell))
-    text = unicodedata.normalize("NFC", as_text(cell).strip())
+    text = unicodedata.normalize("NFC", " ".join(as_text(cell).split()))
     if _ROUND_IN_R.fullmatch(text):
         return str(int(float(text)))
     return text[:-2] if _WHOLE_WITH_POINT.fullmatch(text) else text

@@ -191,7 +191,7 @@ class DelimitedFile:
                 f"{self._find(proofs['.'], texts, lines)}, and {self._find(proofs[','], texts, lines)}. "
                 f"Write all numbers one way, or give {option('decimal')}."
             )
-        elif doubtful := [text for text in ambiguous if "," in text or not by_comma]:
+        elif doubtful := [text for text in ambiguous if "." not in text or not by_comma]:
             raise NsumError(
                 f"{self._find(doubtful[0], texts, lines)} of {self._source.name} may be a fraction or "
                 f"thousands. Give its decimal mark: {option('decimal', '.')} or {option('decimal', ',')}."

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable
 
-from nsum._tables.cells import text_to_number
+from nsum._tables.cells import PLAIN_SIGNS, text_to_number
 
 _SPACES = " \u00a0\u202f\u2009'’"
+_MARKS = frozenset(".,．，")
 _OTHER = {".": ",", ",": "."}
 # Thousands, or lakhs and crores as in 12,34,567.
 _GROUPED = {
     decimal: re.compile(
-        rf"[+\-−]?[1-9]\d{{0,2}}([{_SPACES}{other}])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:[{decimal}]\d*)?"
+        rf"[+-]?[1-9]\d{{0,2}}([{_SPACES}{other}])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:[{decimal}]\d*)?"
     )
     for decimal, other in _OTHER.items()
 }
@@ -18,7 +19,7 @@ _GROUPED = {
 
 def written_number(text: str, decimal: str) -> float | None:
     """As `text_to_number`, in a file whose decimal mark is known."""
-    digits = text.strip()
+    digits = text.strip().translate(PLAIN_SIGNS)
     if grouped := _GROUPED[decimal].fullmatch(digits):
         digits = digits.replace(grouped[1], "")
     if decimal == "," and any(map(str.isdigit, digits)):
@@ -31,7 +32,7 @@ def decimal_evidence(texts: Iterable[str]) -> tuple[dict[str, str], list[str]]:
     proofs: dict[str, str] = {}
     ambiguous = []
     for text in texts:
-        if ("." not in text and "," not in text) or not any(map(str.isdigit, text)):
+        if _MARKS.isdisjoint(text) or not any(map(str.isdigit, text)):
             continue
         marks = [mark for mark in _OTHER if written_number(text, mark) is not None]
         if len(marks) == 1:

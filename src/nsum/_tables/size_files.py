@@ -13,7 +13,7 @@ from nsum._tables.decoding import Decoder
 from nsum._tables.header import DELIMITERS, declared_delimiter, excerpt
 from nsum._tables.options import ReadOptions
 from nsum._tables.records import Records, check_shape
-from nsum._tables.size_layout import Grid, header_row, is_blank, rough_number
+from nsum._tables.size_layout import Grid, header_row, is_blank, may_be_one_number, rough_number
 from nsum._tables.sources import Source
 from nsum._tables.summaries import is_prose, is_words
 from nsum._tables.table import Table
@@ -83,7 +83,11 @@ def _grid_of_text(
             f"{excerpt(records, skipped[0])}."
         )
         notes.append(Note("lines-around-sizes", message))
-    return _upright(Grid(source.name, header, cells, places)), notes
+    return _upright(Grid(source.name, header, cells, places, _split_at_commas(records, source))), notes
+
+
+def _split_at_commas(records: Records, source: Source) -> bool:
+    return records.delimiter == "," and not source.is_sheet
 
 
 def _records(source: Source, options: ReadOptions) -> Records:
@@ -95,7 +99,7 @@ def _records(source: Source, options: ReadOptions) -> Records:
     # A comma comes last, because it may be part of a size.
     choices = [Records(data, mark) for mark in declared or DELIMITERS if mark == "," or mark.encode() in data]
     records = max(choices or [Records(data, declared or ",")], key=_rows_with_sizes)
-    if not declared and not _rows_with_sizes(records):
+    if not declared and not _rows_with_sizes(records) and not (len(records) and records.widths.min() > 1):
         records = max(records, Records(data, " "), key=_rows_with_sizes)
     check_shape(records, source.name, complete=True)
     if len(records) * int(records.widths.max()) > _MOST_CELLS:
@@ -143,24 +147,21 @@ def _line_up(
     numbered = [rows[record][0] for record in body] == [str(row + 1) for row in range(len(body))]
     in_quotes = all(records.text(record).startswith('"') for record in [top or 0, *body])
     if set(lengths) == {len(header) + 1} and (
-        numbered or (in_quotes and not _any_split(rows, body, records))
+        numbered or (in_quotes and not _all_split(rows, body, records))
     ):
         header = ["", *header]  # R gives its row names no header.
     for record in body:
         row = rows[record]
         surplus = "".join(row[len(header) :]).strip() or (len(row) > max(usual, len(header)))
-        split = _split_number(row) if records.delimiter == "," and not source.is_sheet else None
+        split = _split_number(row) if _split_at_commas(records, source) else None
         if surplus or (split is not None and (top is None or not header[split].strip() or len(row) != usual)):
             raise NsumError(
                 f"Line {records.lines[record]} of {source.name} has more cells than the table has named "
                 f"columns: {excerpt(records, record)}. Name every column, and put quotes around cells that "
                 f"hold {quoted(records.delimiter)}."
             )
-        if (
-            1 < len(row) < usual
-            and any(map(str.strip, row[1:]))
-            and _is_last_and_cut(record, body, header, row)
-        ):
+        is_short = 1 < len(row) < min(usual, len(header))
+        if is_short and record == body[-1] and rough_number(row[-1]) is not None:
             raise NsumError(
                 f"Line {records.lines[record]} of {source.name} has {counted(len(row), 'cell')}, but the "
                 f"other rows have {usual}. If the file was cut off, copy or export it again."
@@ -168,18 +169,13 @@ def _line_up(
     return header
 
 
-def _is_last_and_cut(record: int, body: list[int], header: list[str], row: list[str]) -> bool:
-    return record == body[-1] and rough_number(row[-1]) is not None and len(row) < len(header)
-
-
-def _any_split(rows: list[list[str]], body: list[int], records: Records) -> bool:
+def _all_split(rows: list[list[str]], body: list[int], records: Records) -> bool:
     return records.delimiter == "," and all(_split_number(rows[record]) is not None for record in body)
 
 
 def _split_number(row: list[str]) -> int | None:
     """The position of three digits that may be the thousands of the cell before."""
     for position in range(1, len(row)):
-        first, second = row[position - 1].strip(), row[position]
-        if first.isdigit() and len(first) <= 3 and second.isdigit() and len(second) == 3:
+        if may_be_one_number(row[position - 1], row[position]):
             return position
     return None

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from statistics import median
 
 from nsum._errors import NsumError
-from nsum._phrases import listed, option
+from nsum._phrases import listed, option, quoted
 from nsum._tables.cells import as_text, cell_to_label, cell_to_number, is_absent, is_missing_mark
 from nsum._tables.names import fold, match
 from nsum._tables.numerals import written_number
 from nsum._tables.summaries import is_summary_label
 
 # Likeliest first.
-_NAME_WORDS = ("column", "variable", "var", "group", "groups", "name", "names", "known", "subpopulation")
+_NAME_WORDS = (
+    *("column", "variable", "var", "group", "groups", "name", "names", "known", "subpopulation"),
+    *("groupe", "grupo", "gruppe"),
+)
 _SIZE_WORDS = {"size", "sizes", "total", "count", "n", "population", "pop", "estimate", "number"}
 _YEAR_WORDS = {"year", "yr", "date", "année", "año", "jahr"}
 _OTHER_WORDS = _YEAR_WORDS | {
@@ -32,6 +35,7 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     places: Sequence[str]
+    split_at_commas: bool = False
 
 
 def is_blank(cell: object) -> bool:
@@ -104,6 +108,9 @@ def choose_columns(grid: Grid, known_columns: Sequence[str] | None) -> tuple[int
             f"them, give {option('known_columns', ['NAMES', 'SIZES'])}."
         )
     names = max(texts, key=lambda position: _name_score(grid.header[position], texts[position]))
+    for position in candidates:
+        if grid.split_at_commas and position + 1 in numeric:
+            _check_not_split(grid, names, position)
     if len(candidates) > 1:
         example = option("known_columns", [grid.header[names], grid.header[candidates[0]]])
         raise NsumError(
@@ -111,6 +118,26 @@ def choose_columns(grid: Grid, known_columns: Sequence[str] | None) -> tuple[int
             f"{listed(grid.header[position] for position in candidates)}. Choose one, as in {example}."
         )
     return names, candidates[0]
+
+
+def may_be_one_number(first: str, second: str) -> bool:
+    return re.fullmatch(r" *\d{1,3} *,\d{3}", f"{first},{second}") is not None
+
+
+def _check_not_split(grid: Grid, names: int, sizes: int) -> None:
+    """An unquoted 36,147 spills into the next column, and goes unseen where that one was left empty."""
+    pairs = [
+        (as_text(row[sizes]), as_text(row[sizes + 1]), place)
+        for row, place in zip(grid.rows, grid.places, strict=True)
+        if rough_number(row[sizes + 1]) is not None
+    ]
+    if pairs and all(may_be_one_number(first, second) for first, second, _ in pairs):
+        first, second, place = pairs[0]
+        example = option("known_columns", [grid.header[names], grid.header[sizes]])
+        raise NsumError(
+            f"{quoted(f'{first},{second}')} in {place} may be one size or two cells. If it is one, put "
+            f"quotes around such sizes. If not, give {example}."
+        )
 
 
 def _name_score(header: str, cells: list[object]) -> tuple[bool, bool, int, int]:

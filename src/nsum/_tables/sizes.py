@@ -127,7 +127,10 @@ def _from_grid(grid: Grid, columns: list[str] | None, hidden: set[str], decimal:
         (_name(row[names]), row[sizes], place) for row, place in zip(grid.rows, grid.places, strict=True)
     ]
     result = _from_entries(entries, grid.source, hidden, decimal)
-    if columns or fold(grid.header[sizes]) == "size" or sum(map(bool, grid.header)) <= 2:
+    head = fold(grid.header[sizes])
+    # With digits, as in "about 900", the header may really be the first group.
+    has_digits = any(map(str.isdigit, head)) and not head.startswith("column ")
+    if columns or head == "size" or (sum(map(bool, grid.header)) <= 2 and not has_digits):
         return result
     message = (
         f"Took the groups from column {quoted(grid.header[names])} of {grid.source} and their sizes from "
@@ -206,7 +209,7 @@ def _decimal_mark(entries: list[_Entry]) -> str:
     }
     proofs, ambiguous = decimal_evidence(texts)
     by_comma = set(proofs) == {","}
-    if doubtful := [text for text in ambiguous if ("," in text) == by_comma]:
+    if doubtful := [text for text in ambiguous if ("," in text or "，" in text) == by_comma]:
         text, (name, place) = doubtful[0], texts[doubtful[0]]
         readings = [f"{option('known_decimal', mark)} for {written_number(text, mark):.15g}" for mark in ",."]
         raise ProblemsError(
