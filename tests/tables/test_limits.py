@@ -1,6 +1,7 @@
 """Each limit is passed in a process with little memory and time, and must end in a refusal."""
 
 import gzip
+import io
 import json
 import re
 import struct
@@ -14,6 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from nsum import NsumError
+from nsum._tables import limits, read_table
 from tables.saving import save
 
 MIB = 2**20
@@ -53,6 +56,13 @@ def packed(start, repeated):
     return gzip.compress(start) + gzip.compress(repeated * (MIB // len(repeated))) * 300
 
 
+def save_sparse_sheet(path, corner):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active[corner] = "a", 1
+    book.save(path)
+    return path
+
+
 def write_files(folder):
     r_start = b"X\n" + struct.pack(">3i", 2, 0x40202, 0x20300)
     contents = {
@@ -75,9 +85,7 @@ def write_files(folder):
     ):
         for _ in range(130):
             member.write(bytes(MIB))
-    sparse = openpyxl.Workbook()
-    sparse.active["A1"], sparse.active["XFD1048576"] = "a", 1
-    sparse.save(folder / "far-corner.xlsx")
+    save_sparse_sheet(folder / "far-corner.xlsx", "CU1000000")
     zeros = pa.table(dict.fromkeys("ab", np.zeros(MIB, dtype=bool)))
     with pq.ParquetWriter(folder / "bomb.parquet", zeros.schema, write_statistics=False) as writer:
         for _ in range(65):
@@ -99,3 +107,18 @@ def outcomes(tmp_path_factory):
 def test_beyond_a_limit(name, outcomes):
     assert name in outcomes[name]
     assert re.search(REFUSALS[name], outcomes[name]), outcomes[name]
+
+
+@pytest.mark.parametrize(("limit", "value"), [("reader_memory", 100 * MIB), ("reader_seconds", 1)])
+def test_the_reader_sets_limits_of_its_own(limit, value, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, limit, lambda size: value)
+    with pytest.raises(NsumError, match="limit on memory or time"):
+        read_table(save_sparse_sheet(tmp_path / "a.xlsx", "O1000000"), ["a"])
+
+
+def test_a_stream_is_not_copied_for_ever(monkeypatch):
+    monkeypatch.setattr(limits, "LARGEST_UNPACKED", 2 * MIB)
+    stream = io.BytesIO(b"a,b\n" + b"1,2\n" * 2 * MIB)
+    with pytest.raises(NsumError, match="more than 2 MiB"):
+        read_table(stream, ["a"])
+    assert stream.tell() <= 3 * MIB

@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from reference import survey_files
+from reference import RWANDA, RWANDA_DESIGN, survey_files, survey_frames
 
+import nsum
 from nsum._tables import read_sizes, read_table
 from tables.saving import (
     FORMATS,
@@ -68,15 +69,29 @@ def test_sizes_in_each_form(form, tmp_path):
     check_sizes(save(tmp_path, FORMS[form](clean(SIZES))))
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
-def test_survey_in_each_format(suffix, tmp_path):
-    def rename(name):  # Stata and SAS allow no points in names.
-        return name.replace(".", "_")
+def plain(name):
+    return name.replace(".", "_")  # Stata and SAS allow no points in names.
 
-    FORMATS[suffix](
-        pd.read_csv(survey_files("rwanda")[SURVEY]).rename(columns=rename), tmp_path / f"a.{suffix}"
-    )
-    check_survey(tmp_path / f"a.{suffix}", rename)
+
+@pytest.fixture(scope="module", params=FORMATS)
+def saved_survey(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("rwanda") / f"a.{request.param}"
+    FORMATS[request.param](survey_frames("rwanda")[SURVEY].rename(columns=plain), path)
+    return path
+
+
+def test_survey_in_each_format(saved_survey):
+    check_survey(saved_survey, plain)
+
+
+def test_each_format_gives_the_clean_estimate(saved_survey):
+    answers, sizes = survey_frames("rwanda")
+    options = {**RWANDA, **RWANDA_DESIGN, "hidden": list(map(plain, RWANDA["hidden"]))}
+    in_memory = nsum.Survey(answers.rename(columns=plain), sizes.rename(plain), **options)
+    from_file = nsum.read_survey(saved_survey, sizes.rename(plain), **options)
+    found, expected = (nsum.estimate(survey, replicates=50).hidden for survey in (from_file, in_memory))
+    assert expected[["estimate", "se"]].notna().all(axis=None)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
