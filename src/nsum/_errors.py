@@ -21,6 +21,10 @@ class UnknownOptionError(NsumError, TypeError):
     """A misspelt or missing keyword, which Python callers also expect to be a TypeError."""
 
 
+class UnmatchedNamesError(NsumError):
+    """Names that match no column of a table."""
+
+
 class ProblemsError(NsumError):
     """Several refusals found together. The message shows the first few and `problems` holds all."""
 

@@ -29,7 +29,9 @@ class EstimateOptions:
 
     def __post_init__(self) -> None:
         if not (is_number(self.level) and 0 < self.level < 1):
-            raise NsumError(f"{option('level')} must lie between 0 and 1, like 0.95, not {quoted(self.level)}.")
+            raise NsumError(
+                f"{option('level')} must lie between 0 and 1, like 0.95, not {quoted(self.level)}."
+            )
         assumed = self.degree_ratio
         plain = {
             "calibrate_on": None if self.calibrate_on is None else names(self.calibrate_on),

@@ -66,7 +66,9 @@ class SurveyOptions:
             "replicate_scale": None
             if scale is None
             else tuple(number_between("replicate_scale", item, 0, 1e300) for item in several(scale)),
-            "threads": None if self.threads is None else whole_number("threads", self.threads, 1, _MOST_THREADS),
+            "threads": None
+            if self.threads is None
+            else whole_number("threads", self.threads, 1, _MOST_THREADS),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)

@@ -77,7 +77,11 @@ def positive_by_group(name: str, value: Any) -> float | dict[str, float]:
 
 
 def positions(
-    name: str, chosen: Iterable[str], groups: Sequence[str], kind: str = "group", fold: Callable[[str], str] = str
+    name: str,
+    chosen: Iterable[str],
+    groups: Sequence[str],
+    kind: str = "group",
+    fold: Callable[[str], str] = str,
 ) -> list[int]:
     """Where each name that an option gives stands among `groups`."""
     lookup = {fold(group): position for position, group in enumerate(groups)}

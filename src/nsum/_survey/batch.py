@@ -62,7 +62,11 @@ class Batch:
                 f"{counted(self.table.rows, 'row')}. Give a column's name, or one value a row."
             )
         index = self.table.index
-        if isinstance(values, pd.Series | pd.DataFrame) and index is not None and not values.index.equals(index):
+        if (
+            isinstance(values, pd.Series | pd.DataFrame)
+            and index is not None
+            and not values.index.equals(index)
+        ):
             raise NsumError(
                 f"{option(role)} has another index than the data, so its values may belong to other rows. "
                 "Align it with .loc[data.index], or match by position with .to_numpy()."

@@ -21,7 +21,9 @@ def change_notes(plan: Plan, tally: Tally) -> Iterator[Note]:
 
     def told(code: str, text: str, counts: Any) -> Iterator[Note]:
         if counts.any():
-            yield Note(code, f"{text.format(counted(int(counts.sum()), 'answer'))}: {_by_column(names, counts)}.")
+            yield Note(
+                code, f"{text.format(counted(int(counts.sum()), 'answer'))}: {_by_column(names, counts)}."
+            )
 
     yield from told("recoded", "Recoded {} from text", tally.counts[RECODED])
     yield from told("missing-codes", "Treated {} with a missing code as missing", tally.counts[CODED])

@@ -17,7 +17,9 @@ from nsum._survey.tally import RECODED, Tally
 
 EXACT_BINS: int = kernels().SHAPES["exact_bins"]
 # The lowest value of each bin. One more bin counts the fractional answers.
-_BIN_VALUES = np.append(np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS))
+_BIN_VALUES = np.append(
+    np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
+)
 _ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
 _FEWEST_FOR_A_PATTERN = 10
 _MOST_CATEGORIES = 9
@@ -73,7 +75,7 @@ def _code_note(group: str, codes: list[int], bins: Any, complete: bool) -> Note:
     return Note(
         "likely-code",
         f"{quoted(group)} has {' and '.join(piles)}, unlike the values nearby. That looks like a code for "
-        f"\"don't know\" or a refusal. If it is, give {option('missing_codes', codes)}.",
+        f'"don\'t know" or a refusal. If it is, give {option("missing_codes", codes)}.',
         group,
         warning=True,
     )
@@ -81,11 +83,15 @@ def _code_note(group: str, codes: list[int], bins: Any, complete: bool) -> Note:
 
 def _size_of_answer(plan: Plan, group: int, highest: float, limit: float, below: Any) -> Iterator[Note]:
     name = plan.groups[group]
-    remedy = f"Correct it, give {option('missing_codes', [highest])}, or cap the answers with {option('topcode')}."
+    remedy = (
+        f"Correct it, give {option('missing_codes', [highest])}, or cap the answers with {option('topcode')}."
+    )
     found = f"{quoted(name)} has an answer of {number(highest)}"
     if highest > limit:
         whole = "group's size" if group < plan.known else "population"
-        yield Note("answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True)
+        yield Note(
+            "answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True
+        )
         return
     reports = below[1:].cumsum()
     usual = _BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
@@ -128,7 +134,9 @@ def size_checks(plan: Plan, tally: Tally) -> Iterator[Note]:
     remedy = "Give every size as a number of people."
     mean_degree = population * y.sum() / weight[0] / sizes.sum()
     if (sizes <= 1).all():
-        text = f"The known sizes are all at most {number(sizes.max())}, so they look like proportions. {remedy}"
+        text = (
+            f"The known sizes are all at most {number(sizes.max())}, so they look like proportions. {remedy}"
+        )
         yield Note("sizes-like-proportions", text, warning=True)
     elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
         text = (

@@ -64,7 +64,9 @@ def take_census(batch: Batch, tally: Tally) -> None:
         return
     codes, strata = labels["strata"]
     rows = np.bincount(codes, minlength=len(strata)).tolist()
-    tally.stratum_rows[-1].update({stratum: count for stratum, count in zip(strata, rows, strict=True) if count})
+    tally.stratum_rows[-1].update(
+        {stratum: count for stratum, count in zip(strata, rows, strict=True) if count}
+    )
 
 
 @dataclass(frozen=True, eq=False)

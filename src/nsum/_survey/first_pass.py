@@ -77,7 +77,9 @@ def _tally_job(opened: OpenJob, bins: object, first_sampled: int, step: int) -> 
         for column in np.flatnonzero(counts[BAD]).tolist():
             row = int(counts[_FIRST_BAD, column]) + opened.offset
             value = batch.columns[column].numbers(row, row + 1, batch.plan.text_rules[column]).values[0]
-            tally.find(("bad", column, ""), Finding(int(counts[BAD, column]), batch.table.place(row), float(value)))
+            tally.find(
+                ("bad", column, ""), Finding(int(counts[BAD, column]), batch.table.place(row), float(value))
+            )
     for column in _columns_without_gaps(batch.plan):
         if count := int(counts[MISSING, column] - tally.counts[UNREADABLE, column]):
             row = int(counts[_FIRST_MISSING, column]) + opened.offset
@@ -99,7 +101,9 @@ def _tally_replicate_weights(job: Job, tally: Tally) -> None:
     bad = ~((replicates >= 0) & (replicates < np.inf))
     if bad.any():
         row, replicate = np.argwhere(bad)[0].tolist()
-        finding = Finding(int(bad.sum()), batch.table.place(job.start + row), float(replicates[row, replicate]))
+        finding = Finding(
+            int(bad.sum()), batch.table.place(job.start + row), float(replicates[row, replicate])
+        )
         name = batch.replicates[replicate].name if batch.replicates else f"replicate {replicate + 1}"
         tally.find(("replicate", "replicate_weights", name), finding)
         return

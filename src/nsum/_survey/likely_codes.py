@@ -19,7 +19,9 @@ _WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
 _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
 
 
-def likely_codes(bins: Any, maxima: Floats, highest_below: Floats, complete: bool) -> Iterator[tuple[int, int]]:
+def likely_codes(
+    bins: Any, maxima: Floats, highest_below: Floats, complete: bool
+) -> Iterator[tuple[int, int]]:
     """Pairs of group and value. `highest_below` is each group's largest sampled value under its maximum."""
     found = set()
     for group, slot in np.argwhere(bins[:, _CODES] >= 2).tolist():

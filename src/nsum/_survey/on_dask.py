@@ -25,7 +25,9 @@ def _load(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise NsumError("This needs Dask. Install the package with its extra: pip install '.[dask]'") from error
+        raise NsumError(
+            "This needs Dask. Install the package with its extra: pip install '.[dask]'"
+        ) from error
 
 
 @contextmanager
@@ -79,7 +81,9 @@ class OnDask(Source):
     ) -> Result:
         dask = _load("dask")
         # Wrapped, so that the graph holds it once and Dask does not take its dataclasses apart.
-        task = dask.delayed(_Opaque(partial(_work_on, work, self.columns, current_language())), traverse=False)
+        task = dask.delayed(
+            _Opaque(partial(_work_on, work, self.columns, current_language())), traverse=False
+        )
         leaves = [
             dask.delayed(_call)(task, number, _Opaque(piece) if isinstance(piece, Part) else piece)
             for number, piece in enumerate(self.pieces)
@@ -114,7 +118,9 @@ def _merge_all(merge: Callable[[Any, Any], Any], *results: _Opaque) -> _Opaque:
     return _Opaque(reduce(merge, (result.value for result in results)))
 
 
-def _work_on(work: Callable[[PartRows], Any], columns: Any, language: Language, number: int, piece: Any) -> Any:
+def _work_on(
+    work: Callable[[PartRows], Any], columns: Any, language: Language, number: int, piece: Any
+) -> Any:
     with speaking(language):
         if isinstance(piece, Part):
             return work(PartRows(number, piece.batches()))
@@ -124,7 +130,9 @@ def _work_on(work: Callable[[PartRows], Any], columns: Any, language: Language, 
 def _wait(client: Any, root: Any, leaves: list[Any], what: str) -> Any:
     """Report the partitions done. Each is let go at once, so that workers keep only what is unmerged."""
     distributed = _load("distributed")
-    final, *waiting = client.compute([root, *(leaf for leaf in leaves if leaf is not root)], optimize_graph=False)
+    final, *waiting = client.compute(
+        [root, *(leaf for leaf in leaves if leaf is not root)], optimize_graph=False
+    )
     try:
         while not final.done():
             with suppress(TimeoutError):

@@ -1,16 +1,18 @@
 """From what a user gives to a plan and a source of rows."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 from nsum._errors import NsumError
-from nsum._options import SurveyOptions, pick
+from nsum._options import SurveyOptions, declared, pick, refuse_unknown
 from nsum._phrases import option
 from nsum._survey.on_dask import OnDask
 from nsum._survey.plan import ROLES, Plan
 from nsum._survey.sources import InFiles, InMemory, Source
 from nsum._tables import ReadOptions, as_table, open_parts, read_sizes, read_table
 from nsum._tables.columns import library_of
+from nsum._tables.sources import is_file_like
 
 Opened = tuple[Plan, Source]
 
@@ -19,6 +21,18 @@ def _plan(known: Any, given: Mapping[str, Any]) -> Plan:
     options = pick(SurveyOptions, given)
     sizes = read_sizes(known, options.known_columns, options.hidden, options=pick(ReadOptions, given))
     return Plan(sizes, options)
+
+
+def open_any(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    """A frame, a file, a folder or Dask data."""
+    refuse_unknown(given, ["columns", *(field.name for field in declared(SurveyOptions, ReadOptions))])
+    if _is_on_dask(data) or (isinstance(data, str | os.PathLike) and os.path.isdir(data)):  # noqa: PTH112
+        return open_stream(data, known, given)
+    return open_file(data, known, given) if is_file_like(data) else open_frame(data, known, given)
+
+
+def _is_on_dask(data: Any) -> bool:
+    return library_of(data) in {"dask", "dask_expr"}
 
 
 def open_frame(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
@@ -37,12 +51,14 @@ def open_stream(source: Any, known: Any, given: Mapping[str, Any]) -> Opened:
     if by_row or plan.replicate_array is not None:
         name = option(by_row[0] if by_row else "replicate_weights")
         raise NsumError(f"A scan reads the rows in batches, so {name} must name columns of the data.")
-    if library_of(source) in {"dask", "dask_expr"}:
+    if _is_on_dask(source):
         wanted = [*plan.number_columns, *plan.label_columns]
         return plan, OnDask.of_collection(source, wanted, columns, scheduler)
     if columns is not None:
         raise NsumError(f"{option('columns')} names the columns of a Dask array. Leave it out for files.")
     reading = pick(ReadOptions, given)
-    parts = open_parts(source, plan.number_columns, labels=plan.label_columns, options=reading, exclude=[known])
+    parts = open_parts(
+        source, plan.number_columns, labels=plan.label_columns, options=reading, exclude=[known]
+    )
     files = InFiles(parts)
     return plan, files if scheduler is None else OnDask(parts, files.rows_hint, None, scheduler)

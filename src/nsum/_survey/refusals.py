@@ -73,14 +73,19 @@ def total_problems(plan: Plan, tally: Tally) -> Iterator[str]:
 
 def _drops_rows(plan: Plan) -> list[bool]:
     drops = plan.options.missing != "zero"
-    return [*(drops and place < plan.known for place in range(len(plan.groups))), *[True] * len(plan.number_roles)]
+    return [
+        *(drops and place < plan.known for place in range(len(plan.groups))),
+        *[True] * len(plan.number_roles),
+    ]
 
 
 def column_phrase(plan: Plan, column: int) -> str:
     if column < len(plan.groups):
         return f"column {quoted(plan.groups[column])}"
     role = plan.number_roles[column - len(plan.groups)]
-    return f"the {role}" if (name := plan.column_name(role)) is None else f"the {role} in column {quoted(name)}"
+    return (
+        f"the {role}" if (name := plan.column_name(role)) is None else f"the {role} in column {quoted(name)}"
+    )
 
 
 def _is_weight(plan: Plan, column: int) -> bool:
@@ -103,7 +108,9 @@ def _bad_value(plan: Plan, column: int, finding: Finding) -> str:
         return f"{found} A weight must be finite and 0 or more: correct it."
     if math.isinf(finding.value):
         return f"{found} Correct it, or leave the cell blank."
-    return f"{found} If it means missing, give {option('missing_codes', [finding.value])}. Otherwise correct it."
+    return (
+        f"{found} If it means missing, give {option('missing_codes', [finding.value])}. Otherwise correct it."
+    )
 
 
 def _missing_value(plan: Plan, column: int, finding: Finding) -> str:
@@ -115,7 +122,9 @@ def _missing_value(plan: Plan, column: int, finding: Finding) -> str:
 
 def _text_values(plan: Plan, column: int, texts: dict[str, Finding], total: int) -> str:
     commonest = sorted(texts, key=lambda text: -texts[text].count)[:_MOST_TEXTS_SHOWN]
-    shown = [f"{quoted(text)} ({counted(texts[text].count, 'time')}, {_first(texts[text])})" for text in commonest]
+    shown = [
+        f"{quoted(text)} ({counted(texts[text].count, 'time')}, {_first(texts[text])})" for text in commonest
+    ]
     if rest := total - sum(texts[text].count for text in commonest):
         shown.append(f"{counted(rest, 'other cell')}")
     found = f"Found text where numbers belong, in {column_phrase(plan, column)}: {', '.join(shown)}."

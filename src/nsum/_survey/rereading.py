@@ -32,7 +32,9 @@ class Pass(Protocol[Result]):
 
 def reread(scan: Scan, work: Pass[Result], what: str, *, with_units: bool = False) -> Result:
     on_part = partial(_reread_part, scan.plan, scan.design if with_units else None, work)
-    result, rows, moments = scan.source.reduce(on_part, partial(_merge, work), scan.plan.options.threads, what)
+    result, rows, moments = scan.source.reduce(
+        on_part, partial(_merge, work), scan.plan.options.threads, what
+    )
     check_unchanged(scan, rows, moments)
     return result
 

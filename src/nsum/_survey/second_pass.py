@@ -49,7 +49,9 @@ def gather(
     )
     if not (work.statistics or work.pairs or by_unit or reports):
         return Gathered(scan.sums)
-    gathered = reread(scan, work, "Reading the answers again", with_units=by_unit and not plan.replicate_count)
+    gathered = reread(
+        scan, work, "Reading the answers again", with_units=by_unit and not plan.replicate_count
+    )
     gathered.sums.update(scan.sums)
     return gathered
 

@@ -30,7 +30,9 @@ class Survey:
     _scan: Scan
 
     @takes(SurveyOptions, ReadOptions, only=_IN_MEMORY_OPTIONS)
-    def __init__(self, data: Any, known: Any, *, columns: Iterable[str] | None = None, **options: Any) -> None:
+    def __init__(
+        self, data: Any, known: Any, *, columns: Iterable[str] | None = None, **options: Any
+    ) -> None:
         """`data` is a pandas, Polars or Arrow frame, or a 2-D array whose columns `columns` names.
 
         `known` gives the sizes by group: a mapping, a Series, a table or the path of one. `weights`,
@@ -127,4 +129,6 @@ def scan_survey(
     `columns` names. Dask data is computed by the active client. With `scheduler`, a Dask client or a
     scheduler's address, files are read on its workers too.
     """
-    return survey_of(scan(*open_stream(source, known, options | {"columns": columns, "scheduler": scheduler})))
+    return survey_of(
+        scan(*open_stream(source, known, options | {"columns": columns, "scheduler": scheduler}))
+    )

@@ -1,0 +1,8 @@
+"""What users ask of a survey."""
+
+from nsum._analysis.check import check
+from nsum._analysis.estimate import estimate
+from nsum._analysis.generalized import generalized
+from nsum._analysis.validate import compare, validate
+
+__all__ = ["check", "compare", "estimate", "generalized", "validate"]

@@ -1,0 +1,165 @@
+"""From a survey to an estimate."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._analysis.assumed import assumed_factors
+from nsum._analysis.intervals import intervals_of
+from nsum._estimators import (
+    Evidence,
+    Fit,
+    Method,
+    calibration_mask,
+    calibration_notes,
+    evidence_of,
+    fit_or_refuse,
+    method_named,
+)
+from nsum._notes import Note, raise_warnings
+from nsum._options import EstimateOptions, takes
+from nsum._phrases import number, option, quoted
+from nsum._results import Calibration, Estimate
+from nsum._results.display import people
+from nsum._sums import Floats, divide
+from nsum._survey import Plan, Scan, Survey, gather, scan_of
+
+_HIDDEN_COLUMNS = pd.Index(
+    [
+        *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
+        *("ci_low", "ci_high", "pi_low", "pi_high", "degree_ratio_low", "degree_ratio_high"),
+    ]
+)
+_KNOWN_COLUMNS = pd.Index(["size", "basic", "slope", "degree_ratio", "fitted_degree_ratio"])
+_SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
+
+
+@takes(EstimateOptions)
+def estimate(survey: Survey, **options: Any) -> Estimate:
+    """Estimate the hidden groups' sizes, with intervals and a test of the method on the known groups."""
+    scan = scan_of(survey)
+    result = estimate_of(scan, EstimateOptions(**options))
+    raise_warnings(result.notes[len(scan.notes) :])
+    return result
+
+
+def estimate_of(scan: Scan, options: EstimateOptions) -> Estimate:
+    """As `estimate`, but it raises no warnings."""
+    plan, method, full = scan.plan, method_named(options.method), options.replicates > 0
+    factors, notes = assumed_factors(plan, method, options)
+    calibration_mask(plan, options.calibrate_on)  # A misspelt name must not wait for the pass.
+    by_unit = full and bool(plan.options.hidden)
+    gathered = gather(scan, method.statistics, method.pairs if full else (), by_unit=by_unit, reports=full)
+    evidence = evidence_of(plan, gathered.sums, options)
+    fit = fit_or_refuse(method, evidence, plan)
+    notes += [*calibration_notes(method, evidence, plan), *_hidden_notes(plan, method, evidence, fit)]
+
+    columns = point_columns(evidence, fit)
+    hidden = {name: values[plan.known :] for name, values in columns.items()}
+    validation, replicates = None, np.empty((0, len(factors)))
+    if full:
+        intervals = intervals_of(scan, method, options, gathered, evidence, fit, columns["estimate"])
+        validation, replicates = intervals.validation, intervals.replicates / factors
+        hidden |= intervals.columns
+        notes += intervals.notes
+    hidden |= {name: hidden[name] / factors for name in _SIZE_COLUMNS if name in hidden}
+    notes += excess_notes(plan, plan.options.hidden, hidden["estimate"])
+
+    table = hidden_table(plan, plan.options.hidden, hidden)
+    return Estimate(
+        method=method.name,
+        hidden=table,
+        known=known_table(plan, columns),
+        calibration=None if fit.line is None else Calibration(*(term.item() for term in fit.line)),
+        applied=None
+        if fit.applied is None
+        else pd.Series(fit.applied[plan.known :], table.index, name="applied"),
+        replicates=replicate_table(replicates, table),
+        validation=validation,
+        notes=(*scan.notes, *notes),
+        _scan=scan,
+        _options=options,
+    )
+
+
+def point_columns(evidence: Evidence, fit: Fit) -> dict[str, Floats]:
+    """For all groups, and before any assumed factor."""
+    if fit.ratio is None:
+        return {"basic": evidence.basic, "estimate": fit.size}
+    ratio = np.where(fit.ratio > 0, fit.ratio, np.nan)
+    size = np.where(evidence.basic == 0, 0.0, evidence.basic * ratio)
+    return {"basic": evidence.basic, "slope": evidence.slope, "degree_ratio": 1 / ratio, "estimate": size}
+
+
+def _table(groups: tuple[str, ...], header: "pd.Index[str]", columns: Mapping[str, Floats]) -> pd.DataFrame:
+    absent = np.full(len(groups), np.nan)
+    cells = np.array([columns.get(name, absent) for name in header.tolist()]).T
+    return pd.DataFrame(
+        cells, index=pd.Index(groups, name="group", dtype=header.dtype), columns=header.copy()
+    )
+
+
+def hidden_table(plan: Plan, groups: tuple[str, ...], columns: dict[str, Floats]) -> pd.DataFrame:
+    return _table(
+        groups, _HIDDEN_COLUMNS, columns | {"prevalence": columns["estimate"] / plan.options.population}
+    )
+
+
+def known_table(plan: Plan, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    own = {name.replace("degree", "fitted_degree"): values[: plan.known] for name, values in columns.items()}
+    own |= {"size": plan.sizes.values, "degree_ratio": divide(own["basic"], plan.sizes.values)}
+    return _table(plan.sizes.names, _KNOWN_COLUMNS, own)
+
+
+def replicate_table(replicates: Floats, hidden: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(replicates, columns=hidden.index.copy())
+
+
+def excess_notes(plan: Plan, groups: tuple[str, ...], estimates: Floats) -> Iterator[Note]:
+    for place in np.flatnonzero(estimates > plan.options.population):
+        yield Note(
+            "exceeds-population",
+            f"The estimate of {quoted(groups[place])}, {people(estimates[place])}, exceeds the population of "
+            f"{number(plan.options.population)}. Check its answers, the known sizes and any assumed factor.",
+            groups[place],
+            warning=True,
+        )
+
+
+def unreported_note(group: str) -> Note:
+    text = f"Nobody reports {quoted(group)}, so its estimate is 0. That is not evidence that the group is absent."
+    return Note("hidden-unreported", text, group, warning=True)
+
+
+def _hidden_notes(plan: Plan, method: Method, evidence: Evidence, fit: Fit) -> Iterator[Note]:
+    for place in range(plan.known, len(plan.groups)):
+        group, name = plan.groups[place], quoted(plan.groups[place])
+        if np.isnan(evidence.basic[place]):
+            text = f"{name} has no estimate, since no respondent with a degree above 0 answered for it."
+            yield Note("hidden-unanswered", text, group, warning=True)
+        elif evidence.basic[place] == 0:
+            yield unreported_note(group)
+        elif np.isnan(fit.size[place]):
+            text = (
+                f"{name} has no adjusted estimate, since those who answered for it all have the same degree."
+            )
+            yield Note("hidden-without-slope", f"{text} Use the basic one.", group, warning=True)
+        elif fit.ratio is not None and fit.ratio[place] <= 0:
+            text = (
+                f"{name} has no adjusted estimate, since its predicted ratio of size to basic is "
+                f"{fit.ratio[place]:.2g}. Use the basic one, or another {option('method')}."
+            )
+            yield Note("ratio-not-positive", text, group, warning=True)
+        elif fit.size[place] == 0:
+            text = f"Only respondents of degree 0 report {name}, and {method.title} leaves those out. It gives 0."
+            yield Note("reports-without-degree", text, group, warning=True)
+        if method.calibrated:
+            slope, known = evidence.slope[place], evidence.slope[evidence.usable]
+            if slope < known.min() or slope > known.max():
+                text = (
+                    f"The slope of {name}, {slope:.3g}, lies outside the known groups' slopes, {known.min():.3g} to "
+                    f"{known.max():.3g}. Its adjustment is an extrapolation."
+                )
+                yield Note("extrapolation", text, group, warning=fit.line is not None)

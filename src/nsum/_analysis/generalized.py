@@ -1,0 +1,143 @@
+"""The generalized scale-up estimator of Feehan and Salganik (2016)."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nsum._analysis.estimate import (
+    excess_notes,
+    hidden_table,
+    known_table,
+    replicate_table,
+    unreported_note,
+)
+from nsum._analysis.intervals import can_resample, failure_notes, resampling_notes
+from nsum._errors import NsumError, ProblemsError
+from nsum._estimators import evidence_of
+from nsum._notes import Note, raise_warnings
+from nsum._options import INTERVAL_OPTIONS, EstimateOptions, takes
+from nsum._options.values import positions
+from nsum._phrases import quoted
+from nsum._results import GeneralizedEstimate
+from nsum._sums import Floats, Sums, divide
+from nsum._survey import Gathered, Scan, Survey, gather, scan_of
+from nsum._survey.opening import open_any
+from nsum._survey.scan import scan
+from nsum._tables import fold
+from nsum._uncertainty import Replicates, replicate_sums, thin_evidence_notes, variance_scales
+
+_SECOND_SAMPLE = "In the second sample: "
+
+
+@takes(EstimateOptions, only=INTERVAL_OPTIONS)
+def generalized(
+    survey: Survey,
+    members: Any,
+    probes: Any,
+    *,
+    group: str,
+    weights: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    member_options: dict[str, Any] | None = None,
+    **options: Any,
+) -> GeneralizedEstimate:
+    """The size of the hidden `group`, from the survey and a second sample of that group's members.
+
+    `members`, a frame or a file, has a column for each probe group: how many of the member's contacts in it
+    know of the membership. `probes` gives the probe groups' sizes in the frame, as `known` does for a survey.
+    `weights`, `clusters` and `strata` are the second sample's. `member_options` are further options of `Survey`
+    or `read_survey` for it. It takes the survey's `missing_codes` and `recode` unless given its own.
+    """
+    frame, settings = scan_of(survey), EstimateOptions(**options)
+    plan = frame.plan
+    place = plan.known + positions("group", [str(group)], plan.options.hidden, "hidden group", fold)[0]
+    groups = (plan.groups[place],)
+    if frame.sums["weight"][place] == 0:
+        raise NsumError(f"No respondent of the survey answered for {quoted(group)}. Check that column.")
+    design = {"weights": weights, "clusters": clusters, "strata": strata}
+    second = _second_sample(frame, members, probes, design | (member_options or {}))
+    probe_total = second.plan.sizes.values.sum()
+
+    def reports(sums: Sums) -> Floats:
+        return divide(sums["y"], sums["weight"])[..., place : place + 1]
+
+    def visibility(sums: Sums) -> Floats:
+        return divide(sums["y"].sum(axis=-1, keepdims=True), sums["weight"][..., :1]) / probe_total
+
+    basic = evidence_of(plan, frame.sums, settings).basic
+    size = reports(frame.sums) / visibility(second.sums)
+    columns, replicates = {"basic": basic[place : place + 1], "estimate": size}, np.empty((0, 1))
+    notes = [*_of_second_sample(second.notes), *excess_notes(plan, groups, size)]
+    notes += [unreported_note(groups[0])] if size[0] == 0 else []
+    if settings.replicates:
+        notes += [*resampling_notes(frame, settings), *_of_second_sample(resampling_notes(second, settings))]
+    if settings.replicates and can_resample(frame) and can_resample(second):
+        streams = np.random.default_rng(settings.seed).spawn(2)
+        count = plan.replicate_count or settings.replicates
+        gathered = gather(frame, by_unit=True, reports=True)
+        notes += [note for note in thin_evidence_notes(frame, gathered) if note.group in groups]
+        above = _replicated(frame, gathered, count, streams[0], reports)
+        scales = variance_scales(plan)
+        if scales is not None:
+            count = max(2, settings.replicates)
+        below = _replicated(second, gather(second, by_unit=True), count, streams[1], visibility)
+        if scales is None:
+            replicates = divide(above, below)
+            joint = Replicates(replicates, None)
+        else:
+            # Such replicates cannot be paired with a bootstrap's, so each sample varies in turn.
+            parts = above / visibility(second.sums), divide(reports(frame.sums), below)
+            se = np.hypot(Replicates(parts[0], scales).se(), Replicates(parts[1], None).se())
+            joint = Replicates(parts[0], scales, se)
+        columns["se"] = joint.se()
+        columns["ci_low"], columns["ci_high"] = joint.limits(size, settings.level, log=True)
+        notes += failure_notes(groups, joint.values)
+    raise_warnings(notes)
+    table = hidden_table(plan, groups, columns)
+    return GeneralizedEstimate(
+        method="generalized",
+        hidden=table,
+        known=known_table(plan, {"basic": basic}),
+        calibration=None,
+        applied=None,
+        replicates=replicate_table(replicates, table),
+        validation=None,
+        notes=(*frame.notes, *notes),
+        _scan=frame,
+        _options=settings,
+        members=second.tally.rows - second.tally.dropped,
+        visibility=float(plan.options.population * visibility(second.sums)[0]),
+    )
+
+
+def _second_sample(frame: Scan, members: Any, probes: Any, given: dict[str, Any]) -> Scan:
+    """A survey of its own, whose known groups are the probe groups."""
+    options = frame.plan.options
+    for name in sorted({"population", "hidden", "degrees", "replicate_weights"} & set(given)):
+        raise NsumError(f"The second sample takes no option {quoted(name)}. Leave it out.")
+    codes = () if isinstance(options.missing_codes, dict) else options.missing_codes
+    shared = {"population": options.population, "missing_codes": codes, "recode": options.recode}
+    try:
+        return scan(*open_any(members, probes, shared | {"threads": options.threads} | given))
+    except ProblemsError as error:
+        raise ProblemsError([_SECOND_SAMPLE + _as_probes(problem) for problem in error.problems]) from error
+    except NsumError as error:
+        raise NsumError(_SECOND_SAMPLE + _as_probes(str(error))) from error
+
+
+def _as_probes(message: str) -> str:
+    return message.replace("known group", "probe group").replace("no degree can", "no visibility can")
+
+
+def _of_second_sample(notes: Iterable[Note]) -> list[Note]:
+    return [replace(note, message=_SECOND_SAMPLE + note.message) for note in notes]
+
+
+def _replicated(
+    sample: Scan, gathered: Gathered, count: int, rng: np.random.Generator, statistic: Any
+) -> Floats:
+    needed = Sums({name: gathered.by_unit[name] for name in ("y", "weight")})
+    return np.concatenate([statistic(sums) for sums in replicate_sums(sample, needed, count, rng)])

@@ -1,0 +1,130 @@
+"""Testing methods on the known groups."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._estimators import (
+    BASIC,
+    METHODS,
+    Method,
+    calibration_mask,
+    calibration_notes,
+    evidence_of,
+    fit_or_refuse,
+    method_named,
+)
+from nsum._notes import Note, raise_warnings
+from nsum._options import CALIBRATION_OPTIONS, EstimateOptions, takes
+from nsum._options.values import flag
+from nsum._phrases import option
+from nsum._results import Validation
+from nsum._results.comparison import comparison_verdict
+from nsum._results.validation import validation_of
+from nsum._survey import Gathered, Scan, Survey, gather, scan_of
+from nsum._validation import HeldOut, fewest_to_validate, hold_out, validated_groups, validation_notes
+
+_NOISE_LEVEL = 0.05
+
+
+@takes(EstimateOptions, only=("method", *CALIBRATION_OPTIONS))
+def validate(survey: Survey, *, nested: bool = True, **options: Any) -> Validation:
+    """Estimate each calibration group as if it were hidden.
+
+    With `nested` its size is left out of everything. Without, as in the paper, it stays in the other groups'
+    degrees.
+    """
+    scan, settings, nested = scan_of(survey), EstimateOptions(**options), flag("nested", nested)
+    method = method_named(settings.method)
+    gathered = gather_to_validate(scan, [method], settings, nested)
+    result = judged(held_out_or_refuse(scan, method, settings, gathered, nested), method, nested=nested)
+    own = (
+        *calibration_notes(method, evidence_of(scan.plan, gathered.sums, settings), scan.plan),
+        *result.notes,
+    )
+    raise_warnings(own)
+    return replace(result, notes=(*scan.notes, *own))
+
+
+@takes(EstimateOptions, only=CALIBRATION_OPTIONS)
+def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFrame:
+    """Every method's held-out error on this survey, in a frame by method.
+
+    Beside `mape` and `reduction` it has `log_error`, the mean of |log(estimate / size)| over the positive
+    estimates, and `median_ratio`, the median of estimate / size. `p_value` is from a paired t test of the
+    groups' errors against the basic estimator's, and `beyond_noise` says that it is under 0.05.
+    `attrs["verdict"]` sums the table up, and `attrs["notes"]` holds the notes.
+    """
+    scan, settings, nested = scan_of(survey), EstimateOptions(**options), flag("nested", nested)
+    gathered = gather_to_validate(scan, METHODS.values(), settings, nested)
+    scores, notes = {}, []
+    for name, method in METHODS.items():
+        try:
+            held_out = held_out_or_refuse(scan, method, settings, gathered, nested)
+        except NsumError as refusal:
+            if method is BASIC:
+                raise
+            notes.append(
+                Note("method-not-compared", f"{option('method', name)} is missing. {refusal}", warning=True)
+            )
+            continue
+        scores[name] = _scores(held_out, validation_of(held_out, name, nested, ()))
+        own = validation_notes(held_out, method)
+        notes += [replace(note, message=f"With {option('method', name)}: {note}") for note in own]
+    table = pd.DataFrame.from_dict(scores, orient="index").reindex(pd.Index(METHODS, name="method"))
+    table["beyond_noise"] = table["p_value"] < _NOISE_LEVEL
+    notes += calibration_notes(BASIC, evidence_of(scan.plan, gathered.sums, settings), scan.plan)
+    table.attrs = {"verdict": comparison_verdict(table), "notes": (*scan.notes, *notes)}
+    raise_warnings(notes)
+    return table
+
+
+def gather_to_validate(
+    scan: Scan, methods: Iterable[Method], options: EstimateOptions, nested: bool
+) -> Gathered:
+    """One pass for all of these methods."""
+    calibration_mask(scan.plan, options.calibrate_on)  # A misspelt name must not wait for the pass.
+    methods = list(methods)
+    statistics = [statistic for method in methods for statistic in method.statistics]
+    return gather(scan, statistics, [pair for method in methods for pair in method.pairs if nested])
+
+
+def held_out_or_refuse(
+    scan: Scan, method: Method, options: EstimateOptions, gathered: Gathered, nested: bool
+) -> HeldOut:
+    evidence = evidence_of(scan.plan, gathered.sums, options)
+    fit_or_refuse(method, evidence, scan.plan)
+    if held_out := hold_out(method, evidence, scan.plan, gathered.pairs, nested=nested):
+        return held_out
+    raise NsumError(
+        f"Validating {method.title} takes at least {fewest_to_validate(method)} usable calibration groups, so that "
+        f"one can be held out, and this survey has {validated_groups(method, evidence).sum()}. Add known groups."
+    )
+
+
+def judged(held_out: HeldOut, method: Method, *, nested: bool) -> Validation:
+    result = validation_of(held_out, method.name, nested, tuple(validation_notes(held_out, method)))
+    if method.calibrated and result.mape > result.mape_basic:
+        return replace(
+            result, notes=(*result.notes, Note("adjustment-harmful", result.verdict, warning=True))
+        )
+    return result
+
+
+def _scores(held_out: HeldOut, validation: Validation) -> dict[str, float]:
+    from scipy.special import stdtr
+
+    ratios, gains = held_out.estimates / held_out.sizes, held_out.basic_errors - held_out.errors
+    spread = gains.std(ddof=1) / np.sqrt(len(gains))
+    return {
+        "mape": validation.mape,
+        "reduction": validation.reduction,
+        "log_error": abs(np.log(ratios[ratios > 0])).mean() if ratios.any() else np.nan,
+        "median_ratio": float(np.median(ratios)),
+        # Rounding alone must not count as a difference.
+        "p_value": 2 * stdtr(len(gains) - 1, -abs(gains.mean()) / spread) if spread > 1e-12 else np.nan,
+    }

@@ -1,0 +1,78 @@
+"""The table of commands, and what they all share: refusals, progress and Ctrl-C."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from nsum._command import analysis
+from nsum._command.output import showing_progress
+from nsum._errors import NsumError, NsumWarning
+from nsum._phrases import printable, speaking
+from nsum._version import __version__
+
+_REFUSED, _INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    name="nsum",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with: nsum demo",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"nsum {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimate the sizes of hidden groups from a network scale-up survey."""
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with speaking("command"), warnings.catch_warnings(), showing_progress():
+                warnings.simplefilter("ignore", NsumWarning)  # They are printed with the other notes.
+                command(**arguments)
+        except NsumError as refusal:
+            typer.echo("Error: " + "\n".join(map(printable, str(refusal).split("\n"))), err=True)
+            raise typer.Exit(_REFUSED) from None
+        except MemoryError:
+            typer.echo("Error: Out of memory. For a large CSV or Parquet survey, give --stream.", err=True)
+            raise typer.Exit(_REFUSED) from None
+        except KeyboardInterrupt:
+            typer.echo("Interrupted.", err=True)
+            raise typer.Exit(_INTERRUPTED) from None
+
+    return run
+
+
+def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        group.command()(_guarded(command))
+
+
+_add(app, analysis.demo, analysis.check, analysis.estimate, analysis.validate, analysis.compare)
+_add(app, analysis.generalized)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="nsum")

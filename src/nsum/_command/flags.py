@@ -1,0 +1,138 @@
+"""Flags made from the declared options, and the reading of their text."""
+
+import inspect
+import re
+from collections.abc import Callable, Collection
+from dataclasses import MISSING, Field
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from nsum._errors import NsumError
+from nsum._options import declared
+from nsum._phrases import option, quoted
+from nsum._tables.cells import text_to_number
+
+Command = Callable[..., None]
+
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:(,\d{3})+|( \d{3})+|(_\d{3})+)")
+_BY_GROUP = re.compile(r"(.*[^<>])=([^=]+)", re.DOTALL)
+# Their numbers are small, so in 1,250 the comma is likelier to be a decimal mark.
+_FRACTIONAL = frozenset({"transmission", "degree_ratio", "frame_ratio", "level", "recode"})
+
+
+def read_number(name: str, text: str) -> float:
+    text = text.strip()
+    digits = re.sub(r"\D", "", text) if _THOUSANDS.fullmatch(text) and name not in _FRACTIONAL else text
+    value = text_to_number(digits)
+    if value is None or value != value:
+        raise NsumError(f"{option(name)} takes a number, with a point for decimals, not {quoted(text)}.")
+    return int(digits) if digits.isdecimal() and len(digits) < 100 else value
+
+
+def split(texts: list[str]) -> list[str]:
+    return [piece.strip() for text in texts for piece in text.split(",") if piece.strip()]
+
+
+def read_numbers(name: str, texts: list[str]) -> list[float]:
+    return [read_number(name, text) for text in split(texts)]
+
+
+def read_by_group(name: str, texts: list[str]) -> float | dict[str, float]:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return read_number(name, texts[0])
+    values: dict[str, float] = {}
+    for text in texts:
+        pieces = text.split(",")
+        for piece in pieces if all("=" in piece for piece in pieces) else [text]:
+            key, sign, value = piece.rpartition("=")
+            if not sign or key in values:
+                raise NsumError(
+                    f"{option(name)} takes one number, or NAME=NUMBER once for each name. {quoted(piece)} does "
+                    "not fit that."
+                )
+            values[key] = read_number(name, value)
+    return values
+
+
+def read_codes(name: str, texts: list[str]) -> list[str] | dict[str, list[str]]:
+    def codes(text: str) -> list[str]:
+        return [*split([text]), *[text] * ("," in text)]  # The comma may belong to one text answer.
+
+    by_group = [_BY_GROUP.fullmatch(text) for text in texts]
+    if not any(by_group):
+        return [code for text in texts for code in codes(text)]
+    values: dict[str, list[str]] = {}
+    for found in by_group:
+        if found is None or "=" in found[1]:
+            raise NsumError(
+                f"{option(name)} takes codes for all groups, or one GROUP=CODES each time, not both."
+            )
+        values.setdefault(found[1], []).extend(codes(found[2]))
+    return values
+
+
+def _as_given(name: str, value: Any) -> Any:
+    return value
+
+
+# By kind of option: the flag's type, what the help calls its value, and its reader. Names are split later,
+# since only the survey can tell whether a comma belongs to one.
+KINDS: dict[str, tuple[Any, str | None, Callable[[str, Any], Any]]] = {
+    "text": (str, "TEXT", _as_given),
+    "number": (str, "NUMBER", read_number),
+    "whole": (str, "COUNT", read_number),
+    "flag": (bool, None, _as_given),
+    "names": (list[str], "A,B", _as_given),
+    "numbers": (list[str], "X,Y", read_numbers),
+    "by-group": (list[str], "[NAME=]NUMBER", read_by_group),
+    "codes": (list[str], "[NAME=]CODES", read_codes),
+}
+
+
+def kind_of(field: "Field[Any]") -> tuple[Any, str | None, Callable[[str, Any], Any]]:
+    return KINDS[field.metadata.get("kind", "text")]
+
+
+def _parameter(field: "Field[Any]", panel: str) -> inspect.Parameter:
+    kind, metavar, _ = kind_of(field)
+    required, plain = field.default is MISSING, field.default in (MISSING, None, ())
+    flag = typer.Option(
+        help=field.metadata["help"],
+        metavar=metavar,
+        rich_help_panel=panel,
+        show_default=False if plain else str(field.default).lower(),
+    )
+    return inspect.Parameter(
+        field.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if required else None,
+        annotation=Annotated[kind if required else kind | None, flag],
+    )
+
+
+def with_parameters(command: Command, wrapper: Command, parameters: list[inspect.Parameter]) -> Command:
+    """Make `wrapper` look to Typer like `command`, but with these parameters."""
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters if p.kind is not p.VAR_KEYWORD]
+    result = wraps(command)(wrapper)
+    result.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    result.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return result
+
+
+def flags(*classes: Any, panel: str, only: Collection[str] | None = None) -> Callable[[Command], Command]:
+    """Give a command a flag for each declared option. Its `**options` receive those that were given."""
+    fields = [field for field in declared(*classes, only=only) if field.metadata.get("kind") != "python"]
+
+    def decorate(command: Command) -> Command:
+        def run(**arguments: Any) -> None:
+            for field in fields:
+                if (text := arguments.pop(field.name)) is not None:
+                    arguments[field.name] = kind_of(field)[2](field.name, text)
+            command(**arguments)
+
+        own = inspect.signature(command).parameters.values()
+        return with_parameters(command, run, [*own, *(_parameter(field, panel) for field in fields)])
+
+    return decorate

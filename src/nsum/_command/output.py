@@ -1,0 +1,95 @@
+"""Results go to standard output or a file. Notes and progress go to standard error."""
+
+import json
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from nsum._notes import Note
+from nsum._phrases import printable
+from nsum._progress import advance, listening
+from nsum._results import Block, as_text, plain
+from nsum._results.display import remarks
+from nsum._tables import frame_to_csv, write_whole
+
+_QUIET_SECONDS = 0.5
+_NARROWEST, _WIDEST = 40, 110
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+FormatFlag = Annotated[
+    Format | None,
+    typer.Option(
+        "--format", help="A table to read, or CSV or JSON at full precision. With -o, by its ending."
+    ),
+]
+OutputFlag = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")]
+
+
+def emit(
+    blocks: Sequence[Block],
+    table: pd.DataFrame,
+    data: Any,
+    notes: Iterable[Note],
+    form: Format | None = None,
+    output: str | None = None,
+    inputs: Iterable[object] = (),
+) -> None:
+    """Write one result as its summary `blocks`, its main `table` or its plain `data`."""
+    advance(0, 0, "")
+    to_file, told = output not in (None, "-"), remarks(notes)
+    form = form or next((own for own in Format if str(output).lower().endswith(f".{own}")), Format.table)
+    width = min(_WIDEST, max(_NARROWEST, shutil.get_terminal_size((100, 24)).columns))
+    if form is Format.csv:
+        text = frame_to_csv(table)
+    elif form is Format.json:
+        text = json.dumps(plain(data), indent=2, allow_nan=False) + "\n"
+    else:
+        # A file travels without the terminal, so it keeps the notes.
+        text = (as_text([*blocks, *told]) if to_file else as_text(blocks, width)) + "\n"
+    if output is not None and to_file:
+        with write_whole(output, inputs=inputs) as temporary:
+            temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+    else:
+        sys.stdout.write("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
+        sys.stdout.flush()
+    if told:
+        sys.stderr.write("\n" * (not to_file) + as_text(told, width) + "\n")
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """On a terminal, draw a bar for work that is not over at once. A total of 0 takes it away."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+    task, started = bar.add_task(""), time.monotonic()
+
+    def draw(done: float, total: float, what: str) -> None:
+        if done >= total:
+            if bar.live.is_started:
+                bar.stop()
+        elif time.monotonic() - started > _QUIET_SECONDS:
+            bar.update(task, completed=done, total=total, description=what)
+            bar.start()
+
+    try:
+        with listening(draw):
+            yield
+    finally:
+        draw(0, 0, "")

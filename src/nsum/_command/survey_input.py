@@ -1,0 +1,172 @@
+"""The arguments that name a survey, which most commands share."""
+
+import inspect
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice, product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nsum._command.flags import Command, flags, kind_of, split, with_parameters
+from nsum._errors import NsumError, UnmatchedNamesError
+from nsum._options import SurveyOptions, declared, refuse_unknown
+from nsum._survey import Survey, survey_of
+from nsum._survey.opening import Opened, open_file, open_stream
+from nsum._survey.scan import scan
+from nsum._tables import ReadOptions, fold
+from nsum._tables.limits import MIB
+from nsum._tables.sources import as_path, scratch_folder
+
+# Files beyond these sizes would take about a gigabyte in memory.
+_STREAMED_FROM = dict.fromkeys([".csv", ".tsv", ".tab", ".txt"], 256 * MIB)
+_STREAMED_FROM |= dict.fromkeys([".parquet", ".pq", ".gz", ".bz2", ".xz"], 64 * MIB)
+_LISTS_OF_COLUMNS = ("hidden", "known_columns", "replicate_weights")
+_MOST_READINGS = 16
+
+
+@dataclass(frozen=True)
+class SurveyInput:
+    path: str
+    known: str
+    stream: bool | None
+    scheduler: str | None
+    options: dict[str, Any]
+
+    @property
+    def files(self) -> tuple[str, str]:
+        """What no output may replace."""
+        return self.path, self.known
+
+    def load(self) -> Survey:
+        return survey_of(scan(*self.open()))
+
+    def open(self) -> Opened:
+        """Commas separate names, unless that names a column which the file lacks and the whole text does not."""
+        readings = list(islice(self._readings(), _MOST_READINGS))
+        refusals = []
+        with ExitStack() as stack:
+            path = stack.enter_context(_rereadable(self.path)) if len(readings) > 1 else lambda: self.path
+            for options in readings:
+                try:
+                    if self._streams():
+                        return open_stream(self.path, self.known, options | {"scheduler": self.scheduler})
+                    return open_file(path(), self.known, options)
+                except UnmatchedNamesError as refusal:
+                    refusals.append(refusal)
+        raise refusals[0]
+
+    def _readings(self) -> Iterator[dict[str, Any]]:
+        texts = [(name, text) for name in _LISTS_OF_COLUMNS for text in self.options.get(name, ())]
+        pair_given = len(self.options.get("known_columns", ())) == 2
+        choices = [
+            [[text]] if "," not in text or (name == "known_columns" and pair_given)
+            else [split([text]), [text]][: 1 if name == "known_columns" else 2]
+            for name, text in texts
+        ]  # fmt: skip
+        for reading in product(*choices):
+            lists: dict[str, list[str]] = {}
+            for (name, _), names in zip(texts, reading, strict=True):
+                lists.setdefault(name, []).extend(names)
+            yield self.options | lists
+
+    def _streams(self) -> bool:
+        if self.scheduler is not None or self.stream is not None:
+            if self.scheduler is not None and self.stream is False:
+                raise NsumError("--scheduler reads the survey in batches. Leave out --no-stream.")
+            return self.stream is not False
+        path = as_path(self.path)
+        try:
+            return path.is_dir() or path.stat().st_size > _STREAMED_FROM.get(
+                path.suffix.lower(), float("inf")
+            )
+        except OSError:
+            return False  # The reader says what is wrong with the path.
+
+
+@contextmanager
+def _rereadable(path: str) -> Iterator[Callable[[], Any]]:
+    """Standard input and pipes can be read only once, so they are copied."""
+    if path != "-" and not Path(path).is_fifo():
+        yield lambda: path
+        return
+    with scratch_folder() as folder, ExitStack() as stack:
+        copy = stack.enter_context((folder / "input").open("w+b"))
+        shutil.copyfileobj(
+            sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb")), copy
+        )
+        copy.raw.name = "standard input" if path == "-" else path  # type: ignore[attr-defined]
+
+        def rewound() -> Any:
+            copy.seek(0)
+            return copy
+
+        yield rewound
+
+
+def with_group_names(options: dict[str, Any], survey: Survey, name: str = "calibrate_on") -> dict[str, Any]:
+    """Split the option's texts at commas, but for those that are a group's whole name."""
+    if name not in options:
+        return options
+    groups = set(map(fold, [*survey.known.index, *survey.hidden]))
+    return options | {
+        name: [one for text in options[name] for one in ([text] if fold(text) in groups else split([text]))]
+    }
+
+
+def read_options(texts: list[str]) -> dict[str, Any]:
+    """Survey and file options given as NAME=VALUE, each value as its own flag would take it."""
+    fields = {field.name: field for field in declared(SurveyOptions, ReadOptions)}
+    given: dict[str, list[str]] = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        given.setdefault(name.replace("-", "_"), []).append(value)
+    refuse_unknown(given, fields)
+    options = {}
+    for name, values in given.items():
+        kind, _, read = kind_of(fields[name])
+        options[name] = read(
+            name, values[-1] if kind is str else split(values) if name in _LISTS_OF_COLUMNS else values
+        )
+    return options
+
+
+def _shared(
+    survey: Annotated[
+        str,
+        typer.Argument(
+            help="The survey: a file, a folder of files, or - for standard input.", metavar="SURVEY"
+        ),
+    ],
+    known: Annotated[str, typer.Option(help="The table of the known groups' sizes.", metavar="TABLE")],
+    stream: Annotated[
+        bool | None,
+        typer.Option(
+            help="Read in batches. The default for folders and large files.", rich_help_panel="Files"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            help="A Dask scheduler, whose workers read the files.", metavar="ADDRESS", rich_help_panel="Files"
+        ),
+    ] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def on_survey(command: Command) -> Command:
+    """Give a command the survey's arguments, which reach it as `source`, a `SurveyInput`."""
+    names = [field.name for field in declared(SurveyOptions, ReadOptions)]
+
+    def run(survey: str, known: str, stream: bool | None, scheduler: str | None, **arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in names if name in arguments}
+        command(source=SurveyInput(survey, known, stream, scheduler, options), **arguments)
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "source"]
+    wrapped = with_parameters(command, run, [*inspect.signature(_shared).parameters.values(), *own])
+    return flags(ReadOptions, panel="Files")(flags(SurveyOptions, panel="Survey")(wrapped))

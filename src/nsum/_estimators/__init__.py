@@ -1,0 +1,34 @@
+"""The estimators, each written once over sums with any leading axes."""
+
+from nsum._estimators.basic import BASIC
+from nsum._estimators.calibration_set import calibration_mask, calibration_notes, evidence_of, fit_or_refuse
+from nsum._estimators.degree_ratio import DEGREE_RATIO
+from nsum._estimators.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method
+from nsum._estimators.guarded import GUARDED
+from nsum._estimators.mos import MOS
+from nsum._estimators.pimle import PIMLE
+from nsum._options.values import one_of
+
+METHODS = {method.name: method for method in (BASIC, DEGREE_RATIO, GUARDED, PIMLE, MOS)}
+# What a verdict points to where an adjustment does harm.
+SAFEST_ADJUSTMENT = GUARDED
+
+
+def method_named(name: object) -> Method:
+    return METHODS[one_of("method", name, list(METHODS))]
+
+
+__all__ = [
+    "BASIC",
+    "FEWEST_CALIBRATION_GROUPS",
+    "METHODS",
+    "SAFEST_ADJUSTMENT",
+    "Evidence",
+    "Fit",
+    "Method",
+    "calibration_mask",
+    "calibration_notes",
+    "evidence_of",
+    "fit_or_refuse",
+    "method_named",
+]

@@ -1,0 +1,86 @@
+"""Which known groups a method may learn from, and whether they are enough."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nsum._errors import NsumError
+from nsum._estimators.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method
+from nsum._notes import Note
+from nsum._options import EstimateOptions
+from nsum._options.values import positions
+from nsum._phrases import counted, listed, option, quoted
+from nsum._sums import Mask, Sums
+from nsum._survey import Plan
+from nsum._tables import fold
+
+
+def calibration_mask(plan: Plan, calibrate_on: tuple[str, ...] | None) -> Mask:
+    mask = np.zeros(len(plan.groups), bool)
+    if calibrate_on is None:
+        mask[: plan.known] = True
+    else:
+        mask[positions("calibrate_on", calibrate_on, plan.sizes.names, "known group", fold)] = True
+    return mask
+
+
+def evidence_of(plan: Plan, sums: Sums, options: EstimateOptions) -> Evidence:
+    sizes = np.append(plan.sizes.values, np.full(len(plan.options.hidden), np.nan))
+    calibrating = calibration_mask(plan, options.calibrate_on)
+    return Evidence(
+        sums, sizes, plan.degree_scale[:-1], plan.options.population, calibrating, options.intercept
+    )
+
+
+def fit_or_refuse(method: Method, evidence: Evidence, plan: Plan) -> Fit:
+    fit = method.fit(evidence)
+    if not method.calibrated:
+        return fit
+    instead = f"or use {option('method', 'basic')}, which needs no calibration."
+    reported, usable = int(evidence.reported.sum()), int(evidence.usable.sum())
+    if reported < FEWEST_CALIBRATION_GROUPS:
+        unreported = [
+            plan.groups[place] for place in np.flatnonzero(evidence.calibrating & ~evidence.reported)
+        ]
+        cause = f" Nobody reports {listed(unreported)}, or no other group." if unreported else ""
+        raise NsumError(
+            f"The adjustment needs at least {FEWEST_CALIBRATION_GROUPS} usable calibration groups, and there "
+            f"{'is' if reported == 1 else 'are'} {reported}.{cause} Add known groups, {instead}"
+        )
+    if usable < FEWEST_CALIBRATION_GROUPS:
+        raise NsumError(
+            "There is no spread in the respondents' degrees, so no slope can be fitted. Check that the rows are "
+            f"different respondents' answers, {instead}"
+        )
+    if fit.ratio is not None and np.isnan(fit.ratio[evidence.usable]).all():
+        raise NsumError(
+            f"There is no spread in the slopes of the {usable} calibration groups, so they cannot predict a "
+            f"degree ratio. Add known groups of other kinds, {instead}"
+        )
+    return fit
+
+
+def calibration_notes(method: Method, evidence: Evidence, plan: Plan) -> Iterator[Note]:
+    unreported = evidence.sums["y"][: plan.known] == 0
+    for place in np.flatnonzero(unreported):
+        yield Note(
+            "known-unreported",
+            f"Nobody reports the known group {quoted(plan.groups[place])}. Its size stays in the degrees, and it "
+            "is left out of the calibration and the validation.",
+            plan.groups[place],
+        )
+    if not method.calibrated:
+        return
+    for place in np.flatnonzero((evidence.calibrating & ~evidence.usable)[: plan.known] & ~unreported):
+        yield Note(
+            "known-without-slope",
+            f"Without {quoted(plan.groups[place])} the degrees have no spread, so that group has no slope.",
+            plan.groups[place],
+        )
+    if (usable := int(evidence.usable.sum())) == FEWEST_CALIBRATION_GROUPS:
+        yield Note(
+            "few-calibration-groups",
+            f"With only {counted(usable, 'calibration group')} none can be held out, so there is no validation "
+            "and no prediction interval. Nothing shows whether the adjustment helps.",
+            warning=True,
+        )

@@ -1,0 +1,24 @@
+"""The mean of sums: PIMLE with degrees to which every known group contributes equally."""
+
+from nsum._estimators.evidence import Evidence, Fit, Method
+from nsum._estimators.pimle import mean_share, shares
+from nsum._sums import Floats, Rows, RowStatistic, others
+
+
+def _terms(rows: Rows) -> tuple[Floats, ...]:
+    if rows.supplied_degrees:
+        return shares(rows.y, rows.x)
+    # Times the total size, the mean fraction is on the scale of every other x.
+    fractions, sizes = rows.y[:, : rows.known] / rows.known_sizes, rows.known_sizes
+    of_known = others(fractions) * (others(sizes) / max(1, rows.known - 1))
+    return shares(rows.y, rows.by_group(of_known, fractions.mean(axis=1, keepdims=True) * sizes.sum()))
+
+
+_SHARES = RowStatistic(("mos_share", "mos_reach"), _terms)
+
+
+def _fit(evidence: Evidence) -> Fit:
+    return Fit(mean_share(evidence, _SHARES))
+
+
+MOS = Method("mos", "the mean of sums (MoS)", _fit, (_SHARES,))

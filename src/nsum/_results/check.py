@@ -1,0 +1,59 @@
+"""The result of checking a survey."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from nsum._notes import Note
+from nsum._phrases import counted, number
+from nsum._results.display import Block, Displayed, Grid, Remarks, figure
+from nsum._results.plain import plain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Displayed):
+    """`problems` must be mended before any estimate, and `notes` are the survey's.
+
+    `table` is that of `Survey.describe`. It and `rows_of_zeros` are None if the answers could not be read.
+    """
+
+    __module__ = "nsum"
+
+    table: pd.DataFrame | None
+    rows_of_zeros: int | None
+    problems: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(vars(self))  # type: ignore[no-any-return]
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        if self.table is not None:
+            rows = [
+                [
+                    str(group),
+                    f"{missing:,}",
+                    f"{zeros:,}",
+                    figure(mean, ",.3f"),
+                    "-" if pd.isna(maximum) else number(maximum),
+                    figure(fives, ".0%"),
+                    figure(tens, ".0%"),
+                ]
+                for group, _, missing, zeros, mean, maximum, fives, tens, _ in self.table.itertuples()
+            ]
+            blocks += [
+                f"{counted(int(self.table['rows'].iloc[0]), 'row')}, of which {self.rows_of_zeros:,} report nobody "
+                "in any known group.",
+                Grid(["Group", "Missing", "Zeros", "Mean", "Maximum", "Heaped at 5", "Heaped at 10"], rows),
+                "Heaping is the share of the larger answers that are multiples of 5, or of 10. Without rounding it "
+                "is at most about 20% and 10%.",
+            ]
+        if self.problems:
+            return [*blocks, Remarks("Problems to mend before any estimate", self.problems)]
+        warnings = sum(note.warning for note in self.notes)
+        return [
+            *blocks,
+            "Nothing stops an estimate" + (f", but see {counted(warnings, 'warning')}." if warnings else "."),
+        ]

@@ -1,0 +1,140 @@
+"""A summary is a list of blocks, which become plain text or HTML. Users' text stays text in both."""
+
+import html
+import io
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nsum._notes import Note
+from nsum._phrases import printable
+
+_USUAL_WIDTH = 100
+_NARROWEST_NAME = 16
+_GAP = 3
+_NO_VALUE = "-"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text, whose first column holds names and whose others hold figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Remarks:
+    title: str
+    items: Sequence[str]
+
+
+# A string is a paragraph.
+Block = str | Grid | Remarks
+
+
+def remarks(notes: Iterable[Note]) -> list[Block]:
+    kinds: dict[str, list[str]] = {"Warnings": [], "Notes": []}
+    for note in notes:
+        kinds["Warnings" if note.warning else "Notes"].append(note.message)
+    return [Remarks(title, messages) for title, messages in kinds.items() if messages]
+
+
+def people(size: float) -> str:
+    if not math.isfinite(size):
+        return _NO_VALUE
+    return f"{size:,.0f}" if size >= 10 or size == 0 else f"{size:.2g}"
+
+
+def figure(value: float, form: str = ".2f") -> str:
+    return format(value, form) if math.isfinite(value) else _NO_VALUE
+
+
+def percent(share: float) -> str:
+    """Two significant digits below 10%."""
+    if not math.isfinite(share):
+        return _NO_VALUE
+    digits = 0 if share == 0 else min(8, max(0, 1 - math.floor(math.log10(abs(100 * share)))))
+    return f"{share:,.{digits}%}"
+
+
+def between(low: float, high: float, form: Any = people) -> str:
+    if math.isnan(low):
+        return _NO_VALUE
+    return f"{form(low)} to {form(high)}" if math.isfinite(high) else f"{form(low)} or more"
+
+
+def as_text(blocks: Iterable[Block], width: int = _USUAL_WIDTH) -> str:
+    return "\n\n".join(_as_text(block, width) for block in blocks)
+
+
+def _as_text(block: Block, width: int) -> str:
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    def text(cell: str) -> Text:
+        return Text(printable(cell), overflow="fold")
+
+    shown: Any
+    if isinstance(block, str):
+        shown = text(block)
+    elif isinstance(block, Remarks):
+        shown = Table.grid("", "", padding=(0, 1))
+        for item in block.items:
+            shown.add_row("-", text(item))
+    else:
+        widths = [
+            max(map(cell_len, map(printable, cells))) for cells in zip(block.header, *block.rows, strict=True)
+        ]
+        # Names wrap, and on a narrow terminal the line runs over. A figure is never cut.
+        width = max(width, min(widths[0], _NARROWEST_NAME) + sum(widths[1:]) + _GAP * len(widths[1:]))
+        shown = Table(box=None, pad_edge=False, padding=(0, 0, 0, _GAP))
+        for place, title in enumerate(block.header):
+            shown.add_column(text(title), justify="right" if place else "left", no_wrap=place > 0)
+        for row in block.rows:
+            shown.add_row(*map(text, row))
+    page = io.StringIO()
+    Console(file=page, width=width, height=50, color_system=None, force_jupyter=False).print(shown)
+    title = [f"{block.title}:"] if isinstance(block, Remarks) else []
+    return "\n".join([*title, *(line.rstrip() for line in page.getvalue().splitlines())])
+
+
+def as_html(blocks: Iterable[Block]) -> str:
+    # The classes keep a notebook from setting $…$ as mathematics.
+    return f'<div class="nsum tex2jax_ignore mathjax_ignore">{"".join(map(_as_html, blocks))}</div>'
+
+
+def _as_html(block: Block) -> str:
+    def tags(tag: str, texts: Iterable[str], style: str = "") -> str:
+        return "".join(f"<{tag}{style}>{html.escape(printable(text))}</{tag}>" for text in texts)
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        name = tags("th", cells[:1], ' style="text-align:left"')
+        return f"<tr>{name}{tags(tag, cells[1:])}</tr>"
+
+    if isinstance(block, str):
+        return tags("p", [block])
+    if isinstance(block, Remarks):
+        return f"<p>{tags('strong', [block.title])}</p><ul>{tags('li', block.items)}</ul>"
+    body = "".join(line("td", row) for row in block.rows)
+    return f"<table><thead>{line('th', block.header)}</thead><tbody>{body}</tbody></table>"
+
+
+class Displayed(ABC):
+    """A result that prints as its summary, in a terminal and in a notebook."""
+
+    notes: tuple[Note, ...]
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]:
+        """The summary without the notes."""
+
+    def __repr__(self) -> str:
+        return as_text([*self._blocks(), *remarks(self.notes)])
+
+    def _repr_html_(self) -> str:
+        return as_html([*self._blocks(), *remarks(self.notes)])

@@ -1,0 +1,47 @@
+"""Notes on groups whose estimate rests on very few people."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nsum._notes import Note
+from nsum._phrases import counted, option, quoted
+from nsum._sums import divide
+from nsum._survey import Gathered, Scan, mean_weight
+
+_HANDFUL = 10
+_MOST = 0.5
+
+
+def thin_evidence_notes(scan: Scan, gathered: Gathered) -> Iterator[Note]:
+    """Warnings for hidden groups. One known group among many matters less, and gets a plain note."""
+    plan, design, reports = scan.plan, scan.design, gathered.sums["y"]
+    reporters = gathered.reports["reporters"].astype(int)
+    of_respondent = divide(gathered.largest * mean_weight(scan), reports)
+    of_cluster = np.zeros_like(reports)
+    # With under four clusters, one of them may well hold half of everything.
+    if gathered.by_unit and len(design.clusters or ()) > 3 and not design.grouped:
+        of_cluster = divide(gathered.by_unit["y"].max(axis=0), reports)
+    thin = (reporters < _HANDFUL) | (of_respondent > _MOST) | (of_cluster > _MOST)
+    for place in np.flatnonzero(thin & (reporters > 0)).tolist():
+        group, hidden = plan.groups[place], place >= plan.known
+        if reporters[place] < _HANDFUL:
+            text = (
+                f"Only {counted(reporters[place], 'respondent')} reported anyone in {quoted(group)}, so "
+                f"{'its estimate and both intervals are rough' if hidden else 'its slope is rough'}."
+            )
+            yield Note("few-reports", text, group, hidden)
+        if of_respondent[place] > _MOST and reporters[place] > 1:
+            text = (
+                f"One respondent supplies {of_respondent[place]:.0%} of the reports of {quoted(group)}. "
+                f"Check that answer and its weight, or cap it with {option('topcode')}."
+            )
+            yield Note("dominant-respondent", text, group, hidden)
+        elif of_cluster[place] > _MOST and reporters[place] > 1:
+            unit = gathered.by_unit["y"][:, place].argmax()
+            stratum, label = next(pair for pair, own in design.cluster_units.items() if own == unit)
+            text = (
+                f"One cluster, {quoted(label)}{f' in {quoted(stratum)}' * bool(stratum)}, supplies "
+                f"{of_cluster[place]:.0%} of the reports of {quoted(group)}. Check how it was interviewed."
+            )
+            yield Note("dominant-cluster", text, group, hidden)

@@ -1,0 +1,99 @@
+"""Estimating each calibration group as if it were hidden."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nsum._estimators import FEWEST_CALIBRATION_GROUPS, Evidence, Method
+from nsum._notes import Note
+from nsum._phrases import listed, option, quoted
+from nsum._sums import Floats, Mask, Sums, others
+from nsum._survey import Plan
+
+# A group drives the calibration if it gives over half of the gain, and this many times basic's mean error.
+_DRIVING_GAIN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """`chosen` marks the validated groups among all. An estimate that failed or is not positive holds 0."""
+
+    chosen: Mask
+    groups: list[str]
+    sizes: Floats
+    basic: Floats
+    estimates: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return abs(self.estimates / self.sizes - 1)
+
+    @property
+    def basic_errors(self) -> Floats:
+        return abs(self.basic / self.sizes - 1)
+
+
+def fewest_to_validate(method: Method) -> int:
+    return FEWEST_CALIBRATION_GROUPS + 1 if method.calibrated else 2
+
+
+def validated_groups(method: Method, evidence: Evidence) -> Mask:
+    return evidence.usable if method.calibrated else evidence.reported
+
+
+def hold_out(method: Method, evidence: Evidence, plan: Plan, pairs: Sums, *, nested: bool) -> HeldOut | None:
+    """All held-out fits in one call. None where there are too few groups."""
+    chosen, known = validated_groups(method, evidence), plan.known
+    if chosen.sum() < fewest_to_validate(method):
+        return None
+    if method.calibrated:
+        itself = np.eye(known, dtype=bool)
+        own = evidence.sums.each(lambda values: values[:known])
+        sums, scale = (
+            own.each(lambda values: np.broadcast_to(values, itself.shape)),
+            plan.degree_scale[:known],
+        )
+        # Supplied degrees hold no group's size, so there the two forms are one.
+        if nested and not plan.supplied_degrees:
+            for pair in method.pairs:
+                sums |= {
+                    name: np.where(itself, own[name], cells)
+                    for name, cells in pair.left_out(pairs, own).items()
+                }
+            scale = np.where(itself, scale, plan.options.population / others(plan.sizes.values * ~itself))
+        calibrating = evidence.calibrating[:known] & ~itself
+        fits = replace(
+            evidence, sums=sums, sizes=plan.sizes.values, degree_scale=scale, calibrating=calibrating
+        )
+        estimates = method.fit(fits).size.diagonal()[chosen[:known]]
+    else:
+        estimates = method.fit(evidence).size[chosen]
+    groups = [plan.groups[place] for place in np.flatnonzero(chosen)]
+    return HeldOut(
+        chosen, groups, evidence.sizes[chosen], evidence.basic[chosen], np.where(estimates > 0, estimates, 0)
+    )
+
+
+def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
+    if failed := [
+        group for group, size in zip(held_out.groups, held_out.estimates, strict=True) if size == 0
+    ]:
+        yield Note(
+            "held-out-not-positive",
+            f"{len(failed)} of the {len(held_out.groups)} held-out estimates had no positive value and count as "
+            f"size 0: {listed(failed)}.",
+        )
+    gains = held_out.basic_errors - held_out.errors
+    best = int(gains.argmax())
+    driven = 0 < gains.sum() < 2 * gains[best] and gains[best] > _DRIVING_GAIN * held_out.basic_errors.mean()
+    if method.calibrated and driven:
+        group, rest = held_out.groups[best], np.arange(len(gains)) != best
+        yield Note(
+            "influential-group",
+            f"One known group, {quoted(group)}, gives most of the adjustment's gain. Over the others the average "
+            f"error goes from {held_out.basic_errors[rest].mean():.0%} to {held_out.errors[rest].mean():.0%}. "
+            f"Check its size, and try {option('calibrate_on')} without it.",
+            group,
+            warning=True,
+        )
