@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nsum._command import analysis
+from nsum._command import analysis, reporting, simulation
 from nsum._command.output import showing_progress
 from nsum._errors import NsumError, NsumWarning
 from nsum._phrases import printable, speaking
@@ -68,7 +68,10 @@ def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 
 _add(app, analysis.demo, analysis.check, analysis.estimate, analysis.validate, analysis.compare)
-_add(app, analysis.generalized)
+_add(app, analysis.generalized, *reporting.COMMANDS, *simulation.COMMANDS)
+_simulate = typer.Typer(no_args_is_help=True, help="Write a simulated survey whose truth is known.")
+_add(_simulate, *simulation.SIMULATORS)
+app.add_typer(_simulate, name="simulate")
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from nsum._options import SurveyOptions, declared, pick, refuse_unknown
 from nsum._phrases import option
 from nsum._survey.on_dask import OnDask
 from nsum._survey.plan import ROLES, Plan
+from nsum._survey.r_objects import without_r_objects
 from nsum._survey.sources import InFiles, InMemory, Source
 from nsum._tables import ReadOptions, as_table, open_parts, read_sizes, read_table
 from nsum._tables.columns import library_of
@@ -36,16 +37,19 @@ def _is_on_dask(data: Any) -> bool:
 
 
 def open_frame(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    data, known, given = without_r_objects(data, known, given)
     return _plan(known, given), InMemory(as_table(data, given.get("columns")))
 
 
 def open_file(path: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    path, known, given = without_r_objects(path, known, given)
     plan = _plan(known, given)
     table = read_table(path, plan.number_columns, labels=plan.label_columns, options=pick(ReadOptions, given))
     return plan, InMemory(table)
 
 
 def open_stream(source: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+    source, known, given = without_r_objects(source, known, given)
     plan, scheduler, columns = _plan(known, given), given.get("scheduler"), given.get("columns")
     by_row = [role for role in ROLES if given.get(role) is not None and plan.column_name(role) is None]
     if by_row or plan.replicate_array is not None:
