@@ -88,8 +88,9 @@ class Design:
         strata, full = sorted(found), plan.options.cluster_counts or {}
         units = members = np.array([max(found[name], int(full.get(name, 0))) for name in strata], np.int64)
         if members.sum() > (_MOST_ROWS_AS_UNITS if clusters is None else _MOST_CLUSTERS_AS_UNITS):
-            share = np.rint(_RANDOM_GROUPS * (members / members.sum())).astype(np.int64)
-            units = np.minimum(np.maximum(share, 2), members)
+            # Groups of unequal size would let differences between strata leak into the variance.
+            group_size = max(1, round(members.sum() / _RANDOM_GROUPS))
+            units = np.minimum(np.maximum(members // group_size, 2), members)
         return cls(strata, members, units, clusters, tally.stratum_rows)
 
     @property

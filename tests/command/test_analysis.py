@@ -1,0 +1,200 @@
+import io
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from reference import RWANDA, survey_files
+from surveys import DESIGN, HIDDEN, POPULATION, made_up, survey_of
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import nsum
+from nsum._command import app, survey_input
+from nsum._options import EstimateOptions, SurveyOptions, declared
+from nsum._tables import ReadOptions
+
+
+def run(*arguments, **options):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+
+
+def saved(folder, frame, sizes):
+    frame.to_csv(folder / "survey.csv", index=False)
+    pd.Series(sizes, name="size").rename_axis("group").to_csv(folder / "known.csv")
+    return [folder / "survey.csv", "--known", folder / "known.csv", "--population", "1,000,000"]
+
+
+def table_of(result):
+    assert result.exit_code == 0, result.stderr
+    return pd.read_csv(io.StringIO(result.stdout), index_col=0, float_precision="round_trip")
+
+
+def test_the_main_job_on_rwanda():
+    survey, known = survey_files("rwanda")
+    arguments = [
+        "estimate",
+        survey,
+        "--known",
+        known,
+        "--population",
+        RWANDA["population"],
+        "--hidden",
+        "sex.workers",
+    ]
+    result = subprocess.run(
+        [sys.executable, "-m", "nsum", *map(str, arguments)], capture_output=True, text=True, check=True
+    )
+    assert "sex.workers 36,785 0.84 44,053" in " ".join(result.stdout.split())
+    assert "Dropped 1 of 2,406" in result.stderr
+    assert "Dropped" not in result.stdout
+
+
+def test_demo_version_and_help():
+    assert "is simulated" in run("demo").stdout
+    assert run("--version").stdout == f"nsum {nsum.__version__}\n"
+    for command in ("check", "estimate", "validate", "compare", "generalized"):
+        assert f"Example: nsum {command}" in run(command, "--help").stdout
+
+
+def test_every_option_is_a_flag():
+    flags = {flag for parameter in get_command(app).commands["estimate"].params for flag in parameter.opts}
+    assert {
+        "--" + o.name.replace("_", "-") for o in declared(SurveyOptions, ReadOptions, EstimateOptions)
+    } <= flags
+
+
+def test_flags_give_what_python_gives(tmp_path):
+    frame, sizes = made_up()
+    frame["k0"] = frame.k0.astype(object).mask(
+        frame.index < 5, pd.Series(["2-5", "no, thanks", 99, -9, "2-5"])
+    )
+    options = {"missing_codes": [99, -9, "no, thanks"], "recode": {"2-5": 3.5}, "topcode": {"k1": 5, "h0": 9}}
+    fitting = {"intercept": False, "transmission": {"h0": 0.5}, "level": 0.8, "seed": 4, "replicates": 50}
+    want = nsum.estimate(
+        survey_of(frame, sizes, **DESIGN, **options), calibrate_on=list(sizes)[:5], **fitting
+    )
+    flags = (
+        "--hidden h0 --hidden h1 --weights weight --strata stratum --clusters cluster --missing-codes -9,99 "
+        "--recode 2-5=3.5 --topcode k1=5 --topcode h0=9 --no-intercept --transmission h0=0.5 --level 0.8 --seed 4 "
+        "--replicates 50 --calibrate-on k0,k1,k2 --calibrate-on k3,k4"
+    )
+    arguments = ["estimate", *saved(tmp_path, frame, sizes), *flags.split(), "--missing-codes", "no, thanks"]
+    got = table_of(run(*arguments, "--format", "csv"))
+    assert (got.index.name, list(got)) == ("group", list(want.hidden))
+    assert_allclose(got, want.hidden, rtol=1e-12)
+    assert run(*arguments, "-o", tmp_path / "out.json").stdout == ""
+    assert json.loads((tmp_path / "out.json").read_text())["validation"]["mape"] == pytest.approx(
+        want.validation.mape
+    )
+
+
+def test_the_other_commands_give_what_python_gives(tmp_path):
+    frame, sizes = made_up()
+    arguments, survey = [*saved(tmp_path, frame, sizes), "--format", "csv"], survey_of(frame, sizes)
+    want = nsum.validate(survey, method="guarded", nested=False).table
+    assert_allclose(table_of(run("validate", *arguments, "--method", "guarded", "--no-nested")), want)
+    assert_allclose(table_of(run("compare", *arguments)).mape, nsum.compare(survey).mape)
+    assert "lowest average error" in run("compare", *arguments[:-2]).stdout
+    assert_allclose(table_of(run("check", *arguments))["mean"], frame[list(sizes)].mean())
+    second = [
+        "--members",
+        arguments[0],
+        "--probes",
+        arguments[2],
+        "--group",
+        "h0",
+        "--member-weights",
+        "weight",
+    ]
+    want = nsum.generalized(survey, frame, sizes, group="h0", weights="weight", member_options={"topcode": 4})
+    assert_allclose(
+        table_of(run("generalized", *arguments, *second, "--member-options", "topcode=4")), want.hidden
+    )
+
+
+def test_a_name_with_a_comma_can_be_given_alone(tmp_path):
+    frame, sizes = made_up()
+    frame = frame.rename(columns={"h0": "drugs, injected"}).assign(other=1)
+    path, *arguments = saved(tmp_path, frame, sizes)
+    arguments += ["--hidden", "drugs, injected", "--hidden", "h1,other", "--format", "csv"]
+    for result in (
+        run("estimate", path, *arguments),
+        run("estimate", "-", *arguments, input=path.read_bytes()),
+    ):
+        assert list(table_of(result).index) == ["drugs, injected", "h1", "other"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--hidden h0,h3", "'h3'"),
+        ("--hidden h0 --method gaurded", "--method cannot be 'gaurded'"),
+        ("--level 0,950", "point for decimals"),
+        ("--topcode 5 --topcode k0=3", "NAME=NUMBER"),
+        ("--missing-codes 5 --missing-codes k0=3", "not both"),
+        ("--hiden h0", "--hidden"),
+        ("-o {survey}", "is an input"),
+        ("--hidden cluster --strata degree", "--single-cluster certainty"),
+    ],
+)
+def test_a_refusal_exits_2_with_a_message(tmp_path, flags, message):
+    arguments = saved(tmp_path, *made_up())
+    before = arguments[0].read_bytes()
+    result = run("estimate", *arguments, *flags.format(survey=arguments[0]).split())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert arguments[0].read_bytes() == before
+
+
+def test_check_lists_all_problems_and_exits_2(tmp_path):
+    frame, sizes = made_up()
+    frame.loc[4, list(sizes)] = -1
+    result = run("check", *saved(tmp_path, frame, sizes))
+    assert result.exit_code == 2
+    assert " ".join(result.stdout.split()).count("row 5 (line 6)") == 6
+
+
+def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
+    frame, sizes = made_up()
+    arguments = saved(tmp_path, frame.rename(columns={"h0": "=1+1", "h1": "[red]\x1b[2J"}), sizes)
+    arguments += ["--hidden", "=1+1", "--hidden", "[red]\x1b[2J"]
+    assert table_of(run("estimate", *arguments, "--format", "csv")).index[0] == "'=1+1"
+    shown = run("estimate", *arguments, color=True)
+    assert "[red]\\x1b[2J" in shown.stdout
+    assert "\x1b" not in shown.output
+
+
+def test_large_files_and_folders_are_streamed(tmp_path, monkeypatch):
+    arguments = [*saved(tmp_path, *made_up()), "--hidden", ",".join(HIDDEN), "--format", "csv"]
+    want = table_of(run("estimate", *arguments))
+    monkeypatch.setattr(survey_input, "open_file", None)
+    assert_allclose(table_of(run("estimate", tmp_path, *arguments[1:])), want)
+    monkeypatch.setitem(survey_input._STREAMED_FROM, ".csv", 100)
+    assert_allclose(table_of(run("estimate", *arguments)), want)
+
+
+def test_long_work_shows_progress_and_ctrl_c_leaves_no_output(tmp_path):
+    frame, sizes = made_up(9000, known=40)
+    arguments = [*saved(tmp_path, frame, sizes)[:-1], POPULATION, "--hidden", "h0", "--replicates", 100_000]
+    command = [sys.executable, "-m", "nsum", "estimate", *map(str, arguments), "-o", tmp_path / "out.csv"]
+    screen, terminal = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"}
+
+    def allow_interrupts():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # A background job inherits them as ignored.
+
+    with subprocess.Popen(command, stderr=terminal, env=environment, preexec_fn=allow_interrupts) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Refitting replicates" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 130
+    os.close(screen)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["known.csv", "survey.csv"]

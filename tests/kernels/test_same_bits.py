@@ -1,0 +1,104 @@
+import multiprocessing
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+from surveys import DESIGN, HIDDEN, made_up, survey_of
+
+import nsum
+from nsum import _kernels
+from nsum._survey import batch, sources
+
+
+@pytest.fixture
+def many_jobs(monkeypatch):
+    monkeypatch.setattr(batch, "_CELLS_A_JOB", 1)
+    monkeypatch.setattr(sources, "_FEWEST_CELLS_FOR_THREADS", 1)
+
+
+def bits(data, sizes, **options):
+    fit = nsum.estimate(survey_of(data, sizes, **options), method="guarded", replicates=20)
+    return [
+        table.to_numpy().tobytes() for table in (fit.hidden, fit.known, fit.validation.table, fit.degrees)
+    ]
+
+
+@pytest.mark.usefixtures("many_jobs")
+@pytest.mark.parametrize("layout", ["frame", "C", "F"])
+@pytest.mark.parametrize("whole", [True, False])
+def test_threads_and_instruction_sets_change_no_bit(layout, whole):
+    frame, sizes = made_up(7001, known=9, gaps=0 if whole else 0.005)
+    groups = [*sizes, *HIDDEN]
+    answers = frame[groups].astype("int32") if whole else frame[groups] * 1.1
+    options = (
+        {} if whole else {role: frame[name].to_numpy() for role, name in DESIGN.items()} | {"topcode": 9}
+    )
+    if layout != "frame":
+        answers, options = np.array(answers, order=layout), options | {"columns": groups}
+    with _kernels.forced("portable"):
+        want = bits(answers, sizes, threads=1, **options)
+    for level in _kernels.LEVELS:
+        for threads in (1, 2, 5):
+            with _kernels.forced(level):
+                assert _kernels.kernels().__name__ == f"nsum._core.{level}"
+                assert bits(answers, sizes, threads=threads, **options) == want
+
+
+@pytest.mark.usefixtures("many_jobs")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning", "ignore:.*fork.*:RuntimeWarning")
+def test_threads_work_after_a_fork():
+    frame, sizes = made_up(5000)
+    want = bits(frame, sizes, threads=2)
+    context = multiprocessing.get_context("fork")
+    results = context.Queue()
+    child = context.Process(target=lambda: results.put(bits(frame, sizes, threads=2)), daemon=True)
+    child.start()
+    assert results.get(timeout=120) == want
+    child.join()
+
+
+def matrix(columns):
+    caps, codes = np.full(len(columns), np.inf), np.empty((len(columns), 0))
+    return _kernels.kernels().Matrix(
+        columns, caps, codes, known=len(columns), weighted=False, has_degrees=False, missing_is_zero=False
+    )
+
+
+def outputs(width):
+    return np.zeros((5, width)), np.zeros((6, width), np.int64), np.zeros(width)
+
+
+def test_the_pass_runs_without_the_gil():
+    rows = 20_000_000
+    sums, counts, maxima = outputs(2)
+    bins = np.zeros((2, _kernels.kernels().SHAPES["bins"]), np.int64)
+    ones = matrix([np.broadcast_to(1.0, rows)] * 2)
+    worker = threading.Thread(target=ones.add_up, args=(0, rows, sums, counts, maxima, bins))
+    worker.start()
+    seen = set()
+    while worker.is_alive():
+        seen.add(int(bins[0, 1]))
+        time.sleep(0.001)
+    assert seen - {0, rows}, "Python never ran while the kernel was at work"
+
+
+def test_kernels_refuse_what_they_cannot_read_or_fill():
+    good = matrix([np.ones(10), np.ones(10)])
+    with pytest.raises(IndexError):
+        good.add_up(0, 11, *outputs(2))
+    with pytest.raises(ValueError, match="shape"):
+        good.add_up(0, 10, *outputs(1))
+    with pytest.raises(IndexError):
+        good.read(5, np.empty((6, 2)), np.empty(6), np.empty(6))
+    with pytest.raises(ValueError, match="shape"):
+        matrix([np.ones(10), np.ones(9)])
+    with pytest.raises(TypeError):
+        matrix([np.ones(10, ">f8")])
+    with pytest.raises(IndexError):
+        _kernels.kernels().add_by_unit(np.ones((1, 2)), np.ones(1), np.array([3]), np.zeros((3, 2)))
+
+
+def test_the_build_under_test_is_the_one_asked_for():
+    assert (os.environ.get("NSUM_EXPECT_BOUNDS_CHECKS") == "1") == _kernels.kernels().CHECKED

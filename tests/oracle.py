@@ -1,0 +1,142 @@
+"""The methods written out row by row and group by group, with no care for speed. It imports nothing of nsum."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass
+class Sample:
+    """One group's answers, the degrees that go with them, and the weights, over the rows that count."""
+
+    y: np.ndarray
+    d: np.ndarray
+    w: np.ndarray
+
+
+def samples(
+    frame, known, population, hidden=(), weights=None, degrees=None, missing="drop", missing_codes=(), topcode=None,
+    mean_of_sums=False,
+):  # fmt: skip
+    known = dict(known)
+    answers = frame[[*known, *hidden]].astype(float)
+    answers = answers.mask(answers.isin(list(missing_codes)))
+    for group in answers:
+        cap = topcode.get(group) if isinstance(topcode, dict) else topcode
+        answers[group] = answers[group].clip(upper=cap)
+    if missing == "zero":
+        answers = answers.fillna(0)
+    w = np.ones(len(frame)) if weights is None else np.asarray(frame[weights], float)
+    complete = answers[list(known)].notna().all(axis=1).to_numpy()
+    columns = {group: answers[group].to_numpy() for group in answers}
+    result = {}
+    for group, y in columns.items():
+        rest = [other for other in known if other != group]
+        if degrees is not None:
+            d = np.asarray(frame[degrees], float)
+        elif mean_of_sums:
+            d = population / len(rest) * sum(columns[other] / known[other] for other in rest)
+        else:
+            d = population * sum(columns[other] for other in rest) / sum(known[other] for other in rest)
+        rows = complete & ~np.isnan(y) & ~np.isnan(d)
+        result[group] = Sample(y[rows], d[rows], w[rows])
+    return result
+
+
+def least_squares(x, y, w, intercept=True):
+    design = np.column_stack([np.ones(len(x)), x] if intercept else [x])
+    root = np.sqrt(w)
+    return np.linalg.lstsq(design * root[:, None], y * root, rcond=None)[0]
+
+
+def basic(sample, population):
+    return population * np.sum(sample.w * sample.y) / np.sum(sample.w * sample.d)
+
+
+def slope(sample, intercept=True):
+    mean = np.average(sample.y, weights=sample.w)
+    return least_squares(sample.d, sample.y / mean, sample.w, intercept)[-1] if mean else np.nan
+
+
+def plug_in(sample, population):
+    rows = sample.d > 0
+    return population * np.average(sample.y[rows] / sample.d[rows], weights=sample.w[rows])
+
+
+def algorithm_1(frame, known, population, calibrate_on=None, intercept=True, **options):
+    """A row a group, known ones too. `estimate` is basic × ratio, even where that is negative."""
+    groups = samples(frame, known, population, **options)
+    table = pd.DataFrame(
+        [(basic(sample, population), slope(sample, intercept)) for sample in groups.values()],
+        index=list(groups),
+        columns=["basic", "slope"],
+    )
+    used = [group for group in calibrate_on or dict(known) if table.basic[group] > 0]
+    ratios = np.array([known[group] / table.basic[group] for group in used])
+    line = least_squares(table.slope[used].to_numpy(), ratios, np.ones(len(used)))
+    table["ratio"] = line[0] + line[1] * table.slope
+    table["estimate"] = (table.basic * table.ratio).where(table.basic != 0, 0)
+    return table
+
+
+def guarded(frame, known, population, **options):
+    """The recipe of docs/method.md, with every leave-one-out fit really made."""
+    groups = {g: s for g, s in samples(frame, known, population, **options).items() if (s.w * s.y).sum() > 0}
+    used = [group for group in groups if group in dict(known)]
+    x, mean_answer, precision, size = {}, {}, {}, {}
+    for group, s in groups.items():
+        size[group], pimle = basic(s, population), plug_in(s, population)
+        clustering = (s.w @ s.y**2 / (s.w @ s.y)) / (1 + s.w @ (s.d * s.y) / (s.w @ s.d))
+        x[group] = np.array([slope(s, intercept=False), pimle / (pimle + size[group]), np.log(clustering)])
+        mean_answer[group] = np.average(s.y, weights=s.w)
+        precision[group] = mean_answer[group] / np.sqrt(np.average(s.y**2, weights=s.w))
+    r = np.array([np.log(known[group] / size[group]) for group in used])
+    u = np.array([precision[group] for group in used])
+    u /= u.mean()
+    known_x = np.array([x[group] for group in used])
+    centre = np.average(known_x, axis=0, weights=u)
+    deviation = np.sqrt(np.average((known_x - centre) ** 2, axis=0, weights=u))
+
+    def ridge(subset, rows, at):
+        z = np.column_stack([np.ones(len(used)), ((known_x - centre) / deviation)[:, subset]])[rows]
+        penalty = np.diag([0.0] + [1.0] * len(subset))
+        coefficients = np.linalg.solve(z.T @ (u[rows, None] * z) + penalty, z.T @ (u * r)[rows])
+        return coefficients @ np.r_[1, ((at - centre) / deviation)[subset]]
+
+    subsets = [list(subset) for count in (1, 2, 3) for subset in itertools.combinations(range(3), count)]
+    places = np.arange(len(used))
+    votes = np.array(
+        [
+            sum(u[k] * (r[k] - ridge(subset, places != k, known_x[k])) ** 2 for k in places) ** -2
+            for subset in subsets
+        ]
+    )
+    rows = {}
+    for group in groups:
+        predictions = np.clip([ridge(s, places, x[group]) for s in subsets], min(0, r.min()), max(0, r.max()))
+        applied = votes.sum() / (votes.sum() + (u @ r**2) ** -2)
+        applied *= min(1, 2 * mean_answer[group] / min(mean_answer[other] for other in used))
+        rows[group] = size[group] * np.exp(applied * np.average(predictions, weights=votes)), applied
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "applied"])
+
+
+def estimates(method, frame, known, population, **options):
+    if method == "degree-ratio":
+        return algorithm_1(frame, known, population, **options).estimate
+    if method == "guarded":
+        return guarded(frame, known, population, **options).estimate
+    groups = samples(frame, known, population, mean_of_sums=method == "mos", **options)
+    formula = basic if method == "basic" else plug_in
+    return pd.Series({group: formula(sample, population) for group, sample in groups.items()})
+
+
+def held_out(method, frame, known, population, **options):
+    """Each known group hidden in turn, on the rows that are complete for all of them."""
+    complete = frame.dropna(subset=list(known))
+    sizes = {}
+    for group in known:
+        rest = {other: size for other, size in known.items() if other != group}
+        sizes[group] = estimates(method, complete, rest, population, hidden=[group], **options)[group]
+    return pd.Series(sizes).clip(lower=0)

@@ -1,0 +1,77 @@
+import json
+
+import pytest
+from reference import RWANDA, survey_frames
+from surveys import METHODS, made_up, note, survey_of
+
+import nsum
+
+
+def flowing(result):
+    return " ".join(str(result).split())
+
+
+def test_the_printout_gives_sizes_a_verdict_and_advice():
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA))
+    assert "sex.workers 36,785 0.84 44,053 0.41%" in flowing(fit)
+    for words in (
+        "cut the average error from 124% to 69%",
+        "Quote the prediction",
+        "transmission error",
+        "Dropped 1",
+    ):
+        assert words in flowing(fit)
+        assert words in fit._repr_html_()
+    assert max(map(len, str(fit).splitlines())) <= 100
+
+
+def test_a_harmful_adjustment_says_not_to_rely_on_it():
+    frame, sizes = survey_frames("rwanda")
+    fit = nsum.estimate(nsum.Survey(frame, sizes, **RWANDA), calibrate_on=sizes.index[10:])
+    assert fit.validation.reduction < 0
+    assert "worse" in fit.verdict
+    assert 'Do not rely on it here. Use the basic estimate, or try method="guarded"' in flowing(fit)
+    assert note(fit, "adjustment-harmful").warning
+
+
+def test_without_replicates_nothing_claims_a_validation():
+    fit = nsum.estimate(survey_of(*made_up()), replicates=0)
+    assert "not validated" in flowing(fit)
+    assert fit.validation is None
+    assert fit.replicates.shape == (0, 2)
+    assert fit.hidden.loc[:, "se":].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_the_same_columns_and_plain_data(method):
+    frame, sizes = made_up()
+    fit = nsum.estimate(
+        survey_of(frame.assign(h1=0), sizes, weights=frame.weight), method=method, replicates=3
+    )
+    assert " ".join(fit.hidden) == (
+        "basic slope degree_ratio estimate prevalence se ci_low ci_high pi_low pi_high "
+        "degree_ratio_low degree_ratio_high"
+    )
+    assert " ".join(fit.known) == "size basic slope degree_ratio fitted_degree_ratio"
+    data = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
+    assert data["hidden"][0]["estimate"] == fit.hidden.estimate["h0"]
+    assert data["hidden"][1]["pi_low"] is None
+    assert data["validation"]["mape"] == fit.validation.mape
+    assert data["options"]["weights"] == "(one value a row)"
+
+
+def test_names_stay_text():
+    frame, sizes = made_up()
+    names = {
+        "h0": "<img src=x onerror=alert(1)>",
+        "h1": "[bold]:smile:\x1b[2J",
+        "k0": "日本語 " + "long " * 40,
+    }
+    sizes = {names.get(group, group): size for group, size in sizes.items()}
+    survey = survey_of(frame.rename(columns=names), sizes, hidden=[names["h0"], names["h1"]])
+    fit = nsum.estimate(survey)
+    assert "<img" not in fit._repr_html_()
+    assert "&lt;img src=x" in fit._repr_html_()
+    assert "[bold]:smile:\\x1b[2J" in str(fit)
+    assert str(fit.validation).count("long") >= 40
+    assert f"{sizes[names['k0']]:,}" in str(fit.validation)

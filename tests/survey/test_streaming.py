@@ -1,0 +1,157 @@
+import os
+import time
+import tracemalloc
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from surveys import DESIGN, HIDDEN, METHODS, POPULATION, made_up, survey_of
+
+import nsum
+from nsum import _progress
+from nsum._tables import parts
+
+COMMON = {"population": POPULATION, "hidden": HIDDEN}
+
+
+def write_parts(frame, folder, edges, suffixes=("csv", "parquet")):
+    folder.mkdir(exist_ok=True)
+    for place, (start, stop) in enumerate(zip([0, *edges], [*edges, len(frame)], strict=True)):
+        path = folder / f"part{place}.{suffixes[place % len(suffixes)]}"
+        getattr(frame.iloc[start:stop], f"to_{path.suffix[1:]}")(path, index=False)
+    return folder
+
+
+def assert_same(survey, in_memory, method="degree-ratio"):
+    got, want = (nsum.estimate(own, method=method, replicates=40) for own in (survey, in_memory))
+    for name in ("hidden", "known", "replicates", "degrees"):
+        assert_allclose(getattr(got, name), getattr(want, name), rtol=1e-9)
+    assert_allclose(got.validation.table, want.validation.table, rtol=1e-9)
+    assert got.notes == want.notes
+
+
+@pytest.mark.parametrize("edges", [[], [1], [700, 700, 1311], list(range(100, 1500, 111))])
+@pytest.mark.parametrize("method", METHODS)
+def test_any_split_into_files_gives_the_result_in_memory(tmp_path, edges, method):
+    frame, sizes = made_up(1500, gaps=0.004)
+    options = DESIGN | {"topcode": 12}
+    survey = nsum.scan_survey(write_parts(frame, tmp_path, edges), sizes, **COMMON, **options)
+    assert_same(survey, survey_of(frame, sizes, **options), method)
+
+
+@pytest.mark.parametrize("rows", [3000, 13_000])
+@pytest.mark.parametrize("options", [{}, {"strata": "stratum"}, {"degrees": "degree"}])
+def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeypatch):
+    monkeypatch.setattr(parts, "BATCH_ROWS", 500)
+    frame, sizes = made_up(rows, gaps=0.002)
+    survey = nsum.scan_survey(write_parts(frame, tmp_path, [17, 2000]), sizes, **COMMON, **options)
+    assert_same(survey, survey_of(frame, sizes, **options))
+
+
+def test_replicate_weights_stream(tmp_path):
+    frame, sizes = made_up(gaps=0.01)
+    names = ["r1", "r2", "r3"]
+    frame[names] = np.random.default_rng(0).uniform(0.5, 1.5, (len(frame), 3))
+    options = {"replicate_weights": names, "replicate_type": "other", "replicate_scale": 0.5}
+    survey = nsum.scan_survey(write_parts(frame, tmp_path, [90]), sizes, **COMMON, **options)
+    assert_same(survey, survey_of(frame, sizes, **options))
+    assert survey.describe().rows.iloc[0] == len(frame)
+
+
+def test_errors_name_the_file_and_the_row(tmp_path):
+    frame, sizes = made_up()
+    frame.loc[[150, 310], "k3"] = -4
+    with pytest.raises(nsum.NsumError, match=r"row 51 of .*part1.parquet, and 1 more"):
+        nsum.scan_survey(write_parts(frame, tmp_path, [100, 300]), sizes, **COMMON)
+    with pytest.raises(nsum.NsumError, match="must name columns"):
+        nsum.scan_survey(tmp_path, sizes, **COMMON, weights=frame.weight)
+
+
+def test_memory_does_not_grow_with_the_rows(tmp_path):
+    frame, sizes = made_up(50_000)
+    peaks = []
+    for copies in (6, 24):
+        path = tmp_path / f"{copies}.parquet"
+        pd.concat([frame] * copies).to_parquet(path, row_group_size=50_000)
+        tracemalloc.start()
+        nsum.estimate(nsum.scan_survey(path, sizes, **COMMON, **DESIGN, threads=1), replicates=10)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]
+
+
+def test_progress_reaches_the_last_row(tmp_path):
+    frame, sizes = made_up()
+    seen = []
+    with _progress.listening(lambda done, total, _: seen.append((done, total))):
+        nsum.scan_survey(write_parts(frame, tmp_path, [100], ["parquet"]), sizes, **COMMON)
+    assert seen == [(100, 400), (400, 400)]
+
+
+@pytest.mark.parametrize("partitions", [1, 3, 70])
+def test_dask_frames_and_arrays_without_a_client(partitions):
+    frame, sizes = made_up(gaps=0.004)
+    lazy = dd.from_pandas(frame.rename(columns=str.upper), npartitions=partitions)
+    assert_same(
+        nsum.scan_survey(lazy, sizes, **COMMON, **DESIGN), survey_of(frame, sizes, **DESIGN), "guarded"
+    )
+    numbers = frame.drop(columns="stratum")
+    array = da.from_array(numbers.to_numpy(), chunks=(len(frame) // partitions, 4))
+    survey = nsum.scan_survey(array, sizes, **COMMON, columns=list(numbers), weights="weight")
+    assert_same(survey, survey_of(frame, sizes, weights="weight"))
+
+
+def test_empty_dask_partitions_add_nothing():
+    frame, sizes = made_up()
+    lazy = dd.from_pandas(frame.assign(row=frame.index), npartitions=8).query("row > 170")
+    assert_same(nsum.scan_survey(lazy, sizes, **COMMON, **DESIGN), survey_of(frame[171:], sizes, **DESIGN))
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options, silence_logs=50) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_losing_a_worker_midway_changes_nothing(client, tmp_path):
+    frame, sizes = made_up(2400, gaps=0.004)
+    marker = tmp_path / "ended"
+
+    def partition(place):
+        time.sleep(0.02)
+        if place == 7 and not marker.exists():
+            marker.write_text(str(os.getpid()))
+            os._exit(1)
+        return frame.iloc[200 * place : 200 * (place + 1)]
+
+    with client.as_current(), dask.config.set(scheduler=client):
+        before = set(client.run(os.getpid).values())
+        survey = nsum.scan_survey(
+            dd.from_map(partition, range(12), meta=frame[:0]), sizes, **COMMON, **DESIGN
+        )
+        assert int(marker.read_text()) in before
+        assert_same(survey, survey_of(frame, sizes, **DESIGN))
+
+
+def test_files_on_a_scheduler_and_a_damaged_one(client, tmp_path):
+    frame, sizes = made_up(1200)
+    folder = write_parts(frame, tmp_path, [300, 600, 900], ["parquet"])
+    survey = nsum.scan_survey(folder, sizes, **COMMON, **DESIGN, scheduler=client.scheduler.address)
+    assert_same(survey, survey_of(frame, sizes, **DESIGN))
+    lazy = dd.read_parquet(folder)
+    content = (folder / "part2.parquet").read_bytes()
+    (folder / "part2.parquet").write_bytes(content[:4] + bytes(900) + content[904:])
+    for source, scheduler in ((folder, None), (folder, client), (lazy, client)):
+        with pytest.raises(nsum.NsumError, match=r"part2\.parquet"):
+            nsum.scan_survey(source, sizes, **COMMON, scheduler=scheduler)
+    with pytest.raises(nsum.NsumError, match=r"part2\.parquet changed"):
+        nsum.estimate(survey)

@@ -1,0 +1,42 @@
+"""Small made-up surveys."""
+
+import numpy as np
+import pandas as pd
+
+import nsum
+
+POPULATION = 1_000_000
+HIDDEN = ["h0", "h1"]
+DESIGN = {"weights": "weight", "strata": "stratum", "clusters": "cluster"}
+METHODS = ["basic", "degree-ratio", "guarded", "pimle", "mos"]
+
+
+def made_up(rows=400, known=6, seed=0, gaps=0.0):
+    """A frame and its sizes. Each group's share of a network changes with the degree in its own way."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(5_000, 30_000, known + len(HIDDEN))
+    degrees = rng.uniform(30, 600, rows)
+    tilt = (degrees[:, None] / 300) ** rng.uniform(-0.5, 0.8, len(sizes))
+    names = [f"k{place}" for place in range(known)]
+    frame = pd.DataFrame(rng.poisson(degrees[:, None] * tilt * sizes / POPULATION), columns=[*names, *HIDDEN])
+    if gaps:
+        frame = frame.mask(rng.random(frame.shape) < gaps)
+    design = {
+        "weight": rng.uniform(0.2, 3, rows),
+        "stratum": rng.choice(["north", "south", "east"], rows),
+        "cluster": rng.integers(1, 7, rows),
+        "degree": degrees.round(),
+    }
+    return frame.assign(**design), dict(zip(names, sizes.tolist(), strict=False))
+
+
+def survey_of(frame, known, **options):
+    return nsum.Survey(frame, known, **{"population": POPULATION, "hidden": HIDDEN} | options)
+
+
+def codes(result, group=None):
+    return {note.code for note in result.notes if group in (None, note.group)}
+
+
+def note(result, code):
+    return next(note for note in result.notes if note.code == code)
