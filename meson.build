@@ -4,3 +4,4 @@ py = import('python').find_installation(pure: false)
 
 install_subdir('src/nsum', install_dir: py.get_install_dir(), exclude_directories: ['__pycache__'])
 subdir('_core')
+subdir('r_bridge')

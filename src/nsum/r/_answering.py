@@ -1,0 +1,44 @@
+"""The one function that R calls, through reticulate or rpy2."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from nsum._errors import NsumError, NsumWarning
+from nsum._phrases import speaking
+from nsum._survey.r_objects import wire
+from nsum._survey.r_objects.arguments import received
+from nsum._survey.r_objects.frames import Fetch
+from nsum.r import _analyses, _killworth, _plotting, _simulations
+from nsum.r._arguments import Arguments
+from nsum.r._results import for_r
+from nsum.r._setup import config
+
+_TASKS: dict[str, Callable[[Arguments], Any]] = {
+    "check": _analyses.check,
+    "compare": _analyses.compare,
+    "config": config,
+    "degrees": _analyses.degrees,
+    "estimate": _analyses.estimate,
+    "generalized": _analyses.generalized,
+    "killworth": _killworth.killworth,
+    "simulate": _simulations.simulate,
+    "validate": _analyses.validate,
+}
+
+
+def answer(message: Any, fetch: Fetch) -> bytearray:
+    """Failures and warnings go back as data, so that R raises them as its own, with no traceback."""
+    reply: dict[str, Any]
+    with warnings.catch_warnings(record=True) as caught, speaking("r"):
+        warnings.simplefilter("always", NsumWarning)
+        try:
+            request = received(wire.read(message), fetch, "...")
+            [task], [width] = request["task"].items(), request["width"].items()
+            reply = {"value": for_r(_TASKS[task](Arguments(request["arguments"] or {})), width)}
+        except NsumError as refusal:
+            reply = {"error": str(refusal), "class": "nsum_error"}
+        except Exception as error:
+            reply = {"error": f"nsum failed with {type(error).__name__}: {error}", "class": "nsum_failure"}
+    told = dict.fromkeys(str(warning.message) for warning in caught)
+    return wire.write(reply | {"warnings": list(told)})

@@ -1,0 +1,167 @@
+"""Results as plain R lists and data frames."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields, is_dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._notes import Note
+from nsum._results import Block, Check, Displayed, Estimate, Grid, Validation, as_text
+from nsum._results.display import figure, people, remarks
+from nsum._sums import Floats, divide
+from nsum._survey.r_objects.vectors import NA_INTEGER64
+from nsum._survey.r_objects.wire import NA_INTEGER, Attributed
+from nsum._uncertainty import variance_scales
+from nsum.simulate import Simulation
+
+_CONSOLE_WIDTH = 80
+_CLASSES = {Estimate: "nsum_estimate", Validation: "nsum_validation", Check: "nsum_check"}
+
+
+def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
+    """The value in the forms that `wire.write` takes. `width` is that of printouts."""
+    if value is None or isinstance(value, Attributed | str | bool | int | float):
+        return value
+    if isinstance(value, Displayed):
+        return _result(value, width)
+    if isinstance(value, Simulation):
+        return simulation_for_r(value, {"data": value.data})
+    if isinstance(value, pd.DataFrame):
+        return _data_frame(value)
+    if isinstance(value, pd.Series):
+        numbered = value.index.equals(pd.RangeIndex(len(value)))
+        return Attributed(_vector(value), {"names": None if numbered else _text(value.index)})
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        return Attributed(_vector(value.ravel("F")), {"dim": np.array(value.shape, np.int32)})
+    if isinstance(value, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        return _vector(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, PathLike):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {
+            str(key): _notes(item) if key == "notes" else for_r(item, width) for key, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        alike = value and any(all(isinstance(v, kind) for v in value) for kind in (str, int | float))
+        return _vector(value) if alike else [for_r(item, width) for item in value]
+    if is_dataclass(value) and not isinstance(value, type):
+        return for_r({field.name: getattr(value, field.name) for field in fields(value)}, width)
+    raise NsumError(
+        f"A value of type {type(value).__name__} has no form in R. Give a result, a frame, a Series, an array, "
+        "a dict or a list."
+    )
+
+
+def _strings(*texts: str) -> Any:
+    return np.array(texts, object)
+
+
+def _text(values: Any) -> Any:
+    return np.array([None if pd.isna(value) is True else str(value) for value in values], object)
+
+
+def _vector(values: Any) -> Any:
+    series = pd.Series(values).infer_objects()
+    absent = series.isna().to_numpy()
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes = np.where(absent, NA_INTEGER, series.cat.codes.to_numpy(np.int32) + 1).astype(np.int32)
+        return Attributed(codes, {"levels": _text(series.cat.categories), "class": "factor"})
+    kind = pd.api.types.infer_dtype(series)
+    if kind == "boolean":
+        return np.ma.array(series.to_numpy(bool, na_value=False), mask=absent)
+    if kind == "integer" and len(present := series[~absent]):
+        largest = max(int(present.max()), -int(present.min()))
+        if largest < 2**31:
+            return np.where(absent, NA_INTEGER, series.fillna(0).to_numpy(np.int32)).astype(np.int32)
+        if 2**53 < largest < 2**63:
+            bits = np.where(absent, NA_INTEGER64, series.fillna(0).to_numpy(np.int64))
+            return Attributed(bits, {"class": "integer64"})
+    if kind in {"integer", "floating", "mixed-integer-float"}:
+        return np.ascontiguousarray(series.to_numpy(np.float64, na_value=np.nan))
+    return _text(series)
+
+
+def _data_frame(frame: pd.DataFrame) -> Attributed:
+    """A named index comes first. A frame's `attrs`, such as its verdict and notes, become attributes."""
+    extra, row_names = for_r(frame.attrs), np.array([NA_INTEGER, -len(frame)], np.int32)
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    elif frame.index.inferred_type == "string" and frame.index.is_unique:
+        row_names = _text(frame.index)
+    classes = _strings(*["nsum_table"] * ("verdict" in extra), "data.frame")
+    return Attributed(
+        [_vector(column) for _, column in frame.items()],
+        extra | {"names": _text(frame.columns), "row.names": row_names, "class": classes},
+    )
+
+
+def _notes(notes: Any) -> Any:
+    if not (isinstance(notes, Sequence) and all(isinstance(note, Note) for note in notes)):
+        return for_r(notes)
+    table = pd.DataFrame([asdict(note) for note in notes], columns=[field.name for field in fields(Note)])
+    return _data_frame(table.astype({"warning": bool}))
+
+
+def _result(result: Displayed, width: int) -> Attributed:
+    """The elements are those of `to_dict`, with the tables as tables."""
+    plain = result.to_dict()  # type: ignore[attr-defined]
+    elements = for_r({name: getattr(result, name, item) for name, item in plain.items()}, width)
+    blocks, notes = result._blocks(), remarks(result.notes)
+    classes = [name for kind, name in _CLASSES.items() if isinstance(result, kind)]
+    attributes = {"class": _strings(*classes, "nsum_result"), "printout": as_text([*blocks, *notes], width)}
+    if isinstance(result, Check):
+        elements["problems"] = _strings(*result.problems)
+    if isinstance(result, Estimate):
+        groups = _text(result.hidden.index)
+        elements["vcov"] = Attributed(for_r(_covariance(result)), {"dimnames": [groups, groups]})
+        attributes["details"] = as_text([*blocks, *_evidence(result), *notes], width)
+        attributes["plain"] = json.dumps(plain | {"replicates": {}})
+    return Attributed(elements, attributes)
+
+
+def _evidence(fit: Estimate) -> list[Block]:
+    if fit.validation is not None:
+        return fit.validation._blocks()[:2]
+    if fit.hidden.empty:
+        return []
+    rows = [
+        [str(group), people(size), people(basic), figure(ratio)]
+        for group, size, basic, ratio in fit.known[["size", "basic", "degree_ratio"]].itertuples()
+    ]
+    return [Grid(["Known group", "Size", "Basic", "Degree ratio"], rows)]
+
+
+def _covariance(fit: Estimate) -> Floats:
+    """The replicates' correlations times the standard errors, so that the two always agree."""
+    se, values = fit.hidden["se"].to_numpy(), fit.replicates.to_numpy()
+    fitted, scales = np.isfinite(values), variance_scales(fit._scan.plan)
+    deviations = np.where(fitted, values - divide(np.nansum(values, axis=0), fitted.sum(axis=0)), 0)
+    if scales is not None and len(values):
+        deviations = deviations * np.sqrt(scales)[:, None]
+    unit = np.nan_to_num(divide(deviations, np.linalg.norm(deviations, axis=0)))
+    correlations = unit.T @ unit
+    np.fill_diagonal(correlations, 1)
+    return np.asarray(correlations * np.outer(se, se))
+
+
+def simulation_for_r(simulation: Simulation, rows: dict[str, Any]) -> Attributed:
+    """`rows` holds the answers, or says where they were written."""
+    elements = rows | {
+        "known": simulation.known.astype(float),
+        "hidden": _strings(*simulation.hidden),
+        "population": simulation.population,
+        "design": simulation.design,
+        "truth": simulation.truth.astype({"size": float}),
+        "notes": simulation.notes,
+    }
+    printout = "\n\n".join([repr(simulation), *(note.message for note in simulation.notes)])
+    return Attributed(
+        for_r(elements), {"class": _strings("nsum_simulation", "nsum_result"), "printout": printout}
+    )

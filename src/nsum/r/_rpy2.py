@@ -1,0 +1,114 @@
+"""Moving data and results between Python and the R that rpy2 embeds."""
+
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from nsum._errors import NsumError
+from nsum._phrases import listed, quoted, suggestion
+from nsum._survey.r_objects import is_rpy2, wire
+from nsum._survey.r_objects.embedded import as_raw, bytes_of, fetcher, interface, sources, taken_from_r
+from nsum._survey.r_objects.frames import Frame
+from nsum._survey.r_objects.vectors import Vector
+
+_CONNECT = """function(answer, version, sources) {
+  sources$send <- answer
+  sources$bridge <- function() list(bridge = version)
+  for (method in ls(sources, pattern = "[.]nsum_")) {
+    parts <- strsplit(method, "[.](?=nsum_)", perl = TRUE)[[1L]]
+    registerS3method(parts[[1L]], parts[[2L]], sources[[method]], asNamespace("stats"))
+  }
+}"""
+_ATTACH = """function(sources) {
+  if ("nsum.r" %in% search()) detach("nsum.r")
+  attach(mget(ls(sources, pattern = "^nsum_"), sources), name = "nsum.r", warn.conflicts = FALSE)
+}"""
+_LOAD = """function(name, package) {
+  if (!nzchar(system.file(package = package))) return(NULL)
+  items <- utils::data(package = package)$results[, "Item"]
+  objects <- sub(" [(].*", "", items)
+  files <- sub(".*[(](.*)[)]$", "\\\\1", items)
+  found <- new.env()
+  if (!name %in% c(objects, files)) return(objects)
+  utils::data(list = c(files[objects == name], name)[[1L]], package = package, envir = found)
+  list(if (exists(name, found, inherits = FALSE)) found[[name]] else as.list(found, sorted = TRUE))
+}"""
+
+
+def from_r(obj: Any) -> Any:
+    """An R object as Python data, with NA and declared missing codes as missing values.
+
+    A data frame, or a matrix with column names, gives a pandas frame; a named vector a Series; another
+    vector or matrix an array; one value a scalar; and a list, such as a result, a dict or a list. A design of
+    the survey package gives an object that `Survey` takes as its data.
+    """
+    interface()
+    if not is_rpy2(obj):
+        raise NsumError(f"from_r takes an rpy2 object, not a value of type {type(obj).__name__}.")
+    return _natural(taken_from_r(obj, "obj"))
+
+
+def _natural(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _natural(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_natural(item) for item in value]
+    if isinstance(value, Frame):
+        return value.to_numpy() if value.names is None else value.to_pandas()
+    if not isinstance(value, Vector):
+        return value
+    if value.names:
+        return pd.Series(value.values, value.names)
+    return value.values.tolist()[0] if len(value.values) == 1 else value.array()
+
+
+def to_r(result: Any) -> Any:
+    """A result as the R functions return it, or a frame, a Series, an array, a dict or a list as R's own.
+
+    A frame's named index becomes its first column.
+    """
+    from nsum.r._results import for_r
+
+    _connect()
+    message = wire.write(for_r(result))
+    value = interface().baseenv["unserialize"](as_raw(message))
+    converter = import_module("rpy2.robjects").default_converter
+    with import_module("rpy2.robjects.conversion").localconverter(converter):
+        return converter.rpy2py(value)
+
+
+def data(name: str, package: str) -> Any:
+    """A data set of an installed R package, as `from_r` converts it. R's workspace is left alone."""
+    found = _function(_LOAD)(name, package)
+    if found is interface().NULL:
+        raise NsumError(f"R has no package {quoted(package)}. Install it in R with install.packages().")
+    if isinstance(found, interface().StrSexpVector):
+        others = f" It has {listed(found, 30)}." if len(found) else ""
+        raise NsumError(
+            f"The R package {quoted(package)} has no data set {quoted(name)}.{suggestion(name, found) or others}"
+        )
+    return from_r(found)[0]
+
+
+def register() -> None:
+    """Put the R package's `nsum_*` functions on the embedded R's search path. It needs no R package."""
+    _connect()
+    _function(_ATTACH)(sources())
+
+
+def _function(code: str) -> Any:
+    base = interface().baseenv
+    return base["eval"](base["str2lang"](code), base[".BaseNamespaceEnv"])
+
+
+@cache
+def _connect() -> Any:
+    """Give the R sources their way to Python. The cache keeps the callback alive."""
+    from nsum.r._answering import answer
+
+    send = interface().rternalize(lambda message, fetch: as_raw(answer(bytes_of(message), fetcher(fetch))))
+    _function(_CONNECT)(send, f"rpy2 {version('rpy2')}", sources())
+    return send

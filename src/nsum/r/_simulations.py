@@ -1,0 +1,98 @@
+"""The simulators, with R's objects as networks and with nodes counted from 1."""
+
+import inspect
+from typing import Any
+
+import pandas as pd
+
+from nsum import simulate as simulators
+from nsum._errors import NsumError
+from nsum._options.values import one_of
+from nsum._phrases import option
+from nsum._survey.r_objects.frames import Frame
+from nsum._survey.r_objects.vectors import Vector
+from nsum.r._arguments import Arguments, keywords
+from nsum.r._results import simulation_for_r
+
+_MODELS = {
+    function.__name__: function
+    for function in (
+        simulators.binomial,
+        simulators.block_model,
+        simulators.household,
+        simulators.from_network,
+    )
+}
+_NETWORK = ("network", "groups", "nodes")
+
+
+def simulate(arguments: Arguments) -> Any:
+    name = one_of("model", str(arguments.value("model")).replace("-", "_"), list(_MODELS))
+    function: Any = _MODELS[name]
+    own, writing = list(inspect.signature(function).parameters), keywords(simulators.Simulation.write)
+    of_network = function is simulators.from_network
+    arguments.accept(["model"], own, writing, ["members"] * of_network)
+    given = arguments.options([name for name in own if not (of_network and name in _NETWORK)])
+    simulation = function(**given, **(_network(arguments) if of_network else {}))
+    rows: dict[str, Any]
+    if how := arguments.options(writing):
+        arguments.required("folder")
+        rows = {"data": None, "path": str(simulation.write(**how).resolve())}
+    else:
+        rows = {"data": simulation.data}
+    if (members := arguments.value("members")) is not None:
+        choices = members if isinstance(members, dict) else {"group": members}
+        if "group" not in choices:
+            raise NsumError(f'{option("members")} must name its group, as in members = list(group = "a").')
+        rows["members"] = simulation.members(**choices)
+    return simulation_for_r(simulation, rows)
+
+
+def _network(arguments: Arguments) -> dict[str, Any]:
+    network, groups = arguments.required("network"), arguments.required("groups")
+    nodes = _ids(arguments.sent.get("nodes"))
+    row_names = getattr(network, "row_names", None)
+    if isinstance(network, Frame) and network.rows == network.width > 2 and not network.is_data_frame:
+        from scipy.sparse import coo_array
+
+        network, row_names = coo_array(network.to_numpy().astype(float)), network.row_names()
+    if isinstance(network, Frame):
+        network = network.to_pandas()
+    elif not hasattr(network, "tocoo"):
+        raise NsumError(
+            f"{option('network')} must be an edge list of two columns, or a square matrix, dense or sparse."
+        )
+    elif nodes is None:
+        nodes = range(1, network.shape[0] + 1) if row_names is None else row_names
+    return {"network": network, "groups": _groups(groups, nodes), "nodes": nodes}
+
+
+def _ids(value: Any) -> Any:
+    return value.array() if isinstance(value, Vector) else value
+
+
+def _groups(groups: Any, nodes: Any) -> Any:
+    def by_position(count: int) -> Any:
+        if nodes is not None and len(nodes) != count:
+            raise NsumError(
+                f"{option('groups')} has {count:,} entries for {len(nodes):,} nodes. Give one a node."
+            )
+        return pd.RangeIndex(1, count + 1) if nodes is None else pd.Index(nodes)
+
+    def by_node(vector: Vector) -> "pd.Series[Any]":
+        if vector.names is None:
+            return pd.Series(vector.array(), by_position(len(vector.values)))
+        return pd.Series(vector.array(), vector.names)
+
+    if isinstance(groups, Vector):
+        return by_node(groups)
+    if isinstance(groups, Frame):
+        table = groups.to_pandas()
+        numbered = "node" not in table and groups.last_row_name is None
+        return table.set_axis(by_position(len(table))) if numbered else table
+    if isinstance(groups, dict):
+        return {
+            name: by_node(ids) if isinstance(ids, Vector) and ids.values.dtype == bool else _ids(ids)
+            for name, ids in groups.items()
+        }
+    return groups
