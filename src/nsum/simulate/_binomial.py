@@ -1,15 +1,16 @@
 """The paper's binomial model, in which a group's share of a network depends on the network's size."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from nsum._errors import NsumError
-from nsum._options import checked
+from nsum._options import MOST_GROUPS, takes
+from nsum._options.values import number_between, several, whole_number
 from nsum._phrases import option
-from nsum.simulate._arguments import ByGroup, Hidden, hidden_groups, number_between, whole_number
+from nsum.simulate._arguments import hidden_groups
 from nsum.simulate._model import Block, Model, numbered_groups
+from nsum.simulate._options import BinomialOptions
 from nsum.simulate._sampler import Counts, Floats
 from nsum.simulate._simulation import Simulation
 
@@ -22,45 +23,23 @@ _DEGREE_CHANCES = np.r_[0.5, np.ones(len(_DEGREES) - 2), 0.5] / (len(_DEGREES) -
 _LARGEST_POWER = 20
 
 
-@checked
-def binomial(
-    *,
-    respondents: int = 10_000,
-    groups: int = 50,
-    power: float | Iterable[float] = 2,
-    strength: float = 1.0,
-    hidden: Hidden = None,
-    transmission: ByGroup = 1.0,
-    barrier: ByGroup = 0.0,
-    true_degrees: bool = False,
-    seed: int = 0,
-    threads: int | None = None,
-) -> Simulation:
+@takes(BinomialOptions)
+def binomial(**options: Any) -> Simulation:
     """A survey from the paper's binomial model, in a population of 10,000,000.
 
     An answer is Binomial(d, (N_k / N) (1 + c_k (d^p − mean d^p))) for a respondent of degree d. The seed
     draws the sizes N_k as well as the respondents. `power` is p, or a list from which each group draws its
     own. The c_k run evenly over the widest valid range times `strength`; at 0 every degree ratio is 1.
-
-    `Simulation` describes the options that all simulators share.
     """
-    model = _BinomialModel(
-        numbered_groups(whole_number("groups", groups, 2)),
-        whole_number("respondents", respondents, 1),
-        powers=_powers(power),
-        strength=number_between("strength", strength, 0, 1),
-        transmission=transmission,
-        barrier=barrier,
-        true_degrees=true_degrees,
-        seed=seed,
-    )
-    truth = model.truth(model.sizes, model.degree_ratios(), hidden_groups(hidden, model.groups))
-    return Simulation(model, truth.assign(power=model.powers), _POPULATION, threads=threads)
+    given = BinomialOptions(**options)
+    model = _BinomialModel(given)
+    truth = model.truth(model.sizes, model.degree_ratios(), hidden_groups(given.hidden, model.groups))
+    return Simulation(model, truth.assign(power=model.powers), _POPULATION)
 
 
-def _powers(power: float | Iterable[float]) -> Floats:
-    given = power if isinstance(power, Iterable) and not isinstance(power, str) else [power]
-    powers = np.array([number_between("power", item, -_LARGEST_POWER, _LARGEST_POWER) for item in given])
+def _powers(power: object) -> Floats:
+    limit = _LARGEST_POWER
+    powers = np.array([number_between("power", item, -limit, limit) for item in several(power)])
     if powers.size == 0 or (abs(powers) < 1e-6).any():
         raise NsumError(
             f"{option('power')} needs one or more numbers other than 0. "
@@ -70,10 +49,10 @@ def _powers(power: float | Iterable[float]) -> Floats:
 
 
 class _BinomialModel(Model):
-    def __init__(
-        self, groups: list[str], respondents: int, *, powers: Floats, strength: float, **shared: Any
-    ) -> None:
-        super().__init__(groups, respondents, **shared)
+    def __init__(self, options: BinomialOptions) -> None:
+        groups = numbered_groups(whole_number("groups", options.groups, 2, MOST_GROUPS))
+        super().__init__(groups, whole_number("respondents", options.respondents, 1), options)
+        powers, strength = _powers(options.power), number_between("strength", options.strength, 0, 1)
         rng = self.stream("population")
         self.sizes = np.rint(rng.uniform(*_SIZES, len(groups))).astype(np.int64)
         power_of_group = rng.integers(len(powers), size=len(groups))

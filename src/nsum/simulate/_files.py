@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nsum._errors import NsumError
-from nsum._phrases import option, quoted, suggestion
+from nsum._options.values import one_of
+from nsum._phrases import option, quoted
 from nsum._tables import frame_to_csv, write_whole
 from nsum._tables.table import import_pyarrow
 from nsum.simulate._frames import draw_frame
@@ -30,11 +31,7 @@ def write_folder(
     overwrite: bool,
     threads: int | None,
 ) -> Path:
-    if not isinstance(format, str) or format not in _WRITERS:
-        raise NsumError(
-            f"{option('format')} must be 'csv' or 'parquet', not {quoted(format)}."
-            f"{suggestion(str(format), _WRITERS)}"
-        )
+    one_of("format", format, list(_WRITERS))
     survey = folder / f"survey.{format}"
     contents = {folder / name: frame_to_csv(table).encode() for name, table in tables.items()}
     # Each file takes its name only when the stack closes, after all are complete.

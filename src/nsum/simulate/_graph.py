@@ -13,7 +13,7 @@ from nsum._notes import Note
 from nsum._phrases import counted, listed, option, quoted
 from nsum.simulate._sampler import Counts
 
-_END_COLUMNS = [("source", "target"), ("from", "to")]
+END_COLUMNS = [("source", "target"), ("from", "to")]
 _NUMBERS = {"integer", "floating", "mixed-integer-float"}
 
 
@@ -94,7 +94,7 @@ def _edge_table(network: Any, notes: list[Note]) -> pd.DataFrame:
     if table.shape[1] == 2:
         return table
     names = [str(name).lower() for name in table.columns]
-    for pair in _END_COLUMNS:
+    for pair in END_COLUMNS:
         if all(names.count(name) == 1 for name in pair):
             others = [name for name in table.columns if str(name).lower() not in pair]
             notes.append(Note("edge_columns_ignored", f"Ignored the edge list's {listed(others)}."))

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from nsum._errors import NsumError
-from nsum._options import checked
+from nsum._options import takes
+from nsum._options.values import number_between, whole_number
 from nsum._phrases import option
-from nsum.simulate._arguments import ByGroup, Hidden, hidden_groups, number_between, whole_number
+from nsum.simulate._arguments import hidden_groups
 from nsum.simulate._model import Block, Model
+from nsum.simulate._options import HouseholdOptions
 from nsum.simulate._sampler import Counts, Floats
 from nsum.simulate._simulation import Simulation
 
@@ -76,40 +78,19 @@ _SHARES = _SIZES / _POPULATION * _DEGREE_RATIOS * _mean_exp(_LOG_DEGREE_SPREAD)
 _SHARES /= _mean_exp(_LOG_DEGREE_SPREAD + _TILTS) * np.exp(_LOCAL_SPREAD**2 / 2)
 
 
-@checked
-def household(
-    *,
-    respondents: int | None = None,
-    clusters: int | None = None,
-    missing_rate: float = 0.001,
-    hidden: Hidden = None,
-    transmission: ByGroup = 1.0,
-    barrier: ByGroup = 0.0,
-    true_degrees: bool = False,
-    seed: int = 0,
-    threads: int | None = None,
-) -> Simulation:
+@takes(HouseholdOptions)
+def household(**options: Any) -> Simulation:
     """A stratified, clustered and weighted survey with 20 known and 4 hidden groups.
 
     The population of 5,000,000 is the same for every seed. By default 2,400 respondents live in 120
-    clusters; given only one of `respondents` and `clusters`, the other follows at 20 a cluster. Each answer
-    is missing with probability `missing_rate`.
-
-    `Simulation` describes the options that all simulators share.
+    clusters.
     """
-    respondents, clusters = _sample_shape(respondents, clusters)
-    model = _HouseholdModel(
-        respondents,
-        clusters=clusters,
-        missing_rate=number_between("missing_rate", missing_rate, 0, 1),
-        transmission=transmission,
-        barrier=barrier,
-        true_degrees=true_degrees,
-        seed=seed,
-    )
-    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, hidden_groups(hidden, model.groups, _HIDDEN))
+    given = HouseholdOptions(**options)
+    model = _HouseholdModel(given)
+    hidden = hidden_groups(given.hidden, model.groups, _HIDDEN)
+    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, hidden)
     design = {"weights": "weight", "strata": "region", "clusters": "cluster"}
-    return Simulation(model, truth, _POPULATION, design=design, threads=threads)
+    return Simulation(model, truth, _POPULATION, design=design)
 
 
 def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, int]:
@@ -131,9 +112,10 @@ def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, i
 class _HouseholdModel(Model):
     """Clusters take turns among the regions, and the first few hold one respondent more than the rest."""
 
-    def __init__(self, respondents: int, *, clusters: int, missing_rate: float, **shared: Any) -> None:
-        super().__init__(list(_GROUPS), respondents, **shared)
-        self._missing_rate = missing_rate
+    def __init__(self, options: HouseholdOptions) -> None:
+        respondents, clusters = _sample_shape(options.respondents, options.clusters)
+        super().__init__(list(_GROUPS), respondents, options)
+        self._missing_rate = number_between("missing_rate", options.missing_rate, 0, 1)
         self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
         regions = len(_REGIONS)
         sampled = [

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nsum._options import SurveyOptions
+from nsum._options.values import flag, whole_number
 from nsum._progress import advance
 from nsum._threads import ordered_map
-from nsum.simulate._arguments import ByGroup, by_group, flag, whole_number
+from nsum.simulate._arguments import by_group
+from nsum.simulate._options import ModelOptions, SharedOptions
 from nsum.simulate._sampler import Counts, Floats, draw_binomial
 
 Result = TypeVar("Result")
@@ -47,22 +50,15 @@ def numbered_groups(count: int) -> list[str]:
 class Model(ABC):
     """A recipe for a survey, any block of which can be drawn alone, in any thread or process."""
 
-    def __init__(
-        self,
-        groups: Sequence[str],
-        respondents: int,
-        *,
-        transmission: ByGroup,
-        barrier: ByGroup,
-        true_degrees: bool,
-        seed: int,
-    ) -> None:
+    def __init__(self, groups: Sequence[str], respondents: int, options: SharedOptions) -> None:
         self.groups = list(groups)
         self.respondents = respondents
-        self.transmission = by_group("transmission", transmission, groups, default=1, high=1)
+        self.transmission = by_group("transmission", options.transmission, groups, default=1, high=1)
+        barrier = options.barrier if isinstance(options, ModelOptions) else 0
         self.barrier = by_group("barrier", barrier, groups, default=0, high=_STRONGEST_BARRIER)
-        self.true_degrees = flag("true_degrees", true_degrees)
-        self.seed = whole_number("seed", seed, 0)
+        self.true_degrees = flag("true_degrees", options.true_degrees)
+        self.seed = whole_number("seed", options.seed, 0)
+        self.threads = SurveyOptions(population=1, threads=options.threads).threads
         self._block_rows = min(_MOST_BLOCK_ROWS, max(1, _BLOCK_CELLS // len(groups)))
 
     @abstractmethod

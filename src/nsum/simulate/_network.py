@@ -1,6 +1,9 @@
 """A survey of a real network, whose true sizes and degree ratios are exact."""
 
+import hashlib
+import json
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,23 +12,67 @@ import pandas as pd
 
 from nsum._errors import NsumError
 from nsum._notes import Note, raise_warnings
-from nsum._options import checked
+from nsum._options import checked, takes
 from nsum._phrases import listed, option, quoted
-from nsum.simulate._arguments import ByGroup, Hidden, group_names, hidden_groups, sample_size
+from nsum.simulate._arguments import group_names, hidden_groups, sample_size
 from nsum.simulate._graph import adjacency, all_nodes, degrees_of, read_edges
 from nsum.simulate._memberships import read_memberships
 from nsum.simulate._model import DEGREE_COLUMN, Block, Model, compact_type
+from nsum.simulate._options import NetworkOptions
 from nsum.simulate._sampler import Counts
 from nsum.simulate._simulation import Simulation
 
 _NODE_COLUMN = "node"
 
 
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A user's network as read: symmetric `ties`, and each group's `members` as places among `nodes`."""
+
+    ties: Any
+    nodes: "pd.Index[Any]"
+    members: dict[str, Counts]
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def read(cls, network: Any, groups: Any, nodes: Iterable[Any] | None = None) -> "Network":
+        notes: list[Note] = []
+        edges = read_edges(network, nodes, notes)
+        memberships = read_memberships(groups, edges.nodes, notes)
+        population = all_nodes(edges, memberships.named_nodes())
+        ties = adjacency(edges, population, notes)
+        members = memberships.places(population, notes)
+        return cls(ties, population, members, tuple(notes))
+
+    def digest(self) -> str:
+        """The same for the same ties and groups, in whatever form they came. Checkpoints hold it."""
+        digest = hashlib.sha256(json.dumps(list(self.members)).encode())
+        for numbers in (self.ties.indptr, self.ties.indices, *self.members.values()):
+            digest.update(np.r_[len(numbers), numbers].astype("<i8").tobytes())
+        return digest.hexdigest()
+
+    def simulation(self, **options: Any) -> "NetworkSimulation":
+        given = NetworkOptions(**options)
+        model = _NetworkModel(self, given)
+        own_columns = {_NODE_COLUMN, DEGREE_COLUMN} if model.true_degrees else {_NODE_COLUMN}
+        if taken := sorted(self.members.keys() & own_columns):
+            raise NsumError(f"The survey needs {listed(taken)} for a column of its own. Rename the group.")
+        mean_degrees = np.array([model.degrees[places].mean() for places in self.members.values()])
+        if not mean_degrees.any():
+            raise NsumError(
+                "No member of any group has a tie. Use the same node ids for the edges and the groups."
+            )
+        sizes = np.array([len(places) for places in self.members.values()], np.int64)
+        hidden = hidden_groups(given.hidden, model.groups)
+        truth = model.truth(sizes, mean_degrees / model.degrees.mean(), hidden)
+        return NetworkSimulation(model, truth.assign(barrier=np.nan), len(self.nodes), notes=self.notes)
+
+
 class _NetworkModel(Model):
-    def __init__(
-        self, ties: Any, nodes: "pd.Index[Any]", members: dict[str, Counts], respondents: int, **shared: Any
-    ) -> None:
-        super().__init__(list(members), respondents, barrier=0.0, **shared)
+    def __init__(self, network: Network, options: NetworkOptions) -> None:
+        ties, nodes, members = network.ties, network.nodes, network.members
+        respondents = sample_size(options.respondents, len(nodes), "nodes")
+        super().__init__(list(members), respondents, options)
         self._ties, self._nodes, self.members = ties, nodes.to_numpy(), members
         self.degrees = degrees_of(ties)
         self._type = compact_type(int(self.degrees.max()))
@@ -95,54 +142,17 @@ class NetworkSimulation(Simulation):
         return model.visibility(group, names, count)
 
 
-@checked
+@takes(NetworkOptions)
 def from_network(
-    network: Any,
-    groups: Any,
-    *,
-    nodes: Iterable[Any] | None = None,
-    respondents: int | None = None,
-    hidden: Hidden = None,
-    transmission: ByGroup = 1.0,
-    true_degrees: bool = False,
-    seed: int = 0,
-    threads: int | None = None,
+    network: Any, groups: Any, *, nodes: Iterable[Any] | None = None, **options: Any
 ) -> NetworkSimulation:
     """A survey in which the nodes of a network count their neighbours in each group.
 
     `network` is an edge list (pairs, or a table of two columns) or a SciPy sparse matrix. Ties are mutual.
     `groups` is a mapping from group to node ids, a label a node, a table with a row a node, or a table with
-    the columns `node` and `group`. `nodes` lists the whole population, and names a matrix's rows. Every node
-    answers, unless `respondents` asks for a simple random sample. Barrier effects are the network's own.
-
-    `Simulation` describes the options that all simulators share.
+    the columns `node` and `group`. `nodes` lists the whole population, and names a matrix's rows. Barrier
+    effects are the network's own.
     """
-    notes: list[Note] = []
-    edges = read_edges(network, nodes, notes)
-    memberships = read_memberships(groups, edges.nodes, notes)
-    population = all_nodes(edges, memberships.named_nodes())
-    ties = adjacency(edges, population, notes)
-    members = memberships.places(population, notes)
-    if taken := sorted(members.keys() & {_NODE_COLUMN, DEGREE_COLUMN if true_degrees else _NODE_COLUMN}):
-        raise NsumError(f"The survey needs {listed(taken)} for a column of its own. Rename the group.")
-    model = _NetworkModel(
-        ties,
-        population,
-        members,
-        sample_size(respondents, len(population), "nodes"),
-        transmission=transmission,
-        true_degrees=true_degrees,
-        seed=seed,
-    )
-    mean_degrees = np.array([model.degrees[places].mean() for places in members.values()])
-    if not mean_degrees.any():
-        raise NsumError(
-            "No member of any group has a tie. Use the same node ids for the edges and the groups."
-        )
-    sizes = np.array([len(places) for places in members.values()], np.int64)
-    truth = model.truth(sizes, mean_degrees / model.degrees.mean(), hidden_groups(hidden, model.groups))
-    simulation = NetworkSimulation(
-        model, truth.assign(barrier=np.nan), len(population), notes=notes, threads=threads
-    )
-    raise_warnings(notes)
+    simulation = Network.read(network, groups, nodes).simulation(**options)
+    raise_warnings(simulation.notes)
     return simulation

@@ -4,21 +4,19 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pandas as pd
 
 from nsum._errors import NsumError
 from nsum._notes import Note
 from nsum._options import checked
+from nsum._options.values import flag
 from nsum._phrases import counted
-from nsum.simulate._arguments import flag, whole_number
+from nsum._survey import Survey
 from nsum.simulate._files import write_folder
 from nsum.simulate._frames import draw_frame
 from nsum.simulate._model import DEGREE_COLUMN, Model
-
-if TYPE_CHECKING:
-    from nsum._survey import Survey
 
 
 class Simulation:
@@ -27,15 +25,6 @@ class Simulation:
     `truth` has a row a group: `size`, `degree_ratio` (the mean degree of its members over that of the whole
     population), `hidden`, `transmission` and `barrier`. `population` is the population's size, `design` the
     `Survey` options that name columns of `data`, and `notes` says what was changed in the input.
-
-    The simulators share these options:
-
-    - `hidden`: the names, or the number, of the groups whose size the survey is not told.
-    - `transmission`: the chance that a contact's membership is known, for all groups or by group.
-    - `barrier`: the correlation in membership between two contacts of one respondent, likewise.
-    - `true_degrees`: adds the column `degree`, which the survey then uses in place of estimated degrees.
-    - `seed`: gives the same survey within a release, in memory, in a file or on Dask.
-    - `threads`: all usable cores by default. The survey does not depend on it.
     """
 
     __module__ = "nsum.simulate"
@@ -48,10 +37,9 @@ class Simulation:
         *,
         design: Mapping[str, str] | None = None,
         notes: Iterable[Note] = (),
-        threads: int | None = None,
     ) -> None:
         self._model = model
-        self._threads = None if threads is None else whole_number("threads", threads, 1)
+        self._threads = model.threads
         self.truth = truth
         self.population = population
         self.design = dict(design or {}) | ({"degrees": DEGREE_COLUMN} if model.true_degrees else {})
@@ -82,10 +70,8 @@ class Simulation:
             ) from None
 
     @cached_property
-    def survey(self) -> "Survey":
+    def survey(self) -> Survey:
         """`data` as a survey, with the known sizes and the design."""
-        from nsum._survey import Survey
-
         options: dict[str, Any] = {"hidden": self.hidden, "threads": self._threads, **self.design}
         return Survey(self.data, self.known, population=self.population, **options)
 

@@ -1,0 +1,85 @@
+"""One repeat: a survey drawn, and every method scored on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from nsum._analysis.estimate import estimate_of
+from nsum._analysis.validate import gather_to_validate, held_out_or_refuse
+from nsum._estimators import METHODS
+from nsum._options import EstimateOptions
+from nsum._phrases import speaking
+from nsum._sums import Floats
+from nsum._survey import Scan
+from nsum._survey.opening import open_frame
+from nsum._survey.scan import scan
+from nsum.simulate._simulation import Simulation
+from nsum.simulate._study.design import Design
+
+# A setting's place in the grid, and a repeat's number.
+Key = tuple[int, int]
+# The labels, and either a failure or those of the scores that exist. Checkpoints hold rows as they are.
+Row = dict[str, Any]
+HELD_OUT, HIDDEN = "held-out", "hidden"
+INTERVAL_SCORES = ("ci_coverage", "ci_width", "pi_coverage", "pi_width")
+SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
+# What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
+_FAILURES = (ValueError, ArithmeticError)
+
+
+def run_repeat(design: Design, key: Key) -> list[Row]:
+    with speaking(design.language):
+        simulation = design.simulation(*key)
+        options = {"population": simulation.population, "hidden": simulation.hidden, "threads": 1}
+        opened = open_frame(simulation.data, simulation.known, options | simulation.design)
+        scanned = cache(partial(scan, *opened))
+        methods = [METHODS[name] for name in design.methods]
+        gathered = cache(lambda: gather_to_validate(scanned(), methods, design.estimate, design.nested))
+        rows: list[Row] = []
+        for method in methods:
+            labels = {"method": method.name, "target": HELD_OUT}
+            try:
+                held = held_out_or_refuse(scanned(), method, design.estimate, gathered(), design.nested)
+                rows.append(labels | _errors(held.sizes, held.basic, held.estimates))
+            except _FAILURES as error:
+                rows.append(labels | {"failure": str(error)})
+            if simulation.hidden:
+                labels = {"method": method.name, "target": HIDDEN}
+                own = replace(design.estimate, method=method.name, seed=design.seed_of(key[1]))
+                try:
+                    scores = list(_hidden_scores(simulation, scanned(), own))
+                except _FAILURES as error:
+                    scores = [{"group": group, "failure": str(error)} for group in simulation.hidden]
+                rows += [labels | row for row in scores]
+        return rows
+
+
+def _errors(sizes: Floats, basic: Floats, estimates: Floats) -> Row:
+    """Means over the groups. As in a validation, an estimate that is missing or negative counts as 0."""
+    ratios, basic_ratios = (np.where(values > 0, values, 0) / sizes for values in (estimates, basic))
+    scores = {
+        "bias": (ratios - 1).mean(),
+        "mape": abs(ratios - 1).mean(),
+        "mape_basic": abs(basic_ratios - 1).mean(),
+        "mse": ((ratios - 1) ** 2).mean(),
+        "log_error": abs(np.log(ratios[ratios > 0])).mean() if ratios.any() else math.nan,
+        "zeros": (ratios == 0).mean(),
+    }
+    return {name: float(value) for name, value in scores.items() if not math.isnan(value)}
+
+
+def _hidden_scores(simulation: Simulation, scanned: Scan, options: EstimateOptions) -> Iterator[Row]:
+    table = estimate_of(scanned, options).hidden
+    for group, fit in zip(table.index, table.to_dict("records"), strict=True):
+        size = float(simulation.truth["size"][group])
+        row = {"group": group} | _errors(*np.array([[size], [fit["basic"]], [fit["estimate"]]]))
+        for kind in ("ci", "pi") if options.replicates else ():
+            low, high = fit[f"{kind}_low"], fit[f"{kind}_high"]
+            row[f"{kind}_coverage"] = float(low <= size <= high)  # A missing interval is a miss.
+            if math.isfinite(high - low):
+                row[f"{kind}_width"] = (high - low) / size
+        yield row

@@ -1,0 +1,110 @@
+"""A study's result, and how it reads."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from nsum._notes import Note
+from nsum._options import checked
+from nsum._phrases import counted
+from nsum._results import Block, Displayed, Grid, plain
+from nsum._results.display import percent
+from nsum.simulate._study.design import Design
+from nsum.simulate._study.repeat import HELD_OUT, HIDDEN
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLES = {
+    "bias": "Bias",
+    "mape": "Mean error",
+    "rmse": "Root mean squared error",
+    "log_error": "Mean log error",
+    "reduction": "Reduction",
+    "ci_coverage": "CI coverage",
+    "ci_width": "CI width",
+    "pi_coverage": "PI coverage",
+    "pi_width": "PI width",
+}
+TARGETS = {HELD_OUT: "Known groups, each held out in turn", HIDDEN: "Hidden groups"}
+
+
+def setting_names(table: pd.DataFrame) -> list[str]:
+    """For each row, its place in the grid in words."""
+    grid = table.columns[: list(table.columns).index("target")]
+    columns = [[f"{name} {value}" for value in table[name]] for name in grid]
+    return ["; ".join(words) for words in zip(*columns, strict=True)] or [""] * len(table)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Displayed):
+    """The methods' errors over many simulated surveys.
+
+    `table` has a row for each setting, target and method, and `by_group` one for each hidden group too. Each
+    measure has its Monte Carlo error beside it, in `<measure>_mcse`. `scores` has every repeat's own
+    figures, with its seed, and `failures` has the repeats that gave none, with the reason.
+    """
+
+    __module__ = "nsum.simulate"
+
+    table: pd.DataFrame
+    by_group: pd.DataFrame
+    scores: pd.DataFrame
+    failures: pd.DataFrame
+    notes: tuple[Note, ...]
+    _design: Design = field(kw_only=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold."""
+        names = ("table", "by_group", "scores", "failures", "notes")
+        return {"design": self._design.description()} | {name: plain(getattr(self, name)) for name in names}
+
+    @checked
+    def plot(self, measures: str | Iterable[str] | None = None) -> "Figure":
+        """A panel for each measure and target, with bars of two Monte Carlo errors to each side."""
+        from nsum.simulate._study.plot import plot_table
+
+        return plot_table(self.table, measures, self._design.estimate.level)
+
+    def _blocks(self) -> list[Block]:
+        design, repeats = self._design, int(self.table["repeats"].iloc[0])
+        blocks: list[Block] = [
+            f"Simulator {design.simulator}: {counted(len(design.settings), 'setting')}, "
+            f"{counted(repeats, 'survey')} each. Errors and widths are shares of the true size, and ± gives "
+            "the Monte Carlo error. Reduction is that of the mean error, against the basic estimator."
+        ]
+        for target, title in TARGETS.items():
+            if len(rows := self.table[self.table["target"] == target]):
+                form = "" if design.nested or target == HIDDEN else " (not nested)"
+                blocks += [f"{title}{form}:", _grid(rows, ["bias", "mape", "reduction"])]
+        if len(rows := self.table[self.table["ci_coverage"].notna()]):
+            blocks += [
+                f"The hidden groups' {100 * design.estimate.level:g}% intervals, of sampling (CI) and of "
+                "prediction (PI):",
+                _grid(rows, ["ci_coverage", "ci_width", "pi_coverage", "pi_width"]),
+            ]
+        elif not any(setting["hidden"] for setting in design.settings):
+            blocks.append("Intervals are scored on hidden groups. To hide some, use the setting 'hidden'.")
+        return blocks
+
+
+def _grid(rows: pd.DataFrame, measures: list[str]) -> Grid:
+    failed = bool(rows["failed"].any())
+    lines, heading = [], ""
+    for setting, row in zip(setting_names(rows), rows.to_dict("records"), strict=True):
+        if setting != heading:
+            heading = setting
+            lines.append([setting, *[""] * (len(measures) + failed)])
+        figures = (_with_error(row[measure], row[f"{measure}_mcse"]) for measure in measures)
+        lines.append(["  " * bool(setting) + row["method"], *figures, *[f"{row['failed']:,}"] * failed])
+    return Grid(["", *(TITLES[measure] for measure in measures), *["Failed"] * failed], lines)
+
+
+def _with_error(value: float, error: float) -> str:
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return percent(value)
+    digits = min(4, max(0, -math.floor(math.log10(100 * error))))
+    return f"{value:,.{digits}%} ± {100 * error:,.{digits}f}"

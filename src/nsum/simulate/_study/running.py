@@ -1,0 +1,100 @@
+"""Repeats on local cores or on Dask. Each is handed over as soon as it ends, in any order."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from threading import Event
+from typing import Any
+
+from nsum._errors import NsumError
+from nsum._phrases import printable
+from nsum._progress import listening
+from nsum._survey.on_dask import dask_client
+from nsum._threads import usable_cores
+from nsum.simulate._study.design import Design
+from nsum.simulate._study.repeat import Key, Row, run_repeat
+
+Keep = Callable[[Key, list[Row]], None]
+
+_QUEUED_A_THREAD = 4
+_SECONDS_BETWEEN_LOOKS = 0.2
+
+
+def run_locally(design: Design, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
+    threads, stopped = threads or usable_cores(), Event()
+
+    def leave_if_stopped(done: float, total: float, what: str) -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def work(key: Key) -> list[Row]:
+        # A large survey reports its progress often, and each report is a chance to stop.
+        with listening(leave_if_stopped):
+            return run_repeat(design, key)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: threads, keep)
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def run_on_dask(design: Design, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:
+    with dask_client(scheduler) as client:
+        # A task of its own: sent once, and sent again if its worker is lost.
+        shared = client.submit(_Parcel(design), pure=False)
+        running: dict[Future[Any], Any] = {}
+
+        def submit(key: Key) -> "Future[Any]":
+            ended: Future[Any] = Future()
+            running[ended] = client.submit(_repeat_on_worker, shared, *key, pure=False)
+            running[ended].add_done_callback(ended.set_result)
+            return ended
+
+        def result(ended: "Future[Any]") -> Any:
+            try:
+                return running.pop(ended).result()
+            except (Exception, CancelledError) as error:
+                raise NsumError(
+                    f"Dask could not run a repeat ({type(error).__name__}: {printable(str(error))[:600]}). "
+                    "Check that the workers have this release of nsum, and memory for a survey a thread."
+                ) from error
+
+        try:
+            _run(submit, result, keys, lambda: max(1, sum(client.nthreads().values())), keep)
+        finally:
+            if client.status == "running":
+                client.cancel([shared, *running.values()])
+
+
+class _Parcel:
+    """Keeps Dask from taking the design's dataclasses apart."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    def __call__(self) -> "_Parcel":
+        return self
+
+
+def _repeat_on_worker(parcel: _Parcel, setting: int, repeat: int) -> list[Row]:
+    return run_repeat(parcel.design, (setting, repeat))
+
+
+def _run(
+    submit: Callable[[Key], "Future[Any]"],
+    result: Callable[["Future[Any]"], list[Row]],
+    keys: Sequence[Key],
+    threads: Callable[[], int],
+    keep: Keep,
+) -> None:
+    """Keeps a few repeats queued for each thread, of which a cluster may gain more meanwhile."""
+    waiting, left = iter(keys), len(keys)
+    pending: dict[Future[Any], Key] = {}
+    while left:
+        for key in islice(waiting, max(0, _QUEUED_A_THREAD * threads() - len(pending))):
+            pending[submit(key)] = key
+        for future in wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+            keep(pending.pop(future), result(future))
+            left -= 1

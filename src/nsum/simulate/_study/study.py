@@ -1,0 +1,100 @@
+"""From a grid of settings to a study's result."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nsum._notes import Note, raise_warnings
+from nsum._options import EstimateOptions, pick, takes
+from nsum._phrases import counted, listed
+from nsum._progress import advance
+from nsum.simulate._simulation import Simulation
+from nsum.simulate._study.checkpoint import Checkpoint
+from nsum.simulate._study.design import Design, design_of
+from nsum.simulate._study.options import AnalysisOptions, StudyOptions
+from nsum.simulate._study.repeat import HIDDEN, Key, Row
+from nsum.simulate._study.result import Study
+from nsum.simulate._study.running import run_locally, run_on_dask
+from nsum.simulate._study.summary import CELL, scores_of, summarised
+
+
+@takes(StudyOptions, AnalysisOptions)
+def study(
+    simulator: str | Callable[..., Simulation] = "binomial",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Study:
+    """The bias, error, coverage and width of methods over many simulated surveys.
+
+    `simulator` is one of the four, or its name. `settings` holds its options that stay fixed, and `grid` a
+    list of values for each that varies: every combination is run. Each method is scored on the known groups,
+    held out in turn, and on any hidden groups, where its intervals are scored too.
+    """
+    given = pick(StudyOptions, options)
+    design, labels = design_of(simulator, settings, grid, given, pick(EstimateOptions, options))
+    raise_warnings(design.notes)
+    finished, notes = _finish(design, given)
+    scores = scores_of(finished, design.methods)
+    scores.insert(2, "seed", design.seed_of(scores["repeat"]))
+    failures = scores.loc[scores["failure"].notna(), ["setting", "repeat", "seed", *CELL[1:], "failure"]]
+    own = list(_score_notes(scores, len(finished)))
+    raise_warnings(own)
+
+    def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+        parts = labels.iloc[frame["setting"].to_numpy(int)], frame.drop(columns="setting")
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+    return Study(
+        table=labelled(summarised(scores, CELL)),
+        by_group=labelled(summarised(scores[scores["target"] == HIDDEN], [*CELL, "group"])),
+        scores=labelled(scores),
+        failures=labelled(failures.drop_duplicates()),
+        notes=(*design.notes, *notes, *own),
+        _design=design,
+    )
+
+
+def _finish(design: Design, options: StudyOptions) -> tuple[dict[Key, list[Row]], list[Note]]:
+    """Every repeat's rows, from the checkpoint or from running it."""
+    keys = [(setting, repeat) for repeat in range(options.repeats) for setting in range(len(design.settings))]
+    file = None if options.checkpoint is None else Checkpoint(Path(options.checkpoint).expanduser(), design)
+    finished = {key: file.finished[key] for key in keys if key in file.finished} if file else {}
+    notes = file.notes if file else []
+    if finished:
+        text = f"Took {len(finished):,} of the {counted(len(keys), 'repeat')} from the checkpoint."
+        notes.append(Note("study-resumed", text))
+    raise_warnings(notes)
+
+    def keep(key: Key, rows: list[Row]) -> None:
+        if file:
+            file.add(key, rows)
+        finished[key] = rows
+        advance(len(finished), len(keys), "Running the study")
+
+    advance(len(finished), len(keys), "Running the study")
+    if left := [key for key in keys if key not in finished]:
+        if options.scheduler is None:
+            run_locally(design, left, options.threads, keep)
+        else:
+            run_on_dask(design, left, options.scheduler, keep)
+    return finished, notes
+
+
+def _score_notes(scores: pd.DataFrame, surveys: int) -> Iterator[Note]:
+    def affected(rows: pd.DataFrame) -> str:
+        count = len(rows[["setting", "repeat"]].drop_duplicates())
+        return f"In {count:,} of the {counted(surveys, 'repeat')}, {listed(rows['method'].unique())}"
+
+    if len(failed := scores[scores["failure"].notna()]):
+        text = (
+            f"{affected(failed)} failed. A method's figures leave out its failed repeats, and so may flatter "
+            f"it. The first reason: {failed['failure'].iloc[0]}"
+        )
+        yield Note("repeats-failed", text, warning=True)
+    if len(zeros := scores[scores["zeros"] > 0]):
+        text = f"{affected(zeros)} gave some group no positive estimate, which counts as size 0."
+        yield Note("estimates-not-positive", text)
