@@ -5,6 +5,7 @@ reading them here is several times quicker than having pandas split the text aga
 """
 
 import io
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from nsum._tables.sources import damaged
 
 _MOST_DIGITS = 9  # So many always fit in 32 bits.
 _NOT_SMALL = 255
+_PLAIN = re.compile(rb"\d*|NA")
 _BYTES_IN_CACHE = 2**16
 # As the decimal mark, it makes pandas leave every number with a point or a comma as text.
 _NO_MARK = "\x01"
@@ -51,10 +53,9 @@ class Fields:
 
     def _counts(self, positions: Sequence[int]) -> dict[int, Array]:
         """The columns that hold only digits, NA or nothing."""
-        # A column of fractions mostly shows itself in its first cell, which spares a look at the others.
-        first = self._bytes[self._row_starts[0] : self._ends[0, -1]].tobytes().split(self._delimiter.encode())
-        if len(first) == self._ends.shape[1]:
-            positions = [position for position in positions if b"." not in first[position]]
+        # Fractions and quotes mostly show in the first cell, which spares a look at the others.
+        starts, ends = self._starts(np.array(0), np.arange(self._ends.shape[1])), self._ends[0]
+        positions = [at for at in positions if _PLAIN.fullmatch(self._bytes[starts[at] : ends[at]].data)]
         small = self._small.T[list(positions)]
         columns = {position: column.copy() for position, column in zip(positions, small, strict=True)}
         which, rows = np.divmod(np.flatnonzero(small == _NOT_SMALL), len(self._ends))
@@ -76,12 +77,14 @@ class Fields:
         positions = sorted([*numeric, *texts])
         if not positions:
             return {}
+        text, present = self._text_with(positions)
         try:
             frame = pd.read_csv(
-                io.BytesIO(self._text_of(positions)),
+                io.BytesIO(text),
                 sep=self._delimiter,
                 header=None,
-                names=[str(position) for position in positions],
+                names=[str(position) for position in present],
+                usecols=[str(position) for position in positions],
                 index_col=False,
                 dtype={str(position): object for position in texts},
                 na_values={str(position): list(MISSING_MARKS) for position in numeric},
@@ -97,8 +100,11 @@ class Fields:
             raise damaged(self._name, "its quotes do not pair up")
         return {position: frame[str(position)].to_numpy() for position in positions}
 
-    def _text_of(self, positions: list[int]) -> bytes:
-        """These columns alone, as delimited text."""
+    def _text_with(self, positions: list[int]) -> tuple[bytes, Sequence[int]]:
+        """Delimited text that has these columns, and all that it has. A few are worth cutting out."""
+        width, row_ends = self._ends.shape[1], self._ends[:, -1] + 1
+        if 3 * len(positions) > width and np.array_equal(self._row_starts[1:], row_ends[:-1]):
+            return self._bytes[self._row_starts[0] : row_ends[-1]].tobytes(), range(width)
         starts = self._starts(np.arange(len(self._ends))[:, None], np.array(positions)).ravel()
         spans = self._ends[:, positions].ravel() + 1 - starts
         stops = np.cumsum(spans)
@@ -106,7 +112,7 @@ class Fields:
         places += np.arange(len(places))
         text = self._bytes.take(places)
         text[stops[len(positions) - 1 :: len(positions)] - 1] = ord("\n")
-        return text.tobytes()
+        return text.tobytes(), positions
 
 
 def small_numbers(records: Records) -> Array:

@@ -6,7 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from nsum._errors import NsumError
+from nsum._errors import NsumError, UnmatchedNamesError
 from nsum._phrases import counted, listed, quoted
 
 _TYPOGRAPHY = str.maketrans("‘’‚ʼ“”„‐‑‒–—−", "''''\"\"\"------", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
@@ -42,7 +42,7 @@ def match(wanted: Sequence[str], names: Sequence[str], where: str) -> list[int]:
     if unmatched := [name for name, positions in zip(wanted, found, strict=True) if not positions]:
         taken = {position for positions in found for position in positions}
         spare = [name for position, name in enumerate(names) if position not in taken]
-        raise NsumError(_unmatched_message(unmatched, spare, names, where))
+        raise UnmatchedNamesError(_unmatched_message(unmatched, spare, names, where), unmatched)
     reached: dict[int, str] = {}
     for name, positions in zip(wanted, found, strict=True):
         if len(positions) > 1:

@@ -60,7 +60,8 @@ class ParquetFile:
 
     def _wrap(self, data: Any, names: list[str], before: int) -> Table:
         # By name, since asking for "a.b" also brings the field b of a column "a".
-        columns = [data.column(data.schema.names.index(name)) for name in names]
+        by_name = dict(zip(data.schema.names, data.columns, strict=True))
+        columns = [by_name[name] for name in names]
         for column in columns:
             if not self._arrow.types.is_primitive(column.type):
                 column.validate(full=True)
