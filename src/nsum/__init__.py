@@ -1,7 +1,7 @@
 """Network scale-up estimates of hidden group sizes, with degree-ratio adjustment."""
 
 from nsum import simulate
-from nsum._analysis import check, compare, estimate, generalized, validate
+from nsum._analysis import check, compare, estimate, generalized, sensitivity, validate
 from nsum._errors import NsumError, NsumWarning
 from nsum._notes import Note
 from nsum._results import Calibration, Check, Estimate, GeneralizedEstimate, Validation
@@ -25,6 +25,7 @@ __all__ = [
     "generalized",
     "read_survey",
     "scan_survey",
+    "sensitivity",
     "simulate",
     "validate",
 ]

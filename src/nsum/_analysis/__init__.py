@@ -3,6 +3,7 @@
 from nsum._analysis.check import check
 from nsum._analysis.estimate import estimate
 from nsum._analysis.generalized import generalized
+from nsum._analysis.sensitivity import sensitivity
 from nsum._analysis.validate import compare, validate
 
-__all__ = ["check", "compare", "estimate", "generalized", "validate"]
+__all__ = ["check", "compare", "estimate", "generalized", "sensitivity", "validate"]

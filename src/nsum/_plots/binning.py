@@ -1,0 +1,118 @@
+"""Rows summed into bins as they are read, and bins merged until none can give a respondent away."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nsum._sums import Floats, Rows, divide
+from nsum._survey import Scan, fold_rows
+
+FEWEST_RESPONDENTS, FEWEST_REPORTERS = 10, 3
+
+# Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
+_STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
+_FINE_BINS = _STEPS_A_DOUBLING * (_BELOW + _ABOVE) + 1
+# The largest networks weigh most in a slope, so their bins hold the smallest shares of the rows.
+_SHARES = (0.02, 0.04, 0.06, 0.08, 0.1)
+# Three significant digits, so that any round bar width is a whole number of these bins.
+_TOTAL_EDGES = np.concatenate(
+    [np.arange(100.0), *(np.arange(100, 1000) * 10.0**power for power in range(10))]
+)
+_MOST_BARS, _TAIL_SHARE = 32, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A group's bins: their weighted mean degree and scaled answer, and how many people are behind each."""
+
+    degrees: Floats
+    answers: Floats
+    respondents: Floats
+    reporters: Floats
+
+
+def _answer_sums(means: Floats, rows: Rows) -> Floats:
+    groups = rows.y.shape[1]
+    with np.errstate(divide="ignore"):
+        steps = (np.log2(np.maximum(rows.x, 0) / means) + _BELOW) * _STEPS_A_DOUBLING
+    cells = (np.clip(steps, 0, _FINE_BINS - 1).astype(np.int64) + np.arange(groups) * _FINE_BINS).ravel()
+    weights = rows.by_group(1, 1) * rows.weights[:, None]
+    terms = weights > 0, weights * rows.y > 0, weights, weights * rows.x, weights * rows.y
+    sums = [np.bincount(cells, term.ravel(), groups * _FINE_BINS) for term in terms]
+    return np.array(sums, float).reshape(len(terms), groups, _FINE_BINS)
+
+
+def answers_by_degree(scan: Scan) -> list[Points]:
+    """For each group of the survey, in its order."""
+    means = divide(scan.sums["x"], scan.sums["weight"])
+    sums = fold_rows(
+        scan, partial(_answer_sums, np.where(means > 0, means, 1)), np.add, "Binning the answers"
+    )
+    scales = scan.plan.degree_scale
+    return [_points(sums[:, place].T, scales[place]) for place in range(len(scan.plan.groups))]
+
+
+def _points(fine: Floats, degree_scale: float) -> Points:
+    total, rest = fine.sum(axis=0), np.zeros(fine.shape[1])
+    merged: list[Floats] = []
+    for sums in fine[fine[:, 0] > 0][::-1]:
+        rest = rest + sums
+        share = _SHARES[min(len(merged), len(_SHARES) - 1)]
+        if rest[0] >= max(FEWEST_RESPONDENTS, share * total[0]) and rest[1] >= FEWEST_REPORTERS:
+            merged.append(rest)
+            rest = np.zeros_like(rest)
+    if merged:
+        merged[-1] = merged[-1] + rest
+    respondents, reporters, weight, x, y = np.reshape(merged[::-1], (-1, len(total))).T
+    return Points(x / weight * degree_scale, y / weight * divide(total[2], total[4]), respondents, reporters)
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """Weighted `shares` of the respondents between `edges`. The last bar has no upper edge.
+
+    Where sparse bars were merged, one is several `step`s wide.
+    """
+
+    edges: Floats
+    shares: Floats
+    respondents: Floats
+    step: float
+    mean: float
+
+
+def _total_sums(rows: Rows) -> Floats:
+    cells = np.searchsorted(_TOTAL_EDGES, rows.totals, side="right") - 1
+    terms = rows.weights > 0, rows.weights, rows.weights * rows.totals
+    return np.array([np.bincount(cells, term, len(_TOTAL_EDGES)) for term in terms], float)
+
+
+def degree_bars(scan: Scan) -> Bars | None:
+    """None where the respondents are too few to hide each other.
+
+    The bars are cut on the totals of the answers, which are whole, so that each holds as many possible values.
+    """
+    counts, weights, totals = fold_rows(scan, _total_sums, np.add, "Binning the degrees")
+    if counts.sum() < 2 * FEWEST_RESPONDENTS:
+        return None
+    from_here = counts[::-1].cumsum()[::-1]
+    top = _TOTAL_EDGES[from_here >= max(FEWEST_RESPONDENTS, _TAIL_SHARE * counts.sum())][-1]
+    most = min(_MOST_BARS, max(8, counts.sum() / FEWEST_RESPONDENTS))
+    step = next(m * 10.0**power for power in range(13) for m in (1, 2, 5) if top <= most * m * 10.0**power)
+    bar = np.minimum(_TOTAL_EDGES // step, top // step).astype(np.int64)
+    counts, weights = np.bincount(bar, counts), np.bincount(bar, weights)
+    starts, held = [], 0.0
+    for place, count in enumerate(counts):
+        if not 0 < held < FEWEST_RESPONDENTS:
+            starts.append(place)
+            held = 0.0
+        held += count
+    scale = scan.plan.degree_scale[-1]
+    return Bars(
+        np.array(starts) * step * scale,
+        np.add.reduceat(weights, starts) / weights.sum(),
+        np.add.reduceat(counts, starts),
+        step * scale,
+        totals.sum() / weights.sum() * scale,
+    )

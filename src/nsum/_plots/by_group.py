@@ -1,0 +1,216 @@
+"""The plots with a row a group: estimates, validation and degree ratios."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from nsum._phrases import option
+from nsum._plots.facts import Facts, NotPlottableError
+from nsum._plots.lettering import INK, MUTED, SMALL, height_of, name_of, style, width_of, wrapped
+from nsum._plots.marks import HIDDEN, HOLLOW, KNOWN, entry, marks
+from nsum._plots.scales import error_x, is_compressed, log_x, rounded
+from nsum._plots.sheet import BLUE, PALE_BLUE, RULE, VERMILION, WIDE, Chart, Sheet, size_of, write
+from nsum._sums import Floats
+
+_ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
+_LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
+_PREDICTION: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
+_SAMPLING: dict[str, Any] = {"color": PALE_BLUE, "linewidth": 8}
+_CLOSER: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": "-"}
+_FURTHER: dict[str, Any] = {"color": VERMILION, "linewidth": 1.4, "linestyle": (0, (1.5, 1.2))}
+
+
+def _rows(
+    sheet: Sheet,
+    groups: Sequence[str],
+    everyone: Sequence[str],
+    xlabel: str,
+    legend: Sequence[Artist],
+    least: float = _ROW,
+    bold: Collection[str] = (),
+) -> tuple[Axes, Floats]:
+    """Axes with the names down the side, and each row's middle. A row is as high as its name needs."""
+    size = SMALL if sheet.width < WIDE or len(everyone) > 30 else SMALL + 1
+    room = _NAME_SHARE * (max(sheet.width, WIDE) if sheet.given else sheet.width)
+    labels = [wrapped(name_of(group), room, size, bold=group in bold) for group in groups]
+    longest = max(width_of(name_of(group), size, bold=group in bold) for group in everyone)
+    left = min(room, longest) + _GUTTER
+    heights = np.array([max(least, height_of(label, size) + 5) for label in labels])
+    edges = np.append(0, heights.cumsum())
+    middles = edges[:-1] + heights / 2
+    ax = sheet.axes(left, edges[-1], xlabel, legend)
+    # The caller's axes cannot grow, so there the names shrink.
+    shrink = min(1.0, float((heights / [height_of(label, size) for label in labels]).min())
+                 * size_of(ax)[1] / edges[-1])  # fmt: skip
+    ax.set_ylim(edges[-1], 0)
+    ax.set_yticks(middles, labels)
+    ax.tick_params(axis="y", length=0, pad=left * shrink)
+    for group, label in zip(groups, ax.get_yticklabels(), strict=True):
+        label.set(ha="left", va="center", **style(group, max(1, size * shrink), bold=group in bold))
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color=RULE, linewidth=0.6, linestyle="-")
+    start = 0 if sheet.given else -left / size_of(ax)[0]
+    rules: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False, "zorder": 0}
+    ax.hlines(edges[:-1], start, 1, color=RULE, linewidth=0.6, **rules)
+    return ax, middles
+
+
+def _remark(ax: Axes, text: str, y: float) -> None:
+    text = wrapped(text, size_of(ax)[0] - 4, SMALL)
+    write(ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **style("", SMALL, MUTED))
+
+
+def _intervals(ax: Axes, y: Floats, low: Any, high: Any, name: str, look: dict[str, Any]) -> None:
+    """An end at 0 or without a bound runs to the edge, and gets an arrowhead."""
+    (start, stop), low, high = ax.get_xlim(), np.asarray(low), np.asarray(high)
+    shown = np.isfinite(low) & ~(high <= 0)
+    y, low, high = y[shown], low[shown], high[shown]
+    ax.hlines(
+        y, np.maximum(low, start), np.fmin(high, stop), gid=name, zorder=2 + (look is _PREDICTION), **look
+    )
+    for edge, head, beyond in ((start, "<", low <= 0), (stop, ">", np.isnan(high))):
+        arrow = {"marker": head, "color": look["color"], "markersize": look["linewidth"] + 4, "mew": 0}
+        marks(ax, np.full(beyond.sum(), edge), y[beyond], f"{name}-open", arrow | {"clip_on": False})
+
+
+def estimates(facts: Facts) -> Chart:
+    table = facts.hidden
+    if table.empty:
+        raise NotPlottableError(
+            f"There is no hidden group, and so no estimate to plot. Give {option('hidden')}, or plot "
+            f"{option('kind', 'degree-ratios')}."
+        )
+    differs = not np.allclose(table["basic"], table["estimate"], rtol=1e-12, atol=0, equal_nan=True)
+    has_prediction, has_sampling = table["pi_low"].notna().any(), table["ci_low"].notna().any()
+    name = "Adjusted estimate" if facts.adjusted else "Estimate"
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        own = table.loc[groups]
+        sheet.title = "Estimated size of each hidden group"
+        sheet.caption = (
+            f"Estimates by {facts.title}."
+            + " The true size should lie in the prediction interval, if the group errs as the known groups do."
+            * bool(has_prediction)
+            + " The sampling interval says only how much another sample would differ." * bool(has_sampling)
+            + " An arrowhead means that an interval reaches 0." * bool((table["ci_low"] <= 0).any())
+            + " No interval covers transmission error: where stigma hides membership, the true size is higher."
+            * bool(has_prediction or (has_sampling and facts.method != "generalized"))
+        )
+        legend = [
+            entry(name, HIDDEN),
+            *[entry("Basic estimate", HOLLOW)] * differs,
+            *[entry(f"{facts.percent} prediction interval", _PREDICTION)] * bool(has_prediction),
+            *[entry(f"{facts.percent} sampling interval", _SAMPLING)] * bool(has_sampling),
+        ]
+        ax, y = _rows(sheet, groups, list(table.index), "People (logarithmic scale)", legend, _ESTIMATE_ROW)
+        log_x(ax, (table if sheet.bare else own)[["basic", "estimate", *_LIMITS]].to_numpy())
+        _intervals(ax, y, own["ci_low"], own["ci_high"], "sampling", _SAMPLING)
+        _intervals(ax, y, own["pi_low"], own["pi_high"], "prediction", _PREDICTION)
+        marks(ax, own["estimate"].where(own["estimate"] > 0), y, "estimate", HIDDEN)
+        if differs:
+            marks(ax, own["basic"].where(own["basic"] > 0), y + 12, "basic", HOLLOW)
+        for middle, basic, size in zip(y, own["basic"], own["estimate"], strict=True):
+            if size > 0:
+                _value(ax, size, middle)
+            else:
+                _remark(
+                    ax, "Nobody reports it" if basic == 0 else "0" if size == 0 else "No estimate", middle
+                )
+
+    return Chart(list(table.index), draw)
+
+
+def _value(ax: Axes, size: float, y: float) -> None:
+    """The number above its mark, pushed in from the edges."""
+    text, width, (low, high) = rounded(size), size_of(ax)[0], ax.get_xlim()
+    place, half = width * np.log(size / low) / np.log(high / low), width_of(text, SMALL, bold=True) / 2
+    shift = np.clip(place, half, max(half, width - half)) - place
+    write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
+
+
+def validation(facts: Facts) -> Chart:
+    if facts.held_out is None:
+        reason = "The known groups cannot test this estimator." if facts.method == "generalized" else ""
+        raise NotPlottableError(f"There is no validation to plot. {reason or facts.verdict}")
+    table = facts.held_out.sort_values("size", kind="stable")
+    errors = table[["basic", "estimate"]].div(table["size"], axis=0) - 1
+    moved = not np.allclose(errors["basic"], errors["estimate"], rtol=0, atol=1e-12)
+    before_mean, after_mean = abs(errors).mean()
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        before, after = errors.loc[groups].to_numpy().T
+        scaled = errors.to_numpy() if sheet.bare else np.array([before, after])
+        sheet.title = "Errors on the groups whose true size is known"
+        sheet.caption = (
+            "Each known group is estimated as if it were hidden, the smallest first. "
+            + (
+                f"An arrow runs from the error of the basic estimate to that of {facts.title}. The average "
+                f"error goes from {before_mean:,.0%} to {after_mean:,.0%}."
+                if moved
+                else f"The average error is {before_mean:,.0%}."
+            )
+            + " Large errors are drawn closer together." * is_compressed(scaled)
+        )
+        heads = {"marker": ">", "markersize": 6, "mew": 0}
+        legend = [
+            entry("Basic estimate", HOLLOW),
+            *[entry("Moved closer to the truth", _CLOSER | heads)] * moved,
+            *[entry("Moved further away", _FURTHER | heads | {"mfc": "white", "mew": 1.1})] * moved,
+        ]
+        ax, y = _rows(sheet, groups, list(table.index), "Error: below (−) or above (+) the true size", legend)
+        error_x(ax, scaled)
+        ax.axvline(0, color=INK, linewidth=0.9, zorder=1)
+        marks(ax, before, y, "basic", HOLLOW)
+        closer = abs(after) <= abs(before)
+        for name, look, chosen in (("closer", _CLOSER, closer), ("further", _FURTHER, ~closer)) * moved:
+            ax.hlines(y[chosen], before[chosen], after[chosen], gid=f"{name}-shafts", **look)
+            fill = {"mfc": "white", "mew": 1.1} if look is _FURTHER else {}
+            for head, own in ((">", chosen & (after >= before)), ("<", chosen & (after < before))):
+                marks(ax, after[own], y[own], name, heads | fill | {"marker": head, "color": look["color"]})
+
+    return Chart(list(table.index), draw)
+
+
+def degree_ratios(facts: Facts) -> Chart:
+    known = facts.known[["degree_ratio"]].assign(hidden=False)
+    with_hidden = facts.adjusted and not facts.hidden.empty
+    table = pd.concat([known, facts.hidden.assign(hidden=True)]) if with_hidden else known
+    table = table.reindex(columns=["degree_ratio", "degree_ratio_low", "degree_ratio_high", "hidden"])
+    table = table.sort_values("degree_ratio", ascending=False, kind="stable")
+    hidden, has_intervals = set(table.index[table["hidden"]]), table["degree_ratio_low"].notna().any()
+    unbounded = (table["degree_ratio_low"].notna() & table["degree_ratio_high"].isna()).any()
+    reference = "the known groups' members do" if facts.options.get("degrees") is None else "others do"
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        own = table.loc[groups]
+        sheet.title = "How well connected each group appears"
+        sheet.caption = (
+            f"Above 1, a group's members seem to know more people than {reference} on average, and the "
+            "basic estimate is too high. Below 1 it is too low. A known group's ratio is its basic estimate "
+            "over its true size, so it also holds errors of recall."
+            + " A hidden group's ratio is predicted from the known groups." * with_hidden
+            + " An arrowhead means that an interval has no upper limit." * bool(unbounded)
+        )
+        legend: list[Line2D] = [
+            entry("Known group", KNOWN),
+            *[entry("Hidden group", HIDDEN)] * with_hidden,
+            *[entry(f"{facts.percent} sampling interval", _PREDICTION)] * bool(has_intervals),
+        ]
+        ax, y = _rows(
+            sheet, groups, list(table.index), "Degree ratio (logarithmic scale)", legend, bold=hidden
+        )
+        log_x(ax, np.append((table if sheet.bare else own).drop(columns="hidden").to_numpy(), 1))
+        ax.axvline(1, color=INK, linewidth=0.9, zorder=1)
+        _intervals(ax, y, own["degree_ratio_low"], own["degree_ratio_high"], "sampling", _PREDICTION)
+        ratios, is_hidden = own["degree_ratio"].where(own["degree_ratio"] > 0), own["hidden"].to_numpy(bool)
+        marks(ax, ratios[~is_hidden], y[~is_hidden], "known", KNOWN)
+        marks(ax, ratios[is_hidden], y[is_hidden], "hidden", HIDDEN)
+        for middle in y[ratios.isna()]:
+            _remark(ax, "No ratio", middle)
+
+    return Chart(list(table.index), draw)

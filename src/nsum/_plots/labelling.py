@@ -1,0 +1,64 @@
+"""Placing labels beside points, so that none covers another or a point. Lengths are in points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nsum._sums import Floats, Mask
+
+_POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
+_ANGLES = np.radians([0, 180, 90, 270, *(angle for angle in range(15, 360, 15) if angle % 90)])
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_ALONG = np.linspace(0.15, 1, 14)[:, None]
+# What covering the fitted line, and leading through a label or a point, cost in points of distance.
+_COST_OF_LINE, _COST_OF_CROSSING = 25.0, 40.0
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A label's middle, and where its leader ends. A label next to its point has none."""
+
+    middle: Floats
+    leader: Floats | None
+
+
+class Board:
+    """`line` holds points along a line that labels should keep off if they can."""
+
+    def __init__(self, size: tuple[float, float], points: Floats, line: Floats) -> None:
+        self.size, self.points, self.line = np.array(size), points, line
+        self.boxes = np.hstack([points, np.full_like(points, _POINT_RADIUS)])
+        self.leaders = np.empty((0, 2))
+
+    def place(self, point: int, width: float, height: float, reach: float) -> Spot | None:
+        """The best free spot within `reach` of the point, which is then taken."""
+        origin, half = self.points[point], np.array([width, height]) / 2 + _PAD
+        distances = np.append(_ADJACENT, np.arange(13, reach, 7.0))
+        tips = (origin + distances[:, None, None] * _DIRECTIONS).reshape(-1, 2)
+        middles = tips + np.tile(np.clip(_DIRECTIONS * 2.5, -1, 1), (len(distances), 1)) * half
+        cost = np.repeat(distances, len(_DIRECTIONS)) + 8.0 * (np.arange(len(tips)) >= len(_DIRECTIONS))
+        free = ((middles >= half) & (middles <= self.size - half)).all(axis=1)
+        free[free] = ~_touching(middles[free], self.boxes[:, :2], half + self.boxes[:, 2:]).any(axis=1)
+        free[free] = ~_touching(middles[free], self.leaders, half).any(axis=1)
+        if not free.any():
+            return None
+        tried = np.flatnonzero(free)[:100]
+        tips, middles, adjacent = tips[tried], middles[tried], tried < len(_DIRECTIONS)
+        paths = origin + (tips - origin)[:, None] * _ALONG
+        labels = self.boxes[len(self.points) :]
+        crossing = _touching(paths.reshape(-1, 2), labels[:, :2], labels[:, 2:]).any(axis=1)
+        # Without a leader, a label must not be as near to another point as to its own.
+        crowded = _touching(middles, self.points, half + _ADJACENT + 2).sum(axis=1) > 1
+        cost = cost[tried] + _COST_OF_LINE * _touching(middles, self.line, half).any(axis=1)
+        cost += _COST_OF_CROSSING * (10 * crossing.reshape(len(tips), -1).any(axis=1) + (adjacent & crowded))
+        best = int(cost.argmin())
+        self.boxes = np.vstack([self.boxes, np.append(middles[best], half)])
+        if adjacent[best]:
+            return Spot(middles[best], None)
+        self.leaders = np.vstack([self.leaders, paths[best]])
+        return Spot(middles[best], tips[best])
+
+
+def _touching(first: Floats, second: Floats, within: Floats) -> Mask:
+    across, up = (abs(first[:, None, side] - second[:, side]) < within[..., side] for side in (0, 1))
+    return np.asarray(across & up)

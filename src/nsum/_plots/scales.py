@@ -1,0 +1,102 @@
+"""Axes whose ticks are round, are written in full and do not touch."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from nsum._plots.lettering import SMALL, width_of
+from nsum._plots.sheet import size_of
+
+_GAP = 9.0
+_LARGEST_LINEAR_ERROR = 1.5
+
+
+def number_text(value: float, _: object = None) -> str:
+    value = float(f"{value:.6g}") + 0.0 if abs(value) > 1e-14 else 0.0
+    return (f"{value:,.12g}" if abs(value) < 1e10 else f"{value:.2g}").replace("-", "−")
+
+
+def error_text(value: float, _: object = None) -> str:
+    return "0" if abs(value) < 1e-14 else f"{'+' * bool(value > 0)}{number_text(100 * value)}%"
+
+
+def rounded(size: float) -> str:
+    """Two significant digits, which is more than a scale-up survey can vouch for."""
+    return number_text(float(f"{size:.2g}")) if math.isfinite(size) else "-"
+
+
+def plain_axis(axis: Any, ticks: int, text: Callable[..., str] = number_text) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+def linear_x(ax: Axes, low: float, high: float, text: Callable[..., str] = number_text) -> None:
+    ax.set_xlim(low, high)
+    _set_ticks(ax, _even_ticks(low, high), text)
+
+
+def log_x(ax: Axes, values: Any) -> None:
+    """Wide enough for the positive ones among the values."""
+    values = np.ravel(values)
+    values = values[np.isfinite(values) & (values > 0)]
+    low, high = (values.min(), values.max()) if len(values) else (1.0, 10.0)
+    margin = max((high / low) ** 0.07, 1.05)
+    low, high = low / margin, high * margin
+    ax.set_xscale("log")
+    ax.set_xlim(low, high)
+    ax.minorticks_off()
+    _set_ticks(ax, _even_ticks(low, high) if high < 6 * low else _log_ticks(low, high), number_text)
+
+
+def error_x(ax: Axes, errors: Any) -> None:
+    """Errors have a floor and no ceiling, so large ones are drawn closer together."""
+    low, high = min(np.min(errors), 0.0), max(np.max(errors), 0.0)
+    if not is_compressed(errors):
+        margin = 0.05 * (high - low) or 0.01
+        linear_x(ax, low - margin, high + margin, error_text)
+        return
+    ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
+    margin = 0.04 * (np.arcsinh(high) + 1)
+    ax.set_xlim(np.sinh(np.arcsinh(-1) - margin), np.sinh(np.arcsinh(high) + margin))
+    above = [[tick for tick in ticks if tick >= 1] for ticks in _log_ticks(1, high)]
+    tries = [[-1, -0.5, 0, 0.5, *above[0]], *([-1, 0, *ticks] for ticks in above)]
+    _set_ticks(ax, [*tries, *([0, *ticks[1:]] for ticks in above)], error_text)
+
+
+def is_compressed(errors: Any) -> bool:
+    return bool(np.max(errors) > _LARGEST_LINEAR_ERROR)
+
+
+def _even_ticks(low: float, high: float) -> Iterator[Any]:
+    for count in (8, 6, 4, 3, 2, 1):
+        yield MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+
+
+def _log_ticks(low: float, high: float) -> Iterator[list[float]]:
+    decades = range(math.floor(math.log10(low)), min(300, math.ceil(math.log10(high))) + 1)
+    for steps in ((1, 2, 5), (1, 3)):
+        yield [step * 10.0**decade for decade in decades for step in steps]
+    for stride in (1, 2, 3, 5, 10, 30, 100):
+        yield [10.0**decade for decade in decades if decade % stride == 0]
+
+
+def _set_ticks(ax: Axes, tries: Iterable[Any], text: Callable[..., str]) -> None:
+    """The first set of ticks whose labels have room."""
+    (low, high), width = ax.get_xlim(), size_of(ax)[0]
+    forward = ax.xaxis.get_transform().transform
+    start, stop = forward(np.array([low, high]))
+    ticks = np.empty(0)
+    for tried in tries:
+        ticks = np.array([tick for tick in tried if low <= tick <= high], float)
+        places = (forward(ticks) - start) / (stop - start) * width
+        halves = np.array([width_of(text(tick), SMALL) / 2 for tick in ticks])
+        within = places + halves <= width + 2 * _GAP
+        ticks, places, halves = ticks[within], places[within], halves[within]
+        if (np.diff(places) >= halves[1:] + halves[:-1] + _GAP).all():
+            break
+    ax.set_xticks(ticks)
+    ax.xaxis.set_major_formatter(FuncFormatter(text))

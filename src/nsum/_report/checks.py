@@ -1,0 +1,102 @@
+"""The report's sections on the sensitivity and on the data."""
+
+from typing import Any
+
+import pandas as pd
+
+from nsum._analysis.sensitivity import SensitivityOptions, sensitivity_of
+from nsum._phrases import counted, number
+from nsum._plots.scales import error_text, rounded
+from nsum._report.findings import told
+from nsum._report.markup import Html, group_name, items, joined, table, tag
+from nsum._results import Estimate, GeneralizedEstimate
+from nsum._results.sensitivity import Span, choice_title, sensitivity_verdict, setting_text, spans
+from nsum._sums import divide
+from nsum._survey.tally import CAPPED, MISSING
+
+
+def sensitivity(fit: Estimate, tried: SensitivityOptions) -> Html:
+    if fit.hidden.empty:
+        return tag("p", "With no hidden group, there is no estimate that could move.")
+    if isinstance(fit, GeneralizedEstimate):
+        return tag(
+            "p",
+            "No other choices were tried. This estimate uses no calibration and assumes no transmission rate: "
+            "it measures how visible the members are in the second sample.",
+        )
+    trials = sensitivity_of(fit._scan, fit._options, tried)
+    notes = [told(note) for note in trials.attrs["notes"] if note not in fit.notes]
+    decisive = trials.attrs["matters_most"]
+    return joined(
+        tag("p", sensitivity_verdict(trials, rounded)),
+        tag(
+            "p.small",
+            "Each line changes one choice and keeps the others. A top-code caps large answers. The calibration "
+            "groups are left out one at a time. The transmission rate is the share of a member's contacts who "
+            "know of the membership.",
+        ),
+        (
+            _trials_of(str(group), rows, decisive.get(group))
+            for group, rows in trials.groupby("group", sort=False)
+        ),
+        items(notes) if notes else None,
+    )
+
+
+def _trials_of(group: str, rows: pd.DataFrame, decisive: str | None) -> Html:
+    baseline = rows["baseline"].iloc[0]
+
+    def end(span: Span, size: float, setting: str) -> Html:
+        change = f" ({error_text(round(size / baseline - 1, 2))})" if baseline > 0 else ""
+        cause = setting_text(span.choice, setting) if span.moves else "at every setting"
+        return joined(rounded(size), change.replace(" (0)", ""), tag("small", cause))
+
+    lines = [
+        [
+            joined(
+                choice_title(span.choice),
+                tag("small.most", "matters most") if span.choice == decisive else None,
+            ),
+            end(span, span.low, span.low_setting),
+            end(span, span.high, span.high_setting),
+        ]
+        for span in spans(rows)
+    ]
+    heading = tag("h3", group_name(group), f": {rounded(baseline)}" if baseline >= 0 else ": no estimate")
+    return tag(
+        "div.trials", heading, table(["Choice", "Lowest", "Highest"], lines, "table") if lines else None
+    )
+
+
+def data(fit: Estimate) -> Html:
+    plan, tally = fit._scan.plan, fit._scan.tally
+    notes = [told(note) for note in fit.notes if not note.warning]
+    warnings = sum(note.warning for note in fit._scan.notes)
+    groups = len(plan.groups)
+    sizes = [*map(number, plan.sizes.values), *["hidden"] * len(plan.options.hidden)]
+    columns: dict[str, Any] = {
+        "Size": sizes,
+        "Mean answer": map(rounded, divide(fit._scan.sums["y"], fit._scan.sums["weight"])),
+        "Missing": (f"{count:,}" for count in tally.counts[MISSING, :groups]),
+    }
+    if plan.options.topcode is not None:
+        columns["Capped"] = (f"{count:,}" for count in tally.counts[CAPPED, :groups])
+    return joined(
+        tag(
+            "p",
+            f"The survey has {counted(tally.rows, 'row')}, of which {tally.rows - tally.dropped:,} were used and "
+            f"{tally.dropped:,} dropped. In {counted(tally.empty, 'row')}, nobody is reported in any known group. "
+            "The answers and sizes were checked for signs of missing-value codes, absurd values and wrong units. ",
+            tag("a", f"That gave {counted(warnings, 'warning')}, listed above.", href="#warnings")
+            if warnings
+            else "That gave no warning.",
+        ),
+        tag("h3", "What was dropped, changed or noted"),
+        items(notes) if notes else tag("p", "Nothing."),
+        tag("h3", "The groups"),
+        table(
+            ["Group", *columns],
+            zip(map(group_name, plan.groups), *columns.values(), strict=True),
+            "table.dense",
+        ),
+    )

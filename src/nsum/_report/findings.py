@@ -1,0 +1,207 @@
+"""The report's first two sections: the estimates, and whether to trust them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nsum._estimators import BASIC, METHODS
+from nsum._notes import Note
+from nsum._phrases import counted, number, quoted
+from nsum._plots.scales import rounded
+from nsum._report.markup import Html, group_name, items, joined, table, tag
+from nsum._results import Estimate, GeneralizedEstimate, Validation
+from nsum._results.display import between, figure, percent
+
+_NOISE_LEVEL = 0.05
+_FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
+# These notes quote one respondent's answer, or say where a hidden group was found.
+_WITHOUT_DETAIL = {
+    "absurd-answer": "{} has an answer far above all others. It may be a code or a slip.",
+    "answer-exceeds-size": "{} has an answer that is larger than the group can be.",
+    "dominant-cluster": "One cluster supplies most of the reports of {}. Check how it was interviewed.",
+}
+
+
+def told(note: Note) -> str:
+    """A note's message, less anything about a single respondent or place."""
+    return (
+        _WITHOUT_DETAIL[note.code].format(quoted(note.group)) if note.code in _WITHOUT_DETAIL else str(note)
+    )
+
+
+@dataclass(frozen=True)
+class Trust:
+    """`grade` is good, fair or poor. `harmful` says that the basic estimate did better."""
+
+    question: str
+    answer: str
+    grade: str
+    detail: str
+    harmful: bool = False
+
+
+def trust_in(fit: Estimate) -> Trust:
+    method, tested = METHODS.get(fit.method), fit.validation
+    adjusted = method is not None and method.calibrated
+    question = f"Can the {'adjustment' if adjusted else 'estimates'} be trusted here?"
+    if isinstance(fit, GeneralizedEstimate):
+        return Trust(question, "That rests on the second sample.", "fair", fit.verdict)
+    if tested is None or method is None:
+        cause = "There are too few known groups" if fit._options.replicates else "No validation was asked for"
+        return Trust(question, "It was not tested.", "poor", f"{cause}, so nothing shows how far off it is.")
+    start = f"Each of {len(tested.table)} groups of known size was estimated as if it were hidden."
+    before, after = percent(tested.mape_basic), percent(tested.mape)
+    if method is BASIC:
+        detail = f"{start} No adjustment was made, so expect the hidden groups' errors to be of that order."
+        return Trust(question, f"On known groups, the method was off by {after} on average.", "fair", detail)
+    sizes = tested.table["size"]
+    gains = (abs(tested.table["basic"] / sizes - 1) - abs(tested.table["estimate"] / sizes - 1)).to_numpy()
+    detail = (
+        f"{start} The basic estimate was off by {before} on average, and {method.title} by {after}. It came "
+        f"closer for {(gains > 0).sum()} of the {len(gains)} groups."
+    )
+    if tested.mape > tested.mape_basic and before != after:
+        advice = " Use the basic estimates instead."
+        return Trust(question, "No: it did worse than the basic estimate.", "poor", detail + advice, True)
+    if before == after:
+        return Trust(question, "It made no difference on the known groups.", "fair", detail)
+    if any(note.code == "influential-group" for note in fit.notes):
+        return Trust(question, "With care: it helped, but mostly on one group.", "fair", detail)
+    if not _beyond_noise(gains):
+        return Trust(question, "With care: it helped, but by no more than chance could.", "fair", detail)
+    return Trust(question, "Yes, as far as the known groups can show.", "good", detail)
+
+
+def _beyond_noise(gains: Any) -> bool:
+    """The paired t test by which `compare` judges."""
+    from scipy.special import stdtrit
+
+    spread = gains.std(ddof=1) / np.sqrt(len(gains))
+    return bool(gains.mean() > stdtrit(len(gains) - 1, 1 - _NOISE_LEVEL / 2) * spread)
+
+
+def _callout(trust: Trust, *content: Any) -> Html:
+    return tag(f"div.callout.{trust.grade}", *content)
+
+
+def estimates(fit: Estimate, trust: Trust) -> Html:
+    hidden, level = fit.hidden, f"{100 * fit.level:.6g}%"
+    if hidden.empty:
+        return tag("p", "No hidden group was named, so this report covers the known groups alone.")
+    assumed = any(note.code == "assumed-factors" for note in fit.notes)
+    alarm = "On this survey's known groups, the method did worse than the basic estimate, which is given too."
+    columns = {
+        "Estimate": hidden["estimate"].map(rounded),
+        "Share of population": hidden["prevalence"].map(_share),
+    }
+    for kind, name in (("prediction", "pi"), ("sampling", "ci")):
+        if hidden[f"{name}_low"].notna().any():
+            limits = zip(hidden[f"{name}_low"], hidden[f"{name}_high"], strict=True)
+            columns[f"{level} {kind} interval"] = [between(*pair, rounded) for pair in limits]  # type: ignore[assignment]
+    if fit.method != BASIC.name or assumed:
+        columns["Basic estimate"] = hidden["basic"].map(rounded)
+    if hidden["degree_ratio"].notna().any():
+        columns["Degree ratio"] = hidden["degree_ratio"].map(figure)
+    if fit.applied is not None:
+        columns["Correction applied"] = fit.applied.map(percent)
+    return joined(
+        _callout(trust, tag("p", tag("strong", "Do not rely on these figures. "), alarm))
+        if trust.harmful
+        else None,
+        items((_sentence(fit, str(group), level, trust, assumed) for group in hidden.index), "ul.findings"),
+        tag("p", _caveat(fit)),
+        table(["Group", *columns], zip(map(group_name, hidden.index), *columns.values(), strict=True)),
+        tag("p.small", _glossary(columns)),
+    )
+
+
+def _share(share: float) -> str:
+    return f"{rounded(100 * share)}%" if math.isfinite(share) else "-"
+
+
+def _sentence(fit: Estimate, group: str, level: str, trust: Trust, assumed: bool) -> Html:
+    row, name = fit.hidden.loc[group].to_dict(), tag("strong.group", group_name(group), ":")
+    basic = f" The basic estimate{', before the assumed factors,' * assumed} is {rounded(row['basic'])}."
+    if row["basic"] == 0:
+        return joined(
+            name, " nobody in the survey reported knowing a member, which does not show that there is none."
+        )
+    if not row["estimate"] > 0:
+        return joined(name, " this method gives no estimate.", basic if row["basic"] > 0 else None)
+    if math.isfinite(row["pi_low"]):
+        limits = between(row["pi_low"], row["pi_high"], rounded)
+        doubt = f", though the true size could be anywhere from {limits} ({level} prediction interval)"
+    elif math.isfinite(row["ci_low"]):
+        limits = between(row["ci_low"], row["ci_high"], rounded)
+        doubt = f", and another sample could give {limits} ({level} sampling interval)"
+    else:
+        doubt = ", with no measure of how far off that may be"
+    doubtful = any(note.warning and note.group == group for note in fit.notes)
+    return joined(
+        name,
+        " about ",
+        tag("strong.size", rounded(row["estimate"])),
+        f" people, or {_share(row['prevalence'])} of the population{doubt}.",
+        basic if trust.harmful else None,
+        joined(" ", tag("a.flag", "See the warnings.", href="#warnings")) if doubtful else None,
+    )
+
+
+def assumptions(fit: Estimate) -> str:
+    """The assumed factors in words, or nothing."""
+    assumed = []
+    for name, words in _FACTORS.items():
+        value = getattr(fit._options, name)
+        if isinstance(value, dict):
+            assumed += [f"a {words} of {number(own)} for {quoted(group)}" for group, own in value.items()]
+        elif value not in (None, 1):
+            assumed.append(f"a {words} of {number(value)}")
+    return " and ".join(assumed)
+
+
+def _caveat(fit: Estimate) -> str:
+    if isinstance(fit, GeneralizedEstimate):
+        return "The interval covers the sampling of both the survey and the members, and no other error."
+    stigma = (
+        "Where stigma keeps people from knowing that a contact belongs to a group (transmission error), its "
+        "true size is higher."
+    )
+    if assumed := assumptions(fit):
+        return f"{stigma} These figures assume {assumed}, and the intervals take that as exact."
+    return f"{stigma} No figure here allows for that."
+
+
+def _glossary(columns: dict[str, Any]) -> str:
+    meanings = {
+        "prediction": "The prediction interval is the one to quote for the true size. It assumes that a hidden "
+        "group errs as the known groups do.",
+        "sampling": "The sampling interval says only how much another sample would differ.",
+        "Basic": "The basic estimate scales up the share of the respondents' contacts who are in the group.",
+        "Degree": "A degree ratio below 1 means that members seem to know fewer people than usual, so that the "
+        "basic estimate is too low.",
+        "Correction": "The method applies only as much of its correction as the known groups support.",
+    }
+    used = [text for word, text in meanings.items() if any(word in column for column in columns)]
+    return " ".join(["Sizes are rounded to two digits.", *used])
+
+
+def trust_section(fit: Estimate, trust: Trust) -> Html:
+    # The callout already says that an adjustment did harm.
+    warnings = [told(note) for note in fit.notes if note.warning and note.code != "adjustment-harmful"]
+    return joined(
+        _callout(trust, tag("p.answer", trust.answer), tag("p", trust.detail)),
+        None if fit.validation is None else tag("p", _range_of_errors(fit.validation)),
+        tag("h3", counted(len(warnings), "warning"), id="warnings") if warnings else None,
+        items(warnings) if warnings else None,
+    )
+
+
+def _range_of_errors(tested: Validation) -> str:
+    ratios = tested.table["estimate"] / tested.table["size"]
+    return (
+        f"The method's estimates of the known groups ran from {rounded(ratios.min())} to {rounded(ratios.max())} "
+        f"times their true size, and {ratios.between(0.5, 2).sum()} of the {len(ratios)} were within a factor of "
+        "two. A hidden group may err in ways that no known group does."
+    )

@@ -1,0 +1,93 @@
+"""The report's page, and writing it."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from nsum._analysis.sensitivity import SensitivityOptions
+from nsum._errors import NsumError
+from nsum._options import pick, takes
+from nsum._phrases import counted, number, option, quoted
+from nsum._report import checks, figures, findings, methods, repeating
+from nsum._report.markup import Html, items, joined, tag
+from nsum._results import Estimate
+from nsum._tables import write_whole
+from nsum._tables.sources import as_path
+from nsum._version import __version__
+
+TITLE = "Estimated sizes of hidden groups"
+# The browser itself then refuses any script or request.
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
+    '<link rel="icon" href="data:,">'
+)
+
+
+@takes(SensitivityOptions)
+def write_report(
+    fit: Estimate, path: str | PathLike[str], *, title: str | None = None, **options: Any
+) -> Path:
+    """Write the report under this `title`, and return its path."""
+    return write_page(fit, path, title, pick(SensitivityOptions, options))
+
+
+def check_name(path: Any) -> None:
+    if not isinstance(path, str | PathLike):
+        raise NsumError(f"The report needs the name of a file, such as 'report.html', not {quoted(path)}.")
+    if as_path(path).suffix.lower() not in ("", ".html", ".htm"):
+        raise NsumError(
+            f"The report is a web page, so its name should end in .html, unlike {quoted(path)}. For a PDF, "
+            "print the page from a browser."
+        )
+
+
+def write_page(
+    fit: Estimate,
+    path: str | PathLike[str],
+    title: str | None,
+    tried: SensitivityOptions,
+    *,
+    inputs: Iterable[object] = (),
+    reading: dict[str, Any] | None = None,
+) -> Path:
+    """`inputs` are files that must not be replaced, and `reading` the options with which they were read."""
+    check_name(path)
+    if not isinstance(title, str | None):
+        raise NsumError(f"{option('title')} must be text, not {quoted(title)}.")
+    with write_whole(path, inputs=inputs) as temporary:
+        page = _page(fit, title or TITLE, tried, reading or {})
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return as_path(path)
+
+
+def _page(fit: Estimate, title: str, tried: SensitivityOptions, reading: dict[str, Any]) -> str:
+    plan, tally, trust = fit._scan.plan, fit._scan.tally, findings.trust_in(fit)
+    sections = {
+        "estimates": ("Estimates", findings.estimates(fit, trust)),
+        "trust": (trust.question, findings.trust_section(fit, trust)),
+        "figures": ("Figures", figures.section(fit)),
+        "sensitivity": ("How much the choices matter", checks.sensitivity(fit, tried)),
+        "data": ("The data", checks.data(fit)),
+        "methods": ("Methods", methods.section(fit)),
+        "repeat": ("Repeating this analysis", repeating.section(fit, tried, reading)),
+    }
+    header = tag(
+        "header",
+        tag("h1", title),
+        tag(
+            "p.subtitle",
+            f"From a network scale-up survey of {counted(tally.rows - tally.dropped, 'respondent')}, in a "
+            f"population of {number(plan.options.population)}.",
+        ),
+        tag("nav", items((tag("a", name, href=f"#{key}") for key, (name, _) in sections.items()), "ol")),
+    )
+    main = tag(
+        "main", (tag("section", tag("h2", name), body, id=key) for key, (name, body) in sections.items())
+    )
+    footer = tag("footer", f"Made with nsum {__version__}. This file holds no respondent's answers.")
+    style = tag("style", Html(Path(__file__).with_name("page.css").read_text(encoding="utf-8")))
+    head = tag("head", _HEAD, tag("title", title), style)
+    return joined(Html("<!doctype html>\n"), tag("html", head, tag("body", header, main, footer), lang="en"))
