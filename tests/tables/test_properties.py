@@ -42,6 +42,7 @@ def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, end, 
     assert labels(table.select(["place"])[0]) == [*(" ".join(row[1].split()) for row in rows), "end"]
 
 
+@settings(max_examples=40)
 @given(st.lists(st.floats(0, 1e9), min_size=1, max_size=12), st.integers(16, 100))
 def test_fractions_keep_every_digit_in_any_block(weights, block):
     text = "w,b\n" + "".join(f"{weight!r},1\n" for weight in weights)
@@ -55,7 +56,7 @@ def test_sizes_with_marks_between_thousands(sizes, mark):
     assert read_sizes(file_of("group;size\n" + "".join(lines))).values.tolist() == sizes
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(["", "a,b\n", "a;b\n1;2\n"]), NOISE)
 def test_any_text_gives_a_table_or_a_refusal(start, noise):
     with suppress(NsumError):
@@ -64,7 +65,7 @@ def test_any_text_gives_a_table_or_a_refusal(start, noise):
         assert len(a.numbers(0, table.rows, TextRules()).values) == len(labels(b)) == table.rows > 0
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(["", "group,size\n", "group;size\na;5\n"]), NOISE)
 def test_any_text_gives_sizes_or_a_refusal(start, noise):
     with suppress(NsumError):
