@@ -64,5 +64,6 @@ def add_pair_shares(
                 for group in range(known):
                     degree = rest - answers[row, group]
                     counted = weight if degree > noise else 0
-                    shares[left_out, group] += counted * answers[row, group] / (degree if degree > noise else 1)
+                    degree = degree if degree > noise else 1
+                    shares[left_out, group] += counted * answers[row, group] / degree
                     reach[left_out, group] += counted

@@ -9,8 +9,9 @@ cdef enum Kind:
 cdef enum:
     # Bytes of one row that a transposition moves at once.
     RUN = 16
-    TILE_OF_COLUMNS = 1024
-    TILE_OF_ROWS = 256
+    LONGEST_TILE = 1024
+    SHORTEST_TILE = 128
+    CACHE_BYTES = 524288
 
 cdef struct Place:
     const char* data
@@ -95,7 +96,8 @@ cdef class Layout:
     cdef Place* places
     # For each run, its columns in the order of their addresses.
     cdef Py_ssize_t* runs
-    cdef Py_ssize_t width, rows, run_count, tile_rows
+    cdef Py_ssize_t width, rows, run_count, tile_rows, row_stride
+    cdef uintptr_t first_address
 
     def __cinit__(self, list columns):
         cdef Place* place
@@ -120,7 +122,7 @@ cdef class Layout:
                 place.highest_valid = <uint64_t>0x7FEFFFFFFFFFFFFF if place.size == 8 else 0x7F7FFFFF
             else:
                 place.highest_valid = ~(<uint64_t>0) >> (64 - 8 * place.size + (place.kind == SIGNED))
-        self.find_runs()
+        self.plan_reading()
 
     def __dealloc__(self):
         cdef Py_ssize_t column
@@ -130,45 +132,69 @@ cdef class Layout:
         PyMem_Free(self.places)
         PyMem_Free(self.runs)
 
-    cdef find_runs(self):
+    cdef plan_reading(self):
         cdef Place* place
-        cdef Py_ssize_t column, member
+        cdef Py_ssize_t column, row_bytes = 0, strided = 0
         families = {}
         for column in range(self.width):
             place = &self.places[column]
+            row_bytes += place.size
             if place.stride == place.size:
-                place.ahead = Ahead(<uintptr_t>place.data, place.size)
+                place.ahead = Ahead(<uintptr_t>place.data, place.size * STRIP)
             else:
                 families.setdefault((place.stride, place.size), {})[<uintptr_t>place.data] = column
-        self.tile_rows = TILE_OF_ROWS if 2 * sum(map(len, families.values())) > self.width else TILE_OF_COLUMNS
+                strided += 1
+        # A transposed tile is in the cache twice.
+        copies = 2 if 2 * strided > self.width else 1
+        self.tile_rows = LONGEST_TILE // copies
+        while self.tile_rows > SHORTEST_TILE and self.tile_rows * row_bytes * copies > CACHE_BYTES:
+            self.tile_rows //= 2
         for (stride, size), columns in families.items():
-            addresses = sorted(columns)
-            for turn, address in enumerate(addresses):
-                place = &self.places[<Py_ssize_t>columns[address]]
-                if 0 < stride <= 8 * len(addresses) + 64:
-                    # Each column fetches its share of the next tile's rows.
-                    share = stride * self.tile_rows * turn // len(addresses)
-                    place.ahead = Ahead(addresses[0] + share, min(-(-stride // len(addresses)), 8))
-                if place.in_run or size < 4:
-                    continue
-                # The last run of a row may overlap the one before it.
-                for first in range(address, address - RUN, -size):
-                    members = [columns.get(neighbour) for neighbour in range(first, first + RUN, size)]
-                    if None not in members:
-                        for slot, member in enumerate(members):
-                            self.runs[4 * self.run_count + <Py_ssize_t>slot] = member
-                            self.places[member].in_run = True
-                        self.run_count += 1
-                        break
+            if size >= 4:
+                self.find_runs(columns, size)
+            if 0 < stride <= 8 * len(columns) + CACHE_LINE:
+                self.share_prefetching(columns, stride)
+
+    cdef find_runs(self, dict columns, object size):
+        """`columns` are by address, and have one size and stride."""
+        cdef Py_ssize_t slot, member
+        for address in sorted(columns):
+            if self.places[<Py_ssize_t>columns[address]].in_run:
+                continue
+            # The last run of a row may overlap the one before it.
+            for first in range(address, address - RUN, -size):
+                members = [columns.get(neighbour) for neighbour in range(first, first + RUN, size)]
+                if None not in members:
+                    for slot, member in enumerate(members):
+                        self.runs[4 * self.run_count + slot] = member
+                        self.places[member].in_run = True
+                    self.run_count += 1
+                    break
+
+    cdef share_prefetching(self, dict columns, Py_ssize_t stride):
+        """To keep memory busy, half of the next tile comes while transposing and half while summing."""
+        cdef Py_ssize_t turn, column, half = stride * self.tile_rows // 2, count = len(columns)
+        self.first_address, self.row_stride = min(columns), stride
+        for turn, column in enumerate(sorted(columns.values())):
+            self.places[column].ahead = Ahead(
+                self.first_address + half + half * turn // count, (stride * STRIP // 2 + count - 1) // count
+            )
 
     cdef void transpose(self, Py_ssize_t start, Py_ssize_t rows, char** targets) noexcept nogil:
         """Whole strips of every run. `targets` parallels `runs`."""
         cdef const Place* place
         cdef const char* cells
-        cdef Py_ssize_t strip, row, run
+        cdef Py_ssize_t strip, row, run, step = self.row_stride * STRIP // 2 // max(self.run_count, 1)
+        cdef uintptr_t ahead = self.first_address + (start + rows) * self.row_stride
         for strip in range(rows // STRIP):
             row = strip * STRIP
             for run in range(self.run_count):
+                if step:
+                    prefetch(ahead)
+                    prefetch(ahead + CACHE_LINE)
+                if step > 2 * CACHE_LINE:
+                    prefetch(ahead + 2 * CACHE_LINE)
+                ahead += step
                 place = &self.places[self.runs[4 * run]]
                 cells = place.data + (start + row) * place.stride
                 if place.size == 4:

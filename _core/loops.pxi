@@ -2,6 +2,7 @@
 
 cdef enum:
     STRIP = 16
+    CACHE_LINE = 64
     # Row i goes to accumulator i mod 8 at every vector width, which is why all give the same bits.
     ACCUMULATORS = 8
     SMALL = 32768
@@ -31,7 +32,7 @@ ctypedef fused stored:
     float
     double
 
-# Memory that the next tile will read: `step` bytes for each row of this one.
+# Memory that the next tile will read: `step` bytes for each strip of this one.
 cdef struct Ahead:
     uintptr_t address
     Py_ssize_t step
@@ -120,7 +121,7 @@ cdef inline void add_moments(
         for turn in range(rows // ACCUMULATORS):
             row = turn * ACCUMULATORS + lane
             prefetch(ahead.address)
-            ahead.address += ahead.step * REAL_LANES
+            ahead.address += ahead.step * REAL_LANES // STRIP
             if answer is double:
                 y = load_reals(answers + row)
             else:
@@ -170,9 +171,9 @@ cdef inline void add_exact_moments(
     for turn in range(rows // WHOLE_LANES):
         row = turn * WHOLE_LANES
         prefetch(ahead.address)
-        if ahead.step > 4:
-            prefetch(ahead.address + 64)
-        ahead.address += ahead.step * WHOLE_LANES
+        if ahead.step > CACHE_LINE:
+            prefetch(ahead.address + CACHE_LINE)
+        ahead.address += ahead.step * WHOLE_LANES // STRIP
         y = load_wholes(answers + row)
         sum_y = sum_y + y
         sum_yy = sum_yy + small_product(y, y)

@@ -10,7 +10,6 @@ cdef enum:
     DOUBLING_BINS = 40
     FRACTION_BIN = EXACT_BINS + DOUBLING_BINS
     BINS = FRACTION_BIN + 1
-    CACHE_LINE = 64
 
 cdef enum Gap:
     COUNTS_ZERO, DROPS_ROW, DROPS_CELL
@@ -139,9 +138,10 @@ cdef void clean_column(
     cdef double* spare = <double*>cells.cleaned
     cdef bint plain = bits <= place.highest_valid and highest < rule.lowest_code
     cdef uint32_t whole_cap = <uint32_t>min(rule.cap, <double>SMALL)
+    cdef bint stays_whole = place.kind != FLOATING and (highest <= rule.cap or whole_cap == rule.cap)
     cells.has_gaps = False
     cells.wholes = NULL
-    if plain and place.kind != FLOATING and highest < SMALL and (highest <= rule.cap or whole_cap == rule.cap):
+    if plain and stays_whole and highest < SMALL:
         cells.wholes = <const uint32_t*>raw
         if place.size != 4 or highest > rule.cap:
             cells.counts[CAPPED] += read_wholes(raw, place.size, tile.padded, whole_cap, <uint32_t*>spare)
@@ -184,9 +184,9 @@ cdef inline void count_value(double value, const Rule* rule, int64_t* bins) noex
     if not 0 <= value < INFINITY or (value >= rule.lowest_code and is_code(value, rule)):
         return
     if value < EXACT_BINS:
-        bins[<int>value] += 1
-        bins[FRACTION_BIN] += value != <int>value
+        bins[<int>value if value == <int>value else FRACTION_BIN] += 1
+    elif value != floor(value):
+        bins[FRACTION_BIN] += 1
     else:
         frexp(value / EXACT_BINS, &exponent)
         bins[EXACT_BINS + min(exponent, <int>DOUBLING_BINS) - 1] += 1
-        bins[FRACTION_BIN] += value != floor(value)
