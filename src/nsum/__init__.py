@@ -4,6 +4,7 @@ from nsum import simulate
 from nsum._analysis import check, compare, estimate, generalized, sensitivity, validate
 from nsum._errors import NsumError, NsumWarning
 from nsum._notes import Note
+from nsum._reproduce import reproduce
 from nsum._results import Calibration, Check, Estimate, GeneralizedEstimate, Validation
 from nsum._survey import Survey, read_survey, scan_survey
 from nsum._version import __version__
@@ -24,6 +25,7 @@ __all__ = [
     "estimate",
     "generalized",
     "read_survey",
+    "reproduce",
     "scan_survey",
     "sensitivity",
     "simulate",

@@ -17,7 +17,9 @@ from nsum._sums import Floats
 
 _LINE: dict[str, Any] = {"color": INK, "linewidth": 1.2}
 _LEFT, _SIZE = 48.0, SMALL - 0.5
-_MOST_NAMED, _MOST_NUMBERED, _NAME_REACH = 40, 120, 90.0
+_MOST_NAMED, _MOST_NUMBERED = 40, 120
+# How far a label may stand from its point: a share of the width, and points.
+_NAME_REACH, _NUMBER_REACH = 0.2, 180.0
 
 
 def calibration(facts: Facts) -> Chart:
@@ -115,7 +117,8 @@ def _labels(
         board, labels = Board((size[0], size[1]), points, line), {}
         for place in order:
             width = width_of(texts[place], _SIZE, bold=hidden[place])
-            if spot := board.place(place, width, _SIZE + 1, _NAME_REACH * (1 if place in named else 2)):
+            reach = _NAME_REACH * min(size[0], WIDE) if place in named else _NUMBER_REACH
+            if spot := board.place(place, width, _SIZE + 1, reach, strict=place in named):
                 labels[place] = texts[place], spot
             elif place in named:
                 break

@@ -9,9 +9,9 @@ from nsum._sums import Floats, Mask
 _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
 _ANGLES = np.radians([0, 180, 90, 270, *(angle for angle in range(15, 360, 15) if angle % 90)])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_ALONG = np.linspace(0.15, 1, 14)[:, None]
-# What covering the fitted line, and leading through a label or a point, cost in points of distance.
-_COST_OF_LINE, _COST_OF_CROSSING = 25.0, 40.0
+_ALONG = np.linspace(0.1, 1, 20)[:, None]
+# What covering the fitted line, and being hard to match to a point, cost in points of distance.
+_COST_OF_LINE, _COST_OF_FAULT = 25.0, 1000.0
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Board:
         self.boxes = np.hstack([points, np.full_like(points, _POINT_RADIUS)])
         self.leaders = np.empty((0, 2))
 
-    def place(self, point: int, width: float, height: float, reach: float) -> Spot | None:
-        """The best free spot within `reach` of the point, which is then taken."""
+    def place(self, point: int, width: float, height: float, reach: float, *, strict: bool) -> Spot | None:
+        """Take the best free spot within `reach`. Unless `strict`, its leader may cross another label."""
         origin, half = self.points[point], np.array([width, height]) / 2 + _PAD
         distances = np.append(_ADJACENT, np.arange(13, reach, 7.0))
         tips = (origin + distances[:, None, None] * _DIRECTIONS).reshape(-1, 2)
@@ -42,15 +42,17 @@ class Board:
         free[free] = ~_touching(middles[free], self.leaders, half).any(axis=1)
         if not free.any():
             return None
-        tried = np.flatnonzero(free)[:100]
+        tried = np.flatnonzero(free)[:150]
         tips, middles, adjacent = tips[tried], middles[tried], tried < len(_DIRECTIONS)
         paths = origin + (tips - origin)[:, None] * _ALONG
         labels = self.boxes[len(self.points) :]
         crossing = _touching(paths.reshape(-1, 2), labels[:, :2], labels[:, 2:]).any(axis=1)
-        # Without a leader, a label must not be as near to another point as to its own.
-        crowded = _touching(middles, self.points, half + _ADJACENT + 2).sum(axis=1) > 1
+        # Without a leader, a label near another point could be taken for that one's.
+        unclear = adjacent & (_touching(middles, self.points, half + _ADJACENT + 1).sum(axis=1) > 1)
         cost = cost[tried] + _COST_OF_LINE * _touching(middles, self.line, half).any(axis=1)
-        cost += _COST_OF_CROSSING * (10 * crossing.reshape(len(tips), -1).any(axis=1) + (adjacent & crowded))
+        cost += _COST_OF_FAULT * (crossing.reshape(len(tips), -1).any(axis=1) + 2 * unclear)
+        if strict and cost.min() >= _COST_OF_FAULT:
+            return None
         best = int(cost.argmin())
         self.boxes = np.vstack([self.boxes, np.append(middles[best], half)])
         if adjacent[best]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from nsum._plots.lettering import SMALL, width_of
 from nsum._plots.sheet import size_of
 
-_GAP = 9.0
+_GAP, _OVERHANG = 4.0, 12.0
 _LARGEST_LINEAR_ERROR = 1.5
 
 
@@ -62,9 +62,12 @@ def error_x(ax: Axes, errors: Any) -> None:
     ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
     margin = 0.04 * (np.arcsinh(high) + 1)
     ax.set_xlim(np.sinh(np.arcsinh(-1) - margin), np.sinh(np.arcsinh(high) + margin))
-    above = [[tick for tick in ticks if tick >= 1] for ticks in _log_ticks(1, high)]
-    tries = [[-1, -0.5, 0, 0.5, *above[0]], *([-1, 0, *ticks] for ticks in above)]
-    _set_ticks(ax, [*tries, *([0, *ticks[1:]] for ticks in above)], error_text)
+    above = [tick for ticks in reversed(list(_log_ticks(1, high))) for tick in ticks]
+    ticks: list[float] = []
+    for tick in dict.fromkeys([0, -1, *above, -0.5, 0.5]):
+        if len(_fitting(ax, [*ticks, tick], error_text)) > len(ticks):
+            ticks.append(tick)
+    _set_ticks(ax, [ticks], error_text)
 
 
 def is_compressed(errors: Any) -> bool:
@@ -72,7 +75,7 @@ def is_compressed(errors: Any) -> bool:
 
 
 def _even_ticks(low: float, high: float) -> Iterator[Any]:
-    for count in (8, 6, 4, 3, 2, 1):
+    for count in (7, 5, 4, 3, 2, 1):
         yield MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
 
 
@@ -84,19 +87,19 @@ def _log_ticks(low: float, high: float) -> Iterator[list[float]]:
         yield [10.0**decade for decade in decades if decade % stride == 0]
 
 
-def _set_ticks(ax: Axes, tries: Iterable[Any], text: Callable[..., str]) -> None:
-    """The first set of ticks whose labels have room."""
+def _fitting(ax: Axes, tried: Any, text: Callable[..., str]) -> list[float]:
+    """Those of the ticks that are on the axis, or none if their labels would touch."""
     (low, high), width = ax.get_xlim(), size_of(ax)[0]
     forward = ax.xaxis.get_transform().transform
     start, stop = forward(np.array([low, high]))
-    ticks = np.empty(0)
-    for tried in tries:
-        ticks = np.array([tick for tick in tried if low <= tick <= high], float)
-        places = (forward(ticks) - start) / (stop - start) * width
-        halves = np.array([width_of(text(tick), SMALL) / 2 for tick in ticks])
-        within = places + halves <= width + 2 * _GAP
-        ticks, places, halves = ticks[within], places[within], halves[within]
-        if (np.diff(places) >= halves[1:] + halves[:-1] + _GAP).all():
-            break
-    ax.set_xticks(ticks)
+    ticks = np.array(sorted(tick for tick in tried if low <= tick <= high), float)
+    places = (forward(ticks) - start) / (stop - start) * width
+    halves = np.array([width_of(text(tick), SMALL) / 2 for tick in ticks])
+    within = places + halves <= width + _OVERHANG
+    ticks, places, halves = ticks[within], places[within], halves[within]
+    return list(ticks) if (np.diff(places) >= halves[1:] + halves[:-1] + _GAP).all() else []
+
+
+def _set_ticks(ax: Axes, tries: Iterable[Any], text: Callable[..., str]) -> None:
+    ax.set_xticks(next(filter(None, (_fitting(ax, tried, text) for tried in tries)), []))
     ax.xaxis.set_major_formatter(FuncFormatter(text))

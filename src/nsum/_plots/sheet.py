@@ -40,11 +40,11 @@ class Sheet:
 
     figure: Figure
 
-    def __init__(self, width: float = WIDE, ax: Any = None, *, bare: bool = False) -> None:
+    def __init__(self, width: float = WIDE, ax: Any = None, *, bare: bool = False, subject: str = "") -> None:
         self.given: list[Axes] = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
         if ax is not None and not (self.given and all(isinstance(one, Axes) for one in self.given)):
             raise NsumError(f"{option('ax')} takes matplotlib axes, as from plt.subplots().")
-        self.width, self.bare = width, bare
+        self.width, self.bare, self.subject = width, bare, subject
         self.title = self.caption = ""
         self.key: list[tuple[str, str]] = []
         if self.given:
@@ -99,7 +99,8 @@ class Sheet:
         """The title and the caption as they are to be drawn."""
         if self.bare:
             return "", ""
-        return wrapped(self.title, room, LARGE, bold=True), wrapped(self.caption, room, SMALL)
+        title = f"{self.title}: {self.subject}" if self.subject else self.title
+        return wrapped(title, room, LARGE, bold=True), wrapped(self.caption, room, SMALL)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import pandas as pd
 from nsum._analysis.sensitivity import SensitivityOptions, sensitivity_of
 from nsum._phrases import counted, number
 from nsum._plots.scales import error_text, rounded
-from nsum._report.findings import told
 from nsum._report.markup import Html, group_name, items, joined, table, tag
+from nsum._report.notes import told
 from nsum._results import Estimate, GeneralizedEstimate
 from nsum._results.sensitivity import Span, choice_title, sensitivity_verdict, setting_text, spans
 from nsum._sums import divide

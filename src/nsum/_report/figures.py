@@ -21,7 +21,7 @@ _ORDER = ("estimates", "validation", "calibration", "degree-ratios", "slopes", "
 # Text stays text, which the browser sets in any script, and the same figure gives the same bytes.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "nsum"}
 # A printer cannot break a picture, so a long one is cut into pieces of about this height, in points.
-_TALLEST = 560
+_TALLEST = 680
 _FONT = re.compile(r"font-family: [^;\"]*;? ?")
 
 
@@ -76,7 +76,8 @@ def _panels(chart: Chart, sheet: Sheet, names: Iterator[str]) -> Iterator[Html]:
     """A picture a group, so that the page can lay them out for any width."""
     for group in chart.groups:
         chart.draw(sheet, [group])
-        name = tag("strong", group_name(group), " (hidden)") if group in chart.hidden else group_name(group)
+        name = tag("bdi", ([part, Html("<wbr>")] for part in re.split(r"(?<=[._])", group)))
+        name = tag("strong", name, " (hidden)") if group in chart.hidden else name
         yield tag("div", tag("p", name), _svg(sheet, next(names)))
         # Making axes takes longer than drawing on them.
         [ax] = sheet.given = sheet.figure.axes

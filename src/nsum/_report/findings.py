@@ -7,28 +7,15 @@ from typing import Any
 import numpy as np
 
 from nsum._estimators import BASIC, METHODS
-from nsum._notes import Note
 from nsum._phrases import counted, number, quoted
 from nsum._plots.scales import rounded
 from nsum._report.markup import Html, group_name, items, joined, table, tag
+from nsum._report.notes import told
 from nsum._results import Estimate, GeneralizedEstimate, Validation
 from nsum._results.display import between, figure, percent
 
 _NOISE_LEVEL = 0.05
 _FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
-# These notes quote one respondent's answer, or say where a hidden group was found.
-_WITHOUT_DETAIL = {
-    "absurd-answer": "{} has an answer far above all others. It may be a code or a slip.",
-    "answer-exceeds-size": "{} has an answer that is larger than the group can be.",
-    "dominant-cluster": "One cluster supplies most of the reports of {}. Check how it was interviewed.",
-}
-
-
-def told(note: Note) -> str:
-    """A note's message, less anything about a single respondent or place."""
-    return (
-        _WITHOUT_DETAIL[note.code].format(quoted(note.group)) if note.code in _WITHOUT_DETAIL else str(note)
-    )
 
 
 @dataclass(frozen=True)
@@ -170,7 +157,7 @@ def _caveat(fit: Estimate) -> str:
     )
     if assumed := assumptions(fit):
         return f"{stigma} These figures assume {assumed}, and the intervals take that as exact."
-    return f"{stigma} No figure here allows for that."
+    return f"{stigma} These estimates do not allow for that."
 
 
 def _glossary(columns: dict[str, Any]) -> str:
@@ -195,6 +182,11 @@ def trust_section(fit: Estimate, trust: Trust) -> Html:
         None if fit.validation is None else tag("p", _range_of_errors(fit.validation)),
         tag("h3", counted(len(warnings), "warning"), id="warnings") if warnings else None,
         items(warnings) if warnings else None,
+        tag(
+            "p.small", "A replicate is a resampled copy of the survey. The sampling interval comes from them."
+        )
+        if any(note.code.startswith("replicates-") for note in fit.notes)
+        else None,
     )
 
 

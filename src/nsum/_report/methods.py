@@ -64,7 +64,7 @@ def _data(fit: Estimate) -> Iterator[str]:
         f"{counted(tally.rows - tally.dropped, 'respondent')} in a population of {number(options.population)}."
     )
     if tally.dropped:
-        yield f"We had excluded {counted(tally.dropped, 'other respondent')} for a missing answer."
+        yield f"We excluded {counted(tally.dropped, 'further respondent')} for a missing answer."
     codes = {note.code for note in fit._scan.notes}
     steps = {
         "recoded": "Answers given as text were recoded to counts.",

@@ -87,7 +87,7 @@ def _page(fit: Estimate, title: str, tried: SensitivityOptions, reading: dict[st
     main = tag(
         "main", (tag("section", tag("h2", name), body, id=key) for key, (name, body) in sections.items())
     )
-    footer = tag("footer", f"Made with nsum {__version__}. This file holds no respondent's answers.")
+    footer = tag("footer", f"Made with nsum {__version__}. This file holds no respondent's row.")
     style = tag("style", Html(Path(__file__).with_name("page.css").read_text(encoding="utf-8")))
     head = tag("head", _HEAD, tag("title", title), style)
     return joined(Html("<!doctype html>\n"), tag("html", head, tag("body", header, main, footer), lang="en"))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from nsum._estimators import METHODS
 from nsum._phrases import quoted
 from nsum._results.display import Block, Grid, people
 
@@ -45,8 +46,9 @@ def spans(rows: pd.DataFrame) -> Iterator[Span]:
 def setting_text(choice: str, setting: str) -> str:
     if choice == "topcode":
         return "no top-code" if setting == NO_TOPCODE else f"top-code {setting}"
-    forms = {"left-out": f"without {quoted(setting)}", "transmission": f"rate {setting}"}
-    return forms.get(choice, quoted(setting))
+    if choice == "method":
+        return METHODS[setting].title
+    return f"without {quoted(setting)}" if choice == "left-out" else f"rate {setting}"
 
 
 def _moves(table: pd.DataFrame) -> pd.DataFrame:
@@ -94,16 +96,21 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
 
 
 def sensitivity_blocks(table: pd.DataFrame) -> list[Block]:
-    blocks: list[Block] = ["Each estimate's lowest and highest value, with one choice changed at a time."]
+    lines: list[list[str]] = []
     for group, rows in table.groupby("group", sort=False):
-        lines = [[_settings_text(span), people(span.low), people(span.high)] for span in spans(rows)]
-        blocks.append(Grid([f"{group}: {people(rows['baseline'].iloc[0])}", "Lowest", "Highest"], lines))
-    return [*blocks, table.attrs["verdict"]]
+        lines.append([str(group), people(rows["baseline"].iloc[0]), "", ""])
+        lines += [[f"  {_span_text(span)}", "", people(span.low), people(span.high)] for span in spans(rows)]
+    return [
+        "Each estimate's lowest and highest value, with one choice changed at a time.",
+        Grid(["Group and choice", "Estimate", "Lowest", "Highest"], lines),
+        table.attrs["verdict"],
+    ]
 
 
-def _settings_text(span: Span) -> str:
-    ends = (setting_text(span.choice, setting) for setting in (span.low_setting, span.high_setting))
-    return f"{choice_title(span.choice)} ({' to '.join(ends) if span.moves else 'no effect'})"
+def _span_text(span: Span) -> str:
+    form = quoted if span.choice == "left-out" else str
+    ends = f"{form(span.low_setting)} to {form(span.high_setting)}" if span.moves else "no effect"
+    return f"{span.choice}: {ends}"
 
 
 def choice_title(choice: str) -> str:

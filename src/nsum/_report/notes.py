@@ -1,0 +1,29 @@
+"""Notes as the report tells them: without anything about a single respondent or place."""
+
+import re
+
+from nsum._notes import Note
+from nsum._options import EstimateOptions, SurveyOptions, declared
+from nsum._phrases import quoted
+from nsum._report.markup import Html, joined, tag
+
+# These quote one respondent's answer, or say where a hidden group was found.
+_WITHOUT_DETAIL = {
+    "absurd-answer": "{} has an answer far above all others. It may be a code or a slip.",
+    "answer-exceeds-size": "{} has an answer that is larger than the group can be.",
+    "dominant-cluster": "One cluster supplies most of the reports of {}. Check how it was interviewed.",
+}
+# These end with a skipped line of the file, which may be a respondent's.
+_WITH_EXCERPT = ("lines-above-table", "lines-below-table")
+_OPTION = re.compile(
+    f"(?<= )`({'|'.join(field.name for field in declared(SurveyOptions, EstimateOptions))})`"
+)
+
+
+def told(note: Note) -> Html:
+    text = note.message
+    if note.code in _WITHOUT_DETAIL:
+        text = _WITHOUT_DETAIL[note.code].format(quoted(note.group))
+    elif note.code in _WITH_EXCERPT:
+        text = f"{text.partition(', starting with ')[0]}."
+    return joined(tag("code", part) if place % 2 else part for place, part in enumerate(_OPTION.split(text)))
