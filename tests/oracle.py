@@ -1,4 +1,4 @@
-"""The methods written out row by row and group by group, with no care for speed. It imports nothing of nsum."""
+"""The methods written out group by group, with no care for speed and nothing imported from nsum."""
 
 import itertools
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ class Sample:
 
 
 def samples(
-    frame, known, population, hidden=(), weights=None, degrees=None, missing="drop", missing_codes=(), topcode=None,
-    mean_of_sums=False,
+    frame, known, population, hidden=(), weights=None, degrees=None, missing="drop", missing_codes=(),
+    topcode=None, mean_of_sums=False,
 ):  # fmt: skip
     known = dict(known)
     answers = frame[[*known, *hidden]].astype(float)

@@ -24,6 +24,10 @@ class UnknownOptionError(NsumError, TypeError):
 class UnmatchedNamesError(NsumError):
     """Names that match no column of a table."""
 
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
 
 class ProblemsError(NsumError):
     """Several refusals found together. The message shows the first few and `problems` holds all."""

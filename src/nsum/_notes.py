@@ -27,6 +27,13 @@ class Note:
         return self.message
 
 
+@dataclass(frozen=True)
+class ValueNote(Note):
+    """A reader's doubt about one value of a column, which the survey's options may settle."""
+
+    value: float = 0.0
+
+
 def raise_warnings(notes: Iterable[Note]) -> None:
     """Raise the doubtful notes as warnings that point at the caller's own line."""
     for note in notes:

@@ -81,8 +81,8 @@ def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
     ]:
         yield Note(
             "held-out-not-positive",
-            f"{len(failed)} of the {len(held_out.groups)} held-out estimates had no positive value and count as "
-            f"size 0: {listed(failed)}.",
+            f"{len(failed)} of the {len(held_out.groups)} held-out estimates had no positive value and "
+            f"count as size 0: {listed(failed)}.",
         )
     gains = held_out.basic_errors - held_out.errors
     best = int(gains.argmax())
@@ -91,9 +91,10 @@ def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
         group, rest = held_out.groups[best], np.arange(len(gains)) != best
         yield Note(
             "influential-group",
-            f"One known group, {quoted(group)}, gives most of the adjustment's gain. Over the others the average "
-            f"error goes from {held_out.basic_errors[rest].mean():.0%} to {held_out.errors[rest].mean():.0%}. "
-            f"Check its size, and try {option('calibrate_on')} without it.",
+            f"One known group, {quoted(group)}, gives most of the adjustment's gain. Over the others the "
+            f"average error goes from {held_out.basic_errors[rest].mean():.0%} to "
+            f"{held_out.errors[rest].mean():.0%}. Check its size, and try {option('calibrate_on')} without "
+            "it.",
             group,
             warning=True,
         )

@@ -32,7 +32,7 @@ def saved(folder, frame, sizes):
 
 def table_of(result):
     assert result.exit_code == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout), index_col=0, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(result.stdout), index_col=0)
 
 
 def test_the_main_job_on_rwanda():
@@ -80,9 +80,9 @@ def test_flags_give_what_python_gives(tmp_path):
         survey_of(frame, sizes, **DESIGN, **options), calibrate_on=list(sizes)[:5], **fitting
     )
     flags = (
-        "--hidden h0 --hidden h1 --weights weight --strata stratum --clusters cluster --missing-codes -9,99 "
-        "--recode 2-5=3.5 --topcode k1=5 --topcode h0=9 --no-intercept --transmission h0=0.5 --level 0.8 --seed 4 "
-        "--replicates 50 --calibrate-on k0,k1,k2 --calibrate-on k3,k4"
+        "--hidden h0 --hidden h1 --weights weight --strata stratum --clusters cluster --missing-codes "
+        "-9,99 --recode 2-5=3.5 --topcode k1=5 --topcode h0=9 --no-intercept --transmission h0=0.5 --level "
+        "0.8 --seed 4 --replicates 50 --calibrate-on k0,k1,k2 --calibrate-on k3,k4"
     )
     arguments = ["estimate", *saved(tmp_path, frame, sizes), *flags.split(), "--missing-codes", "no, thanks"]
     got = table_of(run(*arguments, "--format", "csv"))

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 from reference import RWANDA, SINGAPORE, reference_path, survey_frames
@@ -119,7 +120,7 @@ def test_a_fraction_below_one_is_no_zero():
     frame["k0"] = frame.k0.replace(1, 0.5).replace(5, 5.5)
     row = survey_of(frame, sizes).describe().loc["k0"]
     assert row.zeros == (frame.k0 == 0).sum()
-    assert row.heaped_at_5 == frame.k0.isin([10, 15, 20, 25]).sum() / (frame.k0 >= 3).sum()
+    assert row.heaped_at_5 == frame.k0.isin([10, 15, 20, 25]).sum() / frame.k0.isin(range(3, 99)).sum()
 
 
 def test_check_lists_every_problem_at_once():
@@ -143,3 +144,15 @@ def test_check_goes_on_past_names_that_match_no_column():
     ] * 3
     assert list(result.table.index) == [*sizes, "h0"]
     assert nsum.check(frame, {"nurses": 50}, population=POPULATION).table is None
+
+
+def test_a_code_with_a_telling_label_is_a_warning_until_it_is_declared(tmp_path):
+    frame, sizes = made_up()
+    labels = {"h0": {8: "Don't know"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "survey.sav"), variable_value_labels=labels)
+    options = {"population": POPULATION, "hidden": ["H0"]}
+    found = note(nsum.read_survey(tmp_path / "survey.sav", sizes, **options), "labelled-code")
+    assert (found.group, found.warning) == ("H0", True)
+    assert codes(
+        nsum.read_survey(tmp_path / "survey.sav", sizes, **options, missing_codes={"H0": 8}), "H0"
+    ) == {"hidden-missing"}

@@ -134,6 +134,7 @@ def test_bad_tables_are_refused():
     frame, sizes = made_up()
     for data, known, message in [
         (frame.iloc[:0], sizes, "no rows"),
+        (pd.concat([frame, frame.sum(numeric_only=True).to_frame().T]), sizes, "holds the totals"),
         (frame.assign(k2=np.nan), sizes, "No rows are left.*'k2'"),
         (frame.assign(**dict.fromkeys(sizes, 0)), sizes, "Nobody reports"),
         (pd.concat([frame, frame.k0], axis=1), sizes, "Duplicate column"),

@@ -26,6 +26,7 @@ def test_frames_of_every_library_agree_and_stay_unchanged():
 
 def test_all_that_changes_is_counted():
     frame, sizes = made_up()
+    frame["k0"] = frame.k0.astype(float)
     frame.loc[[0, 1, 2], "k0"] = [99, np.nan, 99]
     frame.loc[[2, 3], "k1"] = [-9, 500]
     frame.loc[[4, 5], "h0"] = np.nan
@@ -36,7 +37,7 @@ def test_all_that_changes_is_counted():
         "Treated 3 answers with a missing code as missing: 2 in 'k0', 1 in 'k1'.",
         "Capped 1 answer at the top-code: 1 in 'k1'.",
         "Dropped 3 of 400 rows for a missing answer: 3 in 'k0', 1 in 'k1'.",
-        "Left out 2 rows (0.5%) with no answer for 'h0', for that group alone.",
+        "Left out 2 of 400 rows with no answer for 'h0', for that group alone.",
         "2 rows of weight 0 added nothing.",
     ]
     zero = survey_of(frame, sizes, **options, missing="zero")
@@ -106,7 +107,7 @@ def test_a_survey_is_immutable():
     known[:] = 1
     fit = nsum.estimate(survey)
     fit.known.iloc[:] = 1
-    frame.drop(columns="k0", inplace=True)
+    del frame["k0"]
     assert nsum.estimate(survey).hidden.equals(want)
 
 

@@ -17,8 +17,8 @@ def assumed_factors(plan: Plan, method: Method, options: EstimateOptions) -> tup
     """Their product for each hidden group."""
     if method.calibrated and options.degree_ratio is not None:
         raise NsumError(
-            f"{option('method', method.name)} estimates the degree ratio, so an assumed one would correct twice. "
-            f"Leave out {option('degree_ratio')}, or use {option('method', BASIC.name)}."
+            f"{option('method', method.name)} estimates the degree ratio, so an assumed one would correct "
+            f"twice. Leave out {option('degree_ratio')}, or use {option('method', BASIC.name)}."
         )
     factors = {name: plan.by_group(name, getattr(options, name), 1.0, hidden_only=True) for name in _FACTORS}
     product = np.prod(list(factors.values()), axis=0)

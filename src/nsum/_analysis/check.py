@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from nsum._errors import NsumError, ProblemsError
+from nsum._errors import NsumError, ProblemsError, UnmatchedNamesError
 from nsum._options import SurveyOptions, takes
 from nsum._results import Check
 from nsum._survey.description import describe
-from nsum._survey.opening import Opened, open_any
+from nsum._survey.opening import ABSENT, Opened, open_any
 from nsum._survey.scan import examine
 from nsum._tables import ReadOptions
 
@@ -18,13 +18,21 @@ def check(data: Any, known: Any, *, columns: Iterable[str] | None = None, **opti
 
     `data` is whatever `Survey`, `read_survey` or `scan_survey` takes.
     """
-    return check_of(lambda: open_any(data, known, options | {"columns": columns}))
+    return check_of(lambda more: open_any(data, known, options | more | {"columns": columns}))
 
 
-def check_of(opening: Callable[[], Opened]) -> Check:
+def check_of(opening: Callable[[dict[str, Any]], Opened]) -> Check:
+    """`opening` opens the survey with some more options."""
+    problems: tuple[str, ...] = ()
     try:
-        complete = examine(*opening(), step=1)
+        complete = examine(*opening({}), step=1)
+    except UnmatchedNamesError as error:
+        problems = (str(error),)
+        try:
+            complete = examine(*opening({ABSENT: error.names}), step=1)
+        except NsumError:
+            return Check(None, None, problems, ())
     except NsumError as error:
         return Check(None, None, error.problems if isinstance(error, ProblemsError) else (str(error),), ())
     table = describe(complete)
-    return Check(table, table.attrs["rows_of_zeros"], complete.problems, complete.notes)
+    return Check(table, table.attrs["rows_of_zeros"], (*problems, *complete.problems), complete.notes)

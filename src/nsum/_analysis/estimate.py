@@ -129,7 +129,10 @@ def excess_notes(plan: Plan, groups: tuple[str, ...], estimates: Floats) -> Iter
 
 
 def unreported_note(group: str) -> Note:
-    text = f"Nobody reports {quoted(group)}, so its estimate is 0. That is not evidence that the group is absent."
+    text = (
+        f"Nobody reports {quoted(group)}, so its estimate is 0. That is not evidence that the group is "
+        "absent."
+    )
     return Note("hidden-unreported", text, group, warning=True)
 
 
@@ -153,13 +156,16 @@ def _hidden_notes(plan: Plan, method: Method, evidence: Evidence, fit: Fit) -> I
             )
             yield Note("ratio-not-positive", text, group, warning=True)
         elif fit.size[place] == 0:
-            text = f"Only respondents of degree 0 report {name}, and {method.title} leaves those out. It gives 0."
+            text = (
+                f"Only respondents of degree 0 report {name}, and {method.title} leaves those out. It gives "
+                "0."
+            )
             yield Note("reports-without-degree", text, group, warning=True)
         if method.calibrated:
             slope, known = evidence.slope[place], evidence.slope[evidence.usable]
             if slope < known.min() or slope > known.max():
                 text = (
-                    f"The slope of {name}, {slope:.3g}, lies outside the known groups' slopes, {known.min():.3g} to "
-                    f"{known.max():.3g}. Its adjustment is an extrapolation."
+                    f"The slope of {name}, {slope:.3g}, lies outside the known groups' slopes, "
+                    f"{known.min():.3g} to {known.max():.3g}. Its adjustment is an extrapolation."
                 )
                 yield Note("extrapolation", text, group, warning=fit.line is not None)

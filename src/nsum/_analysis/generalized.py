@@ -48,8 +48,8 @@ def generalized(
 
     `members`, a frame or a file, has a column for each probe group: how many of the member's contacts in it
     know of the membership. `probes` gives the probe groups' sizes in the frame, as `known` does for a survey.
-    `weights`, `clusters` and `strata` are the second sample's. `member_options` are further options of `Survey`
-    or `read_survey` for it. It takes the survey's `missing_codes` and `recode` unless given its own.
+    `weights`, `clusters` and `strata` are the second sample's. `member_options` are its further options,
+    as for `read_survey`. It takes the survey's `missing_codes` and `recode` unless given its own.
     """
     frame, settings = scan_of(survey), EstimateOptions(**options)
     plan = frame.plan
@@ -65,7 +65,7 @@ def generalized(
         return divide(sums["y"], sums["weight"])[..., place : place + 1]
 
     def visibility(sums: Sums) -> Floats:
-        return divide(sums["y"].sum(axis=-1, keepdims=True), sums["weight"][..., :1]) / probe_total
+        return divide(sums["y"].sum(axis=-1, keepdims=True), sums["weight"][..., :1] * probe_total)
 
     basic = evidence_of(plan, frame.sums, settings).basic
     size = reports(frame.sums) / visibility(second.sums)

@@ -101,8 +101,9 @@ def held_out_or_refuse(
     if held_out := hold_out(method, evidence, scan.plan, gathered.pairs, nested=nested):
         return held_out
     raise NsumError(
-        f"Validating {method.title} takes at least {fewest_to_validate(method)} usable calibration groups, so that "
-        f"one can be held out, and this survey has {validated_groups(method, evidence).sum()}. Add known groups."
+        f"Validating {method.title} takes at least {fewest_to_validate(method)} usable calibration groups, "
+        f"so that one can be held out, and this survey has {validated_groups(method, evidence).sum()}. Add "
+        "known groups."
     )
 
 

@@ -1,5 +1,6 @@
 """The commands that analyse a survey."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from nsum._command.survey_input import SurveyInput, on_survey, read_options, wit
 from nsum._errors import NsumError
 from nsum._options import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, EstimateOptions
 from nsum._phrases import counted
-from nsum._results import Estimate, Grid, comparison_blocks
+from nsum._results import Block, Estimate, Grid, comparison_blocks
 from nsum._results.display import people, remarks
 
 NestedFlag = Annotated[
@@ -37,14 +38,13 @@ def demo() -> None:
     simulation = simulate.household()
     fit = _analysis.estimate(simulation.survey)
     truth = simulation.truth["size"]
-    rows = [
-        [group, *map(people, (truth[group], row.basic, row.estimate))] for group, row in fit.hidden.iterrows()
-    ]
-    blocks = [
+    sizes = fit.hidden[["basic", "estimate"]].itertuples()
+    rows = [[group, *map(people, (truth[group], *estimates))] for group, *estimates in sizes]
+    blocks: list[Block] = [
         "This household survey is simulated: its people and figures are not real.",
         *fit._blocks(),
         "Since the survey is simulated, the true sizes are known:",
-        Grid(["Group", "True size", "Basic", "Estimate"], rows),  # type: ignore[arg-type]
+        Grid(["Group", "True size", "Basic", "Estimate"], rows),
         "To get this survey as files, run: nsum simulate household -o demo",
     ]
     emit(blocks, fit.hidden, fit, fit.notes)
@@ -56,7 +56,7 @@ def check(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = Non
 
     Example: nsum check survey.sav --known sizes.csv --population 10718378 --hidden sex.workers,clients
     """
-    result = check_of(source.open)
+    result = check_of(lambda more: replace(source, options=source.options | more).open())
     table = pd.DataFrame() if result.table is None else result.table
     in_summary = form in (None, Format.table) and output is None
     blocks = [*result._blocks(), *(remarks(result.notes) if in_summary else ())]

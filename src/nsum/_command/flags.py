@@ -49,8 +49,8 @@ def read_by_group(name: str, texts: list[str]) -> float | dict[str, float]:
             key, sign, value = piece.rpartition("=")
             if not sign or key in values:
                 raise NsumError(
-                    f"{option(name)} takes one number, or NAME=NUMBER once for each name. {quoted(piece)} does "
-                    "not fit that."
+                    f"{option(name)} takes one number, or NAME=NUMBER once for each name. {quoted(piece)} "
+                    "does not fit that."
                 )
             values[key] = read_number(name, value)
     return values

@@ -46,7 +46,7 @@ class SurveyInput:
         return survey_of(scan(*self.open()))
 
     def open(self) -> Opened:
-        """Commas separate names, unless that names a column which the file lacks and the whole text does not."""
+        """Commas separate names, unless the file lacks those columns and has one of the whole name."""
         readings = list(islice(self._readings(), _MOST_READINGS))
         refusals = []
         with ExitStack() as stack:

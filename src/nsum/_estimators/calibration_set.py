@@ -49,8 +49,8 @@ def fit_or_refuse(method: Method, evidence: Evidence, plan: Plan) -> Fit:
         )
     if usable < FEWEST_CALIBRATION_GROUPS:
         raise NsumError(
-            "There is no spread in the respondents' degrees, so no slope can be fitted. Check that the rows are "
-            f"different respondents' answers, {instead}"
+            "There is no spread in the respondents' degrees, so no slope can be fitted. Check that the "
+            f"rows are different respondents' answers, {instead}"
         )
     if fit.ratio is not None and np.isnan(fit.ratio[evidence.usable]).all():
         raise NsumError(
@@ -65,8 +65,8 @@ def calibration_notes(method: Method, evidence: Evidence, plan: Plan) -> Iterato
     for place in np.flatnonzero(unreported):
         yield Note(
             "known-unreported",
-            f"Nobody reports the known group {quoted(plan.groups[place])}. Its size stays in the degrees, and it "
-            "is left out of the calibration and the validation.",
+            f"Nobody reports the known group {quoted(plan.groups[place])}. Its size stays in the degrees, "
+            "and it is left out of the calibration and the validation.",
             plan.groups[place],
         )
     if not method.calibrated:
@@ -80,7 +80,7 @@ def calibration_notes(method: Method, evidence: Evidence, plan: Plan) -> Iterato
     if (usable := int(evidence.usable.sum())) == FEWEST_CALIBRATION_GROUPS:
         yield Note(
             "few-calibration-groups",
-            f"With only {counted(usable, 'calibration group')} none can be held out, so there is no validation "
-            "and no prediction interval. Nothing shows whether the adjustment helps.",
+            f"With only {counted(usable, 'calibration group')} none can be held out, so there is no "
+            "validation and no prediction interval. Nothing shows whether the adjustment helps.",
             warning=True,
         )

@@ -90,7 +90,8 @@ def positions(
         if (position := lookup.get(fold(group))) is None:
             others = f" The {kind}s are {listed(groups)}." if groups else " There is none."
             raise NsumError(
-                f"{option(name)} names {quoted(group)}, which is not a {kind}.{suggestion(group, groups) or others}"
+                f"{option(name)} names {quoted(group)}, which is not a "
+                f"{kind}.{suggestion(group, groups) or others}"
             )
         if position in found:
             raise NsumError(f"{option(name)} names {quoted(groups[position])} twice. Name it once.")

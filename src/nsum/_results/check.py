@@ -44,11 +44,11 @@ class Check(Displayed):
                 for group, _, missing, zeros, mean, maximum, fives, tens, _ in self.table.itertuples()
             ]
             blocks += [
-                f"{counted(int(self.table['rows'].iloc[0]), 'row')}, of which {self.rows_of_zeros:,} report nobody "
-                "in any known group.",
+                f"{counted(int(self.table['rows'].iloc[0]), 'row')}, of which {self.rows_of_zeros:,} report "
+                "nobody in any known group.",
                 Grid(["Group", "Missing", "Zeros", "Mean", "Maximum", "Heaped at 5", "Heaped at 10"], rows),
-                "Heaping is the share of the larger answers that are multiples of 5, or of 10. Without rounding it "
-                "is at most about 20% and 10%.",
+                "Heaping is the share of the larger answers that are multiples of 5, or of 10. Without "
+                "rounding it is at most about 20% and 10%.",
             ]
         if self.problems:
             return [*blocks, Remarks("Problems to mend before any estimate", self.problems)]

@@ -39,6 +39,7 @@ def comparison_blocks(table: pd.DataFrame) -> list[Block]:
         "Each method's error on the known groups, each estimated as if hidden.",
         Grid(["Method", "Average error", "Reduction", "Log error", "Median estimate / size", "p"], rows),
         comparison_verdict(table),
-        "p is from a paired t test of the groups' errors against the basic estimate's, and under 0.05 counts as "
-        "more than noise. The average error rewards guessing low, so trust a gain only if the log error falls too.",
+        "p is from a paired t test of the groups' errors against the basic estimate's, and under 0.05 "
+        "counts as more than noise. The average error rewards guessing low, so trust a gain only if the "
+        "log error falls too.",
     ]

@@ -93,8 +93,8 @@ def _as_text(block: Block, width: int) -> str:
         # Names wrap, and on a narrow terminal the line runs over. A figure is never cut.
         width = max(width, min(widths[0], _NARROWEST_NAME) + sum(widths[1:]) + _GAP * len(widths[1:]))
         shown = Table(box=None, pad_edge=False, padding=(0, 0, 0, _GAP))
-        for place, title in enumerate(block.header):
-            shown.add_column(text(title), justify="right" if place else "left", no_wrap=place > 0)
+        for place, heading in enumerate(block.header):
+            shown.add_column(text(heading), justify="right" if place else "left", no_wrap=place > 0)
         for row in block.rows:
             shown.add_row(*map(text, row))
     page = io.StringIO()

@@ -17,7 +17,10 @@ from nsum._results.validation import Validation
 from nsum._survey import Scan, degrees_of
 from nsum._version import __version__
 
-PREDICTION_ADVICE = "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known groups do."
+PREDICTION_ADVICE = (
+    "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
+    "groups do."
+)
 SAMPLING_ADVICE = "The sampling interval says only how much another sample would differ."
 TRANSMISSION_ADVICE = (
     "Neither covers transmission error: where stigma keeps people from knowing that a contact belongs to the "

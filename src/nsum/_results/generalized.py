@@ -39,10 +39,10 @@ class GeneralizedEstimate(Estimate):
     @property
     def verdict(self) -> str:
         return (
-            f"In the second sample of {counted(self.members, 'member')}, a member is known as one to an estimated "
-            f"{self.visibility:,.1f} people. That allows for transmission error and the degree ratio, provided "
-            "that the sample represents the group and its members report accurately. The known groups cannot "
-            "test this, so there is no prediction interval."
+            f"In the second sample of {counted(self.members, 'member')}, a member is known as one to an "
+            f"estimated {self.visibility:,.1f} people. That allows for transmission error and the degree "
+            "ratio, provided that the sample represents the group and its members report accurately. The "
+            "known groups cannot test this, so there is no prediction interval."
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class RowStatistic:
-    """`terms` gives an array for each of `names`, with a value a cell, to be weighted and summed over rows."""
+    """`terms` gives an array for each of `names`, a value a cell, to be weighted and summed over rows."""
 
     names: tuple[str, ...]
     terms: Callable[[Rows], tuple[Floats, ...]]

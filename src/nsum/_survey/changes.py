@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from nsum._notes import Note
+from nsum._notes import Note, ValueNote
 from nsum._phrases import counted, listed, option, quoted
 from nsum._survey.design import Design
 from nsum._survey.plan import Plan
 from nsum._survey.tally import CAPPED, CODED, MISSING, RECODED, Tally
+from nsum._tables import fold
 
 _LARGE_SHARE = 0.1
 _MOST_COLUMNS_SHOWN = 6
@@ -39,19 +40,33 @@ def change_notes(plan: Plan, tally: Tally) -> Iterator[Note]:
         if tally.dropped > _LARGE_SHARE * tally.rows:
             yield Note(
                 "many-rows-dropped",
-                f"{tally.dropped / tally.rows:.0%} of the rows were dropped for a missing answer, most often in "
-                f"{quoted(names[int(causes.argmax())])}, and those left may not represent the population. "
-                f"Do without that column, or compare with {option('missing', 'zero')}.",
+                f"{tally.dropped / tally.rows:.0%} of the rows were dropped for a missing answer, most "
+                f"often in {quoted(names[int(causes.argmax())])}, and those left may not represent the "
+                f"population. Do without that column, or compare with {option('missing', 'zero')}.",
                 warning=True,
             )
     for position in range(plan.known, groups):
         if not is_zero and (count := int(missing[position])):
             group, large = plan.groups[position], count > _LARGE_SHARE * tally.rows
             doubt = " People who decline may differ from those who answer." * large
-            text = f"Left out {counted(count, 'row')} ({count / tally.rows:.1%}) with no answer for {quoted(group)}"
+            text = f"Left out {count:,} of {counted(tally.rows, 'row')} with no answer for {quoted(group)}"
             yield Note("hidden-missing", f"{text}, for that group alone.{doubt}", group, large)
     if tally.weightless:
         yield Note("zero-weights", f"{counted(tally.weightless, 'row')} of weight 0 added nothing.")
+
+
+def reader_notes(plan: Plan, tally: Tally) -> Iterator[Note]:
+    """A doubt about a value becomes a warning, unless that value is a missing code."""
+    columns = {fold(group): place for place, group in enumerate(plan.groups)}
+    if (degrees := plan.column_name("degrees")) is not None:
+        columns[fold(degrees)] = len(plan.codes) - 1
+    for note in tally.notes:
+        if not isinstance(note, ValueNote):
+            yield note
+        elif (place := columns.get(fold(note.group or ""))) is None:
+            yield Note(note.code, note.message, warning=True)
+        elif note.value not in plan.codes[place]:
+            yield Note(note.code, note.message, (*plan.groups, None, None)[place], warning=True)
 
 
 def design_notes(plan: Plan, tally: Tally, design: Design) -> Iterator[Note]:
@@ -64,8 +79,9 @@ def design_notes(plan: Plan, tally: Tally, design: Design) -> Iterator[Note]:
     if rr == 0 or 1 - wr / ww * wr / rr > 0.02 + 3 / plan.replicate_count:
         yield Note(
             "replicates-unlike-weights",
-            f"The replicate weights do not average to the rows' weights. {option('replicate_weights')} must be "
-            f"full weights, not multipliers, and {option('weights')} must be those that they were made from.",
+            f"The replicate weights do not average to the rows' weights. {option('replicate_weights')} must "
+            f"be full weights, not multipliers, and {option('weights')} must be those that they were made "
+            "from.",
             warning=True,
         )
 

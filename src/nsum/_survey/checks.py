@@ -27,8 +27,8 @@ _HIGHEST_MEAN_DEGREE = 20_000
 _HIGHEST_DEGREE_RATIO = 100
 
 
-def answer_checks(plan: Plan, tally: Tally, complete: bool) -> Iterator[Note]:
-    """`complete` says that the bins hold all rows."""
+def answer_checks(plan: Plan, tally: Tally, doubted: set[str | None], complete: bool) -> Iterator[Note]:
+    """`doubted` are the groups whose size looks wrong, or None for all. `complete` bins hold all rows."""
     groups, maxima = plan.groups, tally.maxima[: len(plan.groups)]
     # Most surveys use only the first few bins, and small ones are timed in milliseconds.
     used = int(np.searchsorted(_BIN_VALUES, maxima.max(), side="right"))
@@ -42,9 +42,13 @@ def answer_checks(plan: Plan, tally: Tally, complete: bool) -> Iterator[Note]:
         yield _code_note(groups[group], found, tally.bins[group], complete)
 
     highest = np.minimum(maxima, plan.caps)
-    limits = np.append(plan.sizes.values, np.full(len(groups) - plan.known, plan.options.population))
+    limits = np.full(len(groups), plan.options.population)
+    trusted = np.flatnonzero([not doubted & {name, None} for name in plan.sizes.names])
+    limits[trusted] = plan.sizes.values[trusted]
     for group in np.flatnonzero((highest > limits) | (highest >= _LOWEST_ABSURD)).tolist():
-        if maxima[group] not in codes.get(group, ()):
+        # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
+        comparable = highest[group] > limits[group] or tally.bins[group, -1] <= below[group, 1:].sum()
+        if comparable and maxima[group] not in codes.get(group, ()):
             yield from _size_of_answer(plan, group, highest[group], limits[group], below[group])
 
     recodes_fractions = any(count % 1 for count in (plan.options.recode or {}).values())
@@ -53,8 +57,9 @@ def answer_checks(plan: Plan, tally: Tally, complete: bool) -> Iterator[Note]:
     for group in np.flatnonzero(fractions * ~explained).tolist():
         yield Note(
             "fractional-answers",
-            f"{quoted(groups[group])} has {_at_least(fractions[group], complete, 'fractional answer')}, though it "
-            "should count people. Unless they are midpoints of ranges, check the column and its decimal mark.",
+            f"{quoted(groups[group])} has {_at_least(fractions[group], complete, 'fractional answer')}, "
+            "though it should count people. Unless they are midpoints of ranges, check the column and its "
+            "decimal mark.",
             groups[group],
             warning=True,
         )
@@ -88,13 +93,14 @@ def _size_of_answer(plan: Plan, group: int, highest: float, limit: float, below:
     )
     found = f"{quoted(name)} has an answer of {number(highest)}"
     if highest > limit:
-        whole = "group's size" if group < plan.known else "population"
+        whole = "population" if limit == plan.options.population else "group's size"
         yield Note(
             "answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True
         )
         return
     reports = below[1:].cumsum()
     usual = _BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
+    usual *= 2 if usual >= EXACT_BINS else 1
     if highest >= _ABSURD_FACTOR * usual:
         text = f"{found}, though 9 in 10 of the others are at most {number(usual)}. {remedy}"
         yield Note("absurd-answer", text, name, warning=True)
@@ -111,8 +117,8 @@ def _few_values(group: str, bins: Any, maximum: float) -> Iterator[Note]:
         yield Note("only-zero-and-one", text, group, warning=True)
     elif not bins[0]:
         text = (
-            f"{quoted(group)} has only the answers {listed(np.flatnonzero(bins), 9)}, and never 0, which suggests "
-            "codes of categories. If so, replace each by the count that it stands for."
+            f"{quoted(group)} has only the answers {listed(np.flatnonzero(bins), 9)}, and never 0, which "
+            "suggests codes of categories. If so, replace each by the count that it stands for."
         )
         yield Note("likely-categories", text, group, warning=True)
 
@@ -123,14 +129,17 @@ def _shared_maximum(maxima: Floats, plan: Plan) -> Iterator[Note]:
     if highest >= 20 and sharing >= 4 and (plan.caps > highest).any():
         yield Note(
             "shared-maximum",
-            f"The largest answer is {number(highest)} in {counted(sharing, 'group')}, so answers may have been "
-            "capped there when they were recorded.",
+            f"The largest answer is {number(highest)} in {counted(sharing, 'group')}, so answers may have "
+            "been capped there when they were recorded.",
         )
 
 
 def size_checks(plan: Plan, tally: Tally) -> Iterator[Note]:
     sizes, known, population = plan.sizes.values, plan.known, plan.options.population
     weight, x, _, y, _ = tally.moments[:, :known]
+    # One absurd answer is no reason to doubt the sizes.
+    heaviest = tally.maxima[len(plan.groups)] if "weights" in plan.number_roles else 1
+    y = np.maximum(y - np.minimum(tally.maxima[:known], plan.caps[:known]) * heaviest, 0)
     remedy = "Give every size as a number of people."
     mean_degree = population * y.sum() / weight[0] / sizes.sum()
     if (sizes <= 1).all():
@@ -140,15 +149,15 @@ def size_checks(plan: Plan, tally: Tally) -> Iterator[Note]:
         yield Note("sizes-like-proportions", text, warning=True)
     elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
         text = (
-            f"With these sizes the average respondent would know {mean_degree:,.0f} people. The sizes look like "
-            f"thousands or percentages, or some answers are no counts. {remedy}"
+            f"With these sizes the average respondent would know over {mean_degree:,.0f} people. The sizes "
+            f"look like thousands or percentages, or some answers are no counts. {remedy}"
         )
         yield Note("sizes-too-small", text, warning=True)
     else:
         implied = population * divide(y, x * plan.degree_scale[:known])
         for group in np.flatnonzero((sizes < 1) | (implied > _HIGHEST_DEGREE_RATIO * sizes)).tolist():
             text = (
-                f"The size of {quoted(plan.groups[group])}, {number(sizes[group])}, is far below what the answers "
-                f"imply. It may be in thousands or a proportion. {remedy}"
+                f"The size of {quoted(plan.groups[group])}, {number(sizes[group])}, is far below what the "
+                f"answers imply. It may be in thousands or a proportion. {remedy}"
             )
             yield Note("size-too-small", text, plan.groups[group], warning=True)

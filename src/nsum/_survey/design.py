@@ -108,14 +108,15 @@ class Design:
         if options.strata is not None:
             yield (
                 f"{'Stratum' if len(lone) == 1 else 'The strata'} {listed(lone)} "
-                f"{'has' if len(lone) == 1 else 'each have'} only one {'row' if self.clusters is None else 'cluster'}, "
-                "so no variance can be estimated there. Merge each with a similar stratum, or, if it was "
-                f"sampled with certainty, give {option('single_cluster', 'certainty')}."
+                f"{'has' if len(lone) == 1 else 'each have'} only one "
+                f"{'row' if self.clusters is None else 'cluster'}, so no variance can be estimated there. "
+                "Merge each with a similar stratum, or, if it was sampled with certainty, give "
+                f"{option('single_cluster', 'certainty')}."
             )
         elif self.clusters is not None:
             yield (
-                f"All rows are in one cluster, {listed([self.clusters[0][1]])}, so no variance can be estimated. "
-                f"Check the column of {option('clusters')}, or leave it out."
+                f"All rows are in one cluster, {listed([self.clusters[0][1]])}, so no variance can be "
+                f"estimated. Check the column of {option('clusters')}, or leave it out."
             )
 
     @cached_property

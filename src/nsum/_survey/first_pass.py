@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from operator import add
 
 import numpy as np
 
@@ -25,7 +24,9 @@ def sampling_step(source: Source) -> int:
 
 def first_pass(plan: Plan, source: Source, step: int) -> Tally:
     """The values of every `step`-th row are also counted, for the checks of shape."""
-    return source.reduce(partial(_tally_part, plan, step), add, plan.options.threads, "Reading the answers")
+    return source.reduce(
+        partial(_tally_part, plan, step), Tally.__add__, plan.options.threads, "Reading the answers"
+    )
 
 
 def _tally_part(plan: Plan, step: int, part: PartRows) -> Tally:

@@ -1,17 +1,21 @@
 """A survey whose parts are read on Dask's workers. Only sums come back."""
 
 import importlib
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial, reduce
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 from nsum._errors import NsumError
+from nsum._options.values import several
 from nsum._phrases import Language, current_language, option, printable, quoted, speaking
 from nsum._progress import advance
 from nsum._survey.sources import PartRows, Source
-from nsum._tables import Part, as_table
+from nsum._tables import Part, as_table, fold, open_parts
 
 Result = TypeVar("Result")
 
@@ -56,8 +60,16 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
 class OnDask(Source):
     """`pieces` are files, or delayed frames or arrays."""
 
-    def __init__(self, pieces: Sequence[Any], rows_hint: int, columns: Any, scheduler: Any) -> None:
+    def __init__(
+        self,
+        pieces: Sequence[Any],
+        rows_hint: int,
+        columns: Any,
+        scheduler: Any,
+        on_failure: Callable[[], None] | None = None,
+    ) -> None:
         self.pieces, self.rows_hint, self.columns, self.scheduler = pieces, rows_hint, columns, scheduler
+        self.on_failure = on_failure
 
     @classmethod
     def of_collection(cls, data: Any, wanted: Sequence[str], columns: Any, scheduler: Any) -> "OnDask":
@@ -70,7 +82,8 @@ class OnDask(Source):
             return cls(pieces, rows if rows > 0 else len(pieces) * _USUAL_PARTITION_ROWS, columns, scheduler)
         found = {column.name for column in as_table(data._meta, columns).select(wanted)}
         pieces = data[[label for label in data.columns if str(label) in found]].to_delayed()
-        return cls(pieces, len(pieces) * _USUAL_PARTITION_ROWS, None, scheduler)
+        blame = partial(_name_damaged_file, data, wanted)
+        return cls(pieces, len(pieces) * _USUAL_PARTITION_ROWS, None, scheduler, blame)
 
     def reduce(
         self,
@@ -98,11 +111,25 @@ class OnDask(Source):
             except NsumError:
                 raise
             except Exception as error:
+                if self.on_failure:
+                    self.on_failure()
                 raise NsumError(
-                    f"Dask could not compute the survey ({type(error).__name__}: {printable(str(error))[:600]}). "
-                    "No result is made from the other partitions. Mend or replace the input that this names."
+                    f"Dask could not compute the survey ({type(error).__name__}: "
+                    f"{printable(str(error))[:600]}). No result is made from the other partitions. Mend or "
+                    "replace the input that this names."
                 ) from error
         return result.value  # type: ignore[no-any-return]
+
+
+def _name_damaged_file(frame: Any, wanted: Sequence[str]) -> None:
+    """Dask's errors do not say which Parquet file is at fault, so read them here until one is refused."""
+    needed = set(map(fold, wanted))
+    for step in frame.expr.walk():
+        path = getattr(step, "path", None) if "Parquet" in type(step).__name__ else None
+        paths = [Path(one) for one in several(path) if isinstance(one, str | PathLike)]
+        if paths and all(one.exists() for one in paths):
+            for part in open_parts(paths, [name for name in step.columns if fold(name) in needed]):
+                deque(part.batches(), maxlen=0)
 
 
 class _Opaque:
@@ -129,14 +156,13 @@ def _work_on(
 
 def _wait(client: Any, root: Any, leaves: list[Any], what: str) -> Any:
     """Report the partitions done. Each is let go at once, so that workers keep only what is unmerged."""
-    distributed = _load("distributed")
     final, *waiting = client.compute(
         [root, *(leaf for leaf in leaves if leaf is not root)], optimize_graph=False
     )
     try:
         while not final.done():
             with suppress(TimeoutError):
-                distributed.wait([final], timeout=_SECONDS_BETWEEN_LOOKS)
+                final.exception(timeout=_SECONDS_BETWEEN_LOOKS)
             waiting = [future for future in waiting if not future.done()]
             advance(len(leaves) - len(waiting), len(leaves), what)
         return final.result()

@@ -16,17 +16,21 @@ from nsum._tables.columns import library_of
 from nsum._tables.sources import is_file_like
 
 Opened = tuple[Plan, Source]
+# Under this key, `given` may name columns to do without, so that a check can go on past them.
+ABSENT = "absent columns"
 
 
 def _plan(known: Any, given: Mapping[str, Any]) -> Plan:
     options = pick(SurveyOptions, given)
     sizes = read_sizes(known, options.known_columns, options.hidden, options=pick(ReadOptions, given))
-    return Plan(sizes, options)
+    plan = Plan(sizes, options)
+    return plan.without(given[ABSENT]) if given.get(ABSENT) else plan
 
 
 def open_any(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
     """A frame, a file, a folder or Dask data."""
-    refuse_unknown(given, ["columns", *(field.name for field in declared(SurveyOptions, ReadOptions))])
+    accepted = ["columns", *(field.name for field in declared(SurveyOptions, ReadOptions))]
+    refuse_unknown(given.keys() - {ABSENT}, accepted)
     if _is_on_dask(data) or (isinstance(data, str | os.PathLike) and os.path.isdir(data)):  # noqa: PTH112
         return open_stream(data, known, given)
     return open_file(data, known, given) if is_file_like(data) else open_frame(data, known, given)

@@ -1,8 +1,8 @@
 """What the options and the sizes say about the columns, before any row is read."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -161,18 +161,30 @@ class Plan:
 
     @cached_property
     def degree_scale(self) -> Floats:
-        """What turns each group's x into a degree. A last entry, beyond the groups, is for the row's total."""
+        """What turns each group's x into a degree, and last what turns the row's total into one."""
         if self.supplied_degrees:
             return np.ones(len(self.groups) + 1)
         in_degree = others(np.append(self.sizes.values, np.zeros(len(self.options.hidden) + 1)))
         return self.options.population / np.where(in_degree > 0, in_degree, np.nan)
 
+    def without(self, columns: Collection[str]) -> "Plan":
+        kept = [name not in columns for name in self.sizes.names]
+        if not any(kept):
+            raise NsumError("No known group matches a column.")
+        names = tuple(name for name in self.sizes.names if name not in columns)
+        changes: dict[str, Any] = {role: None for role in ROLES if self.column_name(role) in columns}
+        changes["hidden"] = [name for name in self.options.hidden if name not in columns]
+        return Plan(
+            replace(self.sizes, names=names, values=self.sizes.values[kept]), replace(self.options, **changes)
+        )
+
     def problems(self) -> Iterator[str]:
         population = self.options.population
         for position in np.flatnonzero(self.sizes.values > population):
             yield (
-                f"The size of {quoted(self.groups[position])}, {number(self.sizes.values[position])}, exceeds "
-                f"the population of {number(population)}. Correct the size or {option('population')}."
+                f"The size of {quoted(self.groups[position])}, {number(self.sizes.values[position])}, "
+                f"exceeds the population of {number(population)}. Correct the size or "
+                f"{option('population')}."
             )
 
     def _check_replicate_count(self) -> None:

@@ -51,16 +51,16 @@ def total_problems(plan: Plan, tally: Tally) -> Iterator[str]:
         worst = int(np.argmax(np.where(_drops_rows(plan), tally.counts[0], -1)))
         yield (
             f"No rows are left: all {tally.rows:,} have a missing answer. The most are in "
-            f"{column_phrase(plan, worst)}, with {tally.counts[0, worst]:,}. Do without that column, or count "
-            f"missing answers as 0 with {option('missing', 'zero')}."
+            f"{column_phrase(plan, worst)}, with {tally.counts[0, worst]:,}. Do without that column, or "
+            f"count missing answers as 0 with {option('missing', 'zero')}."
         )
     elif weight[0] == 0:
         yield f"No rows are left: every complete row has weight 0. Check the column of {option('weights')}."
     elif not (tally.moments < 1e150).all() or weight[0] < 1e-100:
         worst = int(np.argmax(tally.maxima)) if weight[0] >= 1e-100 else len(plan.groups)
         yield (
-            f"The values in {column_phrase(plan, worst)}, up to {tally.maxima[worst]:.3g}, are too extreme to "
-            "compute with. Correct or rescale them."
+            f"The values in {column_phrase(plan, worst)}, up to {tally.maxima[worst]:.3g}, are too extreme "
+            "to compute with. Correct or rescale them."
         )
     elif plan.supplied_degrees and x[0] == 0:
         yield f"Every supplied degree is 0. Check the column of {option('degrees')}, or leave it out."
@@ -114,7 +114,10 @@ def _bad_value(plan: Plan, column: int, finding: Finding) -> str:
 
 
 def _missing_value(plan: Plan, column: int, finding: Finding) -> str:
-    found = f"Found {counted(finding.count, 'missing value')} in {column_phrase(plan, column)}, {_first(finding)}."
+    found = (
+        f"Found {counted(finding.count, 'missing value')} in {column_phrase(plan, column)}, "
+        f"{_first(finding)}."
+    )
     if _is_weight(plan, column):
         return f"{found} Give every row a weight: 0 leaves the row out."
     return f"{found} Fill the gaps, or give {option('missing', 'drop')} or {option('missing', 'zero')}."

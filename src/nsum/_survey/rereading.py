@@ -32,6 +32,7 @@ class Pass(Protocol[Result]):
 
 def reread(scan: Scan, work: Pass[Result], what: str, *, with_units: bool = False) -> Result:
     on_part = partial(_reread_part, scan.plan, scan.design if with_units else None, work)
+    result: Result
     result, rows, moments = scan.source.reduce(
         on_part, partial(_merge, work), scan.plan.options.threads, what
     )

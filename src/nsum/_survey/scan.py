@@ -6,14 +6,15 @@ from typing import Any
 from nsum._errors import ProblemsError
 from nsum._notes import Note
 from nsum._sums import MOMENTS, Sums
-from nsum._survey.changes import change_notes, design_notes
+from nsum._survey.changes import change_notes, design_notes, reader_notes
 from nsum._survey.checks import answer_checks, size_checks
 from nsum._survey.design import Design
 from nsum._survey.first_pass import first_pass, sampling_step
 from nsum._survey.plan import Plan
 from nsum._survey.refusals import cell_problems, total_problems
-from nsum._survey.sources import Source
+from nsum._survey.sources import InMemory, Source
 from nsum._survey.tally import Tally
+from nsum._tables import Table, TextRules, refuse_totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +39,27 @@ def examine(plan: Plan, source: Source, step: int) -> Scan:
     """Make the pass, and list what is wrong without refusing it."""
     tally = first_pass(plan, source, step)
     design = Design.of(plan, tally)
+    if isinstance(source, InMemory):
+        _refuse_totals(plan, source.table, tally)
     in_data = list(cell_problems(plan, tally)) or list(total_problems(plan, tally))
     labelled = all(kind != "label" for kind, _, _ in tally.findings)
     problems = (*plan.problems(), *in_data, *(design.problems(plan) if labelled else ()))
-    notes = [*plan.sizes.notes, *tally.notes]
+    notes = [*plan.sizes.notes, *reader_notes(plan, tally)]
     if not in_data:
         notes += [*change_notes(plan, tally), *design_notes(plan, tally, design), *size_checks(plan, tally)]
     if tally.rows:
-        notes += answer_checks(plan, tally, complete=step == 1)
+        doubted = {note.group for note in notes if note.code.startswith("size") and note.warning}
+        notes += answer_checks(plan, tally, doubted, complete=step == 1)
     return Scan(plan, source, tally, design, tuple(notes), problems)
+
+
+def _refuse_totals(plan: Plan, table: Table, tally: Tally) -> None:
+    """A last row of totals holds the largest answer, and that is much quicker to rule out."""
+    place = int(tally.maxima[: len(plan.groups)].argmax())
+    if table.rows and table.source is None:
+        [column] = table.select([plan.groups[place]])
+        if column.numbers(table.rows - 1, table.rows, TextRules()).values[0] == tally.maxima[place]:
+            refuse_totals(table, table.select(plan.groups))
 
 
 def scan(plan: Plan, source: Source) -> Scan:

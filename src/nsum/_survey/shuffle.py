@@ -33,4 +33,4 @@ def _permute(values: NDArray[np.uint64], half_bits: NDArray[np.uint64], lists: C
         mixed ^= mixed >> np.uint64(29)
         mixed *= _MULTIPLIER
         left, right = right, left ^ ((mixed >> np.uint64(32)) & mask)
-    return (left << half_bits) | right
+    return np.asarray((left << half_bits) | right)

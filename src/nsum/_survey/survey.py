@@ -10,6 +10,7 @@ from nsum._notes import Note, raise_warnings
 from nsum._options import SurveyOptions, takes
 from nsum._phrases import counted, number
 from nsum._survey.description import describe
+from nsum._survey.design import changed_error
 from nsum._survey.opening import open_file, open_frame, open_stream
 from nsum._survey.rereading import check_unchanged
 from nsum._survey.scan import Scan, examine, scan
@@ -78,6 +79,8 @@ class Survey:
         from 6 up. `attrs["rows_of_zeros"]` counts the rows that report nobody in any known group.
         """
         complete = examine(self._scan.plan, self._scan.source, step=1)
+        if complete.problems:
+            raise changed_error()
         check_unchanged(self._scan, complete.tally.rows, complete.tally.moments)
         return describe(complete)
 
@@ -90,8 +93,9 @@ class Survey:
     def __repr__(self) -> str:
         dropped = f" ({self.rows_dropped:,} dropped)" if self.rows_dropped else ""
         return (
-            f"<Survey: {counted(self.rows, 'row')}{dropped}, {counted(self._scan.plan.known, 'known group')} and "
-            f"{len(self.hidden):,} hidden, population {number(self.population)}>"
+            f"<Survey: {counted(self.rows, 'row')}{dropped}, "
+            f"{counted(self._scan.plan.known, 'known group')} and {len(self.hidden):,} hidden, population "
+            f"{number(self.population)}>"
         )
 
 

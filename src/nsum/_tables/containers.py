@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nsum._errors import NsumError
-from nsum._notes import Note
+from nsum._notes import Note, ValueNote
 from nsum._phrases import counted, listed, number, option, quoted, suggestion
 from nsum._tables import limits
 from nsum._tables.isolation import Call, reader_process
@@ -170,9 +170,10 @@ def _load(
 def _undeclared_codes(name: str, values: Any, labels: dict[Any, str], source: str) -> Iterator[Note]:
     for code, label in labels.items():
         if isinstance(code, int | float) and _NO_ANSWER.search(fold(str(label))) and (values == code).any():
-            yield Note(
+            yield ValueNote(
                 "labelled-code",
                 f"{source} labels {number(code)} in {quoted(name)} as {quoted(label)}, but does not declare "
                 f"it missing. It counts as a number unless you give {option('missing_codes', [code])}.",
                 group=name,
+                value=code,
             )
