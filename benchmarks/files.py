@@ -1,0 +1,54 @@
+"""Reading and estimating, against only reading. `--rows 100000000` gives the large Parquet case."""
+
+import argparse
+import tempfile
+from collections import deque
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+from measuring import extra_memory, judge, race, resident_bytes
+
+import nsum
+
+
+def written(folder: Path, rows: int, form: Any) -> tuple[Path, dict[str, Any]]:
+    simulation = nsum.simulate.binomial(respondents=rows, hidden=2)
+    options = {"known": simulation.known, "population": simulation.population, "hidden": simulation.hidden}
+    return simulation.write(folder / form, form), options
+
+
+def estimated(reader: Any, path: Path, replicates: int = 0, **options: Any) -> nsum.Estimate:
+    return nsum.estimate(reader(path, **options), replicates=replicates)
+
+
+def decode(path: Path) -> None:
+    """Pyarrow's fastest way through a file that does not fit in memory, on all cores."""
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        deque(file.iter_batches(batch_size=131_072), maxlen=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=10_000_000, help="of the Parquet file")
+    rows = parser.parse_args().rows
+    with tempfile.TemporaryDirectory() as folder:
+        path, options = written(Path(folder), rows, "parquet")
+        ours = partial(estimated, nsum.scan_survey, path, **options)
+        peak = resident_bytes() + extra_memory(ours)
+        judge(f"{rows:,} × 50 in Parquet, memory of the process", peak / 1e6, high=1000, form="{:.0f} MB")
+        times = race({"nsum": ours, "pyarrow": partial(decode, path)}, 3)
+        judge(f"{rows:,} × 50 in Parquet, against decoding it", times["nsum"] / times["pyarrow"], high=1.3)
+        peak = resident_bytes() + extra_memory(lambda: race({"with intervals": partial(ours, 1000)}, 1))
+        judge("The same with intervals, memory of the process", peak / 1e6, high=1000, form="{:.0f} MB")
+
+        path, options = written(Path(folder), 1_000_000, "csv")
+        ours = partial(estimated, nsum.read_survey, path, **options)
+        times = race({"nsum": ours, "pandas": partial(pd.read_csv, path)}, 5)
+        judge("1,000,000 × 50 in CSV, against pandas.read_csv", times["nsum"] / times["pandas"], high=1.3)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""An estimate with 1,000 replicates and validation."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from measuring import answers, extra_memory, judge, race, reference_folder, rwanda
+
+import nsum
+
+DESIGN = {"weights": "indweight", "strata": "region", "clusters": "cluster"}
+
+
+def numpy_loop(frame: pd.DataFrame, sizes: "pd.Series[int]", population: float, hidden: list[str]) -> Any:
+    """Algorithm 1 on reweighted rows, with all that does not depend on the weights computed once."""
+    frame = frame.dropna(subset=sizes.index)
+    y, size, known = frame[[*sizes.index, *hidden]].to_numpy(float), sizes.to_numpy(float), len(sizes)
+    own = np.r_[size, np.zeros(len(hidden))]
+    d = population * (y[:, :known].sum(axis=1, keepdims=True) - y * (own > 0)) / (size.sum() - own)
+    cluster = frame.groupby(["region", "cluster"]).ngroup().to_numpy()
+    counts, rng = frame.groupby("region").cluster.nunique().tolist(), np.random.default_rng(0)
+    weights, replicates = frame.indweight.to_numpy(), []
+    for _ in range(1000):
+        draws = [np.bincount(rng.integers(n, size=n - 1), minlength=n) * n / (n - 1) for n in counts]
+        w = weights * np.concatenate(draws)[cluster]
+        mean_y, mean_d = w @ y / w.sum(), w @ d / w.sum()
+        centred = d - mean_d
+        slope = w @ (centred * y) / (w @ centred**2) / mean_y
+        basic = population * mean_y / mean_d
+        line = np.polyfit(slope[:known], size / basic[:known], 1)
+        replicates.append(np.maximum(basic * np.polyval(line, slope), 0)[known:])
+    return np.std(replicates, axis=0)
+
+
+def full_estimate(data: Any, sizes: Any, method: str = "degree-ratio", **options: Any) -> nsum.Estimate:
+    return nsum.estimate(nsum.Survey(data, sizes, **options), method=method)
+
+
+def main() -> None:
+    if folder := reference_folder():
+        frame, sizes, options = rwanda(folder)
+        survey = nsum.Survey(frame, sizes, **options, **DESIGN)
+        rivals = {
+            "nsum": partial(nsum.estimate, survey),
+            "NumPy loop": partial(numpy_loop, frame, sizes, **options),
+        }
+        np.testing.assert_allclose(rivals["nsum"]().hidden.se, rivals["NumPy loop"](), rtol=0.2)
+        times = race(rivals | {"guarded": partial(nsum.estimate, survey, method="guarded")}, 15)
+        judge("Rwanda, faster than a NumPy loop", times["NumPy loop"] / times["nsum"], low=15, form="{:.0f}×")
+        judge("Rwanda, guarded", times["guarded"], high=0.5, form="{:.2f} s")
+    array, sizes, options = answers(1_000_000)
+    labels = np.random.default_rng(0).integers(1000, size=len(array))
+    for name, design, target in (("1,000 clusters", {"clusters": labels}, 2), ("no clusters", {}, 10)):
+        work = partial(full_estimate, array, sizes, **options, **design)
+        judge(f"1,000,000 × 50, {name}, extra memory", extra_memory(work) / 1e6, high=500, form="{:.0f} MB")
+        times = race({"nsum": work, "guarded": partial(work, "guarded")}, 3)
+        judge(f"1,000,000 × 50, {name}", times["nsum"], high=target, form="{:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
