@@ -1,5 +1,7 @@
 """The simulation results and propositions of Laga, Kunke, McCormick and Niu."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -8,9 +10,14 @@ import nsum
 from nsum import simulate
 
 
-def reductions(simulator, seeds, **options):
-    surveys = (simulator(seed=seed, **options).survey for seed in range(seeds))
-    return np.array([100 * nsum.validate(survey, nested=False).reduction for survey in surveys])
+@cache
+def survey(simulator, seed, **options):
+    return simulator(seed=seed, **options).survey
+
+
+def reductions(simulator, seeds, method="degree-ratio", nested=False, **options):
+    surveys = (survey(simulator, seed, **options) for seed in range(seeds))
+    return np.array([100 * nsum.validate(own, method=method, nested=nested).reduction for own in surveys])
 
 
 def test_table_1_binomial():
@@ -19,7 +26,7 @@ def test_table_1_binomial():
 
 
 def test_appendix_binomial_with_a_power_a_group():
-    low, high = np.quantile(reductions(simulate.binomial, 20, power=[-2, -1, 1, 2]), [0.25, 0.75])
+    low, high = np.quantile(reductions(simulate.binomial, 20, power=(-2, -1, 1, 2)), [0.25, 0.75])
     assert 82 <= low <= high <= 90
 
 
@@ -30,6 +37,38 @@ def test_table_1_block_model():
 
 def test_block_model_with_true_degrees():
     assert 76 <= reductions(simulate.block_model, 8, true_degrees=True).mean() <= 80
+
+
+def test_guarded_keeps_90_percent_on_every_binomial_survey():
+    assert reductions(simulate.binomial, 20, "guarded", nested=True).min() >= 90
+
+
+def test_guarded_keeps_75_percent_on_every_block_model():
+    assert reductions(simulate.block_model, 8, "guarded", nested=True).min() >= 75
+
+
+def test_algorithm_1_does_harm_to_a_group_of_the_block_model_that_is_really_hidden():
+    assert abs(reductions(simulate.block_model, 8, nested=True) + 220).max() < 10
+
+    # The same by the paper's steps, in plain NumPy. The group's own slope is what it was as a known group.
+    sim = simulate.block_model(hidden="group_10")
+    known, hidden = sim.data[sim.known.index].to_numpy(float), sim.data["group_10"].to_numpy(float)
+    total = known.sum(axis=1)
+
+    def basic_and_slope(answers, degrees):
+        return 20_000 * answers.sum() / degrees.sum(), np.polyfit(degrees, answers / answers.mean(), 1)[0]
+
+    basics, slopes = np.transpose([basic_and_slope(own, (total - own) * 20 / 18) for own in known.T])
+    basic, slope = basic_and_slope(hidden, total * 20 / 19)
+    estimate = basic * np.polyval(np.polyfit(slopes, 1000 / basics, 1), slope)
+    table = nsum.validate(survey(simulate.block_model, 0)).table
+    assert table.loc["group_10", "estimate"] == pytest.approx(estimate, rel=1e-9)
+    assert slope < slopes.min()
+    assert estimate < 860 < 980 < basic
+
+
+def test_with_true_degrees_the_block_model_needs_no_nesting():
+    assert 76 <= reductions(simulate.block_model, 8, nested=True, true_degrees=True).mean() <= 80
 
 
 @pytest.fixture(scope="module")

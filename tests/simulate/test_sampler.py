@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nsum.simulate._sampler import _poisson_tables, _propose, draw_binomial
+from nsum.simulate._sampler import _keeping_chance, _poisson_tables, _propose, _rejection_bound, draw_binomial
 
 
 def chi_square_p(draws, distribution):
@@ -55,16 +55,29 @@ def test_certain_outcomes():
 
 def test_tables_invert_the_poisson_distribution_in_every_slot():
     class MiddleOfEachSlot:
-        def integers(self, high, size, dtype=None):
-            return np.broadcast_to(np.arange(high), size) if dtype else np.full(size, high // 2)
+        def integers(self, high, size):
+            return np.full(size, high // 2)
 
     tables = _poisson_tables()
     chosen = np.array([0, 1, 31, 200, 510, 511])[:, None]
-    counts = tables.draw(MiddleOfEachSlot(), chosen.repeat(2048, axis=1))
+    counts = tables.draw(MiddleOfEachSlot(), chosen, np.arange(2048))
     assert (counts == stats.poisson.ppf((np.arange(2048) + 0.5) / 2048, tables.means[chosen])).all()
 
 
 def test_few_proposals_are_rejected_in_the_range_of_real_surveys():
     rng = np.random.default_rng(0)
-    _, (rejected,) = _propose(rng, rng.integers(10, 1000, 50_000), rng.uniform(0, 0.1, 50_000))
+    _, rejected = _propose(rng, rng.integers(10, 1000, 50_000), rng.uniform(0, 0.1, 50_000))
     assert rejected.size < 0.06 * 50_000
+
+
+def test_the_cheap_bound_never_keeps_what_the_exact_test_could_reject():
+    rng, size = np.random.default_rng(0), 1_000_000
+    trials = (2 ** rng.uniform(-1, 15, size)).astype(np.int64)
+    chance = 10 ** -(rng.uniform(0, 4, size) ** 2)
+    chance = np.r_[0, 1, 1e-40, 1e-60, np.where(rng.random(size) < 0.3, 1 - chance, chance)[4:]]
+    table = np.minimum(32 * np.sqrt(trials * chance), 511).astype(np.int32)
+    counts = np.minimum(rng.poisson(_poisson_tables().means[table] * rng.uniform(0.5, 1.5, size) + 0.3), 415)
+    bound = _rejection_bound(*(own.astype(np.float32) for own in (trials, chance, table)), counts)
+    rejection = 1 - _keeping_chance(trials, chance, table, counts)
+    assert (bound < 1).mean() > 0.5
+    assert not (bound < rejection + 0.001)[bound < 1].any()

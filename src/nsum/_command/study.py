@@ -1,5 +1,6 @@
 """The command that runs a simulation study."""
 
+import re
 from contextlib import suppress
 from dataclasses import Field
 from typing import Annotated, Any
@@ -21,6 +22,7 @@ from nsum.simulate._study.design import SIMULATORS, network_inputs, simulator_na
 from nsum.simulate._study.options import AnalysisOptions, StudyOptions
 
 _PLOT_FORMATS = ("png", "pdf", "svg")
+_GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
 
 
 def _pairs(help: str, metavar: str) -> Any:
@@ -89,6 +91,11 @@ def _texts(name: str, pairs: list[str] | None) -> dict[str, list[str]]:
 
 
 def _items(texts: list[str]) -> list[str]:
+    if doubtful := [text for text in texts if _GROUPED_DIGITS.fullmatch(text)]:
+        raise NsumError(
+            f"In --grid, {quoted(doubtful[0])} may be one number or several. Leave out commas for thousands, "
+            "or separate the values with ;."
+        )
     pieces = (piece.strip() for text in texts for piece in text.split(";" if ";" in text else ","))
     return [piece for piece in pieces if piece]
 

@@ -20,7 +20,7 @@ from nsum.simulate._sampler import Counts, Floats, draw_binomial
 Result = TypeVar("Result")
 
 # These three fix which survey a seed gives.
-_CELLS_IN_CACHE = 40_000
+_CELLS_IN_CACHE = 80_000
 _BLOCK_CELLS = 2**21
 _MOST_BLOCK_ROWS = 2**15
 

@@ -14,6 +14,7 @@ from nsum._errors import NsumError
 from nsum._notes import Note, raise_warnings
 from nsum._options import checked, takes
 from nsum._phrases import listed, option, quoted
+from nsum._progress import advance
 from nsum.simulate._arguments import group_names, hidden_groups, sample_size
 from nsum.simulate._graph import adjacency, all_nodes, degrees_of, read_edges
 from nsum.simulate._memberships import read_memberships
@@ -81,6 +82,7 @@ class _NetworkModel(Model):
         for place, group in enumerate(members):
             _, contacts = self._ties_in_the_know(group)
             self._answers[place] = np.bincount(contacts, minlength=len(nodes))[self._sample]
+            advance(place + 1, len(members), "Counting contacts")
 
     def _choose(self, available: int, count: int, purpose: str, place: int = 0) -> Counts:
         return np.sort(self.stream(purpose, place).choice(available, count, replace=False))

@@ -56,7 +56,7 @@ class Simulation:
 
     @property
     def hidden(self) -> list[str]:
-        return list(self.truth.index[self.truth["hidden"].to_numpy()])
+        return self.truth.index[self.truth["hidden"].to_numpy()].tolist()
 
     @cached_property
     def data(self) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """A study's table as a figure. It uses no pyplot, and so leaves the backend and the settings alone."""
 
-import textwrap
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +10,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nsum._errors import NsumError
 from nsum._options.values import names, one_of
-from nsum._phrases import listed, printable
+from nsum._phrases import listed
+from nsum._plots.lettering import name_of, style, wrapped
+from nsum._plots.sheet import Picture
 from nsum.simulate._study.result import TARGETS, TITLES, setting_names
 from nsum.simulate._study.summary import MEASURES
 
@@ -20,7 +21,7 @@ _COLOURS = ("#555555", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
 _MARKERS = "osD^vP"
 _PANELS_A_ROW = 2
 _TALLEST_PANEL = 12
-_AS_TEXT = {"parse_math": False, "usetex": False}
+_LABEL_WIDTH = 150
 
 
 def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level: float) -> Figure:
@@ -41,14 +42,14 @@ def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level:
     columns = min(_PANELS_A_ROW, len(panels))
     lines = -(-len(panels) // columns)
     height = min(_TALLEST_PANEL, 1 + len(settings) * (0.2 + 0.12 * len(methods)))
-    figure = Figure(figsize=(2 + 4 * columns, 0.8 + lines * height), layout="constrained")
+    figure = Picture(figsize=(2 + 4 * columns, 0.8 + lines * height), layout="constrained")
     for place, (target, measure, rows) in enumerate(panels):
         axes = figure.add_subplot(lines, columns, place + 1)
         _draw(axes, rows, measure, settings, methods)
         axes.set_title(TARGETS[target], loc="left", fontsize="medium")
         axes.axvline(level if measure.endswith("coverage") else 0, color="0.6", linewidth=0.8, zorder=0)
-        labels = ["" if place % columns else textwrap.fill(printable(name), 32) for name in settings]
-        axes.set_yticks(range(len(settings)), labels, **_AS_TEXT)
+        labels = ["" if place % columns else wrapped(name_of(name), _LABEL_WIDTH) for name in settings]
+        axes.set_yticks(range(len(settings)), labels, **style("".join(labels)))
     title = "Bars: ± 2 Monte Carlo errors" + ". Failed repeats are left out" * bool(table["failed"].any())
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=len(methods), title=title, frameon=False)

@@ -10,13 +10,15 @@ import numpy as np
 
 from nsum._analysis.estimate import estimate_of
 from nsum._analysis.validate import gather_to_validate, held_out_or_refuse
+from nsum._errors import ProblemsError
 from nsum._estimators import METHODS
 from nsum._options import EstimateOptions
 from nsum._phrases import speaking
 from nsum._sums import Floats
-from nsum._survey import Scan
+from nsum._survey import Plan, Scan
 from nsum._survey.opening import open_frame
-from nsum._survey.scan import scan
+from nsum._survey.scan import examine
+from nsum._survey.sources import Source
 from nsum.simulate._simulation import Simulation
 from nsum.simulate._study.design import Design
 
@@ -34,9 +36,10 @@ _FAILURES = (ValueError, ArithmeticError)
 def run_repeat(design: Design, key: Key) -> list[Row]:
     with speaking(design.language):
         simulation = design.simulation(*key)
-        options = {"population": simulation.population, "hidden": simulation.hidden, "threads": 1}
+        hidden = simulation.hidden
+        options = {"population": simulation.population, "hidden": hidden, "threads": 1}
         opened = open_frame(simulation.data, simulation.known, options | simulation.design)
-        scanned = cache(partial(scan, *opened))
+        scanned = cache(partial(_scan, *opened))
         methods = [METHODS[name] for name in design.methods]
         gathered = cache(lambda: gather_to_validate(scanned(), methods, design.estimate, design.nested))
         rows: list[Row] = []
@@ -47,15 +50,23 @@ def run_repeat(design: Design, key: Key) -> list[Row]:
                 rows.append(labels | _errors(held.sizes, held.basic, held.estimates))
             except _FAILURES as error:
                 rows.append(labels | {"failure": str(error)})
-            if simulation.hidden:
+            if hidden:
                 labels = {"method": method.name, "target": HIDDEN}
                 own = replace(design.estimate, method=method.name, seed=design.seed_of(key[1]))
                 try:
                     scores = list(_hidden_scores(simulation, scanned(), own))
                 except _FAILURES as error:
-                    scores = [{"group": group, "failure": str(error)} for group in simulation.hidden]
+                    scores = [{"group": group, "failure": str(error)} for group in hidden]
                 rows += [labels | row for row in scores]
         return rows
+
+
+def _scan(plan: Plan, source: Source) -> Scan:
+    """Samples just one row for the checks of heaping and codes, whose notes a study has no use for."""
+    result = examine(plan, source, step=source.rows_hint)
+    if result.problems:
+        raise ProblemsError(result.problems)
+    return result
 
 
 def _errors(sizes: Floats, basic: Floats, estimates: Floats) -> Row:

@@ -1,5 +1,6 @@
 """Repeats on local cores or on Dask. Each is handed over as soon as it ends, in any order."""
 
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -12,32 +13,48 @@ from nsum._progress import listening
 from nsum._survey.on_dask import dask_client
 from nsum._threads import usable_cores
 from nsum.simulate._study.design import Design
+from nsum.simulate._study.processes import Processes
 from nsum.simulate._study.repeat import Key, Row, run_repeat
 
 Keep = Callable[[Key, list[Row]], None]
 
 _QUEUED_A_THREAD = 4
 _SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_TO_JUDGE = 0.5
+_SECONDS_WORTH_PROCESSES = 5.0  # One takes about a second to start.
 
 
 def run_locally(design: Design, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
-    threads, stopped = threads or usable_cores(), Event()
+    count, stopped, processes = threads or usable_cores(), Event(), Processes(design)
+    began, done = time.monotonic(), 0
 
-    def leave_if_stopped(done: float, total: float, what: str) -> None:
+    def leave_if_stopped(*_: object) -> None:
         if stopped.is_set():
             raise CancelledError
 
     def work(key: Key) -> list[Row]:
+        if rows := processes.run(key):
+            return rows
+        leave_if_stopped()
         # A large survey reports its progress often, and each report is a chance to stop.
         with listening(leave_if_stopped):
             return run_repeat(design, key)
 
-    pool = ThreadPoolExecutor(threads)
+    def keep_and_look_ahead(key: Key, rows: list[Row]) -> None:
+        nonlocal done
+        keep(key, rows)
+        done, spent = done + 1, time.monotonic() - began
+        is_long = spent > _SECONDS_TO_JUDGE and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
+        if is_long and not processes.started:
+            processes.start(min(count, usable_cores(), len(keys) - done) - 1)
+
+    pool = ThreadPoolExecutor(count)
     try:
-        _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: threads, keep)
+        _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: count, keep_and_look_ahead)
     finally:
         stopped.set()
         pool.shutdown(wait=False, cancel_futures=True)
+        processes.close()
 
 
 def run_on_dask(design: Design, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:

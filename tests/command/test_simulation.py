@@ -1,0 +1,220 @@
+"""`nsum simulate` and `nsum study` against the Python functions."""
+
+import inspect
+import io
+import json
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import nsum
+from nsum import simulate
+from nsum._command import app
+
+SIMULATORS = ["binomial", "block-model", "household", "from-network"]
+EDGES = pd.DataFrame(np.random.default_rng(0).integers(120, size=(1500, 2)), columns=["source", "target"])
+GROUPS = pd.DataFrame({"node": range(120), "group": ["2", "a,b", "c", "d", "e", "f"] * 20})
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    EDGES.to_csv("edges.csv", index=False)
+    GROUPS.to_csv("groups.csv", index=False)
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def frame(result, **options):
+    return pd.read_csv(io.StringIO(result.stdout), **options)
+
+
+@pytest.mark.parametrize("name", [*SIMULATORS, "study"])
+def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
+    commands = get_command(app).commands
+    command = commands[name] if name == "study" else commands["simulate"].commands[name]
+    flags = {word for parameter in command.params for word in parameter.opts}
+    options = [*inspect.signature(getattr(simulate, name.replace("-", "_"))).parameters]
+    options += [] if name == "study" else ["folder", "format", "overwrite"]
+    assert {f"--{own.replace('_', '-')}" for own in options if own not in ("network", "simulator")} <= flags
+    assert "Example: nsum" in command.help
+
+
+@pytest.mark.parametrize(
+    ("line", "simulation"),
+    [
+        (
+            "binomial --respondents 5e2 --groups 8 --power=-1,2 --hidden 2 --seed 4 --true-degrees",
+            simulate.binomial(respondents=500, groups=8, power=[-1, 2], hidden=2, seed=4, true_degrees=True),
+        ),
+        (
+            "block-model --group-size 50 --within 0.6,0.9 --hidden group_02,group_05 --format parquet",
+            simulate.block_model(group_size=50, within=(0.6, 0.9), hidden=["group_02", "group_05"]),
+        ),
+        (
+            "household --clusters 16 --transmission sex_workers=0.5 --barrier 0.001",
+            simulate.household(clusters=16, transmission={"sex_workers": 0.5}, barrier=0.001),
+        ),
+        (
+            "from-network edges.csv --groups groups.csv --respondents 90 --hidden 2",
+            simulate.from_network(EDGES, GROUPS, respondents=90, hidden="2"),
+        ),
+        (
+            "from-network edges.csv --groups groups.csv --hidden a,b",
+            simulate.from_network(EDGES, GROUPS, hidden="a,b"),
+        ),
+    ],
+)
+def test_the_command_that_it_prints_estimates_the_same_survey(line, simulation):
+    printed = run(f"simulate {line} -o 'my survey'").stdout.splitlines()[-1]
+    hidden = frame(run(printed.removeprefix("nsum ") + " --replicates 50 --format csv"), dtype={"group": str})
+    expected = nsum.estimate(simulation.survey, replicates=50).hidden
+    assert hidden["group"].tolist() == list(expected.index)
+    np.testing.assert_allclose(hidden[expected.columns], expected, rtol=1e-9)
+
+
+def test_files_are_replaced_only_on_request():
+    run("simulate binomial --respondents 10 -o out")
+    assert "--overwrite" in run("simulate binomial --respondents 20 -o out", 2).stderr
+    run("simulate binomial --respondents 20 -o out --overwrite")
+    assert len(pd.read_csv("out/survey.csv")) == 20
+
+
+@pytest.mark.parametrize(
+    ("edges", "groups", "answers"),
+    [
+        ("# A comment\n1\t2\n2\t10\n", "node,x\n1,1\n2,0\n10,1\n", {"node": [1, 2, 10], "x": [0, 2, 0]}),
+        ("1 2\n2  10\n", "node;x\n1;TRUE\n2;NA\n10;FALSE\n", {"node": [1, 2, 10], "x": [0, 1, 0]}),
+        ("w,To,From\n1,07,7\n", "node,year\n07,2006.0\n7,\n", {"node": ["07", "7"], "year_2006": [0, 1]}),
+        ("\ufeffsource,target\r\nNA, b\r\n", "node,group\nNA,01\n", {"node": ["NA", "b"], "01": [0, 1]}),
+    ],
+)
+def test_forms_of_network_files(edges, groups, answers):
+    Path("edges.csv").write_text(edges, "utf-8")
+    Path("groups.csv").write_text(groups, "utf-8")
+    run("simulate from-network edges.csv --groups groups.csv -o out --format parquet")
+    assert pd.read_parquet("out/survey.parquet").to_dict("list") == answers
+
+
+def test_listed_nodes_join_the_population_and_changes_are_told():
+    pd.DataFrame({"node": range(125)}).to_csv("nodes.csv", index=False)
+    result = run("simulate from-network edges.csv --groups groups.csv --nodes nodes.csv -o out")
+    assert "--population 125" in result.stdout
+    assert "5 isolated nodes" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("edges.csv", b"ego,alter\n1,2\n", "names 'source' and 'target'"),
+        ("edges.csv", b"", "Cannot read"),
+        ("edges.csv", b"\xff\xfe1", "Cannot read"),
+        ("edges.csv", b"source,target\n1,2,3\n", "Cannot read"),
+        ("edges.csv", b"source,target\n1,2\n3,\n", "Entry 2 of column 2"),
+        ("edges.csv", b"source,target\n", "no edges"),
+        ("groups.csv", b"id,group\n1,a\n", "Call the ids 'node'"),
+        ("groups.csv", b"node,x,x\n1,1,0\n", "its own name"),
+    ],
+)
+def test_refusals_of_network_files(name, content, message):
+    Path(name).write_bytes(content)
+    assert message in run("simulate from-network edges.csv --groups groups.csv -o out", 2).stderr
+    assert not Path("out").exists()
+
+
+def test_an_input_is_never_overwritten():
+    Path("groups.csv").rename("truth.csv")
+    assert (
+        "is an input" in run("simulate from-network edges.csv --groups truth.csv -o . --overwrite", 2).stderr
+    )
+
+
+def test_a_study_gives_pythons_table():
+    line = (
+        "study block-model --settings group-size=30 --settings groups=6 --settings true_degrees=true "
+        "--grid hidden=1,2 --grid 'within=0.5;0.3,0.9' --methods basic,mos "
+        "--repeats 2 --replicates 20 --seed 1"
+    )
+    expected = simulate.study(
+        "block-model",
+        settings={"group_size": 30, "groups": 6, "true_degrees": True},
+        grid={"hidden": [1, 2], "within": [0.5, (0.3, 0.9)]},
+        methods=["basic", "mos"],
+        repeats=2,
+        replicates=20,
+        seed=1,
+        checkpoint="file",
+    )
+    for more in "", "--checkpoint file":
+        table = frame(run(f"{line} --format csv {more}"))
+        pd.testing.assert_frame_equal(table, expected.table, rtol=1e-13, atol=0, check_dtype=False)
+
+
+def test_a_study_of_a_network_writes_json_and_a_plot():
+    files = "--settings network=edges.csv --settings groups=groups.csv --settings respondents=60"
+    run(f"study from-network {files} --methods basic --repeats 2 -o out.json --plot out.PNG")
+    settings = {"network": EDGES, "groups": GROUPS, "respondents": 60}
+    expected = simulate.study("from-network", settings=settings, methods="basic", repeats=2)
+    assert json.loads(Path("out.json").read_text()) == expected.to_dict()
+    assert Path("out.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--grid respondents", "NAME=VALUE"),
+        ("--grid respondent=5", "Did you mean 'respondents'"),
+        ("--grid respondents=many", "takes a number"),
+        ("--grid respondents=500,2,000", "thousands"),
+        ("--grid respondents=1,500", "thousands"),
+        ("--settings groups=5 --settings groups=6", "twice"),
+        ("--settings true_degrees=yes", "true or false"),
+        ("--settings seed=1", "--seed"),
+        ("from-network --settings network=edges.csv", "one network"),
+        ("--plot study.doc", "'.png'"),
+        ("-o absent/study.csv", "Cannot write"),
+        ("-o file", "two purposes"),
+        ("-o a.png --plot a.png", "two purposes"),
+    ],
+)
+def test_a_study_is_refused_before_any_work(line, message):
+    assert message in run(f"study --repeats 1 --checkpoint file {line}", 2).stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["edges.csv", "groups.csv"]
+
+
+@pytest.mark.parametrize(
+    ("line", "growing", "left"),
+    [
+        ("simulate binomial --respondents 1e9 -o out", "out/.*", []),
+        ("study --repeats 100000 --checkpoint file -o out.csv --plot out.png", "file", ["file"]),
+    ],
+)
+def test_ctrl_c_leaves_no_partial_output(line, growing, left):
+    # A test runner in the background may have inherited an ignored signal.
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from nsum._command import main; main()"
+    )
+    with subprocess.Popen([sys.executable, "-c", program, *line.split()], stderr=subprocess.PIPE) as process:
+        try:
+            while process.poll() is None and not any(p.stat().st_size > 5000 for p in Path().glob(growing)):
+                time.sleep(0.05)
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[1] == b"Interrupted.\n"
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert sorted(path.name for path in Path().iterdir()) == sorted(["edges.csv", "groups.csv", *left])
