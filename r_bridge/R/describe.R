@@ -99,7 +99,7 @@ bare_values <- function(x) {
   # A date or a duration goes as its text, and is then never taken for a count.
   text <- if (is.character(x)) bare(x) else replace(bare(format(x)), is.na(x), NA)
   levels <- unique(text)
-  list(type = "factor", values = match(text, levels), levels = utf8(levels))
+  list(type = "character", values = match(text, levels), levels = utf8(levels))
 }
 
 bare <- function(x) {

@@ -30,9 +30,11 @@ nsum_killworth <- function(ard,
 
 nsum_simulate <- function(model = "binomial", ...) ask("simulate", list(model = model, ...))
 
-nsum_study <- function(...) ask("study", list(...))
+nsum_study <- function(simulator = NULL, ...) ask("study", list(simulator = simulator, ...))
 
-nsum_reproduce <- function(...) ask("reproduce", list(...))
+nsum_reproduce <- function(rwanda = NULL, known = NULL, ...) {
+  ask("reproduce", list(rwanda = rwanda, known = known, ...))
+}
 
 nsum_config <- function() {
   found <- tryCatch(ask("config"), nsum_setup_error = function(error) list(problem = conditionMessage(error)))

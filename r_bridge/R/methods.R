@@ -7,7 +7,7 @@ print.nsum_result <- function(x, ...) {
 
 print.nsum_table <- function(x, ...) {
   NextMethod()
-  if (!is.null(attr(x, "verdict"))) writeLines(c("", strwrap(attr(x, "verdict"))))
+  for (text in c(attr(x, "verdict"), attr(x, "remarks"))) writeLines(c("", strwrap(text)))
   invisible(x)
 }
 
@@ -49,12 +49,16 @@ confint.nsum_estimate <- function(object, parm, level = object$level, type = c("
 
 plot.nsum_estimate <- function(x, kind = NULL, data = NULL, ..., file = NULL) {
   if (inherits(data, "nsum_simulation")) data <- survey_arguments(data)$data
-  draw(x, list(kind = kind, data = data, ...), file)
+  draw("plot", x, list(kind = kind, data = data, ...), file)
 }
 
-draw <- function(result, arguments, file) {
+plot.nsum_study <- function(x, measures = NULL, ..., file = NULL) {
+  draw("plot_study", x, list(measures = measures, ...), file)
+}
+
+draw <- function(task, result, arguments, file) {
   pixels <- if (is.null(file)) grDevices::dev.size("px")
-  picture <- ask("plot", c(list(plain = attr(result, "plain"), file = file, pixels = pixels), arguments))
+  picture <- ask(task, c(list(plain = attr(result, "plain"), file = file, pixels = pixels), arguments))
   if (is.null(file)) {
     old <- graphics::par(mar = rep(0, 4L))
     on.exit(graphics::par(old))

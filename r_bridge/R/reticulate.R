@@ -23,7 +23,9 @@ load_nsum <- function() {
     RETICULATE_MINICONDA_ENABLED = "FALSE"
   ))
   on.exit(restore())
-  nsum <- tryCatch(reticulate::import("nsum"), error = refuse_setup)
+  # reticulate 1.28 takes any pyproject.toml in the working folder for Poetry's, and warns.
+  quiet <- function(warning) if (grepl("Poetry", conditionMessage(warning))) invokeRestart("muffleWarning")
+  nsum <- tryCatch(withCallingHandlers(reticulate::import("nsum"), warning = quiet), error = refuse_setup)
   check_versions(reticulate::py_to_r(reticulate::py_get_attr(nsum, "__version__")))
   tryCatch(reticulate::import("nsum.r._answering")$answer, error = refuse_setup)
 }

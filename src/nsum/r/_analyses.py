@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
-
 import nsum
 from nsum._analysis.check import check_of
 from nsum._errors import NsumError
@@ -27,8 +25,12 @@ def validate(arguments: Arguments) -> Any:
     return arguments.analyse(nsum.validate)
 
 
-def compare(arguments: Arguments) -> "pd.DataFrame":
-    return arguments.analyse(nsum.compare)  # type: ignore[no-any-return]
+def compare(arguments: Arguments) -> Any:
+    return arguments.analyse(nsum.compare)
+
+
+def sensitivity(arguments: Arguments) -> Any:
+    return arguments.analyse(nsum.sensitivity)
 
 
 def check(arguments: Arguments) -> nsum.Check:

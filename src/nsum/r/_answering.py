@@ -9,7 +9,7 @@ from nsum._phrases import speaking
 from nsum._survey.r_objects import wire
 from nsum._survey.r_objects.arguments import received
 from nsum._survey.r_objects.frames import Fetch
-from nsum.r import _analyses, _killworth, _plotting, _simulations
+from nsum.r import _analyses, _killworth, _plotting, _reporting, _simulations
 from nsum.r._arguments import Arguments
 from nsum.r._results import for_r
 from nsum.r._setup import config
@@ -22,7 +22,13 @@ _TASKS: dict[str, Callable[[Arguments], Any]] = {
     "estimate": _analyses.estimate,
     "generalized": _analyses.generalized,
     "killworth": _killworth.killworth,
+    "plot": _plotting.plot,
+    "plot_study": _plotting.plot_study,
+    "report": _reporting.report,
+    "reproduce": _reporting.reproduce,
+    "sensitivity": _analyses.sensitivity,
     "simulate": _simulations.simulate,
+    "study": _simulations.study,
     "validate": _analyses.validate,
 }
 

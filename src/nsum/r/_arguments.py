@@ -45,8 +45,10 @@ class Arguments:
     def options(self, names: Collection[str]) -> dict[str, Any]:
         return {name: self.value(name) for name in self.sent if name in names}
 
-    def opened(self, **defaults: Any) -> Opened:
-        data, known = as_data(self.required("data"), "data"), as_sizes(self.required("known"))
+    def opened(self, known: Any = None, **defaults: Any) -> Opened:
+        data = as_data(self.required("data"), "data")
+        if known is None or "known" in self.sent:
+            known = as_sizes(self.required("known"))
         given = defaults | self.options(SURVEY_OPTIONS)
         if "population" not in given:
             self.required("population")

@@ -7,7 +7,8 @@ import pandas as pd
 
 import nsum
 from nsum._errors import NsumError
-from nsum._estimators import BASIC, PIMLE
+from nsum._estimators import BASIC
+from nsum._estimators.pimle import PIMLE
 from nsum._notes import raise_warnings
 from nsum._options.values import one_of, positive, whole_number
 from nsum._phrases import counted, option, quoted

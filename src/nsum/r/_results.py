@@ -17,10 +17,15 @@ from nsum._sums import Floats, divide
 from nsum._survey.r_objects.vectors import NA_INTEGER64
 from nsum._survey.r_objects.wire import NA_INTEGER, Attributed
 from nsum._uncertainty import variance_scales
-from nsum.simulate import Simulation
+from nsum.simulate import Simulation, Study
 
 _CONSOLE_WIDTH = 80
-_CLASSES = {Estimate: "nsum_estimate", Validation: "nsum_validation", Check: "nsum_check"}
+_CLASSES = {
+    Estimate: "nsum_estimate",
+    Validation: "nsum_validation",
+    Check: "nsum_check",
+    Study: "nsum_study",
+}
 
 
 def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
@@ -54,8 +59,8 @@ def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return for_r({field.name: getattr(value, field.name) for field in fields(value)}, width)
     raise NsumError(
-        f"A value of type {type(value).__name__} has no form in R. Give a result, a frame, a Series, an array, "
-        "a dict or a list."
+        f"A value of type {type(value).__name__} has no form in R. Give a result, a frame, a Series, "
+        "an array, a dict or a list."
     )
 
 
@@ -95,7 +100,7 @@ def _data_frame(frame: pd.DataFrame) -> Attributed:
         frame = frame.reset_index(allow_duplicates=True)
     elif frame.index.inferred_type == "string" and frame.index.is_unique:
         row_names = _text(frame.index)
-    classes = _strings(*["nsum_table"] * ("verdict" in extra), "data.frame")
+    classes = _strings(*["nsum_table"] * bool({"verdict", "remarks"} & extra.keys()), "data.frame")
     return Attributed(
         [_vector(column) for _, column in frame.items()],
         extra | {"names": _text(frame.columns), "row.names": row_names, "class": classes},
@@ -118,6 +123,8 @@ def _result(result: Displayed, width: int) -> Attributed:
     attributes = {"class": _strings(*classes, "nsum_result"), "printout": as_text([*blocks, *notes], width)}
     if isinstance(result, Check):
         elements["problems"] = _strings(*result.problems)
+    if isinstance(result, Study):
+        attributes["plain"] = json.dumps({name: plain[name] for name in ("table", "design")})
     if isinstance(result, Estimate):
         groups = _text(result.hidden.index)
         elements["vcov"] = Attributed(for_r(_covariance(result)), {"dimnames": [groups, groups]})

@@ -86,10 +86,8 @@ def data(name: str, package: str) -> Any:
     if found is interface().NULL:
         raise NsumError(f"R has no package {quoted(package)}. Install it in R with install.packages().")
     if isinstance(found, interface().StrSexpVector):
-        others = f" It has {listed(found, 30)}." if len(found) else ""
-        raise NsumError(
-            f"The R package {quoted(package)} has no data set {quoted(name)}.{suggestion(name, found) or others}"
-        )
+        remedy = suggestion(name, found) or (f" It has {listed(found, 30)}." if len(found) else "")
+        raise NsumError(f"The R package {quoted(package)} has no data set {quoted(name)}.{remedy}")
     return from_r(found)[0]
 
 

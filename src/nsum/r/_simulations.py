@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from nsum import simulate as simulators
 from nsum._errors import NsumError
 from nsum._options.values import one_of
 from nsum._phrases import option
@@ -13,27 +12,19 @@ from nsum._survey.r_objects.frames import Frame
 from nsum._survey.r_objects.vectors import Vector
 from nsum.r._arguments import Arguments, keywords
 from nsum.r._results import simulation_for_r
-
-_MODELS = {
-    function.__name__: function
-    for function in (
-        simulators.binomial,
-        simulators.block_model,
-        simulators.household,
-        simulators.from_network,
-    )
-}
-_NETWORK = ("network", "groups", "nodes")
+from nsum.simulate import Simulation, Study
+from nsum.simulate import study as study_of
+from nsum.simulate._study.design import SIMULATORS, network_inputs, simulator_name
 
 
 def simulate(arguments: Arguments) -> Any:
-    name = one_of("model", str(arguments.value("model")).replace("-", "_"), list(_MODELS))
-    function: Any = _MODELS[name]
-    own, writing = list(inspect.signature(function).parameters), keywords(simulators.Simulation.write)
-    of_network = function is simulators.from_network
-    arguments.accept(["model"], own, writing, ["members"] * of_network)
-    given = arguments.options([name for name in own if not (of_network and name in _NETWORK)])
-    simulation = function(**given, **(_network(arguments) if of_network else {}))
+    name = one_of("model", str(arguments.value("model")).replace("_", "-"), list(SIMULATORS))
+    function, inputs = SIMULATORS[name][0], network_inputs(name)
+    own, writing = list(inspect.signature(function).parameters), keywords(Simulation.write)
+    arguments.accept(["model"], own, writing, ["members"] * bool(inputs))
+    simulation: Any = function(
+        **_settings(Arguments({k: v for k, v in arguments.sent.items() if k in own}), name)
+    )
     rows: dict[str, Any]
     if how := arguments.options(writing):
         arguments.required("folder")
@@ -46,6 +37,25 @@ def simulate(arguments: Arguments) -> Any:
             raise NsumError(f'{option("members")} must name its group, as in members = list(group = "a").')
         rows["members"] = simulation.members(**choices)
     return simulation_for_r(simulation, rows)
+
+
+def study(arguments: Arguments) -> Study:
+    signature = inspect.signature(study_of)
+    arguments.accept(signature.parameters)
+    options = arguments.options(signature.parameters.keys() - {"settings"})
+    name = simulator_name(options.get("simulator", signature.parameters["simulator"].default))
+    if isinstance(settings := arguments.sent.get("settings"), dict):
+        options["settings"] = _settings(Arguments(settings), name)
+    else:
+        options["settings"] = arguments.value("settings")
+    # R's empty list has no names, so it arrives as no mapping.
+    options |= {key: {} for key in ("settings", "grid") if arguments.sent.get(key) == []}
+    return study_of(**options)
+
+
+def _settings(arguments: Arguments, simulator: str) -> dict[str, Any]:
+    inputs = network_inputs(simulator)
+    return arguments.options(arguments.sent.keys() - inputs) | (_network(arguments) if inputs else {})
 
 
 def _network(arguments: Arguments) -> dict[str, Any]:

@@ -34,8 +34,8 @@ class Frame:
         name = self.names[position] if self.names else f"column {position + 1}"
         return vector_of(wire.read(self._fetch(self._number, position + 1)), name, compact=compact)
 
-    def row_names(self) -> "pd.Index[Any] | None":
-        """None where R only numbers the rows."""
+    def row_names(self) -> Any:
+        """An index, or None where R only numbers the rows."""
         if self.last_row_name is None:
             return None
         return pd.Index(vector_of(wire.read(self._fetch(self._number, 0)), "row names").array())

@@ -11,6 +11,7 @@ from nsum._phrases import quoted
 from nsum._survey.r_objects.wire import NA_INTEGER
 
 NA_INTEGER64 = -(2**63)
+_EXACT_IN_FLOAT32 = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,27 +64,40 @@ def _items(sent: dict[str, Any] | None) -> list[Any]:
 
 def _values(sent: dict[str, Any], compact: bool) -> Any:
     values, [kind] = sent["values"], sent["type"]
-    if kind == "factor":
+    if kind in {"factor", "character"}:
         places, levels = pd.factorize(np.array(sent["levels"], object))
         codes = np.append(-1, places)[np.maximum(values, 0)]
-        return pd.Categorical.from_codes(codes, pd.Index(levels))
+        coded = pd.Categorical.from_codes(codes, pd.Index(levels))
+        return coded if compact or kind == "factor" else np.asarray(coded, object)
     if kind == "integer64":
         whole = values.view(np.int64).copy()
         absent = whole == NA_INTEGER64
         return pd.arrays.IntegerArray(whole, absent) if absent.any() else whole
     if not len(values):
         return values.copy()
-    least = values.min()
-    if kind != "double" and least == NA_INTEGER:
-        values, least = np.where(values == NA_INTEGER, np.nan, values), np.nan
-    elif kind == "logical":
-        return values != 0
-    elif np.isnan(least):
-        values = np.where(np.isnan(values), np.nan, values)
-    if compact:
-        # Fresh memory costs more than this test, and the kernels read every type.
-        fits = least >= 0 and (most := values.max()) < 2**32
-        small = values.astype(np.min_scalar_type(int(most)) if fits else np.float32)
-        if (fits and kind == "integer") or np.array_equal(small, values, equal_nan=not fits):
+    if kind == "double":
+        small = _smallest_exact(values) if compact else None
+        return np.where(np.isnan(values), np.nan, values) if small is None else small
+    least, most = values.min(), values.max()
+    if least != NA_INTEGER:
+        narrowest = np.min_scalar_type(most) if compact and least >= 0 else np.int64
+        return values.astype(bool if kind == "logical" else narrowest)
+    absent = values == NA_INTEGER
+    exact = compact and most < _EXACT_IN_FLOAT32 and np.count_nonzero(values < 0) == np.count_nonzero(absent)
+    numbers = values.astype(np.float32 if exact else np.float64)
+    numbers[absent] = np.nan
+    return numbers
+
+
+def _smallest_exact(values: Any) -> Any:
+    """Fresh memory costs more than these tests, and the kernels read every type."""
+    for dtype in (np.uint8, np.uint16, np.float32):
+        # The first rows rule most types out.
+        if all(_is_exact(small := part.astype(dtype), part) for part in (values[:1000], values)):
             return small
-    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+    return None
+
+
+def _is_exact(small: Any, values: Any) -> bool:
+    absent = np.count_nonzero(np.isnan(small)) if small.dtype.kind == "f" else 0
+    return bool(np.count_nonzero(small != values) == absent)

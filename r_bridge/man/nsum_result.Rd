@@ -1,0 +1,55 @@
+\name{nsum_result}
+\alias{nsum_result}
+\alias{print.nsum_result}
+\alias{summary.nsum_result}
+\alias{as.data.frame.nsum_estimate}
+\alias{coef.nsum_estimate}
+\alias{confint.nsum_estimate}
+\alias{vcov.nsum_estimate}
+\alias{plot.nsum_estimate}
+\title{Print, Extract and Plot an Estimate}
+\description{
+Results are plain lists. Only \code{plot} needs Python, so a saved result can be read without it.
+}
+\usage{
+\method{print}{nsum_result}(x, ...)
+
+\method{summary}{nsum_result}(object, ...)
+
+\method{as.data.frame}{nsum_estimate}(x, ...)
+
+\method{coef}{nsum_estimate}(object, ...)
+
+\method{vcov}{nsum_estimate}(object, ...)
+
+\method{confint}{nsum_estimate}(object, parm, level = object$level,
+        type = c("sampling", "prediction"), ...)
+
+\method{plot}{nsum_estimate}(x, kind = NULL, data = NULL, ..., file = NULL)
+}
+\arguments{
+\item{x, object}{A result of \code{\link{nsum_estimate}} or \code{\link{nsum_generalized}}.}
+\item{parm}{Hidden groups, by name or position.}
+\item{level}{The fit's own level. For another, estimate again.}
+\item{type}{The sampling interval says how much another sample would differ. The prediction interval is for
+  the true size, and assumes that a hidden group errs as the known groups do. Neither covers transmission
+  error.}
+\item{kind}{\code{"estimates"} (the default), \code{"calibration"}, \code{"validation"},
+  \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
+\item{data}{The data again, for \code{"slopes"} and \code{"degrees"}. It must give the fit's estimates.}
+\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device.}
+\item{\dots}{For \code{plot}: the \code{groups} to show, the \code{width} in inches, and beside \code{data}
+  any weights or degrees that were given as one value a row.}
+}
+\value{
+\code{summary} prints the known groups too. \code{as.data.frame} gives the table of hidden groups, \code{coef}
+their estimates, \code{vcov} the sampling covariance of those, and \code{confint} a matrix of limits.
+}
+\examples{
+sim <- nsum_simulate("household")
+fit <- nsum_estimate(sim)
+coef(fit)
+confint(fit, type = "prediction")
+plot(fit)
+plot(fit, "degrees", data = sim$data)
+}

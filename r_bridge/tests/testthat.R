@@ -1,0 +1,4 @@
+library(testthat)
+library(nsumr)
+
+test_check("nsumr")

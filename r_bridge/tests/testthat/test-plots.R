@@ -1,0 +1,53 @@
+household <- nsum_simulate("household", respondents = 400)
+fit <- quietly(nsum_estimate(household, replicates = 50, topcode = 30))
+
+# The picture that a plot puts on the graphics device.
+shown <- function(code) {
+  withr::local_pdf(NULL)
+  grDevices::dev.control("enable")
+  margins <- graphics::par("mar")
+  force(code)
+  testthat::expect_identical(graphics::par("mar"), margins)
+  parts <- unlist(lapply(grDevices::recordPlot()[[1]], function(step) as.list(step[[2]])), recursive = FALSE)
+  Find(function(part) inherits(part, "nativeRaster"), parts)
+}
+
+test_that("plot() draws on the device, from the result alone", {
+  picture <- shown(plot(fit))
+  expect_gt(ncol(picture), 1000)
+  expect_gt(mean(picture == -1L), 0.5) # White.
+  expect_gt(length(unique(as.vector(picture))), 50)
+  expect_gt(nrow(shown(plot(fit, "validation"))), nrow(picture))
+  expect_refusal(shown(plot(fit, "pie")), "The choices are")
+})
+
+test_that("plots of the rows take the data again, and only the same data", {
+  expect_refusal(shown(plot(fit, "degrees")), "data again")
+  expect_s3_class(shown(plot(fit, "degrees", household$data)), "nativeRaster")
+  expect_s3_class(shown(plot(fit, "slopes", household, groups = "teachers")), "nativeRaster")
+  expect_refusal(shown(plot(fit, "degrees", transform(household$data, weight = 1))), "does not give the fit's")
+})
+
+test_that("a plot can go to a file", {
+  path <- withr::local_tempfile(fileext = ".svg")
+  plot(fit, "calibration", file = path)
+  expect_match(readLines(path), "teachers", all = FALSE)
+  expect_refusal(plot(fit, file = "plot.doc"), "must end in")
+})
+
+test_that("a report takes the data again, and shows the estimates and the R call", {
+  path <- withr::local_tempfile(fileext = ".html")
+  written <- quietly(nsum_report(household, path = path, title = "Caf\u00e9 <b>", replicates = 50, topcode = 30))
+  page <- paste(readLines(written, encoding = "UTF-8", warn = FALSE), collapse = "\n")
+  expect_match(page, "Caf\u00e9 &lt;b&gt;", fixed = TRUE)
+  expect_match(page, format(signif(coef(fit)[[1]], 2), big.mark = ","), fixed = TRUE)
+  expect_match(page, "topcode = 30", fixed = TRUE)
+  expect_refusal(nsum_report(household), "`path` is required")
+})
+
+test_that("a report never replaces its input", {
+  path <- withr::local_tempfile()
+  utils::write.csv(household$data, path, row.names = FALSE)
+  expect_refusal(quietly(nsum_report(path, household$known, path, population = 5e6, replicates = 0)), "input")
+  expect_identical(dim(utils::read.csv(path)), dim(household$data))
+})

@@ -1,0 +1,36 @@
+test_that("nsum_config reports the Python that is in use", {
+  config <- nsum_config()
+  expect_true(config$available)
+  expect_identical(normalizePath(config$python), normalizePath(reticulate::py_config()$python))
+  expect_identical(config$nsum, config$nsumr)
+  expect_output(print(config), "reticulate")
+  expect_error(check_versions("0.2.0", "0.1.0"), "cannot work with", class = "nsum_setup_error")
+})
+
+test_that("nsum is installed from a checkout or a git URL, never by name", {
+  for (source in list("nsum", "nsum==0.1.0", "--pre", "absent.whl", tempdir(), NA, NULL)) {
+    expect_refusal(nsum_install(source), "never installed by name")
+  }
+  expect_refusal(nsum_install(), "checkout")
+  expect_identical(requirement_of("https://git.test/n.git@v1", NULL), "nsum @ git+https://git.test/n.git@v1")
+  expect_identical(requirement_of("git@git.test:a/n.git", "dask"), "nsum[dask] @ git+ssh://git@git.test/a/n.git")
+})
+
+test_that("nsum_install runs the environment's pip, and reports a failure", {
+  skip_on_os("windows")
+  checkout <- withr::local_tempdir("a checkout's folder")
+  folder <- withr::local_tempdir()
+  python <- file.path(folder, "bin", "python")
+  dir.create(dirname(python))
+  file.create(file.path(checkout, "pyproject.toml"))
+  writeLines(c("#!/bin/sh", "printf '%s\\n' \"$@\" > \"$0.log\""), python)
+  Sys.chmod(python, "755")
+  expect_message(nsum_install(checkout, folder), "set RETICULATE_PYTHON")
+  expect_identical(
+    readLines(paste0(python, ".log")),
+    c("-m", "pip", "install", "--upgrade", paste0(normalizePath(checkout), "[parquet]"))
+  )
+  writeLines(c("#!/bin/sh", "exit 1"), python)
+  expect_refusal(nsum_install(checkout, folder), "Could not install nsum")
+  expect_refusal(nsum_install(checkout, file.path(folder, "new"), python = python), "no Python 3.11")
+})
