@@ -1,4 +1,4 @@
-"""Every method on surveys whose sizes are known, each known group hidden in turn. Exits 1 if a target is missed."""
+"""Every method's error with each known group hidden in turn. Exits 1 if a target is missed."""
 
 import argparse
 import sys
@@ -89,7 +89,7 @@ def score(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def summarise(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By method and set, and by method: ratios and widths as geometric means of sets, the rest over all groups."""
+    """By set, and overall: ratios and widths as geometric means of the sets, the rest over all groups."""
     by_set = records.groupby(["method", "set"], sort=False).apply(score)
     overall = records.groupby("method", sort=False).apply(score)
     means = ["mape_ratio", "log_ratio", "width"]

@@ -1,4 +1,4 @@
-"""What the benchmarks share: rivals timed in turns, peak memory, and lines that set a figure beside its target."""
+"""What the benchmarks share: rivals timed in turns, peak memory, and figures beside their targets."""
 
 import gc
 import os

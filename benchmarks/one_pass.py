@@ -36,7 +36,7 @@ def point_estimate(data: Any, sizes: Any, **options: Any) -> nsum.Estimate:
 
 
 def blocked_numpy(array: Any, sizes: dict[str, int], columns: list[str]) -> Any:
-    """The slopes from matrix products over blocks that fit the cache. It checks nothing, and expands squares."""
+    """Slopes from matrix products over blocks that fit the cache. It checks nothing, and expands squares."""
     known = np.isin(columns, list(sizes)).astype(float)
     y = yy = ty = t = tt = 0
     for start in range(0, len(array), 2048):
@@ -66,7 +66,7 @@ def against_a_read(
     base: Any, sizes: dict[str, int], options: dict[str, Any], dtype: str, layout: str
 ) -> None:
     data, arrays, own = laid_out(base, dtype, layout, options)
-    name = f"{dtype}, {dict(C='row-major', F='column-major').get(layout, layout)}"
+    name = dtype + {"C": ", row-major", "F": ", column-major", "frame": ", frame"}[layout]
     rivals = {
         "nsum": partial(point_estimate, data, sizes, **own),
         "read": lambda: [one.max() for one in arrays],

@@ -1,0 +1,62 @@
+import ast
+import subprocess
+import sys
+
+from reference import ROOT
+
+PACKAGE = ROOT / "src" / "nsum"
+ORDER = [
+    "_errors _notes _phrases _progress _threads _version _options",
+    "_kernels", "_sums", "_tables", "_survey", "simulate", "_estimators", "_validation", "_uncertainty",
+    "_results", "_analysis", "simulate._study _plots _report _reproduce", "_command r __main__ __init__",
+]  # fmt: skip
+RANKS = {layer: rank for rank, layers in enumerate(ORDER) for layer in layers.split()}
+ALLOWED = {
+    ("_results.estimate", "_plots"),
+    ("_results.estimate", "_report"),
+    ("simulate.__init__", "simulate._study"),  # It only passes on the public name.
+}
+
+
+def layer_of(module):
+    parts = module.split(".")
+    return ".".join(parts[:2]) if ".".join(parts[:2]) in RANKS else parts[0]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for name in (prefix + alias.name for alias in node.names):
+                if name.partition(".")[0] == "nsum":
+                    layer = layer_of(name.partition(".")[2])
+                    yield layer if layer in RANKS else "__init__"
+
+
+def test_imports_point_one_way():
+    modules = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")
+    }
+    upward = {
+        (module, layer)
+        for module, path in modules.items()
+        for layer in imported_layers(path)
+        if RANKS[layer] > RANKS[layer_of(module)]
+    }
+    assert upward == ALLOWED
+
+
+def test_importing_loads_no_heavy_library():
+    # What pandas loads by itself is not ours.
+    script = "import sys, pandas; before = set(sys.modules); import nsum; print(*set(sys.modules) - before)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    heavy = (
+        "matplotlib scipy pyarrow pyreadstat rdata python_calamine openpyxl dask distributed rpy2 rich "
+        "typer jinja2"
+    )
+    assert "nsum" in loaded
+    assert not {name.partition(".")[0] for name in loaded} & set(heavy.split())
