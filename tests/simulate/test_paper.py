@@ -66,6 +66,12 @@ def test_algorithm_1_does_harm_to_a_group_of_the_block_model_that_is_really_hidd
     assert slope < slopes.min()
     assert estimate < 860 < 980 < basic
 
+    # The cause: without the hidden group's members, the known slopes are about as steep as its own.
+    rest = np.arange(20_000) // 1000 != 9
+    steep = [basic_and_slope(own[rest], (total - own)[rest] * 20 / 18)[1] for own in known.T]
+    assert np.mean(slopes) / slope < 0.75
+    assert np.mean(steep) / slope == pytest.approx(1, abs=0.1)
+
 
 def test_with_true_degrees_the_block_model_needs_no_nesting():
     assert 76 <= reductions(simulate.block_model, 8, nested=True, true_degrees=True).mean() <= 80

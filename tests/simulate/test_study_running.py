@@ -47,7 +47,8 @@ def test_threads_change_no_bit_and_progress_counts_the_repeats(expected):
     seen = []
     with _progress.listening(lambda done, total, _: seen.append((done, total))):
         assert_same(simulate.study(**STUDY, threads=3), expected)
-    assert seen == [(done, 12) for done in range(13)]
+    assert seen == sorted(seen)
+    assert {*seen, (0, 12)} == {(done, 12) for done in range(13)}
 
 
 @pytest.mark.parametrize("lost", [False, True])
@@ -79,12 +80,15 @@ def test_dask_changes_no_bit_even_if_a_worker_ends_midway(expected, ran, tmp_pat
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         assert_same(simulate.study(**STUDY, scheduler=cluster.scheduler_address), expected)
 
+        ended = []
+
         def end_a_worker(done, total, what):
-            if done == 2:
-                cluster.sync(cluster.workers[0].kill)
+            if done == 2 and not ended:
+                ended.append(cluster.sync(cluster.workers[0].kill))
 
         with _progress.listening(end_a_worker):
             assert_same(simulate.study(**STUDY, scheduler=client, checkpoint=tmp_path / "file"), expected)
+    assert ended
     assert_same(simulate.study(**STUDY, checkpoint=tmp_path / "file"), expected)
     assert not ran
 

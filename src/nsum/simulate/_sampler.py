@@ -92,8 +92,12 @@ def _propose(
     bound *= _LEADING
     doubtful = np.flatnonzero(~(leading >= bound))
     uniform = (leading.take(doubtful) + rng.random(doubtful.size)) / _LEADING
-    cells = (own.take(doubtful) for own in (chance, table, counts))
-    kept = _keeping_chance(_at(trials, chance.shape, doubtful), *cells)
+    kept = _keeping_chance(
+        _at(trials, chance.shape, doubtful),
+        chance.take(doubtful),
+        table.take(doubtful),
+        counts.take(doubtful),
+    )
     return counts.astype(np.int32), doubtful[uniform < 1 - kept]
 
 

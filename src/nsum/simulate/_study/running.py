@@ -16,7 +16,8 @@ from nsum.simulate._study.design import Design
 from nsum.simulate._study.processes import Processes
 from nsum.simulate._study.repeat import Key, Row, run_repeat
 
-Keep = Callable[[Key, list[Row]], None]
+# Takes the repeats that have just ended. It is also called with none, so that progress shows meanwhile.
+Keep = Callable[[dict[Key, list[Row]]], None]
 
 _QUEUED_A_THREAD = 4
 _SECONDS_BETWEEN_LOOKS = 0.2
@@ -40,12 +41,12 @@ def run_locally(design: Design, keys: Sequence[Key], threads: int | None, keep: 
         with listening(leave_if_stopped):
             return run_repeat(design, key)
 
-    def keep_and_look_ahead(key: Key, rows: list[Row]) -> None:
+    def keep_and_look_ahead(ended: dict[Key, list[Row]]) -> None:
         nonlocal done
-        keep(key, rows)
-        done, spent = done + 1, time.monotonic() - began
-        is_long = spent > _SECONDS_TO_JUDGE and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
-        if is_long and not processes.started:
+        keep(ended)
+        done, spent = done + len(ended), time.monotonic() - began
+        is_long = done and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
+        if spent > _SECONDS_TO_JUDGE and is_long and not processes.started:
             processes.start(min(count, usable_cores(), len(keys) - done) - 1)
 
     pool = ThreadPoolExecutor(count)
@@ -112,6 +113,8 @@ def _run(
     while left:
         for key in islice(waiting, max(0, _QUEUED_A_THREAD * threads() - len(pending))):
             pending[submit(key)] = key
-        for future in wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            keep(pending.pop(future), result(future))
+        if not (ended := wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done):
+            keep({})
+        for future in ended:
+            keep({pending.pop(future): result(future)})
             left -= 1

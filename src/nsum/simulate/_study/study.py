@@ -69,13 +69,13 @@ def _finish(design: Design, options: StudyOptions) -> tuple[dict[Key, list[Row]]
         notes.append(Note("study-resumed", text))
     raise_warnings(notes)
 
-    def keep(key: Key, rows: list[Row]) -> None:
-        if file:
-            file.add(key, rows)
-        finished[key] = rows
+    def keep(ended: dict[Key, list[Row]]) -> None:
+        for key, rows in ended.items():
+            if file:
+                file.add(key, rows)
+            finished[key] = rows
         advance(len(finished), len(keys), "Running the study")
 
-    advance(len(finished), len(keys), "Running the study")
     if left := [key for key in keys if key not in finished]:
         if options.scheduler is None:
             run_locally(design, left, options.threads, keep)
