@@ -32,6 +32,10 @@ class Points:
     reporters: Floats
 
 
+def _add(first: Floats, second: Floats) -> Floats:
+    return first + second
+
+
 def _answer_sums(means: Floats, rows: Rows) -> Floats:
     groups = rows.y.shape[1]
     with np.errstate(divide="ignore"):
@@ -46,9 +50,7 @@ def _answer_sums(means: Floats, rows: Rows) -> Floats:
 def answers_by_degree(scan: Scan) -> list[Points]:
     """For each group of the survey, in its order."""
     means = divide(scan.sums["x"], scan.sums["weight"])
-    sums = fold_rows(
-        scan, partial(_answer_sums, np.where(means > 0, means, 1)), np.add, "Binning the answers"
-    )
+    sums = fold_rows(scan, partial(_answer_sums, np.where(means > 0, means, 1)), _add, "Binning the answers")
     scales = scan.plan.degree_scale
     return [_points(sums[:, place].T, scales[place]) for place in range(len(scan.plan.groups))]
 
@@ -91,9 +93,9 @@ def _total_sums(rows: Rows) -> Floats:
 def degree_bars(scan: Scan) -> Bars | None:
     """None where the respondents are too few to hide each other.
 
-    The bars are cut on the totals of the answers, which are whole, so that each holds as many possible values.
+    The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
     """
-    counts, weights, totals = fold_rows(scan, _total_sums, np.add, "Binning the degrees")
+    counts, weights, totals = fold_rows(scan, _total_sums, _add, "Binning the degrees")
     if counts.sum() < 2 * FEWEST_RESPONDENTS:
         return None
     from_here = counts[::-1].cumsum()[::-1]

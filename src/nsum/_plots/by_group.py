@@ -15,6 +15,7 @@ from nsum._plots.lettering import INK, MUTED, SMALL, height_of, name_of, style, 
 from nsum._plots.marks import HIDDEN, HOLLOW, KNOWN, entry, marks
 from nsum._plots.scales import error_x, is_compressed, log_x, rounded
 from nsum._plots.sheet import BLUE, PALE_BLUE, RULE, VERMILION, WIDE, Chart, Sheet, size_of, write
+from nsum._results.display import percent
 from nsum._sums import Floats
 
 _ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
@@ -45,13 +46,14 @@ def _rows(
     middles = edges[:-1] + heights / 2
     ax = sheet.axes(left, edges[-1], xlabel, legend)
     # The caller's axes cannot grow, so there the names shrink.
-    shrink = min(1.0, float((heights / [height_of(label, size) for label in labels]).min())
-                 * size_of(ax)[1] / edges[-1])  # fmt: skip
+    slack = min(row / height_of(label, size) for row, label in zip(heights, labels, strict=True))
+    shrink = min(1.0, slack * size_of(ax)[1] / edges[-1])
     ax.set_ylim(edges[-1], 0)
     ax.set_yticks(middles, labels)
-    ax.tick_params(axis="y", length=0, pad=left * shrink)
+    ax.tick_params(axis="y", length=0, pad=4 if sheet.given else left)
     for group, label in zip(groups, ax.get_yticklabels(), strict=True):
-        label.set(ha="left", va="center", **style(group, max(1, size * shrink), bold=group in bold))
+        look = style(group, max(1, size * shrink), bold=group in bold)
+        label.set(ha="right" if sheet.given else "left", va="center", **look)
     ax.spines["left"].set_visible(False)
     ax.grid(axis="x", color=RULE, linewidth=0.6, linestyle="-")
     start = 0 if sheet.given else -left / size_of(ax)[0]
@@ -94,12 +96,13 @@ def estimates(facts: Facts) -> Chart:
         sheet.title = "Estimated size of each hidden group"
         sheet.caption = (
             f"Estimates by {facts.title}."
-            + " The true size should lie in the prediction interval, if the group errs as the known groups do."
+            + " The true size should lie in the prediction interval, if the group errs as the known groups "
+            "do."
             * bool(has_prediction)
             + " The sampling interval says only how much another sample would differ." * bool(has_sampling)
             + " An arrowhead means that an interval reaches 0." * bool((table["ci_low"] <= 0).any())
-            + " No interval covers transmission error: where stigma hides membership, the true size is higher."
-            * bool(has_prediction or (has_sampling and facts.method != "generalized"))
+            + " No interval covers transmission error: where stigma hides membership, the true size is "
+            "higher." * bool(has_prediction or (has_sampling and facts.method != "generalized"))
         )
         legend = [
             entry(name, HIDDEN),
@@ -150,9 +153,9 @@ def validation(facts: Facts) -> Chart:
             "Each known group is estimated as if it were hidden, the smallest first. "
             + (
                 f"An arrow runs from the error of the basic estimate to that of {facts.title}. The average "
-                f"error goes from {before_mean:,.0%} to {after_mean:,.0%}."
+                f"error goes from {percent(before_mean)} to {percent(after_mean)}."
                 if moved
-                else f"The average error is {before_mean:,.0%}."
+                else f"The average error is {percent(before_mean)}."
             )
             + " Large errors are drawn closer together." * is_compressed(scaled)
         )

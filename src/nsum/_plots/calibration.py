@@ -1,9 +1,11 @@
 """The calibration: the known groups' errors against their slopes, and where the hidden groups fall."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from nsum._phrases import counted, listed, option
@@ -11,15 +13,30 @@ from nsum._plots.facts import Facts, NotPlottableError
 from nsum._plots.labelling import Board, Spot
 from nsum._plots.lettering import INK, MUTED, SMALL, name_of, style, width_of
 from nsum._plots.marks import HIDDEN, HOLLOW, KNOWN, entry, marks
-from nsum._plots.scales import linear_x, number_text, plain_axis
+from nsum._plots.scales import even_ticks, linear_x, linear_y, number_text
 from nsum._plots.sheet import BLUE, RULE, WIDE, Chart, Sheet, write
 from nsum._sums import Floats
 
 _LINE: dict[str, Any] = {"color": INK, "linewidth": 1.2}
-_LEFT, _SIZE = 48.0, SMALL - 0.5
+_LOOKS = {
+    "known": ("Known group", KNOWN),
+    "unused": ("Known, not in the fit", HOLLOW),
+    "hidden": ("Hidden group", HIDDEN),
+}
+_SIZE = SMALL - 0.5
 _MOST_NAMED, _MOST_NUMBERED = 40, 120
 # How far a label may stand from its point: a share of the width, and points.
-_NAME_REACH, _NUMBER_REACH = 0.2, 180.0
+_NAME_REACH, _NUMBER_REACH = 0.2, 120.0
+
+
+@dataclass(frozen=True)
+class _Label:
+    """`place` is its group's among the points. A `numbered` one needs the key."""
+
+    place: int
+    text: str
+    numbered: bool
+    spot: Spot
 
 
 def calibration(facts: Facts) -> Chart:
@@ -41,87 +58,91 @@ def calibration(facts: Facts) -> Chart:
     table, absent = everyone[drawn], list(everyone.index[~drawn])
     points, role = table[["slope", "ratio"]].to_numpy(float), table["role"].to_numpy()
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = np.maximum(high - low, 1e-3 * abs(high)) * [0.1, 0.1]
+    margin = 0.1 * np.maximum(high - low, 1e-3 * abs(high))
     low, high = low - margin, high + margin
     ends = np.array([[x, intercept + gradient * x] for x in (low[0], high[0])])
+    ticks = even_ticks(low[1], high[1], 6)
+    left = 22 + max(width_of(number_text(tick), SMALL) for tick in ticks)
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
-        height = min(max(0.62 * sheet.width, 270), 600) * (1.35 if len(table) > _MOST_NAMED else 1)
-        size = np.array(sheet.inner_size(_LEFT, height))
-        line = np.linspace(*((ends - low) / (high - low) * size), 150)
-        labels = _labels(table, groups, (points - low) / (high - low) * size, line, size)
-        sheet.key = sorted(
-            ((text, name_of(table.index[place])) for place, (text, _) in labels.items() if text.isdigit()
-             and text != table.index[place]),
-            key=lambda pair: int(pair[0]),
-        )  # fmt: skip
-        unlabelled = len(groups) - len(labels)
+        height = min(max(0.62 * sheet.width, 270), 600) * (1.35 if len(groups) > _MOST_NAMED else 1)
+        size = np.array(sheet.inner_size(left, height))
+        per_point = (high - low) / size
+        line = np.linspace((ends[0] - low) / per_point, (ends[1] - low) / per_point, 150)
+        labels = _labels(table, groups, (points - low) / per_point, line, size)
+        sheet.key = [
+            (label.text, name_of(table.index[label.place]) + " (hidden)" * (role[label.place] == "hidden"))
+            for label in labels
+            if label.numbered
+        ]
+        if unlabelled := len(groups) - len(labels):
+            sheet.key.append(("", f"No room to label {counted(unlabelled, 'other group')}."))
         sheet.title = "The calibration behind the adjustment"
         sheet.caption = (
-            "A group's slope says how fast reports of it rise with the respondent's network size. The line is "
-            f"fitted to the known groups (R² = {r_squared:.2f}), and gives the factor by which a hidden group's "
-            "basic estimate is multiplied. The closer the known groups lie to it, the more it can be trusted."
-            + f" Not shown, for lack of reports: {listed(absent)}." * bool(absent)
-            + f" There was no room for {counted(unlabelled, 'label')}." * bool(unlabelled)
+            "A group's slope says how fast reports of it rise with the respondent's network size. The line "
+            f"is fitted to the known groups (R² = {r_squared:.2f}), and gives the factor by which a hidden "
+            "group's basic estimate is multiplied. The closer the known groups lie to it, the more it can be "
+            "trusted." + f" Not shown, for lack of a slope: {listed(absent)}." * bool(absent)
         )
-        looks = {"known": ("Known group", KNOWN), "unused": ("Known, not in the fit", HOLLOW)}
-        looks["hidden"] = ("Hidden group", HIDDEN)
-        legend = [*(entry(*looks[name]) for name in looks if name in role), entry("Fitted line", _LINE)]
-        ax = sheet.axes(_LEFT, height, "Slope of the scaled answers on network size", legend)
+        legend = [*(entry(*_LOOKS[name]) for name in _LOOKS if name in role), entry("Fitted line", _LINE)]
+        ax = sheet.axes(left, height, "Slope of answers on network size", legend)
         ax.set_ylabel("True size / basic estimate", **style())
-        ax.set_ylim(low[1], high[1])
-        linear_x(ax, low[0], high[0])
-        plain_axis(ax.yaxis, 6, number_text)
         ax.axhline(1, color=RULE, linewidth=1, zorder=0)
+        linear_x(ax, low[0], high[0])
+        linear_y(ax, low[1], high[1], 6)
         ax.plot(*ends.T, gid="line", zorder=2, **_LINE)
-        for name, (_, look) in looks.items():
-            x, y = points[role == name].T
-            marks(ax, x, y, name, look)
-        leaders = [(place, spot.leader) for place, (_, spot) in labels.items() if spot.leader is not None]
-        segments = [[points[place], low + tip / size * (high - low)] for place, tip in leaders]
-        ax.add_collection(LineCollection(segments, colors=MUTED, linewidths=0.4, zorder=1), autolim=False)
-        for place, (text, spot) in labels.items():
-            bold = role[place] == "hidden"
-            look = style(text, _SIZE, BLUE if bold else INK, bold=bold)
-            # Anchored on the side of its point, a label stays there in a narrower font.
-            half = width_of(text, _SIZE, bold=bold) / 2
-            away = spot.middle[0] - (points[place, 0] - low[0]) / (high[0] - low[0]) * size[0]
-            side = int(np.sign(away)) if abs(away) > half else 0
-            at = (spot.middle[0] - side * half) / size[0], spot.middle[1] / size[1]
-            write(
-                ax, text, at, (0, 0), ha=("center", "left", "right")[side], va="center", gid="label", **look
-            )
+        for name, (_, look) in _LOOKS.items():
+            marks(ax, points[role == name, 0], points[role == name, 1], name, look)
+        leaders = [
+            [points[label.place], low + label.spot.leader * per_point]
+            for label in labels
+            if label.spot.leader is not None
+        ]
+        ax.add_collection(LineCollection(leaders, colors=MUTED, linewidths=0.4, zorder=1), autolim=False)
+        for label in labels:
+            start = (points[label.place, 0] - low[0]) / per_point[0]
+            _write_label(ax, label, start, size, bold=role[label.place] == "hidden")
 
     return Chart(list(table.index), draw)
 
 
+def _write_label(ax: Axes, label: _Label, start: float, size: Floats, *, bold: bool) -> None:
+    """Anchored on the side of its point, which is at `start`, a label stays there in a narrower font."""
+    (x, y), half = label.spot.middle, width_of(label.text, _SIZE, bold=bold) / 2
+    side = int(np.sign(x - start)) if abs(x - start) > half else 0
+    look = style(label.text, _SIZE, BLUE if bold else INK, bold=bold)
+    at = (x - side * half) / size[0], y / size[1]
+    write(ax, label.text, at, (0, 0), ha=("center", "left", "right")[side], va="center", gid="label", **look)
+
+
 def _labels(
     table: pd.DataFrame, groups: list[str], points: Floats, line: Floats, size: Floats
-) -> dict[int, tuple[str, Spot]]:
-    """Names where all have room. Otherwise the known groups get numbers, from left to right, and a key."""
+) -> list[_Label]:
+    """Names where they have room. Otherwise the known groups, and at last all, get numbers from the left."""
     hidden = (table["role"] == "hidden").to_numpy()
     crowding = (np.linalg.norm(points[:, None] - points, axis=-1) < 30).sum(axis=1)
     chosen = np.flatnonzero(table.index.isin(groups))
     chosen = chosen[np.lexsort((crowding[chosen], ~hidden[chosen]))][:_MOST_NUMBERED]
     order = chosen[np.lexsort((-crowding[chosen], ~hidden[chosen]))].tolist()
     names = {place: name_of(table.index[place]) for place in order}
-    widest = 0.45 * min(size[0], WIDE)
-    short = {place for place in order if width_of(names[place], _SIZE, bold=hidden[place]) < widest}
+    width = min(size[0], WIDE)
+    short = {place for place in order if width_of(names[place], _SIZE, bold=hidden[place]) < 0.45 * width}
     # A name that is a number could be taken for one of the key.
     plain = {place for place in short if not names[place].isdigit()}
     tries = [short if len(short) == len(order) else plain] * (len(order) <= _MOST_NAMED)
-    labels: dict[int, tuple[str, Spot]] = {}
     for named in (*tries, {place for place in plain if hidden[place]}, set()):
-        numbered = sorted(set(order) - named, key=lambda place: points[place, 0])
-        texts = names | {place: str(number) for number, place in enumerate(numbered, 1)}
-        board, labels = Board((size[0], size[1]), points, line), {}
+        board, spots = Board((size[0], size[1]), points, line), {}
         for place in order:
-            width = width_of(texts[place], _SIZE, bold=hidden[place])
-            reach = _NAME_REACH * min(size[0], WIDE) if place in named else _NUMBER_REACH
-            if spot := board.place(place, width, _SIZE + 1, reach, strict=place in named):
-                labels[place] = texts[place], spot
+            text = names[place] if place in named else str(len(order))
+            reach = _NAME_REACH * width if place in named else _NUMBER_REACH
+            if spot := board.place(place, width_of(text, _SIZE, bold=hidden[place]), _SIZE + 1, reach):
+                spots[place] = spot
             elif place in named:
                 break
         else:
             break
-    return labels
+    numbered = sorted(set(spots) - named, key=lambda place: points[place, 0])
+    return [
+        *(_Label(place, names[place], False, spots[place]) for place in spots if place in named),
+        *(_Label(place, str(number), True, spots[place]) for number, place in enumerate(numbered, 1)),
+    ]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from nsum._errors import NsumError
 from nsum._phrases import counted, option
@@ -16,7 +15,7 @@ from nsum._plots.binning import FEWEST_REPORTERS, FEWEST_RESPONDENTS, Points, an
 from nsum._plots.facts import Facts, NotPlottableError
 from nsum._plots.lettering import INK, LARGE, MUTED, SMALL, height_of, name_of, style, wrapped
 from nsum._plots.marks import HIDDEN, KNOWN, entry, marks
-from nsum._plots.scales import linear_x, number_text, plain_axis, rounded
+from nsum._plots.scales import linear_x, linear_y, number_text, rounded
 from nsum._plots.sheet import BLUE, MARGIN, PALE_BLUE, RULE, Chart, Sheet, size_of, tidy, write
 from nsum._sums import divide
 from nsum._survey import Scan
@@ -47,9 +46,7 @@ class _Panel:
         look = (HIDDEN if self.hidden else KNOWN) | {"markersize": 4.5, "clip_on": False}
         marks(ax, self.points.degrees, self.points.answers, "bins", look)
         top = max(top, _HEADROOM * self.points.answers.max(initial=0))
-        ticks = [tick for tick in MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, top) if 0 <= tick <= top]
-        ax.set_yticks(ticks, [number_text(tick) for tick in ticks])
-        ax.set_ylim(0, top)
+        linear_y(ax, 0, top, 4)
         linear_x(ax, 0, reach)
         text = f"slope {number_text(float(f'{self.slope:.3g}'))}" if has_line else "no slope"
         text += "\ntoo few reports\nto show" * (not len(self.points.degrees))
@@ -80,10 +77,10 @@ def slopes(facts: Facts, scan: Scan) -> Chart:
     def draw(sheet: Sheet, groups: list[str]) -> None:
         sheet.title = "How reports of each group rise with network size"
         sheet.caption = (
-            "Across: the respondents' network size. Up: their answer, over the group's mean answer. Each point is "
-            f"the mean of at least {FEWEST_RESPONDENTS} respondents, of whom at least {FEWEST_REPORTERS} know "
-            "someone in the group. The line is fitted to all respondents. A steeper line suggests a group whose "
-            "members know more people."
+            "Across: the respondents' network size. Up: their answer, over the group's mean answer. Each "
+            f"point is the mean of at least {FEWEST_RESPONDENTS} respondents, of whom at least "
+            f"{FEWEST_REPORTERS} know someone in the group. The line is fitted to all respondents. A steeper "
+            f"line suggests a group whose members know more people."
         )
         shown = [panels[group] for group in groups]
         for panel, ax in zip(
@@ -158,29 +155,30 @@ def _grid(sheet: Sheet, panels: list[_Panel]) -> Iterator[Axes]:
 def degrees(facts: Facts, scan: Scan) -> Chart:
     if (bars := degree_bars(scan)) is None:
         raise NotPlottableError(
-            f"With under {2 * FEWEST_RESPONDENTS} respondents, a plot of the degrees could give one away. Look "
-            "at the estimate's `degrees` instead."
+            f"With under {2 * FEWEST_RESPONDENTS} respondents, a plot of the degrees could give one away. "
+            f"Look at the estimate's `degrees` instead."
         )
     widths, last = np.diff(bars.edges), bars.edges[-1]
+    heights = bars.shares[:-1] * bars.step / widths
     source = "as given" if scan.plan.supplied_degrees else "estimated from the answers on the known groups"
     mean_line: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": (0, (4, 2))}
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         sheet.title = "How many people the respondents know"
         sheet.caption = (
-            f"Network sizes, {source}. A bar's height is the {'weighted ' * ('weights' in scan.plan.number_roles)}"
-            f"share of respondents in a range of about {rounded(bars.step)}. Bars with under "
-            f"{FEWEST_RESPONDENTS} respondents are merged with the next. The hatched bar holds everyone from "
-            f"{last:,.0f} up."
+            f"Network sizes, {source}. A bar's height is the "
+            f"{'weighted ' * ('weights' in scan.plan.number_roles)}share of respondents in a range of about "
+            f"{rounded(bars.step)}. Bars with under {FEWEST_RESPONDENTS} respondents are merged with the "
+            f"next. The hatched bar holds everyone from {last:,.0f} up."
         )
         legend = [entry(f"Mean: {number_text(float(f'{bars.mean:.3g}'))}", mean_line)]
         ax = sheet.axes(44, min(max(0.36 * sheet.width, 140), 400), _XLABEL, legend)
         look: dict[str, Any] = {"align": "edge", "edgecolor": BLUE, "linewidth": 0.6}
-        ax.bar(bars.edges[:-1], bars.shares[:-1] * bars.step / widths, widths, color=PALE_BLUE, **look)
+        ax.bar(bars.edges[:-1], heights, widths, color=PALE_BLUE, **look)
         ax.bar(last, bars.shares[-1], bars.step, color="white", hatch="/////", **look)
         ax.axvline(bars.mean, gid="mean", **mean_line)
         linear_x(ax, 0, last + 1.5 * bars.step)
-        plain_axis(ax.yaxis, 5, _percent_text)
+        linear_y(ax, 0, 1.06 * max(*heights, bars.shares[-1]), 5, _percent_text)
         ax.grid(axis="y", color=RULE, linewidth=0.6, linestyle="-")
         ax.set_ylabel("Share of respondents", **style())
 

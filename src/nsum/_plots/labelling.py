@@ -9,9 +9,7 @@ from nsum._sums import Floats, Mask
 _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
 _ANGLES = np.radians([0, 180, 90, 270, *(angle for angle in range(15, 360, 15) if angle % 90)])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_ALONG = np.linspace(0.1, 1, 20)[:, None]
-# What covering the fitted line, and being hard to match to a point, cost in points of distance.
-_COST_OF_LINE, _COST_OF_FAULT = 25.0, 1000.0
+_ALONG = np.linspace(0.08, 1, 24)[:, None]
 
 
 @dataclass(frozen=True)
@@ -23,15 +21,15 @@ class Spot:
 
 
 class Board:
-    """`line` holds points along a line that labels should keep off if they can."""
+    """`line` holds points along a line that labels must keep off. Their leaders are added to it."""
 
     def __init__(self, size: tuple[float, float], points: Floats, line: Floats) -> None:
-        self.size, self.points, self.line = np.array(size), points, line
+        self.size, self.points = np.array(size), points
         self.boxes = np.hstack([points, np.full_like(points, _POINT_RADIUS)])
-        self.leaders = np.empty((0, 2))
+        self.lines = line
 
-    def place(self, point: int, width: float, height: float, reach: float, *, strict: bool) -> Spot | None:
-        """Take the best free spot within `reach`. Unless `strict`, its leader may cross another label."""
+    def place(self, point: int, width: float, height: float, reach: float) -> Spot | None:
+        """Take the best free spot within `reach` of the point, if there is one."""
         origin, half = self.points[point], np.array([width, height]) / 2 + _PAD
         distances = np.append(_ADJACENT, np.arange(13, reach, 7.0))
         tips = (origin + distances[:, None, None] * _DIRECTIONS).reshape(-1, 2)
@@ -39,25 +37,25 @@ class Board:
         cost = np.repeat(distances, len(_DIRECTIONS)) + 8.0 * (np.arange(len(tips)) >= len(_DIRECTIONS))
         free = ((middles >= half) & (middles <= self.size - half)).all(axis=1)
         free[free] = ~_touching(middles[free], self.boxes[:, :2], half + self.boxes[:, 2:]).any(axis=1)
-        free[free] = ~_touching(middles[free], self.leaders, half).any(axis=1)
+        free[free] = ~_touching(middles[free], self.lines, half).any(axis=1)
         if not free.any():
             return None
-        tried = np.flatnonzero(free)[:150]
+        tried = np.flatnonzero(free)[:200]
         tips, middles, adjacent = tips[tried], middles[tried], tried < len(_DIRECTIONS)
         paths = origin + (tips - origin)[:, None] * _ALONG
         labels = self.boxes[len(self.points) :]
         crossing = _touching(paths.reshape(-1, 2), labels[:, :2], labels[:, 2:]).any(axis=1)
         # Without a leader, a label near another point could be taken for that one's.
         unclear = adjacent & (_touching(middles, self.points, half + _ADJACENT + 1).sum(axis=1) > 1)
-        cost = cost[tried] + _COST_OF_LINE * _touching(middles, self.line, half).any(axis=1)
-        cost += _COST_OF_FAULT * (crossing.reshape(len(tips), -1).any(axis=1) + 2 * unclear)
-        if strict and cost.min() >= _COST_OF_FAULT:
+        cost = cost[tried]
+        cost[unclear | crossing.reshape(len(tips), -1).any(axis=1)] = np.inf
+        if cost.min() == np.inf:
             return None
         best = int(cost.argmin())
         self.boxes = np.vstack([self.boxes, np.append(middles[best], half)])
         if adjacent[best]:
             return Spot(middles[best], None)
-        self.leaders = np.vstack([self.leaders, paths[best]])
+        self.lines = np.vstack([self.lines, paths[best]])
         return Spot(middles[best], tips[best])
 
 

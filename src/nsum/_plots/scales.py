@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ _LARGEST_LINEAR_ERROR = 1.5
 
 
 def number_text(value: float, _: object = None) -> str:
-    value = float(f"{value:.6g}") + 0.0 if abs(value) > 1e-14 else 0.0
-    return (f"{value:,.12g}" if abs(value) < 1e10 else f"{value:.2g}").replace("-", "−")
+    value = float(f"{value:.6g}") if abs(value) > 1e-14 else 0.0
+    in_full = value == 0 or 1e-7 <= abs(value) < 1e10
+    return (f"{Decimal(repr(value)).normalize():,f}" if in_full else f"{value:.2g}").replace("-", "−")
 
 
 def error_text(value: float, _: object = None) -> str:
@@ -29,14 +31,20 @@ def rounded(size: float) -> str:
     return number_text(float(f"{size:.2g}")) if math.isfinite(size) else "-"
 
 
-def plain_axis(axis: Any, ticks: int, text: Callable[..., str] = number_text) -> None:
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(text))
+def even_ticks(low: float, high: float, most: int) -> list[float]:
+    ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [tick for tick in ticks if low <= tick <= high] or [low]
+
+
+def linear_y(ax: Axes, low: float, high: float, most: int, text: Callable[..., str] = number_text) -> None:
+    ax.set_yticks(even_ticks(low, high, most))
+    ax.yaxis.set_major_formatter(FuncFormatter(text))
+    ax.set_ylim(low, high)
 
 
 def linear_x(ax: Axes, low: float, high: float, text: Callable[..., str] = number_text) -> None:
     ax.set_xlim(low, high)
-    _set_ticks(ax, _even_ticks(low, high), text)
+    _set_ticks(ax, _ever_fewer_ticks(low, high), text)
 
 
 def log_x(ax: Axes, values: Any) -> None:
@@ -49,7 +57,7 @@ def log_x(ax: Axes, values: Any) -> None:
     ax.set_xscale("log")
     ax.set_xlim(low, high)
     ax.minorticks_off()
-    _set_ticks(ax, _even_ticks(low, high) if high < 6 * low else _log_ticks(low, high), number_text)
+    _set_ticks(ax, _ever_fewer_ticks(low, high) if high < 6 * low else _log_ticks(low, high), number_text)
 
 
 def error_x(ax: Axes, errors: Any) -> None:
@@ -62,9 +70,9 @@ def error_x(ax: Axes, errors: Any) -> None:
     ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
     margin = 0.04 * (np.arcsinh(high) + 1)
     ax.set_xlim(np.sinh(np.arcsinh(-1) - margin), np.sinh(np.arcsinh(high) + margin))
-    above = [tick for ticks in reversed(list(_log_ticks(1, high))) for tick in ticks]
+    fine, _, decades, *_ = _log_ticks(1, high)
     ticks: list[float] = []
-    for tick in dict.fromkeys([0, -1, *above, -0.5, 0.5]):
+    for tick in dict.fromkeys([0, -1, *decades, *fine, -0.5, 0.5]):
         if len(_fitting(ax, [*ticks, tick], error_text)) > len(ticks):
             ticks.append(tick)
     _set_ticks(ax, [ticks], error_text)
@@ -74,9 +82,8 @@ def is_compressed(errors: Any) -> bool:
     return bool(np.max(errors) > _LARGEST_LINEAR_ERROR)
 
 
-def _even_ticks(low: float, high: float) -> Iterator[Any]:
-    for count in (7, 5, 4, 3, 2, 1):
-        yield MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+def _ever_fewer_ticks(low: float, high: float) -> Iterator[Any]:
+    return (even_ticks(low, high, most) for most in (7, 5, 4, 3, 2, 1))
 
 
 def _log_ticks(low: float, high: float) -> Iterator[list[float]]:

@@ -24,6 +24,8 @@ WIDE, NARROW = 504.0, 252.0
 BLUE, PALE_BLUE, VERMILION, RULE = "#0b5394", "#9fc0e0", "#d55e00", "#dde1e7"
 MARGIN = 6.0
 _RIGHT, _TICKS, _LEGEND_ROW, _LEGEND_HANDLE = 14.0, 20.0, 14.0, 36.0
+# Axes higher than this repeat their scale at the top.
+_TALL = 820.0
 
 
 class Picture(Figure):
@@ -56,7 +58,8 @@ class Sheet:
         return size_of(self.given[0]) if self.given else (self.width - left - MARGIN - _RIGHT, height)
 
     def new_figure(self, height: float) -> None:
-        self.figure = Picture((self.width / 72, height / 72), dpi=144, facecolor="white", layout="none")
+        self.figure = Picture((self.width / 72, height / 72), dpi=144, facecolor="white")
+        self.figure.set_layout_engine("none")
 
     def place(self, left: float, bottom: float, width: float, height: float) -> Axes:
         across, up = self.figure.get_size_inches() * 72
@@ -72,7 +75,9 @@ class Sheet:
         title, caption = self.lettered(room)
         key = [] if self.bare else _key_columns(self.key, room)
         columns = _legend_columns(legend, room)
-        above = math.ceil(len(legend) / columns) * _LEGEND_ROW + 6
+        tall = height > _TALL and not self.given
+        to_legend = _TICKS if tall else 6.0
+        above = to_legend + math.ceil(len(legend) / columns) * _LEGEND_ROW
         to_caption = _TICKS + height_of(xlabel) + 6 * bool(caption)
         to_key = to_caption + height_of(caption, SMALL) + 6 * bool(key)
         below = MARGIN + to_key + max((height_of(text, SMALL) for text in key), default=0)
@@ -82,8 +87,9 @@ class Sheet:
             self.new_figure(below + height + above + height_of(title, LARGE) + MARGIN * bool(title) + 2)
             ax = self.place(MARGIN + left, below, inner, height)
         tidy(ax)
+        ax.tick_params(labeltop=tall)
         ax.set_xlabel(xlabel, labelpad=4, **style())
-        corner = ax.transAxes + ScaledTranslation(-reach / 72, 0, self.figure.dpi_scale_trans)
+        corner = ax.transAxes + ScaledTranslation(-reach / 72, to_legend / 72, self.figure.dpi_scale_trans)
         if legend:
             _add_legend(ax, legend, columns, corner)
         if title:
@@ -118,8 +124,8 @@ def size_of(ax: Axes) -> tuple[float, float]:
 
 def write(ax: Axes, text: str, at: tuple[float, float], offset: tuple[float, float], **more: Any) -> None:
     """`at` is in shares of the axes, unless `xycoords` says otherwise."""
-    more = {"xycoords": "axes fraction", "annotation_clip": False} | more
-    ax.annotate(text, at, offset, textcoords="offset points", **more)
+    more.setdefault("xycoords", "axes fraction")
+    ax.annotate(text, at, offset, textcoords="offset points", annotation_clip=False, **more)
 
 
 def tidy(ax: Axes, size: float = SMALL) -> None:
@@ -145,7 +151,7 @@ def _add_legend(ax: Axes, entries: Sequence[Artist], columns: int, corner: Any) 
         handles=list(entries),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        bbox_transform=corner + ScaledTranslation(0, 6 / 72, ax.figure.dpi_scale_trans),
+        bbox_transform=corner,
         ncols=columns,
         frameon=False,
         fontsize=SMALL,

@@ -21,8 +21,8 @@ def sensitivity(fit: Estimate, tried: SensitivityOptions) -> Html:
     if isinstance(fit, GeneralizedEstimate):
         return tag(
             "p",
-            "No other choices were tried. This estimate uses no calibration and assumes no transmission rate: "
-            "it measures how visible the members are in the second sample.",
+            "No other choices were tried. This estimate uses no calibration and assumes no transmission "
+            "rate: it measures how visible the members are in the second sample.",
         )
     trials = sensitivity_of(fit._scan, fit._options, tried)
     notes = [told(note) for note in trials.attrs["notes"] if note not in fit.notes]
@@ -31,9 +31,9 @@ def sensitivity(fit: Estimate, tried: SensitivityOptions) -> Html:
         tag("p", sensitivity_verdict(trials, rounded)),
         tag(
             "p.small",
-            "Each line changes one choice and keeps the others. A top-code caps large answers. The calibration "
-            "groups are left out one at a time. The transmission rate is the share of a member's contacts who "
-            "know of the membership.",
+            "Each line changes one choice and keeps the others. A top-code caps large answers. The "
+            "calibration groups are left out one at a time. The transmission rate is the share of a member's "
+            "contacts who know of the membership.",
         ),
         (
             _trials_of(str(group), rows, decisive.get(group))
@@ -84,9 +84,10 @@ def data(fit: Estimate) -> Html:
     return joined(
         tag(
             "p",
-            f"The survey has {counted(tally.rows, 'row')}, of which {tally.rows - tally.dropped:,} were used and "
-            f"{tally.dropped:,} dropped. In {counted(tally.empty, 'row')}, nobody is reported in any known group. "
-            "The answers and sizes were checked for signs of missing-value codes, absurd values and wrong units. ",
+            f"The survey has {counted(tally.rows, 'row')}, of which {tally.rows - tally.dropped:,} were used "
+            f"and {tally.dropped:,} dropped. In {counted(tally.empty, 'row')}, nobody is reported in any "
+            f"known group. The answers and sizes were checked for signs of missing-value codes, absurd "
+            f"values and wrong units. ",
             tag("a", f"That gave {counted(warnings, 'warning')}, listed above.", href="#warnings")
             if warnings
             else "That gave no warning.",

@@ -52,7 +52,7 @@ def _figure(kind: str, chart: Chart, number: int) -> Html:
         for layout, width in (("narrow", NARROW), ("wide", WIDE)):
             sheet = Sheet(width, bare=True)
             pictures = [_svg(sheet, next(names)) for _ in _pieces(kind, chart, sheet)]
-            key = (tag("li", tag("b", number), " ", group_name(name)) for number, name in sheet.key)
+            key = (tag("li", tag("b", mark), group_name(name)) for mark, name in sheet.key)
             parts.append(tag(f"div.{layout}", pictures, tag("ul.key", key) if sheet.key else None))
         body = joined(parts)
     caption = tag("figcaption", tag("h3", f"Figure {number}. {sheet.title}"), tag("p.small", sheet.caption))
@@ -76,8 +76,7 @@ def _panels(chart: Chart, sheet: Sheet, names: Iterator[str]) -> Iterator[Html]:
     """A picture a group, so that the page can lay them out for any width."""
     for group in chart.groups:
         chart.draw(sheet, [group])
-        name = tag("bdi", ([part, Html("<wbr>")] for part in re.split(r"(?<=[._])", group)))
-        name = tag("strong", name, " (hidden)") if group in chart.hidden else name
+        name = tag("strong", group_name(group), " (hidden)") if group in chart.hidden else group_name(group)
         yield tag("div", tag("p", name), _svg(sheet, next(names)))
         # Making axes takes longer than drawing on them.
         [ax] = sheet.given = sheet.figure.axes

@@ -162,12 +162,12 @@ def _caveat(fit: Estimate) -> str:
 
 def _glossary(columns: dict[str, Any]) -> str:
     meanings = {
-        "prediction": "The prediction interval is the one to quote for the true size. It assumes that a hidden "
-        "group errs as the known groups do.",
+        "prediction": "The prediction interval is the one to quote for the true size. It assumes that a "
+        "hidden group errs as the known groups do.",
         "sampling": "The sampling interval says only how much another sample would differ.",
         "Basic": "The basic estimate scales up the share of the respondents' contacts who are in the group.",
-        "Degree": "A degree ratio below 1 means that members seem to know fewer people than usual, so that the "
-        "basic estimate is too low.",
+        "Degree": "A degree ratio below 1 means that members seem to know fewer people than usual, so that "
+        "the basic estimate is too low.",
         "Correction": "The method applies only as much of its correction as the known groups support.",
     }
     used = [text for word, text in meanings.items() if any(word in column for column in columns)]
@@ -193,7 +193,7 @@ def trust_section(fit: Estimate, trust: Trust) -> Html:
 def _range_of_errors(tested: Validation) -> str:
     ratios = tested.table["estimate"] / tested.table["size"]
     return (
-        f"The method's estimates of the known groups ran from {rounded(ratios.min())} to {rounded(ratios.max())} "
-        f"times their true size, and {ratios.between(0.5, 2).sum()} of the {len(ratios)} were within a factor of "
-        "two. A hidden group may err in ways that no known group does."
+        f"The method's estimates of the known groups ran from {rounded(ratios.min())} to "
+        f"{rounded(ratios.max())} times their true size, and {ratios.between(0.5, 2).sum()} of the "
+        f"{len(ratios)} were within a factor of two. A hidden group may err in ways that no known group does."
     )

@@ -1,10 +1,13 @@
 """HTML in which every plain string is text. Only what is wrapped as `Html` passes as markup."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nsum._phrases import printable
+
+_LONG_WORD, _AFTER_SEPARATOR = re.compile(r"\S{20}"), re.compile(r"(?<=[._])")
 
 
 class Html(str):
@@ -31,8 +34,14 @@ def tag(name: str, *content: Any, **attributes: str) -> Html:
 
 
 def group_name(group: object) -> Html:
-    """Isolated, so that a right-to-left name cannot reorder the figures beside it."""
-    return tag("bdi", str(group))
+    """Isolated, so that a right-to-left name cannot reorder the figures beside it.
+
+    A long word may break after its separators.
+    """
+    text = str(group)
+    if not _LONG_WORD.search(text):
+        return tag("bdi", text)
+    return tag("bdi", ([part, Html("<wbr>")] for part in _AFTER_SEPARATOR.split(text)))
 
 
 def items(texts: Iterable[Any], kind: str = "ul") -> Html:

@@ -12,21 +12,22 @@ from nsum._version import __version__
 
 # By the words that cite them.
 _REFERENCES = {
-    "Feehan and Salganik, 2016": "Feehan, D. M. and Salganik, M. J. (2016). Generalizing the network scale-up "
-    "method: a new estimator for the size of hidden populations. Sociological Methodology, 46, 153–186.",
-    "Habecker et al., 2015": "Habecker, P., Dombrowski, K. and Khan, B. (2015). Improving the network scale-up "
-    "estimator: incorporating means of sums, recursive back estimation, and sampling weights. PLoS ONE, 10, "
-    "e0143406.",
-    "Killworth et al., 1998a": "Killworth, P. D., McCarty, C., Bernard, H. R., Shelley, G. A. and Johnsen, E. C. "
-    "(1998a). Estimation of seroprevalence, rape, and homelessness in the United States using a social network "
-    "approach. Evaluation Review, 22, 289–308.",
-    "Killworth et al., 1998b": "Killworth, P. D., Johnsen, E. C., McCarty, C., Shelley, G. A. and Bernard, H. R. "
-    "(1998b). A social network approach to estimating seroprevalence in the United States. Social Networks, 20, "
-    "23–50.",
-    "Laga et al., 2023": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2023). Estimating and correcting "
-    "degree ratio bias in the network scale-up method. arXiv:2305.04381.",
-    "Rao and Wu, 1988": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey data. "
-    "Journal of the American Statistical Association, 83, 231–241.",
+    "Feehan and Salganik, 2016": "Feehan, D. M. and Salganik, M. J. (2016). Generalizing the network "
+    "scale-up method: a new estimator for the size of hidden populations. Sociological Methodology, 46, "
+    "153–186.",
+    "Habecker et al., 2015": "Habecker, P., Dombrowski, K. and Khan, B. (2015). Improving the network "
+    "scale-up estimator: incorporating means of sums, recursive back estimation, and sampling weights. PLoS "
+    "ONE, 10, e0143406.",
+    "Killworth et al., 1998a": "Killworth, P. D., McCarty, C., Bernard, H. R., Shelley, G. A. and Johnsen, "
+    "E. C. (1998a). Estimation of seroprevalence, rape, and homelessness in the United States using a social "
+    "network approach. Evaluation Review, 22, 289–308.",
+    "Killworth et al., 1998b": "Killworth, P. D., Johnsen, E. C., McCarty, C., Shelley, G. A. and Bernard, "
+    "H. R. (1998b). A social network approach to estimating seroprevalence in the United States. Social "
+    "Networks, 20, 23–50.",
+    "Laga et al., 2023": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2023). Estimating and "
+    "correcting degree ratio bias in the network scale-up method. arXiv:2305.04381.",
+    "Rao and Wu, 1988": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey "
+    "data. Journal of the American Statistical Association, 83, 231–241.",
 }
 _BASIC = (
     "The basic estimate is the population times the ratio of all reports of a group to all network sizes."
@@ -34,13 +35,14 @@ _BASIC = (
 _SHARES = "Each size is the population times the mean share of a respondent's network that is in the group"
 _METHODS = {
     "basic": _BASIC,
-    "degree-ratio": f"{_BASIC} We adjusted it for the degree ratio (Laga et al., 2023): we regressed each group's "
-    "scaled answers on network size{origin}, regressed the ratio of true size to basic estimate on these slopes "
-    "across {calibration}, and multiplied each hidden group's basic estimate by its predicted ratio.",
+    "degree-ratio": f"{_BASIC} We adjusted it for the degree ratio (Laga et al., 2023): we regressed each "
+    "group's scaled answers on network size{origin}, regressed the ratio of true size to basic estimate on "
+    "these slopes across {calibration}, and multiplied each hidden group's basic estimate by its predicted "
+    f"ratio.",
     "guarded": f"{_BASIC} We adjusted it with the software's guarded variant of the degree-ratio adjustment "
     "(Laga et al., 2023), which is not part of that paper. It predicts the logarithm of true size over basic "
-    "estimate by ridge regressions across {calibration}, and shrinks the correction where it does not predict "
-    "held-out groups well.",
+    "estimate by ridge regressions across {calibration}, and shrinks the correction where it does not "
+    "predict held-out groups well.",
     "pimle": f"{_SHARES} (the plug-in estimator; Killworth et al., 1998b).",
     "mos": f"{_SHARES}, with every known group contributing equally to a network size (the mean of sums; "
     "Habecker et al., 2015).",
@@ -61,7 +63,8 @@ def _data(fit: Estimate) -> Iterator[str]:
     options = plan.options
     yield (
         "We estimated group sizes by the network scale-up method (Killworth et al., 1998a), from "
-        f"{counted(tally.rows - tally.dropped, 'respondent')} in a population of {number(options.population)}."
+        f"{counted(tally.rows - tally.dropped, 'respondent')} in a population of "
+        f"{number(options.population)}."
     )
     if tally.dropped:
         yield f"We excluded {counted(tally.dropped, 'further respondent')} for a missing answer."
@@ -86,14 +89,15 @@ def _estimator(fit: Estimate) -> Iterator[str]:
     plan, options = fit._scan.plan, fit._options
     if isinstance(fit, GeneralizedEstimate):
         yield (
-            "We used the generalized scale-up estimator (Feehan and Salganik, 2016), which divides the reports of "
-            f"the group by its members' mean visibility, measured in a second sample of {fit.members:,} members."
+            "We used the generalized scale-up estimator (Feehan and Salganik, 2016), which divides the "
+            f"reports of the group by its members' mean visibility, measured in a second sample of "
+            f"{fit.members:,} members."
         )
         return
     if plan.supplied_degrees:
         yield "Each respondent's network size was supplied with the data."
     else:
-        yield f"Network sizes were estimated from the answers on {counted(plan.known, 'group')} of known size."
+        yield f"Network sizes were estimated from answers on {counted(plan.known, 'group')} of known size."
     evidence = evidence_of(plan, fit._scan.sums, options)
     used = int(evidence.usable.sum())
     calibration = f"{'the' if used == plan.known else f'{used} of the'} {plan.known} known groups"
@@ -119,18 +123,20 @@ def _uncertainty(fit: Estimate) -> Iterator[str]:
             fit, GeneralizedEstimate
         )
         if options.replicate_type == "other":
-            yield f"{start} are t intervals on the log scale, from the survey's {count} replicate weights.{both}"
+            yield f"{start} are log-scale t intervals from the survey's {count} replicate weights.{both}"
         elif options.replicate_type == "bootstrap":
             yield f"{start} are percentiles over the survey's {count} bootstrap replicate weights.{both}"
         else:
             units = "random groups of " * fit._scan.design.grouped
             units += "respondents" if options.clusters is None else "clusters"
             yield (
-                f"{start} are percentiles of {count} rescaled bootstrap replicates (Rao and Wu, 1988), drawing "
-                f"{units}{' within strata' * (options.strata is not None)} and repeating every step.{both}"
+                f"{start} are percentiles of {count} rescaled bootstrap replicates (Rao and Wu, 1988), "
+                f"drawing {units}{' within strata' * (options.strata is not None)} and repeating every "
+                f"step.{both}"
             )
     if fit.hidden["pi_low"].notna().any():
         yield (
-            f"The {level} prediction intervals come from the known groups' held-out errors on the log scale. They "
-            "assume that a hidden group errs as the known groups do, and do not cover transmission error."
+            f"The {level} prediction intervals come from the known groups' held-out errors on the log scale. "
+            f"They assume that a hidden group errs as the known groups do, and do not cover transmission "
+            f"error."
         )

@@ -26,8 +26,9 @@ def section(fit: Estimate, tried: SensitivityOptions, reading: dict[str, Any]) -
     return joined(
         tag(
             "p",
-            f"With the same files, nsum {__version__} and the seed {fit._options.seed}, these options give the "
-            f"same figures. It ran on Python {platform.python_version()} and NumPy {np.__version__}. {absent}",
+            f"With the same files, nsum {__version__} and the seed {fit._options.seed}, these options give "
+            f"the same figures. It ran on Python {platform.python_version()} and NumPy {np.__version__}. "
+            f"{absent}",
         ),
         None if generalized else tag("pre", ([line, Html("\n")] for line in _code(settings))),
         table(["Option", "Value"], rows, "table.dense.options"),

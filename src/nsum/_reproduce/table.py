@@ -52,7 +52,8 @@ def reproduce(
     """
     if (rwanda is None) != (known is None):
         raise NsumError(
-            f"The Rwanda rows need both the survey and its sizes. Give {option('rwanda')} and {option('known')}."
+            f"The Rwanda rows need both the survey and its sizes. Give {option('rwanda')} and "
+            f"{option('known')}."
         )
     seed = whole_number("seed", seed, 0)
     with warnings.catch_warnings(), listening(None):
@@ -82,8 +83,8 @@ def _rwanda_survey(data: Any, known: Any) -> Survey:
     plan, source = open_any(data, known, {"population": _RWANDA_POPULATION})
     if odd := sorted(set(plan.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
         raise NsumError(
-            f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey and "
-            "example.knownpop.dat of the R package networkreporting."
+            f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey "
+            f"and example.knownpop.dat of the R package networkreporting."
         )
     return survey_of(scan(plan, source))
 
@@ -121,28 +122,29 @@ def _as_scripted(survey: Survey, groups: list[str]) -> float:
 
 def _remarks(table: pd.DataFrame, seed: int) -> Iterator[str]:
     yield (
-        f"The simulations are new draws (seed {seed}), so they need not match the paper's to the digit. Its four "
-        "McCarty rows are left out, since those data are not public."
+        f"The simulations are new draws (seed {seed}), so they need not match the paper's to the digit. Its "
+        f"four McCarty rows are left out, since those data are not public."
     )
     yield (
-        "The paper leaves a group out of the calibration, but keeps its true size in the other groups' degrees. "
-        "The nested validation, our default, leaves it out of everything, as for a group that is really hidden. "
-        f"The block model's gain holds in the paper's form only: nested, it is "
+        "The paper leaves a group out of the calibration, but keeps its true size in the other groups' "
+        "degrees. The nested validation, our default, leaves it out of everything, as for a group that is "
+        f"really hidden. The block model's gain holds in the paper's form only: nested, it is "
         f"{table['nested'][_BLOCK_MODEL]:.0%}, so there the adjustment does harm."
     )
     real = table.dropna(subset="imitated")
     if real.empty:
-        yield f"For the five Rwanda rows, give that survey's files as {option('rwanda')} and {option('known')}."
+        yield f"For the five Rwanda rows, give its files as {option('rwanda')} and {option('known')}."
         return
     differing = real[abs(real["reduction"] - real["paper"]) > _ROUNDING]
     if (abs(real["imitated"] - real["paper"]) > _ROUNDING).any():
-        yield "The Rwanda rows differ from the paper's by more than we can explain. Check that the files are unchanged."
+        yield "The Rwanda rows differ by more than we can explain. Check that the files are unchanged."
     elif len(differing):
         yield (
-            f"{len(differing)} Rwanda rows differ: {listed(differing.index.str.removeprefix(f'{_RWANDA}, '))}. "
-            "Within a subset of the groups, the authors' script predicts its k-th group from the k-th slope of "
-            "the full table, which is another group's unless the subset starts that table. Imitating that slip "
-            "gives the printed values. Ours use each group's own slope."
+            f"{len(differing)} Rwanda rows differ: "
+            f"{listed(differing.index.str.removeprefix(f'{_RWANDA}, '))}. Within a subset of the groups, the "
+            f"authors' script predicts its k-th group from the k-th slope of the full table, which is "
+            f"another group's unless the subset starts that table. Imitating that slip gives the printed "
+            f"values. Ours use each group's own slope."
         )
 
 

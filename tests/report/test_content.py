@@ -1,0 +1,199 @@
+"""What the report says, and what it keeps out."""
+
+import html
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import RWANDA, SINGAPORE, survey_frames
+from typer.testing import CliRunner
+
+import nsum
+from nsum._command import app
+from nsum._estimators import METHODS
+from nsum._report import figures
+
+SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=2)
+FIRST, SECOND = SIMULATION.hidden
+ALWAYS = {"estimates", "degree-ratios", "degrees"}
+
+
+def survey_of(data=SIMULATION.data, known=SIMULATION.known, **options):
+    return nsum.Survey(
+        data, known, population=SIMULATION.population, **{"hidden": SIMULATION.hidden} | options
+    )
+
+
+def words(page, section=None):
+    part = re.search(f'<section id="{section}">.*?</section>' if section else "<body>.*", page, re.S)[0]
+    return html.unescape(re.sub(r"<[^>]*>", "", re.sub(r"</t[dh]>|<small", r" \g<0>", part)))
+
+
+def kinds(page):
+    return set(re.findall(r'id="figure-([a-z-]+)"', page))
+
+
+@pytest.fixture
+def page_of(tmp_path):
+    return lambda fit, **options: fit.report(tmp_path / "report.html", **options).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of the words alone, since drawing takes most of the time."""
+    monkeypatch.setattr(figures, "section", lambda fit: "")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_gets_a_report(page_of, method):
+    fit = nsum.estimate(survey_of(), method=method, replicates=100)
+    page = page_of(fit)
+    more = {"degree-ratio": {"slopes", "calibration"}, "guarded": {"slopes"}}.get(method, set())
+    assert kinds(page) == ALWAYS | {"validation"} | more
+    for group, size in fit.hidden["estimate"].items():
+        assert f"{group}: about {float(f'{size:.2g}'):,.0f} people" in words(page)
+    assert not re.search(r"\b(nan|inf|None)\b|[{}]", words(page))
+
+
+@pytest.mark.parametrize("method", ["degree-ratio", "pimle"])
+def test_without_a_hidden_group(page_of, method):
+    page = page_of(nsum.estimate(survey_of(hidden=()), method=method))
+    assert "No hidden group was named" in words(page, "estimates")
+    assert "estimates" not in kinds(page)
+    assert {"validation", "degree-ratios"} <= kinds(page)
+
+
+def test_without_replicates(page_of):
+    page = page_of(nsum.estimate(survey_of(), replicates=0))
+    assert kinds(page) == ALWAYS | {"slopes", "calibration"}
+    assert "no measure of how far off" in words(page, "estimates")
+    assert "It was not tested." in words(page, "trust")
+    assert "interval" not in words(page, "methods")
+
+
+def test_missing_estimates(page_of):
+    totals = SIMULATION.data[SIMULATION.known.index].sum(axis=1)
+    data = SIMULATION.data.assign(nobody=0, steep=1 * (totals >= totals.nlargest(3).min()), blank=np.nan)
+    fit = nsum.estimate(survey_of(data, hidden=["nobody", "steep", "blank"]), replicates=50)
+    assert list(fit.hidden["estimate"].isna()) == [False, True, True]
+    text = words(page_of(fit))
+    assert "nobody: nobody in the survey reported knowing a member" in text
+    assert "steep: this method gives no estimate. The basic estimate is" in text
+    assert "blank: this method gives no estimate." in text
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+
+
+def test_one_known_group(page_of):
+    page = page_of(nsum.estimate(survey_of(known=SIMULATION.known[:1]), method="basic", replicates=50))
+    assert kinds(page) == ALWAYS
+    assert "There are too few known groups" in words(page, "trust")
+
+
+def test_the_generalized_estimator(page_of):
+    members = pd.DataFrame(np.random.default_rng(0).poisson(3, (40, 2)), columns=["p", "q"])
+    fit = nsum.generalized(survey_of(), members, {"p": 9e4, "q": 5e4}, group=FIRST, replicates=100)
+    page = page_of(fit)
+    assert kinds(page) == ALWAYS
+    assert f"{FIRST}: about {float(f'{fit.estimate:.2g}'):,.0f} people" in words(page)
+    assert "second sample of 40 members" in words(page, "methods")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_answer_on_trust_follows_the_validation(page_of):
+    harmed = page_of(nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE), replicates=50))
+    assert "No: it did worse" in words(harmed, "trust")
+    assert words(harmed, "estimates").startswith("EstimatesDo not rely on these figures.")
+    assert "The basic estimate is 51,000." in words(harmed, "estimates")
+    driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), replicates=50))
+    assert "mostly on one group" in words(driven, "trust")
+    helped = page_of(nsum.estimate(nsum.simulate.binomial(respondents=500, groups=20, hidden=1).survey))
+    assert "Yes, as far as" in words(helped, "trust")
+    assert "Do not rely" not in words(driven) + words(helped)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_it_tells_what_was_done(page_of):
+    data = SIMULATION.data.astype(float).assign(w=2, region=np.arange(300) % 2, village=np.arange(300) % 20)
+    data.loc[:4, SIMULATION.known.index[0]] = -9
+    survey = survey_of(data, missing_codes=[-9], topcode=60, weights="w", strata="region", clusters="village")
+    fit = nsum.estimate(survey, transmission=0.8, intercept=False, replicates=200, level=0.9, seed=7)
+    page = page_of(fit, transmissions=[0.4])
+    assert {"missing-codes", "rows-dropped", "topcoded"} <= {note.code for note in fit.notes}
+    assert [note.code for note in fit.notes if note.message.replace("`", "") not in words(page)] == []
+    methods = words(page, "methods")
+    for said in (
+        *("from 295 respondents", "excluded 5 further", "top-coded at 60", "sampling weights"),
+        *("through the origin", "a transmission rate of 0.8", "90% sampling", "200 rescaled"),
+        "drawing clusters within strata",
+    ):
+        assert said in methods
+    cited = set(re.findall(r"\((\w+) [^()]*, \d{4}\)", methods))
+    assert cited == set(re.findall(r"<li>(\w+), [A-Z]\.", page)) == {"Killworth", "Laga", "Feehan", "Rao"}
+    assert "a rate of 0.4 multiplies the estimates by 2." in words(page, "sensitivity")
+    assert f"nsum {nsum.__version__} and the seed 7" in words(page, "repeat")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_its_python_code_repeats_it(page_of, tmp_path, monkeypatch):
+    survey = survey_of(topcode={FIRST: 40}, missing="zero", missing_codes=[-9])
+    page = page_of(nsum.estimate(survey, method="guarded", replicates=99, seed=3), topcodes=[25])
+    (tmp_path / "again").mkdir()
+    monkeypatch.chdir(tmp_path / "again")
+    code = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1])
+    exec(code, {"nsum": nsum, "data": SIMULATION.data, "known": SIMULATION.known})
+    assert (tmp_path / "again/report.html").read_text(encoding="utf-8") == page
+
+
+def test_the_command_writes_a_report_whose_command_repeats_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SIMULATION.write(".")
+    start = (
+        f"report survey.csv --known known.csv --population 1e7 --hidden {FIRST} --decimal . --method basic"
+    )
+    first = CliRunner().invoke(app, [*start.split(), "--seed", "5", "--topcodes", "12", "-o", "first.html"])
+    assert "The report is in 'first.html'." in first.stdout
+    page = (tmp_path / "first.html").read_text(encoding="utf-8")
+    code = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]).replace("\\\n", "")
+    assert "--decimal ." in code
+    CliRunner().invoke(
+        app, shlex.split(code.replace("SURVEY", "survey.csv").replace("SIZES", "known.csv"))[1:]
+    )
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
+
+    (tmp_path / "known.csv").rename("sizes")
+    refused = CliRunner().invoke(app, [*start.replace("known.csv", "sizes").split(), "-o", "sizes"])
+    assert (refused.exit_code, "is an input" in refused.stderr) == (2, True)
+
+
+def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
+    data = SIMULATION.data.astype(int).assign(w=1.23456789, village=[f"Village{n % 9}" for n in range(300)])
+    data.loc[[0, 9, 18], FIRST] = 87_654
+    data.loc[0, SIMULATION.known.index[0]] = 7_654_321
+    path = tmp_path / "survey.csv"
+    path.write_text("Interview of Jane\n" + data.to_csv(index=False) + "Jane knows many\n")
+    survey = nsum.read_survey(
+        path, SIMULATION.known, population=1e7, hidden=FIRST, weights=data["w"], clusters="village"
+    )
+    fit = nsum.estimate(survey, replicates=50)
+    told, page = " ".join(map(str, fit.notes)), page_of(fit)
+    secrets = ["7,654,321", "Interview of Jane", "Jane knows", "Village0"]
+    assert [secret for secret in secrets if secret not in told] == []
+    assert [secret for secret in [*secrets, "7654321", "1.2345", "87,654"] if secret in page] == []
+    assert "larger than the group can be" in page
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_refusals_leave_no_file(tmp_path):
+    fit = nsum.estimate(survey_of(), replicates=0)
+    for path, options, message in [
+        (tmp_path / "report.pdf", {}, "should end in .html"),
+        (tmp_path / "absent/report.html", {}, "Cannot write"),
+        (tmp_path / "report.html", {"titel": "x"}, "Did you mean 'title'"),
+        (tmp_path / "report.html", {"title": 3}, "must be text"),
+        (None, {}, "name of a file"),
+    ]:
+        with pytest.raises(nsum.NsumError, match=message):
+            fit.report(path, **options)
+    assert list(tmp_path.iterdir()) == []
