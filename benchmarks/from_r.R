@@ -58,7 +58,6 @@ for (layout in names(layouts)) {
     )[["elapsed"]]
   }
   if (!anyNA(data)) stopifnot(abs(coef(fit) / expected - 1) < 1e-9)
-  cat(sprintf(
-    "%-28s %9.2f %7.2f to %.2f %11.0fx\n", layout, median(times), min(times), max(times), rival / median(times)
-  ))
+  usual <- median(times)
+  cat(sprintf("%-28s %9.2f %7.2f to %.2f %11.0fx\n", layout, usual, min(times), max(times), rival / usual))
 }

@@ -19,18 +19,20 @@ describe <- function(x, keep) {
     NULL
   } else if (inherits(x, c("survey.design", "svyrep.design"))) {
     list(kind = "design", parts = describe(design_parts(x), keep))
-  } else if (is.data.frame(x) || (is.matrix(x) && is.atomic(x) && !isS4(x))) {
+  } else if (is_table(x)) {
     describe_table(x, keep(x))
   } else if (isS4(x) && inherits(x, "sparseMatrix")) {
     describe_sparse(x)
   } else if (inherits(x, "formula")) {
     describe_vector(formula_columns(x))
-  } else if (is.list(x) && !is.object(x)) {
+  } else if (inherits(x, c("list", "nsum_result"))) {
     list(kind = "list", names = utf8(names(x)), items = lapply(unname(x), describe, keep))
   } else {
     describe_vector(x, names(x))
   }
 }
+
+is_table <- function(x) is.data.frame(x) || (is.matrix(x) && is.atomic(x) && !isS4(x))
 
 describe_table <- function(x, number) {
   row_names <- if (is.data.frame(x)) .row_names_info(x, 0L) else rownames(x)

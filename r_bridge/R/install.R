@@ -36,7 +36,8 @@ requirement_of <- function(source, extras) {
 }
 
 base_python <- function(python) {
-  candidates <- if (is.null(python)) c("python3", "python", paste0("python3.", 14:11)) else path.expand(python)
+  usual <- c("python3", "python", paste0("python3.", 14:11))
+  candidates <- if (is.null(python)) usual else path.expand(python)
   test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
   for (found in Filter(nzchar, Sys.which(candidates))) {
     if (system2(found, c("-c", test), stdout = FALSE, stderr = FALSE) == 0L) {

@@ -30,7 +30,11 @@ coef.nsum_validation <- function(object, ...) stats::setNames(object$table$estim
 
 vcov.nsum_estimate <- function(object, ...) object$vcov
 
-confint.nsum_estimate <- function(object, parm, level = object$level, type = c("sampling", "prediction"), ...) {
+confint.nsum_estimate <- function(object,
+                                  parm,
+                                  level = object$level,
+                                  type = c("sampling", "prediction"),
+                                  ...) {
   if (!isTRUE(all.equal(level, object$level))) {
     refuse("This fit's intervals are at level ", object$level, ". Estimate again with level = ", level, ".")
   }

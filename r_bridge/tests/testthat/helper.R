@@ -28,8 +28,24 @@ rwanda_hidden <- c("sex.workers", "msm", "idu", "clients", "treatedfortb")
 quietly <- function(code) withCallingHandlers(code, nsum_warning = function(w) invokeRestart("muffleWarning"))
 
 fit_rwanda <- function(data = rwanda(), known = rwanda_sizes(), ..., hidden = rwanda_hidden, replicates = 0) {
-  quietly(nsumr::nsum_estimate(data, known, population = 10718378, hidden = hidden, replicates = replicates, ...))
+  quietly(nsum_estimate(data, known, population = 10718378, hidden = hidden, replicates = replicates, ...))
 }
+
+rwanda_design <- function(data = rwanda(), ids = ~cluster, ...) {
+  survey::svydesign(ids, strata = ~region, weights = ~indweight, data = data, nest = TRUE, ...)
+}
+
+# Without missing answers, and with the degrees that svyratio() divides by.
+complete_rwanda <- function() {
+  data <- rwanda()
+  data[is.na(data)] <- 0L
+  data$share <- rowSums(data[names(rwanda_sizes())]) / sum(rwanda_sizes())
+  data
+}
+
+ratios <- function(design) survey::svyratio(stats::reformulate(rwanda_hidden), ~share, design, covmat = TRUE)
+
+on_rwanda <- function(analysis, ...) quietly(analysis(rwanda(), rwanda_sizes(), population = 10718378, ...))
 
 # Each value on its own, where expect_equal() would average the errors.
 expect_close <- function(actual, wanted, tolerance = 1e-9) {
@@ -53,7 +69,7 @@ expect_refusal <- function(code, pattern) testthat::expect_error(code, pattern, 
 tiny <- data.frame(a = c(1L, 3L, 0L, 2L), b = c(2L, 4L, 4L, 4L), h = c(0L, 1L, 1L, 0L))
 
 fit_tiny <- function(data = tiny, known = c(a = 40, b = 60), ..., population = 1000, hidden = "h") {
-  quietly(nsumr::nsum_estimate(
+  quietly(nsum_estimate(
     data, known,
     population = population, hidden = hidden, method = "basic", replicates = 0, ...
   ))

@@ -117,7 +117,7 @@ test_that("weights come as a name, a formula or a vector", {
 test_that("options go by group through their names", {
   expect_equal(coef(fit_tiny(topcode = c(b = 2))), c(h = 100 * 2 / 14))
   expect_equal(coef(fit_tiny(missing_codes = list(a = c(3, 99)))), c(h = 100 * 1 / 13))
-  expect_equal(coef(fit_tiny(population = c(total = 1000), hidden = c(label = "h"), topcode = NULL)), c(h = 10))
+  expect_equal(coef(fit_tiny(population = c(all = 1000), hidden = c(x = "h"), topcode = NULL)), c(h = 10))
   expect_refusal(fit_tiny(topcode = c(3, b = 2)), "Name each")
   expect_refusal(fit_tiny(topcode = c(b = 3, b = 2)), "twice")
   expect_refusal(fit_tiny(topcode = NA), "topcode")

@@ -1,19 +1,5 @@
 needs("survey")
 
-rwanda_design <- function(data = rwanda(), ids = ~cluster, ...) {
-  survey::svydesign(ids, strata = ~region, weights = ~indweight, data = data, nest = TRUE, ...)
-}
-
-# Without missing answers, and with the degrees that svyratio() divides by.
-complete_rwanda <- function() {
-  data <- rwanda()
-  data[is.na(data)] <- 0L
-  data$share <- rowSums(data[names(rwanda_sizes())]) / sum(rwanda_sizes())
-  data
-}
-
-ratios <- function(design) survey::svyratio(stats::reformulate(rwanda_hidden), ~share, design, covmat = TRUE)
-
 test_that("a design gives Algorithm 1, and the intervals of its data frame", {
   fit <- fit_rwanda(rwanda_design(), replicates = 200)
   expect_algorithm1(fit, "rwanda_weighted")

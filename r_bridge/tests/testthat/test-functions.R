@@ -1,5 +1,3 @@
-on_rwanda <- function(analysis, ...) quietly(analysis(rwanda(), rwanda_sizes(), population = 10718378, ...))
-
 test_that("validation and comparison give the held-out estimates of lm()", {
   wanted <- subset(expected("algorithm1_known"), case == "rwanda")
   expect_close(coef(on_rwanda(nsum_validate)), wanted$held_out_nested)

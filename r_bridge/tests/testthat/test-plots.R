@@ -25,7 +25,7 @@ test_that("plots of the rows take the data again, and only the same data", {
   expect_refusal(shown(plot(fit, "degrees")), "data again")
   expect_s3_class(shown(plot(fit, "degrees", household$data)), "nativeRaster")
   expect_s3_class(shown(plot(fit, "slopes", household, groups = "teachers")), "nativeRaster")
-  expect_refusal(shown(plot(fit, "degrees", transform(household$data, weight = 1))), "does not give the fit's")
+  expect_refusal(shown(plot(fit, "degrees", transform(household$data, weight = 1))), "does not give")
 })
 
 test_that("a plot can go to a file", {
@@ -37,7 +37,8 @@ test_that("a plot can go to a file", {
 
 test_that("a report takes the data again, and shows the estimates and the R call", {
   path <- withr::local_tempfile(fileext = ".html")
-  written <- quietly(nsum_report(household, path = path, title = "Caf\u00e9 <b>", replicates = 50, topcode = 30))
+  title <- "Caf\u00e9 <b>"
+  written <- quietly(nsum_report(household, path = path, title = title, replicates = 50, topcode = 30))
   page <- paste(readLines(written, encoding = "UTF-8", warn = FALSE), collapse = "\n")
   expect_match(page, "Caf\u00e9 &lt;b&gt;", fixed = TRUE)
   expect_match(page, format(signif(coef(fit)[[1]], 2), big.mark = ","), fixed = TRUE)

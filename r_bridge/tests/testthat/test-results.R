@@ -7,7 +7,7 @@ test_that("the methods give what the tables hold", {
   expect_identical(coef(fit), stats::setNames(fit$hidden$estimate, household$hidden))
   expect_equal(vcov(fit), stats::cov(fit$replicates))
   expect_equal(confint(fit)[2, ], c("5 %" = 1, "95 %" = 1) * quantile(fit$replicates[[2]], c(0.05, 0.95)))
-  expect_identical(unname(confint(fit, household$hidden[[3]], type = "prediction")[, 2]), fit$hidden$pi_high[[3]])
+  expect_identical(confint(fit, household$hidden[[3]], type = "prediction")[[2]], fit$hidden$pi_high[[3]])
   expect_refusal(confint(fit, level = 0.95), "level = 0.95")
   expect_refusal(confint(fit, "nobody"), "not a hidden group")
   expect_output(print(fit), format(round(coef(fit)[[1]]), big.mark = ","))
@@ -60,7 +60,7 @@ test_that("doubts are R warnings, every time", {
 test_that("a saved result works in a new R without Python, where a new call says what to do", {
   path <- withr::local_tempfile(fileext = ".rds")
   saveRDS(fit, path)
-  uses <- "{print(fit); print(summary(fit)); print(list(coef(fit), confint(fit), vcov(fit), as.data.frame(fit)))}"
+  uses <- "print(list(fit, summary(fit), coef(fit), confint(fit), vcov(fit), as.data.frame(fit)))"
   output <- in_new_r(
     c(
       sprintf("fit <- readRDS(%s)", deparse(path)), uses,

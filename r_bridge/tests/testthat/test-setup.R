@@ -13,7 +13,7 @@ test_that("nsum is installed from a checkout or a git URL, never by name", {
   }
   expect_refusal(nsum_install(), "checkout")
   expect_identical(requirement_of("https://git.test/n.git@v1", NULL), "nsum @ git+https://git.test/n.git@v1")
-  expect_identical(requirement_of("git@git.test:a/n.git", "dask"), "nsum[dask] @ git+ssh://git@git.test/a/n.git")
+  expect_identical(requirement_of("git@git.test:n.git", "dask"), "nsum[dask] @ git+ssh://git@git.test/n.git")
 })
 
 test_that("nsum_install runs the environment's pip, and reports a failure", {

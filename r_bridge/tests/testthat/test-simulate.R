@@ -76,7 +76,8 @@ test_that("a study scores the surveys that its seeds draw", {
   expect_match(readLines(path), "respondents", all = FALSE)
   of_network <- quietly(nsum_study(
     "from_network",
-    settings = list(network = ties, groups = marks, respondents = 30), grid = list(), repeats = 2, methods = "basic"
+    settings = list(network = ties, groups = marks, respondents = 30), grid = list(),
+    repeats = 2, methods = "basic"
   ))
   expect_identical(nrow(of_network$scores), 2L)
 })
