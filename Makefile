@@ -4,32 +4,56 @@ BIN := $(abspath $(VENV))/bin
 # An editable install rebuilds on import. With full paths it finds its tools without the environment active.
 INSTALL := PATH="$(BIN):$$PATH" NINJA="$(BIN)/ninja" CYTHON="$(BIN)/cython" \
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+CHECKOUT_R := R_LIBS="$(abspath .r-library):$$R_LIBS" RETICULATE_PYTHON="$(BIN)/python" Rscript
 BENCHMARKS := one_pass intervals files study report accuracy sampling_coverage
 
-.PHONY: demo test lint test-bounds test-install benchmark r-install r-test
+.PHONY: demo setup test lint test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
 
 demo: $(VENV)/.installed
 	"$(BIN)/nsum" demo
 
-test: $(VENV)/.extras
-	"$(BIN)/python" -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+setup: $(VENV)/.extras
 
-lint: $(VENV)/.extras
+test: setup
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+lint: setup
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/cython-lint" _core/*.pyx _core/*.pxi
 	"$(BIN)/mypy"
 
 # The tests of the kernels and the passes, on a build that checks every index.
-test-bounds: $(VENV)/.extras
+test-bounds: setup
 	PATH="$(BIN):$$PATH" .ci/bounds
 
 # The demo, from a wheel built from the sdist, in an empty environment. ROUTES="wheel sdist git" tries all.
-test-install: $(VENV)/.extras
+test-install: setup
 	PATH="$(BIN):$$PATH" .ci/install $(ROUTES)
 
-benchmark: $(VENV)/.extras
+# The methods' accuracy and coverage on the panel. Nothing in it is timed.
+test-accuracy: setup
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" benchmarks/accuracy.py --targets-only
+
+benchmark: setup
 	for name in $(BENCHMARKS); do echo "== $$name"; "$(BIN)/python" benchmarks/$$name.py || exit; done
+	if command -v Rscript >/dev/null; then $(MAKE) r-benchmark; else echo "Skipped R: it is not installed."; fi
+
+# For use: nsumr in your R library, and nsum in the Python environment that nsumr looks for.
+r-install:
+	Rscript -e 'if (!requireNamespace("reticulate", quietly = TRUE)) install.packages("reticulate")'
+	R CMD INSTALL r_bridge
+	Rscript -e 'nsumr::nsum_install(".")'
+
+r-test: .r-library/nsumr/DESCRIPTION setup
+	$(CHECKOUT_R) -e 'testthat::test_dir("r_bridge/tests/testthat", package = "nsumr", load_package = "installed")'
+
+r-benchmark: .r-library/nsumr/DESCRIPTION setup
+	$(CHECKOUT_R) benchmarks/from_r.R
+
+.r-library/nsumr/DESCRIPTION: r_bridge/DESCRIPTION r_bridge/NAMESPACE $(wildcard r_bridge/R/*.R)
+	mkdir -p .r-library
+	R CMD INSTALL --library=.r-library r_bridge
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv "$(VENV)"

@@ -8,33 +8,34 @@ import tempfile
 import time
 from pathlib import Path
 
+from measuring import reference_folder
+
 RUNS = 3
-REFERENCE = Path(os.environ.get("NSUM_REFERENCE_DIR", Path(__file__).resolve().parents[2] / "shared"))
-SURVEYS = REFERENCE / "data/surveys"
 ARGUMENTS = [
-    *(str(SURVEYS / "rwanda.csv"), "--known", str(SURVEYS / "rwanda_known.csv"), "--population", "10718378"),
+    *("rwanda.csv", "--known", "rwanda_known.csv", "--population", "10718378"),
     *("--hidden", "sex.workers,msm,idu,clients"),
     *("--weights", "indweight", "--strata", "region", "--clusters", "cluster"),
 ]
 
 
-def seconds(command: str, output: Path) -> tuple[float, float]:
+def seconds(command: str, surveys: Path, output: Path) -> tuple[float, float]:
     """By the clock and of CPU, in a new process, so that the imports count."""
     before, start = os.times(), time.perf_counter()
     words = [sys.executable, "-m", "nsum", command, *ARGUMENTS, "-o", str(output)]
-    subprocess.run(words, check=True, capture_output=True)
+    subprocess.run(words, cwd=surveys, check=True, capture_output=True)
     after = os.times()
     cpu = after.children_user + after.children_system - before.children_user - before.children_system
     return time.perf_counter() - start, cpu
 
 
 def main() -> None:
-    if not SURVEYS.is_dir():
-        sys.exit("The reference data was not found. Set NSUM_REFERENCE_DIR.")
+    if not (reference := reference_folder()):
+        return
     medians = {}
     with tempfile.TemporaryDirectory() as folder:
         for command, name in (("estimate", "estimate.txt"), ("report", "report.html")):
-            clock, cpu = zip(*(seconds(command, Path(folder, name)) for _ in range(RUNS)), strict=True)
+            runs = [seconds(command, reference / "data/surveys", Path(folder, name)) for _ in range(RUNS)]
+            clock, cpu = zip(*runs, strict=True)
             medians[command] = statistics.median(clock)
             print(
                 f"nsum {command:8} {medians[command]:4.1f} s ({min(clock):.1f} to {max(clock):.1f} in {RUNS} "

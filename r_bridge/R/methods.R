@@ -60,8 +60,14 @@ plot.nsum_study <- function(x, measures = NULL, ..., file = NULL) {
   draw("plot_study", x, list(measures = measures, ...), file)
 }
 
+# Twice the panel's pixels shrink cleanly. A device without pixels claims 72 an inch, which is too few.
+picture_size <- function() {
+  pixels <- graphics::par("fin") * grDevices::dev.size("px") / grDevices::dev.size("in")
+  pixels * if (grepl("pdf|ps|postscript|svg", names(grDevices::dev.cur()))) 4 else 2
+}
+
 draw <- function(task, result, arguments, file) {
-  pixels <- if (is.null(file)) grDevices::dev.size("px")
+  pixels <- if (is.null(file)) picture_size()
   picture <- ask(task, c(list(plain = attr(result, "plain"), file = file, pixels = pixels), arguments))
   if (is.null(file)) {
     old <- graphics::par(mar = rep(0, 4L))

@@ -57,6 +57,13 @@ def test_a_group_that_two_people_report_shows_no_point():
     assert "too few reports" in ax.texts[0].get_text()
 
 
+def test_degrees_that_are_nearly_all_zero_make_one_bar():
+    data = skewed(0, 50).assign(w=1)
+    data.loc[5:, list(SIZES)] = 0
+    [ax] = nsum.estimate(survey_of(data), method="basic", replicates=0).plot("degrees").axes
+    assert [(bar.get_x(), bar.get_height()) for bar in ax.patches] == [(0, 1)]
+
+
 def test_too_few_respondents_to_hide_one():
     fit = nsum.estimate(survey_of(skewed(1, 15).assign(w=1)), method="basic", replicates=0)
     with pytest.raises(nsum.NsumError, match="could give one away"):

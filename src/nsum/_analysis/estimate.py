@@ -1,6 +1,7 @@
 """From a survey to an estimate."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,11 @@ from nsum._results.display import people
 from nsum._sums import Floats, divide
 from nsum._survey import Plan, Scan, Survey, gather, scan_of
 
-_HIDDEN_COLUMNS = pd.Index(
-    [
-        *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
-        *("ci_low", "ci_high", "pi_low", "pi_high", "degree_ratio_low", "degree_ratio_high"),
-    ]
+_HIDDEN_COLUMNS = (
+    *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
+    *("ci_low", "ci_high", "pi_low", "pi_high", "degree_ratio_low", "degree_ratio_high"),
 )
-_KNOWN_COLUMNS = pd.Index(["size", "basic", "slope", "degree_ratio", "fitted_degree_ratio"])
+_KNOWN_COLUMNS = ("size", "basic", "slope", "degree_ratio", "fitted_degree_ratio")
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
 
 
@@ -93,12 +92,16 @@ def point_columns(evidence: Evidence, fit: Fit) -> dict[str, Floats]:
     return {"basic": evidence.basic, "slope": evidence.slope, "degree_ratio": 1 / ratio, "estimate": size}
 
 
-def _table(groups: tuple[str, ...], header: "pd.Index[str]", columns: Mapping[str, Floats]) -> pd.DataFrame:
+@lru_cache(maxsize=16)
+def _index(labels: tuple[str, ...], name: str | None = None) -> "pd.Index[str]":
+    """Kept, since making one costs as much as a small survey's pass. Use a copy."""
+    return pd.Index(labels, name=name, dtype="str")
+
+
+def _table(groups: tuple[str, ...], header: tuple[str, ...], columns: Mapping[str, Floats]) -> pd.DataFrame:
     absent = np.full(len(groups), np.nan)
-    cells = np.array([columns.get(name, absent) for name in header.tolist()]).T
-    return pd.DataFrame(
-        cells, index=pd.Index(groups, name="group", dtype=header.dtype), columns=header.copy()
-    )
+    cells = np.array([columns.get(name, absent) for name in header]).T
+    return pd.DataFrame(cells, index=_index(groups, "group").copy(), columns=_index(header).copy(), copy=False)
 
 
 def hidden_table(plan: Plan, groups: tuple[str, ...], columns: dict[str, Floats]) -> pd.DataFrame:

@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 
 from nsum._phrases import counted, listed, option
 from nsum._plots.facts import Facts, NotPlottableError
-from nsum._plots.labelling import Board, Spot
+from nsum._plots.labelling import Spot, arrange
 from nsum._plots.lettering import INK, MUTED, SMALL, name_of, style, width_of
 from nsum._plots.marks import HIDDEN, HOLLOW, KNOWN, entry, marks
 from nsum._plots.scales import even_ticks, linear_x, linear_y, number_text
-from nsum._plots.sheet import BLUE, RULE, WIDE, Chart, Sheet, write
+from nsum._plots.sheet import BLUE, WIDE, Chart, Sheet, write
 from nsum._sums import Floats
 
 _LINE: dict[str, Any] = {"color": INK, "linewidth": 1.2}
@@ -61,7 +61,7 @@ def calibration(facts: Facts) -> Chart:
     margin = 0.1 * np.maximum(high - low, 1e-3 * abs(high))
     low, high = low - margin, high + margin
     ends = np.array([[x, intercept + gradient * x] for x in (low[0], high[0])])
-    ticks = even_ticks(low[1], high[1], 6)
+    ticks = even_ticks(low[1], high[1], 8)
     left = 22 + max(width_of(number_text(tick), SMALL) for tick in ticks)
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -87,9 +87,8 @@ def calibration(facts: Facts) -> Chart:
         legend = [*(entry(*_LOOKS[name]) for name in _LOOKS if name in role), entry("Fitted line", _LINE)]
         ax = sheet.axes(left, height, "Slope of answers on network size", legend)
         ax.set_ylabel("True size / basic estimate", **style())
-        ax.axhline(1, color=RULE, linewidth=1, zorder=0)
         linear_x(ax, low[0], high[0])
-        linear_y(ax, low[1], high[1], 6)
+        linear_y(ax, low[1], high[1], 8)
         ax.plot(*ends.T, gid="line", zorder=2, **_LINE)
         for name, (_, look) in _LOOKS.items():
             marks(ax, points[role == name, 0], points[role == name, 1], name, look)
@@ -131,15 +130,14 @@ def _labels(
     plain = {place for place in short if not names[place].isdigit()}
     tries = [short if len(short) == len(order) else plain] * (len(order) <= _MOST_NAMED)
     for named in (*tries, {place for place in plain if hidden[place]}, set()):
-        board, spots = Board((size[0], size[1]), points, line), {}
-        for place in order:
-            text = names[place] if place in named else str(len(order))
-            reach = _NAME_REACH * width if place in named else _NUMBER_REACH
-            if spot := board.place(place, width_of(text, _SIZE, bold=hidden[place]), _SIZE + 1, reach):
-                spots[place] = spot
-            elif place in named:
-                break
-        else:
+        texts = dict.fromkeys(order, str(len(order))) | {place: names[place] for place in named}
+        reach = dict.fromkeys(order, _NUMBER_REACH) | dict.fromkeys(named, _NAME_REACH * width)
+        wishes = [
+            (place, width_of(texts[place], _SIZE, bold=hidden[place]), _SIZE + 1, reach[place])
+            for place in order
+        ]
+        spots = arrange(size, points, line, wishes, rounds=len(order) <= _MOST_NAMED)
+        if named <= set(spots):
             break
     numbered = sorted(set(spots) - named, key=lambda place: points[place, 0])
     return [

@@ -178,7 +178,7 @@ def degrees(facts: Facts, scan: Scan) -> Chart:
         ax.bar(last, bars.shares[-1], bars.step, color="white", hatch="/////", **look)
         ax.axvline(bars.mean, gid="mean", **mean_line)
         linear_x(ax, 0, last + 1.5 * bars.step)
-        linear_y(ax, 0, 1.06 * max(*heights, bars.shares[-1]), 5, _percent_text)
+        linear_y(ax, 0, 1.06 * heights.max(initial=bars.shares[-1]), 5, _percent_text)
         ax.grid(axis="y", color=RULE, linewidth=0.6, linestyle="-")
         ax.set_ylabel("Share of respondents", **style())
 

@@ -10,6 +10,9 @@ _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
 _ANGLES = np.radians([0, 180, 90, 270, *(angle for angle in range(15, 360, 15) if angle % 90)])
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _ALONG = np.linspace(0.08, 1, 24)[:, None]
+# A leader that passes over another point seems to start there, so it counts as this much longer.
+_COST_OF_PASSING = 150.0
+_MOST_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Spot:
 
     middle: Floats
     leader: Floats | None
+    cost: float
 
 
 class Board:
@@ -47,16 +51,37 @@ class Board:
         crossing = _touching(paths.reshape(-1, 2), labels[:, :2], labels[:, 2:]).any(axis=1)
         # Without a leader, a label near another point could be taken for that one's.
         unclear = adjacent & (_touching(middles, self.points, half + _ADJACENT + 1).sum(axis=1) > 1)
-        cost = cost[tried]
+        others = self.points[abs(self.points - origin).max(axis=1) > _POINT_RADIUS + 2]
+        passing = _touching(paths.reshape(-1, 2), others, np.full(2, _POINT_RADIUS)).reshape(len(tips), -1)
+        cost = cost[tried] + _COST_OF_PASSING * passing.any(axis=1)
         cost[unclear | crossing.reshape(len(tips), -1).any(axis=1)] = np.inf
         if cost.min() == np.inf:
             return None
         best = int(cost.argmin())
         self.boxes = np.vstack([self.boxes, np.append(middles[best], half)])
         if adjacent[best]:
-            return Spot(middles[best], None)
+            return Spot(middles[best], None, cost[best])
         self.lines = np.vstack([self.lines, paths[best]])
-        return Spot(middles[best], tips[best])
+        return Spot(middles[best], tips[best], cost[best])
+
+
+def arrange(
+    size: Floats, points: Floats, line: Floats, wishes: list[tuple[int, float, float, float]], rounds: bool
+) -> dict[int, Spot]:
+    """A wish is a point with its label's width, height and reach. Those without room are left out.
+
+    With `rounds`, the labels that fared badly go first next time, and the best round counts.
+    """
+    results = []
+    for _ in range(_MOST_ROUNDS if rounds else 1):
+        board = Board((size[0], size[1]), points, line)
+        spots = {wish[0]: spot for wish in wishes if (spot := board.place(*wish))}
+        costs = [spots[wish[0]].cost if wish[0] in spots else 10 * _COST_OF_PASSING for wish in wishes]
+        results.append((sum(costs), spots))
+        if max(costs, default=0) < _COST_OF_PASSING or len(wishes) - len(spots) > _MOST_ROUNDS:
+            break
+        wishes = [wishes[place] for place in np.argsort(np.array(costs) < _COST_OF_PASSING, kind="stable")]
+    return min(results, key=lambda result: result[0])[1]
 
 
 def _touching(first: Floats, second: Floats, within: Floats) -> Mask:

@@ -19,7 +19,7 @@ from nsum.r._arguments import SURVEY_ARGUMENTS, SURVEY_OPTIONS, Arguments, keywo
 
 _CARRIED = ("plain", "file", "pixels")
 _FILE_TYPES = (".pdf", ".png", ".svg")
-_LEAST_DPI, _MOST_PIXELS_ACROSS = 200, 8_000
+_LEAST_DPI, _FILE_DPI, _MOST_PIXELS_ACROSS = 50, 200, 8_000
 # What `Estimate.to_dict` shows for values that it does not copy.
 _BY_ROW = "(one value a row)"
 
@@ -77,7 +77,7 @@ def _delivered(figure: Any, arguments: Arguments) -> Attributed | None:
         if (suffix := Path(str(file)).suffix.lower()) not in _FILE_TYPES:
             raise NsumError(f"{option('file')} must end in one of {listed(_FILE_TYPES)}.")
         with write_whole(file) as temporary:
-            figure.savefig(temporary, format=suffix[1:], dpi=_LEAST_DPI)
+            figure.savefig(temporary, format=suffix[1:], dpi=_FILE_DPI)
         return None
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
