@@ -53,5 +53,7 @@ def add_by_unit(terms: _Floats, weights: _Floats, units: _Counts, out: _Floats) 
 def add_cross_products(answers: _Floats, weights: _Floats, out: _Floats) -> None:
     """Add Σ w y_j y_k over the first columns to the lower triangle of `out`."""
 
-def add_pair_shares(answers: _Floats, totals: _Floats, weights: _Floats, shares: _Floats, reach: _Floats) -> None:
+def add_pair_shares(
+    answers: _Floats, totals: _Floats, weights: _Floats, shares: _Floats, reach: _Floats
+) -> None:
     """With x = total − y_j − y_k, add Σ w y_k / x to `shares[j, k]` and Σ w to `reach[j, k]`, where x > 0."""

@@ -101,7 +101,9 @@ def _index(labels: tuple[str, ...], name: str | None = None) -> "pd.Index[str]":
 def _table(groups: tuple[str, ...], header: tuple[str, ...], columns: Mapping[str, Floats]) -> pd.DataFrame:
     absent = np.full(len(groups), np.nan)
     cells = np.array([columns.get(name, absent) for name in header]).T
-    return pd.DataFrame(cells, index=_index(groups, "group").copy(), columns=_index(header).copy(), copy=False)
+    return pd.DataFrame(
+        cells, index=_index(groups, "group").copy(), columns=_index(header).copy(), copy=False
+    )
 
 
 def hidden_table(plan: Plan, groups: tuple[str, ...], columns: dict[str, Floats]) -> pd.DataFrame:
