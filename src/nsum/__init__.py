@@ -1,5 +1,8 @@
 """Network scale-up estimates of hidden group sizes, with degree-ratio adjustment."""
 
+import typing as _typing
+from importlib import import_module as _import_module
+
 from nsum import simulate
 from nsum._analysis import check, compare, estimate, generalized, sensitivity, validate
 from nsum._errors import NsumError, NsumWarning
@@ -31,3 +34,13 @@ __all__ = [
     "simulate",
     "validate",
 ]
+
+if _typing.TYPE_CHECKING:
+    from nsum import r as r
+else:
+
+    def __getattr__(name: str) -> object:
+        """`nsum.r` is loaded on first use."""
+        if name == "r":
+            return _import_module("nsum.r")
+        raise AttributeError(f"module 'nsum' has no attribute {name!r}")
