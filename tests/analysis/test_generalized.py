@@ -84,3 +84,23 @@ def test_the_second_samples_faults_are_told_as_its_own():
     ]:
         with pytest.raises(nsum.NsumError, match=message):
             nsum.generalized(survey, data, PROBES, **{"group": "h0"} | options)
+
+
+def test_member_options_are_a_mapping_that_overrules_nothing():
+    survey, members = survey_of(*made_up()), second_sample()
+    for options, message in [("topcode=3", "maps options to values"), ({"weights": "venue"}, "given twice")]:
+        with pytest.raises(nsum.NsumError, match=message):
+            nsum.generalized(survey, members, PROBES, group="h0", weights="w", member_options=options)
+
+
+def test_both_samples_replicates_are_judged_as_they_were_drawn():
+    (frame, sizes), members = made_up(), second_sample()
+    weights = np.random.default_rng(0).poisson(1, (400, 300))
+    supplied = survey_of(frame, sizes, replicate_weights=weights, replicate_type="bootstrap")
+    assert not codes(nsum.generalized(supplied, members, PROBES, group="h0", replicates=1))
+    assert codes(nsum.generalized(supplied, members[:5], PROBES, group="h0")) == {"few-clusters"}
+    jackknife = survey_of(
+        frame, sizes, replicate_weights=1 - np.eye(400), replicate_type="other", replicate_scale=399 / 400
+    )
+    one_is_known = members.mul(members.index == 0, axis=0)
+    assert "replicates-failed" in codes(nsum.generalized(jackknife, one_is_known, PROBES, group="h0"))

@@ -142,3 +142,19 @@ def test_assumed_factors_divide_sizes_and_nothing_else():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(nsum.NsumError, match=message):
         nsum.estimate(survey_of(*made_up()), **options)
+
+
+def test_an_assumed_factor_that_looks_like_a_percentage_is_doubted():
+    survey = survey_of(*made_up())
+    assert note(nsum.estimate(survey, transmission={"h1": 50}, replicates=0), "assumed-factors").warning
+    assert not note(nsum.estimate(survey, transmission=1.2, replicates=0), "assumed-factors").warning
+    with pytest.raises(nsum.NsumError, match="must be a number from"):
+        nsum.estimate(survey, transmission=1e-200, frame_ratio=1e-200)
+
+
+@pytest.mark.parametrize("name", ["topcode", "missing_codes", "recode", "transmission"])
+def test_a_mapping_that_repeats_a_name_is_refused(name):
+    twice = {name: pd.Series([98, 99], ["h0", "h0"])}
+    of_survey, of_estimate = ({}, twice) if name == "transmission" else (twice, {})
+    with pytest.raises(nsum.NsumError, match="names 'h0' twice"):
+        nsum.estimate(survey_of(*made_up(), **of_survey), **of_estimate)

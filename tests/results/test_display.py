@@ -2,7 +2,7 @@ import json
 
 import pytest
 from reference import RWANDA, survey_frames
-from surveys import METHODS, made_up, note, survey_of
+from surveys import METHODS, codes, made_up, note, survey_of
 
 import nsum
 
@@ -75,3 +75,23 @@ def test_names_stay_text():
     assert "[bold]:smile:\\x1b[2J" in str(fit)
     assert str(fit.validation).count("long") >= 40
     assert f"{sizes[names['k0']]:,}" in str(fit.validation)
+
+
+def test_an_unreported_group_is_not_shown_as_certainly_absent():
+    frame, sizes = made_up()
+    fit = nsum.estimate(survey_of(frame.assign(h0=0), sizes))
+    assert "sampling interval h0 - - h1" in flowing(fit)
+
+
+def test_the_basic_verdict_is_rounded_like_the_others():
+    validation = nsum.validate(survey_of(*made_up()), method="basic")
+    assert f"off by {validation.mape:.0%} on average" in validation.verdict
+
+
+@pytest.mark.parametrize("method", ["guarded", "pimle", "mos"])
+def test_rounding_is_neither_gain_nor_harm(method):
+    frame, sizes = made_up()
+    exact = frame.assign(**{group: frame.degree * size / 1e6 for group, size in sizes.items()})
+    validation = nsum.validate(survey_of(exact, sizes), method=method)
+    assert "left the average error at 0%" in validation.verdict
+    assert "adjustment-harmful" not in codes(validation)

@@ -13,20 +13,27 @@ from nsum._analysis.estimate import (
     replicate_table,
     unreported_note,
 )
-from nsum._analysis.intervals import can_resample, failure_notes, resampling_notes
 from nsum._errors import NsumError, ProblemsError
 from nsum._estimators import evidence_of
 from nsum._notes import Note, raise_warnings
 from nsum._options import INTERVAL_OPTIONS, EstimateOptions, takes
-from nsum._options.values import positions
-from nsum._phrases import quoted
+from nsum._options.values import is_mapping, positions
+from nsum._phrases import option, quoted
 from nsum._results import GeneralizedEstimate
 from nsum._sums import Floats, Sums, divide
 from nsum._survey import Gathered, Scan, Survey, gather, scan_of
 from nsum._survey.opening import open_any
 from nsum._survey.scan import scan
 from nsum._tables import fold
-from nsum._uncertainty import Replicates, replicate_sums, thin_evidence_notes, variance_scales
+from nsum._uncertainty import (
+    Replicates,
+    can_resample,
+    failure_notes,
+    replicate_sums,
+    resampling_notes,
+    thin_evidence_notes,
+    variance_scales,
+)
 
 _SECOND_SAMPLE = "In the second sample: "
 
@@ -58,7 +65,7 @@ def generalized(
     if frame.sums["weight"][place] == 0:
         raise NsumError(f"No respondent of the survey answered for {quoted(group)}. Check that column.")
     design = {"weights": weights, "clusters": clusters, "strata": strata}
-    second = _second_sample(frame, members, probes, design | (member_options or {}))
+    second = _second_sample(frame, members, probes, _with_member_options(design, member_options))
     probe_total = second.plan.sizes.values.sum()
 
     def reports(sums: Sums) -> Floats:
@@ -73,17 +80,19 @@ def generalized(
     notes = [*_of_second_sample(second.notes), *excess_notes(plan, groups, size)]
     notes += [unreported_note(groups[0])] if size[0] == 0 else []
     if settings.replicates:
-        notes += [*resampling_notes(frame, settings), *_of_second_sample(resampling_notes(second, settings))]
+        scales = variance_scales(plan)
+        # Only a bootstrap's replicates are paired with the second sample's.
+        count = (
+            max(2, settings.replicates) if scales is not None else plan.replicate_count or settings.replicates
+        )
+        gathered, of_members = gather(frame, by_unit=True, reports=True), gather(second, by_unit=True)
+        notes += [note for note in thin_evidence_notes(frame, gathered) if note.group in groups]
+        notes += resampling_notes(frame, gathered, count, settings.level)
+        notes += _of_second_sample(resampling_notes(second, of_members, count, settings.level))
     if settings.replicates and can_resample(frame) and can_resample(second):
         streams = np.random.default_rng(settings.seed).spawn(2)
-        count = plan.replicate_count or settings.replicates
-        gathered = gather(frame, by_unit=True, reports=True)
-        notes += [note for note in thin_evidence_notes(frame, gathered) if note.group in groups]
         above = _replicated(frame, gathered, count, streams[0], reports)
-        scales = variance_scales(plan)
-        if scales is not None:
-            count = max(2, settings.replicates)
-        below = _replicated(second, gather(second, by_unit=True), count, streams[1], visibility)
+        below = _replicated(second, of_members, count, streams[1], visibility)
         if scales is None:
             replicates = divide(above, below)
             joint = Replicates(replicates, None)
@@ -92,6 +101,7 @@ def generalized(
             parts = above / visibility(second.sums), divide(reports(frame.sums), below)
             se = np.hypot(Replicates(parts[0], scales).se(), Replicates(parts[1], None).se())
             joint = Replicates(parts[0], scales, se)
+            notes += _of_second_sample(failure_notes(groups, parts[1]))
         columns["se"] = joint.se()
         columns["ci_low"], columns["ci_high"] = joint.limits(size, settings.level, log=True)
         notes += failure_notes(groups, joint.values)
@@ -111,6 +121,22 @@ def generalized(
         members=second.tally.rows - second.tally.dropped,
         visibility=float(plan.options.population * visibility(second.sums)[0]),
     )
+
+
+def _with_member_options(design: dict[str, Any], further: Any) -> dict[str, Any]:
+    if further is None:
+        return design
+    if not is_mapping(further):
+        raise NsumError(
+            f"{option('member_options')} maps options to values, as in "
+            f"{option('member_options', {'topcode': 30})}."
+        )
+    for name, value in design.items():
+        if value is not None and name in further:
+            raise NsumError(
+                f"The second sample's {name} are given twice. Leave them out of {option('member_options')}."
+            )
+    return design | dict(further)
 
 
 def _second_sample(frame: Scan, members: Any, probes: Any, given: dict[str, Any]) -> Scan:

@@ -1,6 +1,5 @@
 """The validation and both kinds of interval of an estimate."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,22 +8,22 @@ from nsum._analysis.validate import judged
 from nsum._estimators import Evidence, Fit, Method
 from nsum._notes import Note
 from nsum._options import EstimateOptions
-from nsum._phrases import counted, quoted
 from nsum._results import Validation
 from nsum._sums import Floats, divide
 from nsum._survey import Gathered, Scan, mean_weight
 from nsum._uncertainty import (
     Replicates,
+    can_resample,
+    failure_notes,
     prediction_limits,
     refit,
     replicate_sums,
+    resampling_notes,
     thin_evidence_notes,
     variance_scales,
+    width_notes,
 )
 from nsum._validation import hold_out
-
-# Below this, the percentiles rest on the one or two most extreme replicates.
-_FEWEST_IN_A_TAIL = 2.5
 
 
 @dataclass(eq=False)
@@ -56,7 +55,7 @@ def intervals_of(
         result.columns["pi_low"], result.columns["pi_high"] = limits[:, hidden]
     if not plan.options.hidden:
         return result
-    result.notes += resampling_notes(scan, options)
+    result.notes += resampling_notes(scan, gathered, options.replicates, options.level)
     if not can_resample(scan):
         return result
 
@@ -71,44 +70,5 @@ def intervals_of(
         columns["degree_ratio_high"], columns["degree_ratio_low"] = 1 / np.where(limits > 0, limits, np.nan)
     result.columns |= {name: np.where(present, values, np.nan) for name, values in columns.items()}
     result.notes += failure_notes(plan.options.hidden, np.where(present, sizes, 0))
+    result.notes += width_notes(plan.options.hidden, estimates[hidden], result.columns)
     return result
-
-
-def can_resample(scan: Scan) -> bool:
-    return bool(scan.plan.replicate_count or scan.design.units.max() > 1)
-
-
-def resampling_notes(scan: Scan, options: EstimateOptions) -> Iterator[Note]:
-    plan, design = scan.plan, scan.design
-    count = plan.replicate_count or options.replicates
-    if not can_resample(scan):
-        text = "No stratum has two clusters, so there is no standard error and no sampling interval."
-        yield Note("no-sampling-variance", text, warning=True)
-    elif plan.options.replicate_scale is None and count * (1 - options.level) / 2 < _FEWEST_IN_A_TAIL:
-        text = (
-            f"With only {counted(count, 'replicate')}, the sampling interval at this level is rough and too "
-            "narrow. Use more."
-        )
-        yield Note("few-replicates", text, warning=True)
-    if design.grouped and not plan.replicate_count:
-        members = counted(int(design.members.sum()), "row" if design.clusters is None else "cluster")
-        yield Note(
-            "random-groups", f"The bootstrap drew {design.units.sum():,} random groups of the {members}."
-        )
-
-
-def failure_notes(groups: tuple[str, ...], sizes: Floats) -> Iterator[Note]:
-    """`sizes` are the replicates as fitted: negative where the ratio was, and NaN where the fit failed."""
-    for group, negative, failed in zip(
-        groups, (sizes < 0).sum(axis=0), np.isnan(sizes).sum(axis=0), strict=True
-    ):
-        of_all = f"of the {counted(len(sizes), 'replicate')} of {quoted(group)}"
-        if negative:
-            text = f"{negative:,} {of_all} had no positive ratio, and count as size 0."
-            yield Note("replicates-not-positive", text, group, warning=True)
-        if failed:
-            text = (
-                f"{failed:,} {of_all} could not be fitted, for lack of reports or of spread. A bootstrap's "
-                "interval leaves them out and may be too narrow. Other replicates then give none."
-            )
-            yield Note("replicates-failed", text, group, warning=True)

@@ -7,6 +7,7 @@ from typing import Any
 from nsum._errors import NsumError
 from nsum._options.declaring import declare
 from nsum._options.values import (
+    entries,
     is_mapping,
     is_number,
     names,
@@ -58,7 +59,7 @@ class SurveyOptions:
         plain = {
             "population": positive("population", self.population),
             "hidden": names(self.hidden),
-            "missing_codes": {str(group): _codes(own) for group, own in codes.items()}
+            "missing_codes": {group: _codes(own) for group, own in entries("missing_codes", codes).items()}
             if is_mapping(codes)
             else _codes(codes),
             "topcode": None if self.topcode is None else positive_by_group("topcode", self.topcode),
@@ -115,8 +116,8 @@ def _recode(given: Any) -> dict[str, float] | None:
     if not is_mapping(given):
         raise NsumError(f"{option('recode')} maps text to counts, as in {option('recode', {'2-5': 3.5})}.")
     return {
-        str(text): math.nan
+        text: math.nan
         if count is None or (is_number(count) and math.isnan(count))
         else number_between("recode", count, 0, 1e15, where=f" for {quoted(text)}")
-        for text, count in given.items()
+        for text, count in entries("recode", given).items()
     }

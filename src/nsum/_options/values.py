@@ -70,10 +70,23 @@ def is_mapping(value: object) -> bool:
     return isinstance(value, Mapping | pd.Series)
 
 
+def entries(name: str, mapping: Any) -> dict[str, Any]:
+    """A Series may repeat a key, and then one of its values would be lost."""
+    found: dict[str, Any] = {}
+    for key, value in mapping.items():
+        if str(key) in found:
+            raise NsumError(f"{option(name)} names {quoted(key)} twice. Name it once.")
+        found[str(key)] = value
+    return found
+
+
 def positive_by_group(name: str, value: Any) -> float | dict[str, float]:
     if not is_mapping(value):
         return positive(name, value)
-    return {str(group): positive(name, item, where=f" for {quoted(group)}") for group, item in value.items()}
+    return {
+        group: positive(name, item, where=f" for {quoted(group)}")
+        for group, item in entries(name, value).items()
+    }
 
 
 def positions(

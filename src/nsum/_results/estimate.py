@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -106,7 +107,7 @@ class Estimate(Displayed):
 
         return plot(self, kind, **options)
 
-    def report(self, path: str | PathLike[str], **options: Any) -> Any:
+    def report(self, path: str | PathLike[str], **options: Any) -> Path:
         """Write one HTML file that needs no network and holds no respondent's row."""
         from nsum._report import write_report
 
@@ -159,7 +160,8 @@ class Estimate(Displayed):
         return Grid(["Group", *columns], list(zip(hidden.index, *columns.values(), strict=True)))
 
     def _intervals(self) -> list[Block]:
-        hidden, level = self.hidden, f"{100 * self.level:.6g}%"
+        # Without a report, "0 to 0" would read as certainty.
+        hidden, level = self.hidden.mask(self.hidden["estimate"] == 0), f"{100 * self.level:.6g}%"
         kinds = {"prediction": ("pi", PREDICTION_ADVICE), "sampling": ("ci", SAMPLING_ADVICE)}
         kinds = {kind: parts for kind, parts in kinds.items() if hidden[f"{parts[0]}_low"].notna().any()}
         if not kinds:

@@ -13,6 +13,8 @@ from nsum._results.display import Block, Displayed, Grid, figure, people, percen
 from nsum._results.plain import plain
 from nsum._validation import HeldOut
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Displayed):
@@ -36,7 +38,7 @@ class Validation(Displayed):
     def verdict(self) -> str:
         """Whether the method helped on this survey, in plain words."""
         method, before, after = METHODS[self.method], percent(self.mape_basic), percent(self.mape)
-        if before == after:
+        if before == after and self.mape != self.mape_basic:
             before, after = f"{self.mape_basic:.2%}", f"{self.mape:.2%}"
         start = f"On this survey's {len(self.table)} known groups, each estimated as if hidden,"
         if method is BASIC:
@@ -76,4 +78,7 @@ def validation_of(held_out: HeldOut, method: str, nested: bool, notes: tuple[Not
     columns = {"size": held_out.sizes, "basic": held_out.basic, "estimate": held_out.estimates}
     table = pd.DataFrame(columns, index=pd.Index(held_out.groups, name="group"))
     before, after = float(held_out.basic_errors.mean()), float(held_out.errors.mean())
+    # Rounding must not pass for an error, a gain or harm.
+    before = before if before > _ROUNDING else 0.0
+    after = after if abs(after - before) > _ROUNDING else before
     return Validation(method, nested, table, before, after, 1 - after / before if before else math.nan, notes)

@@ -20,6 +20,9 @@ class Gathered:
 
     `reports` has, by group, the number of `reporters` and the sum of `squares` of their weighted answers.
     `largest` is the largest such answer. Both use weights whose mean is 1.
+
+    `replicate_squares` sums over the rows each supplied replicate's squared distance from the row's mean
+    replicate weight, and last the square of that mean.
     """
 
     sums: Sums
@@ -27,6 +30,7 @@ class Gathered:
     pairs: Sums = field(default_factory=Sums)
     reports: Sums = field(default_factory=Sums)
     largest: Floats = field(default_factory=lambda: np.zeros(0))
+    replicate_squares: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def gather(
@@ -46,6 +50,7 @@ def gather(
         mean_weight(scan) if reports else None,
         len(plan.groups),
         plan.known,
+        plan.replicate_count,
     )
     if not (work.statistics or work.pairs or by_unit or reports):
         return Gathered(scan.sums)
@@ -68,6 +73,7 @@ class _Gathering:
     mean_weight: float | None
     groups: int
     known: int
+    replicates: int
 
     def _empty(self, units: int) -> Gathered:
         names = [name for statistic in self.statistics for name in statistic.names]
@@ -77,6 +83,7 @@ class _Gathering:
             Sums({name: np.zeros((self.known, self.known)) for pair in self.pairs for name in pair.names}),
             Sums(reporters=np.zeros(self.groups), squares=np.zeros(self.groups)),
             np.zeros(self.groups),
+            np.zeros(self.replicates + 1),
         )
 
     def of_job(self, job: OpenJob, units: Counts | None) -> tuple[Gathered, Counts | slice]:
@@ -100,6 +107,7 @@ class _Gathering:
                 weights = job.job.batch.replicate_weights(start, start + count).T * rows.kept
                 for name, sums in result.by_unit.items():
                     sums += weights @ terms[name]
+                _add_replicate_squares(weights, result)
             for pair in self.pairs:
                 pair.add(rows, result.pairs)
             if self.mean_weight is not None:
@@ -123,9 +131,16 @@ def _add_reports(rows: Rows, mean_weight: float, result: Gathered) -> None:
     np.maximum(result.largest, weighted.max(axis=0), out=result.largest)
 
 
+def _add_replicate_squares(weights: Floats, result: Gathered) -> None:
+    mean = weights.mean(axis=0)
+    deviations = weights - mean
+    result.replicate_squares += np.append(np.einsum("bi,bi->b", deviations, deviations), mean @ mean)
+
+
 def _add_into(total: Gathered, part: Gathered, units: Counts | slice) -> None:
     total.sums, total.pairs = total.sums + part.sums, total.pairs + part.pairs
     total.reports += part.reports
+    total.replicate_squares += part.replicate_squares
     np.maximum(total.largest, part.largest, out=total.largest)
     for name, sums in total.by_unit.items():
         sums[units] += part.by_unit[name]

@@ -66,7 +66,8 @@ def refit(
     sizes, ratios = [], []
     for sums in batches:
         fit = method.fit(replace(evidence, sums=sums))
-        # Whatever else failed, a replicate without a report of the group gives size 0.
-        sizes.append(np.where(sums["y"][:, known:] == 0, 0.0, fit.size[:, known:]))
+        # Whatever else failed, answers without a report give size 0. No answer at all gives no size.
+        unreported = (sums["y"][:, known:] == 0) & (sums["weight"][:, known:] > 0)
+        sizes.append(np.where(unreported, 0.0, fit.size[:, known:]))
         ratios += [] if fit.ratio is None else [fit.ratio[:, known:].copy()]
     return np.concatenate(sizes), np.concatenate(ratios) if ratios else None

@@ -1,0 +1,82 @@
+"""Sampling intervals that would mislead are told."""
+
+import numpy as np
+import pytest
+from scipy.linalg import hadamard
+from surveys import DESIGN, codes, made_up, note, survey_of
+
+import nsum
+
+
+def basic(frame, sizes, **options):
+    return nsum.estimate(survey_of(frame, sizes, **options), method="basic", replicates=400)
+
+
+def test_a_sound_design_raises_no_doubt():
+    assert not codes(basic(*made_up(), **DESIGN))
+
+
+@pytest.mark.parametrize(
+    ("clusters", "strata", "weighted", "freedom"),
+    [(2, 1, 2, 1), (10, 1, 10, 9), (11, 1, 11, None), (18, 9, 18, 9), (20, 10, 20, None), (40, 4, 8, 4)],
+)
+def test_few_degrees_of_freedom_are_told(clusters, strata, weighted, freedom):
+    frame, sizes = made_up()
+    cluster = frame.index % clusters
+    fit = basic(
+        frame.assign(cluster=cluster, stratum=cluster % strata, weight=1 * (cluster < weighted)),
+        sizes,
+        **DESIGN,
+    )
+    if freedom is None:
+        assert "few-clusters" not in codes(fit)
+    else:
+        assert f"With {weighted} clusters in use, the design has {freedom} degree" in str(
+            note(fit, "few-clusters")
+        )
+
+
+def test_a_replicate_without_an_answer_has_no_size():
+    frame, sizes = made_up()
+    fit = basic(frame.assign(h0=frame.h0.where(frame.cluster == 1)), sizes, clusters="cluster")
+    failed = fit.replicates.h0.isna()
+    assert failed.mean() == pytest.approx((5 / 6) ** 5, abs=0.07)
+    assert fit.replicates.h0[~failed].tolist() == pytest.approx([fit.hidden.estimate["h0"]] * (~failed).sum())
+    assert {"replicates-failed", "replicates-all-equal"} <= codes(fit, "h0")
+    assert not codes(fit, "h1")
+
+
+def schemes():
+    """Multipliers of 40 clusters, in 20 strata where it matters, with the right scale."""
+    halves = np.kron(hadamard(32)[1:21], [[1], [-1]])
+    return {
+        "jackknife": ((1 - np.eye(40)) * 40 / 39, 39 / 40),
+        "half samples": (1 + halves, 1 / 32),
+        "fay": (1 + 0.5 * halves, 4 / 32),
+    }
+
+
+@pytest.mark.parametrize("scheme", schemes())
+def test_a_wrong_type_or_scale_of_replicate_weights_is_told(scheme):
+    (frame, sizes), (factors, scale) = made_up(gaps=0.01), schemes()[scheme]
+    design = {
+        "weights": "weight",
+        "replicate_weights": factors[frame.index % 40] * frame[["weight"]].to_numpy(),
+    }
+    right = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale)
+    assert "replicates-unlike-scale" not in codes(right)
+    for factor, words in ((4, "about 2 times"), (0.25, "about 0.5 times"), (0, "about 0 times")):
+        wrong = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale * factor)
+        assert words in note(wrong, "replicates-unlike-scale").message
+    as_bootstrap = basic(frame, sizes, **design, replicate_type="bootstrap")
+    assert ("replicates-unlike-scale" in codes(as_bootstrap)) == (scheme != "half samples")
+
+
+def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():
+    (frame, sizes), rng = made_up(1000), np.random.default_rng(0)
+    frame["cluster"] = frame.index // 25
+    frame["h0"] = rng.poisson(frame.h0 * rng.gamma(0.5, 2, 40)[frame.cluster])
+    fit = nsum.estimate(survey_of(frame, sizes, clusters="cluster"))
+    narrower = fit.hidden.eval("pi_high - pi_low < ci_high - ci_low")
+    assert narrower.tolist() == [True, False]
+    assert [n.group for n in fit.notes if n.code == "prediction-too-narrow" and n.warning] == ["h0"]
