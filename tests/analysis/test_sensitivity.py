@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import nsum
 from nsum._command import app
-from nsum._results.sensitivity import matters_most, sensitivity_verdict
+from nsum._results.sensitivity import matters_most, sensitivity_verdict, spans
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=8, hidden=2, barrier=0.02)
 FIRST, SECOND = SIMULATION.hidden
@@ -88,6 +88,16 @@ def test_halving_counts_as_doubling_and_transmission_stands_apart():
     assert "the top-code matters most for 1 of the 2 groups" in verdict
     assert "with top-code 30, the estimate of 'a' goes from 100 to 40." in verdict
     assert "a rate of 0.1 multiplies the estimates by 10." in verdict
+
+
+def test_losing_the_estimate_is_the_largest_move():
+    rows = [("a", "method", "mos", 900), ("a", "left-out", "x", 110), ("a", "left-out", "y", np.nan)]
+    table = pd.DataFrame(rows, columns=["group", "choice", "setting", "estimate"]).assign(baseline=100)
+    table["change"] = table["estimate"] / 100 - 1
+    assert matters_most(table) == {"a": "left-out"}
+    assert "without 'y', the estimate of 'a' goes from 100 to none at all." in sensitivity_verdict(table)
+    *_, span = spans(table)
+    assert (span.low_setting, span.high_setting, span.moves) == ("y", "x", True)
 
 
 def test_what_cannot_be_tried_is_told():

@@ -70,12 +70,30 @@ def test_calibration_shows_apart_the_groups_that_are_not_in_the_fit(fit):
 def test_a_key_numbers_the_groups_from_the_left():
     simulation = nsum.simulate.binomial(respondents=300, groups=45)
     fit = nsum.estimate(simulation.survey, replicates=0)
-    [ax] = fit.plot("calibration").axes
+    [ax] = fit.plot("calibration", groups=fit.known.index).axes
     lines = [line.split() for text in ax.texts for line in text.get_text().split("\n")]
     key = dict(line for line in lines if len(line) == 2 and line[1] in fit.known.index)
     assert len(key) > 40
     assert set(key) == {text.get_text() for text in ax.texts if text.get_gid() == "label"}
     assert fit.known["slope"][[key[str(n + 1)] for n in range(len(key))]].is_monotonic_increasing
+
+
+def test_of_many_groups_those_furthest_from_the_line_are_labelled():
+    fit = nsum.estimate(nsum.simulate.binomial(respondents=300, groups=60, hidden=2).survey, replicates=0)
+    [ax], known = fit.plot("calibration").axes, fit.known
+    ratios = known["size"] / known["basic"]
+    misfit = abs(ratios - np.polyval(np.polyfit(known["slope"], ratios, 1), known["slope"]))
+    words = {word for text in ax.texts for word in text.get_text().split() if word.startswith("group_")}
+    assert words == {*fit.hidden.index, *misfit.nlargest(10).index}
+    assert len(drawn(ax, "known")) == 58
+
+
+def test_a_group_that_got_no_size_has_not_moved_closer(fit):
+    data = fit.to_dict()
+    [priest] = (row for row in data["validation"]["table"] if row["group"] == "priest")
+    priest["estimate"] = 0
+    [ax] = plot_plain(data, "validation").axes
+    assert by_name(ax, "further")["priest"] == -1
 
 
 def test_validation(fit):

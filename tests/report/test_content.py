@@ -3,17 +3,19 @@
 import html
 import re
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from reference import RWANDA, SINGAPORE, survey_frames
+from surveys import made_up
 from typer.testing import CliRunner
 
 import nsum
 from nsum._command import app
 from nsum._estimators import METHODS
-from nsum._report import figures
+from nsum._report import figures, findings
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=2)
 FIRST, SECOND = SIMULATION.hidden
@@ -88,7 +90,7 @@ def test_missing_estimates(page_of):
 def test_one_known_group(page_of):
     page = page_of(nsum.estimate(survey_of(known=SIMULATION.known[:1]), method="basic", replicates=50))
     assert kinds(page) == ALWAYS
-    assert "There are too few known groups" in words(page, "trust")
+    assert "There are too few known groups to test it on" in words(page, "trust")
 
 
 def test_the_generalized_estimator(page_of):
@@ -104,13 +106,55 @@ def test_the_generalized_estimator(page_of):
 def test_the_answer_on_trust_follows_the_validation(page_of):
     harmed = page_of(nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE), replicates=50))
     assert "No: it did worse" in words(harmed, "trust")
-    assert words(harmed, "estimates").startswith("EstimatesDo not rely on these figures.")
+    assert words(harmed, "estimates").startswith("EstimatesDo not rely on this method's figures.")
+    assert re.search('class="size">([^<]*)', harmed)[1] == "51,000"
     assert "The basic estimate is 51,000." in words(harmed, "estimates")
     driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), replicates=50))
     assert "mostly on one group" in words(driven, "trust")
     helped = page_of(nsum.estimate(nsum.simulate.binomial(respondents=500, groups=20, hidden=1).survey))
     assert "Yes, as far as" in words(helped, "trust")
     assert "Do not rely" not in words(driven) + words(helped)
+
+
+@pytest.mark.parametrize(
+    ("basic", "held_out", "answer", "detail"),
+    [
+        ([3, 3.1, 2.9, 3], [1.1, 0.9, 1.2, 0.8], "Yes", "closer for 4 of the 4 groups."),
+        ([3, 3.1, 2.9, 3], [1.1, 0.9, 1.2, 0], "sometimes failed", "3 of the 4 groups, and gave no size"),
+        ([3, 3.1, 2.9, 3], [0.1, 0.1, 0.2, 0.1], "not by another", "rewards guessing low"),
+    ],
+)
+def test_guessing_low_earns_no_trust(basic, held_out, answer, detail):
+    fit = nsum.estimate(survey_of(), replicates=10)
+    table = pd.DataFrame({"size": 1.0, "basic": basic, "estimate": held_out})
+    before, after = abs(table[["basic", "estimate"]] - 1).mean()
+    tested = replace(fit.validation, table=table, mape_basic=before, mape=after)
+    trust = findings.trust_in(replace(fit, validation=tested, notes=()))
+    assert answer in trust.answer
+    assert detail in trust.detail
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"degree_ratio": 0.8}, "do not allow for that. The analysis assumes a degree ratio of 0.8."),
+        ({"transmission": {FIRST: 0.5}}, "Only some of these estimates allow for that."),
+        ({"transmission": 0.5}, "All of these estimates allow for that."),
+    ],
+)
+def test_it_says_which_estimates_allow_for_stigma(page_of, options, said):
+    text = words(page_of(nsum.estimate(survey_of(), method="basic", replicates=0, **options)))
+    assert said in text
+    assert "calibration" not in text
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_mean_of_sums_with_supplied_degrees_is_told_as_the_plug_in_estimator(page_of):
+    survey = nsum.Survey(*made_up(), population=1e6, hidden="h0", degrees="degree")
+    methods = words(page_of(nsum.estimate(survey, method="mos", replicates=50)), "methods")
+    assert "plug-in" in methods
+    assert "contributes equally" not in methods
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -137,12 +181,13 @@ def test_it_tells_what_was_done(page_of):
 
 @pytest.mark.usefixtures("no_figures")
 def test_its_python_code_repeats_it(page_of, tmp_path, monkeypatch):
-    survey = survey_of(topcode={FIRST: 40}, missing="zero", missing_codes=[-9])
+    weights = np.arange(300) % 3 + 1
+    survey = survey_of(topcode={FIRST: 40}, missing="zero", missing_codes=[-9], weights=weights)
     page = page_of(nsum.estimate(survey, method="guarded", replicates=99, seed=3), topcodes=[25])
     (tmp_path / "again").mkdir()
     monkeypatch.chdir(tmp_path / "again")
     code = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1])
-    exec(code, {"nsum": nsum, "data": SIMULATION.data, "known": SIMULATION.known})
+    exec(code, {"nsum": nsum, "data": SIMULATION.data, "known": SIMULATION.known, "weights": weights})
     assert (tmp_path / "again/report.html").read_text(encoding="utf-8") == page
 
 
@@ -182,6 +227,9 @@ def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
     assert [secret for secret in secrets if secret not in told] == []
     assert [secret for secret in [*secrets, "7654321", "1.2345", "87,654"] if secret in page] == []
     assert "larger than the group can be" in page
+    # With the group's mean, that share would give the answer.
+    assert re.search(r"respondent supplies \d", told)
+    assert not re.search(r"respondent supplies \d", page)
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -23,12 +23,13 @@ from nsum._estimators import (
 from nsum._notes import Note, raise_warnings
 from nsum._options import CALIBRATION_OPTIONS, EstimateOptions, declare, pick, takes
 from nsum._options.values import positive, several
-from nsum._phrases import counted, listed, option, quoted
-from nsum._results.sensitivity import NO_TOPCODE, matters_most, sensitivity_verdict
+from nsum._phrases import counted, option, quoted
+from nsum._results.sensitivity import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
 from nsum._sums import Floats, Sums, divide
 from nsum._survey import Plan, Scan, Survey, gather, scan_of
 
 POINT_OPTIONS = ("method", *CALIBRATION_OPTIONS, "transmission", "degree_ratio", "frame_ratio")
+_MOST_TOLD = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +166,7 @@ def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:
             text = f"{quoted(group)} has no estimate above 0 to compare with, so its changes are missing."
             yield Note("no-baseline", text, str(group), warning=True)
         elif len(lost):
-            settings = listed(lost["choice"] + " " + lost["setting"])
-            text = f"{quoted(group)} has no estimate under {counted(len(lost), 'setting')}: {settings}."
+            shown = list(map(setting_clause, lost["choice"], lost["setting"]))[:_MOST_TOLD]
+            more = [f"under {counted(len(lost) - len(shown), 'more setting')}"] * (len(lost) > len(shown))
+            text = f"{quoted(group)} has no estimate {', or '.join([*shown, *more])}."
             yield Note("setting-without-estimate", text, str(group), warning=True)

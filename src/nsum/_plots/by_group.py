@@ -9,11 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from nsum._phrases import option
+from nsum._phrases import counted, option
 from nsum._plots.facts import Facts, NotPlottableError
 from nsum._plots.lettering import INK, MUTED, SMALL, height_of, name_of, style, width_of, wrapped
 from nsum._plots.marks import HIDDEN, HOLLOW, KNOWN, entry, marks
-from nsum._plots.scales import error_x, is_compressed, log_x, rounded
+from nsum._plots.scales import error_x, headcount, is_compressed, log_x
 from nsum._plots.sheet import BLUE, PALE_BLUE, RULE, VERMILION, WIDE, Chart, Sheet, size_of, write
 from nsum._results.display import percent
 from nsum._sums import Floats
@@ -90,19 +90,22 @@ def estimates(facts: Facts) -> Chart:
     differs = not np.allclose(table["basic"], table["estimate"], rtol=1e-12, atol=0, equal_nan=True)
     has_prediction, has_sampling = table["pi_low"].notna().any(), table["ci_low"].notna().any()
     name = "Adjusted estimate" if facts.adjusted else "Estimate"
+    assumed = facts.assumes("transmission", "degree_ratio", "frame_ratio")
+    beyond = " beyond the assumed rate" * facts.assumes("transmission")
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         own = table.loc[groups]
         sheet.title = "Estimated size of each hidden group"
         sheet.caption = (
             f"Estimates by {facts.title}."
+            + " They are divided by assumed factors, and the basic estimates are not." * assumed
             + " The true size should lie in the prediction interval, if the group errs as the known groups "
             "do."
             * bool(has_prediction)
             + " The sampling interval says only how much another sample would differ." * bool(has_sampling)
             + " An arrowhead means that an interval reaches 0." * bool((table["ci_low"] <= 0).any())
-            + " No interval covers transmission error: where stigma hides membership, the true size is "
-            "higher." * bool(has_prediction or (has_sampling and facts.method != "generalized"))
+            + f" No interval covers transmission error{beyond}: where stigma hides membership, the true size "
+            "is higher." * bool(has_prediction or (has_sampling and facts.method != "generalized"))
         )
         legend = [
             entry(name, HIDDEN),
@@ -130,7 +133,7 @@ def estimates(facts: Facts) -> Chart:
 
 def _value(ax: Axes, size: float, y: float) -> None:
     """The number above its mark, pushed in from the edges."""
-    text, width, (low, high) = rounded(size), size_of(ax)[0], ax.get_xlim()
+    text, width, (low, high) = headcount(size), size_of(ax)[0], ax.get_xlim()
     place, half = width * np.log(size / low) / np.log(high / low), width_of(text, SMALL, bold=True) / 2
     shift = np.clip(place, half, max(half, width - half)) - place
     write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
@@ -144,20 +147,29 @@ def validation(facts: Facts) -> Chart:
     errors = table[["basic", "estimate"]].div(table["size"], axis=0) - 1
     moved = not np.allclose(errors["basic"], errors["estimate"], rtol=0, atol=1e-12)
     before_mean, after_mean = abs(errors).mean()
+    failed = int((table["estimate"] <= 0).sum())
+    how = (
+        "Each known group is estimated as if it were hidden."
+        if facts.nested
+        else "As in the paper, each known group is left out of the calibration, but its size stays in the "
+        "other groups' network sizes."
+    )
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         before, after = errors.loc[groups].to_numpy().T
         scaled = errors.to_numpy() if sheet.bare else np.array([before, after])
         sheet.title = "Errors on the groups whose true size is known"
         sheet.caption = (
-            "Each known group is estimated as if it were hidden, the smallest first. "
+            f"{how} The smallest is at the top. "
             + (
                 f"An arrow runs from the error of the basic estimate to that of {facts.title}. The average "
                 f"error goes from {percent(before_mean)} to {percent(after_mean)}."
                 if moved
                 else f"The average error is {percent(before_mean)}."
             )
-            + " Large errors are drawn closer together." * is_compressed(scaled)
+            + f" The method gave no size for {counted(failed, 'group')}, shown at −100% as a move away."
+            * bool(failed)
+            + " The scale is compressed for large errors." * is_compressed(scaled)
         )
         heads = {"marker": ">", "markersize": 6, "mew": 0}
         legend = [
@@ -169,7 +181,7 @@ def validation(facts: Facts) -> Chart:
         error_x(ax, scaled)
         ax.axvline(0, color=INK, linewidth=0.9, zorder=1)
         marks(ax, before, y, "basic", HOLLOW)
-        closer = abs(after) <= abs(before)
+        closer = (abs(after) <= abs(before)) & (after > -1)
         for name, look, chosen in (("closer", _CLOSER, closer), ("further", _FURTHER, ~closer)) * moved:
             ax.hlines(y[chosen], before[chosen], after[chosen], gid=f"{name}-shafts", **look)
             fill = {"mfc": "white", "mew": 1.1} if look is _FURTHER else {}
@@ -195,7 +207,7 @@ def degree_ratios(facts: Facts) -> Chart:
         sheet.caption = (
             f"Above 1, a group's members seem to know more people than {reference} on average, and the "
             "basic estimate is too high. Below 1 it is too low. A known group's ratio is its basic estimate "
-            "over its true size, so it also holds errors of recall."
+            "over its true size, so it also reflects other errors, such as those of recall."
             + " A hidden group's ratio is predicted from the known groups." * with_hidden
             + " An arrowhead means that an interval has no upper limit." * bool(unbounded)
         )

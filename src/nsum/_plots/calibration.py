@@ -25,6 +25,8 @@ _LOOKS = {
 }
 _SIZE = SMALL - 0.5
 _MOST_NAMED, _MOST_NUMBERED = 40, 120
+# Among more groups than can be named, labels for all would bury the points.
+_OUTLIERS = 10
 # How far a label may stand from its point: a share of the width, and points.
 _NAME_REACH, _NUMBER_REACH = 0.2, 120.0
 
@@ -63,6 +65,9 @@ def calibration(facts: Facts) -> Chart:
     ends = np.array([[x, intercept + gradient * x] for x in (low[0], high[0])])
     ticks = even_ticks(low[1], high[1], 8)
     left = 22 + max(width_of(number_text(tick), SMALL) for tick in ticks)
+    misfit = abs(table["ratio"] - intercept - gradient * table["slope"])[role != "hidden"]
+    plain = misfit.nlargest(len(misfit)).index[_OUTLIERS:] if len(misfit) > _MOST_NAMED else misfit.index[:0]
+    usual = list(table.index.drop(plain))
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         height = min(max(0.62 * sheet.width, 270), 600) * (1.35 if len(groups) > _MOST_NAMED else 1)
@@ -81,8 +86,11 @@ def calibration(facts: Facts) -> Chart:
         sheet.caption = (
             "A group's slope says how fast reports of it rise with the respondent's network size. The line "
             f"is fitted to the known groups (R² = {r_squared:.2f}), and gives the factor by which a hidden "
-            "group's basic estimate is multiplied. The closer the known groups lie to it, the more it can be "
-            "trusted." + f" Not shown, for lack of a slope: {listed(absent)}." * bool(absent)
+            "group's basic estimate is multiplied. A close fit alone does not show that this helps: the "
+            "errors on the known groups test that."
+            + f" Of the {len(misfit)} known groups, the {_OUTLIERS} furthest from the line are labelled."
+            * (len(plain) > 0 and groups == usual)
+            + f" Not shown, for lack of a slope: {listed(absent)}." * bool(absent)
         )
         legend = [*(entry(*_LOOKS[name]) for name in _LOOKS if name in role), entry("Fitted line", _LINE)]
         ax = sheet.axes(left, height, "Slope of answers on network size", legend)
@@ -102,7 +110,7 @@ def calibration(facts: Facts) -> Chart:
             start = (points[label.place, 0] - low[0]) / per_point[0]
             _write_label(ax, label, start, size, bold=role[label.place] == "hidden")
 
-    return Chart(list(table.index), draw)
+    return Chart(usual, draw, others=tuple(plain))
 
 
 def _write_label(ax: Axes, label: _Label, start: float, size: Floats, *, bold: bool) -> None:
@@ -117,7 +125,10 @@ def _write_label(ax: Axes, label: _Label, start: float, size: Floats, *, bold: b
 def _labels(
     table: pd.DataFrame, groups: list[str], points: Floats, line: Floats, size: Floats
 ) -> list[_Label]:
-    """Names where they have room. Otherwise the known groups, and at last all, get numbers from the left."""
+    """Names where they have room. Otherwise the known groups, and at last all, get numbers.
+
+    The numbers run from the left, through the hidden groups and then through the known ones.
+    """
     hidden = (table["role"] == "hidden").to_numpy()
     crowding = (np.linalg.norm(points[:, None] - points, axis=-1) < 30).sum(axis=1)
     chosen = np.flatnonzero(table.index.isin(groups))
@@ -139,7 +150,7 @@ def _labels(
         spots = arrange(size, points, line, wishes, rounds=len(order) <= _MOST_NAMED)
         if named <= set(spots):
             break
-    numbered = sorted(set(spots) - named, key=lambda place: points[place, 0])
+    numbered = sorted(set(spots) - named, key=lambda place: (not hidden[place], points[place, 0]))
     return [
         *(_Label(place, names[place], False, spots[place]) for place in spots if place in named),
         *(_Label(place, str(number), True, spots[place]) for number, place in enumerate(numbered, 1)),

@@ -17,7 +17,10 @@ class NotPlottableError(NsumError):
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """`line` is the calibration's intercept, slope and R². `held_out` is the validation's table."""
+    """`line` is the calibration's intercept, slope and R². `held_out` is the validation's table.
+
+    `nested` says whether that validation left a group out of everything.
+    """
 
     method: str
     level: float
@@ -25,6 +28,7 @@ class Facts:
     known: pd.DataFrame
     line: tuple[float, float, float] | None
     held_out: pd.DataFrame | None
+    nested: bool
     verdict: str
     options: Mapping[str, Any]
 
@@ -39,6 +43,7 @@ class Facts:
                 _table(data["known"]),
                 (line["intercept"], line["slope"], line.get("r_squared") or 0.0) if line else None,
                 _table(validation["table"]) if validation else None,
+                bool(validation and validation["nested"]),
                 data["verdict"],
                 data["options"],
             )
@@ -56,6 +61,12 @@ class Facts:
     @property
     def percent(self) -> str:
         return f"{100 * self.level:.6g}%"
+
+    def assumes(self, *factors: str) -> bool:
+        """Whether a size was divided by one of these assumed factors."""
+        given = (self.options.get(name) for name in factors)
+        values = (own for value in given for own in (value.values() if isinstance(value, dict) else [value]))
+        return any(value not in (None, 1) for value in values)
 
     @property
     def calibrating(self) -> list[str]:

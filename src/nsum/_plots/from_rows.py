@@ -73,14 +73,19 @@ def slopes(facts: Facts, scan: Scan) -> Chart:
     highest = np.nanmax([1, *intercepts, *(intercepts + fitted * reach)])
     answers = np.concatenate([own.answers for own in points])
     top = _HEADROOM * answers[answers < 1.5 * highest].max(initial=highest)
+    use = (
+        "Its slope is what the adjustment predicts a group's error from."
+        if facts.line
+        else "A slope of this kind is one of the signs from which the adjustment predicts a group's error."
+    )
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         sheet.title = "How reports of each group rise with network size"
         sheet.caption = (
-            "Across: the respondents' network size. Up: their answer, over the group's mean answer. Each "
-            f"point is the mean of at least {FEWEST_RESPONDENTS} respondents, of whom at least "
-            f"{FEWEST_REPORTERS} know someone in the group. The line is fitted to all respondents. A steeper "
-            f"line suggests a group whose members know more people."
+            "Across: how many people a respondent knows (network size). Up: how many of the group they know, "
+            "divided by the mean answer for that group. "
+            f"Each point is the mean of at least {FEWEST_RESPONDENTS} respondents, of whom at least "
+            f"{FEWEST_REPORTERS} know someone in the group. The line is fitted to all respondents. {use}"
         )
         shown = [panels[group] for group in groups]
         for panel, ax in zip(
@@ -161,6 +166,11 @@ def degrees(facts: Facts, scan: Scan) -> Chart:
     widths, last = np.diff(bars.edges), bars.edges[-1]
     heights = bars.shares[:-1] * bars.step / widths
     source = "as given" if scan.plan.supplied_degrees else "estimated from the answers on the known groups"
+    if facts.method == "mos" and not scan.plan.supplied_degrees:
+        source += " as for the basic estimate, not by the mean of sums"
+    merging = (
+        f" A wider bar averages several ranges, so that it holds at least {FEWEST_RESPONDENTS} respondents."
+    ) * bool((widths > 1.5 * bars.step).any())
     mean_line: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": (0, (4, 2))}
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -168,8 +178,7 @@ def degrees(facts: Facts, scan: Scan) -> Chart:
         sheet.caption = (
             f"Network sizes, {source}. A bar's height is the "
             f"{'weighted ' * ('weights' in scan.plan.number_roles)}share of respondents in a range of about "
-            f"{rounded(bars.step)}. Bars with under {FEWEST_RESPONDENTS} respondents are merged with the "
-            f"next. The hatched bar holds everyone from {last:,.0f} up."
+            f"{rounded(bars.step)} contacts.{merging} The hatched bar holds everyone from {last:,.0f} up."
         )
         legend = [entry(f"Mean: {number_text(float(f'{bars.mean:.3g}'))}", mean_line)]
         ax = sheet.axes(44, min(max(0.36 * sheet.width, 140), 400), _XLABEL, legend)

@@ -70,8 +70,9 @@ def _plot(data: Mapping[str, Any], scan: Scan | None, kind: str, ax: Any, groups
     if groups is not None:
         if not chart.groups:
             raise NsumError(f"The plot {quoted(kind)} shows no groups. Leave out {option('groups')}.")
-        places = positions("groups", names(groups), chart.groups, "plotted group", fold)
-        if not (shown := [chart.groups[place] for place in places]):
+        choices = [*chart.groups, *chart.others]
+        places = positions("groups", names(groups), choices, "plotted group", fold)
+        if not (shown := [choices[place] for place in places]):
             raise NsumError(f"{option('groups')} names no group. Name one, or leave it out.")
     chart.draw(sheet, shown)
     return sheet.figure

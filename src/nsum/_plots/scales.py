@@ -14,6 +14,7 @@ from nsum._plots.sheet import size_of
 
 _GAP, _OVERHANG = 4.0, 12.0
 _LARGEST_LINEAR_ERROR = 1.5
+_FINE_STEPS = (1, 1.5, 2, 3, 5, 7)
 
 
 def number_text(value: float, _: object = None) -> str:
@@ -29,6 +30,11 @@ def error_text(value: float, _: object = None) -> str:
 def rounded(size: float) -> str:
     """Two significant digits, which is more than a scale-up survey can vouch for."""
     return number_text(float(f"{size:.2g}")) if math.isfinite(size) else "-"
+
+
+def headcount(size: float) -> str:
+    """As `rounded`, without fractions of a person."""
+    return rounded(round(size) if 1 <= size < 10 else size)
 
 
 def even_ticks(low: float, high: float, most: int) -> list[float]:
@@ -57,7 +63,9 @@ def log_x(ax: Axes, values: Any) -> None:
     ax.set_xscale("log")
     ax.set_xlim(low, high)
     ax.minorticks_off()
-    _set_ticks(ax, _ever_fewer_ticks(low, high) if high < 6 * low else _log_ticks(low, high), number_text)
+    fine = [[step * 10.0 ** (math.floor(math.log10(low)) + up) for up in range(3) for step in _FINE_STEPS]]
+    tries = _ever_fewer_ticks(low, high) if high < 6 * low else _log_ticks(low, high)
+    _set_ticks(ax, [*fine * bool(2 * low <= high < 12 * low), *tries], number_text)
 
 
 def error_x(ax: Axes, errors: Any) -> None:

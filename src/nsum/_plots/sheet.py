@@ -111,11 +111,15 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Chart:
-    """A plot whose numbers are ready. `draw` takes a sheet and those of the `groups` that it is to show."""
+    """A plot whose numbers are ready. `draw` takes a sheet and those of the `groups` that it is to show.
+
+    `others` can be shown too, but only when they are asked for.
+    """
 
     groups: list[str]
     draw: Callable[[Sheet, list[str]], None]
     hidden: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
 
 
 def size_of(ax: Axes) -> tuple[float, float]:

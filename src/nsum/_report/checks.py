@@ -6,13 +6,22 @@ import pandas as pd
 
 from nsum._analysis.sensitivity import SensitivityOptions, sensitivity_of
 from nsum._phrases import counted, number
-from nsum._plots.scales import error_text, rounded
+from nsum._plots.scales import error_text, headcount, rounded
 from nsum._report.markup import Html, group_name, items, joined, table, tag
 from nsum._report.notes import told
 from nsum._results import Estimate, GeneralizedEstimate
-from nsum._results.sensitivity import Span, choice_title, sensitivity_verdict, setting_text, spans
+from nsum._results.sensitivity import Span, choice_title, sensitivity_verdict, setting_text, size_text, spans
 from nsum._sums import divide
 from nsum._survey.tally import CAPPED, MISSING
+
+_READING = "Each line changes one choice and keeps the others. Percentages are taken before rounding."
+_MEANINGS = {
+    "topcode": "A top-code caps large answers, here in all groups.",
+    "left-out": "The calibration groups are the known groups that the adjustment learns from, and are left "
+    "out one at a time.",
+    "method": "The methods are not equally accurate, so their range is no interval for the true size.",
+    "transmission": "The transmission rate is the share of a member's contacts who know of the membership.",
+}
 
 
 def sensitivity(fit: Estimate, tried: SensitivityOptions) -> Html:
@@ -28,13 +37,8 @@ def sensitivity(fit: Estimate, tried: SensitivityOptions) -> Html:
     notes = [told(note) for note in trials.attrs["notes"] if note not in fit.notes]
     decisive = trials.attrs["matters_most"]
     return joined(
-        tag("p", sensitivity_verdict(trials, rounded)),
-        tag(
-            "p.small",
-            "Each line changes one choice and keeps the others. A top-code caps large answers. The "
-            "calibration groups are left out one at a time. The transmission rate is the share of a member's "
-            "contacts who know of the membership.",
-        ),
+        tag("p", sensitivity_verdict(trials, headcount)),
+        tag("p.small", " ".join([_READING, *(_MEANINGS[choice] for choice in trials["choice"].unique())])),
         (
             _trials_of(str(group), rows, decisive.get(group))
             for group, rows in trials.groupby("group", sort=False)
@@ -47,9 +51,9 @@ def _trials_of(group: str, rows: pd.DataFrame, decisive: str | None) -> Html:
     baseline = rows["baseline"].iloc[0]
 
     def end(span: Span, size: float, setting: str) -> Html:
-        change = f" ({error_text(round(size / baseline - 1, 2))})" if baseline > 0 else ""
+        change = f" ({error_text(round(size / baseline - 1, 2))})" if baseline > 0 and size >= 0 else ""
         cause = setting_text(span.choice, setting) if span.moves else "at every setting"
-        return joined(rounded(size), change.replace(" (0)", ""), tag("small", cause))
+        return joined(size_text(size, headcount), change.replace(" (0)", ""), tag("small", cause))
 
     lines = [
         [
@@ -62,7 +66,7 @@ def _trials_of(group: str, rows: pd.DataFrame, decisive: str | None) -> Html:
         ]
         for span in spans(rows)
     ]
-    heading = tag("h3", group_name(group), f": {rounded(baseline)}" if baseline >= 0 else ": no estimate")
+    heading = tag("h3", group_name(group), f": {size_text(baseline, headcount)}")
     return tag(
         "div.trials", heading, table(["Choice", "Lowest", "Highest"], lines, "table") if lines else None
     )
@@ -73,10 +77,13 @@ def data(fit: Estimate) -> Html:
     notes = [told(note) for note in fit.notes if not note.warning]
     warnings = sum(note.warning for note in fit._scan.notes)
     groups = len(plan.groups)
+    used = f"of which {tally.rows - tally.dropped:,} were used" if tally.dropped else "and all were used"
     sizes = [*map(number, plan.sizes.values), *["hidden"] * len(plan.options.hidden)]
     columns: dict[str, Any] = {
         "Size": sizes,
-        "Mean answer": map(rounded, divide(fit._scan.sums["y"], fit._scan.sums["weight"])),
+        "Mean answer" if plan.options.weights is None else "Weighted mean answer": map(
+            rounded, divide(fit._scan.sums["y"], fit._scan.sums["weight"])
+        ),
         "Missing": (f"{count:,}" for count in tally.counts[MISSING, :groups]),
     }
     if plan.options.topcode is not None:
@@ -84,10 +91,9 @@ def data(fit: Estimate) -> Html:
     return joined(
         tag(
             "p",
-            f"The survey has {counted(tally.rows, 'row')}, of which {tally.rows - tally.dropped:,} were used "
-            f"and {tally.dropped:,} dropped. In {counted(tally.empty, 'row')}, nobody is reported in any "
-            f"known group. The answers and sizes were checked for signs of missing-value codes, absurd "
-            f"values and wrong units. ",
+            f"The survey has {counted(tally.rows, 'row')}, {used}. In {counted(tally.empty, 'row')}, nobody "
+            "is reported in any known group. The answers and sizes were checked for signs of missing-value "
+            "codes, absurd values and wrong units. ",
             tag("a", f"That gave {counted(warnings, 'warning')}, listed above.", href="#warnings")
             if warnings
             else "That gave no warning.",

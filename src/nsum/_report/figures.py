@@ -20,8 +20,9 @@ from nsum._results import Estimate
 _ORDER = ("estimates", "validation", "calibration", "degree-ratios", "slopes", "degrees")
 # Text stays text, which the browser sets in any script, and the same figure gives the same bytes.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "nsum"}
-# A printer cannot break a picture, so a long one is cut into pieces of about this height, in points.
-_TALLEST = 680
+# A long picture is cut into pieces of about this height, in points: a printer cannot break one, and on a
+# phone its scale would be out of sight.
+_TALLEST = 560
 _FONT = re.compile(r"font-family: [^;\"]*;? ?")
 
 
@@ -63,7 +64,7 @@ def _pieces(kind: str, chart: Chart, sheet: Sheet) -> Iterator[None]:
     """Draw each piece on the sheet in turn."""
     chart.draw(sheet, chart.groups)
     pieces = -int(-sheet.figure.get_figheight() * 72 // _TALLEST)
-    if pieces == 1 or sheet.width == NARROW or kind == "calibration":
+    if pieces == 1 or kind == "calibration":
         yield
         return
     rows = -(-len(chart.groups) // pieces)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nsum._estimators import BASIC, METHODS
 from nsum._phrases import counted, number, quoted
-from nsum._plots.scales import rounded
+from nsum._plots.scales import headcount, rounded
 from nsum._report.markup import Html, group_name, items, joined, table, tag
 from nsum._report.notes import told
 from nsum._results import Estimate, GeneralizedEstimate, Validation
@@ -16,6 +16,10 @@ from nsum._results.display import between, figure, percent
 
 _NOISE_LEVEL = 0.05
 _FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
+_REPLICATES = (
+    "A replicate is a resampled copy of the survey, and the sampling interval comes from many of them. In "
+    "one with no positive ratio, the adjustment would have made the size 0 or less."
+)
 
 
 @dataclass(frozen=True)
@@ -36,18 +40,20 @@ def trust_in(fit: Estimate) -> Trust:
     if isinstance(fit, GeneralizedEstimate):
         return Trust(question, "That rests on the second sample.", "fair", fit.verdict)
     if tested is None or method is None:
-        cause = "There are too few known groups" if fit._options.replicates else "No validation was asked for"
+        few = f"There are too few {'calibration' if adjusted else 'known'} groups to test it on"
+        cause = few if fit._options.replicates else "No validation was asked for"
         return Trust(question, "It was not tested.", "poor", f"{cause}, so nothing shows how far off it is.")
     start = f"Each of {len(tested.table)} groups of known size was estimated as if it were hidden."
     before, after = percent(tested.mape_basic), percent(tested.mape)
     if method is BASIC:
-        detail = f"{start} No adjustment was made, so expect the hidden groups' errors to be of that order."
+        detail = f"{start} Expect the hidden groups' errors to be of that order, or larger."
         return Trust(question, f"On known groups, the method was off by {after} on average.", "fair", detail)
-    sizes = tested.table["size"]
-    gains = (abs(tested.table["basic"] / sizes - 1) - abs(tested.table["estimate"] / sizes - 1)).to_numpy()
+    basic, own = (tested.table[["basic", "estimate"]].div(tested.table["size"], axis=0)).to_numpy().T
+    gains, sized = abs(basic - 1) - abs(own - 1), own > 0
     detail = (
         f"{start} The basic estimate was off by {before} on average, and {method.title} by {after}. It came "
-        f"closer for {(gains > 0).sum()} of the {len(gains)} groups."
+        f"closer for {(sized & (gains > 0)).sum()} of the {len(gains)} groups"
+        f"{f', and gave no size at all for {(~sized).sum()}' * (not sized.all())}."
     )
     if tested.mape > tested.mape_basic and before != after:
         advice = " Use the basic estimates instead."
@@ -58,6 +64,14 @@ def trust_in(fit: Estimate) -> Trust:
         return Trust(question, "With care: it helped, but mostly on one group.", "fair", detail)
     if not _beyond_noise(gains):
         return Trust(question, "With care: it helped, but by no more than chance could.", "fair", detail)
+    if not sized.all():
+        return Trust(question, "With care: it helped on average, but sometimes failed.", "fair", detail)
+    if abs(np.log(own)).mean() >= abs(np.log(basic)).mean():
+        detail += (
+            " That average rewards guessing low. If half the true size counts as no better than double, the "
+            "error did not fall."
+        )
+        return Trust(question, "With care: it helped by one measure, but not by another.", "fair", detail)
     return Trust(question, "Yes, as far as the known groups can show.", "good", detail)
 
 
@@ -78,29 +92,32 @@ def estimates(fit: Estimate, trust: Trust) -> Html:
     if hidden.empty:
         return tag("p", "No hidden group was named, so this report covers the known groups alone.")
     assumed = any(note.code == "assumed-factors" for note in fit.notes)
-    alarm = "On this survey's known groups, the method did worse than the basic estimate, which is given too."
+    alarm = (
+        "On this survey's known groups, the method did worse than the basic estimate. Prefer the basic "
+        "estimates, which are in bold below. For their intervals, repeat the analysis with the basic method."
+    )
     columns = {
-        "Estimate": hidden["estimate"].map(rounded),
+        "Estimate": hidden["estimate"].map(headcount),
         "Share of population": hidden["prevalence"].map(_share),
     }
     for kind, name in (("prediction", "pi"), ("sampling", "ci")):
         if hidden[f"{name}_low"].notna().any():
             limits = zip(hidden[f"{name}_low"], hidden[f"{name}_high"], strict=True)
-            columns[f"{level} {kind} interval"] = [between(*pair, rounded) for pair in limits]  # type: ignore[assignment]
+            columns[f"{level} {kind} interval"] = [between(*pair, headcount) for pair in limits]  # type: ignore[assignment]
     if fit.method != BASIC.name or assumed:
-        columns["Basic estimate"] = hidden["basic"].map(rounded)
+        columns["Basic estimate"] = hidden["basic"].map(headcount)
     if hidden["degree_ratio"].notna().any():
         columns["Degree ratio"] = hidden["degree_ratio"].map(figure)
     if fit.applied is not None:
         columns["Correction applied"] = fit.applied.map(percent)
     return joined(
-        _callout(trust, tag("p", tag("strong", "Do not rely on these figures. "), alarm))
+        _callout(trust, tag("p", tag("strong", "Do not rely on this method's figures. "), alarm))
         if trust.harmful
         else None,
         items((_sentence(fit, str(group), level, trust, assumed) for group in hidden.index), "ul.findings"),
         tag("p", _caveat(fit)),
         table(["Group", *columns], zip(map(group_name, hidden.index), *columns.values(), strict=True)),
-        tag("p.small", _glossary(columns)),
+        tag("p.small", _glossary(fit, columns, assumed)),
     )
 
 
@@ -108,9 +125,14 @@ def _share(share: float) -> str:
     return f"{rounded(100 * share)}%" if math.isfinite(share) else "-"
 
 
+def _size(size: float, *, stressed: bool) -> Html:
+    return tag("strong.size" if stressed else "span", headcount(size))
+
+
 def _sentence(fit: Estimate, group: str, level: str, trust: Trust, assumed: bool) -> Html:
     row, name = fit.hidden.loc[group].to_dict(), tag("strong.group", group_name(group), ":")
-    basic = f" The basic estimate{', before the assumed factors,' * assumed} is {rounded(row['basic'])}."
+    start = f" The basic estimate{', before the assumed factors,' * assumed} is "
+    basic = joined(start, _size(row["basic"], stressed=trust.harmful), ".")
     if row["basic"] == 0:
         return joined(
             name, " nobody in the survey reported knowing a member, which does not show that there is none."
@@ -118,10 +140,10 @@ def _sentence(fit: Estimate, group: str, level: str, trust: Trust, assumed: bool
     if not row["estimate"] > 0:
         return joined(name, " this method gives no estimate.", basic if row["basic"] > 0 else None)
     if math.isfinite(row["pi_low"]):
-        limits = between(row["pi_low"], row["pi_high"], rounded)
-        doubt = f", though the true size could be anywhere from {limits} ({level} prediction interval)"
+        limits = between(row["pi_low"], row["pi_high"], headcount)
+        doubt = f". The true size probably lies in the range {limits} ({level} prediction interval)"
     elif math.isfinite(row["ci_low"]):
-        limits = between(row["ci_low"], row["ci_high"], rounded)
+        limits = between(row["ci_low"], row["ci_high"], headcount)
         doubt = f", and another sample could give {limits} ({level} sampling interval)"
     else:
         doubt = ", with no measure of how far off that may be"
@@ -129,7 +151,7 @@ def _sentence(fit: Estimate, group: str, level: str, trust: Trust, assumed: bool
     return joined(
         name,
         " about ",
-        tag("strong.size", rounded(row["estimate"])),
+        _size(row["estimate"], stressed=not trust.harmful),
         f" people, or {_share(row['prevalence'])} of the population{doubt}.",
         basic if trust.harmful else None,
         joined(" ", tag("a.flag", "See the warnings.", href="#warnings")) if doubtful else None,
@@ -149,29 +171,43 @@ def assumptions(fit: Estimate) -> str:
 
 
 def _caveat(fit: Estimate) -> str:
+    has_intervals = fit.hidden["ci_low"].notna().any() or fit.hidden["pi_low"].notna().any()
     if isinstance(fit, GeneralizedEstimate):
-        return "The interval covers the sampling of both the survey and the members, and no other error."
+        covered = " The interval covers the sampling of the survey and of the members, and no other error."
+        return "This estimate rests on a second sample, of the group's members." + covered * bool(
+            has_intervals
+        )
     stigma = (
         "Where stigma keeps people from knowing that a contact belongs to a group (transmission error), its "
         "true size is higher."
     )
-    if assumed := assumptions(fit):
-        return f"{stigma} These figures assume {assumed}, and the intervals take that as exact."
-    return f"{stigma} These estimates do not allow for that."
+    rates = fit._scan.plan.by_group("transmission", fit._options.transmission, 1.0, hidden_only=True)
+    allowance = (
+        "These estimates do not allow for that."
+        if (rates == 1).all()
+        else f"{'Only some' if (rates == 1).any() else 'All'} of these estimates allow for that."
+    )
+    if not (assumed := assumptions(fit)):
+        return f"{stigma} {allowance}"
+    exact = ", which the intervals take as exact" * bool(has_intervals)
+    return f"{stigma} {allowance} The analysis assumes {assumed}{exact}."
 
 
-def _glossary(columns: dict[str, Any]) -> str:
+def _glossary(fit: Estimate, columns: dict[str, Any], assumed: bool) -> str:
+    reference = "others" if fit._scan.plan.supplied_degrees else "the known groups' members"
     meanings = {
         "prediction": "The prediction interval is the one to quote for the true size. It assumes that a "
         "hidden group errs as the known groups do.",
         "sampling": "The sampling interval says only how much another sample would differ.",
-        "Basic": "The basic estimate scales up the share of the respondents' contacts who are in the group.",
-        "Degree": "A degree ratio below 1 means that members seem to know fewer people than usual, so that "
-        "the basic estimate is too low.",
-        "Correction": "The method applies only as much of its correction as the known groups support.",
+        "Basic": "The basic estimate scales up the share of the respondents' contacts who are in the group"
+        f"{', without the assumed factors' * assumed}.",
+        "Degree": f"A degree ratio below 1 means that members seem to know fewer people than {reference} do, "
+        "so that the basic estimate seems too low.",
+        "Correction": "The correction applied is the share of its predicted correction that the method used. "
+        "A high share does not show that the correction is right.",
     }
     used = [text for word, text in meanings.items() if any(word in column for column in columns)]
-    return " ".join(["Sizes are rounded to two digits.", *used])
+    return " ".join(["Sizes are rounded to two significant digits.", *used])
 
 
 def trust_section(fit: Estimate, trust: Trust) -> Html:
@@ -182,9 +218,7 @@ def trust_section(fit: Estimate, trust: Trust) -> Html:
         None if fit.validation is None else tag("p", _range_of_errors(fit.validation)),
         tag("h3", counted(len(warnings), "warning"), id="warnings") if warnings else None,
         items(warnings) if warnings else None,
-        tag(
-            "p.small", "A replicate is a resampled copy of the survey. The sampling interval comes from them."
-        )
+        tag("p.small", _REPLICATES)
         if any(note.code.startswith("replicates-") for note in fit.notes)
         else None,
     )

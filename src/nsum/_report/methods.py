@@ -32,20 +32,29 @@ _REFERENCES = {
 _BASIC = (
     "The basic estimate is the population times the ratio of all reports of a group to all network sizes."
 )
-_SHARES = "Each size is the population times the mean share of a respondent's network that is in the group"
+_SHARES = (
+    "Each size is the population times the mean share of a respondent's network that is in the group, over "
+    "the respondents with a network size above 0"
+)
 _METHODS = {
     "basic": _BASIC,
     "degree-ratio": f"{_BASIC} We adjusted it for the degree ratio (Laga et al., 2023): we regressed each "
-    "group's scaled answers on network size{origin}, regressed the ratio of true size to basic estimate on "
-    "these slopes across {calibration}, and multiplied each hidden group's basic estimate by its predicted "
-    f"ratio.",
-    "guarded": f"{_BASIC} We adjusted it with the software's guarded variant of the degree-ratio adjustment "
-    "(Laga et al., 2023), which is not part of that paper. It predicts the logarithm of true size over basic "
-    "estimate by ridge regressions across {calibration}, and shrinks the correction where it does not "
-    "predict held-out groups well.",
+    "group's answers, divided by their mean, on network size{origin}, regressed the ratio of true size to "
+    "basic estimate on these slopes across {calibration}, and multiplied each hidden group's basic estimate "
+    "by its predicted ratio.",
+    "guarded": f"{_BASIC} We adjusted it with nsum's guarded method, which builds on the degree-ratio "
+    "adjustment (Laga et al., 2023) but is not part of that paper. It predicts the logarithm of true size "
+    "over basic estimate from three summaries of a group's answers, by ridge regressions across "
+    "{calibration}. It shrinks the correction where held-out groups are predicted badly, and for a group "
+    "that is much rarer than the known ones.",
     "pimle": f"{_SHARES} (the plug-in estimator; Killworth et al., 1998b).",
-    "mos": f"{_SHARES}, with every known group contributing equally to a network size (the mean of sums; "
-    "Habecker et al., 2015).",
+    "mos": f"{_SHARES}. Every known group contributes equally to a network size (the mean of sums; Habecker "
+    "et al., 2015).",
+}
+# By the codes of their notes.
+_BOOTSTRAP_CASES = {
+    "certainty-strata": "Strata with a single cluster added no variance.",
+    "replicates-not-positive": "A replicate whose predicted ratio was not positive counted as size 0.",
 }
 
 
@@ -98,11 +107,15 @@ def _estimator(fit: Estimate) -> Iterator[str]:
         yield "Each respondent's network size was supplied with the data."
     else:
         yield f"Network sizes were estimated from answers on {counted(plan.known, 'group')} of known size."
+        if fit.validation is not None or fit.calibration is not None:
+            yield "For a known group's own estimate, its answers and size were left out of them."
     evidence = evidence_of(plan, fit._scan.sums, options)
     used = int(evidence.usable.sum())
     calibration = f"{'the' if used == plan.known else f'{used} of the'} {plan.known} known groups"
     origin = " through the origin" * (not options.intercept)
-    yield _METHODS.get(fit.method, f"We used the method {listed([fit.method])}.").format(
+    # With supplied degrees, the mean of sums is the plug-in estimator.
+    method = "pimle" if fit.method == "mos" and plan.supplied_degrees else fit.method
+    yield _METHODS.get(method, f"We used the method {listed([method])}.").format(
         calibration=calibration, origin=origin
     )
     if assumed := assumptions(fit):
@@ -134,9 +147,11 @@ def _uncertainty(fit: Estimate) -> Iterator[str]:
                 f"drawing {units}{' within strata' * (options.strata is not None)} and repeating every "
                 f"step.{both}"
             )
+        codes = {note.code for note in fit.notes}
+        yield from (text for code, text in _BOOTSTRAP_CASES.items() if code in codes)
     if fit.hidden["pi_low"].notna().any():
         yield (
-            f"The {level} prediction intervals come from the known groups' held-out errors on the log scale. "
-            f"They assume that a hidden group errs as the known groups do, and do not cover transmission "
-            f"error."
+            f"The {level} prediction intervals are t intervals on the log scale, from the known groups' "
+            "held-out errors, and are wider for a group that few respondents report. They assume that a "
+            "hidden group errs as the known groups do, and so miss any transmission error that it alone has."
         )

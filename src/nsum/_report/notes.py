@@ -7,10 +7,12 @@ from nsum._options import EstimateOptions, SurveyOptions, declared
 from nsum._phrases import quoted
 from nsum._report.markup import Html, joined, tag
 
-# These quote one respondent's answer, or say where a hidden group was found.
+# These give one respondent's answer away, or say where a hidden group was found.
 _WITHOUT_DETAIL = {
     "absurd-answer": "{} has an answer far above all others. It may be a code or a slip.",
     "answer-exceeds-size": "{} has an answer that is larger than the group can be.",
+    "dominant-respondent": "One respondent supplies most of the reports of {}. Check that answer and its "
+    "weight, or cap it with a top-code.",
     "dominant-cluster": "One cluster supplies most of the reports of {}. Check how it was interviewed.",
 }
 # These end with a skipped line of the file, which may be a respondent's.

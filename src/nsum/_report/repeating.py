@@ -8,31 +8,55 @@ import numpy as np
 
 from nsum._analysis.sensitivity import SensitivityOptions
 from nsum._options import EstimateOptions, SurveyOptions, declared
-from nsum._phrases import current_language, number, option
+from nsum._phrases import current_language, listed, number, option
 from nsum._report.markup import Html, joined, table, tag
 from nsum._results import Estimate, GeneralizedEstimate
+from nsum._tables import ReadOptions
 from nsum._version import __version__
 
 _DEFAULTS = {
     field.name: field.default for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions)
 }
+# What `Estimate._settings` has in place of the respondents' own values.
+_UNRECORDED = ("(one value a row)", "(an array)")
 
 
 def section(fit: Estimate, tried: SensitivityOptions, reading: dict[str, Any]) -> Html:
     generalized = isinstance(fit, GeneralizedEstimate)
     settings = reading | fit._settings() | ({} if generalized else vars(tried))
     rows = [[tag("code", name), _text(value)] for name, value in settings.items() if value not in (None, ())]
-    absent = "The second sample and its options are not recorded here." if generalized else ""
+    start = (
+        f"This analysis used nsum {__version__} and the seed {fit._options.seed}, on Python "
+        f"{platform.python_version()} and NumPy {np.__version__}. "
+    )
+    if generalized:
+        absent = "Repeating it also takes the second sample and its options, which are not recorded here."
+        return joined(tag("p", start, absent), table(["Option", "Value"], rows, "table.dense.options"))
+    unrecorded = [name for name, value in settings.items() if value in _UNRECORDED]
     return joined(
-        tag(
-            "p",
-            f"With the same files, nsum {__version__} and the seed {fit._options.seed}, these options give "
-            f"the same figures. It ran on Python {platform.python_version()} and NumPy {np.__version__}. "
-            f"{absent}",
-        ),
-        None if generalized else tag("pre", ([line, Html("\n")] for line in _code(settings))),
+        tag("p", start, "With that version and the same data, this gives the same figures."),
+        tag("pre", ([line, Html("\n")] for line in _code(settings, unrecorded))),
+        tag("p.small", _placeholders(unrecorded)),
         table(["Option", "Value"], rows, "table.dense.options"),
     )
+
+
+def _placeholders(unrecorded: list[str]) -> str:
+    language = current_language()
+    if language == "command":
+        return "SURVEY and SIZES stand for the files of the answers and of the known sizes."
+    text = "Here, data and known stand for the answers and the known sizes."
+    if language == "python":
+        text += (
+            " For a file of answers, call read_survey in place of Survey. Options for reading a file, such "
+            "as its sheet or decimal mark, are not recorded here."
+        )
+    if unrecorded:
+        text += f" The values of {listed(unrecorded)} were given row by row, and are not recorded here."
+        text += " If data is a survey design, give only the options that it does not hold." * (
+            language == "r"
+        )
+    return text
 
 
 def _text(value: Any) -> str:
@@ -43,7 +67,7 @@ def _text(value: Any) -> str:
     return number(value) if isinstance(value, float) else str(value)
 
 
-def _code(settings: dict[str, Any]) -> list[str]:
+def _code(settings: dict[str, Any], unrecorded: list[str]) -> list[str]:
     """The calls in the language that made the report, with the options that differ from their defaults."""
     changed = {
         name: value
@@ -55,13 +79,20 @@ def _code(settings: dict[str, Any]) -> list[str]:
         lines = ["nsum report SURVEY --known SIZES", *(f"  {flag}" for flag in flags)]
         return [*(f"{line} \\" for line in lines[:-1]), lines[-1]]
 
+    def argument(name: str) -> str:
+        """Values that are not recorded become a variable of the option's name."""
+        if name not in unrecorded:
+            return option(name, changed[name])
+        return f"{name} = {name}" if current_language() == "r" else f"{name}={name}"
+
     def call(start: str, *classes: Any) -> list[str]:
         names = {field.name for field in declared(*classes)}
-        lines = [start, *(f"    {option(name, value)}" for name, value in changed.items() if name in names)]
+        lines = [start, *(f"    {argument(name)}" for name in changed if name in names)]
         return [*(f"{line}," for line in lines[:-1]), f"{lines[-1]})"]
 
     if current_language() == "r":
-        return call("fit <- nsum_estimate(data, known", SurveyOptions, EstimateOptions)
+        classes = ReadOptions, SurveyOptions, EstimateOptions, SensitivityOptions
+        return call('nsum_report(data, known, "report.html"', *classes)
     return [
         *call("survey = nsum.Survey(data, known", SurveyOptions),
         *call("fit = nsum.estimate(survey", EstimateOptions),

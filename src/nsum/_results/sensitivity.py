@@ -23,7 +23,7 @@ _ROUNDING_ERROR = 1e-9
 
 @dataclass(frozen=True)
 class Span:
-    """One group's lowest and highest estimate over the settings of one choice."""
+    """One group's lowest and highest estimate over the settings of one choice. None at all is the lowest."""
 
     choice: str
     low: float
@@ -33,14 +33,19 @@ class Span:
 
     @property
     def moves(self) -> bool:
-        return self.high > self.low * (1 + _ROUNDING_ERROR)
+        return self.high > np.nan_to_num(self.low, nan=-1) * (1 + _ROUNDING_ERROR)
 
 
 def spans(rows: pd.DataFrame) -> Iterator[Span]:
     """`rows` are one group's."""
-    for choice, own in rows.dropna(subset="estimate").groupby("choice", sort=False):
-        low, high = (own.iloc[int(place)] for place in (own["estimate"].argmin(), own["estimate"].argmax()))
+    for choice, own in rows.groupby("choice", sort=False):
+        sizes = own["estimate"].fillna(-1)
+        low, high = (own.iloc[int(place)] for place in (sizes.argmin(), sizes.argmax()))
         yield Span(str(choice), low["estimate"], low["setting"], high["estimate"], high["setting"])
+
+
+def size_text(size: float, form: Callable[[float], str] = people) -> str:
+    return form(size) if size >= 0 else "no estimate"
 
 
 def setting_text(choice: str, setting: str) -> str:
@@ -51,13 +56,19 @@ def setting_text(choice: str, setting: str) -> str:
     return f"without {quoted(setting)}" if choice == "left-out" else f"rate {setting}"
 
 
+def setting_clause(choice: str, setting: str) -> str:
+    return "with " * (choice != "left-out") + setting_text(choice, setting)
+
+
 def _moves(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that compete, with their distance from the baseline, so that halving counts as doubling.
 
-    A transmission rate does not compete: its effect is whatever is assumed, on any survey.
+    A transmission rate does not compete: its effect is whatever is assumed, on any survey. Losing the
+    estimate counts as a fall to 0, the largest move there is.
     """
+    changes = table["change"].mask(table["estimate"].isna() & (table["baseline"] > 0), -1)
     with np.errstate(divide="ignore"):
-        moves = table.assign(distance=abs(np.log1p(table["change"].to_numpy())))
+        moves = table.assign(distance=abs(np.log1p(changes.to_numpy())))
     return moves[(moves["choice"] != "transmission") & (moves["distance"] > _ROUNDING_ERROR)]
 
 
@@ -71,17 +82,17 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
     moves, wins = _moves(table), Counter(matters_most(table).values())
     if table["change"].isna().all():
         return "No hidden group has an estimate above 0, so no choice can be said to matter most."
-    text = "No choice in the analysis moves an estimate."
+    text = "None of the choices tried moves an estimate."
     if wins:
         choice = max(wins, key=lambda own: (wins[own], moves["distance"][moves["choice"] == own].max()))
         rows = moves[moves["choice"] == choice]
         top, count = rows.iloc[int(rows["distance"].argmax())], wins.total()
         scope = f" for {wins[choice]} of the {count} groups" * (wins[choice] < count)
-        setting = "with " * (choice != "left-out") + setting_text(choice, top["setting"])
+        setting = setting_clause(choice, top["setting"])
+        end = size(top["estimate"]) if top["estimate"] >= 0 else "none at all"
         text = (
-            f"Of the choices in the analysis, {CHOICES[choice]} matters most{scope}. At its largest, "
-            f"{setting}, the estimate of {quoted(top['group'])} goes from {size(top['baseline'])} to "
-            f"{size(top['estimate'])}."
+            f"Of the choices tried, {CHOICES[choice]} matters most{scope}. Its largest effect: "
+            f"{setting}, the estimate of {quoted(top['group'])} goes from {size(top['baseline'])} to {end}."
         )
     rates = table[table["choice"] == "transmission"].dropna(subset="change")
     if rates.empty:
@@ -91,15 +102,17 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
     factor = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (factors.min(), factors.max())))
     return (
         f"{text} The transmission rate stands apart, since this survey cannot measure it: a rate of {lowest} "
-        f"multiplies the estimates by {factor}."
+        f"multiplies the estimates by {factor}{', depending on the group' * (' to ' in factor)}."
     )
 
 
 def sensitivity_blocks(table: pd.DataFrame) -> list[Block]:
     lines: list[list[str]] = []
     for group, rows in table.groupby("group", sort=False):
-        lines.append([str(group), people(rows["baseline"].iloc[0]), "", ""])
-        lines += [[f"  {_span_text(span)}", "", people(span.low), people(span.high)] for span in spans(rows)]
+        lines.append([str(group), size_text(rows["baseline"].iloc[0]), "", ""])
+        lines += [
+            [f"  {_span_text(own)}", "", size_text(own.low), size_text(own.high)] for own in spans(rows)
+        ]
     return [
         "Each estimate's lowest and highest value, with one choice changed at a time.",
         Grid(["Group and choice", "Estimate", "Lowest", "Highest"], lines),
