@@ -105,7 +105,7 @@ def assert_as_in_shell(page, folder, in_shell):
         for place in (folder, shell_folder):
             report = (place / "report.html").read_text("utf-8")
             assert "A simulated survey" in report
-            assert f"{exact.estimate.iloc[0]:,.0f}" in report
+            assert f"{float(f'{exact.estimate.iloc[0]:.3g}'):,.0f}" in report
 
 
 def test_python_gives_what_the_command_gives(page, folder, in_shell):

@@ -2,6 +2,8 @@ import io
 import json
 import os
 import pty
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -60,6 +62,29 @@ def test_demo_version_and_help():
     assert run("--version").stdout == f"nsum {nsum.__version__}\n"
     for command in ("check", "estimate", "validate", "compare", "generalized"):
         assert f"Example: nsum {command}" in run(command, "--help").stdout
+
+
+def all_commands():
+    commands = get_command(app).commands
+    simulators = {f"simulate {name}": own for name, own in commands.pop("simulate").commands.items()}
+    return commands | simulators
+
+
+@pytest.mark.parametrize("name", sorted(all_commands().keys() - {"demo"}))
+def test_the_help_is_tidy_and_its_examples_can_be_pasted(name):
+    shown = run(*name.split(), "--help").stdout
+    assert not [clutter for clutter in ("<bool>", "[default: (", "[dim]", "{") if clutter in shown]
+    examples = re.findall(rf"(?<!Usage): nsum {name} (.*)", shown.replace("\\\n", ""))
+    assert examples
+    for example in examples:
+        assert "\\" not in example
+        all_commands()[name].make_context(name, shlex.split(example))  # Raises at a wrong or missing flag.
+
+
+def test_defaults_are_shown_as_they_would_be_typed():
+    shown = run("simulate", "block-model", "--help", env={"COLUMNS": "200"}).stdout
+    for default in ("0.25,0.5", "1", "0.05", "no-true-degrees"):
+        assert f"[default: {default}]" in shown
 
 
 def test_every_option_is_a_flag():
@@ -139,6 +164,11 @@ def test_a_name_with_a_comma_can_be_given_alone(tmp_path):
         ("--topcode 5 --topcode k0=3", "NAME=NUMBER"),
         ("--missing-codes 5 --missing-codes k0=3", "not both"),
         ("--hiden h0", "--hidden"),
+        ("--strata region --strata cluster", "--strata takes one value"),
+        ("--known {survey}", "--known takes one value"),
+        ("--seed -1", "not '-1'"),
+        ("-o {survey}.xlsx", "does not write"),
+        ("--hidden absent -o {survey}/out.csv", "Cannot write"),
         ("-o {survey}", "is an input"),
         ("--hidden cluster --strata degree", "--single-cluster certainty"),
     ],
@@ -177,6 +207,27 @@ def test_large_files_and_folders_are_streamed(tmp_path, monkeypatch):
     assert_allclose(table_of(run("estimate", tmp_path, *arguments[1:])), want)
     monkeypatch.setitem(survey_input._STREAMED_FROM, ".csv", 100)
     assert_allclose(table_of(run("estimate", *arguments)), want)
+
+
+def test_an_output_that_takes_nothing_gives_no_traceback(tmp_path):
+    frame, sizes = made_up()
+    frame.loc[0, next(iter(sizes))] = None
+    command = [sys.executable, "-m", "nsum", "validate", *map(str, saved(tmp_path, frame, sizes))]
+
+    def told(**streams):
+        ended = subprocess.run(command, stderr=subprocess.PIPE, text=True, **streams)
+        assert "Traceback" not in ended.stderr
+        assert "Exception" not in ended.stderr
+        return ended.returncode, ended.stderr
+
+    reading, writing = os.pipe()
+    os.close(reading)
+    assert "Dropped" in told(stdout=writing)[1]
+    os.close(writing)
+    assert told(preexec_fn=lambda: os.close(1))[0] == 0
+    with (tmp_path / "known.csv").open() as read_only:
+        code, message = told(stdout=read_only)
+    assert (code, message.split(": ")[1]) == (2, "Cannot write to standard output")
 
 
 def test_long_work_shows_progress_and_ctrl_c_leaves_no_output(tmp_path):

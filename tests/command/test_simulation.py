@@ -50,7 +50,7 @@ def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
     options = [*inspect.signature(getattr(simulate, name.replace("-", "_"))).parameters]
     options += [] if name == "study" else ["folder", "format", "overwrite"]
     assert {f"--{own.replace('_', '-')}" for own in options if own not in ("network", "simulator")} <= flags
-    assert "Example: nsum" in command.help
+    assert "Example: nsum" in run("study -h" if name == "study" else f"simulate {name} -h").stdout
 
 
 @pytest.mark.parametrize(
@@ -184,10 +184,13 @@ def test_a_study_of_a_network_writes_json_and_a_plot():
         ("--settings true_degrees=yes", "true or false"),
         ("--settings seed=1", "--seed"),
         ("from-network --settings network=edges.csv", "one network"),
-        ("--plot study.doc", "'.png'"),
+        ("--plot study.doc", "end in .png"),
         ("-o absent/study.csv", "Cannot write"),
+        ("--plot absent/study.png", "Cannot write"),
+        ("-o study.xlsx", "does not write"),
+        ("--settings respondents=1e30", "1,000,000,000,000"),
         ("-o file", "two purposes"),
-        ("-o a.png --plot a.png", "two purposes"),
+        ("--format csv -o a.png --plot a.png", "two purposes"),
     ],
 )
 def test_a_study_is_refused_before_any_work(line, message):
@@ -202,7 +205,10 @@ def test_a_study_is_refused_before_any_work(line, message):
         ("study --repeats 100000 --checkpoint file -o out.csv --plot out.png", "file", ["file"]),
     ],
 )
-def test_ctrl_c_leaves_no_partial_output(line, growing, left):
+@pytest.mark.parametrize(
+    ("stop", "code", "told"), [(signal.SIGINT, 130, b"Interrupted.\n"), (signal.SIGTERM, 143, b"")]
+)
+def test_ctrl_c_or_a_kill_leaves_no_partial_output(line, growing, left, stop, code, told):
     # A test runner in the background may have inherited an ignored signal.
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
@@ -212,9 +218,9 @@ def test_ctrl_c_leaves_no_partial_output(line, growing, left):
         try:
             while process.poll() is None and not any(p.stat().st_size > 5000 for p in Path().glob(growing)):
                 time.sleep(0.05)
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[1] == b"Interrupted.\n"
+            process.send_signal(stop)
+            assert process.communicate(timeout=60)[1] == told
         finally:
             process.kill()
-    assert process.returncode == 130
+    assert process.returncode == code
     assert sorted(path.name for path in Path().iterdir()) == sorted(["edges.csv", "groups.csv", *left])

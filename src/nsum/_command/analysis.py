@@ -75,7 +75,8 @@ def estimate(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = 
 
     Example: nsum estimate survey.csv --known sizes.csv --population 10718378 --hidden sex.workers,clients
 
-    With a design and codes: ... --weights weight --strata region --clusters cluster --missing-codes 98,99
+    With a design and codes: nsum estimate survey.sav --known sizes.csv --population 10718378 --hidden msm
+    --weights weight --strata region --clusters cluster --missing-codes 98,99 -o estimates.csv
     """
     survey = source.load()
     _emit_estimate(

@@ -1,16 +1,20 @@
 """The table of commands, and what they all share: refusals, progress and Ctrl-C."""
 
 import io
+import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from nsum._command import analysis, reporting, simulation
-from nsum._command.output import showing_progress
+from nsum._command.output import check_ending, check_writable, showing_progress
+from nsum._command.parsing import StrictCommand, TidyGroup
 from nsum._errors import NsumError, NsumWarning
 from nsum._phrases import printable, speaking
 from nsum._version import __version__
@@ -19,6 +23,8 @@ _REFUSED, _INTERRUPTED = 2, 130
 
 app = typer.Typer(
     name="nsum",
+    cls=TidyGroup,
+    rich_markup_mode="rich",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -48,6 +54,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with speaking("command"), warnings.catch_warnings(), showing_progress():
                 warnings.simplefilter("ignore", NsumWarning)  # They are printed with the other notes.
+                # A bad output must not show only after hours of work.
+                if (output := arguments.get("output")) is not None:
+                    check_writable(output)
+                    if "form" in arguments and arguments["form"] is None:
+                        check_ending(output)
                 command(**arguments)
         except NsumError as refusal:
             typer.echo("Error: " + "\n".join(map(printable, str(refusal).split("\n"))), err=True)
@@ -64,18 +75,25 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
-        group.command()(_guarded(command))
+        group.command(cls=StrictCommand)(_guarded(command))
 
 
 _add(app, analysis.demo, analysis.check, analysis.estimate, analysis.validate, analysis.compare)
 _add(app, analysis.generalized, *reporting.COMMANDS, *simulation.COMMANDS)
-_simulate = typer.Typer(no_args_is_help=True, help="Write a simulated survey whose truth is known.")
+_simulate = typer.Typer(
+    cls=TidyGroup, no_args_is_help=True, help="Write a simulated survey whose truth is known."
+)
 _add(_simulate, *simulation.SIMULATORS)
 app.add_typer(_simulate, name="simulate")
 
 
 def main() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # It was closed, as by >&-.
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # A job that its queue ends must remove its unfinished files too.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     app(prog_name="nsum")

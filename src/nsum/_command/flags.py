@@ -11,6 +11,7 @@ import typer
 
 from nsum._errors import NsumError
 from nsum._options import declared
+from nsum._options.values import several
 from nsum._phrases import option, quoted
 from nsum._tables.cells import text_to_number
 
@@ -28,7 +29,7 @@ def read_number(name: str, text: str) -> float:
     value = text_to_number(digits)
     if value is None or value != value:
         raise NsumError(f"{option(name)} takes a number, with a point for decimals, not {quoted(text)}.")
-    return int(digits) if digits.isdecimal() and len(digits) < 100 else value
+    return int(digits) if digits.removeprefix("-").isdecimal() and len(digits) < 100 else value
 
 
 def split(texts: list[str]) -> list[str]:
@@ -95,15 +96,22 @@ def kind_of(field: "Field[Any]") -> tuple[Any, str | None, Callable[[str, Any], 
     return KINDS[field.metadata.get("kind", "text")]
 
 
+def _help(field: "Field[Any]") -> str:
+    """With the default as it would be typed. Typer's own default is None, which stands for "not given"."""
+    default, text = field.default, str(field.metadata["help"])
+    if default in (MISSING, None, ()):
+        return text
+    if isinstance(default, bool):
+        typed = "no-" * (not default) + field.name.replace("_", "-")
+    else:
+        typed = ",".join(own if isinstance(own, str) else f"{own:g}" for own in several(default))
+    return f"{text} [dim]\\[default: {typed}][/]"
+
+
 def _parameter(field: "Field[Any]", panel: str) -> inspect.Parameter:
     kind, metavar, _ = kind_of(field)
-    required, plain = field.default is MISSING, field.default in (MISSING, None, ())
-    flag = typer.Option(
-        help=field.metadata["help"],
-        metavar=metavar,
-        rich_help_panel=panel,
-        show_default=False if plain else str(field.default).lower(),
-    )
+    required = field.default is MISSING
+    flag = typer.Option(help=_help(field), metavar=metavar, rich_help_panel=panel, show_default=False)
     return inspect.Parameter(
         field.name,
         inspect.Parameter.KEYWORD_ONLY,

@@ -1,11 +1,13 @@
 """Results go to standard output or a file. Notes and progress go to standard error."""
 
 import json
+import os
+import re
 import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -14,8 +16,9 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from nsum._errors import NsumError
 from nsum._notes import Note
-from nsum._phrases import printable
+from nsum._phrases import printable, quoted
 from nsum._progress import advance, listening
 from nsum._results import Block, as_text, plain
 from nsum._results.display import remarks
@@ -23,6 +26,9 @@ from nsum._tables import frame_to_csv, write_whole
 
 _QUIET_SECONDS = 0.5
 _NARROWEST, _WIDEST = 40, 110
+_OTHER_FORMATS = re.compile(
+    r"\.(xlsx?|ods|tsv|tab|parquet|pq|sav|dta|rds|rda|rdata|html?|pdf|docx|png|svg|gz|bz2|xz|zip)$"
+)
 
 
 class Format(StrEnum):
@@ -38,6 +44,24 @@ FormatFlag = Annotated[
     ),
 ]
 OutputFlag = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")]
+
+
+class _OnlyTryingError(Exception):
+    """Leaves a trial of an output without writing it."""
+
+
+def check_writable(path: str) -> None:
+    if path != "-":
+        with suppress(_OnlyTryingError), write_whole(path):
+            raise _OnlyTryingError
+
+
+def check_ending(path: str) -> None:
+    """A rounded table in plain text must not pass for a workbook or the like."""
+    if _OTHER_FORMATS.search(path.lower()):
+        raise NsumError(
+            f"{quoted(path)} names a format that this command does not write. End it in .csv, .json or .txt."
+        )
 
 
 def emit(
@@ -61,14 +85,31 @@ def emit(
     else:
         # A file travels without the terminal, so it keeps the notes.
         text = (as_text([*blocks, *told]) if to_file else as_text(blocks, width)) + "\n"
-    if output is not None and to_file:
-        with write_whole(output, inputs=inputs) as temporary:
-            temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-    else:
+    afterword = "\n" * (not to_file) + as_text(told, width) + "\n" if told else ""
+    try:
+        if output is not None and to_file:
+            with write_whole(output, inputs=inputs) as temporary:
+                temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        else:
+            _print(text)
+    except BrokenPipeError:
+        sys.stderr.write(afterword)  # Whoever read only the first lines still needs the warnings.
+        raise
+    sys.stderr.write(afterword)
+
+
+def _print(text: str) -> None:
+    try:
         sys.stdout.write("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text)
         sys.stdout.flush()
-    if told:
-        sys.stderr.write("\n" * (not to_file) + as_text(told, width) + "\n")
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # Otherwise Python would try the rest again as it exits, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise NsumError(
+            f"Cannot write to standard output: {error.strerror or error}. Send it to another place."
+        ) from error
 
 
 @contextmanager

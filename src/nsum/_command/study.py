@@ -1,7 +1,6 @@
 """The command that runs a simulation study."""
 
 import re
-from contextlib import suppress
 from dataclasses import Field
 from typing import Annotated, Any
 
@@ -10,10 +9,10 @@ import typer
 from nsum import simulate
 from nsum._command.flags import flags, kind_of, split
 from nsum._command.network_files import read_network
-from nsum._command.output import FormatFlag, OutputFlag, emit
+from nsum._command.output import FormatFlag, OutputFlag, check_writable, emit
 from nsum._errors import NsumError
 from nsum._options import declared, refuse_unknown
-from nsum._options.values import flag, one_of
+from nsum._options.values import flag
 from nsum._phrases import option, quoted
 from nsum._tables import write_whole
 from nsum._tables.sources import as_path
@@ -32,7 +31,9 @@ def _pairs(help: str, metavar: str) -> Any:
 @flags(AnalysisOptions, panel="Method")
 @flags(StudyOptions, panel="Study")
 def study(
-    simulator: Annotated[str, typer.Argument(help=f"One of {', '.join(SIMULATORS)}.")] = "binomial",
+    simulator: Annotated[
+        str, typer.Argument(metavar="SIMULATOR", help=f"One of {', '.join(SIMULATORS)}.")
+    ] = "binomial",
     settings: Annotated[
         list[str] | None, _pairs("A fixed option of the simulator, such as hidden=3.", "NAME=VALUE")
     ] = None,
@@ -49,7 +50,7 @@ def study(
 
     Example: nsum study household --grid respondents=500,2000 --methods basic,guarded --plot study.png
 
-    To resume after an interruption, run it again: nsum study --repeats 5000 --checkpoint study.jsonl
+    Resumes when run again: nsum study --repeats 5000 --checkpoint study.jsonl
 
     On a network: nsum study from-network --settings network=edges.csv --settings groups=groups.csv
     --grid respondents=200,800
@@ -114,17 +115,16 @@ def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
 
 
 def _plot_format(path: str) -> str:
-    return one_of("plot", as_path(path).suffix.lower(), [f".{own}" for own in _PLOT_FORMATS])[1:]
-
-
-class _OnlyTryingError(Exception):
-    """Leaves a trial of an output without writing it."""
+    if (form := as_path(path).suffix.lower()[1:]) not in _PLOT_FORMATS:
+        raise NsumError(f"The name of the plot must end in .png, .svg or .pdf, unlike {quoted(path)}.")
+    return form
 
 
 def _check_outputs(output: str | None, plot: str | None, kept: list[str | None]) -> None:
     """An output that cannot be written must not show only after hours of work."""
     if plot is not None:
         _plot_format(plot)
+        check_writable(plot)
     taken = {as_path(path).resolve() for path in kept if path}
     for path in (output, plot):
         if path is None or path == "-":
@@ -132,5 +132,3 @@ def _check_outputs(output: str | None, plot: str | None, kept: list[str | None])
         if as_path(path).resolve() in taken:
             raise NsumError(f"{quoted(path)} is named for two purposes. Give each its own file.")
         taken.add(as_path(path).resolve())
-        with suppress(_OnlyTryingError), write_whole(path, inputs=kept):
-            raise _OnlyTryingError
