@@ -126,7 +126,7 @@ def test_a_network_is_sampled_anew_in_each_repeat():
     sims = (simulate.from_network(**settings, seed=seed) for seed in range(3))
     mapes = [nsum.validate(sim.survey, method="basic").mape for sim in sims]
     assert result.scores["mape"].tolist() == pytest.approx(mapes)
-    assert "self_loops_dropped" in [note.code for note in result.notes]
+    assert "self-loops-dropped" in [note.code for note in result.notes]
 
 
 def test_failed_repeats_are_counted_and_left_out():
@@ -217,3 +217,13 @@ def test_names_in_the_plot_stay_text(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(NsumError, match=message):
         simulate.study(**options)
+
+
+def test_repeats_of_one_census_are_warned_of():
+    ring = [(node, (node + step) % 60) for node in range(60) for step in (1, 2, 7)]
+    settings = {"network": ring, "groups": [node % 5 for node in range(60)]}
+    grid = {"respondents": [30, 60], "transmission": [1, 0.5]}
+    with pytest.warns(nsum.NsumWarning, match="In 1 of the 4 settings, every node answers"):
+        result = nsum.simulate.study("from-network", settings=settings, grid=grid, methods="basic", repeats=3)
+    assert (result.table["mape_mcse"] == 0).tolist() == [False, False, True, False]
+    assert [note.code for note in result.notes] == ["repeats-identical"]

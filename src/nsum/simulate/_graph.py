@@ -77,7 +77,7 @@ def _matrix_edges(matrix: Any, nodes: "pd.Index[Any] | None", notes: list[Note])
         )
     if weighted := np.count_nonzero(cells.data != 1):
         cells_with_weight = counted(int(weighted), "cell")
-        notes.append(Note("edge_weights_ignored", f"Read {cells_with_weight} other than 0 or 1 as 1."))
+        notes.append(Note("edge-weights-ignored", f"Read {cells_with_weight} other than 0 or 1 as 1."))
     return Edges(nodes[cells.row], nodes[cells.col], nodes, is_matrix=True)
 
 
@@ -97,7 +97,7 @@ def _edge_table(network: Any, notes: list[Note]) -> pd.DataFrame:
     for pair in END_COLUMNS:
         if all(names.count(name) == 1 for name in pair):
             others = [name for name in table.columns if str(name).lower() not in pair]
-            notes.append(Note("edge_columns_ignored", f"Ignored the edge list's {listed(others)}."))
+            notes.append(Note("edge-columns-ignored", f"Ignored the edge list's {listed(others)}."))
             return table.iloc[:, [names.index(name) for name in pair]]
     raise NsumError(
         f"The edge list has {counted(table.shape[1], 'column')}, and none named 'source' and 'target'. "
@@ -142,19 +142,19 @@ def adjacency(edges: Edges, nodes: "pd.Index[Any]", notes: list[Note]) -> Any:
     ties.sort_indices()
 
     if loops := int(is_loop.sum()):
-        notes.append(Note("self_loops_dropped", f"Dropped {counted(loops, 'self-loop')}."))
+        notes.append(Note("self-loops-dropped", f"Dropped {counted(loops, 'self-loop')}."))
     if edges.is_matrix and (one_way := ties.nnz - directed.nnz):
         message = f"The matrix is not symmetric: made {counted(one_way, 'one-way tie')} mutual."
-        notes.append(Note("ties_made_mutual", message))
+        notes.append(Note("ties-made-mutual", message))
     if not edges.is_matrix and (repeats := starts.size - ties.nnz // 2):
         message = f"Dropped {counted(repeats, 'duplicate edge')}. Ties are mutual, so direction is ignored."
-        notes.append(Note("duplicate_edges_dropped", message))
+        notes.append(Note("duplicate-edges-dropped", message))
     if len(isolated := nodes[degrees_of(ties) == 0]):
         message = f"Kept {counted(len(isolated), 'isolated node')} in the population: {listed(isolated, 3)}."
         # Ids that only the groups mention may be misspelt, and then every size is wrong.
         doubtful = edges.nodes is None
         remedy = f" Check that these ids are right; listing every node in {option('nodes')} confirms them."
-        notes.append(Note("isolated_nodes", message + remedy * doubtful, warning=doubtful))
+        notes.append(Note("isolated-nodes", message + remedy * doubtful, warning=doubtful))
     return ties
 
 

@@ -33,11 +33,11 @@ class Memberships:
                 f"{option('groups')} has no entry for {counted(len(absent), 'node')}, read as in no group: "
                 f"{listed(absent, 3)}. Check that it is indexed by the network's node ids."
             )
-            notes.append(Note("nodes_without_groups", message, warning=True))
+            notes.append(Note("nodes-without-groups", message, warning=True))
         places = {group: np.unique(nodes.get_indexer(ids)) for group, ids in self.members.items()}
         if repeats := sum(len(ids) - len(places[group]) for group, ids in self.members.items()):
             notes.append(
-                Note("duplicate_members_dropped", f"Dropped {counted(repeats, 'repeated membership')}.")
+                Note("duplicate-members-dropped", f"Dropped {counted(repeats, 'repeated membership')}.")
             )
         return {group: found.astype(np.int64) for group, found in places.items()}
 
@@ -138,7 +138,7 @@ def _without_blanks(column: "pd.Series[Any]", notes: list[Note]) -> "pd.Series[A
     if not (blanks := int(column.isna().sum())):
         return column
     where = option("groups") if column.name is None else quoted(column.name)
-    notes.append(Note("memberships_missing", f"Read {counted(blanks, 'blank')} in {where} as no membership."))
+    notes.append(Note("memberships-missing", f"Read {counted(blanks, 'blank')} in {where} as no membership."))
     return column.astype(object).where(column.notna(), np.nan)
 
 

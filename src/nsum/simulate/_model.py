@@ -25,6 +25,7 @@ _BLOCK_CELLS = 2**21
 _MOST_BLOCK_ROWS = 2**15
 
 _BLOCKS_A_PART = 8
+_MOST_RESPONDENTS = 10**12
 _STRONGEST_BARRIER = 0.99
 DEGREE_COLUMN = "degree"
 
@@ -52,7 +53,7 @@ class Model(ABC):
 
     def __init__(self, groups: Sequence[str], respondents: int, options: SharedOptions) -> None:
         self.groups = list(groups)
-        self.respondents = respondents
+        self.respondents = whole_number("respondents", respondents, 1, _MOST_RESPONDENTS)
         self.transmission = by_group("transmission", options.transmission, groups, default=1, high=1)
         barrier = options.barrier if isinstance(options, ModelOptions) else 0
         self.barrier = by_group("barrier", barrier, groups, default=0, high=_STRONGEST_BARRIER)

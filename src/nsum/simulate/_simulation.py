@@ -14,6 +14,7 @@ from nsum._options import checked
 from nsum._options.values import flag
 from nsum._phrases import counted
 from nsum._survey import Survey
+from nsum._tables.sources import as_path
 from nsum.simulate._files import write_folder
 from nsum.simulate._frames import draw_frame
 from nsum.simulate._model import DEGREE_COLUMN, Model
@@ -92,7 +93,7 @@ class Simulation:
             "truth.csv": self.truth.assign(population=self.population),
         }
         return write_folder(
-            Path(folder), format, self._model, tables, flag("overwrite", overwrite), self._threads
+            as_path(folder), format, self._model, tables, flag("overwrite", overwrite), self._threads
         )
 
     def to_dask(self) -> Any:
@@ -100,7 +101,9 @@ class Simulation:
         try:
             from dask.dataframe import from_map
         except ImportError:
-            raise NsumError("A Dask frame needs Dask. Install it with: pip install 'nsum[dask]'") from None
+            raise NsumError(
+                "A Dask frame needs Dask. Install the package with its extra: pip install '.[dask]'"
+            ) from None
         parts = self._model.parts()
         return from_map(  # type: ignore[no-untyped-call]
             partial(draw_frame, self._model, threads=1),

@@ -1,7 +1,6 @@
 """From a grid of settings to a study's result."""
 
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ from nsum._notes import Note, raise_warnings
 from nsum._options import EstimateOptions, pick, takes
 from nsum._phrases import counted, listed
 from nsum._progress import advance
+from nsum._tables.sources import as_path
 from nsum.simulate._simulation import Simulation
 from nsum.simulate._study.checkpoint import Checkpoint
 from nsum.simulate._study.design import Design, design_of
@@ -36,7 +36,8 @@ def study(
     """
     given = pick(StudyOptions, options)
     design, labels = design_of(simulator, settings, grid, given, pick(EstimateOptions, options))
-    raise_warnings(design.notes)
+    doubts = (*design.notes, *_census_notes(design, given.repeats))
+    raise_warnings(doubts)
     finished, notes = _finish(design, given)
     scores = scores_of(finished, design.methods)
     scores.insert(2, "seed", design.seed_of(scores["repeat"]))
@@ -53,15 +54,32 @@ def study(
         by_group=labelled(summarised(scores[scores["target"] == HIDDEN], [*CELL, "group"])),
         scores=labelled(scores),
         failures=labelled(failures.drop_duplicates()),
-        notes=(*design.notes, *notes, *own),
+        notes=(*doubts, *notes, *own),
         _design=design,
     )
+
+
+def _census_notes(design: Design, repeats: int) -> Iterator[Note]:
+    """Only the sample and the transmission are drawn in a network."""
+    if design.network is None or repeats == 1:
+        return
+    simulations = (design.simulation(setting, 0) for setting in range(len(design.settings)))
+    if fixed := sum(
+        own.respondents == own.population and own.truth["transmission"].isin([0, 1]).all()
+        for own in simulations
+    ):
+        text = (
+            f"In {fixed:,} of the {counted(len(design.settings), 'setting')}, every node answers, so each "
+            "repeat is the same survey: the figures are those of one census, whatever their Monte Carlo "
+            "errors say. To draw samples, use the setting 'respondents'."
+        )
+        yield Note("repeats-identical", text, warning=True)
 
 
 def _finish(design: Design, options: StudyOptions) -> tuple[dict[Key, list[Row]], list[Note]]:
     """Every repeat's rows, from the checkpoint or from running it."""
     keys = [(setting, repeat) for repeat in range(options.repeats) for setting in range(len(design.settings))]
-    file = None if options.checkpoint is None else Checkpoint(Path(options.checkpoint).expanduser(), design)
+    file = None if options.checkpoint is None else Checkpoint(as_path(options.checkpoint), design)
     finished = {key: file.finished[key] for key in keys if key in file.finished} if file else {}
     notes = file.notes if file else []
     if finished:
