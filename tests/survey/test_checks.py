@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -144,6 +146,22 @@ def test_check_goes_on_past_names_that_match_no_column():
     ] * 3
     assert list(result.table.index) == [*sizes, "h0"]
     assert nsum.check(frame, {"nurses": 50}, population=POPULATION).table is None
+
+
+@pytest.mark.parametrize("form", ["path", "folder", "list", "open file"])
+def test_check_goes_on_past_faulty_sizes_and_names_in_any_source(form, tmp_path):
+    frame, sizes = made_up()
+    path = tmp_path / "survey.csv"
+    planted(frame, "k0", -9).to_csv(path)
+    data = {"path": path, "folder": tmp_path, "list": [path], "open file": io.BytesIO(path.read_bytes())}[
+        form
+    ]
+    known = io.StringIO(pd.Series(sizes | {"k1": "many", "nurses": 50}, name="size").to_csv())
+    problems = nsum.check(data, known, population=POPULATION, topcode={"nurses": 30}).problems
+    assert len(problems) == 3
+    assert all(
+        words in problem for words, problem in zip(["'many'", "'nurses'", "-9"], problems, strict=True)
+    )
 
 
 def test_a_code_with_a_telling_label_is_a_warning_until_it_is_declared(tmp_path):

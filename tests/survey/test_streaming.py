@@ -53,6 +53,24 @@ def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeyp
     assert_same(survey, survey_of(frame, sizes, **options))
 
 
+def test_a_part_with_only_a_header_adds_nothing_but_a_warning(tmp_path):
+    frame, sizes = made_up()
+    with pytest.warns(nsum.NsumWarning, match=r"part1\.csv has a header but no rows"):
+        survey = nsum.scan_survey(write_parts(frame, tmp_path, [90, 90], ["csv"]), sizes, **COMMON, **DESIGN)
+    got, want = (
+        nsum.estimate(own, replicates=40).hidden for own in (survey, survey_of(frame, sizes, **DESIGN))
+    )
+    assert_allclose(got, want, rtol=1e-9)
+
+
+def test_labels_in_the_names_of_folders(tmp_path):
+    frame, sizes = made_up()
+    frame["stratum"] = frame.stratum.replace("east", "far east/coast")
+    frame = frame.sort_values(["stratum", "cluster"], ignore_index=True)
+    frame.to_parquet(tmp_path, partition_cols=["stratum", "cluster"])
+    assert_same(nsum.scan_survey(tmp_path, sizes, **COMMON, **DESIGN), survey_of(frame, sizes, **DESIGN))
+
+
 def test_replicate_weights_stream(tmp_path):
     frame, sizes = made_up(gaps=0.01)
     names = ["r1", "r2", "r3"]
@@ -114,7 +132,9 @@ def test_empty_dask_partitions_add_nothing():
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    # Even without a dashboard Dask takes port 8787, which another cluster may hold.
+    options |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(**options, silence_logs=50) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

@@ -1,6 +1,9 @@
 """Files of other programs. Expected values are as R's haven and readRDS, and openpyxl, read them."""
 
 import gzip
+import re
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +13,8 @@ import rdata
 from reference import reference_path
 
 from nsum import NsumError
-from nsum._tables import ReadOptions, TextRules, read_table
-from tables.saving import FORMATS, codes, for_r, labels, numbers, save, values
+from nsum._tables import ReadOptions, TextRules, read_sizes, read_table
+from tables.saving import FORMATS, codes, for_r, labels, numbers, save, save_workbook, values
 
 NA = np.nan
 TAGGED = {"x": [1, 2, 3, 4, 5, NA, NA, NA]}
@@ -117,11 +120,63 @@ def test_object_settles_two_frames_and_factors_give_their_levels(tmp_path):
     assert (numbers(a).tolist(), labels(s)) == ([10, 5], ["x", None])
 
 
-@pytest.mark.parametrize("suffix", ["parquet", "dta"])
-def test_a_typed_file_that_ends_with_totals_is_refused(suffix, tmp_path):
-    FORMATS[suffix](pd.concat([SMALL, SMALL.sum().to_frame().T]), tmp_path / f"a.{suffix}")
-    with pytest.raises(NsumError, match=r"row 301 .* totals"):
-        read_table(tmp_path / f"a.{suffix}", ["a", "b"])
+def test_an_old_excel_file():
+    table = read_table(Path(__file__).with_name("two_sheets.xls"), ["a", "b"], labels=["place"])
+    np.testing.assert_array_equal(values(table, ["a", "b"]), [[3, 0.125], [0, np.nan], [12, 1.234]])
+    assert labels(table.select(["place"])[0]) == ["Nord", "Été", "7"]
+    assert read_sizes(Path(__file__).with_name("two_sheets.xls")).values.tolist() == [36147, 900]
+
+
+def test_an_opendocument_file(tmp_path):
+    def row(*cells):
+        kinds = {str: 'string"><text:p>{}</text:p>', int: 'float" office:value="{}">'}
+        opened = (f'<table:table-cell office:value-type="{kinds[type(cell)].format(cell)}' for cell in cells)
+        return (
+            f"<table:table-row>{''.join(f'{cell}</table:table-cell>' for cell in opened)}</table:table-row>"
+        )
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr(
+            "content.xml",
+            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="s">'
+            f"{row('Title')}{row('a', 'b')}{row(3, 40)}{row(0, 'NA')}"
+            "</table:table></office:spreadsheet></office:body></office:document-content>",
+        )
+    table = read_table(tmp_path / "a.ods", ["a", "b"])
+    np.testing.assert_array_equal(values(table, ["a", "b"]), [[3, 40], [0, np.nan]])
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=40000+7745"])
+def test_a_failed_formula_is_no_blank_size(cell, tmp_path):
+    rows = [["group", "size"], ["a", 500], ["b", cell], ["c", 70], ["d", "#N/A"]]
+    with pytest.raises(NsumError, match=f"^The size of 'b' in row 3 .* is '{re.escape(cell)}"):
+        read_sizes(save_workbook(tmp_path / "a.xlsx", {"empty": [], "sizes": rows}))
+
+
+def test_failed_formulas_beside_and_below_the_answers_do_no_harm(tmp_path):
+    rows = [["a", "b", "share"], [1, 2, "#DIV/0!"], [3, "#N/A", "=A3/B3"], [None, None, "#DIV/0!"]]
+    table = read_table(save_workbook(tmp_path / "a.xlsx", {"s": rows}), ["a", "b"])
+    np.testing.assert_array_equal(values(table, ["a", "b"]), [[1, 2], [3, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("named", "expected"),
+    [
+        ({0: "none", 1: "1-2", 2: "3-5 people"}, ["likely-categories"]),
+        ({0: "Don't know anyone", 1: "1-2", 2: "2 or more"}, []),
+        ({2: "Prefer not to say"}, ["labelled-code"]),
+    ],
+)
+def test_labels_that_show_a_value_is_no_count(named, expected, tmp_path):
+    path = tmp_path / "a.sav"
+    pyreadstat.write_sav(pd.DataFrame({"a": [0, 1, 2]}), str(path), variable_value_labels={"a": named})
+    assert codes(read_table(path, ["a"])) == expected
 
 
 @pytest.mark.parametrize("suffix", [suffix for suffix in FORMATS if suffix not in {"csv", "tsv", "rda"}])

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from nsum import NsumError
-from nsum._tables import TextRules, as_column, as_table, refuse_totals
+from nsum._tables import TextRules, as_column, as_table
 from tables.saving import labels, numbers, values
 
 AB = ["a", "b"]
@@ -113,12 +113,3 @@ def test_a_table_keeps_its_columns_when_the_frame_loses_them():
 def test_refusals(data, columns, message):
     with pytest.raises(NsumError, match=message):
         as_table(data, columns).select(AB)
-
-
-def test_totals_are_known_by_their_arithmetic():
-    answers = np.random.default_rng(0).poisson(2, (2000, 2))
-    generous = as_table(np.vstack([answers, answers.sum(0) - 1]), AB)
-    refuse_totals(generous, generous.select(AB))
-    totalled = as_table(np.vstack([answers, answers.sum(0)]).astype(np.float32), AB)
-    with pytest.raises(NsumError, match="row 2000, holds the totals"):
-        refuse_totals(totalled, totalled.select(AB))

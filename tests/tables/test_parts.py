@@ -1,6 +1,7 @@
 """Surveys read in batches."""
 
 import pickle
+import threading
 import tracemalloc
 from itertools import pairwise
 
@@ -73,6 +74,23 @@ def test_a_damaged_file_among_others_is_named(survey, suffix, tmp_path):
     path.write_bytes(path.read_bytes()[:-12])
     with pytest.raises(NsumError, match=rf"b\.{suffix}.*cut off"):
         batches(tmp_path)
+
+
+def test_the_same_rows_in_two_formats_are_refused(survey, tmp_path):
+    for suffix in ("csv.gz", "parquet"):
+        FORMATS[suffix](survey, tmp_path / f"round.1.{suffix}")
+    with pytest.raises(NsumError, match="two formats"):
+        open_parts(tmp_path, NAMES)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_reading_keeps_to_the_threads_given(survey, threads, tmp_path, monkeypatch):
+    seen, measure = set(), delimited._measure
+    monkeypatch.setattr(
+        delimited, "_measure", lambda block: seen.add(threading.get_ident()) or measure(block)
+    )
+    read_table(save(tmp_path, survey.to_csv()), NAMES, threads=threads)
+    assert (seen == {threading.get_ident()}) == (threads == 1)
 
 
 def test_a_file_that_changes_is_refused(tmp_path):

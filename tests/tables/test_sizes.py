@@ -40,6 +40,9 @@ def test_sizes_in_memory(known):
         ("group,size\na,36.147\nb,900\n", r"'36.147' of 'a' in line 2 .*known_decimal=\",\" for 36147"),
         ("group,low estimate,census\na,,\nb,,\n", "no column of sizes"),
         ("group,census,registry\na,5000,5100\nb,700,650\n", r'known_columns=\["group", "census"\]'),
+        ("group,Population age 15+,Population\na,5000,9000\nb,700,950\n", "2 columns .* could hold"),
+        ("group,Births per year,Registry\na,5000,9000\nb,700,950\n", "2 columns .* could hold"),
+        ("q,group,N\n201,a,5000\n202,b,700\n", r'known_columns=\["group", "N"\]'),
         ("group,size\na,36,147\nb,900\n", "Line 2 .* more cells"),
         ("group,size\na,36,147\nb,7,807\n", "Line 2 .* more cells"),
         ("group,size,source\na,36,147\nb,7,807\n", "'36,147' in line 2 .* one size or two cells"),
@@ -63,6 +66,20 @@ def test_refusals_name_the_place_and_the_remedy(content, message, tmp_path):
 def test_known_decimal_settles_an_ambiguous_size(mark, size, tmp_path):
     path = save(tmp_path, "group,size\na,36.147\n")
     assert as_dict(read_sizes(path, options=ReadOptions(known_decimal=mark))) == {"a": size}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Population,10718378\n\ngroup,size\nnurse,7807\npriest,1004\n",
+        "group,size\nnurse,7807\npriest,1004\n\nSource,NISR 2012\n",
+        "group,age,year,people\nnurse,18,2012,7807\npriest,25,2010,1004\n",
+        ",0\nnurse,7807\npriest,1004\n",
+        "group,nurse,priest\nsize,7807,1004\n",
+    ],
+)
+def test_layouts(content, tmp_path):
+    assert as_dict(read_sizes(save(tmp_path, content))) == SIZES
 
 
 def test_known_columns_settles_two_candidates(tmp_path):

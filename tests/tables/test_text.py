@@ -38,7 +38,12 @@ def read(tmp_path):
         ("\n \n,,\n", "is empty"),
         ("a,b\n1,2\n3,\0\n" + "1,2\n" * 20, "binary data"),
         ("a,b\n1,2\n".encode("utf-16")[:-1], "not valid utf-16"),
-        (text([AB, SUMS, *ROWS]), "Line 2 .* totals of all other rows"),
+        (
+            text(
+                [["interview", *AB], *([("partial", "total")[at % 2], *row] for at, row in enumerate(ROWS))]
+            ),
+            "Line 3 .* starts like a row of totals",
+        ),
     ],
 )
 def test_refusals_name_the_place_and_the_remedy(read, content, message):
@@ -128,6 +133,55 @@ def test_subtotals_and_summaries_are_left_out(read):
 def test_a_respondent_with_an_odd_name_stays(read, last):
     table = read(text([["name", *AB], *(["Bo", *row] for row in ROWS), last]))
     assert (table.rows, table.notes) == (41, ())
+
+
+@pytest.mark.parametrize("place", ["SD", "N", "Kigali City North"])
+def test_the_last_respondents_stay_whatever_their_place_is_called(read, place):
+    rows = [["AK", *row, "", ""] for row in ROWS] + [
+        [place, "3", "4", "1", ""],
+        *[[place, "", "", "", ""]] * 2,
+    ]
+    table = read(text([["place", *AB, "c", "d"], *rows]))
+    assert (table.rows, table.notes) == (43, ())
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        [["Sum", *SUMS], ["Mean", "2", "2.875"], ["Std. Dev.", "1.4", "2.0"], ["N", "40", "40"]],
+        [[], ["2011-06-03"]],
+        [[], ["99", "don't know", ""]],
+    ],
+)
+def test_what_stands_below_the_respondents_is_left_out(read, ending):
+    rows = [["id", *AB], *([str(at), *row] for at, row in enumerate(ROWS)), *ending]
+    table = read(text([[*row, "", ""] if len(row) == 3 else row for row in rows]))
+    assert values(table, AB).tolist() == np.array(ROWS, dtype=int).tolist()
+
+
+def test_a_total_above_the_respondents_is_left_out(read):
+    table = read(text([["id", *AB], ["Total", *SUMS], *(["r", *row] for row in ROWS)]))
+    assert (table.rows, codes(table)) == (40, ["totals-row"])
+
+
+def test_files_joined_end_to_end(read):
+    table = read(text([AB, *ROWS]).encode("utf-8-sig") * 3)
+    assert values(table, AB).tolist() == np.array(ROWS * 3, dtype=int).tolist()
+    assert "2 repeats" in table.notes[0].message
+
+
+def test_questions_under_the_names_are_skipped_and_answers_in_words_are_not(read):
+    names, answers = list("abcd"), [["1", "2", "3", "4"]] * 3
+    questions = [[f"How many {name}?" for name in names], [f'{{"ImportId":"{name}"}}' for name in names]]
+    table = read(text([names, *questions, *answers]), names)
+    assert (values(table, names).tolist(), codes(table)) == ([[1, 2, 3, 4]] * 3, ["lines-under-header"])
+    worded = [["none", "one", "few", "many"], ["none", "2", "3", "4"], ["1", "2", "3", "4"]]
+    assert read(text([names, *worded]), names).rows == 3
+
+
+@pytest.mark.parametrize(("other", "doubtful"), [("ZA", False), ("URBAN", True), ("A", True)])
+def test_na_as_a_label_is_doubted_except_among_country_codes(read, other, doubtful):
+    assert read(f"a,place\n1,{other}\n2,NA\n", ["a"], ["place"]).notes[0].warning == doubtful
 
 
 def test_what_is_skipped_is_told(read):

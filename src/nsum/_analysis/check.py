@@ -7,32 +7,46 @@ from nsum._errors import NsumError, ProblemsError, UnmatchedNamesError
 from nsum._options import SurveyOptions, takes
 from nsum._results import Check
 from nsum._survey.description import describe
-from nsum._survey.opening import ABSENT, Opened, open_any
+from nsum._survey.opening import ABSENT, USABLE_SIZES, Opened, open_any
+from nsum._survey.plan import NothingLeftError
 from nsum._survey.scan import examine
 from nsum._tables import ReadOptions
+from nsum._tables.sizes import FaultySizesError
+from nsum._tables.sources import rereadable
 
 
 @takes(SurveyOptions, ReadOptions)
-def check(data: Any, known: Any, *, columns: Iterable[str] | None = None, **options: Any) -> Check:
+def check(
+    data: Any, known: Any, *, columns: Iterable[str] | None = None, scheduler: Any = None, **options: Any
+) -> Check:
     """Read every row, and list all problems and doubts at once instead of raising or warning.
 
     `data` is whatever `Survey`, `read_survey` or `scan_survey` takes.
     """
-    return check_of(lambda more: open_any(data, known, options | more | {"columns": columns}))
+    given = options | {"columns": columns, "scheduler": scheduler}
+    with rereadable(data) as data_anew, rereadable(known) as known_anew:
+        return check_of(lambda more: open_any(data_anew(), known_anew(), given | more))
 
 
 def check_of(opening: Callable[[dict[str, Any]], Opened]) -> Check:
-    """`opening` opens the survey with some more options."""
-    problems: tuple[str, ...] = ()
-    try:
-        complete = examine(*opening({}), step=1)
-    except UnmatchedNamesError as error:
-        problems = (str(error),)
+    """`opening` opens the survey with some more options, which leave out what was found at fault."""
+    problems: list[str] = []
+    more: dict[str, Any] = {}
+    while True:
         try:
-            complete = examine(*opening({ABSENT: error.names}), step=1)
-        except NsumError:
-            return Check(None, None, problems, ())
-    except NsumError as error:
-        return Check(None, None, error.problems if isinstance(error, ProblemsError) else (str(error),), ())
+            complete = examine(*opening(more), step=1)
+            break
+        except NothingLeftError:
+            return Check(None, None, tuple(problems), ())
+        except NsumError as error:
+            found = error.problems if isinstance(error, ProblemsError) else (str(error),)
+            problems += [problem for problem in found if problem not in problems]
+            absent = more.get(ABSENT, ())
+            if isinstance(error, FaultySizesError) and error.usable:
+                more[USABLE_SIZES] = error.usable
+            elif isinstance(error, UnmatchedNamesError) and set(error.names) - set(absent):
+                more[ABSENT] = (*absent, *error.names)
+            else:
+                return Check(None, None, tuple(problems), ())
     table = describe(complete)
     return Check(table, table.attrs["rows_of_zeros"], (*problems, *complete.problems), complete.notes)

@@ -1,13 +1,9 @@
 """The arguments that name a survey, which most commands share."""
 
 import inspect
-import shutil
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice, product
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,7 +16,7 @@ from nsum._survey.opening import Opened, open_file, open_stream
 from nsum._survey.scan import scan
 from nsum._tables import ReadOptions, fold
 from nsum._tables.limits import MIB
-from nsum._tables.sources import as_path, scratch_folder
+from nsum._tables.sources import as_path, rereadable
 
 # Files beyond these sizes would take about a gigabyte in memory.
 _STREAMED_FROM = dict.fromkeys([".csv", ".tsv", ".tab", ".txt"], 256 * MIB)
@@ -36,6 +32,9 @@ class SurveyInput:
     stream: bool | None
     scheduler: str | None
     options: dict[str, Any]
+    # Opening may take several tries, and a pipe can be read only once.
+    survey_file: Callable[[], Any]
+    known_file: Callable[[], Any]
 
     @property
     def files(self) -> tuple[str, str]:
@@ -47,17 +46,14 @@ class SurveyInput:
 
     def open(self) -> Opened:
         """Commas separate names, unless the file lacks those columns and has one of the whole name."""
-        readings = list(islice(self._readings(), _MOST_READINGS))
         refusals = []
-        with ExitStack() as stack:
-            path = stack.enter_context(_rereadable(self.path)) if len(readings) > 1 else lambda: self.path
-            for options in readings:
-                try:
-                    if self._streams():
-                        return open_stream(self.path, self.known, options | {"scheduler": self.scheduler})
-                    return open_file(path(), self.known, options)
-                except UnmatchedNamesError as refusal:
-                    refusals.append(refusal)
+        for options in islice(self._readings(), _MOST_READINGS):
+            try:
+                if self._streams():
+                    return open_stream(self.path, self.known_file(), options | {"scheduler": self.scheduler})
+                return open_file(self.survey_file(), self.known_file(), options)
+            except UnmatchedNamesError as refusal:
+                refusals.append(refusal)
         raise refusals[0]
 
     def _readings(self) -> Iterator[dict[str, Any]]:
@@ -86,26 +82,6 @@ class SurveyInput:
             )
         except OSError:
             return False  # The reader says what is wrong with the path.
-
-
-@contextmanager
-def _rereadable(path: str) -> Iterator[Callable[[], Any]]:
-    """Standard input and pipes can be read only once, so they are copied."""
-    if path != "-" and not Path(path).is_fifo():
-        yield lambda: path
-        return
-    with scratch_folder() as folder, ExitStack() as stack:
-        copy = stack.enter_context((folder / "input").open("w+b"))
-        shutil.copyfileobj(
-            sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb")), copy
-        )
-        copy.raw.name = "standard input" if path == "-" else path  # type: ignore[attr-defined]
-
-        def rewound() -> Any:
-            copy.seek(0)
-            return copy
-
-        yield rewound
 
 
 def with_group_names(options: dict[str, Any], survey: Survey, name: str = "calibrate_on") -> dict[str, Any]:
@@ -165,7 +141,9 @@ def on_survey(command: Command) -> Command:
 
     def run(survey: str, known: str, stream: bool | None, scheduler: str | None, **arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in names if name in arguments}
-        command(source=SurveyInput(survey, known, stream, scheduler, options), **arguments)
+        with rereadable(survey) as survey_file, rereadable(known) as known_file:
+            source = SurveyInput(survey, known, stream, scheduler, options, survey_file, known_file)
+            command(source=source, **arguments)
 
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "source"]
     wrapped = with_parameters(command, run, [*inspect.signature(_shared).parameters.values(), *own])

@@ -17,7 +17,7 @@ from nsum._survey.tally import RECODED, Tally
 
 EXACT_BINS: int = kernels().SHAPES["exact_bins"]
 # The lowest value of each bin. One more bin counts the fractional answers.
-_BIN_VALUES = np.append(
+BIN_VALUES = np.append(
     np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
 )
 _ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
@@ -31,8 +31,8 @@ def answer_checks(plan: Plan, tally: Tally, doubted: set[str | None], complete: 
     """`doubted` are the groups whose size looks wrong, or None for all. `complete` bins hold all rows."""
     groups, maxima = plan.groups, tally.maxima[: len(plan.groups)]
     # Most surveys use only the first few bins, and small ones are timed in milliseconds.
-    used = int(np.searchsorted(_BIN_VALUES, maxima.max(), side="right"))
-    bins, values = tally.bins[:, :used], _BIN_VALUES[:used]
+    used = int(np.searchsorted(BIN_VALUES, maxima.max(), side="right"))
+    bins, values = tally.bins[:, :used], BIN_VALUES[:used]
     top_bin = np.searchsorted(values, maxima, side="right") - 1
     below = np.where(np.arange(used) < top_bin[:, None], bins, 0)
     codes = defaultdict(list)
@@ -99,7 +99,7 @@ def _size_of_answer(plan: Plan, group: int, highest: float, limit: float, below:
         )
         return
     reports = below[1:].cumsum()
-    usual = _BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
+    usual = BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
     usual *= 2 if usual >= EXACT_BINS else 1
     if highest >= _ABSURD_FACTOR * usual:
         text = f"{found}, though 9 in 10 of the others are at most {number(usual)}. {remedy}"

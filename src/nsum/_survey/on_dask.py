@@ -29,9 +29,7 @@ def _load(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise NsumError(
-            "This needs Dask. Install the package with its extra: pip install '.[dask]'"
-        ) from error
+        raise NsumError('This needs Dask. In a clone of nsum, run: pip install ".[dask]"') from error
 
 
 @contextmanager
@@ -69,7 +67,7 @@ class OnDask(Source):
         on_failure: Callable[[], None] | None = None,
     ) -> None:
         self.pieces, self.rows_hint, self.columns, self.scheduler = pieces, rows_hint, columns, scheduler
-        self.on_failure = on_failure
+        self.on_failure, self.part_count = on_failure, len(pieces)
 
     @classmethod
     def of_collection(cls, data: Any, wanted: Sequence[str], columns: Any, scheduler: Any) -> "OnDask":

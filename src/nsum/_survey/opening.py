@@ -18,22 +18,32 @@ from nsum._tables.sources import is_file_like
 Opened = tuple[Plan, Source]
 # Under this key, `given` may name columns to do without, so that a check can go on past them.
 ABSENT = "absent columns"
+# And under this one it may hold the sizes, in place of a table that is partly at fault.
+USABLE_SIZES = "usable sizes"
 
 
 def _plan(known: Any, given: Mapping[str, Any]) -> Plan:
     options = pick(SurveyOptions, given)
-    sizes = read_sizes(known, options.known_columns, options.hidden, options=pick(ReadOptions, given))
+    sizes = given.get(USABLE_SIZES) or read_sizes(
+        known, options.known_columns, options.hidden, options=pick(ReadOptions, given)
+    )
     plan = Plan(sizes, options)
     return plan.without(given[ABSENT]) if given.get(ABSENT) else plan
 
 
 def open_any(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
-    """A frame, a file, a folder or Dask data."""
-    accepted = ["columns", *(field.name for field in declared(SurveyOptions, ReadOptions))]
-    refuse_unknown(given.keys() - {ABSENT}, accepted)
-    if _is_on_dask(data) or (isinstance(data, str | os.PathLike) and os.path.isdir(data)):  # noqa: PTH112
+    """A frame, a file, a folder, a list of files or Dask data."""
+    accepted = ["columns", "scheduler", *(field.name for field in declared(SurveyOptions, ReadOptions))]
+    refuse_unknown(given.keys() - {ABSENT, USABLE_SIZES}, accepted)
+    if _is_on_dask(data) or _is_several_files(data) or given.get("scheduler") is not None:
         return open_stream(data, known, given)
     return open_file(data, known, given) if is_file_like(data) else open_frame(data, known, given)
+
+
+def _is_several_files(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return bool(data) and all(isinstance(entry, str | os.PathLike) for entry in data)
+    return isinstance(data, str | os.PathLike) and os.path.isdir(os.path.expanduser(data))  # noqa: PTH111, PTH112
 
 
 def _is_on_dask(data: Any) -> bool:
@@ -48,7 +58,8 @@ def open_frame(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
 def open_file(path: Any, known: Any, given: Mapping[str, Any]) -> Opened:
     path, known, given = without_r_objects(path, known, given)
     plan = _plan(known, given)
-    table = read_table(path, plan.number_columns, labels=plan.label_columns, options=pick(ReadOptions, given))
+    reading, threads = pick(ReadOptions, given), plan.options.threads
+    table = read_table(path, plan.number_columns, labels=plan.label_columns, options=reading, threads=threads)
     return plan, InMemory(table)
 
 

@@ -19,6 +19,10 @@ from nsum._tables.cells import text_to_number
 ROLES = ("weights", "degrees", "strata", "clusters")
 
 
+class NothingLeftError(NsumError):
+    """A check has left out every known group, and has already said why."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     sizes: Sizes
@@ -170,10 +174,14 @@ class Plan:
     def without(self, columns: Collection[str]) -> "Plan":
         kept = [name not in columns for name in self.sizes.names]
         if not any(kept):
-            raise NsumError("No known group matches a column.")
+            raise NothingLeftError("No known group matches a column.")
         names = tuple(name for name in self.sizes.names if name not in columns)
         changes: dict[str, Any] = {role: None for role in ROLES if self.column_name(role) in columns}
         changes["hidden"] = [name for name in self.options.hidden if name not in columns]
+        for name in ("topcode", "missing_codes"):
+            if isinstance(given := getattr(self.options, name), dict):
+                absent = set(map(fold, columns))
+                changes[name] = {group: value for group, value in given.items() if fold(group) not in absent}
         return Plan(
             replace(self.sizes, names=names, values=self.sizes.values[kept]), replace(self.options, **changes)
         )

@@ -12,9 +12,9 @@ from nsum._survey.design import Design
 from nsum._survey.first_pass import first_pass, sampling_step
 from nsum._survey.plan import Plan
 from nsum._survey.refusals import cell_problems, total_problems
-from nsum._survey.sources import InMemory, Source
+from nsum._survey.sources import Source
 from nsum._survey.tally import Tally
-from nsum._tables import Table, TextRules, refuse_totals
+from nsum._survey.totals import totals_problems
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +39,8 @@ def examine(plan: Plan, source: Source, step: int) -> Scan:
     """Make the pass, and list what is wrong without refusing it."""
     tally = first_pass(plan, source, step)
     design = Design.of(plan, tally)
-    if isinstance(source, InMemory):
-        _refuse_totals(plan, source.table, tally)
-    in_data = list(cell_problems(plan, tally)) or list(total_problems(plan, tally))
+    in_data = [*totals_problems(plan, source, tally), *cell_problems(plan, tally)]
+    in_data = in_data or list(total_problems(plan, tally))
     labelled = all(kind != "label" for kind, _, _ in tally.findings)
     problems = (*plan.problems(), *in_data, *(design.problems(plan) if labelled else ()))
     notes = [*plan.sizes.notes, *reader_notes(plan, tally)]
@@ -51,15 +50,6 @@ def examine(plan: Plan, source: Source, step: int) -> Scan:
         doubted = {note.group for note in notes if note.code.startswith("size") and note.warning}
         notes += answer_checks(plan, tally, doubted, complete=step == 1)
     return Scan(plan, source, tally, design, tuple(notes), problems)
-
-
-def _refuse_totals(plan: Plan, table: Table, tally: Tally) -> None:
-    """A last row of totals holds the largest answer, and that is much quicker to rule out."""
-    place = int(tally.maxima[: len(plan.groups)].argmax())
-    if table.rows and table.source is None:
-        [column] = table.select([plan.groups[place]])
-        if column.numbers(table.rows - 1, table.rows, TextRules()).values[0] == tally.maxima[place]:
-            refuse_totals(table, table.select(plan.groups))
 
 
 def scan(plan: Plan, source: Source) -> Scan:

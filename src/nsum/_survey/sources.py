@@ -35,6 +35,7 @@ class PartRows:
 
 class Source(ABC):
     rows_hint: int
+    part_count: int = 1
     index: "pd.Index[Any] | None" = None
 
     @abstractmethod
@@ -76,6 +77,7 @@ class InMemory(Source):
 class InFiles(Source):
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts, self.rows_hint = parts, sum(part.rows_hint for part in parts)
+        self.part_count = len(parts)
 
     def reduce(
         self,

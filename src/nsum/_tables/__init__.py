@@ -2,7 +2,7 @@
 
 from nsum._tables.cells import TextRules
 from nsum._tables.columns import Column, Numbers, as_column
-from nsum._tables.files import read_table, refuse_totals
+from nsum._tables.files import read_table
 from nsum._tables.names import fold
 from nsum._tables.options import ReadOptions
 from nsum._tables.output import frame_to_csv, write_whole
@@ -25,6 +25,5 @@ __all__ = [
     "open_parts",
     "read_sizes",
     "read_table",
-    "refuse_totals",
     "write_whole",
 ]

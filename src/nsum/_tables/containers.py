@@ -21,8 +21,10 @@ from nsum._tables.sources import FORMATS, Source, damaged, scratch_folder, too_l
 from nsum._tables.table import Table
 
 _NO_ANSWER = re.compile(
-    r"(n't|not|no) (know|sure|answer|applicable|asked|response|sabe)|refus|missing|unknown|^dk$|sait pas"
+    r"(n'?t|not|no) (know|sure|answer|applicable|asked|response|sabe|remember|recall|stated|to say)|refus"
+    r"|declin|missing|unknown|\bdk\b|^n/?a$|sait pas"
 )
+_BAND = re.compile(r"(\d{1,9}) ?(?:-|to) ?(\d{1,9})(?: [^\W\d]+)?")
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,7 @@ def _load(
         if named_codes and labels and all(value in labels for value in values if value == value):
             values = np.array([labels.get(value) for value in values], dtype=object)
         elif not named_codes:
-            notes += _undeclared_codes(name, values, labels, source)
+            notes += [*_undeclared_codes(name, values, labels, source), *_bands(name, values, labels, source)]
         if count:
             declared[name] = count
         columns.append(values)
@@ -169,7 +171,12 @@ def _load(
 
 def _undeclared_codes(name: str, values: Any, labels: dict[Any, str], source: str) -> Iterator[Note]:
     for code, label in labels.items():
-        if isinstance(code, int | float) and _NO_ANSWER.search(fold(str(label))) and (values == code).any():
+        if (
+            code
+            and isinstance(code, int | float)
+            and _NO_ANSWER.search(fold(str(label)))
+            and (values == code).any()
+        ):
             yield ValueNote(
                 "labelled-code",
                 f"{source} labels {number(code)} in {quoted(name)} as {quoted(label)}, but does not declare "
@@ -177,3 +184,18 @@ def _undeclared_codes(name: str, values: Any, labels: dict[Any, str], source: st
                 group=name,
                 value=code,
             )
+
+
+def _bands(name: str, values: Any, labels: dict[Any, str], source: str) -> Iterator[Note]:
+    """A label such as "6-10" on the value 3 shows that the column holds categories."""
+    for code, label in labels.items():
+        band = _BAND.fullmatch(fold(str(label))) if isinstance(code, int | float) else None
+        if band and not int(band[1]) <= code <= int(band[2]) and (values == code).any():
+            yield ValueNote(
+                "likely-categories",
+                f"{source} labels {number(code)} in {quoted(name)} as {quoted(label)}, which suggests codes "
+                "of categories. If so, replace each by the count that it stands for.",
+                group=name,
+                value=code,
+            )
+            return

@@ -14,7 +14,7 @@ from nsum._tables import limits
 from nsum._tables.columns import Array
 from nsum._tables.decoding import Decoder
 from nsum._tables.fields import Fields, small_numbers
-from nsum._tables.header import excerpt, find_header, read_start
+from nsum._tables.header import excerpt, find_header, question_rows, read_start
 from nsum._tables.names import match_roles
 from nsum._tables.numerals import decimal_evidence
 from nsum._tables.options import ReadOptions
@@ -23,11 +23,12 @@ from nsum._tables.records import Records, blocks
 from nsum._tables.sources import Source
 from nsum._tables.summaries import TOTAL_STEMS, Totals, below_table, is_total_label
 from nsum._tables.table import Table
-from nsum._threads import ordered_map
+from nsum._threads import ordered_map, usable_cores
 
 BLOCK_SIZE = 2 * limits.MIB
 _BATCH_CELLS = 2**23
 _MOST_SUBTOTALS_A_BLOCK = 2_000
+_ROWS_UNDER_HEADER = 50
 
 
 def _measure(block: tuple[Records, str | None]) -> tuple[Records, Array, str | None]:
@@ -48,10 +49,11 @@ class DelimitedFile:
         options: ReadOptions,
         *,
         streamed: bool = False,
+        threads: int | None = None,
     ) -> None:
-        self._source = source
+        self._source, self._streamed = source, streamed
         # A scan shares its cores among files, and a small file is not worth a thread.
-        self._threads = 1 if streamed or source.size < 2 * BLOCK_SIZE else 2
+        self._threads = 1 if streamed or source.size < 2 * BLOCK_SIZE else min(2, threads or usable_cores())
         self._decoder = Decoder(source, options.encoding, streamed=streamed)
         start = read_start(self._decoder)
         self.bytes_a_line = len(start) / max(start.count(b"\n"), 1)
@@ -66,7 +68,7 @@ class DelimitedFile:
         self._decimal = options.decimal
         self._totals = Totals(len(self._numeric))
         self._notes = list(self._header.notes)
-        self._empty_rows = 0
+        self._rows = self._empty_rows = self._repeated_headers = 0
         self._total_lines: list[int] = []
 
     def tables(self, batch_rows: int | None = None) -> Iterator[Table]:
@@ -81,7 +83,7 @@ class DelimitedFile:
                 pending, before, rows = [], before + rows, 0
             pending.append(piece)
             rows += len(piece.lines)
-        if not rows:
+        if not rows and not self._streamed:
             raise NsumError(f"{self._source.name} has a header but no rows. Copy or export it again.")
         yield join(pending, names, list(self._is_label.values()), self._source, before)
 
@@ -98,19 +100,42 @@ class DelimitedFile:
         keep = records.lines > self._header.line
         self._empty_rows += int(np.count_nonzero(keep & records.blank))
         keep &= ~records.blank
+        self._drop_further_headers(records, keep)
         if ending is not None:
             self._drop_footnotes(records, keep)
-        labelled = self._drop_labelled_totals(records, keep)
+        labelled, leading = self._labelled_totals(records, keep, final=ending is not None)
         self._check_widths(records, keep, ending)
-        lines = records.lines[keep]
+        kept = np.flatnonzero(keep)
         columns, numbers = self._parse(records, small, keep)
         suspects = np.flatnonzero(labelled[keep])
-        if totals := self._totals.admit(numbers, lines, suspects, final=ending is not None):
-            self._total_lines += lines[totals].tolist()
-            keep[np.flatnonzero(keep)[totals]] = False
-            lines = records.lines[keep]
+        if totals := self._totals.admit(numbers, len(kept), suspects, final=ending is not None):
+            self._total_lines += records.lines[kept[totals]].tolist()
+            keep[kept[totals]] = False
             columns, _ = self._parse(records, small, keep)
-        return Piece(columns, lines)
+        for record in np.flatnonzero(leading & keep)[:1].tolist():
+            raise NsumError(
+                f"Line {records.lines[record]} of {self._source.name} starts like a row of totals, but does "
+                f"not hold the sums of the rows above it: {excerpt(records, record)}. Remove such rows if "
+                "they are totals. If they are respondents, reword that cell or move its column."
+            )
+        self._rows += len(kept) - len(totals)
+        return Piece(columns, records.lines[keep])
+
+    def _drop_further_headers(self, records: Records, keep: Array) -> None:
+        header = self._header.text
+        if any(map(str.isalpha, header)):  # Files that were joined end to end repeat it.
+            for record in records.holding([header.encode()]).tolist():
+                if keep[record] and records.text(record).removeprefix("\ufeff") == header:
+                    keep[record] = False
+                    self._repeated_headers += 1
+        first_rows = [] if self._rows else np.flatnonzero(keep)[:_ROWS_UNDER_HEADER].tolist()
+        if questions := question_rows(records, first_rows, self._numeric):
+            keep[questions] = False
+            message = (
+                f"Skipped {counted(len(questions), 'line')} of text under the header of {self._source.name}, "
+                f"starting with {excerpt(records, questions[0])}."
+            )
+            self._notes.append(Note("lines-under-header", message))
 
     def _drop_footnotes(self, records: Records, keep: Array) -> None:
         tail = np.flatnonzero(keep)[-limits.MOST_LINES_AROUND_TABLE :].tolist()
@@ -124,20 +149,28 @@ class DelimitedFile:
             )
             self._notes.append(Note("lines-below-table", message))
 
-    def _drop_labelled_totals(self, records: Records, keep: Array) -> Array:
-        """Drop rows that start with "Total". Mark those with the word elsewhere, to check their sums."""
-        labelled = np.zeros(len(records), dtype=bool)
+    def _labelled_totals(self, records: Records, keep: Array, *, final: bool) -> tuple[Array, Array]:
+        """The rows with the word "Total", whose sums must be checked, and those that start with it.
+
+        The word alone settles it for the first row, the last, and one that cannot be a respondent.
+        """
+        labelled, leading = np.zeros((2, len(records)), dtype=bool)
         holding = records.holding(TOTAL_STEMS)
-        if len(holding) > _MOST_SUBTOTALS_A_BLOCK:  # So common a word is an answer, such as "Totally agree".
-            return labelled
+        if not 0 < len(holding) <= _MOST_SUBTOTALS_A_BLOCK:  # So common a word is an answer: "Totally agree".
+            return labelled, leading
+        kept = np.flatnonzero(keep).tolist()
+        ends = [*([] if self._rows else kept[:1]), *(kept[-1:] if final else [])]
         for record in holding[keep[holding]].tolist():
             cells = [cell for cell in records.cells(record) if cell.strip()]
-            if is_total_label(cells[0]):
+            leading[record] = is_total_label(cells[0])
+            odd = len(cells) == 1 or records.widths[record] != len(self._header.names)
+            if leading[record] and (odd or record in ends):
                 keep[record] = False
                 self._total_lines.append(int(records.lines[record]))
             else:
-                labelled[record] = any(is_total_label(word) for cell in cells for word in cell.split()[:6])
-        return labelled
+                words = (word for cell in cells for word in cell.split()[:6])
+                labelled[record] = leading[record] or any(map(is_total_label, words))
+        return labelled, leading
 
     def _check_widths(self, records: Records, keep: Array, ending: str | None) -> None:
         width, name = len(self._header.names), self._source.name
@@ -206,8 +239,13 @@ class DelimitedFile:
 
     def _closing_notes(self) -> tuple[Note, ...]:
         name, notes = self._source.name, self._notes
-        if line := self._totals.line_of_other_total():
-            raise NsumError(f"Line {line} of {name} holds the totals of all other rows. Remove that line.")
+        if not self._rows:
+            notes.append(
+                Note("empty-file", f"{name} has a header but no rows. Was it cut off?", warning=True)
+            )
+        if self._repeated_headers:
+            repeats = counted(self._repeated_headers, "repeat")
+            notes.append(Note("repeated-header", f"Skipped {repeats} of the header in {name}."))
         if lines := sorted(self._total_lines):
             shown = ", ".join(map(str, lines[:8])) + (", …" if len(lines) > 8 else "")
             rows = counted(len(lines), "row")

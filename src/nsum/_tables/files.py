@@ -9,8 +9,6 @@ import numpy as np
 from nsum._errors import NsumError
 from nsum._notes import Note
 from nsum._phrases import listed, option, quoted
-from nsum._tables.cells import TextRules
-from nsum._tables.columns import Array, Column
 from nsum._tables.containers import Choice, TypedTable, needless_option, tables_in
 from nsum._tables.decoding import Decoder
 from nsum._tables.delimited import DelimitedFile
@@ -19,14 +17,16 @@ from nsum._tables.names import fold, match_roles
 from nsum._tables.options import DEFAULTS, ReadOptions
 from nsum._tables.pieces import read_numerals
 from nsum._tables.sources import Source, opened
-from nsum._tables.summaries import Totals
 from nsum._tables.table import Table
-
-_ROWS_GLANCED_AT = 1_000
 
 
 def read_table(
-    path: Any, wanted: Sequence[str], *, labels: Sequence[str] = (), options: ReadOptions = DEFAULTS
+    path: Any,
+    wanted: Sequence[str],
+    *,
+    labels: Sequence[str] = (),
+    options: ReadOptions = DEFAULTS,
+    threads: int | None = None,
 ) -> Table:
     """The `wanted` columns of numbers and the columns of `labels`, from a path, "-" or a file object."""
     with opened(path) as source:
@@ -34,11 +34,10 @@ def read_table(
         with tables_in(source, choice, options.encoding, options.decimal) as tables:
             name = _holder([*wanted, *labels], tables, choice, source)
             if isinstance(chosen := tables[name], Source):
-                [table] = DelimitedFile(chosen, wanted, labels, options).tables()
+                [table] = DelimitedFile(chosen, wanted, labels, options, threads=threads).tables()
             else:
                 roles = roles_in(chosen.names, wanted, labels, chosen.source)
                 table = with_numerals(chosen.load(list(roles), False), roles, options.decimal)
-                refuse_totals(table, table.select(list(dict.fromkeys(wanted))))
     if not table.rows:
         raise NsumError(f"{table.source} has no rows. Copy or export it again.")
     if len(tables) == 1:
@@ -47,29 +46,6 @@ def read_table(
         "table-chosen", f"Read {quoted(name)}, the one table of {source.name} with the named columns."
     )
     return replace(table, notes=(note, *table.notes))
-
-
-def refuse_totals(table: Table, columns: Sequence[Column]) -> None:
-    """Refuse a frame or a typed file that ends with the sums of these columns. Text has its own check."""
-    rules = TextRules()
-
-    def values(column: Column, start: int, stop: int) -> Array:
-        return column.numbers(start, stop, rules).values.astype(np.float64)
-
-    if not columns or table.rows < 3:
-        return
-    last, glanced = table.rows - 1, min(table.rows - 1, _ROWS_GLANCED_AT)
-    with np.errstate(all="ignore"):
-        # A total is at least the sum of the first rows, which nearly no answer is.
-        large = sum(
-            0 < np.nansum(values(column, 0, glanced)) <= values(column, last, table.rows)[0] * 1.001
-            for column in columns
-        )
-    if large < min(2, len(columns)):
-        return
-    whole, none = [values(column, 0, table.rows) for column in columns], np.empty(0, dtype=np.intp)
-    if last in Totals(len(columns)).admit(whole, np.arange(table.rows), none, final=True):
-        raise NsumError(f"The last row, {table.place(last)}, holds the totals of all others. Remove it.")
 
 
 def survey_choice(source: Source, options: ReadOptions) -> Choice:

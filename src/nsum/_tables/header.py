@@ -17,11 +17,14 @@ from nsum._tables.decoding import Decoder
 from nsum._tables.names import fold
 from nsum._tables.records import Records, check_shape
 from nsum._tables.sources import Source
+from nsum._tables.summaries import is_number, is_words
 
 DELIMITERS = "\t;|,"
 _DECLARATION = re.compile(rb'("?)sep=([ !#-/:-@[-`{-~\t])\1[,;\t]*\n', re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|no|nr|number|row|serial)|.*id|respondent|case|record")
 _ROWS_SAMPLED = 200
+_MOST_QUESTION_ROWS = 2
+_FEWEST_QUESTIONS = 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Header:
     names: tuple[str, ...]
     padded: bool = False
     notes: tuple[Note, ...] = ()
+    text: str = ""
 
 
 def read_start(decoder: Decoder) -> bytes:
@@ -121,7 +125,28 @@ def find_header(start: bytes, source: Source, wanted: Sequence[str]) -> Header:
         elif row_names:
             names = ["", *names]
             notes.append(_row_names_note(source, in_quotes))
-    return Header(records.delimiter, line, tuple(names), padded, tuple(notes))
+    return Header(records.delimiter, line, tuple(names), padded, tuple(notes), records.text(record))
+
+
+def question_rows(records: Records, first_rows: list[int], numeric: Sequence[int]) -> list[int]:
+    """The questions' wording that survey tools put under the names. Answers in words would repeat."""
+    found: list[int] = []
+    for record in first_rows[:_MOST_QUESTION_ROWS]:
+        cells = records.cells(record)
+        texts = {at: cells[at] for at in numeric if at < len(cells) and is_words(cells[at])}
+        if len(set(texts.values())) < max(len(numeric), _FEWEST_QUESTIONS):
+            break
+        later = [records.cells(row) for row in first_rows if row > record]
+        if any(row[at : at + 1] == [text] for row in later for at, text in texts.items()):
+            break
+        found.append(record)
+    # Among answers that are all words, such rows cannot be told.
+    following = [records.cells(record) for record in first_rows[len(found) :]] if found else []
+    return (
+        found
+        if any(is_number(cell) for row in following for at in numeric for cell in row[at : at + 1])
+        else []
+    )
 
 
 def check_column_count(columns: int, name: str) -> None:

@@ -6,19 +6,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
-from nsum._errors import NsumError
+import numpy as np
+
+from nsum._errors import NsumError, UnmatchedNamesError
 from nsum._phrases import printable
 from nsum._tables.delimited import DelimitedFile
 from nsum._tables.files import read_table, roles_in, survey_choice, with_numerals
+from nsum._tables.names import fold
 from nsum._tables.options import DEFAULTS, ReadOptions
 from nsum._tables.parquet import ParquetFile
-from nsum._tables.sources import Source, as_path, identify, refusing_os_errors
+from nsum._tables.sources import FORMATS, Source, as_path, identify, refusing_os_errors
 from nsum._tables.table import Table
 
 BATCH_ROWS = 65_536
 _BATCH_CELLS = 2**23
 _USUAL_PACKING_RATIO = 4
+_NO_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_SUFFIXES = "|".join(re.escape(suffix) for kind in FORMATS.values() for suffix in kind.suffixes)
+_ENDING = re.compile(rf"({_SUFFIXES})(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
 # What Spark, Dask and Windows leave beside the data.
 _BOOKKEEPING = re.compile(
     r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini", re.DOTALL
@@ -45,10 +52,11 @@ class Part:
             yield from DelimitedFile(source, wanted, labels, options, streamed=True).tables(BATCH_ROWS)
         elif source.format == "parquet" and not source.packing:
             with ParquetFile(source) as file:
-                roles = roles_in(file.names, wanted, labels, source.name)
+                in_path = _labels_in_path(source.path, labels, file.names)
+                roles = roles_in(file.names, wanted, [x for x in labels if x not in in_path], source.name)
                 rows = min(2 * BATCH_ROWS, max(_BATCH_CELLS // max(len(roles), 1), 1024))
                 for batch in file.batches(list(roles), rows):
-                    yield with_numerals(batch, roles, options.decimal)
+                    yield _with_labels(with_numerals(batch, roles, options.decimal), in_path)
         else:
             yield read_table(source.path, wanted, labels=labels, options=options)
         self._check_unchanged()
@@ -56,6 +64,26 @@ class Part:
     def _check_unchanged(self) -> None:
         if _stamp(self._source.path, self.name) != self._stamp:
             raise NsumError(f"{self.name} changed while the survey was in use. Scan it again.")
+
+
+def _labels_in_path(path: Path, labels: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+    """Spark, Dask and pandas keep a partitioning column only in folder names, as in region=North."""
+    pairs = (folder.partition("=") for folder in path.parent.parts)
+    values = {fold(unquote(key)): unquote(value) for key, sign, value in pairs if sign}
+    outside = values.keys() - set(map(fold, columns)) if values else set()
+    return {
+        label: values[fold(label)].replace(_NO_PARTITION_VALUE, "")
+        for label in labels
+        if fold(label) in outside
+    }
+
+
+def _with_labels(table: Table, labels: dict[str, str]) -> Table:
+    if not labels:
+        return table
+    columns: list[Any] = [table.fetch(position) for position in range(len(table.names))]
+    columns += [np.full(table.rows, label, dtype=object) for label in labels.values()]
+    return replace(table, names=(*table.names, *labels), fetch=columns.__getitem__)
 
 
 def _stamp(path: Path, name: str) -> tuple[int, int]:
@@ -82,6 +110,7 @@ def open_parts(
         found = list(_files_in(entry, excluded, ())) if os.path.isdir(entry) else [entry]  # noqa: PTH112
         if not found:
             raise NsumError(f"The folder {printable(str(entry))} holds no survey files. Check the path.")
+        _refuse_copies(found)
         for path in found:
             if (real := os.path.realpath(path)) in files:
                 raise NsumError(f"{printable(str(path))} would be read twice. Name each file once.")
@@ -93,11 +122,24 @@ def open_parts(
         except NsumError as error:
             if not in_folder:
                 raise
-            raise NsumError(
+            message = (
                 f"{error} Every file in the folder is read: if this one is no part of the survey, move it "
                 "out, or give a list of files."
-            ) from error
+            )
+            if isinstance(error, UnmatchedNamesError):
+                raise UnmatchedNamesError(message, error.names) from error
+            raise NsumError(message) from error
     return parts
+
+
+def _refuse_copies(paths: list[Path]) -> None:
+    stems: dict[str, Path] = {}
+    for path in paths:
+        if (other := stems.setdefault(_ENDING.sub("", str(path)), path)) is not path:
+            raise NsumError(
+                f"{printable(str(other))} and {printable(str(path))} look like the same rows in two formats, "
+                "which would count twice. Move one out of the folder, or rename it if they differ."
+            )
 
 
 def _paths(source: Any) -> list[Path]:
@@ -142,6 +184,7 @@ def _part(path: Path, wanted: tuple[str, ...], labels: tuple[str, ...], options:
         rows = int(source.size * (_USUAL_PACKING_RATIO if source.packing else 1) / line)
     elif source.format == "parquet" and not source.packing:
         with ParquetFile(source) as file:
-            roles_in(file.names, wanted, labels, name)
+            in_path = _labels_in_path(source.path, labels, file.names)
+            roles_in(file.names, wanted, [label for label in labels if label not in in_path], name)
             rows = file.rows
     return Part(name, rows, source, stamp, wanted, labels, options)

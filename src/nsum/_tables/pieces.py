@@ -60,7 +60,7 @@ def read_labels(cells: Array, name: str, source: Source) -> tuple[Array, list[No
             f"'NA' in column {quoted(name)} of {source.name} was read as a label, such as Namibia or North "
             "America. If it means missing, leave those cells empty."
         )
-        notes.append(Note("na-as-label", message, warning=not others))
+        notes.append(Note("na-as-label", message, warning=set(map(len, others)) != {2}))
     if marks:
         cells[np.array([text in marks for text in texts])[codes]] = None
     return cells, notes

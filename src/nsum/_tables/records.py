@@ -107,7 +107,7 @@ class Records:
         """The records in which one of these words occurs."""
         # Looking for one letter is many times quicker, and most blocks of numbers hold none.
         present = [word for word in words if word[:1] in self.data]
-        offsets = [found.start() for word in present for found in re.finditer(word, self.data)]
+        offsets = [found.start() for word in present for found in re.finditer(re.escape(word), self.data)]
         records = np.unique(np.searchsorted(self.ends, offsets))
         return records[records < len(self)]
 

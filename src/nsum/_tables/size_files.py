@@ -13,7 +13,7 @@ from nsum._tables.decoding import Decoder
 from nsum._tables.header import DELIMITERS, declared_delimiter, excerpt
 from nsum._tables.options import ReadOptions
 from nsum._tables.records import Records, check_shape
-from nsum._tables.size_layout import Grid, header_row, is_blank, may_be_one_number, rough_number
+from nsum._tables.size_layout import Grid, header_row, is_blank, is_size_word, may_be_one_number, rough_number
 from nsum._tables.sources import Source
 from nsum._tables.summaries import is_prose, is_words
 from nsum._tables.table import Table
@@ -50,11 +50,13 @@ def grid_of_table(table: Table, source: str) -> Grid:
 
 def _upright(grid: Grid) -> Grid:
     """One row of sizes under the groups' names, as a row a group."""
-    if len(grid.rows) != 1 or not all(
-        is_blank(cell) or rough_number(cell) is not None for cell in grid.rows[0]
-    ):
+    if len(grid.rows) != 1:
         return grid
-    rows = [(name, cell) for name, cell in zip(grid.header, grid.rows[0], strict=True) if name.strip()]
+    first = int(len(grid.header) > 2 and is_size_word(grid.rows[0][0]))
+    pairs = list(zip(grid.header, grid.rows[0], strict=True))[first:]
+    if not all(is_blank(cell) or rough_number(cell) is not None for _, cell in pairs):
+        return grid
+    rows = [(name, cell) for name, cell in pairs if name.strip()]
     return Grid(grid.source, ["group", "size"], rows, [grid.places[0]] * len(rows))
 
 
@@ -127,6 +129,7 @@ def _is_remark(row: list[str], *, after_gap: bool) -> bool:
     if not is_words(first):
         return False
     labelled = first.strip().lower().startswith(("source:", "sources:", "note:", "notes:", "#", "*"))
+    labelled |= after_gap and first.strip().lower() in {"source", "sources", "note", "notes"}
     if any(rough_number(cell) is not None for cell in others):
         return labelled and not first.strip().startswith(("#", "*"))
     # "Women over 70,about 5000" is a group with a mistake, and no remark.

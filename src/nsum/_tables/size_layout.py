@@ -25,6 +25,8 @@ _OTHER_WORDS = _YEAR_WORDS | {
     *("se", "sd", "error", "ci", "lower", "upper", "low", "high", "min", "max"),
     *("ratio", "percent", "percentage", "pct", "%", "share", "proportion", "prevalence", "rate"),
 }
+_MOST_TITLES_WITH_NUMBERS = 3
+_HIGHEST_AGE = 120
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,10 @@ def rough_number(cell: object) -> float | None:
     return None if value is None or math.isnan(value) else value
 
 
+def is_size_word(cell: object) -> bool:
+    return isinstance(cell, str) and fold(cell) in _SIZE_WORDS
+
+
 def words(header: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+|%", fold(header)))
 
@@ -65,12 +71,19 @@ def header_row(rows: Sequence[Sequence[str]], known_columns: Sequence[str] | Non
         for position, row in enumerate(rows):
             if set(map(fold, known_columns)) <= set(map(fold, row)):
                 return position
+    if rows and [cell.strip() for cell in rows[0]] == ["", "0"]:
+        return 0  # How pandas saves a Series without a name.
     scores = {}
+    titles_with_numbers = 0
     for position, row in enumerate(rows):
         filled = [cell for cell in row if not is_blank(cell)]
         numbers = [value for value in map(rough_number, filled) if value is not None]
         if not all(map(_is_year, numbers)):
-            break
+            titles_with_numbers += 1
+            if scores or titles_with_numbers > _MOST_TITLES_WITH_NUMBERS:
+                break
+        if titles_with_numbers and not (_is_plain_header(filled) and not numbers):
+            continue
         familiar = any(len(words(cell)) <= 2 and words(cell) & {*_NAME_WORDS} for cell in filled)
         if numbers and not any(fold(cell) in _NAME_WORDS for cell in filled):
             continue  # A title such as "Known sizes, 2012", or a group of about 2,000.
@@ -79,6 +92,12 @@ def header_row(rows: Sequence[Sequence[str]], known_columns: Sequence[str] | Non
             after_gap = position > 0 and not "".join(rows[position - 1]).strip()
             scores[position] = (exact, len(filled), after_gap, familiar, -position)
     return max(scores, key=scores.__getitem__, default=None)
+
+
+def _is_plain_header(cells: list[str]) -> bool:
+    """Only such a row shows that a line above it, as "Population,10718378", is no group."""
+    names = set(map(fold, cells))
+    return bool(names & {*_NAME_WORDS} and names & _SIZE_WORDS)
 
 
 def choose_columns(grid: Grid, known_columns: Sequence[str] | None) -> tuple[int, int]:
@@ -112,7 +131,8 @@ def choose_columns(grid: Grid, known_columns: Sequence[str] | None) -> tuple[int
         if grid.split_at_commas and position + 1 in numeric:
             _check_not_split(grid, names, position)
     if len(candidates) > 1:
-        example = option("known_columns", [grid.header[names], grid.header[candidates[0]]])
+        likeliest = max(candidates, key=lambda position: bool(words(grid.header[position]) & _SIZE_WORDS))
+        example = option("known_columns", [grid.header[names], grid.header[likeliest]])
         raise NsumError(
             f"{len(candidates)} columns of {grid.source} could hold the sizes: "
             f"{listed(grid.header[position] for position in candidates)}. Choose one, as in {example}."
@@ -176,12 +196,16 @@ def _size_candidates(grid: Grid, numeric: dict[int, list[float]], *, alone: bool
 
 
 def _is_something_else(head: set[str], values: list[float]) -> bool:
-    if head & {"size", "sizes"} and not head & (_OTHER_WORDS - _YEAR_WORDS):
+    # "Population age 15+" and "Births per year" are sizes, whatever their words say.
+    hints = head & _OTHER_WORDS - (_YEAR_WORDS - {"date"}) - (
+        {"age"} if max(values) > _HIGHEST_AGE else set()
+    )
+    if head & {"size", "sizes"} and not hints - {"date"}:
         return False
+    if head & _YEAR_WORDS and (head & _SIZE_WORDS or head <= _YEAR_WORDS):
+        return head <= _YEAR_WORDS or all(map(_is_year, values))
     numbered = len(values) > 1 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
-    if head & _YEAR_WORDS and head & _SIZE_WORDS:
-        return all(map(_is_year, values))
-    return bool(head & _OTHER_WORDS) or numbered or all(map(_is_year, values))
+    return bool(hints) or numbered or all(map(_is_year, values))
 
 
 def _are_like_counts(values: list[float]) -> bool:

@@ -35,6 +35,14 @@ class Sizes:
     notes: tuple[Note, ...] = ()
 
 
+class FaultySizesError(ProblemsError):
+    """`usable` holds the groups that are not at fault, so that a check can go on with them."""
+
+    def __init__(self, problems: Sequence[str], usable: Sizes | None = None) -> None:
+        super().__init__(problems)
+        self.usable = usable
+
+
 def read_sizes(
     known: Any,
     known_columns: Sequence[str] | None = None,
@@ -181,8 +189,9 @@ def _from_entries(entries: list[_Entry], source: str, hidden: set[str], decimal:
             )
         else:
             sizes[name], spellings[key] = size, name
+    usable = Sizes(tuple(sizes), np.array(list(sizes.values())))
     if problems:
-        raise ProblemsError(problems)
+        raise FaultySizesError(problems, usable if sizes else None)
     if not sizes:
         raise NsumError(f"No group has a size in {source}. Give the size of each known group.")
     notes = []
@@ -191,7 +200,7 @@ def _from_entries(entries: list[_Entry], source: str, hidden: set[str], decimal:
         notes.append(Note("blank-size", message))
     if totals:
         notes.append(Note("totals-row", f"Left out the totals in {source}: {listed(totals)}."))
-    return Sizes(tuple(sizes), np.array(list(sizes.values())), tuple(notes))
+    return replace(usable, notes=tuple(notes))
 
 
 def _is_total(key: str, size: float | None, above: dict[str, float]) -> bool:

@@ -8,9 +8,10 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -159,6 +160,36 @@ def opened(file: Any) -> Iterator[Source]:
                 shutil.copyfileobj(packed, unpacked, limits.MIB)
             source = replace(source, path=path, size=path.stat().st_size, packing=None)
         yield source
+
+
+@contextmanager
+def rereadable(file: Any) -> Iterator[Callable[[], Any]]:
+    """Yield a function that gives `file` anew. What can be read only once is copied at its first call."""
+    is_path = isinstance(file, str | os.PathLike)
+    if not is_file_like(file) or (is_path and file != "-" and not _is_pipe(file)):
+        yield lambda: file
+        return
+    with ExitStack() as stack:
+
+        @cache
+        def copy() -> IO[bytes]:
+            source = stack.enter_context(opened(file))
+            stream = stack.enter_context(source.path.open("rb"))
+            stream.raw.name = source.name  # type: ignore[attr-defined]
+            return stream
+
+        def rewound() -> IO[bytes]:
+            copy().seek(0)
+            return copy()
+
+        yield rewound
+
+
+def _is_pipe(path: Any) -> bool:
+    try:
+        return as_path(path).is_fifo()
+    except (OSError, NsumError):
+        return False  # The reader says what is wrong with the path.
 
 
 @contextmanager

@@ -16,12 +16,13 @@ TOTAL_STEMS = (b"otal", b"OTAL", b"otaux")
 _TOTAL = re.compile(r"(grand |sub-? ?|sous-|column |overall )?(totals?|totale|totaux)( g[eé]n[eé]ral)?\W*")
 _SUMMARY = re.compile(
     r"(sum|sums|summe|gesamt|somme|suma|soma|totaal|итого|всего|合计|合計|mean|average|avg|median|moyenne"
-    r"|min|max|minimum|maximum|sd|std|count|total .*)\W*"
+    r"|min|max|minimum|maximum|sd|std|std?\.? ?dev|standard deviation|variance|count|n|total .*)\W*"
 )
 _PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
 _IDENTIFIER = re.compile(r"\S*\d\S*")
 # So many answers above 0 must add up to a row before chance is ruled out.
-_FEWEST_TERMS = 12
+FEWEST_TERMS = 12
 
 
 def is_total_label(text: str) -> bool:
@@ -58,6 +59,14 @@ def below_table(
         if not (_is_summary(cells) or _is_footnote(cells, width, after_gap=True)):
             break
         rows.insert(0, (record, cells))
+    # "SD" or "Kigali City North" at the start of other rows too is a respondent's place or name.
+    above = {_first_cell(records.cells(record)) for record in tail[: -len(rows)]} if rows else set()
+    starts = [_first_cell(cells) for _, cells in rows]
+    for at, (_, cells) in reversed(list(enumerate(rows))):
+        repeated = starts[at] in above or (_is_summary(cells) and starts.count(starts[at]) > 1)
+        if repeated and len(cells) == width and is_words(starts[at]) and not records.blank[rows[at][0] - 1]:
+            rows = rows[at + 1 :]
+            break
     several = sum(_is_summary(cells) for _, cells in rows) > 1
     footnotes: list[int] = []
     summaries: list[int] = []
@@ -70,6 +79,10 @@ def below_table(
         else:
             footnotes, summaries = [], []
     return footnotes, summaries
+
+
+def _first_cell(cells: list[str]) -> str:
+    return next((cell for cell in cells if cell.strip()), "")
 
 
 def _is_summary(cells: list[str]) -> bool:
@@ -91,6 +104,8 @@ def _holds_no_counts(cells: list[str], numeric: list[int]) -> bool:
 def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
     """Whether a row at the end of a table is a remark. A row that was cut off is none."""
     filled = [cell for cell in cells if cell.strip()]
+    if after_gap and width > 4 and _is_legend(filled):
+        return True
     if not filled or not is_words(filled[0]):
         return False
     if not after_gap and not is_prose(filled[0]) and (width <= 2 or _IDENTIFIER.fullmatch(filled[0])):
@@ -103,6 +118,13 @@ def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
     return not numbers or (numbers <= 2 and (after_gap or filled[0].rstrip().endswith((":", "="))))
 
 
+def _is_legend(filled: list[str]) -> bool:
+    """A date alone, or a code beside its meaning."""
+    if len(filled) == 1:
+        return _DATE.fullmatch(filled[0].strip()) is not None
+    return len(filled) == 2 and is_number(filled[0]) and is_words(filled[1])
+
+
 class Totals:
     """Running sums of the answers, to know a row of totals by its arithmetic."""
 
@@ -111,58 +133,47 @@ class Totals:
         self._section = np.zeros(columns)  # Since the last row that was labelled as a total.
         self._terms = 0
         self._largest = np.zeros(columns)
-        self._largest_line = np.zeros(columns, dtype=np.int64)
 
-    def admit(self, columns: Sequence[Array], lines: Array, labelled: Array, *, final: bool) -> list[int]:
+    def admit(self, columns: Sequence[Array], rows: int, labelled: Array, *, final: bool) -> list[int]:
         """Add a block of rows, and return the positions of those that are totals of rows above them."""
-        rows = len(lines)
         suspects = sorted({*labelled.tolist(), *range(max(rows - 3, 0) if final else rows, rows)})
         found, start = [], 0
         for row in suspects:
-            self._add([column[start:row] for column in columns], lines[start:row])
+            self._add([column[start:row] for column in columns])
             values = np.array([column[row] for column in columns], dtype=np.float64)
             if self._is_total(values, has_label=row in labelled):
                 found.append(row)
                 self._section[:] = 0
             start = row + (row in found[-1:])
-        self._add([column[start:] for column in columns], lines[start:])
+        self._add([column[start:] for column in columns])
         return found
 
     def _is_total(self, values: Array, *, has_label: bool) -> bool:
-        if self._terms >= _FEWEST_TERMS and _agree(values, self._sums):
+        if self._terms >= FEWEST_TERMS and agree(values, self._sums):
             return True
         if not has_label or np.count_nonzero(self._section) < 2:
             return False
         # Totals go stale when rows are edited, but still dwarf every answer.
-        dwarfs = self._terms >= 2 * _FEWEST_TERMS and np.mean(values > 3 * self._largest) >= 0.75
-        return bool(dwarfs) or _agree(values, self._section)
+        dwarfs = self._terms >= 2 * FEWEST_TERMS and np.mean(values > 3 * self._largest) >= 0.75
+        return bool(dwarfs or agree(values, self._section))
 
-    def _add(self, columns: Sequence[Array], lines: Array) -> None:
-        if not len(lines):
-            return
+    def _add(self, columns: Sequence[Array]) -> None:
         for position, column in enumerate(columns):
+            if not len(column):
+                return
             if column.dtype.kind == "f":
                 column = np.where(np.abs(column) < 1e100, column, 0.0)
-            total, row = column.sum(dtype=np.float64 if column.itemsize > 4 else np.int64), column.argmax()
+            total = column.sum(dtype=np.float64 if column.itemsize > 4 else np.int64)
             self._sums[position] += total
             self._section[position] += total
-            if self._terms < 2 * _FEWEST_TERMS:
+            if self._terms < 2 * FEWEST_TERMS:
                 self._terms += int(np.count_nonzero(column))
-            if column[row] > self._largest[position]:
-                self._largest[position], self._largest_line[position] = column[row], lines[row]
-
-    def line_of_other_total(self) -> int | None:
-        """The line of a row, such as the first, that is the total of all the others."""
-        if self._terms < 2 * _FEWEST_TERMS or len(self._sums) < 2:
-            return None
-        line = int(np.median(self._largest_line[self._largest > 0])) if self._largest.any() else 0
-        values = np.where(self._largest_line == line, self._largest, 0.0)
-        return line if _agree(values, self._sums - values) else None
+            self._largest[position] = max(self._largest[position], column.max())
 
 
-def _agree(values: Array, sums: Array) -> bool:
-    """Whether nearly all columns hold their sum. One may hold the label, and weights are seldom added."""
+def agree(values: Array, sums: Array) -> Array:
+    """By row, whether nearly all columns hold their sum. One may hold a label, or weights not added."""
     telling = sums != 0
-    equal = np.count_nonzero(telling & np.isclose(values, sums, rtol=1e-6, atol=0))
-    compared = np.count_nonzero(telling & ~np.isnan(values))
-    return bool(equal >= min(2, len(sums)) and equal > 0 and equal >= 0.75 * compared)
+    equal = np.count_nonzero(telling & np.isclose(values, sums, rtol=1e-6, atol=0), axis=-1)
+    compared = np.count_nonzero(telling & ~np.isnan(values), axis=-1)
+    return np.asarray((equal >= min(2, sums.shape[-1])) & (equal > 0) & (equal >= 0.75 * compared))

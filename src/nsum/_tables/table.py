@@ -153,5 +153,5 @@ def import_pyarrow(what: str) -> Any:
     try:
         import pyarrow
     except ImportError as error:
-        raise NsumError(f"{what} needs pyarrow. Install it with: pip install 'nsum[parquet]'") from error
+        raise NsumError(f'{what} needs pyarrow. In a clone of nsum, run: pip install ".[parquet]"') from error
     return pyarrow
