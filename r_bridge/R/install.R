@@ -1,6 +1,8 @@
 nsum_install <- function(source, envname = "r-nsum", python = NULL, extras = "parquet") {
   requirement <- requirement_of(if (!missing(source)) source, extras)
   folder <- environment_path(envname)
+  restore_libraries <- put_system_libraries_last()
+  on.exit(restore_libraries())
   if (!file.exists(python_in(folder))) {
     run(base_python(python), c("-m", "venv", folder), "make a virtual environment")
   }

@@ -23,6 +23,9 @@ load_nsum <- function() {
     RETICULATE_MINICONDA_ENABLED = "FALSE"
   ))
   on.exit(restore())
+  # Python notes its environment as it starts, and hands that to its readers' and studies' processes.
+  restore_libraries <- put_system_libraries_last()
+  on.exit(restore_libraries(), add = TRUE)
   # reticulate 1.28 takes any pyproject.toml in the working folder for Poetry's, and warns.
   quiet <- function(warning) if (grepl("Poetry", conditionMessage(warning))) invokeRestart("muffleWarning")
   nsum <- tryCatch(withCallingHandlers(reticulate::import("nsum"), warning = quiet), error = refuse_setup)
@@ -42,6 +45,16 @@ set_unset_variables <- function(values) {
   values <- values[is.na(Sys.getenv(names(values), NA))]
   if (length(values)) do.call(Sys.setenv, as.list(values))
   function() Sys.unsetenv(names(values))
+}
+
+# Debian's R puts the system's libraries first, so that a Python from pyenv would run on the system's
+# libpython, and lose modules such as ssl. Unlisted, those folders are still searched, but last.
+put_system_libraries_last <- function() {
+  before <- Sys.getenv("LD_LIBRARY_PATH")
+  folders <- strsplit(before, ":", fixed = TRUE)[[1L]]
+  of_system <- grepl("^(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?$", folders)
+  if (any(of_system)) Sys.setenv(LD_LIBRARY_PATH = paste(folders[!of_system], collapse = ":"))
+  function() if (any(of_system)) Sys.setenv(LD_LIBRARY_PATH = before)
 }
 
 refuse_setup <- function(error) {

@@ -30,7 +30,25 @@ test_that("nsum_install runs the environment's pip, and reports a failure", {
     readLines(paste0(python, ".log")),
     c("-m", "pip", "install", "--upgrade", paste0(normalizePath(checkout), "[parquet]"))
   )
+  writeLines(c("#!/bin/sh", "echo \"$LD_LIBRARY_PATH\" > \"$0.log\""), python)
+  withr::with_envvar(
+    c(LD_LIBRARY_PATH = "/usr/lib/R/lib:/usr/lib/x86_64-linux-gnu:/opt/my python/lib"),
+    expect_message(nsum_install(checkout, folder), "Installed")
+  )
+  expect_identical(readLines(paste0(python, ".log")), "/usr/lib/R/lib:/opt/my python/lib")
   writeLines(c("#!/bin/sh", "exit 1"), python)
   expect_refusal(nsum_install(checkout, folder), "Could not install nsum")
   expect_refusal(nsum_install(checkout, file.path(folder, "new"), python = python), "no Python 3.11")
+})
+
+test_that("the processes that Python starts do not get R's order of libraries, and R keeps it", {
+  skip_on_os("windows")
+  before <- "/opt/own/lib:/usr/lib/x86_64-linux-gnu"
+  output <- in_new_r(c(
+    sprintf("Sys.setenv(LD_LIBRARY_PATH = '%s'); stopifnot(nsum_config()$available)", before),
+    "writeLines(reticulate::import('os')$getenv('LD_LIBRARY_PATH'))",
+    "writeLines(Sys.getenv('LD_LIBRARY_PATH'))"
+  ))
+  expect_match(output[[1]], "/opt/own/lib$")
+  expect_identical(output[[2]], before)
 })
