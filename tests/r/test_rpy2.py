@@ -1,6 +1,8 @@
 """The rpy2 bridge. The R functions themselves are tested in r_bridge/tests."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from reference import ROOT, RWANDA, expected, survey_files
 
 import nsum
 import nsum.r
+from nsum.r._answering import _TASKS
 
 pytestmark = pytest.mark.r
 
@@ -161,3 +164,19 @@ def test_register_gives_the_packages_functions_with_their_conditions(r):
         population = 9, hidden = "h", method = "basic")"""
     assert "row 1" in r(f"tryCatch({call.format(-1)}, nsum_error = conditionMessage)")[0]
     assert r(f"tryCatch({call.format(1)}, nsum_warning = function(warning) 'warned')")[0] == "warned"
+
+
+def test_ctrl_c_stops_a_registered_function_as_an_interrupt(r, monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    nsum.r.register()
+    monkeypatch.setitem(_TASKS, "simulate", interrupted)
+    assert r("tryCatch(nsum_simulate(), interrupt = conditionMessage)")[0] == "Interrupted."
+
+
+def test_python_exits_quietly_after_register(r):
+    # Modules that are still held at exit are emptied one by one, rpy2's before the bridge's.
+    script = "import sys, nsum.r; nsum.r.register(); sys.held = list(sys.modules.values())"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

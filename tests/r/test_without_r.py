@@ -22,7 +22,7 @@ for name, *arguments in [["register"], ["data", "a", "b"], ["from_r", 1], ["to_r
 @pytest.mark.parametrize(
     ("obstacle", "message"),
     [
-        ("sys.modules['rpy2'] = None", "pip install 'nsum[r]'"),
+        ("sys.modules['rpy2'] = None", "pip install rpy2"),
         ("sys.modules['rpy2'], sys.modules['rpy2.robjects'] = sys, None", "R_HOME"),
     ],
 )

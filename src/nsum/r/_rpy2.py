@@ -1,5 +1,6 @@
 """Moving data and results between Python and the R that rpy2 embeds."""
 
+import atexit
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -105,8 +106,22 @@ def _function(code: str) -> Any:
 @cache
 def _connect() -> Any:
     """Give the R sources their way to Python. The cache keeps the callback alive."""
+    send = interface().rternalize(_send)
+    _function(_CONNECT)(send, f"rpy2 {version('rpy2')}", sources())
+    atexit.register(_disconnect)
+    return send
+
+
+def _disconnect() -> None:
+    """Release the callback while rpy2 is whole. Later in Python's exit, its finaliser may fail aloud."""
+    sources()["send"] = interface().NULL
+    _connect.cache_clear()
+
+
+def _send(message: Any, fetch: Any) -> Any:
     from nsum.r._answering import answer
 
-    send = interface().rternalize(lambda message, fetch: as_raw(answer(bytes_of(message), fetcher(fetch))))
-    _function(_CONNECT)(send, f"rpy2 {version('rpy2')}", sources())
-    return send
+    try:
+        return as_raw(answer(bytes_of(message), fetcher(fetch)))
+    except KeyboardInterrupt:  # rpy2 would print it, and hand R a null pointer.
+        return as_raw(wire.write({"error": "Interrupted.", "class": "interrupt"}))

@@ -23,7 +23,7 @@ def interface() -> Any:
     except ImportError as error:
         raise NsumError(
             "nsum.r needs R and the Python package rpy2, and rpy2 is missing. Install R, then run: "
-            "pip install 'nsum[r]'. For R 4.2, install rpy2==3.5.17."
+            "pip install rpy2. For R 4.2, install rpy2==3.5.17."
         ) from error
     try:
         import_module("rpy2.robjects")
