@@ -23,6 +23,7 @@ survey_arguments <- function(data, known, ...) {
   if (missing(data)) {
     refuse("Give the survey as `data`.")
   }
+  refuse_absent_columns(substitute(data, parent.frame()), ...)
   given <- c(if (!missing(known)) list(known = known), list(...))
   if (inherits(data, "nsum_simulation")) {
     own <- c(unclass(data)[c("known", "population", "hidden")], data$design)
@@ -30,4 +31,15 @@ survey_arguments <- function(data, known, ...) {
     data <- if (is.null(data[["data"]])) data$path else data[["data"]]
   }
   c(list(data = data), given)
+}
+
+# A misspelt `weights = answers$wieght` is NULL, which would mean no weights.
+refuse_absent_columns <- function(typed_data, ...) {
+  typed <- as.list(substitute(list(...)))[-1L]
+  for (name in names(Filter(is.null, list(...)))) {
+    code <- typed[[name]]
+    if (is.call(code) && deparse1(code[[1L]]) %in% c("$", "[[") && identical(code[[2L]], typed_data)) {
+      refuse("`", name, "` is ", deparse1(code), ", which does not exist. Correct the column's name.")
+    }
+  }
 }

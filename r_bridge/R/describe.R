@@ -81,9 +81,10 @@ describe_vector <- function(x, names = NULL) {
     value <- attr(x, attribute, exact = TRUE)
     if (is.atomic(value) && length(value)) describe_vector(value, names(value))
   }
+  labels <- if (!is.null(names(attr(x, "labels", exact = TRUE)))) described("labels")
   c(
     list(kind = "vector", names = utf8(names)),
-    list(codes = described("na_values"), range = described("na_range"), labels = described("labels")),
+    list(codes = described("na_values"), range = described("na_range"), labels = labels),
     bare_values(x)
   )
 }

@@ -24,7 +24,8 @@ nsum_killworth <- function(ard,
                            known_ind = seq_along(known_sizes),
                            N = NULL, # nolint: object_name_linter.
                            model = c("MLE", "PIMLE")) {
-  if (missing(model)) model <- model[[1L]]
+  if (missing(ard)) refuse("Give the answers as `ard`.")
+  if (identical(model, c("MLE", "PIMLE"))) model <- "MLE"
   ask("killworth", list(ard = ard, known_sizes = known_sizes, known_ind = known_ind, N = N, model = model))
 }
 

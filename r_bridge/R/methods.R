@@ -45,6 +45,8 @@ confint.nsum_estimate <- function(object,
   if (missing(parm)) {
     return(limits)
   }
+  # As an index, a factor would go by its codes.
+  if (is.factor(parm)) parm <- as.character(parm)
   if (is.character(parm) && length(unknown <- setdiff(parm, rownames(limits)))) {
     refuse("'", unknown[[1L]], "' is not a hidden group. They are: ", toString(rownames(limits)), ".")
   }

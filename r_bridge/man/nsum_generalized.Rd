@@ -19,6 +19,7 @@ nsum_generalized(data, known, members = NULL, probes = NULL, ...)
 }
 \value{
 As from \code{\link{nsum_estimate}}, with the number of \code{members} and their mean \code{visibility}.
+The group's \code{estimate}, \code{se}, \code{ci_low} and \code{ci_high} are elements too.
 }
 \examples{
 set.seed(1)

@@ -114,6 +114,14 @@ test_that("weights come as a name, a formula or a vector", {
   expect_refusal(fit_rwanda(data, weights = 31), "1 value")
 })
 
+test_that("a misspelt column of the data is refused, though R makes it NULL", {
+  known <- c(a = 40, b = 60)
+  expect_refusal(nsum_estimate(tiny, known, population = 1000, weights = tiny$wt), "tiny\\$wt, which")
+  expect_refusal(nsum_degrees(tiny, known, population = 1000, clusters = tiny[["psu"]]), "`clusters` is")
+  settings <- list()
+  expect_equal(nsum_degrees(tiny, known, population = 1000, weights = settings$weights), c(30, 70, 40, 60))
+})
+
 test_that("options go by group through their names", {
   expect_equal(coef(fit_tiny(topcode = c(b = 2))), c(h = 100 * 2 / 14))
   expect_equal(coef(fit_tiny(missing_codes = list(a = c(3, 99)))), c(h = 100 * 1 / 13))
@@ -127,6 +135,7 @@ test_that("odd columns are ignored unless they are named", {
   data <- transform(tiny, day = as.Date("2020-01-01") + 0:3, wait = as.difftime(1:4, units = "days"))
   data$nested <- list(1, 2, 3, 4)
   data$block <- diag(4)
+  attr(data$h, "labels") <- "Not haven's value labels"
   expect_equal(coef(fit_tiny(data, clusters = "day")), c(h = 10))
   for (name in c("day", "wait", "nested", "block")) expect_refusal(fit_tiny(data, hidden = name), name)
   expect_refusal(fit_tiny(rbind(as.matrix(tiny), Total = colSums(tiny))), "totals")

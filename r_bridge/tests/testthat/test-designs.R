@@ -64,3 +64,11 @@ test_that("what a design has beyond weights, strata and clusters is told", {
   two_phases <- survey::twophase(list(~1, ~1), subset = ~ I(cluster > 40), data = data)
   expect_refusal(fit_rwanda(two_phases), "twophase")
 })
+
+test_that("labels that only the survey package tells apart are refused", {
+  data <- transform(rwanda(), half = ifelse(cluster %% 2 == 0, "north", "north "))
+  design <- function(...) survey::svydesign(..., weights = ~indweight, data = data)
+  expect_refusal(fit_rwanda(design(~cluster, strata = ~half)), 'strata "north ?" and "north ?"')
+  data$cluster[data$cluster == 2] <- "1.0"
+  expect_refusal(fit_rwanda(design(~cluster)), 'clusters "1" and "1.0"')
+})

@@ -57,6 +57,7 @@ test_that("nsum_killworth refuses sizes that do not fit their columns", {
   expect_refusal(nsum_killworth(tiny, c(40, 60), c(1, 1), 1000), "a different column")
   expect_refusal(nsum_killworth(tiny, c(40, 60), 0:1, 1000), "from 1 to 3")
   expect_refusal(nsum_killworth(tiny, c(40, 60)), "`N` is required")
+  expect_refusal(nsum_killworth(N = 1000), "as `ard`")
   expect_refusal(nsum_killworth(tiny, c(40, 60), N = 1000, model = "mle"), "'MLE' and 'PIMLE'")
 })
 

@@ -8,6 +8,7 @@ test_that("the methods give what the tables hold", {
   expect_equal(vcov(fit), stats::cov(fit$replicates))
   expect_equal(confint(fit)[2, ], c("5 %" = 1, "95 %" = 1) * quantile(fit$replicates[[2]], c(0.05, 0.95)))
   expect_identical(confint(fit, household$hidden[[3]], type = "prediction")[[2]], fit$hidden$pi_high[[3]])
+  expect_identical(confint(fit, factor(household$hidden[[3]])), confint(fit, 3))
   expect_refusal(confint(fit, level = 0.95), "level = 0.95")
   expect_refusal(confint(fit, "nobody"), "not a hidden group")
   expect_output(print(fit), format(round(coef(fit)[[1]]), big.mark = ","))

@@ -55,6 +55,8 @@ test_that("the generalized estimator is exact on a complete network", {
   weighted <- general(census$members, member_weights = w)
   visibility <- stats::weighted.mean(rowSums(census$members[c("a", "b")]), w)
   expect_close(coef(weighted), 40 * mean(census$data$h) / visibility)
+  columns <- c("estimate", "se", "ci_low", "ci_high")
+  expect_identical(unclass(weighted)[columns], as.list(weighted$hidden[columns]))
   needs("survey")
   design <- survey::svydesign(~1, weights = w, data = census$members)
   expect_equal(general(design)$hidden, weighted$hidden)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from nsum._errors import NsumError
 from nsum._notes import Note
-from nsum._results import Block, Check, Displayed, Estimate, Grid, Validation, as_text
+from nsum._results import Block, Check, Displayed, Estimate, GeneralizedEstimate, Grid, Validation, as_text
 from nsum._results.display import figure, people, remarks
 from nsum._sums import Floats, divide
 from nsum._survey.r_objects.vectors import NA_INTEGER64
@@ -123,6 +123,8 @@ def _result(result: Displayed, width: int) -> Attributed:
     attributes = {"class": _strings(*classes, "nsum_result"), "printout": as_text([*blocks, *notes], width)}
     if isinstance(result, Check):
         elements["problems"] = _strings(*result.problems)
+    if isinstance(result, GeneralizedEstimate):
+        elements |= {name: getattr(result, name) for name in ("estimate", "se", "ci_low", "ci_high")}
     if isinstance(result, Study):
         attributes["plain"] = json.dumps({name: plain[name] for name in ("table", "design")})
     if isinstance(result, Estimate):

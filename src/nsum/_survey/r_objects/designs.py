@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nsum._errors import NsumError
 from nsum._notes import Note
-from nsum._phrases import option
+from nsum._phrases import option, printable
 from nsum._survey.r_objects.frames import Frame
 from nsum._tables import as_column
 
@@ -70,11 +71,26 @@ def design_of(parts: Mapping[str, Any]) -> SurveyDesign:
         codes, strata = np.zeros(len(counts), int), [""]
         if "strata" in options:
             codes, strata = as_column(options["strata"], "strata").labels()
+            _check_distinct("strata", options["strata"], codes)
+        if "clusters" in options:
+            clusters, _ = as_column(options["clusters"], "clusters").labels()
+            _check_distinct("clusters", options["clusters"], clusters)
         found, first_rows = np.unique(codes, return_index=True)
         options["cluster_counts"] = {
             strata[code]: int(counts[row]) for code, row in zip(found, first_rows, strict=True) if code >= 0
         }
     return SurveyDesign(parts["variables"], options, tuple(notes))
+
+
+def _check_distinct(role: str, labels: Any, codes: Any) -> None:
+    """A survey reads '1', ' 1' and '1.0' as one label, where the survey package has counted three."""
+    pairs = pd.DataFrame({"code": codes, "label": labels})[codes >= 0].drop_duplicates()
+    if len(alike := pairs[pairs["code"].duplicated(keep=False)].sort_values("code", kind="stable")):
+        first, second = (f'"{printable(str(label))}"' for label in alike["label"][:2])
+        raise NsumError(
+            f"The design has the {role} {first} and {second}, which differ only in how they are written. "
+            "Give them one label if they are the same, or else plainly different ones."
+        )
 
 
 def _replicate_options(parts: Mapping[str, Any]) -> dict[str, Any]:
