@@ -124,6 +124,15 @@ def test_dask_frames_and_arrays_without_a_client(partitions):
     assert_same(survey, survey_of(frame, sizes, weights="weight"))
 
 
+def test_a_text_file_that_dask_cannot_parse_is_named(tmp_path):
+    frame, sizes = made_up()
+    write_parts(frame, tmp_path, [100, 300], ["csv"])
+    with (tmp_path / "part1.csv").open("a") as file:
+        file.write("1," * 50 + "\n")
+    with pytest.raises(nsum.NsumError, match=r"Line 202 of .*part1\.csv"):
+        nsum.scan_survey(dd.read_csv(tmp_path / "*.csv"), sizes, **COMMON)
+
+
 def test_empty_dask_partitions_add_nothing():
     frame, sizes = made_up()
     lazy = dd.from_pandas(frame.assign(row=frame.index), npartitions=8).query("row > 170")

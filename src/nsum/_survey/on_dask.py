@@ -2,7 +2,7 @@
 
 import importlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial, reduce
@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from nsum._errors import NsumError
+from nsum._errors import NsumError, UnmatchedNamesError
 from nsum._options.values import several
 from nsum._phrases import Language, current_language, option, printable, quoted, speaking
 from nsum._progress import advance
@@ -120,14 +120,23 @@ class OnDask(Source):
 
 
 def _name_damaged_file(frame: Any, wanted: Sequence[str]) -> None:
-    """Dask's errors do not say which Parquet file is at fault, so read them here until one is refused."""
+    """Dask's errors do not say which file is at fault, so read them here until one is refused."""
     needed = set(map(fold, wanted))
     for step in frame.expr.walk():
-        path = getattr(step, "path", None) if "Parquet" in type(step).__name__ else None
-        paths = [Path(one) for one in several(path) if isinstance(one, str | PathLike)]
+        paths = [Path(one) for one in _paths_of(step) if isinstance(one, str | PathLike)]
         if paths and all(one.exists() for one in paths):
-            for part in open_parts(paths, [name for name in step.columns if fold(name) in needed]):
-                deque(part.batches(), maxlen=0)
+            with suppress(UnmatchedNamesError):  # The user gave Dask other names than the files have.
+                for part in open_parts(paths, [name for name in step.columns if fold(str(name)) in needed]):
+                    deque(part.batches(), maxlen=0)
+
+
+def _paths_of(step: Any) -> Iterable[object]:
+    if "Parquet" in type(step).__name__:
+        return several(getattr(step, "path", None))
+    if "FromMap" in type(step).__name__ and step.label == "read-csv":
+        files = (file for block in step.iterables[0] for file in getattr(block, "args", ())[:1])
+        return dict.fromkeys(getattr(file, "path", None) for file in files)
+    return ()
 
 
 class _Opaque:

@@ -73,7 +73,7 @@ def header_row(rows: Sequence[Sequence[str]], known_columns: Sequence[str] | Non
                 return position
     if rows and [cell.strip() for cell in rows[0]] == ["", "0"]:
         return 0  # How pandas saves a Series without a name.
-    scores = {}
+    scores: dict[int, tuple[int, ...]] = {}
     titles_with_numbers = 0
     for position, row in enumerate(rows):
         filled = [cell for cell in row if not is_blank(cell)]
