@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 import nsum
 from nsum._command import app
 from nsum._estimators import METHODS
+from nsum._notes import Note
+from nsum._phrases import speaking
 from nsum._report import figures, findings
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=2)
@@ -150,6 +152,22 @@ def test_it_says_which_estimates_allow_for_stigma(page_of, options, said):
 
 
 @pytest.mark.usefixtures("no_figures")
+def test_the_recommended_basic_estimate_keeps_the_assumed_factors(page_of):
+    survey = nsum.Survey(*survey_frames("singapore"), **SINGAPORE)
+    page = page_of(nsum.estimate(survey, transmission={"fsw": 0.5}, replicates=50))
+    basic = nsum.estimate(survey, method="basic", transmission={"fsw": 0.5}, replicates=0).hidden["estimate"]
+    assert re.findall('class="size">([^<]*)', page) == [f"{float(f'{size:.2g}'):,.0f}" for size in basic]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_prediction_interval_that_is_too_narrow_is_not_quoted_alone(page_of):
+    fit = nsum.estimate(survey_of(), replicates=50)
+    hidden = fit.hidden.assign(pi_low=300.0, pi_high=700.0, ci_low=100.0, ci_high=600.0)
+    text = words(page_of(replace(fit, hidden=hidden, notes=(Note("prediction-too-narrow", "", FIRST),))))
+    assert re.findall(r"lies in the range (\d+ to \d+)", text) == ["100 to 700", "300 to 700"]
+
+
+@pytest.mark.usefixtures("no_figures")
 def test_the_mean_of_sums_with_supplied_degrees_is_told_as_the_plug_in_estimator(page_of):
     survey = nsum.Survey(*made_up(), population=1e6, hidden="h0", degrees="degree")
     methods = words(page_of(nsum.estimate(survey, method="mos", replicates=50)), "methods")
@@ -182,13 +200,26 @@ def test_it_tells_what_was_done(page_of):
 @pytest.mark.usefixtures("no_figures")
 def test_its_python_code_repeats_it(page_of, tmp_path, monkeypatch):
     weights = np.arange(300) % 3 + 1
-    survey = survey_of(topcode={FIRST: 40}, missing="zero", missing_codes=[-9], weights=weights)
+    recode = {"2-5": 3.5, "unsure": None}
+    survey = survey_of(
+        topcode={FIRST: 40}, missing="zero", missing_codes=[-9], weights=weights, recode=recode
+    )
     page = page_of(nsum.estimate(survey, method="guarded", replicates=99, seed=3), topcodes=[25])
     (tmp_path / "again").mkdir()
     monkeypatch.chdir(tmp_path / "again")
     code = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1])
     exec(code, {"nsum": nsum, "data": SIMULATION.data, "known": SIMULATION.known, "weights": weights})
     assert (tmp_path / "again/report.html").read_text(encoding="utf-8") == page
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_its_r_code_keeps_lists_and_missing_values(page_of):
+    fit = nsum.estimate(survey_of(missing_codes={FIRST: [-8, -9]}, recode={"unsure": None}), replicates=0)
+    with speaking("r"):
+        code = words(page_of(fit, transmissions=[]), "repeat")
+    assert f'missing_codes = list("{FIRST}" = c(-8, -9))' in code
+    assert 'recode = list("unsure" = NA_real_)' in code
+    assert "transmissions = numeric(0))" in code
 
 
 def test_the_command_writes_a_report_whose_command_repeats_it(tmp_path, monkeypatch):

@@ -104,6 +104,6 @@ def data(fit: Estimate) -> Html:
         table(
             ["Group", *columns],
             zip(map(group_name, plan.groups), *columns.values(), strict=True),
-            "table.dense",
+            "table.dense.groups",
         ),
     )

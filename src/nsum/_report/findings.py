@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nsum._analysis.assumed import assumed_factors
 from nsum._estimators import BASIC, METHODS
 from nsum._phrases import counted, number, quoted
 from nsum._plots.scales import headcount, rounded
@@ -16,10 +17,8 @@ from nsum._results.display import between, figure, percent
 
 _NOISE_LEVEL = 0.05
 _FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
-_REPLICATES = (
-    "A replicate is a resampled copy of the survey, and the sampling interval comes from many of them. In "
-    "one with no positive ratio, the adjustment would have made the size 0 or less."
-)
+_REPLICATE = "A replicate is a resampled copy of the survey. The sampling interval comes from many of them."
+_NO_RATIO = " In one with no positive ratio, the adjustment would have made the size negative."
 
 
 @dataclass(frozen=True)
@@ -131,15 +130,22 @@ def _size(size: float, *, stressed: bool) -> Html:
 
 def _sentence(fit: Estimate, group: str, level: str, trust: Trust, assumed: bool) -> Html:
     row, name = fit.hidden.loc[group].to_dict(), tag("strong.group", group_name(group), ":")
-    start = f" The basic estimate{', before the assumed factors,' * assumed} is "
-    basic = joined(start, _size(row["basic"], stressed=trust.harmful), ".")
+    factor = 1.0
+    if assumed:
+        plan = fit._scan.plan
+        factor = assumed_factors(plan, METHODS[fit.method], fit._options)[0][plan.options.hidden.index(group)]
+    start = f" The basic estimate{', divided by the assumed factors,' * bool(factor != 1)} is "
+    basic = joined(start, _size(row["basic"] / factor, stressed=trust.harmful), ".")
     if row["basic"] == 0:
         return joined(
             name, " nobody in the survey reported knowing a member, which does not show that there is none."
         )
     if not row["estimate"] > 0:
         return joined(name, " this method gives no estimate.", basic if row["basic"] > 0 else None)
-    if math.isfinite(row["pi_low"]):
+    if any(note.code == "prediction-too-narrow" and note.group == group for note in fit.notes):
+        limits = between(min(row["pi_low"], row["ci_low"]), max(row["pi_high"], row["ci_high"]), headcount)
+        doubt = f". The true size probably lies in the range {limits} (both {level} intervals together)"
+    elif math.isfinite(row["pi_low"]):
         limits = between(row["pi_low"], row["pi_high"], headcount)
         doubt = f". The true size probably lies in the range {limits} ({level} prediction interval)"
     elif math.isfinite(row["ci_low"]):
@@ -213,13 +219,14 @@ def _glossary(fit: Estimate, columns: dict[str, Any], assumed: bool) -> str:
 def trust_section(fit: Estimate, trust: Trust) -> Html:
     # The callout already says that an adjustment did harm.
     warnings = [told(note) for note in fit.notes if note.warning and note.code != "adjustment-harmful"]
+    codes = {note.code for note in fit.notes}
     return joined(
         _callout(trust, tag("p.answer", trust.answer), tag("p", trust.detail)),
         None if fit.validation is None else tag("p", _range_of_errors(fit.validation)),
         tag("h3", counted(len(warnings), "warning"), id="warnings") if warnings else None,
         items(warnings) if warnings else None,
-        tag("p.small", _REPLICATES)
-        if any(note.code.startswith("replicates-") for note in fit.notes)
+        tag("p.small", _REPLICATE + _NO_RATIO * ("replicates-not-positive" in codes))
+        if any("replicates" in code for code in codes)
         else None,
     )
 

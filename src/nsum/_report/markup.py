@@ -7,7 +7,7 @@ from typing import Any
 
 from nsum._phrases import printable
 
-_LONG_WORD, _AFTER_SEPARATOR = re.compile(r"\S{20}"), re.compile(r"(?<=[._])")
+_LONG_WORD, _AFTER_SEPARATOR = re.compile(r"\S{12}"), re.compile(r"(?<=[._])")
 
 
 class Html(str):

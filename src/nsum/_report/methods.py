@@ -108,7 +108,7 @@ def _estimator(fit: Estimate) -> Iterator[str]:
     else:
         yield f"Network sizes were estimated from answers on {counted(plan.known, 'group')} of known size."
         if fit.validation is not None or fit.calibration is not None:
-            yield "For a known group's own estimate, its answers and size were left out of them."
+            yield "A known group was left out of the network sizes when its own size was estimated."
     evidence = evidence_of(plan, fit._scan.sums, options)
     used = int(evidence.usable.sum())
     calibration = f"{'the' if used == plan.known else f'{used} of the'} {plan.known} known groups"

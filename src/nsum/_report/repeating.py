@@ -21,9 +21,18 @@ _DEFAULTS = {
 _UNRECORDED = ("(one value a row)", "(an array)")
 
 
+class _Missing:
+    """Stands for NaN, which neither Python nor R would read back as `nan`."""
+
+    def __str__(self) -> str:
+        return "NA_real_" if current_language() == "r" else "None"
+
+
 def section(fit: Estimate, tried: SensitivityOptions, reading: dict[str, Any]) -> Html:
     generalized = isinstance(fit, GeneralizedEstimate)
     settings = reading | fit._settings() | ({} if generalized else vars(tried))
+    if recode := settings.get("recode"):
+        settings["recode"] = {text: _Missing() if np.isnan(to) else to for text, to in recode.items()}
     rows = [[tag("code", name), _text(value)] for name, value in settings.items() if value not in (None, ())]
     start = (
         f"This analysis used nsum {__version__} and the seed {fit._options.seed}, on Python "
@@ -35,7 +44,7 @@ def section(fit: Estimate, tried: SensitivityOptions, reading: dict[str, Any]) -
     unrecorded = [name for name, value in settings.items() if value in _UNRECORDED]
     return joined(
         tag("p", start, "With that version and the same data, this gives the same figures."),
-        tag("pre", ([line, Html("\n")] for line in _code(settings, unrecorded))),
+        tag("pre", ([line, Html("\n")] for line in _code(settings))),
         tag("p.small", _placeholders(unrecorded)),
         table(["Option", "Value"], rows, "table.dense.options"),
     )
@@ -64,10 +73,24 @@ def _text(value: Any) -> str:
         return "; ".join(f"{key}: {_text(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(_text, value))
+    if isinstance(value, _Missing):
+        return "missing"
     return number(value) if isinstance(value, float) else str(value)
 
 
-def _code(settings: dict[str, Any], unrecorded: list[str]) -> list[str]:
+def _argument(name: str, value: Any) -> str:
+    """Values that are not recorded become a variable of the option's name."""
+    if current_language() == "python":
+        return f"{name}={name}" if value in _UNRECORDED else option(name, value)
+    if value in _UNRECORDED:
+        return f"{name} = {name}"
+    # R's c() would flatten a mapping of lists, and make NULL of an empty list.
+    if isinstance(value, dict):
+        return option(name, value).replace("c(", "list(", 1)
+    return f"{name} = numeric(0)" if value == () else option(name, value)
+
+
+def _code(settings: dict[str, Any]) -> list[str]:
     """The calls in the language that made the report, with the options that differ from their defaults."""
     changed = {
         name: value
@@ -79,15 +102,11 @@ def _code(settings: dict[str, Any], unrecorded: list[str]) -> list[str]:
         lines = ["nsum report SURVEY --known SIZES", *(f"  {flag}" for flag in flags)]
         return [*(f"{line} \\" for line in lines[:-1]), lines[-1]]
 
-    def argument(name: str) -> str:
-        """Values that are not recorded become a variable of the option's name."""
-        if name not in unrecorded:
-            return option(name, changed[name])
-        return f"{name} = {name}" if current_language() == "r" else f"{name}={name}"
+    arguments = {name: _argument(name, value) for name, value in changed.items()}
 
     def call(start: str, *classes: Any) -> list[str]:
         names = {field.name for field in declared(*classes)}
-        lines = [start, *(f"    {argument(name)}" for name in changed if name in names)]
+        lines = [start, *(f"    {text}" for name, text in arguments.items() if name in names)]
         return [*(f"{line}," for line in lines[:-1]), f"{lines[-1]})"]
 
     if current_language() == "r":
