@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import threading
 import time
 from pathlib import Path
 
@@ -91,6 +92,32 @@ def test_dask_changes_no_bit_even_if_a_worker_ends_midway(expected, ran, tmp_pat
     assert ended
     assert_same(simulate.study(**STUDY, checkpoint=tmp_path / "file"), expected)
     assert not ran
+
+
+def test_an_interruption_frees_dasks_workers(monkeypatch):
+    began, left, released = threading.Event(), threading.Event(), threading.Event()
+
+    def endless(design, key):
+        began.set()
+        try:
+            while not released.wait(0.01):
+                _progress.advance(0, 1, "")
+        finally:
+            left.set()
+
+    def interrupt(*_):
+        if began.is_set():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(running, "run_repeat", endless)
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with Client(**options, protocol="tcp://", host="127.0.0.1", set_as_default=False) as client:
+        try:
+            with _progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
+                simulate.study(**STUDY, scheduler=client)
+            assert left.wait(60)
+        finally:
+            released.set()
 
 
 def test_a_fault_that_is_not_the_surveys_stops_the_study(monkeypatch, tmp_path):

@@ -1,6 +1,7 @@
 """The table of commands, and what they all share: refusals, progress and Ctrl-C."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -87,6 +88,12 @@ _add(_simulate, *simulation.SIMULATORS)
 app.add_typer(_simulate, name="simulate")
 
 
+def _stop(number: int, frame: object) -> None:
+    """Unwinds, so that unfinished files are removed, also where a queue ends the job."""
+    logging.disable()  # Dask logs tracebacks for the calls that this cuts off.
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+
 def main() -> None:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # It was closed, as by >&-.
@@ -94,6 +101,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # A job that its queue ends must remove its unfinished files too.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _stop)
     app(prog_name="nsum")

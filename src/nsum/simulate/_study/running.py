@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from itertools import islice
 from threading import Event
 from typing import Any
+from uuid import uuid4
 
 from nsum._errors import NsumError
 from nsum._phrases import printable
@@ -21,6 +22,7 @@ Keep = Callable[[dict[Key, list[Row]]], None]
 
 _QUEUED_A_THREAD = 4
 _SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BETWEEN_ASKING = 0.5
 _SECONDS_TO_JUDGE = 0.5
 _SECONDS_WORTH_PROCESSES = 5.0  # One takes about a second to start.
 
@@ -60,13 +62,15 @@ def run_locally(design: Design, keys: Sequence[Key], threads: int | None, keep: 
 
 def run_on_dask(design: Design, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:
     with dask_client(scheduler) as client:
+        wanted = _event(f"nsum-study-{uuid4().hex}", client)
+        wanted.set()
         # A task of its own: sent once, and sent again if its worker is lost.
         shared = client.submit(_Parcel(design), pure=False)
         running: dict[Future[Any], Any] = {}
 
         def submit(key: Key) -> "Future[Any]":
             ended: Future[Any] = Future()
-            running[ended] = client.submit(_repeat_on_worker, shared, *key, pure=False)
+            running[ended] = client.submit(_repeat_on_worker, shared, wanted.name, *key, pure=False)
             running[ended].add_done_callback(ended.set_result)
             return ended
 
@@ -84,6 +88,7 @@ def run_on_dask(design: Design, keys: Sequence[Key], scheduler: Any, keep: Keep)
         finally:
             if client.status == "running":
                 client.cancel([shared, *running.values()])
+                wanted.clear()
 
 
 class _Parcel:
@@ -96,8 +101,25 @@ class _Parcel:
         return self
 
 
-def _repeat_on_worker(parcel: _Parcel, setting: int, repeat: int) -> list[Row]:
-    return run_repeat(parcel.design, (setting, repeat))
+def _event(name: str, client: Any = None) -> Any:
+    import distributed
+
+    return distributed.Event(name, client)  # type: ignore[no-untyped-call]
+
+
+def _repeat_on_worker(parcel: _Parcel, event: str, setting: int, repeat: int) -> list[Row]:
+    """Dask cannot stop a task that has begun, so a long one asks whether its study still runs."""
+    asked = time.monotonic()
+
+    def leave_if_unwanted(*_: object) -> None:
+        nonlocal asked
+        if time.monotonic() - asked > _SECONDS_BETWEEN_ASKING:
+            if not _event(event).is_set():
+                raise CancelledError
+            asked = time.monotonic()
+
+    with listening(leave_if_unwanted):
+        return run_repeat(parcel.design, (setting, repeat))
 
 
 def _run(
