@@ -19,6 +19,7 @@ cdef extern from "lanes.h" nogil:
     reals wholes_as_reals(const uint32_t* source)
     void store_reals(double* target, reals vector)
     wholes load_wholes(const uint32_t* source)
+    void store_wholes(uint32_t* target, wholes vector)
     wholes no_wholes()
     wholes small_product(wholes first, wholes second)
     uint32_t sum_wholes(wholes vector)

@@ -29,17 +29,26 @@
 #define WHOLE_LANES (2 * REAL_LANES)
 typedef double reals __attribute__((vector_size(8 * REAL_LANES)));
 typedef uint32_t wholes __attribute__((vector_size(8 * REAL_LANES)));
-#define prefetch(address) __builtin_prefetch((const void *)(address), 0, 2)
 #else
 #define WHOLE_LANES 1
 typedef double reals;
 typedef uint32_t wholes;
-#define prefetch(address) ((void)0)
 #endif
+
+static inline void prefetch(uintptr_t address) {
+#if NSUM_X86
+    /* AMD's processors stream fastest into the first cache, and Intel's into the second. */
+    if (__builtin_cpu_is("amd")) __builtin_prefetch((const void *)address, 0, 3);
+    else __builtin_prefetch((const void *)address, 0, 2);
+#elif defined(__GNUC__)
+    __builtin_prefetch((const void *)address, 0, 2);
+#endif
+}
 
 static inline reals load_reals(const double *from) { reals v; memcpy(&v, from, sizeof v); return v; }
 static inline void store_reals(double *to, reals v) { memcpy(to, &v, sizeof v); }
 static inline wholes load_wholes(const uint32_t *from) { wholes v; memcpy(&v, from, sizeof v); return v; }
+static inline void store_wholes(uint32_t *to, wholes v) { memcpy(to, &v, sizeof v); }
 static inline wholes no_wholes(void) { wholes v = {0}; return v; }
 
 static inline uint32_t sum_wholes(wholes v) {

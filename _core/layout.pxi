@@ -13,6 +13,10 @@ cdef enum:
     SHORTEST_TILE = 128
     CACHE_BYTES = 524288
 
+# Memory idles unless every phase of a tile prefetches its share of the next one.
+cdef enum:
+    TOTALLING, SUMMING, PHASES
+
 cdef struct Place:
     const char* data
     Py_ssize_t stride
@@ -20,7 +24,7 @@ cdef struct Place:
     Kind kind
     uint64_t highest_valid
     bint in_run
-    Ahead ahead
+    Ahead ahead[PHASES]
 
 
 cdef inline void gather(const Place* place, Py_ssize_t start, Py_ssize_t rows, pattern* out) noexcept nogil:
@@ -134,14 +138,12 @@ cdef class Layout:
 
     cdef plan_reading(self):
         cdef Place* place
-        cdef Py_ssize_t column, row_bytes = 0, strided = 0
+        cdef Py_ssize_t column, phase, row_bytes = 0, strided = 0
         families = {}
         for column in range(self.width):
             place = &self.places[column]
             row_bytes += place.size
-            if place.stride == place.size:
-                place.ahead = Ahead(<uintptr_t>place.data, place.size * STRIP)
-            else:
+            if place.stride != place.size:
                 families.setdefault((place.stride, place.size), {})[<uintptr_t>place.data] = column
                 strided += 1
         # A transposed tile is in the cache twice.
@@ -149,6 +151,14 @@ cdef class Layout:
         self.tile_rows = LONGEST_TILE // copies
         while self.tile_rows > SHORTEST_TILE and self.tile_rows * row_bytes * copies > CACHE_BYTES:
             self.tile_rows //= 2
+        for column in range(self.width):
+            place = &self.places[column]
+            if place.stride == place.size:
+                for phase in range(PHASES):
+                    place.ahead[phase] = Ahead(
+                        <uintptr_t>place.data + self.tile_rows * place.size * phase // PHASES,
+                        STRIP * place.size // PHASES,
+                    )
         for (stride, size), columns in families.items():
             if size >= 4:
                 self.find_runs(columns, size)
@@ -172,13 +182,22 @@ cdef class Layout:
                     break
 
     cdef share_prefetching(self, dict columns, Py_ssize_t stride):
-        """To keep memory busy, half of the next tile comes while transposing and half while summing."""
-        cdef Py_ssize_t turn, column, half = stride * self.tile_rows // 2, count = len(columns)
+        """To keep memory busy, half of the next tile comes while transposing, and half in the phases."""
+        cdef Py_ssize_t turn, column, phase, half = stride * self.tile_rows // 2, count = len(columns)
         self.first_address, self.row_stride = min(columns), stride
         for turn, column in enumerate(sorted(columns.values())):
-            self.places[column].ahead = Ahead(
-                self.first_address + half + half * turn // count, (stride * STRIP // 2 + count - 1) // count
-            )
+            for phase in range(PHASES):
+                self.places[column].ahead[phase] = Ahead(
+                    self.first_address + half + half * (phase * count + turn) // (PHASES * count),
+                    (stride * STRIP // (2 * PHASES) + count - 1) // count,
+                )
+
+    cdef inline Ahead ahead(self, Py_ssize_t column, int phase, Py_ssize_t start) noexcept nogil:
+        """What to prefetch of the tile at `start`. A scattered column only touches what is in the cache."""
+        cdef const Place* place = &self.places[column]
+        if not place.ahead[phase].address:
+            return Ahead(<uintptr_t>place, 0)
+        return Ahead(place.ahead[phase].address + start * place.stride, place.ahead[phase].step)
 
     cdef void transpose(self, Py_ssize_t start, Py_ssize_t rows, char** targets) noexcept nogil:
         """Whole strips of every run. `targets` parallels `runs`."""

@@ -78,10 +78,24 @@ cdef inline int64_t cap_reals(const double* cells, Py_ssize_t rows, double cap, 
     return capped
 
 
-cdef inline void add_column(const answer* cells, Py_ssize_t rows, answer* totals) noexcept nogil:
-    cdef Py_ssize_t row
-    for row in range(rows):
-        totals[row] += cells[row]
+cdef inline void add_column(const answer* cells, Py_ssize_t rows, Ahead ahead, answer* totals) noexcept nogil:
+    cdef Py_ssize_t strip, turn, row
+    for strip in range(rows // STRIP):
+        prefetch(ahead.address + strip * ahead.step)
+        if answer is double:
+            for turn in range(STRIP // REAL_LANES):
+                row = strip * STRIP + turn * REAL_LANES
+                store_reals(totals + row, load_reals(totals + row) + load_reals(cells + row))
+        else:
+            for turn in range(STRIP // WHOLE_LANES):
+                row = strip * STRIP + turn * WHOLE_LANES
+                store_wholes(totals + row, load_wholes(totals + row) + load_wholes(cells + row))
+
+
+cdef inline void only_prefetch(Py_ssize_t rows, Ahead ahead) noexcept nogil:
+    cdef Py_ssize_t strip
+    for strip in range(rows // STRIP):
+        prefetch(ahead.address + strip * ahead.step)
 
 
 cdef inline void add_lanes(const double* cells, Py_ssize_t rows, double* lanes) noexcept nogil:
@@ -110,7 +124,7 @@ cdef inline void add_moments(
     double* lanes,
 ) noexcept nogil:
     """The group's own answer leaves the total row by row. Expanding the square would cancel."""
-    cdef Py_ssize_t part, turn, lane, row
+    cdef Py_ssize_t part, strip, turn, lane, row
     cdef reals w, x, y, wx, sum_x, sum_xx, sum_y, sum_xy
     for part in range(ACCUMULATORS // REAL_LANES):
         lane = part * REAL_LANES
@@ -118,23 +132,24 @@ cdef inline void add_moments(
         sum_xx = load_reals(lanes + XX * ACCUMULATORS + lane)
         sum_y = load_reals(lanes + Y * ACCUMULATORS + lane)
         sum_xy = load_reals(lanes + XY * ACCUMULATORS + lane)
-        for turn in range(rows // ACCUMULATORS):
-            row = turn * ACCUMULATORS + lane
+        for strip in range(rows // STRIP):
             prefetch(ahead.address)
-            ahead.address += ahead.step * REAL_LANES // STRIP
-            if answer is double:
-                y = load_reals(answers + row)
-            else:
-                y = wholes_as_reals(answers + row)
-            x = load_reals(totals + row)
-            if leave_out:
-                x = x - y
-            w = load_reals(weights + row)
-            wx = w * x
-            sum_x = sum_x + wx
-            sum_xx = sum_xx + wx * x
-            sum_y = sum_y + w * y
-            sum_xy = sum_xy + wx * y
+            ahead.address += ahead.step * REAL_LANES // ACCUMULATORS
+            for turn in range(STRIP // ACCUMULATORS):
+                row = strip * STRIP + turn * ACCUMULATORS + lane
+                if answer is double:
+                    y = load_reals(answers + row)
+                else:
+                    y = wholes_as_reals(answers + row)
+                x = load_reals(totals + row)
+                if leave_out:
+                    x = x - y
+                w = load_reals(weights + row)
+                wx = w * x
+                sum_x = sum_x + wx
+                sum_xx = sum_xx + wx * x
+                sum_y = sum_y + w * y
+                sum_xy = sum_xy + wx * y
         store_reals(lanes + X * ACCUMULATORS + lane, sum_x)
         store_reals(lanes + XX * ACCUMULATORS + lane, sum_xx)
         store_reals(lanes + Y * ACCUMULATORS + lane, sum_y)
@@ -167,17 +182,15 @@ cdef inline void add_exact_moments(
 ) noexcept nogil:
     """For small counts without weights. Integers are exact, so here the square may be expanded."""
     cdef wholes y, sum_y = no_wholes(), sum_yy = no_wholes(), sum_ty = no_wholes()
-    cdef Py_ssize_t turn, row
-    for turn in range(rows // WHOLE_LANES):
-        row = turn * WHOLE_LANES
-        prefetch(ahead.address)
-        if ahead.step > CACHE_LINE:
-            prefetch(ahead.address + CACHE_LINE)
-        ahead.address += ahead.step * WHOLE_LANES // STRIP
-        y = load_wholes(answers + row)
-        sum_y = sum_y + y
-        sum_yy = sum_yy + small_product(y, y)
-        sum_ty = sum_ty + small_product(y, load_wholes(totals + row))
+    cdef Py_ssize_t strip, turn, row
+    for strip in range(rows // STRIP):
+        prefetch(ahead.address + strip * ahead.step)
+        for turn in range(STRIP // WHOLE_LANES):
+            row = strip * STRIP + turn * WHOLE_LANES
+            y = load_wholes(answers + row)
+            sum_y = sum_y + y
+            sum_yy = sum_yy + small_product(y, y)
+            sum_ty = sum_ty + small_product(y, load_wholes(totals + row))
     cdef int64_t reports = sum_wholes(sum_y), yy = sum_wholes(sum_yy), ty = sum_wholes(sum_ty)
     lanes[X * ACCUMULATORS] += over_totals.t - leave_out * reports
     lanes[XX * ACCUMULATORS] += over_totals.tt - leave_out * (2 * ty - yy)

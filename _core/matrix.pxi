@@ -139,6 +139,7 @@ cdef class Matrix:
         cdef Py_ssize_t column
         cdef Cells* cells
         cdef const char* raw
+        cdef Ahead ahead
         tile.start, tile.rows = start, min(stop - start, self.layout.tile_rows)
         tile.padded = in_strips(tile.rows)
         tile.any_dropped = False
@@ -151,11 +152,13 @@ cdef class Matrix:
             cells = &tile.columns[column]
             raw = self.layout.contiguous(column, start, tile.rows, cells.gathered)
             clean_column(tile, cells, raw, &self.layout.places[column], &self.rules[column])
-            if column == self.degree_column or (column < self.known and self.degree_column < 0):
-                if cells.wholes:
-                    add_column(cells.wholes, tile.padded, tile.whole_totals)
-                else:
-                    add_column(cells.reals, tile.padded, tile.totals)
+            ahead = self.layout.ahead(column, TOTALLING, start + tile.rows)
+            if not (column == self.degree_column or (column < self.known and self.degree_column < 0)):
+                only_prefetch(tile.padded, ahead)
+            elif cells.wholes:
+                add_column(cells.wholes, tile.padded, ahead, tile.whole_totals)
+            else:
+                add_column(cells.reals, tile.padded, ahead, tile.totals)
 
     cdef void weigh(self, Tile* tile) noexcept nogil:
         """Finish the totals and the weights, which are 0 in dropped rows and in the padding."""
@@ -207,11 +210,7 @@ cdef class Matrix:
         for column in range(self.groups):
             cells, lanes, weights = &tile.columns[column], lanes_of(tile, column), tile.weights
             leave_out = column < self.known and self.degree_column < 0
-            ahead = self.layout.places[column].ahead
-            if ahead.address:
-                ahead.address += (tile.start + tile.rows) * self.layout.places[column].stride
-            else:
-                ahead.address = <uintptr_t>lanes
+            ahead = self.layout.ahead(column, SUMMING, tile.start + tile.rows)
             if cells.has_gaps:
                 drop_weights(weights, cells.gaps, rows, tile.group_weights)
                 weights = tile.group_weights

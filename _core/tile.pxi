@@ -136,6 +136,8 @@ cdef void clean_column(
     cdef uint64_t bits = highest_of(raw, place.size, tile.padded)
     cdef double highest = value_of_pattern(bits, place.kind, place.size)
     cdef double* spare = <double*>cells.cleaned
+    # Cleaning a gathered column where it lies keeps the tile in the cache.
+    cdef bint is_copy = raw == cells.gathered
     cdef bint plain = bits <= place.highest_valid and highest < rule.lowest_code
     cdef uint32_t whole_cap = <uint32_t>min(rule.cap, <double>SMALL)
     cdef bint stays_whole = place.kind != FLOATING and (highest <= rule.cap or whole_cap == rule.cap)
@@ -144,10 +146,14 @@ cdef void clean_column(
     if plain and stays_whole and highest < SMALL:
         cells.wholes = <const uint32_t*>raw
         if place.size != 4 or highest > rule.cap:
+            if is_copy and place.size == 4:
+                spare = <double*>cells.gathered
             cells.counts[CAPPED] += read_wholes(raw, place.size, tile.padded, whole_cap, <uint32_t*>spare)
             cells.wholes = <const uint32_t*>spare
     else:
         cells.reals = <const double*>raw
+        if is_copy and place.kind == FLOATING and place.size == 8:
+            spare = <double*>cells.gathered
         if not (plain and place.kind == FLOATING and place.size == 8):
             read_reals(raw, place, tile.padded, spare)
             cells.reals = spare
