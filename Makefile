@@ -41,7 +41,9 @@ benchmark: setup
 
 # For use: nsumr in your R library, and nsum in the Python environment that nsumr looks for.
 r-install:
-	Rscript -e 'if (!requireNamespace("reticulate", quietly = TRUE)) install.packages("reticulate")'
+	Rscript -e 'if (file.access(.libPaths()[1], 2)) dir.create(Sys.getenv("R_LIBS_USER"), recursive = TRUE)'
+	Rscript -e 'if ("@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1, local.only = TRUE)' \
+		-e 'if (!requireNamespace("reticulate", quietly = TRUE)) install.packages("reticulate")'
 	R CMD INSTALL r_bridge
 	Rscript -e 'nsumr::nsum_install(".")'
 
