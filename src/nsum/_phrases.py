@@ -58,7 +58,8 @@ def _literal(value: object, *, r: bool) -> str:
     if isinstance(value, Mapping):
         sign = " = " if r else ": "
         pairs = ", ".join(f"{_literal(key, r=r)}{sign}{_literal(item, r=r)}" for key, item in value.items())
-        return f"c({pairs})" if r else f"{{{pairs}}}"
+        nested = any(isinstance(item, list | tuple | Mapping) for item in value.values())
+        return f"{'list' if nested else 'c'}({pairs})" if r else f"{{{pairs}}}"
     if isinstance(value, list | tuple):
         items = ", ".join(_literal(item, r=r) for item in value)
         return f"c({items})" if r else f"[{items}]"

@@ -171,7 +171,7 @@ def _wait(client: Any, root: Any, leaves: list[Any], what: str) -> Any:
             with suppress(TimeoutError):
                 final.exception(timeout=_SECONDS_BETWEEN_LOOKS)
             waiting = [future for future in waiting if not future.done()]
-            advance(len(leaves) - len(waiting), len(leaves), what)
+            advance(len(leaves) - max(len(waiting), not final.done()), len(leaves), what)
         return final.result()
     finally:
         client.cancel([final, *waiting])

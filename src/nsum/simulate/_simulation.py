@@ -101,9 +101,7 @@ class Simulation:
         try:
             from dask.dataframe import from_map
         except ImportError:
-            raise NsumError(
-                "A Dask frame needs Dask. Install the package with its extra: pip install '.[dask]'"
-            ) from None
+            raise NsumError('This needs Dask. In a clone of nsum, run: pip install ".[dask]"') from None
         parts = self._model.parts()
         return from_map(  # type: ignore[no-untyped-call]
             partial(draw_frame, self._model, threads=1),
