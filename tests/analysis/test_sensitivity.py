@@ -95,7 +95,7 @@ def test_losing_the_estimate_is_the_largest_move():
     table = pd.DataFrame(rows, columns=["group", "choice", "setting", "estimate"]).assign(baseline=100)
     table["change"] = table["estimate"] / 100 - 1
     assert matters_most(table) == {"a": "left-out"}
-    assert "without 'y', the estimate of 'a' goes from 100 to none at all." in sensitivity_verdict(table)
+    assert "without 'y', the estimate of 'a' goes from 100 to no estimate." in sensitivity_verdict(table)
     *_, span = spans(table)
     assert (span.low_setting, span.high_setting, span.moves) == ("y", "x", True)
 

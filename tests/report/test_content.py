@@ -228,6 +228,7 @@ def test_the_command_writes_a_report_whose_command_repeats_it(tmp_path, monkeypa
     start = (
         f"report survey.csv --known known.csv --population 1e7 --hidden {FIRST} --decimal . --method basic"
     )
+    start += f" --missing-codes {FIRST}=1 --missing-codes {FIRST}=2"
     first = CliRunner().invoke(app, [*start.split(), "--seed", "5", "--topcodes", "12", "-o", "first.html"])
     assert "The report is in 'first.html'." in first.stdout
     page = (tmp_path / "first.html").read_text(encoding="utf-8")

@@ -151,8 +151,8 @@ def validation(facts: Facts) -> Chart:
     how = (
         "Each known group is estimated as if it were hidden."
         if facts.nested
-        else "As in the paper, each known group is left out of the calibration, but its size stays in the "
-        "other groups' network sizes."
+        else "As in the paper, each known group is left out of the calibration, but its size still enters "
+        "the network sizes used for the others."
     )
 
     def draw(sheet: Sheet, groups: list[str]) -> None:

@@ -78,6 +78,7 @@ def data(fit: Estimate) -> Html:
     warnings = sum(note.warning for note in fit._scan.notes)
     groups = len(plan.groups)
     used = f"of which {tally.rows - tally.dropped:,} were used" if tally.dropped else "and all were used"
+    empty = f"In {counted(tally.empty, 'row')}, nobody is reported in any known group. " * bool(tally.empty)
     sizes = [*map(number, plan.sizes.values), *["hidden"] * len(plan.options.hidden)]
     columns: dict[str, Any] = {
         "Size": sizes,
@@ -91,9 +92,8 @@ def data(fit: Estimate) -> Html:
     return joined(
         tag(
             "p",
-            f"The survey has {counted(tally.rows, 'row')}, {used}. In {counted(tally.empty, 'row')}, nobody "
-            "is reported in any known group. The answers and sizes were checked for signs of missing-value "
-            "codes, absurd values and wrong units. ",
+            f"The survey has {counted(tally.rows, 'row')}, {used}. {empty}The answers and sizes were checked "
+            "for signs of missing-value codes, absurd values and wrong units. ",
             tag("a", f"That gave {counted(warnings, 'warning')}, listed above.", href="#warnings")
             if warnings
             else "That gave no warning.",

@@ -78,6 +78,12 @@ def _text(value: Any) -> str:
     return number(value) if isinstance(value, float) else str(value)
 
 
+def _flags(name: str, value: Any) -> str:
+    if name == "missing_codes" and isinstance(value, dict):
+        return " ".join(option(name, {group: code}) for group, codes in value.items() for code in codes)
+    return option(name, value) or f"{option(name)} ''"
+
+
 def _argument(name: str, value: Any) -> str:
     """Values that are not recorded become a variable of the option's name."""
     if current_language() == "python":
@@ -98,8 +104,7 @@ def _code(settings: dict[str, Any]) -> list[str]:
         if name == "seed" or (value is not None and value != _DEFAULTS.get(name, MISSING))
     }
     if current_language() == "command":
-        flags = [option(name, value) or f"{option(name)} ''" for name, value in changed.items()]
-        lines = ["nsum report SURVEY --known SIZES", *(f"  {flag}" for flag in flags)]
+        lines = ["nsum report SURVEY --known SIZES", *(f"  {_flags(*pair)}" for pair in changed.items())]
         return [*(f"{line} \\" for line in lines[:-1]), lines[-1]]
 
     arguments = {name: _argument(name, value) for name, value in changed.items()}

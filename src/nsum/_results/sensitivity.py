@@ -23,7 +23,7 @@ _ROUNDING_ERROR = 1e-9
 
 @dataclass(frozen=True)
 class Span:
-    """One group's lowest and highest estimate over the settings of one choice. None at all is the lowest."""
+    """One group's lowest and highest estimate over the settings of one choice. No estimate is the lowest."""
 
     choice: str
     low: float
@@ -33,7 +33,7 @@ class Span:
 
     @property
     def moves(self) -> bool:
-        return self.high > np.nan_to_num(self.low, nan=-1) * (1 + _ROUNDING_ERROR)
+        return bool(self.high > np.nan_to_num(self.low, nan=-1) * (1 + _ROUNDING_ERROR))
 
 
 def spans(rows: pd.DataFrame) -> Iterator[Span]:
@@ -89,7 +89,7 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
         top, count = rows.iloc[int(rows["distance"].argmax())], wins.total()
         scope = f" for {wins[choice]} of the {count} groups" * (wins[choice] < count)
         setting = setting_clause(choice, top["setting"])
-        end = size(top["estimate"]) if top["estimate"] >= 0 else "none at all"
+        end = size_text(top["estimate"], size)
         text = (
             f"Of the choices tried, {CHOICES[choice]} matters most{scope}. Its largest effect: "
             f"{setting}, the estimate of {quoted(top['group'])} goes from {size(top['baseline'])} to {end}."
