@@ -29,6 +29,10 @@ class UnmatchedNamesError(NsumError):
         self.names = tuple(names)
 
 
+class UnknownGroupError(NsumError):
+    """An option names a group that the survey does not have."""
+
+
 class ProblemsError(NsumError):
     """Several refusals found together. The message shows the first few and `problems` holds all."""
 

@@ -148,6 +148,7 @@ def test_a_name_with_a_comma_can_be_given_alone(tmp_path):
     frame = frame.rename(columns={"h0": "drugs, injected"}).assign(other=1)
     path, *arguments = saved(tmp_path, frame, sizes)
     arguments += ["--hidden", "drugs, injected", "--hidden", "h1,other", "--format", "csv"]
+    arguments += ["--topcode", "drugs, injected=3"]
     for result in (
         run("estimate", path, *arguments),
         run("estimate", "-", *arguments, input=path.read_bytes()),

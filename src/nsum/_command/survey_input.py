@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from nsum._command.flags import Command, flags, kind_of, split, with_parameters
-from nsum._errors import NsumError, UnmatchedNamesError
+from nsum._errors import NsumError, UnknownGroupError, UnmatchedNamesError
 from nsum._options import SurveyOptions, declared, refuse_unknown
 from nsum._survey import Survey, survey_of
 from nsum._survey.opening import Opened, open_file, open_stream
@@ -52,7 +52,7 @@ class SurveyInput:
                 if self._streams():
                     return open_stream(self.path, self.known_file(), options | {"scheduler": self.scheduler})
                 return open_file(self.survey_file(), self.known_file(), options)
-            except UnmatchedNamesError as refusal:
+            except (UnmatchedNamesError, UnknownGroupError) as refusal:
                 refusals.append(refusal)
         raise refusals[0]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._errors import NsumError
+from nsum._errors import NsumError, UnknownGroupError
 from nsum._phrases import listed, number, option, quoted, suggestion
 
 
@@ -102,7 +102,7 @@ def positions(
     for group in chosen:
         if (position := lookup.get(fold(group))) is None:
             others = f" The {kind}s are {listed(groups)}." if groups else " There is none."
-            raise NsumError(
+            raise UnknownGroupError(
                 f"{option(name)} names {quoted(group)}, which is not a "
                 f"{kind}.{suggestion(group, groups) or others}"
             )
