@@ -1,11 +1,12 @@
 """Notes: what was dropped, changed or is doubtful."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from sys import _getframe
 from types import FrameType
+from typing import Any
 
 from nsum._errors import NsumWarning
 
@@ -32,6 +33,15 @@ class ValueNote(Note):
     """A reader's doubt about one value of a column, which the survey's options may settle."""
 
     value: float = 0.0
+
+
+def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    """For a frame's `attrs`, which pandas writes into Parquet files as JSON."""
+    return [{field.name: getattr(note, field.name) for field in fields(Note)} for note in notes]
+
+
+def from_records(records: Iterable[Mapping[str, Any]]) -> list[Note]:
+    return [Note(**record) for record in records]
 
 
 def raise_warnings(notes: Iterable[Note]) -> None:

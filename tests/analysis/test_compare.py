@@ -34,3 +34,11 @@ def test_methods_that_cannot_be_validated_are_missing_and_told():
     assert table.mape.isna().tolist() == [False, True, True, False, False]
     with pytest.raises(nsum.NsumError, match="at least 2"):
         nsum.compare(survey_of(*made_up(known=1)))
+
+
+@pytest.mark.parametrize("analysis", [nsum.compare, nsum.sensitivity])
+def test_a_table_with_notes_can_be_saved_as_parquet(analysis, tmp_path):
+    table = analysis(survey_of(*made_up(known=9, gaps=0.005)))
+    table.to_parquet(tmp_path / "table.parquet")
+    assert table.attrs["notes"]
+    assert pd.read_parquet(tmp_path / "table.parquet").attrs == table.attrs

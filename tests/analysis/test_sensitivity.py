@@ -103,12 +103,12 @@ def test_losing_the_estimate_is_the_largest_move():
 def test_what_cannot_be_tried_is_told():
     table = nsum.sensitivity(survey_of(known=SIMULATION.known[:3]))
     assert "left-out" not in set(table["choice"])
-    assert "none can be left out" in " ".join(map(str, table.attrs["notes"]))
+    assert "none can be left out" in " ".join(note["message"] for note in table.attrs["notes"])
     table = nsum.sensitivity(
         survey_of(known=SIMULATION.known[:2]), method="basic", topcodes=(), transmissions=()
     )
     assert set(table["setting"]) == {"basic", "pimle", "mos"}
-    assert [note.code for note in table.attrs["notes"]].count("setting-not-tried") == 2
+    assert [note["code"] for note in table.attrs["notes"]].count("setting-not-tried") == 2
 
 
 def test_a_group_that_nobody_reports():

@@ -20,7 +20,7 @@ from nsum._estimators import (
     fit_or_refuse,
     method_named,
 )
-from nsum._notes import Note, raise_warnings
+from nsum._notes import Note, as_records, raise_warnings
 from nsum._options import CALIBRATION_OPTIONS, EstimateOptions, declare, pick, takes
 from nsum._options.values import positive, several
 from nsum._phrases import counted, option, quoted
@@ -54,12 +54,12 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     scan = scan_of(survey)
     table = sensitivity_of(scan, pick(EstimateOptions, options), pick(SensitivityOptions, options))
     raise_warnings(table.attrs["notes"])
-    table.attrs["notes"] = (*scan.notes, *table.attrs["notes"])
+    table.attrs["notes"] = as_records([*scan.notes, *table.attrs["notes"]])
     return table
 
 
 def sensitivity_of(scan: Scan, options: EstimateOptions, tried: SensitivityOptions) -> pd.DataFrame:
-    """As `sensitivity`, but it raises no warnings and leaves out the survey's notes."""
+    """As `sensitivity`, but it raises no warnings, and its notes are `Note`s, without the survey's."""
     plan, method = scan.plan, method_named(options.method)
     groups = plan.options.hidden
     if not groups:

@@ -18,7 +18,7 @@ from nsum._estimators import (
     fit_or_refuse,
     method_named,
 )
-from nsum._notes import Note, raise_warnings
+from nsum._notes import Note, as_records, raise_warnings
 from nsum._options import CALIBRATION_OPTIONS, EstimateOptions, takes
 from nsum._options.values import flag
 from nsum._phrases import option
@@ -78,7 +78,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     table = pd.DataFrame.from_dict(scores, orient="index").reindex(pd.Index(METHODS, name="method"))
     table["beyond_noise"] = table["p_value"] < _NOISE_LEVEL
     notes += calibration_notes(BASIC, evidence_of(scan.plan, gathered.sums, settings), scan.plan)
-    table.attrs = {"verdict": comparison_verdict(table), "notes": (*scan.notes, *notes)}
+    table.attrs = {"verdict": comparison_verdict(table), "notes": as_records([*scan.notes, *notes])}
     raise_warnings(notes)
     return table
 

@@ -12,6 +12,7 @@ from nsum._command.flags import flags
 from nsum._command.output import Format, FormatFlag, OutputFlag, emit
 from nsum._command.survey_input import SurveyInput, on_survey, read_options, with_group_names
 from nsum._errors import NsumError
+from nsum._notes import from_records
 from nsum._options import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, EstimateOptions
 from nsum._phrases import counted
 from nsum._results import Block, Estimate, Grid, comparison_blocks
@@ -117,8 +118,8 @@ def compare(
     """
     survey = source.load()
     table = _analysis.compare(survey, nested=nested, **with_group_names(options, survey))
-    data = {"table": table, **table.attrs}
-    emit(comparison_blocks(table), table, data, table.attrs["notes"], form, output, source.files)
+    data, notes = {"table": table, **table.attrs}, from_records(table.attrs["notes"])
+    emit(comparison_blocks(table), table, data, notes, form, output, source.files)
 
 
 @flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)

@@ -12,6 +12,7 @@ from nsum._command.flags import Command, flags, read_number
 from nsum._command.output import Format, FormatFlag, OutputFlag, emit
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
 from nsum._errors import NsumError
+from nsum._notes import from_records
 from nsum._options import EstimateOptions, pick
 from nsum._options.values import one_of
 from nsum._phrases import counted, quoted
@@ -37,8 +38,8 @@ def sensitivity(
     """
     survey = source.load()
     table = _analysis.sensitivity(survey, **with_group_names(options, survey))
-    data = {"table": table, **table.attrs}
-    emit(sensitivity_blocks(table), table, data, table.attrs["notes"], form, output, source.files)
+    data, notes = {"table": table, **table.attrs}, from_records(table.attrs["notes"])
+    emit(sensitivity_blocks(table), table, data, notes, form, output, source.files)
 
 
 @flags(EstimateOptions, panel="Method")

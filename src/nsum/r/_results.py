@@ -1,8 +1,8 @@
 """Results as plain R lists and data frames."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields, is_dataclass
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nsum._errors import NsumError
-from nsum._notes import Note
+from nsum._notes import Note, as_records
 from nsum._results import Block, Check, Displayed, Estimate, GeneralizedEstimate, Grid, Validation, as_text
 from nsum._results.display import figure, people, remarks
 from nsum._sums import Floats, divide
@@ -108,10 +108,13 @@ def _data_frame(frame: pd.DataFrame) -> Attributed:
 
 
 def _notes(notes: Any) -> Any:
-    if not (isinstance(notes, Sequence) and all(isinstance(note, Note) for note in notes)):
+    if not isinstance(notes, list | tuple):
         return for_r(notes)
-    table = pd.DataFrame([asdict(note) for note in notes], columns=[field.name for field in fields(Note)])
-    return _data_frame(table.astype({"warning": bool}))
+    records = [as_records([note])[0] if isinstance(note, Note) else note for note in notes]
+    columns = [field.name for field in fields(Note)]
+    if not all(isinstance(record, dict) and list(record) == columns for record in records):
+        return for_r(notes)
+    return _data_frame(pd.DataFrame(records, columns=columns).astype({"warning": bool}))
 
 
 def _result(result: Displayed, width: int) -> Attributed:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nsum._errors import NsumError
-from nsum._notes import Note
+from nsum._notes import Note, as_records
 from nsum._phrases import counted, listed, option, quoted
 from nsum._survey.r_objects import wire
 from nsum._survey.r_objects.vectors import Vector, vector_of
@@ -53,7 +53,7 @@ class Frame:
         if (index := self.row_names()) is not None:
             frame.index = index
         if notes := _declared_notes(list(zip(names, vectors, strict=True))):
-            frame.attrs["notes"] = notes
+            frame.attrs["notes"] = as_records(notes)
         return frame
 
     def to_table(self, columns: Sequence[object] | None = None, notes: Sequence[Note] = ()) -> Table:
