@@ -48,6 +48,7 @@ def test_any_split_into_files_gives_the_result_in_memory(tmp_path, edges, method
 @pytest.mark.parametrize("options", [{}, {"strata": "stratum"}, {"degrees": "degree"}])
 def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeypatch):
     monkeypatch.setattr(parts, "BATCH_ROWS", 500)
+    monkeypatch.setattr(parts, "MOST_PARQUET_ROWS", 1000)
     frame, sizes = made_up(rows, gaps=0.002)
     survey = nsum.scan_survey(write_parts(frame, tmp_path, [17, 2000]), sizes, **COMMON, **options)
     assert_same(survey, survey_of(frame, sizes, **options))

@@ -21,6 +21,7 @@ NAMES = ["a", "b", "w"]
 def survey(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_SIZE", 4096)
     monkeypatch.setattr(parts, "BATCH_ROWS", 500)
+    monkeypatch.setattr(parts, "MOST_PARQUET_ROWS", 1000)
     random, rows = np.random.default_rng(1), 3000
     return pd.DataFrame(
         {
@@ -113,6 +114,7 @@ def test_a_folder_passes_over_bookkeeping_and_excluded_files_only(tmp_path):
 def test_memory_does_not_grow_with_the_rows(suffix, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_SIZE", 2**15)
     monkeypatch.setattr(parts, "BATCH_ROWS", 2000)
+    monkeypatch.setattr(parts, "MOST_PARQUET_ROWS", 4000)
 
     def peak(rows):
         path = tmp_path / f"{rows}.{suffix}"

@@ -8,6 +8,8 @@ from nsum._tables import limits
 from nsum._tables.sources import Source, damaged, too_large_unpacked
 from nsum._tables.table import Table, import_pyarrow
 
+_USUAL_TEXT_BYTES = 32
+
 
 class ParquetFile:
     def __init__(self, source: Source) -> None:
@@ -49,6 +51,12 @@ class ParquetFile:
             table = self._wrap(self._file.read(names), names, 0)
         self._check_rows(table.rows)
         return table
+
+    def row_bytes(self, positions: list[int]) -> int:
+        """About what one decoded row of these columns takes, and at least 1."""
+        kinds, is_fixed = self._file.schema_arrow.types, self._arrow.types.is_primitive
+        widths = (kinds[at].bit_width / 8 if is_fixed(kinds[at]) else _USUAL_TEXT_BYTES for at in positions)
+        return max(round(sum(widths)), 1)
 
     def batches(self, positions: list[int], rows: int) -> Iterator[Table]:
         names, before = [self.names[position] for position in positions], 0

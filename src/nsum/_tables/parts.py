@@ -21,7 +21,9 @@ from nsum._tables.sources import FORMATS, Source, as_path, identify, refusing_os
 from nsum._tables.table import Table
 
 BATCH_ROWS = 65_536
-_BATCH_CELLS = 2**23
+# Parquet decodes so fast that the fixed cost of a batch shows, so its batches are as large as memory allows.
+MOST_PARQUET_ROWS = 524_288
+_BATCH_BYTES = 2**26
 _USUAL_PACKING_RATIO = 4
 _NO_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _SUFFIXES = "|".join(re.escape(suffix) for kind in FORMATS.values() for suffix in kind.suffixes)
@@ -54,7 +56,7 @@ class Part:
             with ParquetFile(source) as file:
                 in_path = _labels_in_path(source.path, labels, file.names)
                 roles = roles_in(file.names, wanted, [x for x in labels if x not in in_path], source.name)
-                rows = min(2 * BATCH_ROWS, max(_BATCH_CELLS // max(len(roles), 1), 1024))
+                rows = min(MOST_PARQUET_ROWS, max(_BATCH_BYTES // file.row_bytes(list(roles)), 1024))
                 for batch in file.batches(list(roles), rows):
                     yield _with_labels(with_numerals(batch, roles, options.decimal), in_path)
         else:
