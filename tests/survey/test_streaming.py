@@ -91,7 +91,8 @@ def test_errors_name_the_file_and_the_row(tmp_path):
         nsum.scan_survey(tmp_path, sizes, **COMMON, weights=frame.weight)
 
 
-def test_memory_does_not_grow_with_the_rows(tmp_path):
+def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "MOST_PARQUET_ROWS", 100_000)  # Both files must span several batches.
     frame, sizes = made_up(50_000)
     peaks = []
     for copies in (6, 24):
