@@ -35,10 +35,8 @@ def main() -> None:
                 work = partial(copies(Path(folder), rows, count), scheduler=client, threads=1)
                 times = race({"estimate": work, "with intervals": partial(work, 1000)}, 3)
             for name, seconds in times.items():
-                a_file = WORKERS * seconds / count
-                print(
-                    f"    {name}, on a worker: {1e3 * a_file:.1f} ms a file, {1e9 * a_file / rows:.0f} ns a row"
-                )
+                a_file = 1e3 * WORKERS * seconds / count
+                print(f"    {name}, on a worker: {a_file:.1f} ms a file, {1e6 * a_file / rows:.0f} ns a row")
 
 
 if __name__ == "__main__":
