@@ -90,9 +90,9 @@ def _argument(name: str, value: Any) -> str:
         return f"{name}={name}" if value in _UNRECORDED else option(name, value)
     if value in _UNRECORDED:
         return f"{name} = {name}"
-    # R's c() would flatten a mapping of lists, and make NULL of an empty list.
     if isinstance(value, dict):
-        return option(name, value).replace("c(", "list(", 1)
+        return option(name, value).replace(f"{name} = c(", f"{name} = list(", 1)
+    # R's c() would make NULL of an empty list.
     return f"{name} = numeric(0)" if value == () else option(name, value)
 
 
