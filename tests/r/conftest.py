@@ -1,3 +1,4 @@
+import os
 import shutil
 from importlib.util import find_spec
 
@@ -9,7 +10,10 @@ def r():
     """rpy2's evaluator, with the R packages that the tests compare against."""
     if find_spec("rpy2") is None or shutil.which("R") is None:
         pytest.skip("needs R and rpy2: install R, then the extra `r`")
-    from rpy2.robjects import r
+    with pytest.MonkeyPatch.context() as patch:
+        # rpy2 changes this, and other tests' processes would then load the system's libpython.
+        patch.setenv("LD_LIBRARY_PATH", os.environ.get("LD_LIBRARY_PATH", ""))
+        from rpy2.robjects import r
 
     for package in ("survey", "haven", "bit64"):
         if not r["requireNamespace"](package, quietly=True)[0]:

@@ -12,6 +12,7 @@ from reference import ROOT, RWANDA, expected, survey_files
 
 import nsum
 import nsum.r
+from nsum._child_python import child_environment
 from nsum.r._answering import _TASKS
 
 pytestmark = pytest.mark.r
@@ -180,3 +181,11 @@ def test_python_exits_quietly_after_register(r):
     script = "import sys, nsum.r; nsum.r.register(); sys.held = list(sys.modules.values())"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_child_runs_on_this_python_after_r_has_started(r, monkeypatch):
+    from rpy2.rinterface_lib import openrlib
+
+    monkeypatch.setenv("LD_LIBRARY_PATH", openrlib.LD_LIBRARY_PATH)
+    command = [sys.executable, "-c", "import ssl, sys; print(sys.version)"]
+    assert subprocess.check_output(command, env=child_environment(), text=True).strip() == sys.version

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from nsum._child_python import child_environment
 from nsum._errors import NsumError
 from nsum._phrases import printable
 from nsum._tables import limits
@@ -29,7 +30,7 @@ def reader_process(source: Source, unpacked_size: int) -> Iterator[Call]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
+            env=child_environment() | {"PYTHONPATH": search_path},
         )
     except (OSError, TypeError) as error:
         raise NsumError(

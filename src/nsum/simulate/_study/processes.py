@@ -4,7 +4,6 @@ They are not from `multiprocessing`, which forks beside threads or runs the user
 that does not start, or is lost, leaves its work to the threads, which give the same numbers.
 """
 
-import os
 import pickle
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from contextlib import suppress
 from threading import Thread
 from typing import IO, Any
 
+from nsum._child_python import child_environment
 from nsum.simulate._study.design import Design
 from nsum.simulate._study.repeat import Key, Row, run_repeat
 
@@ -25,7 +25,6 @@ sys.path[:] = pickle.load(sys.stdin.buffer)
 from {__name__} import serve
 serve(sys.stdin.buffer, results)
 """
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _LOST = (OSError, EOFError, ValueError, pickle.PickleError)
 
 
@@ -45,7 +44,7 @@ class Processes:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | _ONE_THREAD,
+                    env=child_environment(),
                 )
                 self._all.append(process)
                 Thread(target=self._ask, args=(process, sys.path, self._design), daemon=True).start()
