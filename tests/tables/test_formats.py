@@ -199,7 +199,7 @@ def test_empty_files(suffix, tmp_path):
     [
         ("a.xlsx", b"a,b\n1,2\n", "rename it to end in .csv"),
         ("a.csv", b"$FL2@(#) SPSS DATA FILE", "it is an SPSS file. Rename it to end in .sav"),
-        ("a.csv", gzip.compress(b"a,b\n1,2\n"), "Add .gz"),
+        ("a.csv", gzip.compress(b"a,b\n1,2\n", mtime=0), "Add .gz"),
         ("a.csv.gz", b"a,b\n1,2\n", "not compressed"),
         ("a.xls", b"<html><table>", "a web page"),
         ("a.csv", b"%PDF-1.7", "a PDF"),
