@@ -20,7 +20,7 @@ test: setup
 lint: setup
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
-	"$(BIN)/cython-lint" _core/*.pyx _core/*.pxi
+	PATH="$(BIN):$$PATH" cython-lint _core/*.pyx _core/*.pxi
 	"$(BIN)/mypy"
 
 # The tests of the kernels and the passes, on a build that checks every index.
