@@ -13,6 +13,7 @@ from nsum._survey import Plan
 
 # A group drives the calibration if it gives over half of the gain, and this many times basic's mean error.
 _DRIVING_GAIN = 4
+NOISE_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,15 @@ class HeldOut:
     @property
     def basic_errors(self) -> Floats:
         return abs(self.basic / self.sizes - 1)
+
+
+def paired_p_value(gains: Floats) -> float:
+    """Of a t test that the groups' gains over the basic estimate average 0. NaN where they do not vary."""
+    from scipy.special import stdtr
+
+    spread = gains.std(ddof=1) / np.sqrt(len(gains))
+    # Rounding alone must not count as a difference.
+    return float(2 * stdtr(len(gains) - 1, -abs(gains.mean()) / spread)) if spread > 1e-12 else np.nan
 
 
 def fewest_to_validate(method: Method) -> int:

@@ -26,9 +26,15 @@ from nsum._results import Validation
 from nsum._results.comparison import comparison_verdict
 from nsum._results.validation import validation_of
 from nsum._survey import Gathered, Scan, Survey, gather, scan_of
-from nsum._validation import HeldOut, fewest_to_validate, hold_out, validated_groups, validation_notes
-
-_NOISE_LEVEL = 0.05
+from nsum._validation import (
+    NOISE_LEVEL,
+    HeldOut,
+    fewest_to_validate,
+    hold_out,
+    paired_p_value,
+    validated_groups,
+    validation_notes,
+)
 
 
 @takes(EstimateOptions, only=("method", *CALIBRATION_OPTIONS))
@@ -76,7 +82,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
         own = validation_notes(held_out, method)
         notes += [replace(note, message=f"With {option('method', name)}: {note}") for note in own]
     table = pd.DataFrame.from_dict(scores, orient="index").reindex(pd.Index(METHODS, name="method"))
-    table["beyond_noise"] = table["p_value"] < _NOISE_LEVEL
+    table["beyond_noise"] = table["p_value"] < NOISE_LEVEL
     notes += calibration_notes(BASIC, evidence_of(scan.plan, gathered.sums, settings), scan.plan)
     table.attrs = {"verdict": comparison_verdict(table), "notes": as_records([*scan.notes, *notes])}
     raise_warnings(notes)
@@ -117,15 +123,11 @@ def judged(held_out: HeldOut, method: Method, *, nested: bool) -> Validation:
 
 
 def _scores(held_out: HeldOut, validation: Validation) -> dict[str, float]:
-    from scipy.special import stdtr
-
     ratios, gains = held_out.estimates / held_out.sizes, held_out.basic_errors - held_out.errors
-    spread = gains.std(ddof=1) / np.sqrt(len(gains))
     return {
         "mape": validation.mape,
         "reduction": validation.reduction,
         "log_error": abs(np.log(ratios[ratios > 0])).mean() if ratios.any() else np.nan,
         "median_ratio": float(np.median(ratios)),
-        # Rounding alone must not count as a difference.
-        "p_value": 2 * stdtr(len(gains) - 1, -abs(gains.mean()) / spread) if spread > 1e-12 else np.nan,
+        "p_value": paired_p_value(gains),
     }

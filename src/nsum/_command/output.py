@@ -23,6 +23,7 @@ from nsum._progress import advance, listening
 from nsum._results import Block, as_text, plain
 from nsum._results.display import remarks
 from nsum._tables import frame_to_csv, write_whole
+from nsum._tables.sources import as_path
 
 _QUIET_SECONDS = 0.5
 _NARROWEST, _WIDEST = 40, 110
@@ -62,6 +63,12 @@ def check_ending(path: str) -> None:
         raise NsumError(
             f"{quoted(path)} names a format that this command does not write. End it in .csv, .json or .txt."
         )
+
+
+def plot_format(path: str) -> str:
+    if (form := as_path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise NsumError(f"The name of the plot must end in .png, .svg or .pdf, unlike {quoted(path)}.")
+    return form
 
 
 def emit(

@@ -1,7 +1,6 @@
 """The commands that make something to hand over. They load matplotlib only when they run."""
 
 from dataclasses import fields
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,17 +8,14 @@ import typer
 from nsum import _analysis, _reproduce
 from nsum._analysis.sensitivity import POINT_OPTIONS, SensitivityOptions
 from nsum._command.flags import Command, flags, read_number
-from nsum._command.output import Format, FormatFlag, OutputFlag, emit
+from nsum._command.output import Format, FormatFlag, OutputFlag, emit, plot_format
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
-from nsum._errors import NsumError
 from nsum._notes import from_records
 from nsum._options import EstimateOptions, pick
 from nsum._options.values import one_of
 from nsum._phrases import counted, quoted
 from nsum._results.sensitivity import sensitivity_blocks
 from nsum._tables import ReadOptions, write_whole
-
-_IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
 def _written(help: str, metavar: str = "FILE") -> Any:
@@ -89,8 +85,7 @@ def plot(
 
     one_of("kind", kind, KINDS)
     output = output or f"{kind}.png"
-    if (form := Path(output).suffix.lower()[1:]) not in _IMAGE_FORMATS:
-        raise NsumError(f"The name of the plot must end in .png, .svg or .pdf, unlike {quoted(output)}.")
+    form = plot_format(output)
     look: dict[str, Any] = {} if width is None else {"width": read_number("width", width)}
     survey = source.load()
     fit = _analysis.estimate(survey, **with_group_names(options, survey))

@@ -9,7 +9,7 @@ import typer
 from nsum import simulate
 from nsum._command.flags import flags, kind_of, split
 from nsum._command.network_files import read_network
-from nsum._command.output import FormatFlag, OutputFlag, check_writable, emit
+from nsum._command.output import FormatFlag, OutputFlag, check_writable, emit, plot_format
 from nsum._errors import NsumError
 from nsum._options import declared, refuse_unknown
 from nsum._options.values import flag
@@ -20,7 +20,6 @@ from nsum.simulate._arguments import Typed
 from nsum.simulate._study.design import SIMULATORS, network_inputs, simulator_name
 from nsum.simulate._study.options import AnalysisOptions, StudyOptions
 
-_PLOT_FORMATS = ("png", "pdf", "svg")
 _GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
 
 
@@ -77,7 +76,7 @@ def study(
     emit(result._blocks(), result.table, result, result.notes, form, output, kept)
     if plot is not None:
         with write_whole(plot, inputs=kept) as temporary:
-            result.plot().savefig(temporary, format=_plot_format(plot), dpi=150)
+            result.plot().savefig(temporary, format=plot_format(plot), dpi=150)
 
 
 def _texts(name: str, pairs: list[str] | None) -> dict[str, list[str]]:
@@ -114,16 +113,10 @@ def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
     return read(field.name, texts[0] if kind is str else texts)
 
 
-def _plot_format(path: str) -> str:
-    if (form := as_path(path).suffix.lower()[1:]) not in _PLOT_FORMATS:
-        raise NsumError(f"The name of the plot must end in .png, .svg or .pdf, unlike {quoted(path)}.")
-    return form
-
-
 def _check_outputs(output: str | None, plot: str | None, kept: list[str | None]) -> None:
     """An output that cannot be written must not show only after hours of work."""
     if plot is not None:
-        _plot_format(plot)
+        plot_format(plot)
         check_writable(plot)
     taken = {as_path(path).resolve() for path in kept if path}
     for path in (output, plot):

@@ -16,13 +16,12 @@ from nsum._options.values import (
     positive,
     positive_by_group,
     several,
-    whole_number,
+    thread_count,
 )
 from nsum._phrases import option, quoted
 
 MOST_GROUPS = 1_000
 MOST_REPLICATE_WEIGHTS = 10_000
-_MOST_THREADS = 1_024
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,9 +66,7 @@ class SurveyOptions:
             "replicate_scale": None
             if scale is None
             else tuple(number_between("replicate_scale", item, 0, 1e300) for item in several(scale)),
-            "threads": None
-            if self.threads is None
-            else whole_number("threads", self.threads, 1, _MOST_THREADS),
+            "threads": thread_count(self.threads),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)

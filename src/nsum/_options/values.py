@@ -11,6 +11,8 @@ import pandas as pd
 from nsum._errors import NsumError, UnknownGroupError
 from nsum._phrases import listed, number, option, quoted, suggestion
 
+_MOST_THREADS = 1_024
+
 
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
@@ -22,6 +24,10 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
         return int(value)
     bounds = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
     raise NsumError(f"{option(name)} must be a whole number {bounds}, not {quoted(value)}.")
+
+
+def thread_count(value: Any) -> int | None:
+    return None if value is None else whole_number("threads", value, 1, _MOST_THREADS)
 
 
 def number_between(name: str, value: Any, low: float, high: float, *, where: str = "") -> float:

@@ -14,8 +14,8 @@ from nsum._report.markup import Html, group_name, items, joined, table, tag
 from nsum._report.notes import told
 from nsum._results import Estimate, GeneralizedEstimate, Validation
 from nsum._results.display import between, figure, percent
+from nsum._validation import NOISE_LEVEL, paired_p_value
 
-_NOISE_LEVEL = 0.05
 _FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
 _REPLICATE = "A replicate is a resampled copy of the survey. The sampling interval comes from many of them."
 _NO_RATIO = " In one with no positive ratio, the adjustment would have made the size negative."
@@ -61,7 +61,7 @@ def trust_in(fit: Estimate) -> Trust:
         return Trust(question, "It made no difference on the known groups.", "fair", detail)
     if any(note.code == "influential-group" for note in fit.notes):
         return Trust(question, "With care: it helped, but mostly on one group.", "fair", detail)
-    if not _beyond_noise(gains):
+    if paired_p_value(gains) >= NOISE_LEVEL:
         return Trust(question, "With care: it helped, but by no more than chance could.", "fair", detail)
     if not sized.all():
         return Trust(question, "With care: it helped on average, but sometimes failed.", "fair", detail)
@@ -72,14 +72,6 @@ def trust_in(fit: Estimate) -> Trust:
         )
         return Trust(question, "With care: it helped by one measure, but not by another.", "fair", detail)
     return Trust(question, "Yes, as far as the known groups can show.", "good", detail)
-
-
-def _beyond_noise(gains: Any) -> bool:
-    """The paired t test by which `compare` judges."""
-    from scipy.special import stdtrit
-
-    spread = gains.std(ddof=1) / np.sqrt(len(gains))
-    return bool(gains.mean() > stdtrit(len(gains) - 1, 1 - _NOISE_LEVEL / 2) * spread)
 
 
 def _callout(trust: Trust, *content: Any) -> Html:

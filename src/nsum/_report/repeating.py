@@ -11,14 +11,14 @@ from nsum._options import EstimateOptions, SurveyOptions, declared
 from nsum._phrases import current_language, listed, number, option
 from nsum._report.markup import Html, joined, table, tag
 from nsum._results import Estimate, GeneralizedEstimate
+from nsum._results.estimate import AN_ARRAY, BY_ROW
 from nsum._tables import ReadOptions
 from nsum._version import __version__
 
 _DEFAULTS = {
     field.name: field.default for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions)
 }
-# What `Estimate._settings` has in place of the respondents' own values.
-_UNRECORDED = ("(one value a row)", "(an array)")
+_UNRECORDED = (BY_ROW, AN_ARRAY)
 
 
 class _Missing:

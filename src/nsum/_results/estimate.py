@@ -18,6 +18,8 @@ from nsum._results.validation import Validation
 from nsum._survey import Scan, degrees_of
 from nsum._version import __version__
 
+# What the options of a result hold in place of the respondents' own values.
+BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
 PREDICTION_ADVICE = (
     "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
     "groups do."
@@ -119,9 +121,9 @@ class Estimate(Displayed):
         settings = {field.name: getattr(plan.options, field.name) for field in declared(plan.options)}
         for role in ("weights", "strata", "clusters", "degrees"):
             if settings[role] is not None:
-                settings[role] = plan.column_name(role) or "(one value a row)"
+                settings[role] = plan.column_name(role) or BY_ROW
         if plan.replicate_count:
-            settings["replicate_weights"] = plan.replicate_names or "(an array)"
+            settings["replicate_weights"] = plan.replicate_names or AN_ARRAY
         del settings["threads"]
         return settings | vars(self._options)
 
@@ -135,16 +137,19 @@ class Estimate(Displayed):
     def _blocks(self) -> list[Block]:
         heading = self._heading(METHODS[self.method].title)
         if self.hidden.empty:
-            rows = [
-                [str(group), people(size), people(basic), figure(ratio)]
-                for group, size, basic, ratio in self.known[["size", "basic", "degree_ratio"]].itertuples()
-            ]
             return [
                 f"{heading} No hidden group was named: give {option('hidden')} to estimate one.",
-                Grid(["Known group", "Size", "Basic", "Degree ratio"], rows),
+                self._known_groups(),
                 self.verdict,
             ]
         return [heading, self._sizes(), self.verdict, *self._intervals()]
+
+    def _known_groups(self) -> Grid:
+        rows = [
+            [str(group), people(size), people(basic), figure(ratio)]
+            for group, size, basic, ratio in self.known[["size", "basic", "degree_ratio"]].itertuples()
+        ]
+        return Grid(["Known group", "Size", "Basic", "Degree ratio"], rows)
 
     def _sizes(self) -> Grid:
         hidden = self.hidden

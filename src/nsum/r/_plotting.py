@@ -12,6 +12,7 @@ from nsum._errors import NsumError
 from nsum._estimators import BASIC
 from nsum._options import CALIBRATION_OPTIONS
 from nsum._phrases import listed, option
+from nsum._results.estimate import BY_ROW
 from nsum._survey.r_objects.designs import DESIGN_OPTIONS, SurveyDesign
 from nsum._survey.r_objects.wire import Attributed
 from nsum._tables import write_whole
@@ -20,8 +21,6 @@ from nsum.r._arguments import SURVEY_ARGUMENTS, SURVEY_OPTIONS, Arguments, keywo
 _CARRIED = ("plain", "file", "pixels")
 _FILE_TYPES = (".pdf", ".png", ".svg")
 _LEAST_DPI, _FILE_DPI, _MOST_PIXELS_ACROSS = 50, 200, 8_000
-# What `Estimate.to_dict` shows for values that it does not copy.
-_BY_ROW = "(one value a row)"
 
 
 def plot(arguments: Arguments) -> Any:
@@ -49,7 +48,7 @@ def plot_study(arguments: Arguments) -> Any:
 
 def _refitted(plain: dict[str, Any], arguments: Arguments) -> nsum.Estimate:
     """The fit again, from the data and the fit's own sizes and options."""
-    options = {name: value for name, value in plain["options"].items() if value not in (None, _BY_ROW)}
+    options = {name: value for name, value in plain["options"].items() if value not in (None, BY_ROW)}
     # No plot of the rows shows a variance, so only the weights matter, and a design brings its own.
     unused = {"known_columns", *DESIGN_OPTIONS}
     if not isinstance(arguments.sent["data"], SurveyDesign):

@@ -11,8 +11,8 @@ import pandas as pd
 
 from nsum._errors import NsumError
 from nsum._notes import Note, as_records
-from nsum._results import Block, Check, Displayed, Estimate, GeneralizedEstimate, Grid, Validation, as_text
-from nsum._results.display import figure, people, remarks
+from nsum._results import Block, Check, Displayed, Estimate, GeneralizedEstimate, Validation, as_text
+from nsum._results.display import remarks
 from nsum._sums import Floats, divide
 from nsum._survey.r_objects.vectors import NA_INTEGER64
 from nsum._survey.r_objects.wire import NA_INTEGER, Attributed
@@ -141,13 +141,7 @@ def _result(result: Displayed, width: int) -> Attributed:
 def _evidence(fit: Estimate) -> list[Block]:
     if fit.validation is not None:
         return fit.validation._blocks()[:2]
-    if fit.hidden.empty:
-        return []
-    rows = [
-        [str(group), people(size), people(basic), figure(ratio)]
-        for group, size, basic, ratio in fit.known[["size", "basic", "degree_ratio"]].itertuples()
-    ]
-    return [Grid(["Known group", "Size", "Basic", "Degree ratio"], rows)]
+    return [] if fit.hidden.empty else [fit._known_groups()]
 
 
 def _covariance(fit: Estimate) -> Floats:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nsum._options import SurveyOptions
-from nsum._options.values import flag, whole_number
+from nsum._options.values import flag, thread_count, whole_number
 from nsum._progress import advance
 from nsum._threads import ordered_map
 from nsum.simulate._arguments import by_group
@@ -59,7 +58,7 @@ class Model(ABC):
         self.barrier = by_group("barrier", barrier, groups, default=0, high=_STRONGEST_BARRIER)
         self.true_degrees = flag("true_degrees", options.true_degrees)
         self.seed = whole_number("seed", options.seed, 0)
-        self.threads = SurveyOptions(population=1, threads=options.threads).threads
+        self.threads = thread_count(options.threads)
         self._block_rows = min(_MOST_BLOCK_ROWS, max(1, _BLOCK_CELLS // len(groups)))
 
     @abstractmethod

@@ -6,8 +6,8 @@ from typing import Any
 
 from nsum._errors import NsumError
 from nsum._estimators import METHODS
-from nsum._options import EstimateOptions, SurveyOptions, declare, declared
-from nsum._options.values import flag, names, one_of, whole_number
+from nsum._options import EstimateOptions, declare, declared
+from nsum._options.values import flag, names, one_of, thread_count, whole_number
 from nsum._phrases import option, quoted
 
 MOST_REPEATS = 1_000_000
@@ -45,7 +45,7 @@ class StudyOptions:
             "methods": tuple(one_of("methods", method, list(METHODS)) for method in methods),
             "nested": flag("nested", self.nested),
             "seed": whole_number("seed", self.seed, 0, _LARGEST_SEED),
-            "threads": SurveyOptions(population=1, threads=self.threads).threads,
+            "threads": thread_count(self.threads),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
