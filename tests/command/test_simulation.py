@@ -82,7 +82,7 @@ def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
 def test_the_command_that_it_prints_estimates_the_same_survey(line, simulation):
     printed = run(f"simulate {line} -o 'my survey'").stdout.splitlines()[-1]
     hidden = frame(run(printed.removeprefix("nsum ") + " --replicates 50 --format csv"), dtype={"group": str})
-    expected = nsum.estimate(simulation.survey, replicates=50).hidden
+    expected = nsum.estimate(simulation.survey, method="auto", replicates=50).hidden
     assert hidden["group"].tolist() == list(expected.index)
     numbers = expected.select_dtypes("number")
     np.testing.assert_allclose(hidden[numbers.columns], numbers, rtol=1e-9)

@@ -12,6 +12,7 @@ from nsum._command.network_files import read_network
 from nsum._command.output import emit
 from nsum._command.study import study
 from nsum._errors import NsumError
+from nsum._estimators import AUTO
 from nsum._files.input_file import as_path
 from nsum._files.same_file import same_file
 from nsum._phrases import counted, option, printable, quoted, shell_word
@@ -86,6 +87,7 @@ def _write(simulation: simulate.Simulation, folder: str, form: FileFormat, overw
         for own in (survey, survey.with_name("known.csv"), survey.with_name("truth.csv"))
     )
     options = {"population": simulation.population, "hidden": simulation.hidden, **simulation.design}
+    options["method"] = AUTO.name
     words = ["nsum estimate", path, "--known", known, *(option(*item) for item in options.items())]
     summary = (
         f"Wrote a simulated survey of {counted(simulation.respondents, 'respondent')}, with "
