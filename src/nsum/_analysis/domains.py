@@ -48,10 +48,10 @@ class DomainAnalysis:
         cls, request: DomainRequest, spec: Spec, breakdown: Breakdown, replicates: int
     ) -> "DomainAnalysis":
         full = replicates > 0
-        if breakdown.also is None:
+        if breakdown.by_domain is None:
             by_unit = Beside(degree_sums(spec, breakdown.by_unit)) if full else None
             return cls(request, spec, None, degree_sums(spec, breakdown.sums)[None], by_unit)
-        counts = DomainCounts.of(request, spec, breakdown.also)
+        counts = DomainCounts.of(request, spec, breakdown.by_domain)
         if full and (spec.replicate_count or replicates) * counts.totals.size > _MOST_REPLICATED_SUMS:
             most = _MOST_REPLICATED_SUMS // counts.totals.size
             raise NsumError(

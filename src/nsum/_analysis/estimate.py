@@ -73,11 +73,9 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
 
     drawn = with_calibrated_replicates(request.sample, options.replicates, options.seed)
     pairs = method.pairs if full and trimming is None else pairs_to_choose([method])
-    statistics, by_domain = (
-        statistics_for(method, trimming, afresh=full),
-        request.work(drawn.spec, replicated=full),
-    )
-    breakdown = breakdown_of(drawn, statistics, pairs, by_unit=full, reports=full, also=by_domain)
+    statistics = statistics_for(method, trimming, afresh=full)
+    by_domain = request.by_domain(drawn.spec, replicated=full)
+    breakdown = breakdown_of(drawn, statistics, pairs, by_unit=full, reports=full, by_domain=by_domain)
     analysis = DomainAnalysis.of(request, drawn.spec, breakdown, options.replicates)
     fitted = Fitted.of(spec, breakdown, options, trimming)
     intervals = intervals_of(drawn, options, breakdown, fitted, assumed, analysis.beside)

@@ -11,7 +11,7 @@ from nsum._errors import NsumError
 from nsum._files import ReadOptions
 from nsum._options import EstimateOptions
 from nsum._options.roles import column_names
-from nsum._passes.by_domain import DomainPass
+from nsum._passes.by_domain import ByDomain
 from nsum._passes.jobs import check_rows
 from nsum._passes.sample import Sample
 from nsum._passes.sources import InMemory
@@ -68,8 +68,8 @@ class DomainRequest:
     def asked(self) -> bool:
         return bool(self.by) or self.by_row is not None
 
-    def work(self, spec: Spec, *, replicated: bool) -> DomainPass | None:
-        """Where no group is sure to have every row, even the mean degree needs this pass."""
+    def by_domain(self, spec: Spec, *, replicated: bool) -> ByDomain | None:
+        """Where no group is sure to have every row, even the mean degree needs these sums."""
         tally = self.sample.tally
         if not self.asked and spec.known and not spec.known_gaps:
             return None
@@ -78,7 +78,7 @@ class DomainRequest:
             spec.options.hidden_rule != "zero" and tally.counts[MISSING, spec.known : len(spec.groups)].any()
         )
         with_known = self.known is not None and replicated
-        return DomainPass(spec, units, self.by, self.by_row, bool(gaps), with_known, self.clusters(spec))
+        return ByDomain(spec, units, self.by, self.by_row, bool(gaps), with_known, self.clusters(spec))
 
     def clusters(self, spec: Spec) -> Counts | None:
         """Each unit's outermost cluster that was not certain to be drawn. None where that is the unit."""

@@ -1,6 +1,7 @@
-"""The sums by domain and unit, which are made beside the second pass."""
+"""The sums by domain and unit, which the second pass makes along with its own."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from nsum._design.labels import Counts, Labels, joined
 from nsum._errors import NsumError
 from nsum._kernels import kernels
 from nsum._passes.cells import Cells
-from nsum._passes.driver import Pass
 from nsum._passes.jobs import Job
 from nsum._phrases import option, quoted
 from nsum._sums import MOMENTS, Choice, Floats, KeyedSums, Rows
@@ -20,6 +20,7 @@ from nsum._tables.numbering import numbered
 MOST_DOMAINS = 10_000
 # The columns of a cell. The hidden groups' Σwy follow, and then their Σw × total if some have gaps.
 WEIGHT, TOTAL, FIRST_GROUP = range(3)
+# How many of a group's largest weighted answers the grades look at. The kernels keep as many.
 LARGEST_KEPT = 3
 # The known groups are many, and their sums serve only to tell how unevenly reports fall.
 _UNITS_OF_KNOWN = 64
@@ -45,7 +46,7 @@ class DomainSums:
 
 
 @dataclass(frozen=True, eq=False)
-class DomainPass(Pass[DomainSums]):
+class ByDomain:
     """`by` names columns, or else `by_row` holds a label a row. With neither, all rows are one domain.
 
     `clusters` has each unit's cluster, where the units lie within those.
@@ -73,8 +74,8 @@ class DomainPass(Pass[DomainSums]):
             np.zeros((domains, LARGEST_KEPT, hidden)),
         )
 
-    def of_job(self, job: Job) -> DomainSums:
-        """The kernels fill the result in the job's next sweep, which `reread` is sure to make."""
+    def of_job(self, job: Job) -> tuple[DomainSums, list[Any]]:
+        """The sums, and the adders that fill them. Those share the caller's sweep over the job."""
         domains, names, codes = self._domains(job)
         result = self._empty(len(names))
         result.names, result.codes = names, codes
@@ -87,10 +88,11 @@ class DomainPass(Pass[DomainSums]):
             known_places, known_keys = numbered(domains * _UNITS_OF_KNOWN + units % _UNITS_OF_KNOWN)
         known = KeyedSums.zeros(len(known_keys), Choice(("x", "y"), range(self.spec.known)))
 
+        adders = []
         if self.spec.known and not self.spec.known_gaps:
             reports = result.respondents, result.reporters, result.squares, result.largest
-            adder = kernels().ByCell(places, domains, sums, *reports, with_x=self.hidden_gaps)
-            job.waiting += [adder, *(known.adders(known_places) if self.with_known else ())]
+            adders.append(kernels().ByCell(places, domains, sums, *reports, with_x=self.hidden_gaps))
+            adders += known.adders(known_places) if self.with_known else ()
         else:
             for span, rows in job.cleaned():
                 kernels().add_by_key(self._terms(rows), rows.weights, places[span], sums)
@@ -101,10 +103,11 @@ class DomainPass(Pass[DomainSums]):
                     kernels().add_by_key(both, rows.weights, known_places[span], known.cells)
         result.cells.add(keys, sums)
         result.known.add(known_keys, known.cells)
-        if self.spec.replicate_count:
-            job.add_up()  # Adding more cells may merge these, so they must be filled first.
-            self._add_replicates(job, domains, result)
-        return result
+        if not self.spec.replicate_count:
+            return result, adders
+        job.add_up(adders=adders)  # Adding more cells may merge these, so they must be filled first.
+        self._add_replicates(job, domains, result)
+        return result, []
 
     def _domains(self, job: Job) -> tuple[Counts, list[str], list[str]]:
         """Each row's domain, and the domains' names with and without value labels."""

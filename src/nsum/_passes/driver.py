@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -33,25 +32,6 @@ class Pass(ABC, Generic[Result]):
     def merge(self, first: Result, later: Result) -> Result:
         """Of neighbouring parts. It may change `first`."""
         return self.add(first, later)
-
-
-@dataclass(frozen=True)
-class Together(Pass[list[Any]]):
-    """Several passes in one reading."""
-
-    passes: tuple[Pass[Any], ...]
-
-    def empty(self) -> list[Any]:
-        return [work.empty() for work in self.passes]
-
-    def of_job(self, job: Job) -> list[Any]:
-        return [work.of_job(job) for work in self.passes]
-
-    def add(self, total: list[Any], later: list[Any]) -> list[Any]:
-        return [work.add(*own) for work, *own in zip(self.passes, total, later, strict=True)]
-
-    def merge(self, first: list[Any], later: list[Any]) -> list[Any]:
-        return [work.merge(*own) for work, *own in zip(self.passes, first, later, strict=True)]
 
 
 def run_pass(

@@ -113,8 +113,6 @@ class Job:
         self.rows = len(self._positions)
         self.matrix, self.first = roles.matrix, span.start
         self.converted: list[Numbers] = []
-        # Adders that the next sweep takes along, which spares them one of their own.
-        self.waiting: list[Any] = []
         self.added_up: tuple[Any, Any, Any, Any] | None = None
         if roles.matrix is None:
             self.converted = [self.numbers(column) for column in range(len(roles.columns))]
@@ -160,9 +158,8 @@ class Job:
         sums = np.empty((shapes["moments"], len(self.spec.groups)))
         counts, maxima = np.empty((shapes["counts"], columns), np.int64), np.empty(columns)
         start, stop = self.first, self.first + self.rows
-        adders, self.waiting = [*adders, *self.waiting], []
         special = self.matrix.add_up(
-            start, stop, sums, counts, maxima, bins, start + first_sampled, step, adders
+            start, stop, sums, counts, maxima, bins, start + first_sampled, step, list(adders)
         )
         if self.spec.known_gaps:
             sums, special = self._available_sums()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nsum._design.design import changed_error
-from nsum._passes.driver import Pass, Together, run_pass
+from nsum._passes.driver import Pass, run_pass
 from nsum._passes.jobs import Job
 from nsum._passes.sample import Sample
 from nsum._passes.tally import BAD
@@ -20,8 +20,7 @@ Result = TypeVar("Result")
 
 def reread(sample: Sample, work: Pass[Result], what: str, *, with_units: bool = False) -> Result:
     design = sample.design if with_units else None
-    result: Result
-    result, (rows, moments) = run_pass(Together((work, _Witness())), sample.spec, sample.source, what, design)
+    result, rows, moments = run_pass(_Witnessed(work), sample.spec, sample.source, what, design)
     check_unchanged(sample, rows, moments)
     return result
 
@@ -32,20 +31,27 @@ def check_unchanged(sample: Sample, rows: int, moments: Floats) -> None:
         raise changed_error()
 
 
-class _Witness(Pass[tuple[int, Any]]):
-    """The number of rows and the first pass's sums, as a later pass finds them."""
+@dataclass(frozen=True)
+class _Witnessed(Pass[tuple[Result, int, Any]]):
+    """A pass's result, with the number of rows and the first pass's sums as it found them."""
 
-    def empty(self) -> tuple[int, Any]:
-        return 0, 0
+    work: Pass[Result]
 
-    def of_job(self, job: Job) -> tuple[int, Any]:
-        moments, counts, _, _ = job.add_up() if job.waiting or not job.added_up else job.added_up
+    def empty(self) -> tuple[Result, int, Any]:
+        return self.work.empty(), 0, 0
+
+    def of_job(self, job: Job) -> tuple[Any, int, Any]:
+        result = self.work.of_job(job)
+        moments, counts, _, _ = job.added_up or job.add_up()
         if counts[BAD].any():
             raise changed_error()
-        return job.rows, moments
+        return result, job.rows, moments
 
-    def add(self, total: tuple[int, Any], later: tuple[int, Any]) -> tuple[int, Any]:
-        return total[0] + later[0], total[1] + later[1]
+    def add(self, total: tuple[Result, int, Any], later: tuple[Any, int, Any]) -> tuple[Result, int, Any]:
+        return self.work.add(total[0], later[0]), total[1] + later[1], total[2] + later[2]
+
+    def merge(self, first: tuple[Result, int, Any], later: tuple[Any, int, Any]) -> tuple[Result, int, Any]:
+        return self.work.merge(first[0], later[0]), first[1] + later[1], first[2] + later[2]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The pass for what the first one does not give: further sums, sums by unit, and sums over pairs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 from nsum._design import Spec
 from nsum._design.labels import Counts
 from nsum._kernels import kernels
-from nsum._passes.driver import Pass, Together
+from nsum._passes.by_domain import LARGEST_KEPT, ByDomain, DomainSums
+from nsum._passes.driver import Pass
 from nsum._passes.jobs import Job
 from nsum._passes.rereading import reread
 from nsum._passes.sample import Sample
@@ -18,7 +19,6 @@ from nsum._sums import MOMENTS, Choice, Floats, KeyedSums, LeanSums, PairStatist
 from nsum._sums.available import held_out_directly
 from nsum._tables.numbering import numbered
 
-_LARGEST_KEPT = 3
 # A job whose sums by unit would be larger keeps none. It adds its rows to the total when its turn comes.
 _MOST_CELLS_OF_A_JOB = 2**21
 
@@ -32,7 +32,6 @@ class Breakdown:
 
     `replicate_squares` sums over the rows each supplied replicate's squared distance from the row's mean
     replicate weight. Then come the square of that mean, where the weights vary, and the count of those at 0.
-    `also` is the result of a further pass that shared the reading.
     """
 
     sums: Sums
@@ -41,7 +40,7 @@ class Breakdown:
     reports: Sums = field(default_factory=Sums)
     largest: Floats = field(default_factory=lambda: np.zeros(0))
     replicate_squares: Floats = field(default_factory=lambda: np.zeros(0))
-    also: Any = None
+    by_domain: DomainSums | None = None
 
 
 def breakdown_of(
@@ -51,10 +50,10 @@ def breakdown_of(
     *,
     by_unit: bool = False,
     reports: bool = False,
-    also: Pass[Any] | None = None,
+    by_domain: ByDomain | None = None,
 ) -> Breakdown:
     """The first pass's sums with those asked for. It reads the rows only if it has to."""
-    spec, by_unit = sample.spec, by_unit or also is not None
+    spec, by_unit = sample.spec, by_unit or by_domain is not None
     statistics, pairs = tuple(dict.fromkeys(statistics)), tuple(dict.fromkeys(pairs))
     if pairs and spec.known_gaps:
         pairs = (held_out_directly(statistics),)
@@ -64,16 +63,12 @@ def breakdown_of(
         () if spec.supplied_degrees else pairs,
         (spec.replicate_count or int(sample.design.units.sum())) if by_unit else 0,
         mean_weight(sample) if reports else None,
+        by_domain,
     )
     if not (work.statistics or work.pairs or by_unit or reports):
         return Breakdown(sample.sums)
-    together, with_units = (
-        Together((work,) if also is None else (also, work)),
-        by_unit and not spec.replicate_count,
-    )
-    results = reread(sample, together, "Reading the answers again", with_units=with_units)
-    breakdown: Breakdown = results[-1]
-    breakdown.also = None if also is None else results[0]
+    with_units = by_unit and not spec.replicate_count
+    breakdown = reread(sample, work, "Reading the answers again", with_units=with_units)
     breakdown.sums.update(sample.sums)
     return breakdown
 
@@ -95,6 +90,7 @@ class _SecondPass(Pass[Breakdown]):
     pairs: tuple[PairStatistic, ...]
     units: int
     mean_weight: float | None
+    by_domain: ByDomain | None
 
     @property
     def tuned(self) -> bool:
@@ -102,7 +98,7 @@ class _SecondPass(Pass[Breakdown]):
         return self.spec.known > 0 and not self.spec.known_gaps
 
     def empty(self) -> Breakdown:
-        return self._empty(self.units)
+        return replace(self._empty(self.units), by_domain=self.by_domain.empty() if self.by_domain else None)
 
     def _empty(self, units: int) -> Breakdown:
         spec, groups = self.spec, len(self.spec.groups)
@@ -116,17 +112,19 @@ class _SecondPass(Pass[Breakdown]):
             by_unit,
             Sums({name: np.zeros((spec.known, spec.known)) for pair in self.pairs for name in pair.names}),
             Sums(reporters=np.zeros(groups), squares=np.zeros(groups)),
-            np.zeros((_LARGEST_KEPT, groups)),
+            np.zeros((LARGEST_KEPT, groups)),
             np.zeros(spec.replicate_count + 2),
         )
 
     def of_job(self, job: Job) -> _OfJob:
+        by_domain, adders = self.by_domain.of_job(job) if self.by_domain else (None, [])
         keys, present = None, np.arange(self.units, dtype=np.int64)
         if job.units is not None:
             keys, present = numbered(job.units)
             if len(present) * self._empty(0).by_unit.cells.shape[1] > _MOST_CELLS_OF_A_JOB:
-                return self._add_up(job, self._empty(0), None), partial(self._add_by_unit, job)
-        result = self._add_up(job, self._empty(len(present)), keys)
+                result = self._add_up(job, replace(self._empty(0), by_domain=by_domain), None, adders)
+                return result, partial(self._add_by_unit, job)
+        result = self._add_up(job, replace(self._empty(len(present)), by_domain=by_domain), keys, adders)
         if keys is not None:
             result.sums = Sums({name: result.by_unit[name].sum(axis=0) for name in result.sums})
         return result, partial(_add_at, present, result.by_unit)
@@ -135,11 +133,13 @@ class _SecondPass(Pass[Breakdown]):
         only_by_unit = replace(self, pairs=(), mean_weight=None)
         only_by_unit._add_up(job, replace(only_by_unit._empty(0), by_unit=by_unit), job.units)
 
-    def _add_up(self, job: Job, result: Breakdown, keys: Counts | None) -> Breakdown:
-        """With `keys`, the statistics are summed by unit and not over the whole job."""
+    def _add_up(
+        self, job: Job, result: Breakdown, keys: Counts | None, also: Sequence[Any] = ()
+    ) -> Breakdown:
+        """With `keys`, the statistics are summed by unit. The adders in `also` share the sweep."""
         groups = range(len(self.spec.groups))
         totals = KeyedSums.zeros(1, *(Choice(statistic.names, groups) for statistic in self.statistics))
-        adders, statistics, pairs = [], [MOMENTS, *self.statistics], self.pairs
+        adders, statistics, pairs = [*also], [MOMENTS, *self.statistics], self.pairs
         if self.tuned:
             adders += totals.adders(None) if keys is None else result.by_unit.adders(keys)
             adders += [pair.adder(result.pairs) for pair in pairs if pair.adder]
@@ -170,8 +170,10 @@ class _SecondPass(Pass[Breakdown]):
         total.sums, total.pairs = total.sums + own.sums, total.pairs + own.pairs
         total.reports += own.reports
         total.replicate_squares += own.replicate_squares
-        total.largest = -np.sort(-np.vstack([total.largest, own.largest]), axis=0)[:_LARGEST_KEPT]
+        total.largest = -np.sort(-np.vstack([total.largest, own.largest]), axis=0)[:LARGEST_KEPT]
         add_by_unit(total.by_unit)
+        if self.by_domain and total.by_domain and own.by_domain:
+            total.by_domain = self.by_domain.add(total.by_domain, own.by_domain)
         return total
 
     def merge(self, first: Breakdown, later: Breakdown) -> Breakdown:
@@ -186,7 +188,7 @@ def _add_reports(job: Job, mean_weight: float, result: Breakdown) -> None:
         result.reports += Sums(
             reporters=np.count_nonzero(weighted, axis=0), squares=(weighted**2).sum(axis=0)
         )
-        result.largest = -np.sort(-np.vstack([result.largest, weighted]), axis=0)[:_LARGEST_KEPT]
+        result.largest = -np.sort(-np.vstack([result.largest, weighted]), axis=0)[:LARGEST_KEPT]
 
 
 def _add_at(units: Counts, later: KeyedSums, total: KeyedSums) -> None:
