@@ -24,8 +24,10 @@ from nsum._options import EstimateOptions
 from nsum._phrases import option, quoted
 from nsum._results import Calibration, Validation
 from nsum._results.verdict import basic_caution
-from nsum._sums import Floats
+from nsum._sums import Floats, Sums
 from nsum._survey import Breakdown
+from nsum._uncertainty import refit
+from nsum._validation import HeldOut, hold_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,26 @@ class Fitted:
         fit = fit_or_refuse(method, evidence, spec)
         notes = [*chosen, *calibration_notes(method, evidence, spec)]
         return cls(method, evidence, fit, point_columns(evidence, fit), trimming, notes)
+
+    def held_out(self, spec: Spec, breakdown: Breakdown) -> HeldOut | None:
+        if self.trimming is None:
+            return hold_out(self.method, self.evidence, spec, breakdown.pairs, nested=True)
+        return self.trimming.held_out(breakdown.sums)
+
+    def groups_read(self, spec: Spec) -> slice:
+        """Only calibrating and trimming have a use for the known groups' replicates."""
+        if self.trimming is None and not spec.options.hidden:
+            return slice(1)
+        return slice(None) if self.method.calibrated or self.trimming else slice(spec.known, None)
+
+    def replicates(self, batches: Iterator[Sums]) -> Iterator[Sums]:
+        """The batches as `refit` takes them."""
+        return batches if self.trimming is None else self.trimming.replicates(batches)
+
+    def refit(self, spec: Spec, batches: Iterator[Sums]) -> tuple[Floats, Floats | None]:
+        """The hidden groups' sizes and ratios in each replicate."""
+        evidence = self.evidence if self.trimming is None else self.trimming.whole
+        return refit(self.method, evidence.of_groups(self.groups_read(spec)), batches)
 
     @property
     def calibration(self) -> Calibration | None:

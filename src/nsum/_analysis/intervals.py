@@ -24,7 +24,6 @@ from nsum._uncertainty import (
     failure_notes,
     grades,
     prediction_limits,
-    refit,
     replicate_sums,
     resampling_notes,
     share_of_largest,
@@ -36,7 +35,7 @@ from nsum._uncertainty import (
 from nsum._uncertainty.added_variance import widened
 from nsum._uncertainty.bootstrap import Beside
 from nsum._uncertainty.grades import GRADED_LEVEL, GRADED_QUANTILE, sampling_widths
-from nsum._validation import HeldOut, hold_out
+from nsum._validation import HeldOut
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
 
@@ -74,10 +73,7 @@ def intervals_of(
     result.columns["estimate"], held_out = estimates[hidden], None
     if options.replicates:
         result.notes += thin_evidence_notes(sample, breakdown)
-        if trimming is None:
-            held_out = hold_out(fitted.method, fitted.evidence, spec, breakdown.pairs, nested=True)
-        else:
-            held_out = trimming.held_out(breakdown.sums)
+        held_out = fitted.held_out(spec, breakdown)
         reporters = effective_reporters(sample, breakdown)
         widths = _add_prediction_intervals(result, spec, options, fitted, held_out, reporters)
         batches = _batches(sample, options, breakdown, fitted, beside)
@@ -144,20 +140,13 @@ def graded(
     return {"reporters": counts, "evidence": evidence.tolist()}, list(notes)
 
 
-def _groups_read(spec: Spec, fitted: Fitted) -> slice:
-    """Only calibrating and trimming have a use for the known groups' replicates."""
-    if fitted.trimming is None and not spec.options.hidden:
-        return slice(1)
-    return slice(None) if fitted.method.calibrated or fitted.trimming else slice(spec.known, None)
-
-
 def _batches(
     sample: Sample, options: EstimateOptions, breakdown: Breakdown, fitted: Fitted, beside: Beside | None
 ) -> Iterator[Sums]:
-    read = _groups_read(sample.spec, fitted)
+    read = fitted.groups_read(sample.spec)
     by_unit = breakdown.by_unit if read == slice(None) else breakdown.by_unit.each(lambda sums: sums[:, read])
     batches = replicate_sums(sample, by_unit, options.replicates, np.random.default_rng(options.seed), beside)
-    yield from batches if fitted.trimming is None else fitted.trimming.replicates(batches)
+    yield from fitted.replicates(batches)
 
 
 def _add_sampling_intervals(
@@ -174,8 +163,7 @@ def _add_sampling_intervals(
     if not can_resample(sample):
         return
 
-    evidence = fitted.evidence if fitted.trimming is None else fitted.trimming.whole
-    sizes, ratios = refit(fitted.method, evidence.of_groups(_groups_read(spec, fitted)), batches)
+    sizes, ratios = fitted.refit(spec, batches)
     result.replicates = np.maximum(sizes, 0)
     result.freedom, present = degrees_of_freedom(sample, breakdown.by_unit), np.isfinite(estimates[hidden])
     replicates = Replicates.of(spec, result.replicates, estimates[hidden], result.freedom)
