@@ -9,11 +9,11 @@ from nsum._domains.shrinkage import Shrinkage, information_of, residual_variance
 from nsum._sums import Floats, divide, others
 from nsum._uncertainty import student_quantile
 from nsum._uncertainty.grades import GRADED_LEVEL
+from nsum._uncertainty.prediction import LARGEST_LOG_MARGIN
 
 # A known group with fewer members in a domain tells nothing about relative errors.
 _FEWEST_MEMBERS = 5
 _FEWEST_ERRORS = 10
-_LARGEST_LOG_MARGIN = 300
 
 
 def prediction_limits(
@@ -41,7 +41,7 @@ def _margins(counts: DomainCounts, sizes: Floats, of_whole: Floats, held_out: Fl
     quantile = student_quantile(level, int((held_out > 0).sum()) - 1)
     of_share = quantile * np.sqrt(counts.shrinkage.log_variances(reports, exposure)) if len(sizes) > 1 else 0
     margins = np.hypot(of_whole, of_share) * _widening(counts, sizes, held_out, level)
-    return np.asarray(np.minimum(margins, _LARGEST_LOG_MARGIN))
+    return np.asarray(np.minimum(margins, LARGEST_LOG_MARGIN))
 
 
 def _widening(counts: DomainCounts, sizes: Floats, held_out: Floats, level: float) -> float:

@@ -13,8 +13,8 @@ from nsum._plots.marks import HIDDEN, HOLLOW, entries, marks
 from nsum._plots.scales import log_x
 from nsum._plots.sheet import PALE_BLUE, Chart, NotPlottableError, Sheet
 from nsum._results import EstimateData
-from nsum._results.estimate import TOO_THIN
 from nsum._sums import Floats
+from nsum._uncertainty.grades import TOO_THIN
 
 # Of more domains, only the highest and the lowest are named. The others share a band of this height.
 _MOST_NAMED, _HIGHEST, _LOWEST, _BAND = 32, 10, 5, 220.0

@@ -27,8 +27,8 @@ from nsum._plots.sheet import (
 )
 from nsum._results import EstimateData
 from nsum._results.display import percent
-from nsum._results.estimate import TOO_THIN
 from nsum._sums import Floats
+from nsum._uncertainty.grades import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")

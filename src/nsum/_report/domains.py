@@ -10,7 +10,7 @@ from nsum._plots.scales import headcount, share_text
 from nsum._report.markup import Html, group_name, joined, table, tag
 from nsum._results import EstimateData
 from nsum._results.display import between
-from nsum._results.estimate import TOO_THIN
+from nsum._uncertainty.grades import TOO_THIN
 
 _MOST_ROWS = 500
 # A longer table would push its plot out of sight.

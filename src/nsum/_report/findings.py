@@ -15,10 +15,11 @@ from nsum._report.markup import Html, group_name, items, joined, table, tag
 from nsum._report.notes import told, warned_of
 from nsum._results import EstimateData, GeneralizedData, Validation
 from nsum._results.display import between, figure, people, percent
-from nsum._results.estimate import PREDICTION_ADVICE, TOO_THIN
+from nsum._results.estimate import PREDICTION_ADVICE
 from nsum._results.model import ModelData
 from nsum._results.quoting import why
 from nsum._results.verdict import HARMS, HELPS, UNCLEAR, UNTESTED, errors_text
+from nsum._uncertainty.grades import TOO_THIN
 
 _REPLICATE = "A replicate is a resampled copy of the survey. The sampling interval comes from many of them."
 _NO_RATIO = " In one with no positive ratio, the adjustment would have made the size negative."

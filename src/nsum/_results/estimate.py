@@ -25,6 +25,7 @@ from nsum._results.validation import Validation
 from nsum._results.verdict import UNTESTED
 from nsum._sums import Floats, Mask
 from nsum._tables import fold
+from nsum._uncertainty.grades import TOO_THIN
 
 HIDDEN_COLUMNS = (
     *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
@@ -32,7 +33,6 @@ HIDDEN_COLUMNS = (
     *("method", "verdict", "reporters", "evidence", "factor"),
     *("denominator", "prevalence_low", "prevalence_high"),
 )
-TOO_THIN = "too-thin"
 PREDICTION_ADVICE = (
     "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
     "groups do."

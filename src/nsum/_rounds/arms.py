@@ -13,11 +13,11 @@ from nsum._loading import load
 from nsum._notes import Note
 from nsum._options.factors import FACTORS, log_deviation
 from nsum._phrases import listed, option, quoted
-from nsum._results.estimate import TOO_THIN
 from nsum._results.verdict import HARMS
 from nsum._sums import Floats
 from nsum._tables import fold
 from nsum._uncertainty import Replicates
+from nsum._uncertainty.grades import TOO_THIN
 
 _ENDLESS_FREEDOM = 1e6
 

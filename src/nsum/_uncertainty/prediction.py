@@ -15,7 +15,8 @@ from nsum._sums import Floats
 from nsum._uncertainty.sampling import student_quantile
 from nsum._validation import HeldOut
 
-_LARGEST_LOG_MARGIN = 300
+# A wider margin would overflow when it leaves the log scale.
+LARGEST_LOG_MARGIN = 300
 # How far the limits move out for each unit of log distance below the smallest known group. Field surveys
 # over-report small groups, so the lower one moves more.
 _DOWNWARD, _UPWARD = 0.75, 0.25
@@ -35,7 +36,7 @@ def prediction_limits(
     # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
     deviation = math.sqrt(math.pi / 2) * np.mean(errors / spread[held_out.chosen][positive])
     margin = student_quantile(level, len(errors) - 1) * np.sqrt((deviation * spread) ** 2 + 1 / reporters)
-    margin, estimates = np.minimum(margin, _LARGEST_LOG_MARGIN), np.where(estimates > 0, estimates, np.nan)
+    margin, estimates = np.minimum(margin, LARGEST_LOG_MARGIN), np.where(estimates > 0, estimates, np.nan)
     distance = np.log(held_out.sizes.min() / estimates)
     below = margin + _DOWNWARD * np.clip(distance + margin, 0, _FURTHEST_DISTANCE)
     above = margin + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
