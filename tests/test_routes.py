@@ -4,6 +4,7 @@ import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyreadstat
@@ -119,6 +120,52 @@ def test_on_dask(survey, plain):
         assert_same(outcome(nsum.scan_survey(dd.from_pandas(frame, 3), sizes, **OPTIONS)), plain)
         array = da.from_array(frame.to_numpy(), chunks=(170, 4))
         assert_same(outcome(nsum.scan_survey(array, sizes, columns=list(frame), **OPTIONS)), plain)
+
+
+def fit_of(survey, **options):
+    return nsum.estimate(survey, replicates=REPLICATES, **options)
+
+
+ANALYSES = {
+    "auto": lambda survey: fit_of(survey, method="auto").hidden,
+    "factor": lambda survey: fit_of(survey, transmission=(0.6, 0.5, 0.7)).hidden,
+    "trim": lambda survey: fit_of(survey, trim=(0.9, 1.1)).hidden,
+    "trimmed validation": lambda survey: fit_of(survey, trim=(0.9, 1.1)).validation.table,
+    "trimmed domains": lambda survey: fit_of(survey, trim=(0.9, 1.1), by="stratum").domains,
+    "contrast": lambda survey: nsum.contrast(fit_of(survey), fit_of(survey, method="basic"), paired=True),
+    "blend": lambda survey: nsum.blend([fit_of(survey), fit_of(survey, method="basic")]),
+    "popularity": lambda survey: pd.DataFrame(
+        nsum.popularity(survey, survey, replicates=REPLICATES).replicates
+    ),
+    "compare": nsum.compare,
+    "sensitivity": nsum.sensitivity,
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_each_analysis_streamed_and_on_dask(survey, tmp_path, name):
+    (frame, sizes), analyse = survey, ANALYSES[name]
+    for start in range(0, len(frame), 250):
+        FORMATS["parquet"](frame[start : start + 250], tmp_path / f"part{start // 250}.parquet")
+    wanted = analyse(nsum.Survey(frame, sizes, **OPTIONS))
+    assert np.isfinite(wanted.select_dtypes("number")).all(axis=0).any()
+    with dask.config.set(scheduler="synchronous"):
+        for source in tmp_path, dd.from_pandas(frame, 3):
+            pd.testing.assert_frame_equal(
+                analyse(nsum.scan_survey(source, sizes, **OPTIONS)), wanted, rtol=1e-9
+            )
+
+
+def test_visibility_streamed_and_on_dask(survey, tmp_path):
+    frame = survey[0].assign(contacts=lambda own: own["k1"] + own["k2"])
+    FORMATS["parquet"](frame, tmp_path / "part0.parquet")
+    with dask.config.set(scheduler="synchronous"):
+        wanted, *others = (
+            nsum.visibility(source, aware="k1", contacts="contacts", replicates=REPLICATES, **DESIGN)
+            for source in (frame, tmp_path, dd.from_pandas(frame, 3))
+        )
+    for got in others:
+        assert_allclose([got.estimate, *got.replicates], [wanted.estimate, *wanted.replicates], rtol=1e-9)
 
 
 def outcome_in_r(r, data, sizes, options):
