@@ -89,6 +89,15 @@ def test_the_command_that_it_prints_estimates_the_same_survey(line, simulation):
     assert hidden["verdict"].tolist() == expected["verdict"].tolist()
 
 
+@pytest.mark.parametrize(
+    "line", ["binomial --respondents 200 --groups 3 --hidden 1", "household --missing-rate 0.5"]
+)
+def test_the_command_that_it_prints_suits_few_groups_and_many_gaps(line):
+    printed = run(f"simulate {line} -o awkward").stdout.splitlines()[-1]
+    hidden = frame(run(printed.removeprefix("nsum ") + " --replicates 0 --format csv"))
+    assert (hidden["estimate"] > 0).all()
+
+
 def test_files_are_replaced_only_on_request():
     run("simulate binomial --respondents 10 -o out")
     assert "--overwrite" in run("simulate binomial --respondents 20 -o out", 2).stderr

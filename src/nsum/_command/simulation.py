@@ -12,7 +12,7 @@ from nsum._command.network_files import read_network
 from nsum._command.output import emit
 from nsum._command.study import study
 from nsum._errors import NsumError
-from nsum._estimators import AUTO
+from nsum._estimators import AUTO, BASIC, FEWEST_CALIBRATION_GROUPS
 from nsum._files.input_file import as_path
 from nsum._files.same_file import same_file
 from nsum._phrases import counted, option, printable, quoted, shell_word
@@ -27,6 +27,8 @@ class FileFormat(StrEnum):
     parquet = "parquet"
 
 
+_MOST_ROWS_DROPPED = 0.1
+
 FolderFlag = Annotated[
     str, typer.Option("--output", "--folder", "-o", metavar="FOLDER", help="The folder to write to.")
 ]
@@ -38,7 +40,7 @@ def _command(simulator: Callable[..., simulate.Simulation], options: Any, *examp
     def command(
         folder: FolderFlag, form: FormatFlag = FileFormat.csv, overwrite: OverwriteFlag = False, **given: Any
     ) -> None:
-        _write(simulator(**_with_hidden(given)), folder, form, overwrite)
+        _write(simulator(**_with_hidden(given)), folder, form, overwrite, given.get("missing_rate", 0))
 
     command.__name__, name = simulator.__name__, simulator.__name__.replace("_", "-")
     lines = [f"Example: nsum simulate {name} {example}" for example in examples]
@@ -79,7 +81,9 @@ def _with_hidden(given: dict[str, Any]) -> dict[str, Any]:
     return given | ({"hidden": Typed(given["hidden"])} if "hidden" in given else {})
 
 
-def _write(simulation: simulate.Simulation, folder: str, form: FileFormat, overwrite: bool) -> None:
+def _write(
+    simulation: simulate.Simulation, folder: str, form: FileFormat, overwrite: bool, missing_rate: float = 0
+) -> None:
     survey = simulation.write(as_path(folder), form.value, overwrite=overwrite)
     # A path that starts with a hyphen would read as a flag.
     path, known, truth = (
@@ -87,7 +91,9 @@ def _write(simulation: simulate.Simulation, folder: str, form: FileFormat, overw
         for own in (survey, survey.with_name("known.csv"), survey.with_name("truth.csv"))
     )
     options = {"population": simulation.population, "hidden": simulation.hidden, **simulation.design}
-    options["method"] = AUTO.name
+    options["method"] = (AUTO if len(simulation.known) >= FEWEST_CALIBRATION_GROUPS else BASIC).name
+    if 1 - (1 - missing_rate) ** len(simulation.known) > _MOST_ROWS_DROPPED:
+        options["missing"] = "available"
     words = ["nsum estimate", path, "--known", known, *(option(*item) for item in options.items())]
     summary = (
         f"Wrote a simulated survey of {counted(simulation.respondents, 'respondent')}, with "
