@@ -60,6 +60,7 @@ def test_data_on_a_western_windows_stream_has_the_bytes_of_a_file(form, tmp_path
         ("sex workers", '"sex workers"'),
         (r"out\survey.csv", r'"out\survey.csv"'),
         ("Don't know", '"Don\'t know"'),
+        ("don't!", '"don\'t!"'),
         ("it's $5", "'it''s $5'"),
         ('a "b"', "'a \"b\"'"),
     ],
@@ -69,6 +70,8 @@ def test_a_remedy_is_quoted_for_the_systems_shell(word, on_windows, monkeypatch)
     assert _phrases.shell_word(word) == on_windows
     monkeypatch.setattr(_phrases, "sys", SimpleNamespace(platform="darwin"))
     assert shlex.split(_phrases.shell_word(word)) == [word]
+    # A shell acts on these inside double quotes, which shlex does not imitate.
+    assert _phrases.shell_word(word).startswith('"') == (word == "Don't know")
 
 
 @pytest.mark.parametrize("ignores_case", [True, False])

@@ -17,6 +17,7 @@ Language = Literal["python", "command", "r", "toml"]
 _language: ContextVar[Language] = ContextVar("language", default="python")
 _LONGEST_QUOTE = 120
 _LIVE_IN_DOUBLE_QUOTES = frozenset('"“”„$`')
+_LIVE_IN_POSIX_DOUBLE_QUOTES = frozenset('"$`\\!')
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
@@ -66,7 +67,12 @@ def _as_flag(name: str, value: object) -> str:
 def shell_word(text: str) -> str:
     """The text as one argument, to be pasted into this system's shell."""
     if sys.platform != "win32" or shlex.quote(text) == text:
-        return shlex.quote(text)
+        # shlex spells an apostrophe with five quotes, where double ones would mostly do.
+        return (
+            f'"{text}"'
+            if "'" in text and _LIVE_IN_POSIX_DOUBLE_QUOTES.isdisjoint(text)
+            else shlex.quote(text)
+        )
     if text.endswith("\\") or not _LIVE_IN_DOUBLE_QUOTES.isdisjoint(text):
         return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"  # PowerShell's form. cmd has none.
     return f'"{text}"'  # cmd knows no single quotes.
