@@ -42,8 +42,8 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     zeroed = np.where(np.where(is_known, spec.options.missing == "zero", hidden_is_zero), missing[:groups], 0)
     yield from told("missing-as-zero", "Counted", "that had no value as 0", zeroed)
     if spec.known_gaps:
-        how = "that had no value, and used each row's other known groups"
-        yield from told("missing-available", "Did without", how, missing[: spec.known])
+        how = "that had no value, and took each such row's degree from its other known groups"
+        yield from told("missing-available", "Passed over", how, missing[: spec.known])
     if tally.dropped:
         causes = causes_of_dropping(spec, tally)
         dropped = f"{tally.dropped:,} of {counted(tally.rows, 'row')}"

@@ -17,7 +17,6 @@ from nsum._phrases import option
 METHODS = {method.name: method for method in (BASIC, DEGREE_RATIO, GUARDED, PIMLE, MOS)}
 ALL_METHODS = METHODS | {AUTO.name: AUTO}
 # What a verdict points to where an adjustment does harm.
-SAFEST_ADJUSTMENT = GUARDED
 
 
 def method_named(name: object) -> Method:
@@ -40,7 +39,6 @@ __all__ = [
     "FEWEST_CALIBRATION_GROUPS",
     "GUARDED",
     "METHODS",
-    "SAFEST_ADJUSTMENT",
     "Evidence",
     "Fit",
     "Method",

@@ -236,7 +236,7 @@ def _domains(domains: pd.DataFrame) -> list[Block]:
 
 def _shortlist(cost: pd.DataFrame) -> list[Block]:
     rows = [
-        [str(group), people(size), percent(error), figure(change, "+.0%")]
+        [str(group), people(size), percent(error), figure(change, "+z.0%")]
         for group, size, error, change in cost.itertuples()
     ]
     return [

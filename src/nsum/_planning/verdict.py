@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from nsum._estimators import SAFEST_ADJUSTMENT
+from nsum._estimators import AUTO, GUARDED
 from nsum._notes import Note
 from nsum._phrases import option
 from nsum._planning.options import PlanOptions, z_of
@@ -22,8 +22,9 @@ def floor_notes(floor: float, floor_high: float, options: PlanOptions) -> Iterat
         yield Note("floor-unknown", text, warning=True)
     elif floor >= options.target:
         text = (
-            f"The precision of {margin} lies under the floor. The respondents needed make the sampling "
-            "interval that narrow, but not the distance from the true size."
+            f"The precision of {margin} takes a standard error of {percent(options.target)}, which lies "
+            "under the floor. The respondents needed make the sampling interval that narrow, but not the "
+            "distance from the true size."
         )
         yield Note("precision-under-floor", text, warning=True)
     elif floor_high >= options.target:
@@ -60,10 +61,10 @@ def verdict_of(floor: float, floor_high: float, options: PlanOptions, method: st
         "known groups that resemble the hidden one in size and sociability",
         "a second sample of its members, to measure how visible they are",
     ]
-    if method not in (None, SAFEST_ADJUSTMENT.name):
-        remedies.append(f"perhaps {option('method', SAFEST_ADJUSTMENT.name)}")
+    if method not in (None, AUTO.name, GUARDED.name):
+        remedies.append(f"perhaps {option('method', AUTO.name)}")
     return (
         f"No sample size reaches {margin} of the true size: {source} a floor of {percent(floor)} that no "
-        f"sample removes, so an estimate may still be off by a factor of {factor:,.1f}. "
-        f"What would help: {'; '.join(remedies)}."
+        f"sample removes. That is a standard error, so an estimate may still be off by a factor of "
+        f"{factor:,.2f}. What would help: {'; '.join(remedies)}."
     )

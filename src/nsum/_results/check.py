@@ -78,9 +78,9 @@ class Check(Displayed):
                 ]
                 for group, _, missing, zeros, mean, maximum, fives, tens, _ in self.table.itertuples()
             ]
+            verb = "reports" if self.rows_of_zeros == 1 else "report"
             empty = when(
-                bool(self.rows_of_zeros),
-                f", of which {self.rows_of_zeros:,} report nobody in any known group",
+                self.rows_of_zeros, f", of which {self.rows_of_zeros:,} {verb} nobody in any known group"
             )
             blocks += [
                 f"{counted(int(self.table['rows'].iloc[0]), 'row')}{empty}.",

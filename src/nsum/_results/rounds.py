@@ -12,8 +12,8 @@ def rounds_blocks(table: pd.DataFrame) -> list[Block]:
     level = f"{100 * table.attrs['level']:.6g}%"
     if "ratio" in table:
         columns = {
-            "Difference": [figure(own, "+,.0f") for own in table["difference"]],
-            f"Its {level} interval": shown("difference_low", "difference_high", "{:+,.0f}".format),
+            "Difference": [figure(own, "+z,.0f") for own in table["difference"]],
+            f"Its {level} interval": shown("difference_low", "difference_high", "{:+z,.0f}".format),
             "Ratio": list(map(figure, table["ratio"])),
             f"{level} interval": shown("ratio_low", "ratio_high", figure),
             "p": [figure(own, ".2g") for own in table["p_value"]],

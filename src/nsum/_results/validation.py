@@ -113,13 +113,13 @@ class Validation(Displayed):
             "Held out": map(people, held),
         }
         for title, estimates in (("Basic error", basic), ("Held-out error", held)):
-            columns[title] = map(partial(figure, form="+.0%"), estimates / sizes - 1)
+            columns[title] = map(partial(figure, form="+z.0%"), estimates / sizes - 1)
         form = "everything" if self.nested else "the calibration only, as in the paper"
         return [
             f"Validation of {title_of(self.method)}. Each group's size is left out of {form}.",
             TextTable.of("Group", map(partial(labelled, self._labels), self.table.index), columns),
             self.verdict
-            + when(self.method != BASIC.name, f" The reduction is {figure(self.reduction, '.2%')}."),
+            + when(self.method != BASIC.name, f" The reduction is {figure(self.reduction, '.0%')}."),
         ]
 
 
