@@ -67,5 +67,5 @@ def test_in_python_and_in_the_command(case, tmp_path):
     survey = nsum.read_survey(path, sizes, **OPTIONS, **eval(f"dict({remedy})"))
     assert (basic(survey), survey.known.to_dict()) == (pytest.approx(by_hand()), SIZES)
 
-    flags = re.search(r"(--[a-z-]+ (('[^']*'|\"'\")+|[.,](?= )|[\w/]+) ?)+", run(path, known=known))[0]
+    flags = re.search(r"""(--[a-z-]+ (('[^']*'|"[^"]*")+|[.,](?= )|[\w/]+) ?)+""", run(path, known=known))[0]
     assert run(path, *shlex.split(flags), known=known) == pytest.approx(by_hand())

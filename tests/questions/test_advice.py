@@ -20,7 +20,7 @@ from nsum._phrases import option, speaking
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 FRAME, SIZES = made_up(200, known=3)
 IN_PYTHON = re.compile(r'(missing_codes|recode|ranges|missing)=(\{.*?\}+|\[.*?\](?=[.,] |\.?$)|"\w+")')
-WORD = r"""(?:(?:'[^']*'|"'")+|[\w.=:+-]*\w\+?)"""
+WORD = r"""(?:(?:'[^']*'|"[^"]*")+|[\w.=:+-]*\w\+?)"""
 IN_COMMAND = re.compile(rf"--(?:missing-codes|recode|ranges|missing) (?!or\b){WORD}")
 NAN = np.nan
 
