@@ -82,7 +82,7 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{intercept}{Fit each group's slope with an intercept.}
 \item{transmission}{An assumed transmission rate, alone or with its 95\% limits, for all or by group.}
 \item{degree_ratio}{Likewise a degree ratio, for the unadjusted methods.}
-\item{frame_ratio}{Likewise a frame ratio.}
+\item{frame_ratio}{Likewise a frame ratio: contacts in the frame of its own members, over those of everybody.}
 \item{replicates}{Bootstrap replicates. 0 gives no intervals and no validation.}
 \item{level}{The level of the intervals.}
 \item{by}{The column of domains, such as the province. Several are crossed.}

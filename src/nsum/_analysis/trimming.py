@@ -1,4 +1,4 @@
-"""Dropping the known groups whose basic estimate is far from their size. `docs/factors.md` has the recipe."""
+"""Dropping the known groups whose basic estimate is far from their size. `docs/trimming.md` has more."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""The Bayesian models, over plain arrays. `docs/models.md` states them."""
+"""The Bayesian models, over plain arrays. `docs/model-details.md` states them."""
 
 from nsum._models.answers import Answers, Covariates, Places, distinct_rows
 from nsum._models.design import SamplingDesign

@@ -30,7 +30,11 @@ class EstimateOptions:
         "by-group", "An assumed transmission rate, alone or with its 95% limits, for all or by group.", 1.0
     )
     degree_ratio: Any = declare("by-group", "Likewise a degree ratio, for the unadjusted methods.", None)
-    frame_ratio: Any = declare("by-group", "Likewise a frame ratio.", 1.0)
+    frame_ratio: Any = declare(
+        "by-group",
+        "Likewise a frame ratio: contacts in the frame of its own members, over those of everybody.",
+        1.0,
+    )
     replicates: int = declare("whole", "Bootstrap replicates. 0 gives no intervals and no validation.", 1000)
     level: float = declare("number", "The level of the intervals.", 0.95)
     seed: int = declare("whole", "The seed of the bootstrap.", 0)

@@ -56,7 +56,7 @@ class ModelOptions:
     chains: int = declare("whole", "The number of chains, which run side by side.", 4)
     draws: int = declare("whole", "Each chain's draws after its warm-up.", 1000)
     warmup: int | None = declare(
-        "whole", "Each chain's warm-up: 300 draws, or 500 with sampled effects.", None
+        "whole", "Each chain's warm-up: 200 draws, or 500 with correlations or covariates.", None
     )
     target_accept: float = declare("number", "Nearer to 1, the sampler's steps are smaller and safer.", 0.8)
     nodes: int | None = declare(

@@ -29,7 +29,7 @@ def thin_evidence_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
         if reporters[place] < _HANDFUL:
             text = (
                 f"Only {counted(reporters[place], 'respondent')} reported anyone in {quoted(group)}, so "
-                f"{'its estimate and both intervals are rough' if hidden else 'its own figures are rough'}."
+                f"its {'estimate and both intervals' if hidden else 'own figures'} are unreliable."
             )
             yield Note("few-reports", text, group, hidden)
         if of_respondent[place] > _MOST and reporters[place] > 1:
