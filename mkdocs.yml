@@ -41,7 +41,8 @@ nav:
       - Describe the sampling design: designs.md
       - Read a result: reading.md
       - Estimate by region: domains.md
-      - Allow for stigma, or trim: factors.md
+      - Allow for stigma: factors.md
+      - Trim the known groups: trimming.md
       - Compare two rounds: rounds.md
       - Make plots and a report: report.md
       - Keep an analysis in one file: analysis-file.md
@@ -51,11 +52,12 @@ nav:
       - Simulate surveys: simulation.md
       - Work in R: r.md
       - Come from another R package: other-packages.md
-      - Run on Windows, macOS or Arm: platforms.md
+      - Install on any system: platforms.md
       - Upgrade: upgrading.md
   - Explanation:
       - The methods: method.md
       - The intervals: intervals.md
+      - The Bayesian models: model-details.md
       - Accuracy: accuracy.md
       - Speed and memory: benchmarks.md
       - Architecture: architecture.md

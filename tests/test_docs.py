@@ -50,7 +50,6 @@ def run(command, folder, **variables):
 
 
 def shell_script(page):
-    """One script, since a block may use an earlier one's variables."""
     return "\n".join(
         f"status=0\n(\n{code}) || status=$?\ntest $status = 2" if code.startswith("# Exits 2") else code
         for code in blocks(page, "sh")
@@ -63,7 +62,7 @@ def in_shell(tmp_path_factory):
     results = {}
     for page in (README, TUTORIAL):
         folder = tmp_path_factory.mktemp("shell")
-        shutil.copytree(ROOT / "docs" / "example", folder / "docs" / "example")
+        shutil.copytree(ROOT / "docs" / "example", folder, dirs_exist_ok=True)
         results[page] = folder, run(["bash", "-ec", shell_script(page)], folder)
     return results
 
