@@ -21,8 +21,9 @@ foreign_python() {
     --platform "$1" "python=$version"
 }
 
-# Takes Python's name for the platform, the ending of its extensions, its headers and its library. The
-# compiler is in $work/cross.ini. Meson cannot ask a foreign Python about itself, so it gets the facts of PEP 739.
+# Takes Python's name for the platform, the ending of its extensions, its headers, its library and any further
+# arguments. The compiler is in $work/cross.ini.
+# Meson cannot ask a foreign Python about itself, so it gets the facts of PEP 739.
 cross_wheel() {
   cat > "$work/python.json" <<JSON
 {"schema_version": "1.0", "base_prefix": "$work/python", "platform": "$1", "language": {"version": "$version"},
@@ -31,7 +32,7 @@ cross_wheel() {
 JSON
   rm -rf "$work/dist"
   _PYTHON_HOST_PLATFORM=$1 python -m build --wheel --no-isolation --skip-dependency-check --outdir "$work/dist" -Cbuild-dir="$work/build" \
-    -Csetup-args=--cross-file="$work/cross.ini" -Csetup-args=-Dpython.build_config="$work/python.json" \
+    -Csetup-args=--cross-file="$work/cross.ini" -Csetup-args=-Dpython.build_config="$work/python.json" "${@:5}" \
     > "$work/build.log" 2>&1 || { cat "$work/build.log"; exit 1; }
 }
 
