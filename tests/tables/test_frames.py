@@ -71,6 +71,15 @@ def test_missing_cells_of_every_type(cells):
     assert labels(column) == ["1", None, "3"]
 
 
+@pytest.mark.parametrize(
+    "holder", [pa.array, lambda cells: pd.Series(cells, dtype="string[pyarrow]")], ids=["arrow", "pandas"]
+)
+def test_gaps_in_a_long_column_of_arrows_text_stay_in_their_rows(holder):
+    """pyarrow 21 on Windows moves them when it fills nulls."""
+    cells = [None if row % 37 == 5 else str(row % 7) for row in range(260)]
+    assert labels(as_column(holder(cells), "a")) == cells
+
+
 DAY = datetime.date(2020, 1, 2)
 
 

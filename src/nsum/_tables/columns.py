@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionArray
+from pandas.arrays import ArrowExtensionArray
 
 from nsum._errors import NsumError
 from nsum._phrases import quoted
@@ -133,7 +134,9 @@ class _ArrowColumn(Column):
             encoded = part.dictionary_encode().combine_chunks()
         except pa.ArrowException:
             return _factorize(_objects(part.to_pylist()))
-        return encoded.indices.fill_null(-1).to_numpy().astype(np.intp), encoded.dictionary.to_pylist()
+        # Not fill_null, which changes the wrong cells in pyarrow 21 on Windows.
+        codes = np.nan_to_num(encoded.indices.to_numpy(zero_copy_only=False), nan=-1)
+        return codes.astype(np.intp), encoded.dictionary.to_pylist()
 
 
 class _PolarsColumn(Column):
@@ -157,8 +160,8 @@ def as_column(values: Any, name: str) -> Column:
     if isinstance(values, np.ndarray):
         return _from_numpy(values, name)
     if isinstance(values, ExtensionArray):
-        if isinstance(values.dtype, pd.ArrowDtype):
-            return _from_arrow(values.__arrow_array__(), name)  # type: ignore[attr-defined]
+        if isinstance(values, ArrowExtensionArray):  # Text too, since pandas would call fill_null on it.
+            return _from_arrow(values.__arrow_array__(), name)
         return _PandasColumn(name, values, None)
     library, kind = library_of(values), type(values).__name__
     if library == "pyarrow" and kind.endswith("Array"):
