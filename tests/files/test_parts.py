@@ -3,6 +3,7 @@
 import pickle
 import threading
 import tracemalloc
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -120,7 +121,10 @@ def test_memory_does_not_grow_with_the_rows(suffix, tmp_path, monkeypatch):
 
     def peak(rows):
         path = tmp_path / f"{rows}.{suffix}"
-        FORMATS[suffix](pd.DataFrame(np.random.default_rng(0).poisson(3, (rows, 3)), columns=NAMES), path)
+        frame = pd.DataFrame(np.random.default_rng(0).poisson(3, (rows, 3)), columns=NAMES)
+        # A page is decoded whole, and some releases of pyarrow would put all these rows in one.
+        save_pages = partial(pd.DataFrame.to_parquet, data_page_size=2**12)
+        (save_pages if suffix == "parquet" else FORMATS[suffix])(frame, path)
         [part], before = open_parts(path, NAMES), pa.total_allocated_bytes()
         tracemalloc.start()
         try:

@@ -287,7 +287,14 @@ def test_a_second_study_cannot_use_a_running_ones_file(expected, path, seed):
     assert len(path.read_text().splitlines()) == 1 + 12
 
 
-@pytest.mark.parametrize("remove", [os.unlink, lambda path: os.truncate(path, 0)], ids=["deleted", "emptied"])
+REMOVES_AN_OPEN_FILE = pytest.mark.posix(reason="Windows lets nobody remove or replace an open file")
+
+
+@pytest.mark.parametrize(
+    "remove",
+    [pytest.param(os.unlink, marks=REMOVES_AN_OPEN_FILE), lambda path: os.truncate(path, 0)],
+    ids=["deleted", "emptied"],
+)
 def test_a_file_removed_midway_is_written_again(expected, path, remove, request):
     result = study_while(lambda: remove(path), path)
     assert_same(result, expected)
@@ -297,7 +304,7 @@ def test_a_file_removed_midway_is_written_again(expected, path, remove, request)
     assert not ran
 
 
-@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("in_place", [pytest.param(False, marks=REMOVES_AN_OPEN_FILE), True])
 def test_another_studys_file_in_its_place_gets_no_repeat(expected, path, in_place):
     other = path.with_name("other.jsonl")
     simulate.study(**STUDY | {"repeats": 1}, seed=1, checkpoint=other)
@@ -308,6 +315,7 @@ def test_another_studys_file_in_its_place_gets_no_repeat(expected, path, in_plac
     assert path.read_bytes() == content
 
 
+@REMOVES_AN_OPEN_FILE
 def test_a_study_outlives_its_files_folder(expected, tmp_path):
     (folder := tmp_path / "folder").mkdir()
     result = study_while(lambda: shutil.rmtree(folder), folder / "study.jsonl")

@@ -200,6 +200,7 @@ def test_losing_a_worker_midway_changes_nothing(client, tmp_path):
         )
         assert int(marker.read_text()) in before
         assert_same(survey, survey_of(frame, sizes, **DESIGN))
+    client.wait_for_workers(2, timeout=120)  # A cluster that closes while a worker restarts can hang.
 
 
 def test_files_on_a_scheduler_and_a_damaged_one(client, tmp_path):
