@@ -16,6 +16,7 @@ elif cc.get_id() != 'msvc'
 endif
 
 levels = {'portable': []}
+link_args = []
 language = 'c'
 if host_machine.cpu_family() == 'x86_64'
   if cc.get_argument_syntax() == 'msvc'
@@ -29,6 +30,8 @@ if host_machine.cpu_family() == 'x86_64'
   if cc.get_id() == 'gcc' and host_machine.system() == 'windows'
     # GCC spills wide vectors as if Windows aligned the stack for them (its bug 54412).
     common += '-Wa,-muse-unaligned-vector-move'
+    # Python does not look for GCC's own libraries on the PATH.
+    link_args += '-static-libgcc'
   endif
   if cc.get_id() == 'msvc' or get_option('vector_classes')
     add_languages('cpp', native: false)
@@ -48,6 +51,7 @@ foreach level, flags : levels
       source,
       c_args: common + flags,
       cpp_args: common + flags,
+      link_args: link_args,
       override_options: ['cython_language=' + language],
       cython_args: directives + ['--module-name', 'nsum._core.' + name],
       include_directories: include_directories('.'),
