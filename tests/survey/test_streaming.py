@@ -2,7 +2,6 @@ import os
 import time
 import tracemalloc
 
-import dask
 import dask.array as da
 import dask.dataframe as dd
 import distributed
@@ -193,7 +192,7 @@ def test_losing_a_worker_midway_changes_nothing(client, tmp_path):
             os._exit(1)
         return frame.iloc[200 * place : 200 * (place + 1)]
 
-    with client.as_current(), dask.config.set(scheduler=client):
+    with client.as_current():
         before = set(client.run(os.getpid).values())
         survey = nsum.scan_survey(
             dd.from_map(partition, range(12), meta=frame[:0]), sizes, **COMMON, **DESIGN
