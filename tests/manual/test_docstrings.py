@@ -38,10 +38,13 @@ def test_the_docstring_is_whole(name):
         assert attributes <= set().union(*(described(base, "Attributes") for base in thing.__mro__))
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.r] if name.startswith("nsum.r.") else []) for name in PUBLIC],
-)
+def needs_of(name):
+    if name.startswith("nsum.r."):
+        return [pytest.mark.r]
+    return [pytest.mark.sampler] if "fit_model" in sections(PUBLIC[name]).get("Examples", "") else []
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=needs_of(name)) for name in PUBLIC])
 def test_the_example_runs(name, request, tmp_path, monkeypatch):
     if name.startswith("nsum.r."):
         request.getfixturevalue("r")

@@ -1,18 +1,14 @@
-import re
-
-from reference import ROOT
+from manual.pages import DOCS, README, assert_quotes, blocks
 from typer.testing import CliRunner
 
 from nsum._command.app import app
 
-README = (ROOT / "README.md").read_text("utf-8")
-
 
 def test_the_readme_quotes_the_real_demo():
-    printed = " ".join(CliRunner().invoke(app, ["demo"], env={"COLUMNS": "100"}).stdout.split())
-    for paragraph in re.search(r"```text\n(.*?)```", README, re.DOTALL)[1].split("\n\n"):
-        assert " ".join(paragraph.split()) in printed
+    assert blocks(README, "text")
+    assert_quotes(README, CliRunner().invoke(app, ["demo"], env={"COLUMNS": "100"}).stdout)
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name})" not in README] == []
+    text = README.read_text("utf-8")
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in text] == []

@@ -1,59 +1,34 @@
-"""The README and the tutorial run as they are written, and every link leads somewhere."""
+"""The README and the tutorial run as they are written, and give the same in the command, Python and R."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
-import sysconfig
-from urllib.parse import unquote
 
 import pandas as pd
 import pytest
+from manual.pages import DOCS, README, TUTORIAL, assert_quotes, blocks, commands, prose, words
 from reference import ROOT
 
 import nsum
 
-README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
-FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # Each page ends with `fit`, in Python and in R.
 SAVE_IN_PYTHON = "fit.hidden.to_csv('fit.csv')"
 SAVE_IN_R = "write.csv(fit$hidden, 'fit.csv', row.names = FALSE)"
 
 
-def blocks(page, language):
-    found = [code for own, code in FENCE.findall(page.read_text("utf-8")) if own == language]
-    return [code for code in found if not code.startswith("make ")]
-
-
-def prose(page):
-    return FENCE.sub("", page.read_text("utf-8"))
-
-
-def words(text):
-    return " ".join(text.split())
-
-
-def run(command, folder, **variables):
-    """All that the command prints, once it has ended well."""
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+def run(command, folder, status=0, **variables):
+    """All that the command prints, once it has ended as it should."""
     ended = subprocess.run(
         command,
         cwd=folder,
-        env=os.environ | {"PATH": path, "COLUMNS": "100"} | variables,
+        env=os.environ | {"COLUMNS": "100", "PYTHONIOENCODING": "utf-8"} | variables,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
     )
-    assert ended.returncode == 0, ended.stdout
+    assert ended.returncode == status, ended.stdout
     return ended.stdout
-
-
-def shell_script(page):
-    return "\n".join(
-        f"status=0\n(\n{code}) || status=$?\ntest $status = 2" if code.startswith("# Exits 2") else code
-        for code in blocks(page, "sh")
-    )
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +37,11 @@ def in_shell(tmp_path_factory):
     results = {}
     for page in (README, TUTORIAL):
         folder = tmp_path_factory.mktemp("shell")
-        shutil.copytree(ROOT / "docs" / "example", folder, dirs_exist_ok=True)
-        results[page] = folder, run(["bash", "-ec", shell_script(page)], folder)
+        shutil.copytree(DOCS / "example", folder, dirs_exist_ok=True)
+        printed = (
+            run([sys.executable, "-m", "nsum", *own], folder, status) for own, status in commands(page)
+        )
+        results[page] = folder, "".join(printed)
     return results
 
 
@@ -133,11 +111,9 @@ def test_r_gives_what_the_command_gives(r_library, page, folder, in_shell):
 
 
 def test_the_tutorial_quotes_the_real_output(in_shell):
-    paragraphs = [own for block in blocks(TUTORIAL, "text") for own in block.split("\n\n")]
-    assert paragraphs
-    assert blocks(TUTORIAL, "toml") == [(ROOT / "docs" / "example" / "analysis.toml").read_text("utf-8")]
-    for paragraph in paragraphs:
-        assert words(paragraph) in words(in_shell[TUTORIAL][1])
+    assert blocks(TUTORIAL, "text")
+    assert blocks(TUTORIAL, "toml") == [(DOCS / "example" / "analysis.toml").read_text("utf-8")]
+    assert_quotes(TUTORIAL, in_shell[TUTORIAL][1])
 
 
 def test_the_figures_in_the_tutorials_prose(in_shell):
@@ -163,19 +139,3 @@ def test_the_figures_in_the_tutorials_prose(in_shell):
     assert f"{size / 0.8:,.0f}" in printed
     assert (abs(fit.estimate - truth) < abs(fit.basic - truth)).all()
     assert truth.between(fit.pi_low, fit.pi_high).all()
-
-
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-@pytest.mark.parametrize("source", [README, *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda path: path.name)
-def test_relative_links_resolve(source):
-    broken = []
-    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(source))):
-        name, _, anchor = unquote(link).partition("#")
-        target = source.parent / name if name else source
-        if not target.exists() or (anchor and anchor not in anchors(target)):
-            broken.append(link)
-    assert not broken

@@ -1,0 +1,45 @@
+"""The manual's pages, taken apart into prose and examples."""
+
+import re
+import shlex
+
+from reference import ROOT
+
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+TUTORIAL = DOCS / "tutorial.md"
+FENCE = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+def blocks(page, language):
+    found = FENCE.findall(page.read_text("utf-8"))
+    return [code for own, title, code in found if own == language and not title]
+
+
+def files(page):
+    """A block with a title stands for a file of that name."""
+    return {title: content for _, title, content in FENCE.findall(page.read_text("utf-8")) if title}
+
+
+def commands(page):
+    """The arguments of each call of nsum, and the status with which it should end."""
+    for code in blocks(page, "sh"):
+        if code.startswith("make "):
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            if command := shlex.split(line, comments=True):
+                assert command[0] == "nsum", "Other programs differ between systems."
+                yield command[1:], 2 if code.startswith("# Exits 2") else 0
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text("utf-8"))
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def assert_quotes(page, printed):
+    for quoted in blocks(page, "text"):
+        for paragraph in quoted.split("\n\n"):
+            assert words(paragraph) in words(printed), printed
