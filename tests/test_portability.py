@@ -1,23 +1,31 @@
 """What differs on Windows and macOS. Most of it is staged here, so that every system tests it."""
 
+import _thread
 import io
 import multiprocessing
 import os
 import shlex
+import signal
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from files.example import OPTIONS, SIZES, SURVEY, basic, by_hand
+from files.saving import FORMATS
 from surveys import HIDDEN, POPULATION, made_up, survey_of
 from typer.testing import CliRunner
 
 import nsum
 from nsum import NsumError, _kernels, _phrases
+from nsum._child_python import start_python
 from nsum._command import app
 from nsum._files import output, same_file, write_whole
+from nsum._files.binary import reader_process
 
 NAMES = ["መምህራን", "教师", "Врачи", "Zoë", "two\nlines", "k5"]
 
@@ -148,18 +156,62 @@ def test_a_file_that_is_really_open(old):
         assert_both_are_kept(old)
 
 
-@pytest.mark.windows("only Windows has these sharing modes")
-def test_a_file_opened_as_excel_opens_it(old):
+@contextmanager
+def opened_as_excel_does(path):
     import _winapi
 
     only_others_reading = 1
     access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
-    handle = _winapi.CreateFile(os.fspath(old), access, only_others_reading, 0, _winapi.OPEN_EXISTING, 0, 0)
+    handle = _winapi.CreateFile(os.fspath(path), access, only_others_reading, 0, _winapi.OPEN_EXISTING, 0, 0)
     try:
-        with pytest.raises(NsumError, match=r"such as Excel\. Close it"), write_whole(old):
-            pytest.fail("The work began.")
+        yield
     finally:
         _winapi.CloseHandle(handle)
+
+
+@pytest.mark.windows("only Windows has these sharing modes")
+def test_a_file_opened_as_excel_opens_it(old):
+    with opened_as_excel_does(old), pytest.raises(NsumError, match=r"Excel\. Close it"), write_whole(old):
+        pytest.fail("The work began.")
+
+
+@pytest.mark.windows("only Windows has these sharing modes")
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "sav", "dta", "parquet"])
+def test_a_survey_that_another_program_has_open_is_read(suffix, tmp_path):
+    FORMATS[suffix](SURVEY, path := tmp_path / f"survey.{suffix}")
+    with opened_as_excel_does(path):
+        assert basic(nsum.read_survey(path, SIZES, **OPTIONS)) == pytest.approx(by_hand())
+
+
+def test_a_study_whose_workbook_is_open_is_refused_before_the_work(old, monkeypatch):
+    old.rename(old.with_name("tables.xlsx"))
+    SURVEY.to_csv(old.with_name("survey.csv"))
+    old.with_name("analysis.toml").write_text('survey = "survey.csv"\npopulation = 1000\nhidden = "unread"')
+    real = Path.open
+
+    def held(path, *arguments, **options):
+        if path.name == "tables.xlsx":
+            raise PermissionError(13, "Access is denied")
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", held)
+    with pytest.raises(NsumError, match=r"such as Excel\. Close it"):
+        nsum.run(old.with_name("analysis.toml"), old.parent)
+
+
+def test_ctrl_c_does_not_wait_for_a_reader(tmp_path, monkeypatch):
+    """Like Ctrl-C on Windows, `interrupt_main` sets a flag and wakes no call that waits."""
+    FORMATS["xlsx"](SURVEY, path := tmp_path / "survey.xlsx")
+    endless = start_python("-c", "import time; time.sleep(120)")
+    monkeypatch.setattr(reader_process, "start_python", lambda *_, **__: endless)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    threading.Timer(1, _thread.interrupt_main).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nsum.read_survey(path, SIZES, **OPTIONS)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert endless.returncode not in (None, 0)
 
 
 def test_a_spawned_worker_takes_a_survey_and_returns_the_same_estimate():

@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import os
@@ -253,6 +254,9 @@ def test_long_work_shows_progress_and_ctrl_c_leaves_no_output(tmp_path):
         while b"Refitting replicates" not in shown:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
+        with contextlib.suppress(OSError):  # On macOS a process cannot end while its output is unread.
+            while os.read(screen, 4096):
+                pass
         assert process.wait(timeout=60) == 130
     os.close(screen)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["known.csv", "survey.csv"]

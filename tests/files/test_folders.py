@@ -1,11 +1,14 @@
 """A folder is one survey only if each respondent is in it once, and all of them are."""
 
+from pathlib import Path
+
 import pytest
 
 import nsum
 from files.example import OPTIONS, SIZES, SURVEY, by_hand, run
 from files.saving import FORMATS
 from nsum import NsumError
+from nsum._files.pooling import pooling_notes
 
 FIRST, SECOND = SURVEY[:30], SURVEY[30:]
 POOLING = {"copied-file", "waves-pooled", "files-pooled", "missing-part", "first-rows"}
@@ -35,6 +38,35 @@ def test_a_copy_is_refused(folder_of, copy):
 def test_an_unfinished_job_is_refused(folder_of, sign):
     with pytest.raises(NsumError, match="has not finished"):
         nsum.scan_survey(folder_of({"part-0.csv": FIRST, sign: SECOND}), SIZES, **OPTIONS)
+
+
+def test_a_file_that_is_only_in_icloud_is_refused(folder_of):
+    with pytest.raises(NsumError, match=r"'west\.csv' .* only in iCloud"):
+        nsum.scan_survey(folder_of({"east.csv": FIRST, ".west.csv.icloud": None}), SIZES, **OPTIONS)
+
+
+@pytest.mark.posix("Windows allows no carriage return in a name")
+def test_a_folders_icon_is_passed_over(folder_of):
+    assert nsum.scan_survey(folder_of({"east.csv": FIRST, "Icon\r": None}), SIZES, **OPTIONS).rows == len(
+        FIRST
+    )
+
+
+def test_a_file_is_known_under_another_name(folder_of, tmp_path):
+    """A hard link stands for a name in another case, which only some drives allow."""
+    folder = folder_of({"east.csv": FIRST})
+    (folder / "sizes.csv").write_text("group,size\nanna,2000\nbruno,3000\ncarla,5000\n")
+    for name in "east.csv", "sizes.csv":
+        (tmp_path / name).hardlink_to(folder / name)
+    assert nsum.scan_survey(folder, tmp_path / "sizes.csv", **OPTIONS).rows == len(FIRST)
+    with pytest.raises(NsumError, match="read twice"):
+        nsum.scan_survey([folder / "east.csv", tmp_path / "east.csv"], SIZES, **OPTIONS)
+
+
+@pytest.mark.windows("only Windows has drives")
+def test_folders_on_two_drives_are_pooled():
+    notes = pooling_notes([Path("C:/east/a.csv"), Path("//server/share/west/b.csv")], [])
+    assert [note.code for note in notes] == ["files-pooled"]
 
 
 @pytest.mark.parametrize(

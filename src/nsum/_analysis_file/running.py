@@ -9,6 +9,7 @@ from nsum._analysis_file.reading import read_analysis
 from nsum._errors import NsumError
 from nsum._files import ReadOptions
 from nsum._files.input_file import as_path, naming_from
+from nsum._files.output import check_writable
 from nsum._files.together import write_together
 from nsum._handover import Estimate
 from nsum._notes import raise_warnings
@@ -56,6 +57,8 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
     # Remedies are for the file, and the outputs are the same whoever asks for them.
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
         file = read_analysis(as_path(path))
+        for earlier in filter(Path.exists, (folder / name for name in OUTPUTS)):
+            check_writable(str(earlier), file.inputs)  # The workbook is often still open in Excel.
         options, tried = pick(EstimateOptions, file.keys), pick(SensitivityOptions, file.keys)
         given = file.options(SurveyOptions, ReadOptions) | {FURTHER: column_names(options.by, several=True)}
         if "stream" in file.keys:

@@ -8,9 +8,10 @@ import typer
 from nsum import _analysis, simulate
 from nsum._analysis.check import check_of
 from nsum._command.flags import flags
-from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, check_writable, emit, emit_result
+from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, emit, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, read_options, with_group_names
 from nsum._errors import NsumError
+from nsum._files.output import check_writable
 from nsum._handover import Estimate
 from nsum._options import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, ComparisonOptions, EstimateOptions
 from nsum._phrases import counted

@@ -14,9 +14,10 @@ from typing import Annotated, Any
 import typer
 
 from nsum._command import analysis, analysis_file, model, planning, reporting, rounds, simulation
-from nsum._command.output import check_ending, check_writable, showing_progress
+from nsum._command.output import check_ending, showing_progress
 from nsum._command.parsing import StrictCommand, TidyGroup
 from nsum._errors import NsumError, NsumWarning
+from nsum._files.output import check_writable
 from nsum._kernels import instruction_set
 from nsum._phrases import printable, speaking
 from nsum._version import __version__

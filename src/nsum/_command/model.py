@@ -7,8 +7,9 @@ import typer
 from nsum import _analysis
 from nsum._analysis.model.covariates import covariate_columns
 from nsum._command.flags import flags, split
-from nsum._command.output import FormatFlag, OutputFlag, SaveFlag, check_writable, emit_result
+from nsum._command.output import FormatFlag, OutputFlag, SaveFlag, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
+from nsum._files.output import check_writable
 from nsum._options.model import COVARIATES, SETS, ModelOptions
 
 

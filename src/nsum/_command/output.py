@@ -8,7 +8,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -48,16 +48,6 @@ FormatFlag = Annotated[
 ]
 SaveFlag = Annotated[str | None, typer.Option(metavar="FILE", help="Also save the result, for nsum show.")]
 OutputFlag = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")]
-
-
-class _OnlyTryingError(Exception):
-    """Leaves a trial of an output without writing it."""
-
-
-def check_writable(path: str, inputs: Iterable[object] = ()) -> None:
-    if path != "-":
-        with suppress(_OnlyTryingError), write_whole(path, inputs=inputs):
-            raise _OnlyTryingError
 
 
 def check_ending(path: str) -> None:

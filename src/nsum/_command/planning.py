@@ -7,10 +7,11 @@ import typer
 
 from nsum import _planning
 from nsum._command.flags import Command, flags, with_parameters
-from nsum._command.output import FormatFlag, OutputFlag, check_writable, emit_result
+from nsum._command.output import FormatFlag, OutputFlag, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
 from nsum._errors import NsumError
 from nsum._files import plot_format, write_figure
+from nsum._files.output import check_writable
 from nsum._files.same_file import same_file
 from nsum._phrases import option, quoted
 from nsum._planning.options import PlanOptions

@@ -12,7 +12,6 @@ from nsum._command.output import (
     FormatFlag,
     OutputFlag,
     check_ending,
-    check_writable,
     emit,
     emit_result,
     estimate_summary,
@@ -20,6 +19,7 @@ from nsum._command.output import (
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
 from nsum._errors import NsumError
 from nsum._files import plot_format, write_figure
+from nsum._files.output import check_writable
 from nsum._handover import Estimate
 from nsum._loading import load
 from nsum._options import ComparisonOptions, EstimateOptions, SensitivityOptions, pick

@@ -8,9 +8,10 @@ import typer
 from nsum import _analysis, _rounds
 from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS
 from nsum._command.flags import Command, flags, split
-from nsum._command.output import FormatFlag, OutputFlag, SaveFlag, check_writable, emit_result
+from nsum._command.output import FormatFlag, OutputFlag, SaveFlag, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, read_options
 from nsum._files import ReadOptions
+from nsum._files.output import check_writable
 from nsum._options import INTERVAL_OPTIONS, EstimateOptions, SurveyOptions
 from nsum._options.roles import ROLES_OF_SEVERAL
 from nsum._results.factor import Factor

@@ -9,9 +9,10 @@ import typer
 from nsum import simulate
 from nsum._command.flags import flags, kind_of, split
 from nsum._command.network_files import read_network
-from nsum._command.output import FormatFlag, OutputFlag, check_writable, emit
+from nsum._command.output import FormatFlag, OutputFlag, emit
 from nsum._errors import NsumError
 from nsum._files import plot_format, write_figure
+from nsum._files.output import check_writable
 from nsum._files.same_file import same_file
 from nsum._options import declared, refuse_unknown
 from nsum._options.values import flag

@@ -3,25 +3,29 @@
 import filecmp
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 
 from nsum._errors import NsumError
 from nsum._files.formats import FORMATS
 from nsum._files.input_file import shown
 from nsum._files.refusals import refusing_os_errors
+from nsum._files.same_file import identity
 from nsum._phrases import printable, quoted
 
 _SUFFIXES = "|".join(re.escape(suffix) for kind in FORMATS.values() for suffix in kind.suffixes)
 _ENDING = re.compile(rf"({_SUFFIXES})(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
-# What Spark, Dask and Windows leave beside the data.
+# What Spark, Dask, Windows and macOS leave beside the data.
 _BOOKKEEPING = re.compile(
-    r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini", re.DOTALL
+    r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini|Icon\r",
+    re.DOTALL,
 )
 # What a job or a download that has not finished leaves.
 _UNFINISHED = re.compile(
     r"_temporary|\.spark-staging-.*|.*(\._COPYING_|\.crdownload|\.download|\.part|\.partial|\.inprogress|\.tmp)"
 )
+# Before macOS 14, this stands in for a file that is kept only in iCloud.
+_IN_THE_CLOUD = re.compile(r"\.(.+)\.icloud", re.DOTALL)
 # How Windows, macOS, browsers and editors name a copy.
 _COPY_MARK = re.compile(
     r"^copy of |( ?\(\d+\)|[-_ ]+\(?(copy|copie|copia|kopie|backup|old)\)?( \d+)?)+(?=\.|$)|\.(bak|orig)$|~$",
@@ -29,7 +33,7 @@ _COPY_MARK = re.compile(
 )
 
 
-def survey_files(folder: Path, excluded: set[str]) -> list[Path]:
+def survey_files(folder: Path, excluded: set[Hashable]) -> list[Path]:
     if not (paths := list(_files_in(folder, excluded, ()))):
         raise NsumError(f"The folder {printable(str(folder))} holds no survey files. Check the path.")
     _refuse_copies(paths)
@@ -41,7 +45,7 @@ def _natural_order(path: Path) -> tuple[list[int | str], str]:
     return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], path.name
 
 
-def _files_in(folder: Path, excluded: set[str], above: tuple[str, ...]) -> Iterator[Path]:
+def _files_in(folder: Path, excluded: set[Hashable], above: tuple[str, ...]) -> Iterator[Path]:
     name, real = shown(folder), os.path.realpath(folder)
     if real in above:
         raise NsumError(f"{name} links back to a folder that holds it. Remove the link.")
@@ -49,13 +53,18 @@ def _files_in(folder: Path, excluded: set[str], above: tuple[str, ...]) -> Itera
         paths = sorted(folder.iterdir(), key=_natural_order)
         _refuse_unfinished([path.name for path in paths], name)
         for path in paths:
-            if not _BOOKKEEPING.fullmatch(path.name) and os.path.realpath(path) not in excluded:
+            if not _BOOKKEEPING.fullmatch(path.name) and identity(path) not in excluded:
                 yield from _files_in(path, excluded, (*above, real)) if path.is_dir() else [path]
 
 
 def _refuse_unfinished(names: list[str], folder: str) -> None:
     present = set(names)
     for name in names:
+        if (absent := _IN_THE_CLOUD.fullmatch(name)) and not _BOOKKEEPING.fullmatch(absent[1]):
+            raise NsumError(
+                f"The file {quoted(absent[1])} of the folder {folder} is only in iCloud, so its respondents "
+                "would be missing. Download it in the Finder, or move it out of the folder."
+            )
         never_committed = name.startswith("_started_") and f"_committed_{name[9:]}" not in present
         is_sign = never_committed or _UNFINISHED.fullmatch(name)
         # An editor's hidden or locked files say nothing of the data.

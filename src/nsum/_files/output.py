@@ -48,6 +48,16 @@ def write_whole(path: str | os.PathLike[str], *, inputs: Iterable[object] = ()) 
         ) from error
 
 
+class _OnlyTryingError(Exception):
+    """Leaves a trial of an output without writing it."""
+
+
+def check_writable(path: str, inputs: Iterable[object] = ()) -> None:
+    if path != "-":
+        with suppress(_OnlyTryingError), write_whole(path, inputs=inputs):
+            raise _OnlyTryingError
+
+
 def _protect(target: Path, name: str, inputs: Iterable[object]) -> None:
     for path in inputs:
         if not isinstance(path, str | os.PathLike):

@@ -1,7 +1,7 @@
 """A survey too large for memory, as files that are each read a table at a time."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from nsum._files.packing import look_ahead
 from nsum._files.pooling import first_rows, pooling_notes
 from nsum._files.reading import tables_of
 from nsum._files.refusals import refusing_os_errors
+from nsum._files.same_file import identity
 from nsum._files.text.delimited import DelimitedFile
 from nsum._files.wanted import Wanted
 from nsum._notes import Note
@@ -106,11 +107,11 @@ def open_parts(
     Paths in `exclude`, such as the size table's, are passed over in folders. Its other entries are ignored.
     `asked` is the rest of `Wanted`.
     """
-    excluded = {os.path.realpath(as_path(path)) for path in exclude if isinstance(path, str | os.PathLike)}
-    files: dict[str, tuple[Path, bool]] = {}
+    excluded = {identity(as_path(path)) for path in exclude if isinstance(path, str | os.PathLike)}
+    files: dict[Hashable, tuple[Path, bool]] = {}
     for entry in scanned_paths(paths):
         for path in survey_files(entry, excluded) if os.path.isdir(entry) else [entry]:  # noqa: PTH112
-            if (real := os.path.realpath(path)) in files:
+            if (real := identity(path)) in files:
                 raise NsumError(f"{printable(str(path))} would be read twice. Name each file once.")
             files[real] = path, path is not entry
     parts, request = [], Wanted(wanted, **asked)

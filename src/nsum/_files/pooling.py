@@ -78,8 +78,9 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
     if len(paths) < 2:
         return
     whole = [path.absolute() for path in paths]
-    root = commonpath(whole)
-    inner = [path.relative_to(root) for path in whole]
+    # On Windows, folders on two drives have no common root.
+    root = commonpath(whole) if len({path.anchor.lower() for path in whole}) == 1 else ""
+    inner = [path.relative_to(root or path.anchor) for path in whole]
     waves = {_waves(path, set(map(fold, labels))): path for path in reversed(inner)}
     if len(waves) > 1:
         message = (
@@ -91,7 +92,7 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
     elif not all(_NUMBERED_PART.fullmatch(path.name) or _MACHINE_NAME.search(path.name) for path in inner):
         yield Note("files-pooled", f"Read {counted(len(inner), 'file')} as one survey: {listed(inner, 6)}.")
     # Spark writes no file for an empty partition, but it leaves a mark when it has finished.
-    if all(len(path.parts) == 1 for path in inner) and not Path(root, "_SUCCESS").exists():
+    if root and all(len(path.parts) == 1 for path in inner) and not Path(root, "_SUCCESS").exists():
         yield from _missing_parts([path.name for path in inner])
 
 

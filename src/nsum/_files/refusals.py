@@ -44,4 +44,7 @@ def refusing_os_errors(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise NsumError(f"Cannot read {name}: {error.strerror or error}. Check the path.") from error
+        remedy = "Check the path."
+        if isinstance(error, PermissionError):
+            remedy = "Close it in any other program, and check that you may read it."
+        raise NsumError(f"Cannot read {name}: {error.strerror or error}. {remedy}") from error

@@ -2,7 +2,9 @@
 
 import os
 import sys
+from collections.abc import Hashable
 from contextlib import suppress
+from pathlib import Path
 
 from nsum._files.input_file import as_path
 
@@ -24,3 +26,11 @@ def same_status(first: os.stat_result, second: os.stat_result) -> bool:
     """Some network and cloud drives give every file the number 0. There, size and time must agree too."""
     alike = (first.st_size, first.st_mtime_ns) == (second.st_size, second.st_mtime_ns)
     return os.path.samestat(first, second) and (first.st_ino != 0 or alike)
+
+
+def identity(path: Path) -> Hashable:
+    """Equal for the names of one file, also where they differ in case or Unicode form."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:
+            return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+    return os.path.realpath(path)

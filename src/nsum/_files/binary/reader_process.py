@@ -5,6 +5,7 @@ import pickle
 import re
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from nsum._phrases import printable
 
 Call = Callable[..., Any]
 _SYSTEM_SETS_LIMITS = sys.platform == "linux"
+_SECONDS_BETWEEN_LOOKS = 0.1
 _CUT_OFF = re.compile(
     r"EOFError|unable to read from file|expected number of rows|unable to seek|fill whole buffer", re.I
 )
@@ -39,15 +41,24 @@ def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator
             f"Cannot start Python to read {file.name} ({error}). Save the file as CSV, or pass a frame."
         ) from error
 
-    def call(function: str, *arguments: object) -> Any:
+    waiter = ThreadPoolExecutor(1)
+
+    def exchange(function: str, arguments: tuple[object, ...]) -> Any:
         assert process.stdin is not None
         assert process.stdout is not None
         try:
             pickle.dump((function, (str(file.path), *arguments)), process.stdin)
             process.stdin.flush()
-            outcome, answer = pickle.load(process.stdout)
+            return pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            outcome, answer = "MemoryError", ""
+            return "MemoryError", ""
+
+    def call(function: str, *arguments: object) -> Any:
+        # On Windows, Ctrl-C does not end a wait for a pipe or a lock, so this thread waits in short spells.
+        answered = waiter.submit(exchange, function, arguments)
+        while not wait([answered], _SECONDS_BETWEEN_LOOKS).done:
+            pass
+        outcome, answer = answered.result()
         if outcome != "result":
             raise _refusal(file, outcome, answer)
         return answer
@@ -57,6 +68,7 @@ def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator
             yield call
     finally:
         process.kill()
+        waiter.shutdown()
         with suppress(OSError), process:  # Closes the pipes and waits.
             pass
 

@@ -36,8 +36,9 @@ def _data_sets(path: str) -> dict[str, bytes]:
 def _read(path: str, kind: str, name: str, **settings: Any) -> Any:
     if kind == "sav":
         settings["user_missing"] = True  # So that they can be counted.
-    file = io.BytesIO(_data_sets(path)[name]) if kind == "xport" else path
-    return getattr(pyreadstat, f"read_{kind}")(file, output_format="dict", **settings)
+    # Given a path, the library cannot open a file that SPSS or Stata has open on Windows.
+    with io.BytesIO(_data_sets(path)[name]) if kind == "xport" else Path(path).open("rb") as file:
+        return getattr(pyreadstat, f"read_{kind}")(file, output_format="dict", **settings)
 
 
 def _states_its_encoding(path: str, kind: str, name: str) -> bool:
