@@ -49,48 +49,62 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 % name_options.py writes the items from here to the end of this section.
 \item{population}{The size of the population that the known sizes are counted in.}
 \item{known_columns}{The size table's column of names, then its column of sizes.}
-\item{prefix}{Tried before a name that matches no column, such as name_.}
+\item{prefix}{Text that the survey's columns have in front of the groups' names, such as know_.}
 \item{weights}{The column of sampling weights.}
-\item{strata}{The column of strata. Several are crossed.}
+\item{strata}{The column of strata. With several columns, each combination is a stratum.}
 \item{clusters}{The column of clusters, or one for each stage, outermost first.}
-\item{fpc}{For each stage, a column of population counts or of sampling fractions.}
-\item{degrees}{A column of network sizes, or several to add, in place of estimates.}
-\item{replicate_weights}{Columns of full replicate weights.}
+\item{fpc}{The finite population correction. For each stage, name a column of population counts or of sampling
+  fractions.}
+\item{degrees}{A column of how many people each respondent knows, or several to add up. It replaces the
+  degrees estimated from the known groups.}
+\item{replicate_weights}{The columns of replicate weights. Each must hold full weights, not multipliers.}
 \item{replicate_type}{The replicate weights' type: bootstrap or other.}
-\item{replicate_scale}{For type other: the factor of the squared deviations, one or one a replicate.}
+\item{replicate_scale}{For replicate weights of the type other, the factor of each squared deviation in the
+  variance. Give one number, or one for each replicate.}
 \item{replicate_df}{The replicate weights' degrees of freedom.}
-\item{replicate_mse}{Measure replicates from the estimate, not from their mean.}
-\item{single_cluster}{A stratum with one cluster: error, certainty (no variance), adjust or average.}
-\item{missing}{A missing answer: drop, zero, available or error.}
-\item{missing_hidden}{A missing hidden answer, if it differs: drop or zero.}
-\item{missing_codes}{Answers that mean missing, for all groups or by group.}
-\item{topcode}{A cap on the answers, for all groups or by group.}
+\item{replicate_mse}{Measure the replicates' deviations from the estimate, and not from their own mean.}
+\item{single_cluster}{What to do with a stratum that has only one cluster: error, certainty (it adds no
+  variance), adjust or average.}
+\item{missing}{What to do with a missing answer: drop (leave the row out), zero (count it as 0), available
+  (use the row's other answers) or error.}
+\item{missing_hidden}{A separate rule for missing answers about hidden groups: drop or zero.}
+\item{missing_codes}{Answers that stand for a missing answer, such as 99, for all groups or by group.}
+\item{topcode}{A cap to which higher answers are lowered, for all groups or by group.}
 \item{topcode_known}{A cap on the known groups' answers alone.}
 \item{recode}{The counts that texts, numbers or value labels stand for.}
-\item{ranges}{The ranges that codes stand for, such as 2-5 for 3.}
+\item{ranges}{The ranges that codes stand for, such as the range 2-5 for the code 3.}
 \item{where}{Use only the rows that have one of these values in each column.}
-\item{labels}{What print, plots, the report and the workbook call each group.}
-\item{threads}{All usable cores by default. Results do not depend on it.}
+\item{labels}{A name for each group, to be shown in the printout, plots, report and workbook.}
+\item{threads}{How many processor cores to use. By default all. The results do not depend on it.}
 \item{sheet}{The survey's sheet, or its file in a zip.}
 \item{object}{The survey's object in an R or SAS transport file.}
 \item{decimal}{The survey's decimal mark: '.' or ','.}
 \item{encoding}{The encoding of files that are neither Unicode nor Windows-1252.}
 \item{known_sheet}{The size table's sheet or R object.}
 \item{known_decimal}{The size table's decimal mark: '.' or ','.}
-\item{method}{auto (recommended), degree-ratio (the paper's), guarded, basic, pimle or mos.}
-\item{calibrate_on}{The known groups to calibrate and validate on. Degrees always use all.}
+\item{method}{The estimator. auto is recommended. The others are degree-ratio (the published adjustment),
+  guarded, basic, pimle and mos.}
+\item{calibrate_on}{The known groups that the adjustment learns from and is tested on. The degrees always come
+  from all known groups.}
 \item{intercept}{Fit each group's slope with an intercept.}
-\item{transmission}{An assumed transmission rate, alone or with its 95\% limits, for all or by group.}
-\item{degree_ratio}{Likewise a degree ratio, for the unadjusted methods.}
-\item{frame_ratio}{Likewise a frame ratio: contacts in the frame of its own members, over those of everybody.}
-\item{replicates}{Bootstrap replicates. 0 gives no intervals and no validation.}
-\item{level}{The level of the intervals.}
-\item{by}{The column of domains, such as the province. Several are crossed.}
-\item{domain_sizes}{Each domain's population.}
-\item{domain_known}{The known groups' sizes, with a row a domain.}
-\item{shrink}{Pull the rates of domains with few reports towards the others'.}
-\item{denominators}{Whom each prevalence is a share of, by group or by domain.}
-\item{trim}{Drop known groups whose basic estimate over size lies outside these two limits.}
+\item{transmission}{The share of a member's contacts who know of the membership. Give a value, or a value with
+  its 95\% limits, for all hidden groups or by group.}
+\item{degree_ratio}{How many people the members know, relative to others. It is written like the transmission
+  rate, and is only for basic, pimle and mos.}
+\item{frame_ratio}{A correction for interviewing only a part of the population, such as adults. It is written
+  like the transmission rate.}
+\item{replicates}{How many times the bootstrap redraws the sample. With 0 there are no intervals and no
+  validation.}
+\item{level}{The level of the intervals, where 0.95 means 95\%.}
+\item{by}{The column of domains, such as provinces, that each get their own figures. With several columns,
+  each combination is a domain.}
+\item{domain_sizes}{A table of each domain's population, which is needed for sizes by domain.}
+\item{domain_known}{A table of the known groups' sizes within each domain, with a row for each domain.}
+\item{shrink}{Move the figures of domains with few reports towards those of the other domains.}
+\item{denominators}{The number of people that each prevalence is a share of, such as adult women, by group or
+  by domain. By default it is the population.}
+\item{trim}{A lower and an upper limit. A known group is dropped if its basic estimate, divided by its size,
+  lies outside them.}
 }
 \section{Columns and designs}{
 An option that names a column also takes a formula such as \code{~weight}, or one value a row. \code{~1} names

@@ -19,32 +19,68 @@ INTERVAL_OPTIONS = ("replicates", "level", "seed")
 class EstimateOptions:
     method: str = declare(
         "text",
-        "auto (recommended), degree-ratio (the paper's), guarded, basic, pimle or mos.",
+        "The estimator. auto is recommended. The others are degree-ratio (the published adjustment), "
+        "guarded, basic, pimle and mos.",
         "degree-ratio",
     )
     calibrate_on: tuple[str, ...] | None = declare(
-        "names", "The known groups to calibrate and validate on. Degrees always use all.", None
+        "names",
+        "The known groups that the adjustment learns from and is tested on. The degrees always come from "
+        "all known groups.",
+        None,
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
     transmission: Any = declare(
-        "by-group", "An assumed transmission rate, alone or with its 95% limits, for all or by group.", 1.0
-    )
-    degree_ratio: Any = declare("by-group", "Likewise a degree ratio, for the unadjusted methods.", None)
-    frame_ratio: Any = declare(
         "by-group",
-        "Likewise a frame ratio: contacts in the frame of its own members, over those of everybody.",
+        "The share of a member's contacts who know of the membership. Give a value, or a value with its 95% "
+        "limits, for all hidden groups or by group.",
         1.0,
     )
-    replicates: int = declare("whole", "Bootstrap replicates. 0 gives no intervals and no validation.", 1000)
-    level: float = declare("number", "The level of the intervals.", 0.95)
-    seed: int = declare("whole", "The seed of the bootstrap.", 0)
-    by: Any = declare("names", "The column of domains, such as the province. Several are crossed.", None)
-    domain_sizes: Any = declare("table", "Each domain's population.", None)
-    domain_known: Any = declare("table", "The known groups' sizes, with a row a domain.", None)
-    shrink: bool = declare("flag", "Pull the rates of domains with few reports towards the others'.", True)
-    denominators: Any = declare("table", "Whom each prevalence is a share of, by group or by domain.", None)
+    degree_ratio: Any = declare(
+        "by-group",
+        "How many people the members know, relative to others. It is written like the transmission rate, "
+        "and is only for basic, pimle and mos.",
+        None,
+    )
+    frame_ratio: Any = declare(
+        "by-group",
+        "A correction for interviewing only a part of the population, such as adults. It is written like "
+        "the transmission rate.",
+        1.0,
+    )
+    replicates: int = declare(
+        "whole",
+        "How many times the bootstrap redraws the sample. With 0 there are no intervals and no validation.",
+        1000,
+    )
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95)
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0)
+    by: Any = declare(
+        "names",
+        "The column of domains, such as provinces, that each get their own figures. With several columns, "
+        "each combination is a domain.",
+        None,
+    )
+    domain_sizes: Any = declare(
+        "table", "A table of each domain's population, which is needed for sizes by domain.", None
+    )
+    domain_known: Any = declare(
+        "table", "A table of the known groups' sizes within each domain, with a row for each domain.", None
+    )
+    shrink: bool = declare(
+        "flag", "Move the figures of domains with few reports towards those of the other domains.", True
+    )
+    denominators: Any = declare(
+        "table",
+        "The number of people that each prevalence is a share of, such as adult women, by group or by "
+        "domain. By default it is the population.",
+        None,
+    )
     trim: Any = declare(
-        "numbers", "Drop known groups whose basic estimate over size lies outside these two limits.", None
+        "numbers",
+        "A lower and an upper limit. A known group is dropped if its basic estimate, divided by its size, "
+        "lies outside them.",
+        None,
     )
 
     def __post_init__(self) -> None:

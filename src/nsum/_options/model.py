@@ -50,38 +50,68 @@ _MOST_DRAWS, _MOST_CHAINS = 100_000, 64
 class ModelOptions:
     model: str = declare(
         "text",
-        "overdispersed, degree, barrier, transmission, combined, uncorrelated or correlated.",
+        "The model: overdispersed, degree, barrier, transmission, combined, uncorrelated or correlated.",
         "overdispersed",
     )
     chains: int = declare("whole", "The number of chains, which run side by side.", 4)
-    draws: int = declare("whole", "Each chain's draws after its warm-up.", 1000)
+    draws: int = declare("whole", "How many draws each chain keeps after its warm-up.", 1000)
     warmup: int | None = declare(
-        "whole", "Each chain's warm-up: 200 draws, or 500 with correlations or covariates.", None
+        "whole",
+        "How many first draws of each chain tune the sampler and are discarded. By default 200, or 500 with "
+        "correlations or covariates.",
+        None,
     )
-    target_accept: float = declare("number", "Nearer to 1, the sampler's steps are smaller and safer.", 0.8)
+    target_accept: float = declare(
+        "number",
+        "The share of its steps that the sampler aims to accept. Nearer to 1, the steps are smaller and "
+        "fail less often.",
+        0.8,
+    )
     nodes: int | None = declare(
-        "whole", "The nodes of the grid of degrees. By default, as many as it takes.", None
+        "whole",
+        "The number of points in the grid of possible degrees. By default nsum adds points until the fit "
+        "settles.",
+        None,
     )
-    level: float = declare("number", "The level of the intervals.", 0.95)
-    seed: int = declare("whole", "The seed of the chains.", 0)
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95)
+    seed: int = declare("whole", "The seed of the chains' random draws.", 0)
     calibrate_on: tuple[str, ...] | None = declare(
-        "names", "The known groups to scale and validate on.", None
+        "names", "The known groups that set the scale of the sizes, and that the model is tested on.", None
     )
-    scaling: str = declare("text", "sums, all, three-sets, weighted or weighted_sq.", "sums")
+    scaling: str = declare(
+        "text",
+        "How the known sizes turn fitted rates into sizes: sums, all, three-sets, weighted or weighted_sq.",
+        "sums",
+    )
     rare_set: tuple[str, ...] = declare(
-        "names", "For three-sets: rare groups of one kind, such as women's names.", ()
+        "names", "For the scaling three-sets: rare known groups of one kind, such as rare women's names.", ()
     )
-    common_set: tuple[str, ...] = declare("names", "For three-sets: commoner groups of that kind.", ())
+    common_set: tuple[str, ...] = declare(
+        "names",
+        "For the scaling three-sets: commoner known groups of the same kind, such as common women's names.",
+        (),
+    )
     counterpart_set: tuple[str, ...] = declare(
-        "names", "For three-sets: as common groups of the other kind.", ()
+        "names",
+        "For the scaling three-sets: equally common known groups of the other kind, such as common men's "
+        "names.",
+        (),
     )
-    covariates: tuple[str, ...] = declare("names", "Columns with one slope for all groups.", ())
-    group_covariates: tuple[str, ...] = declare("names", "Columns with a slope for each group.", ())
+    covariates: tuple[str, ...] = declare(
+        "names", "Columns about the respondent that have one effect on the answers about all groups.", ()
+    )
+    group_covariates: tuple[str, ...] = declare(
+        "names", "Columns about the respondent that have a separate effect for each group.", ()
+    )
     paired_covariates: Any = declare(
-        "names", "GROUP=COLUMN, for columns that each bear on one group, such as regard for it.", None
+        "names",
+        "By group, a column that concerns that group alone, such as the respondent's regard for it.",
+        None,
     )
     centre: bool = declare(
-        "flag", "Take each covariate's mean from it. Sizes are those at covariates of 0.", True
+        "flag",
+        "Give the sizes for respondents at each covariate's mean. Otherwise they are for covariates of 0.",
+        True,
     )
     check_covariates: tuple[str, ...] = declare(
         "names", "Further columns to check the residuals against.", ()
@@ -90,16 +120,24 @@ class ModelOptions:
         "by-group", "The transmission rate with its 95% limits, for all groups or by group.", None
     )
     transmission_prior: Any = declare(
-        "numbers", "In its place, the two shapes of that rate's beta prior.", None
+        "numbers",
+        "The two shape parameters of a beta prior for the transmission rate, in place of its value and "
+        "limits.",
+        None,
     )
     log_degree_mean: tuple[float, ...] = declare(
-        "numbers", "The limits of the mean of log degrees.", (3.0, 8.0)
+        "numbers", "The lower and upper limits of the prior for the mean of the log degrees.", (3.0, 8.0)
     )
     log_degree_sd: tuple[float, ...] = declare(
-        "numbers", "The limits of their standard deviation.", (0.25, 2.0)
+        "numbers",
+        "The lower and upper limits of the prior for the standard deviation of the log degrees.",
+        (0.25, 2.0),
     )
     refit: bool = declare(
-        "flag", "Validate, by a refit for each known group, where a model needs that.", True
+        "flag",
+        "Validate the degree, barrier, transmission and combined models, by fitting again for each known "
+        "group.",
+        True,
     )
     progress: bool = declare("python", "Show the sampler's progress bar in a terminal or a notebook.", True)
 

@@ -9,7 +9,11 @@ from nsum._options.values import positive, several
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivityOptions:
-    topcodes: Any = declare("numbers", "The top-codes to try on all groups, beside none.", (20, 30, 50))
+    topcodes: Any = declare(
+        "numbers",
+        "The caps on the answers to try, each on all groups. No cap at all is tried too.",
+        (20, 30, 50),
+    )
     transmissions: Any = declare("numbers", "The transmission rates to try.", (0.9, 0.75, 0.5))
 
     def __post_init__(self) -> None:

@@ -31,40 +31,75 @@ REPLICATE_SETTINGS = ("replicate_type", "replicate_scale", "replicate_df", "repl
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SurveyOptions:
     population: float = declare("number", "The size of the population that the known sizes are counted in.")
-    hidden: tuple[str, ...] = declare("names", "The hidden groups' columns.", ())
+    hidden: tuple[str, ...] = declare("names", "The columns of the hidden groups, whose sizes you want.", ())
     known_columns: Any = declare("names", "The size table's column of names, then its column of sizes.", None)
-    prefix: str = declare("text", "Tried before a name that matches no column, such as name_.", "")
+    prefix: str = declare(
+        "text", "Text that the survey's columns have in front of the groups' names, such as know_.", ""
+    )
     weights: Any = declare("text", "The column of sampling weights.", None)
-    strata: Any = declare("names", "The column of strata. Several are crossed.", None)
+    strata: Any = declare(
+        "names", "The column of strata. With several columns, each combination is a stratum.", None
+    )
     clusters: Any = declare("names", "The column of clusters, or one for each stage, outermost first.", None)
     fpc: Any = declare(
-        "names", "For each stage, a column of population counts or of sampling fractions.", None
+        "names",
+        "The finite population correction. For each stage, name a column of population counts or of "
+        "sampling fractions.",
+        None,
     )
     degrees: Any = declare(
-        "names", "A column of network sizes, or several to add, in place of estimates.", None
+        "names",
+        "A column of how many people each respondent knows, or several to add up. It replaces the degrees "
+        "estimated from the known groups.",
+        None,
     )
-    replicate_weights: Any = declare("names", "Columns of full replicate weights.", None)
+    replicate_weights: Any = declare(
+        "names", "The columns of replicate weights. Each must hold full weights, not multipliers.", None
+    )
     replicate_type: str | None = declare("text", "The replicate weights' type: bootstrap or other.", None)
     replicate_scale: Any = declare(
-        "numbers", "For type other: the factor of the squared deviations, one or one a replicate.", None
+        "numbers",
+        "For replicate weights of the type other, the factor of each squared deviation in the variance. "
+        "Give one number, or one for each replicate.",
+        None,
     )
     replicate_df: int | None = declare("whole", "The replicate weights' degrees of freedom.", None)
-    replicate_mse: bool = declare("flag", "Measure replicates from the estimate, not from their mean.", False)
+    replicate_mse: bool = declare(
+        "flag", "Measure the replicates' deviations from the estimate, and not from their own mean.", False
+    )
     single_cluster: str = declare(
-        "text", "A stratum with one cluster: error, certainty (no variance), adjust or average.", "error"
+        "text",
+        "What to do with a stratum that has only one cluster: error, certainty (it adds no variance), "
+        "adjust or average.",
+        "error",
     )
-    missing: str = declare("text", "A missing answer: drop, zero, available or error.", "drop")
+    missing: str = declare(
+        "text",
+        "What to do with a missing answer: drop (leave the row out), zero (count it as 0), available (use "
+        "the row's other answers) or error.",
+        "drop",
+    )
     missing_hidden: str | None = declare(
-        "text", "A missing hidden answer, if it differs: drop or zero.", None
+        "text", "A separate rule for missing answers about hidden groups: drop or zero.", None
     )
-    missing_codes: Any = declare("codes", "Answers that mean missing, for all groups or by group.", ())
-    topcode: Any = declare("by-group", "A cap on the answers, for all groups or by group.", None)
+    missing_codes: Any = declare(
+        "codes", "Answers that stand for a missing answer, such as 99, for all groups or by group.", ()
+    )
+    topcode: Any = declare(
+        "by-group", "A cap to which higher answers are lowered, for all groups or by group.", None
+    )
     topcode_known: float | None = declare("number", "A cap on the known groups' answers alone.", None)
     recode: Any = declare("recode", "The counts that texts, numbers or value labels stand for.", None)
-    ranges: Any = declare("ranges", "The ranges that codes stand for, such as 2-5 for 3.", None)
+    ranges: Any = declare(
+        "ranges", "The ranges that codes stand for, such as the range 2-5 for the code 3.", None
+    )
     where: Any = declare("choices", "Use only the rows that have one of these values in each column.", None)
-    labels: Any = declare("labels", "What print, plots, the report and the workbook call each group.", None)
-    threads: int | None = declare("whole", "All usable cores by default. Results do not depend on it.", None)
+    labels: Any = declare(
+        "labels", "A name for each group, to be shown in the printout, plots, report and workbook.", None
+    )
+    threads: int | None = declare(
+        "whole", "How many processor cores to use. By default all. The results do not depend on it.", None
+    )
     cluster_counts: Any = declare(
         "private", "Where the rows are a subset, the full design's number of members by list.", None
     )

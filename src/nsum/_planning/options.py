@@ -25,22 +25,32 @@ class PlanOptions:
     keep: Any = declare("names", "Known groups that the shortlist must hold.", None)
     by: Any = declare("names", "The column of domains, each of which gets a plan of its own.", None)
     prevalence: Any = declare(
-        "by-group", "Without a pilot: the guessed share, for one group or by group.", None
+        "by-group",
+        "Without a pilot: your guess at the hidden group's share of the population, as one number or by "
+        "group.",
+        None,
     )
-    mean_degree: float | None = declare("number", "Without a pilot: how many people a person knows.", None)
+    mean_degree: float | None = declare(
+        "number", "Without a pilot: how many people a person knows on average.", None
+    )
     design_effect: float | None = declare(
-        "number", "Without a pilot: the variance over that of Poisson reports. By default 1 to 15.", None
+        "number",
+        "Without a pilot: how many times the variance exceeds that of purely random (Poisson) reports. By "
+        "default the plan shows 1 to 15.",
+        None,
     )
     floor: float | None = declare(
-        "number", "Without a pilot: the guessed error that no sample removes.", None
+        "number",
+        "Without a pilot: your guess at the relative standard error that no sample size removes.",
+        None,
     )
     calibrate_on: Any = declare(
         "names", "The known groups to calibrate on, and to take the floor from.", None
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
-    level: float = declare("number", "How sure the margin is to hold.", 0.95)
-    replicates: int = declare("whole", "Bootstrap replicates of the pilot.", 1000)
-    seed: int = declare("whole", "The seed of the bootstrap.", 0)
+    level: float = declare("number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95)
+    replicates: int = declare("whole", "How many times the bootstrap redraws the pilot.", 1000)
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0)
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {

@@ -26,12 +26,25 @@ AnalysisOptions = make_dataclass(
 
 @dataclass(frozen=True, kw_only=True)
 class StudyOptions:
-    repeats: int = declare("whole", "The surveys to draw for each setting.", 100)
+    repeats: int = declare("whole", "How many surveys to simulate for each setting.", 100)
     methods: Any = declare("names", "The methods to score. By default all but auto.", None)
-    nested: bool = declare("flag", "Leave a held-out group out of the degrees too. The paper does not.", True)
-    seed: int = declare("whole", "Repeat r, from 0, draws with the seed 1,000,000 × this + r.", 0)
-    checkpoint: Any = declare("text", "A file that keeps each finished repeat, and resumes from them.", None)
-    threads: int | None = declare("whole", "All usable cores by default. Results do not depend on it.", None)
+    nested: bool = declare(
+        "flag",
+        "When a known group is estimated as if hidden, also leave it out of the other groups' degrees. The "
+        "paper does not.",
+        True,
+    )
+    seed: int = declare(
+        "whole",
+        "The seed of the study. Repeat r, counted from 0, simulates with the seed 1,000,000 × this + r.",
+        0,
+    )
+    checkpoint: Any = declare(
+        "text", "A file that keeps each finished repeat, so that an interrupted study can resume.", None
+    )
+    threads: int | None = declare(
+        "whole", "How many processor cores to use. By default all. The results do not depend on it.", None
+    )
     scheduler: Any = declare("text", "A Dask scheduler's address, or a client, to run the repeats.", None)
 
     def __post_init__(self) -> None:
