@@ -44,7 +44,7 @@ def test_the_command_gives_pythons_plan_in_every_format(run, plan, tmp_path):
     assert table.needed["h1", 900] == plan.needed["h1"]
     printed = run(f"{words} --plot plan.png")
     assert printed.stdout.startswith("No sample size reaches")
-    assert "under the floor" in printed.stderr
+    assert "under the floor" in " ".join(printed.stderr.split())
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 

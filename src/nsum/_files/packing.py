@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,19 +15,21 @@ from nsum._files import limits
 from nsum._files.refusals import damaged, has_password, refusing_os_errors, too_large_unpacked
 
 _HAS_PASSWORD = 1
+# Newer Pythons ask for 128 KiB at a time, which would hide how few packed bytes the unpacked ones came from.
+_PACKED_BYTES_A_READ = 8192
 
 
 class Counted(io.RawIOBase):
     """The bytes of anything that can `read` bytes or text, and how many there were so far."""
 
-    def __init__(self, stream: Any) -> None:
-        self._stream, self._ahead, self.count = stream, b"", 0
+    def __init__(self, stream: Any, most: int = sys.maxsize) -> None:
+        self._stream, self._most, self._ahead, self.count = stream, most, b"", 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._ahead or self._stream.read(len(buffer)) or b""
+        data = self._ahead or self._stream.read(min(len(buffer), self._most)) or b""
         data = data.encode(errors="replace") if isinstance(data, str) else data
         length = min(len(data), len(buffer))
         buffer[:length], self._ahead = data[:length], data[length:]
@@ -61,7 +64,7 @@ def unpacking(stream: IO[bytes], packing: str | None, name: str, *, streamed: bo
     if packing is None:
         yield stream
         return
-    packed = Counted(stream)
+    packed = Counted(stream, _PACKED_BYTES_A_READ)
     with importlib.import_module(packing).open(packed) as unpacked:
         yield io.BufferedReader(
             _Unpacking(unpacked, name, lambda: limits.unpacked_limit(packed.count, streamed=streamed))
