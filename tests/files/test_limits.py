@@ -19,6 +19,7 @@ from files.saving import save
 from nsum import NsumError
 from nsum._files import limits, open_parts, read_table
 from nsum._files.binary import reader_process
+from nsum._files.packing import READ_AHEAD
 
 MIB = 2**20
 CAPPED = """
@@ -143,7 +144,8 @@ def test_an_endless_packed_stream_is_refused_early():
 
     with pytest.raises(NsumError, match="unpacks to more than 128 MiB"):
         read_table(stream := Endless(), ["a"])
-    assert stream.given < 200
+    # Each member unpacks to 1 MiB. The next ones pass the limit, or were only read ahead.
+    assert stream.given <= 128 + 2 + READ_AHEAD / len(stream.member)
 
 
 def test_a_stream_is_not_copied_for_ever(monkeypatch):

@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,21 +14,21 @@ from nsum._files import limits
 from nsum._files.refusals import damaged, has_password, refusing_os_errors, too_large_unpacked
 
 _HAS_PASSWORD = 1
-# Newer Pythons ask for 128 KiB at a time, which would hide how few packed bytes the unpacked ones came from.
-_PACKED_BYTES_A_READ = 8192
+# From Python 3.12 on, gzip holds up to this many bytes that it has read but not yet unpacked.
+READ_AHEAD = 128 * 1024
 
 
 class Counted(io.RawIOBase):
     """The bytes of anything that can `read` bytes or text, and how many there were so far."""
 
-    def __init__(self, stream: Any, most: int = sys.maxsize) -> None:
-        self._stream, self._most, self._ahead, self.count = stream, most, b"", 0
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._ahead, self.count = stream, b"", 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._ahead or self._stream.read(min(len(buffer), self._most)) or b""
+        data = self._ahead or self._stream.read(len(buffer)) or b""
         data = data.encode(errors="replace") if isinstance(data, str) else data
         length = min(len(data), len(buffer))
         buffer[:length], self._ahead = data[:length], data[length:]
@@ -64,7 +63,7 @@ def unpacking(stream: IO[bytes], packing: str | None, name: str, *, streamed: bo
     if packing is None:
         yield stream
         return
-    packed = Counted(stream, _PACKED_BYTES_A_READ)
+    packed = Counted(stream)
     with importlib.import_module(packing).open(packed) as unpacked:
         yield io.BufferedReader(
             _Unpacking(unpacked, name, lambda: limits.unpacked_limit(packed.count, streamed=streamed))
@@ -78,7 +77,7 @@ def look_ahead(path: Path, packing: str, name: str) -> None:
         with unpacking(packed, packing, name, streamed=True) as stream:
             while data := stream.read(4 * limits.MIB):
                 total += len(data)
-                if total < limits.HIGHEST_PACKING_RATIO * packed.tell():
+                if total < limits.HIGHEST_PACKING_RATIO * (packed.tell() - READ_AHEAD):
                     return
 
 
