@@ -91,8 +91,8 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
   its 95\% limits, for all hidden groups or by group.}
 \item{degree_ratio}{How many people the members know, relative to others. It is written like the transmission
   rate, and is only for basic, pimle and mos.}
-\item{frame_ratio}{A correction for interviewing only a part of the population, such as adults. It is written
-  like the transmission rate.}
+\item{frame_ratio}{A correction for interviewing only a part of the population, such as adults. Leave it at 1
+  if the known groups' members belong to that part. It is written like the transmission rate.}
 \item{replicates}{How many times the bootstrap redraws the sample. With 0 there are no intervals and no
   validation.}
 \item{level}{The level of the intervals, where 0.95 means 95\%.}

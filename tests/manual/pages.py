@@ -28,7 +28,7 @@ def commands(page):
         for line in code.replace("\\\n", " ").splitlines():
             if command := shlex.split(line, comments=True):
                 assert command[0] == "nsum", "Other programs differ between systems."
-                yield command[1:], 2 if code.startswith("# Exits 2") else 0
+                yield command[1:], 2 if code.startswith("# This ends with the exit code 2") else 0
 
 
 def prose(page):

@@ -55,7 +55,9 @@ def fit_or_refuse(method: Method, evidence: Evidence, spec: Spec) -> Fit:
         unreported = [
             spec.groups[place] for place in np.flatnonzero(evidence.calibrating & ~evidence.reported)
         ]
-        cause = f" Nobody reports {listed(unreported)}, or no other group." if unreported else ""
+        cause = ""
+        if unreported and spec.known > 1:
+            cause = f" Nobody reports {listed(unreported)}, or no other group."
         raise NsumError(
             f"The adjustment needs at least {FEWEST_CALIBRATION_GROUPS} usable calibration groups, and there "
             f"{'is' if reported == 1 else 'are'} {reported}.{cause} Add known groups, {instead}"

@@ -44,8 +44,8 @@ class EstimateOptions:
     )
     frame_ratio: Any = declare(
         "by-group",
-        "A correction for interviewing only a part of the population, such as adults. It is written like "
-        "the transmission rate.",
+        "A correction for interviewing only a part of the population, such as adults. Leave it at 1 if "
+        "the known groups' members belong to that part. It is written like the transmission rate.",
         1.0,
     )
     replicates: int = declare(
