@@ -99,6 +99,8 @@ def test_with_three_known_groups_it_takes_guarded_and_with_two_it_refuses():
     assert "too few known groups" in note(fit, "method-chosen").message
     with pytest.raises(nsum.NsumError, match="at least 3 usable"):
         nsum.estimate(survey_of(*made_up(known=2)), method="auto")
+    with pytest.raises(nsum.NsumError, match=r"there are 0\. Add known groups"):  # Not "Nobody reports".
+        nsum.estimate(survey_of(*made_up(known=1)), method="auto")
 
 
 def test_it_is_compared_only_on_request():
