@@ -87,7 +87,7 @@ def test_the_help_is_tidy_and_its_examples_can_be_pasted(name):
 
 
 def test_defaults_are_shown_as_they_would_be_typed():
-    shown = run("simulate", "block-model", "--help", env={"COLUMNS": "200"}).stdout
+    shown = run("simulate", "block-model", "--help", env={"COLUMNS": "400"}).stdout
     for default in ("0.25,0.5", "1", "0.05", "no-true-degrees"):
         assert f"[default: {default}]" in shown
 
