@@ -156,7 +156,7 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch):
     options = {"transmission": {"x": (0.45, 0.35, 0.55)}, "log_degree_mean": (2, 9), "refit": False}
     wanted = nsum.fit_model(survey_of(FRAME), "combined", **TINY, **options)
     assert_frame_equal(nsum.load("fit.json").hidden, wanted.hidden)
-    assert "0.45, with 95% limits of 0.35 and 0.55" in str(wanted)
+    assert "0.45, with 95% limits of 0.35 and 0.55" in " ".join(str(wanted).split())
     assert wanted.hidden["factor"]["y"] == 1
     assert "Transmission error is covered only if" in " ".join(str(wanted).split())
     assert wanted.hidden["pi_low"].isna().all()
