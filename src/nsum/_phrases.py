@@ -66,13 +66,10 @@ def _as_flag(name: str, value: object) -> str:
 
 def shell_word(text: str) -> str:
     """The text as one argument, to be pasted into this system's shell."""
+    if sys.platform != "win32" and "'" in text and _LIVE_IN_POSIX_DOUBLE_QUOTES.isdisjoint(text):
+        return f'"{text}"'  # shlex would spell each apostrophe with five quotes.
     if sys.platform != "win32" or shlex.quote(text) == text:
-        # shlex spells an apostrophe with five quotes, where double ones would mostly do.
-        return (
-            f'"{text}"'
-            if "'" in text and _LIVE_IN_POSIX_DOUBLE_QUOTES.isdisjoint(text)
-            else shlex.quote(text)
-        )
+        return shlex.quote(text)
     if text.endswith("\\") or not _LIVE_IN_DOUBLE_QUOTES.isdisjoint(text):
         return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"  # PowerShell's form. cmd has none.
     return f'"{text}"'  # cmd knows no single quotes.

@@ -13,7 +13,7 @@ from nsum._notes import Note
 from nsum._passes.tally import CAPPED, CODED, MISSING, RECODED, Tally
 from nsum._phrases import counted, listed, number, option, quoted
 
-_LARGE_SHARE = 0.1
+LARGE_SHARE_OF_ROWS = 0.1
 _MOST_COLUMNS_SHOWN = 6
 _UNEQUAL_CHANCES = 1.1
 _LONE_RULES = {
@@ -51,7 +51,7 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         if spec.known_gaps and not spec.supplied_degrees:
             why = "for having no answer on any known group"
         yield Note("rows-dropped", f"Dropped {dropped} {why}.")
-        if tally.dropped > _LARGE_SHARE * tally.rows:
+        if tally.dropped > LARGE_SHARE_OF_ROWS * tally.rows:
             yield Note(
                 "many-rows-dropped",
                 f"{tally.dropped / tally.rows:.0%} of the rows were dropped for a missing answer, most "
@@ -61,7 +61,7 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
             )
     for position in range(spec.known, groups):
         if not hidden_is_zero and (count := int(missing[position])):
-            group, large = spec.groups[position], count > _LARGE_SHARE * tally.rows
+            group, large = spec.groups[position], count > LARGE_SHARE_OF_ROWS * tally.rows
             doubt = " People who decline may differ from those who answer." if large else ""
             text = f"Left out {count:,} of {counted(tally.rows, 'row')} with no answer for {quoted(group)}"
             yield Note("hidden-missing", f"{text}, for that group alone.{doubt}", group, large)

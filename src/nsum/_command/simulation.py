@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from nsum import simulate
+from nsum._checks.changes import LARGE_SHARE_OF_ROWS
 from nsum._command.flags import Command, flags
 from nsum._command.network_files import read_network
 from nsum._command.output import emit
@@ -26,8 +27,6 @@ class FileFormat(StrEnum):
     csv = "csv"
     parquet = "parquet"
 
-
-_MOST_ROWS_DROPPED = 0.1
 
 FolderFlag = Annotated[
     str, typer.Option("--output", "--folder", "-o", metavar="FOLDER", help="The folder to write to.")
@@ -92,7 +91,7 @@ def _write(
     )
     options = {"population": simulation.population, "hidden": simulation.hidden, **simulation.design}
     options["method"] = (AUTO if len(simulation.known) >= FEWEST_CALIBRATION_GROUPS else BASIC).name
-    if 1 - (1 - missing_rate) ** len(simulation.known) > _MOST_ROWS_DROPPED:
+    if 1 - (1 - missing_rate) ** len(simulation.known) > LARGE_SHARE_OF_ROWS:
         options["missing"] = "available"
     words = ["nsum estimate", path, "--known", known, *(option(*item) for item in options.items())]
     summary = (

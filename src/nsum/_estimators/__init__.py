@@ -16,7 +16,6 @@ from nsum._phrases import option
 # Those that are compared unless others are asked for.
 METHODS = {method.name: method for method in (BASIC, DEGREE_RATIO, GUARDED, PIMLE, MOS)}
 ALL_METHODS = METHODS | {AUTO.name: AUTO}
-# What a verdict points to where an adjustment does harm.
 
 
 def method_named(name: object) -> Method:
