@@ -4,6 +4,7 @@ The commands come first, then Python or R, which may use the commands' files.
 """
 
 import contextlib
+import functools
 import io
 import runpy
 import shutil
@@ -34,20 +35,34 @@ def run_commands(page):
     return printed
 
 
+@pytest.fixture(scope="module")
+def after_commands(tmp_path_factory):
+    """Gives the folder in which a page's commands ran, and what they printed. They run only once."""
+
+    @functools.cache
+    def run(page):
+        folder = tmp_path_factory.mktemp(page.stem)
+        shutil.copytree(DOCS / "example", folder / "docs" / "example")
+        for name, content in files(page).items():
+            (folder / name).write_text(content, "utf-8")
+        with contextlib.chdir(folder):
+            return folder, run_commands(page)
+
+    return run
+
+
 @pytest.fixture
-def folder(page, tmp_path, monkeypatch):
-    shutil.copytree(DOCS / "example", tmp_path / "docs" / "example")
-    for name, content in files(page).items():
-        (tmp_path / name).write_text(content, "utf-8")
+def folder(page, after_commands, tmp_path, monkeypatch):
+    shutil.copytree(after_commands(page)[0], tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
 @pytest.mark.parametrize("page", list(guides_with("sh", "python")))
-def test_the_commands_and_python_print_what_is_quoted(page, folder, request):
+def test_the_commands_and_python_print_what_is_quoted(page, folder, after_commands, request):
     if request.node.get_closest_marker("r"):
         request.getfixturevalue("r")
-    printed = run_commands(page)
+    printed = after_commands(page)[1]
     (folder / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     with contextlib.redirect_stdout(io.StringIO()) as stdout:
         runpy.run_path(str(folder / "page.py"), run_name="__main__")
@@ -56,7 +71,6 @@ def test_the_commands_and_python_print_what_is_quoted(page, folder, request):
 
 @pytest.mark.parametrize("page", list(guides_with("r")))
 def test_the_r_code_runs(page, folder, r):
-    run_commands(page)
     nsum.r.register()
     # Registering stands in for the installed package, and spares a new R and Python for each page.
     code = "\n".join(blocks(page, "r")).replace("library(nsumr)", "")
