@@ -23,5 +23,9 @@ def rounds_blocks(table: pd.DataFrame) -> list[Block]:
             "Estimate": list(map(people, table["estimate"])),
             f"{level} prediction interval": shown("pi_low", "pi_high", people),
             f"{level} sampling interval": shown("ci_low", "ci_high", people),
+            "Weights": [
+                " + ".join(figure(weight, ".0%") for weight in own) if own.notna().all() else "-"
+                for _, own in table.filter(like="weight_").iterrows()
+            ],
         }
     return [TextTable.of("Group", table.index, columns), table.attrs["verdict"]]
