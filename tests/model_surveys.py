@@ -62,6 +62,8 @@ def simulated(model, seed, respondents=200):
         slopes = np.array([0, 0.3, 0, -0.2, 0.4, 0])
         settings["offsets"] = 0.25 * covariates[["age"]].to_numpy() + np.outer(covariates["wealth"], slopes)
         settings["offsets"][:, 5] += 0.5 * covariates["regard"]
+        # A size is the population's total, so the covariates must leave each group's mean rate alone.
+        settings["offsets"] -= (0.25**2 + slopes**2 + 0.5**2 * (np.arange(6) == 5)) / 2
         settings["correlation"] = np.eye(6)
         settings["correlation"][[1, 4], [4, 1]] = 0.6
         options = {"covariates": "age", "group_covariates": "wealth", "paired_covariates": {"y": "regard"}}

@@ -9,8 +9,8 @@ nsum_fit_model <- function(
   draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL, level = 0.95, seed = 0, calibrate_on = NULL,
   scaling = "sums", rare_set = NULL, common_set = NULL, counterpart_set = NULL, covariates = NULL,
   group_covariates = NULL, paired_covariates = NULL, centre = TRUE, check_covariates = NULL,
-  transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2),
-  refit = TRUE, progress = TRUE
+  categorical = NULL, transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
+  log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE
 ) {
   with_call(ask("fit_model", given()), match.call(), "nsum_fit_model")
 }

@@ -20,9 +20,9 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL, level = 0.95,
   seed = 0, calibrate_on = NULL, scaling = "sums", rare_set = NULL, common_set = NULL,
   counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
-  paired_covariates = NULL, centre = TRUE, check_covariates = NULL, transmission = NULL,
-  transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2),
-  refit = TRUE, progress = TRUE)
+  paired_covariates = NULL, centre = TRUE, check_covariates = NULL, categorical = NULL,
+  transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
+  log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE)
 }
 \arguments{
 \item{data, known}{As for \code{\link{nsum_estimate}}. Covariates are further columns of \code{data}.}
@@ -37,8 +37,9 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
 \item{rare_set, common_set, counterpart_set}{The known groups of \code{"three-sets"}.}
 \item{covariates, group_covariates}{Columns with one slope for all groups, and with a slope for each.}
 \item{paired_covariates}{Columns that each bear on one group, named by that group.}
-\item{centre}{Take each covariate's mean from it. Sizes are those at covariates of 0.}
+\item{centre}{Average the sizes over the respondents' covariates. Otherwise they are for covariates of 0.}
 \item{check_covariates}{Further columns to check the residuals against.}
+\item{categorical}{Covariates whose numbers are codes of categories. A factor need not be named.}
 \item{transmission, transmission_prior}{For the transmission and combined models, the rate as
   \code{c(value, low, high)}, or else the two shapes of its beta prior. Either may be a list by hidden group.}
 \item{log_degree_mean, log_degree_sd}{The limits of the uniform priors on the log degrees, in the degree,

@@ -11,12 +11,18 @@ import pytest
 from model_surveys import GROUPS, HIDDEN, KNOWN, POPULATION, QUICK, answers_of, simulated, survey_of
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 from typer.testing import CliRunner
 
 import nsum
+from nsum._analysis.model.transmission import transmission_of
 from nsum._command.app import app
+from nsum._command.flags import kind_of
+from nsum._options import declared
 from nsum._options.factors import FactorFigures
+from nsum._options.model import ModelOptions
 from nsum._progress import listening
+from nsum._survey import sample_of
 
 pytestmark = pytest.mark.sampler
 
@@ -118,6 +124,14 @@ def test_a_fit_that_has_not_converged_says_so_first(correlated, tmp_path):
     assert "bootstrap" not in page
 
 
+def test_its_table_and_whatever_is_made_from_it_say_so_too(fit, correlated):
+    assert fit.hidden["converged"].all()
+    assert not correlated.hidden["converged"].any()
+    for table in nsum.contrast(fit, correlated), nsum.blend([fit, correlated]):
+        told = [note["message"] for note in table.attrs["notes"] if "not converged" in note["message"]]
+        assert [text[:9] for text in told] == ["Result 2:"]
+
+
 def test_a_seed_repeats_a_fit_on_any_route_and_threads(tmp_path):
     import dask.dataframe as dd
 
@@ -161,6 +175,28 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch):
     assert "Transmission error is covered only if" in " ".join(str(wanted).split())
     assert wanted.hidden["pi_low"].isna().all()
     assert "there is no prediction interval" in wanted.verdict
+
+
+@pytest.mark.parametrize(
+    ("words", "shapes"),
+    [
+        (["40,35"], [40, 35]),
+        (["40", "35"], [40, 35]),
+        (["x=40,35", "y=2:3"], {"x": [40, 35], "y": [2, 3]}),
+        (["x=40", "x=35"], {"x": [40, 35]}),
+    ],
+)
+def test_the_command_reads_a_priors_shapes_for_all_or_by_group(words, shapes):
+    [field] = declared(ModelOptions, only=["transmission_prior"])
+    assert kind_of(field)[2](field.name, words) == shapes
+
+
+@pytest.mark.parametrize(("rate", "moved"), [((0.3, 0.25, 0.8), True), ((0.8, 0.7, 0.9), False)])
+def test_a_prior_keeps_the_given_rate_and_tells_of_limits_that_it_cannot_keep(rate, moved):
+    options = ModelOptions(model="transmission", transmission=rate)
+    prior = transmission_of(sample_of(survey_of(FRAME)).spec, options)
+    assert_allclose(stats.beta(*prior.shapes[0]).median(), rate[0], rtol=0.001)
+    assert any(note.warning for note in prior.notes(("x", "y"))) == moved
 
 
 def test_a_measured_rate_divides_the_sizes_and_widens_both_intervals(tmp_path):

@@ -13,8 +13,9 @@ CORRELATION[4, :4] = CORRELATION[:4, 4] = 0.5, -0.3, 0.25, 0
 KNOWN = np.isfinite(SHARES)[None]
 
 
-def shares(kind, sets=KNOWN):
-    return np.exp(Scaling(kind, np.log(SHARES), sets).levels(np.log(RATES)[None], CORRELATION[None]))[0]
+def shares(kind, sets=KNOWN, answered=(1, 1, 1, 1, 1)):
+    scaling = Scaling(kind, np.log(SHARES), sets, np.array(answered))
+    return np.exp(scaling.levels(np.log(RATES)[None], CORRELATION[None]))[0]
 
 
 @pytest.mark.parametrize(
@@ -28,6 +29,18 @@ def shares(kind, sets=KNOWN):
 )
 def test_a_hidden_share_is_its_rate_over_the_scalings_degree(kind, degree):
     assert_allclose(shares(kind)[4], 0.7 / degree)
+
+
+@pytest.mark.parametrize(
+    ("kind", "degree"),
+    [
+        ("sums", (1.5 + 1 + 2.4) / (0.01 + 0.01 + 0.03)),
+        ("all", (150 + 50 + 80) / 2.5),
+        ("weighted", 150),
+    ],
+)
+def test_a_known_group_counts_by_the_share_who_answered(kind, degree):
+    assert_allclose(shares(kind, answered=(1, 0.5, 0, 1, 1))[4], 0.7 / degree)
 
 
 def test_three_sets_move_the_first_by_half_the_others_difference():

@@ -48,6 +48,15 @@ def read_numbers(name: str, texts: list[str]) -> list[float]:
     return [read_number(name, text) for text in split(texts)]
 
 
+def read_numbers_by_group(name: str, texts: list[str]) -> list[float] | dict[str, list[float]]:
+    by_group: dict[str, list[float]] = {}
+    for group, _, text in (text.rpartition("=") for text in texts):
+        by_group.setdefault(group, []).extend(read_numbers(name, text.split(":")))
+    if "" in by_group and len(by_group) > 1:
+        raise NsumError(f"{option(name)} takes X,Y for all groups, or GROUP=X,Y each time, not both.")
+    return by_group.get("", by_group)
+
+
 def read_with_limits(name: str, text: str) -> Any:
     """A number, VALUE:LOW:HIGH, or the file of a saved factor."""
     if name in FACTORS and text.lower().endswith(".json"):
@@ -145,6 +154,7 @@ KINDS: dict[str, tuple[Any, str | None, Callable[[str, Any], Any]]] = {
     "flag": (bool, None, _as_given),
     "names": (list[str], "A,B", _as_given),
     "numbers": (list[str], "X,Y", read_numbers),
+    "numbers-by-group": (list[str], "[NAME=]X,Y", read_numbers_by_group),
     "by-group": (list[str], "[NAME=]NUMBER", read_by_group),
     "codes": (list[str], "[NAME=]CODES", read_codes),
     "table": (list[str], "TABLE|NAME=NUMBER", read_table_or_numbers),

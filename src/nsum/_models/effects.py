@@ -79,9 +79,7 @@ class SampledEffects:
     def parameters(self, draws: Floats) -> dict[str, Floats]:
         names = ("shared_slope", "group_slope", "paired_slope")
         found = self.base.parameters(draws)
-        found |= {
-            name: part for name, part in zip(names, self._split_slopes(draws), strict=True) if part.size
-        }
+        found |= {name: part for name, part in zip(names, self.split_slopes(draws), strict=True) if part.size}
         if self.correlated:
             roots = _unit_rows(self._bartlett(draws))[:, self._ranks]
             found["correlation"] = roots @ roots.transpose(0, 2, 1)
@@ -165,7 +163,7 @@ class SampledEffects:
         pooled = self.base.pooled(point, positives.value[:-1])
         mean[1:] = (pooled.log_rates - positives.value[:-1] ** 2 / 2)[self._order, None]
         if covariates:
-            shared, by_group, paired = self._split_slopes(point)
+            shared, by_group, paired = self.split_slopes(point)
             mean += covariates.shared @ shared
             mean[1:] += by_group.T[self._order] @ covariates.by_group.T
             mean[1 + self._ranks[covariates.paired_groups]] += (covariates.paired * paired).T
@@ -183,7 +181,7 @@ class SampledEffects:
     def _new_cells(self) -> Floats:
         return np.empty((6, *self._cells.shape[1:]))
 
-    def _split_slopes(self, draws: Floats) -> tuple[Floats, Floats, Floats]:
+    def split_slopes(self, draws: Floats) -> tuple[Floats, Floats, Floats]:
         slopes, groups = draws[..., self._slopes], self.base.answers.groups
         first, count = self.covariates.shared.shape[1], self.covariates.by_group.shape[1]
         by_group = slopes[..., first : first + count * groups].reshape(*draws.shape[:-1], count, groups)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nsum._models.answers import Answers, Covariates, Places
+from nsum._models.averaging import log_mean_factors
 from nsum._models.design import Correction, SamplingDesign
 from nsum._models.effects import SampledEffects
 from nsum._models.free_rates import Overdispersed, Uncorrelated
@@ -33,13 +34,14 @@ class Problem:
     """`rows`, `weights` and the covariates have a line a respondent, and `rows` is their row of the answers.
 
     The known groups come first. `transmission` has a line a hidden group: its beta prior's shapes, or NaN.
-    `design` is None for a simple random sample.
+    `design` is None for a simple random sample. Unless `averaged`, the shares are those at covariates of 0.
     """
 
     answers: Answers
     rows: Places
     weights: Floats
     covariates: Covariates
+    averaged: bool
     checked_covariates: Floats
     design: SamplingDesign | None
     scaling: Scaling
@@ -93,6 +95,11 @@ def posterior_of(
     chains = sample(model, normal, size, schedule)
 
     parameters, log_rates = model.parameters(chains.draws), model.log_rates(chains.draws)
+    rng, on_degree = np.random.default_rng(schedule.seed), np.zeros(len(log_rates))
+    if isinstance(model, SampledEffects) and problem.covariates:
+        factors = log_mean_factors(problem.covariates, model.split_slopes(chains.draws), problem.weights, rng)
+        on_degree = factors[:, -1]
+        log_rates = log_rates + (factors[:, :-1] if problem.averaged else on_degree[:, None])
     if isinstance(model, RandomDegree):
         levels = np.column_stack([log_rates, np.zeros(len(log_rates))])
     else:
@@ -105,7 +112,6 @@ def posterior_of(
         levels = np.where(np.isnan(levels), np.nan, both[:, : levels.shape[1]])
         parameters = model.parameters(both[:, levels.shape[1] :])
 
-    rng = np.random.default_rng(schedule.seed)
     held_out, bounds = np.exp(levels[:, :-1][:, known]), None
     if isinstance(model, RandomDegree):
         bounds, wanted = model.bounds, problem.scaling.sets[0, known] & refit & (known.sum() > 1)
@@ -113,7 +119,7 @@ def posterior_of(
         held_out[0, wanted] = _refitted(model, normal, np.flatnonzero(wanted))
     else:
         parameters = {"log_degree_mean": levels[:, -1]} | parameters
-    scales = np.exp(levels[chains.kept, -1])
+    scales = np.exp((levels[:, -1] - on_degree)[chains.kept])
     degrees = sum(scale * model.degrees(point) for scale, point in zip(scales, chains.points, strict=True))
     respondents = problem.rows, used.weights if sampled else problem.weights, problem.checked_covariates
     probes = chains.points[:: max(1, len(chains.points) // _GRID_PROBES)]

@@ -49,14 +49,16 @@ def predictive_statistics(
         rows, weights, covariates = rows[chosen], weights[chosen], covariates[chosen]
     ranges, answered = _merged_ranges(answers), answers.answered[rows]
     observed, cell_weights = _coarsened(answers.low[rows], ranges), answered * weights[:, None]
-    # Where some answers have no upper end, the mean is unknown.
-    open_ended = (np.isinf(answers.high) & answers.answered).any(axis=0)
-    mean_answers, found = np.where(open_ended, np.nan, _mean(answers.rough[rows], cell_weights)), []
+    # An open end counts as its lower one, so the check tells how much of a size the answers do not show.
+    high = np.where(np.isinf(answers.high), answers.low, answers.high)
+    mean_limits, found = [_mean(own[rows], cell_weights) for own in (answers.low, high)], []
     for done, point in enumerate(points):
         advance(done, len(points), "Checking the fit")
         replica = model.replica(point, rows, rng)
         against = np.column_stack([np.log(replica.mean.sum(axis=1)), covariates])
-        means = mean_answers, _mean(replica.mean, cell_weights)
+        # Closed ranges only bound the answers' mean. The model is given the benefit of that doubt.
+        expected = _mean(replica.mean, cell_weights)
+        means = np.clip(expected, *mean_limits), expected
         both = zip((observed, _coarsened(replica.answers, ranges)), means, strict=True)
         found.append(
             [(*_statistics(own, replica, cell_weights, answered, against), mean) for own, mean in both]

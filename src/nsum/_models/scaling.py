@@ -13,12 +13,14 @@ _POWERS = {"weighted": 1, "weighted_sq": 2}
 class Scaling:
     """`log_shares` is NaN for hidden groups.
 
-    `sets` marks the known groups to scale on, in one line or three.
+    `sets` marks the known groups to scale on, in one line or three. Each counts by the share of the
+    respondents who `answered` for it, since without answers its rate is only the prior's.
     """
 
     kind: str
     log_shares: Floats
     sets: Mask
+    answered: Floats
 
     def levels(self, log_rates: Floats, correlation: Floats | None) -> Floats:
         """Each group's log share as the other groups imply it, and then the log of a typical degree."""
@@ -35,16 +37,16 @@ class Scaling:
         return np.column_stack([*shares, self._log_degree(log_rates, self.sets, None)])
 
     def _log_degree(self, log_rates: Floats, sets: Mask, likeness: Floats | None) -> Floats:
+        sets = sets & (self.answered > 0)
         if not sets.any(axis=1).all():
             return np.full(len(log_rates), np.nan)
         if self.kind in ("sums", "three-sets"):
-            sums = [
-                np.exp(log_rates[:, own]).sum(axis=1) / np.exp(self.log_shares[own]).sum() for own in sets
-            ]
+            rates, shares = self.answered * np.exp(log_rates), self.answered * np.exp(self.log_shares)
+            sums = [rates[:, own].sum(axis=1) / shares[own].sum() for own in sets]
             return np.asarray(np.array([1, -0.5, 0.5])[: len(sets)] @ np.log(sums))
         degrees = np.exp(log_rates[:, sets[0]] - self.log_shares[sets[0]])
         weights = np.ones_like(degrees)
         if self.kind in _POWERS and likeness is not None:
             weights = np.maximum(likeness[:, sets[0]], 0) ** _POWERS[self.kind]
             weights[~weights.any(axis=1)] = 1
-        return np.asarray(np.log(np.average(degrees, axis=1, weights=weights)))
+        return np.asarray(np.log(np.average(degrees, axis=1, weights=weights * self.answered[sets[0]])))

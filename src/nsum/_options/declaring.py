@@ -14,7 +14,7 @@ Options = TypeVar("Options")
 # How the command reads a flag's text. Options of the kinds "python" and "private" have no flag.
 Kind = Literal[
     "text", "number", "numbers", "whole", "flag", "names", "by-group", "codes", "choices", "recode", "ranges",
-    "table", "labels", "python", "private",
+    "numbers-by-group", "table", "labels", "python", "private",
 ]  # fmt: skip
 
 

@@ -35,7 +35,7 @@ WITH_TRANSMISSION = ("transmission", "combined")
 WITH_KNOWN_SHARES = ("degree", "barrier", *WITH_TRANSMISSION)
 SCALINGS = ("sums", "all", "three-sets", "weighted", "weighted_sq")
 SETS = ("rare_set", "common_set", "counterpart_set")
-COVARIATES = ("covariates", "group_covariates", "check_covariates")
+COVARIATES = ("covariates", "group_covariates", "check_covariates", "categorical")
 # The models that an option applies to. With any other it is refused, unless it has its default.
 _APPLIES_TO = {
     **dict.fromkeys(("scaling", *SETS), SCALED),
@@ -110,19 +110,22 @@ class ModelOptions:
     )
     centre: bool = declare(
         "flag",
-        "Give the sizes for respondents at each covariate's mean. Otherwise they are for covariates of 0.",
+        "Average the sizes over the respondents' covariates. Otherwise they are for covariates of 0.",
         True,
     )
     check_covariates: tuple[str, ...] = declare(
         "names", "Further columns to check the residuals against.", ()
     )
+    categorical: tuple[str, ...] = declare(
+        "names", "Covariates whose numbers are codes of categories, and not quantities.", ()
+    )
     transmission: Any = declare(
         "by-group", "The transmission rate with its 95% limits, for all groups or by group.", None
     )
     transmission_prior: Any = declare(
-        "numbers",
+        "numbers-by-group",
         "The two shape parameters of a beta prior for the transmission rate, in place of its value and "
-        "limits.",
+        "limits, for all groups or by group.",
         None,
     )
     log_degree_mean: tuple[float, ...] = declare(

@@ -66,6 +66,10 @@ def methods(fit: ModelData) -> Iterator[str]:
     paired = (options.get("paired_covariates") or {}).values()
     if covariates := [*options.get("covariates", ()), *options.get("group_covariates", ()), *paired]:
         yield f"The covariates were {listed(covariates, len(covariates))}."
+        if options["centre"]:
+            yield "Each group's rate was averaged over the respondents' covariates."
+        elif options["group_covariates"] or paired:
+            yield "The sizes are those at covariates of 0, and not the population's totals."
     if fit.method in SCALED:
         chosen = (
             "three sets of known groups"

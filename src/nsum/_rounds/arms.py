@@ -152,6 +152,8 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         text = f"These results seem to come from the same respondents. If so, give {option('paired', True)}."
         yield Note("same-respondents", text, warning=True)
     for count, fit in enumerate(fits, 1):
+        if isinstance(fit, ModelEstimate) and not fit.converged:
+            yield Note("doubtful-arm", f"Result {count}: {fit._alarm}", warning=True)
         if fit.verdict_code == HARMS:
             yield Note("doubtful-arm", f"Result {count}: {fit.verdict}", warning=True)
         for group in fit.hidden.index[fit.hidden["evidence"] == TOO_THIN]:

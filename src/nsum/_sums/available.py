@@ -47,6 +47,10 @@ class AvailableRows(Rows):
     def gaps(self) -> Mask:
         return np.hstack([self.known_gaps, self.hidden_gaps])
 
+    def as_answered(self) -> Rows:
+        answers = np.where(self.kept[:, None], self.answers, 0)
+        return replace(self, y=np.hstack([answers, self.y[:, self.known :]]), known_gaps=~self.answered)
+
     def in_degree(self) -> tuple[Floats, Mask]:
         return self.answers, self.answered
 

@@ -42,6 +42,10 @@ class Rows:
         is_range = (low < high) & self.kept[:, None] & ~self.gaps
         return np.where(is_range, low, self.y), np.where(is_range, high, self.y)
 
+    def as_answered(self) -> "Rows":
+        """With every answer that was given in `y`, and gaps only where none was."""
+        return self
+
     def in_degree(self) -> tuple[Floats, Mask]:
         """The answers that an estimated degree is made from, and which of them were given."""
         return self.y[:, : self.known], np.ones((len(self.y), self.known), bool)

@@ -40,6 +40,12 @@ class Column:
     def __len__(self) -> int:
         return len(self._values)
 
+    @property
+    def is_categorical(self) -> bool:
+        """Whether its type says that its cells are names, even those that look like numbers."""
+        kind = self._values.type if isinstance(self, _ArrowColumn) else self._values.dtype
+        return str(kind).lower().startswith(("categor", "enum", "dictionary"))
+
     def take(self, rows: slice | Array) -> "Column":
         """The cells at these positions."""
         taken = copy.copy(self)

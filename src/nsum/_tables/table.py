@@ -23,6 +23,7 @@ class Table:
 
     A table from a file has its name as `origin`. It may follow `rows_before` other rows,
     and `locate` says where in the file a row is, such as "line 19".
+    `decimal` is the mark in cells that are still text. It is None where a file has not shown its own.
     """
 
     rows: int
@@ -33,6 +34,7 @@ class Table:
     origin: str | None = None
     rows_before: int = 0
     locate: Callable[[int], str | None] | None = None
+    decimal: str | None = "."
 
     def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
         return list(map(self.column, match(names, self.names, self.origin or "the data", prefix)))

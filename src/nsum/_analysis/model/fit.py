@@ -17,6 +17,7 @@ from nsum._models import Posterior, Schedule, libraries, posterior_of, samples_e
 from nsum._notes import raise_warnings, ranked
 from nsum._options import takes
 from nsum._options.model import ModelOptions
+from nsum._results.model import NOT_CONVERGED
 from nsum._results.record import anonymous
 from nsum._results.summaries import Summaries
 from nsum._survey import Sample, Survey, sample_of
@@ -89,7 +90,7 @@ def _fitted(sample: Sample, options: ModelOptions) -> ModelEstimate:
     correlation = posterior.parameters.get("correlation")
     return ModelEstimate(
         method=options.model,
-        hidden=sizes.hidden,
+        hidden=sizes.hidden.assign(converged=all(note.code != NOT_CONVERGED for note in notes)),
         known=sizes.known,
         calibration=None,
         applied=None,

@@ -12,11 +12,12 @@ from nsum._analysis.model.transmission import Transmission, transmission_of
 from nsum._design import Spec
 from nsum._errors import NsumError
 from nsum._estimators import calibration_mask
-from nsum._models import Problem, Scaling, samples_effects
+from nsum._models import Answers, Problem, Scaling, samples_effects
 from nsum._notes import Note
 from nsum._options.model import MODEL_TITLES, SCALED, SETS, WITH_KNOWN_SHARES, WITH_TRANSMISSION, ModelOptions
 from nsum._options.values import positions
-from nsum._phrases import counted, option, quoted
+from nsum._phrases import counted, option, quoted, when
+from nsum._sums import Mask
 from nsum._survey import Breakdown, Sample, breakdown_of
 from nsum._survey.sample import also_reading
 from nsum._tables import fold
@@ -41,11 +42,11 @@ class Prepared:
 def prepare(sample: Sample, options: ModelOptions) -> Prepared:
     _refuse_unfit(sample, options)
     spec, columns = sample.spec, covariate_columns(options)
-    scaling, transmission = _scaling(spec, options), transmission_of(spec, options)
+    sets, transmission = _scaling_sets(spec, options), transmission_of(spec, options)
     sample = with_calibrated_replicates(sample, CALIBRATED_REPLICATES, options.seed)
     breakdown = breakdown_of(sample, by_unit=True, reports=True)
     respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design(sample))
-    if not respondents.answers.reporters[scaling.sets.any(axis=0)].any():
+    if not (sets @ respondents.answers.reporters).all():
         raise NsumError("Nobody reports anyone in the known groups to scale on, so no degree can be told.")
     covariates = covariates_of(spec, options, respondents)
     if samples_effects(options.model, covariates.values):
@@ -55,9 +56,10 @@ def prepare(sample: Sample, options: ModelOptions) -> Prepared:
         respondents.rows,
         respondents.weights,
         covariates.values,
+        options.centre,
         covariates.checked.to_numpy(float),
         sampling_design(sample, breakdown, respondents, options.level),
-        scaling,
+        _scaling(spec, options, sets, respondents.answers),
         spec.options.population,
         np.array([options.log_degree_mean, options.log_degree_sd]),
         transmission.shapes,
@@ -90,16 +92,21 @@ def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
         )
 
 
-def _scaling(spec: Spec, options: ModelOptions) -> Scaling:
+def _scaling(spec: Spec, options: ModelOptions, sets: Mask, answers: Answers) -> Scaling:
     log_shares = np.full(len(spec.groups), np.nan)
     log_shares[: spec.known] = np.log(spec.sizes.values / spec.options.population)
+    answered = np.average(answers.answered, axis=0, weights=answers.weights)
+    return Scaling(options.scaling, log_shares, sets, answered)
+
+
+def _scaling_sets(spec: Spec, options: ModelOptions) -> Mask:
     calibrating = calibration_mask(spec, options.calibrate_on)
     if options.scaling != "three-sets":
-        return Scaling(options.scaling, log_shares, calibrating[None])
+        return calibrating[None]
     sets = np.zeros((len(SETS), len(spec.groups)), bool)
     for chosen, name in zip(sets, SETS, strict=True):
         chosen[positions(name, getattr(options, name), spec.sizes.names, "known group", fold)] = True
-    return Scaling(options.scaling, log_shares, sets)
+    return sets
 
 
 def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, fractions: int) -> Iterator[Note]:
@@ -107,12 +114,14 @@ def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, frac
     spec = sample.spec
     if spec.supplied_degrees:
         text = f"The model estimates the degrees itself. Only the basic estimate uses {option('degrees')}."
+        text += when(sample.tally.dropped, " Rows without a degree were still dropped, so leave it out.")
         yield Note("degrees-unused", text, warning=True)
     elif sample.tally.dropped and spec.options.missing == "drop":
         text = f"A model can use the answers in the dropped rows too: give {option('missing', 'available')}."
         yield Note("dropped-rows-usable", text)
-    if options.model in WITH_KNOWN_SHARES and options.calibrate_on is not None:
-        text = f"This model takes the degrees from all known groups. {option('calibrate_on')} only limits"
+    scaled_on = "all known groups" if options.model in WITH_KNOWN_SHARES else "the three sets"
+    if options.calibrate_on is not None and (options.model in WITH_KNOWN_SHARES or options.rare_set):
+        text = f"This model takes the degrees from {scaled_on}. {option('calibrate_on')} only limits"
         yield Note("calibration-only-validates", f"{text} those that it is validated on.")
     if capped := int((problem.answers.low >= spec.caps).sum(axis=1)[problem.rows].sum()):
         text = f"The model reads {counted(capped, 'answer')} at or above a top-code as that many or more."

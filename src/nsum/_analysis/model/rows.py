@@ -1,6 +1,6 @@
 """The pass that gathers a survey's rows for a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ class _Piece(NamedTuple):
     """A job's distinct rows, as lower and then upper limits, and the rest by respondent.
 
     `units` are the design's units or the supplied replicate weights. `cells` has, for each further column,
-    the cells as text and then their value labels.
+    the cells as text and then their value labels. `decimal` is the mark in those texts, if it is known.
     """
 
     limits: Floats
@@ -29,6 +29,7 @@ class _Piece(NamedTuple):
     cells: NDArray[np.object_]
     used: Mask
     fractions: int
+    decimal: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +46,12 @@ class Respondents:
     cells: NDArray[np.object_]
     used: Mask
     fractions: int
+    decimal: str | None
 
     def apart(self) -> "Respondents":
         """With a row of the answers for each."""
         answers = Answers(self.answers.low[self.rows], self.answers.high[self.rows], self.weights)
-        return Respondents(
-            answers,
-            np.arange(len(self.rows)),
-            self.weights,
-            self.units,
-            self.cells,
-            self.used,
-            self.fractions,
-        )
+        return replace(self, answers=answers, rows=np.arange(len(self.rows)))
 
 
 def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: bool) -> Respondents:
@@ -69,13 +63,14 @@ def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: boo
     limits, places = distinct_rows(np.concatenate([piece.limits for piece in pieces]))
     starts = np.cumsum([0, *(len(piece.limits) for piece in pieces[:-1])])
     rows = np.concatenate([places[start + piece.rows] for start, piece in zip(starts, pieces, strict=True)])
-    weights, units, cells, used = (np.concatenate(part) for part in list(zip(*pieces, strict=True))[2:-1])
+    weights, units, cells, used = (np.concatenate(part) for part in list(zip(*pieces, strict=True))[2:-2])
     low, high = np.hsplit(limits, 2)
     scale = weights.mean()
     answers = Answers(low, high, np.bincount(rows, weights / scale).astype(float))
     fractions = sum(piece.fractions for piece in pieces)
+    decimal = next(filter(None, (piece.decimal for piece in pieces)), None)
     return Respondents(
-        answers, rows, weights / scale, units / scale if supplied else units, cells, used, fractions
+        answers, rows, weights / scale, units / scale if supplied else units, cells, used, fractions, decimal
     )
 
 
@@ -95,7 +90,7 @@ class _Gather(Pass[list[_Piece]]):
         limits, weights = np.empty((job.rows, 2 * len(job.spec.groups))), np.empty(job.rows)
         kept, fractions = np.empty(job.rows, bool), 0
         for span, rows in job.cleaned():
-            low, high = _limits(rows, job.spec.caps)
+            low, high = _limits(rows.as_answered(), job.spec.caps)
             fractions += int((low % 1 > 0).sum())
             limits[span], weights[span], kept[span] = (
                 np.hstack([np.floor(low), np.ceil(high)]),
@@ -110,12 +105,17 @@ class _Gather(Pass[list[_Piece]]):
         for place, column in enumerate(job.roles.further(self.columns)):
             codes, texts = column.take(in_table).labels()
             meanings = {cell_to_label(code): text for code, text in column.value_labels.items()}
+            if column.is_categorical:
+                meanings = {text: text for text in texts} | meanings
             cells[:, place] = np.array([(text, meanings.get(text, "")) for text in [*texts, ""]], object)[
                 codes
             ]
         used = np.zeros(job.span.stop - job.span.start, bool)
         used[in_table - job.span.start] = True
-        return [_Piece(*distinct_rows(limits[kept]), weights[kept], units[kept], cells, used, fractions)]
+        by_respondent = weights[kept], units[kept], cells
+        return [
+            _Piece(*distinct_rows(limits[kept]), *by_respondent, used, fractions, job.roles.table.decimal)
+        ]
 
 
 def _limits(rows: Rows, caps: Floats) -> tuple[Floats, Floats]:

@@ -87,13 +87,17 @@ class DelimitedFile:
         for parsed in self._parsed_chunks():
             full = self._streamed and (rows >= TABLE_ROWS or rows * len(names) >= _TABLE_CELLS)
             if full and len(parsed.lines):
-                yield join(pending, names, list(self._is_label.values()), self._file, before)
+                yield self._joined(pending, names, before)
                 pending, before, rows = [], before + rows, 0
             pending.append(parsed)
             rows += len(parsed.lines)
         if not rows and not self._streamed:
             raise NsumError(f"{self._file.name} has a header but no rows. Copy or export it again.")
-        yield join(pending, names, list(self._is_label.values()), self._file, before)
+        yield self._joined(pending, names, before)
+
+    def _joined(self, parsed: list[ParsedRows], names: list[str], before: int) -> Table:
+        table = join(parsed, names, list(self._is_label.values()), self._file, before)
+        return replace(table, decimal=self._decimal)
 
     def _parsed_chunks(self) -> Iterator[ParsedRows]:
         # Narrow rows get small chunks, so that no table has very many rows.
