@@ -22,20 +22,30 @@ refuse <- function(..., class = NULL) stop(errorCondition(paste0(...), class = c
 # What the calling function was given, by name. Its own defaults only show Python's, and are not sent.
 given <- function() {
   frame <- parent.frame()
+  caller <- parent.frame(2L)
   own <- setdiff(names(formals(sys.function(sys.parent()))), "...")
   supplied <- Filter(function(name) !do.call(base::missing, list(as.name(name)), envir = frame), own)
   arguments <- mget(supplied, frame)
   for (name in names(Filter(is.null, arguments))) {
-    refuse_absent_column(name, do.call(substitute, list(as.name(name), frame)), substitute(data, frame))
+    code <- do.call(substitute, list(as.name(name), frame))
+    refuse_absent_column(name, code, substitute(data, frame), caller)
   }
   c(arguments, if (exists("...", frame, inherits = FALSE)) eval(quote(list(...)), frame))
 }
 
 # A misspelt `weights = answers$wieght` is NULL, which would mean no weights.
-refuse_absent_column <- function(name, code, typed_data) {
-  if (is.call(code) && deparse1(code[[1L]]) %in% c("$", "[[") && identical(code[[2L]], typed_data)) {
+refuse_absent_column <- function(name, code, typed_data, caller) {
+  if (picks_element(code) && (identical(code[[2L]], typed_data) || names_data_frame(code[[2L]], caller))) {
     refuse("`", name, "` is ", deparse1(code), ", which does not exist. Correct the column's name.")
   }
+}
+
+picks_element <- function(code) is.call(code) && deparse1(code[[1L]]) %in% c("$", "[[")
+
+# Code that calls a function is not run a second time.
+names_data_frame <- function(code, caller) {
+  all(all.names(code) %in% c("$", "[[", all.vars(code))) &&
+    is.data.frame(tryCatch(eval(code, caller), error = function(error) NULL))
 }
 
 # As in the survey package, ~1 and ~0 name no column.

@@ -9,6 +9,9 @@ confint.nsum_estimate <- function(object,
   type <- match.arg(type)
   limits <- as.matrix(object$hidden[paste0(if (type == "sampling") "ci" else "pi", c("_low", "_high"))])
   if (!isTRUE(all.equal(level, object$level)) && any(present <- !is.na(limits[, 1L]))) {
+    if (is_model(object) && (type == "prediction" || "draws-widened" %in% object$notes$code)) {
+      refuse("A model's ", type, " interval at this level needs update(fit, level = ", level, ").")
+    }
     other <- if (type == "sampling") sampling_limits(object, level) else prediction_limits(object, level)
     limits[present, ] <- pmin(other, object$population)[present, ]
   }
@@ -27,6 +30,8 @@ confint.nsum_estimate <- function(object,
 
 is_level <- function(level) is.numeric(level) && isTRUE(level > 0 & level < 1)
 
+is_model <- function(fit) !is.null(fit$options[["model"]])
+
 tails <- function(level) (1 + c(-level, level)) / 2
 
 # The rules are those of `Replicates.limits` in Python.
@@ -34,7 +39,7 @@ sampling_limits <- function(fit, level) {
   estimate <- fit$hidden$estimate
   relative <- ifelse(estimate > 0, fit$hidden$se / estimate, 0)
   freedom <- fit[["degrees_of_freedom"]]
-  if (!is.null(fit$options$replicate_scale)) {
+  if (!is.null(fit$options$replicate_scale) && !is_model(fit)) {
     if (is.null(freedom)) freedom <- nrow(fit$replicates) - 1L
     return(estimate * exp(outer(relative, stats::qt(tails(level), freedom))))
   }

@@ -23,15 +23,28 @@ cluster_parts <- function(design) {
     calibration = calibration$steps,
     order = calibration$order,
     lonely = lonely_rule(),
-    is_subset = left_out || made_by_subset(design) || lacks_members(design)
+    is_subset = made_by_subset(design) || zeroes_rows(design) || lacks_members(design) || lacks_rows(design)
   )
 }
 
+# A design records only the last call that made it, so other traces of a subset count too.
 made_by_subset <- function(design) {
   is.call(design$call) && grepl("^(base::)?subset", deparse1(design$call[[1L]]))
 }
 
-# A subset keeps the counts of the whole, and the levels of its strata.
+# Where a subset keeps all rows, `allprob` tells its weights of 0 from those that the survey had.
+zeroes_rows <- function(design) any(is.infinite(design$prob) & is.finite(rowSums(design$allprob)))
+
+# Smaller losses are more likely those of unfinished interviews, taken out before the design was made.
+is_small_part <- function(part, whole) part < 0.6 * whole
+
+# The rows keep their numbers.
+lacks_rows <- function(design) {
+  numbers <- attr(if (is.null(design[["cluster"]])) design$variables else design$cluster, "row.names")
+  is.numeric(numbers) && is_small_part(length(numbers), max(numbers, 0L))
+}
+
+# A subset keeps the counts of the whole, and the levels of its strata and clusters.
 lacks_members <- function(design) {
   strata <- design$strata[[1L]]
   first <- !duplicated(strata)
@@ -39,7 +52,9 @@ lacks_members <- function(design) {
     lists <- !duplicated(design$strata[[stage]])
     sum(design$fpc$sampsize[lists, stage]) > sum(!duplicated(design$cluster[[stage]]))
   }
-  nlevels(strata) > sum(first) || any(vapply(seq_along(design$cluster), lacks, NA))
+  clusters <- design$cluster[[1L]]
+  nlevels(strata) > sum(first) || is_small_part(sum(!duplicated(clusters)), nlevels(clusters)) ||
+    any(vapply(seq_along(design$cluster), lacks, NA))
 }
 
 # `[` would drop the value labels and missing codes of a column whose package is not loaded.
@@ -143,6 +158,6 @@ replicate_parts <- function(design) {
     mse = isTRUE(design$mse),
     # Only as.svrepdesign() makes this element, even where it is NULL.
     is_derived = "selfrep" %in% names(design),
-    is_subset = made_by_subset(design)
+    is_subset = made_by_subset(design) || lacks_rows(design)
   )
 }

@@ -22,6 +22,11 @@ as.data.frame.nsum_result <- function(x, ...) as.data.frame(x$table, ...)
 
 as.data.frame.nsum_estimate <- function(x, ...) as.data.frame(x$hidden, ...)
 
+as.data.frame.nsum_factor <- function(x, ...) {
+  figures <- unclass(x)[c("estimate", "se", "ci_low", "ci_high", "members")]
+  as.data.frame(c(list(factor = x$name), figures), ...)
+}
+
 as.data.frame.nsum_simulation <- function(x, ...) as.data.frame(x[["data"]], ...)
 
 coef.nsum_estimate <- function(object, ...) stats::setNames(object$hidden$estimate, object$hidden$group)

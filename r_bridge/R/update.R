@@ -24,18 +24,40 @@ update.nsum_estimate <- function(object, ..., evaluate = TRUE) {
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
     refuse("Every change needs its name, as in method = \"basic\".")
   }
-  if (is.null(object$options[["method"]]) && is.null(attr(object, "call"))) {
+  if (is.null(object$options[["method"]]) && !is_model(object) && is.null(attr(object, "call"))) {
     refuse("This result does not hold its call. Call the function that made it again.")
   }
-  call <- as.list(if (is.null(attr(object, "call"))) quote(nsumr::nsum_estimate()) else attr(object, "call"))
+  anew <- if (is_model(object)) quote(nsumr::nsum_fit_model()) else quote(nsumr::nsum_estimate())
+  call <- as.list(if (is.null(attr(object, "call"))) anew else attr(object, "call"))
+  untouched <- setdiff(names(Filter(is.language, call)), names(changes))
   call <- c(call, remembered(object, names(changes)))
   call[names(changes)] <- changes
-  if (evaluate) eval(as.call(call), parent.frame()) else as.call(call)
+  if (!evaluate) {
+    return(as.call(call))
+  }
+  fit <- eval(as.call(call), parent.frame())
+  warn_of_drift(held_values(object), held_values(fit), untouched)
+  fit
 }
+
+# The call names variables, which may have changed since, as in a loop.
+warn_of_drift <- function(before, after, untouched) {
+  for (name in intersect(untouched, names(before))) {
+    if (!isTRUE(all.equal(before[[name]], after[[name]], tolerance = 0))) {
+      text <- paste0(
+        "`", name, "` has changed too, since a variable in the fit's call now holds another value. ",
+        "Give it to update() as well."
+      )
+      warning(warningCondition(text, class = "nsum_warning"))
+    }
+  }
+}
+
+held_values <- function(fit) c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
 
 # The arguments that the call lacks, from the result itself. One that was loaded has no call at all.
 remembered <- function(fit, changed) {
-  values <- c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
+  values <- held_values(fit)
   values["known_columns"] <- list(NULL)
   lacking <- attr(fit, "not_in_call")
   if (is.null(attr(fit, "call"))) lacking <- c("data", names(Filter(Negate(is.null), values)))

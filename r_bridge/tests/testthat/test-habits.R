@@ -84,6 +84,29 @@ test_that("update changes one choice, and a fit's call holds no rows", {
   expect_close(coef(quietly(update(released, data = test_path("release", "survey.csv")))), coef(released))
 })
 
+test_that("update warns where a variable has changed an option that it was not given", {
+  rate <- 0.5
+  first <- quietly(nsum_estimate(household, method = "basic", replicates = 0, transmission = rate))
+  expect_no_warning(update(first, level = 0.9), message = "has changed too")
+  rate <- 1
+  expect_warning(update(first, level = 0.9), "`transmission` has changed too", class = "nsum_warning")
+  expect_no_warning(update(first, transmission = rate), message = "has changed too")
+})
+
+test_that("a misspelt column of any data frame is refused, and a list's absent element is not", {
+  expect_refusal(nsum_estimate(household, weights = household$data$wieght), "does not exist")
+  expect_refusal(nsum_estimate(household, clusters = answers[["clutser"]]), "does not exist")
+  choices <- list()
+  expect_null(quietly(nsum_estimate(household, weights = choices$weights, replicates = 0))$options$weights)
+})
+
+test_that("a labelled vector names its domains", {
+  needs("haven")
+  sides <- haven::labelled(rep(1:2, 300), c(north = 1L, south = 2L))
+  by_side <- quietly(nsum_estimate(household, by = sides, clusters = NULL, replicates = 0))
+  expect_setequal(by_side$domains$domain, c("north", "south"))
+})
+
 test_that("autoplot draws the result's own figures", {
   needs("ggplot2")
   drawn <- function(layer, ...) ggplot2::layer_data(ggplot2::autoplot(fit, ...), layer)

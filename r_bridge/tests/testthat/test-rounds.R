@@ -2,6 +2,7 @@ test_that("a factor goes back into an estimate, and a shared one cancels from a 
   members <- data.frame(told = rep(c(0, 8, 9, 3), 5), met = rep(c(6, 12, 14, 8), 5))
   rate <- nsum_visibility(members, "told", "met")
   expect_equal(rate$estimate, sum(members$told) / sum(members$met))
+  expect_identical(tidy(rate)$std.error, rate$se)
   file <- withr::local_tempfile(fileext = ".json")
   nsum_save(rate, file)
   expect_equal(nsum_load(file)$replicates, rate$replicates)

@@ -103,3 +103,32 @@ test_that("replicate designs match to rounding, with and without mse", {
   fit <- quietly(nsum_estimate(replicated, sizes, population = 1e6, hidden = ~ h + g, method = "basic"))
   expect_close(vcov(fit), vcov(survey::svyratio(~ h + g, ~share, replicated, covmat = TRUE)))
 })
+
+test_that("a subset is told after other calls too, and a whole design is not taken for one", {
+  withr::local_options(survey.lonely.psu = "certainty")
+  is_told <- function(design) "subset-with-whole-sizes" %in% fit_of(design, 0)$notes$code
+  design <- design_of(people)
+  ages <- data.frame(age = factor(1:3), Freq = c(20000, 15000, 12000))
+  expect_true(is_told(design[people$sex == 1, ]))
+  expect_true(is_told(stats::update(subset(design, stratum == 2), z = 1)))
+  expect_true(is_told(stats::update(subset(design_of(people, nest = TRUE), stratum < 2), z = 1)))
+  expect_true(is_told(survey::as.svrepdesign(subset(design, stratum == 2))))
+  expect_true(is_told(survey::postStratify(design, ~age, ages)[people$sex == 1, ]))
+  expect_false(is_told(design_of(people[seq_len(nrow(people)) %% 10 > 0, ])))
+  some_weigh_nothing <- transform(people, weight = weight * (home %% 9 > 0))
+  expect_false(is_told(survey::postStratify(design_of(some_weigh_nothing), ~age, ages)))
+})
+
+test_that("degrees have a value for each row of a calibrated design's subset", {
+  ages <- data.frame(age = factor(1:3), Freq = c(20000, 15000, 12000))
+  design <- subset(survey::postStratify(design_of(others), ~age, ages), side == 1)
+  degrees <- quietly(nsum_degrees(design, sizes, population = 1e6))
+  expect_equal(degrees, ifelse(others$side == 1, others$share * 1e6, NA))
+})
+
+test_that("an earlier fit's options bring no more degrees of freedom than the design has", {
+  whole <- survey::as.svrepdesign(design_of(others))
+  part <- subset(whole, psu <= 4)
+  again <- quietly(do.call(nsum_estimate, c(list(part, sizes), fit_of(whole)$options)))
+  expect_equal(again$degrees_of_freedom, survey::degf(part))
+})

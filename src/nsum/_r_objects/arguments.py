@@ -67,7 +67,7 @@ def as_option(name: str, value: Any) -> Any:
     if not isinstance(value, Vector):
         return value
     if name in _BY_ROW and not _may_name_columns(value):
-        return value.values
+        return value.labels_or_values() if name == "by" else value.values
     items = value.items()
     if value.names and name not in _NEVER_BY_NAME | _BY_ROW:
         return by_name(value.names, items, name or "a list")

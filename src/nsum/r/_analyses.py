@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 import nsum
 from nsum._analysis.check import check_of
 from nsum._errors import NsumError
@@ -23,7 +25,14 @@ def check(arguments: Arguments) -> nsum.Check:
 
 def degrees(arguments: Arguments) -> Any:
     arguments.accept(SURVEY_ARGUMENTS)
-    return degrees_of(sample_of(arguments.survey())).to_numpy()
+    found, data = degrees_of(sample_of(arguments.survey())).to_numpy(), arguments.value("data")
+    calibration = data.options.get("calibration") if isinstance(data, SurveyDesign) else None
+    if calibration is None:
+        return found
+    # A subset of a calibrated design still has the other rows, and R would recycle a shorter vector.
+    by_row = np.full(len(calibration.whole["weights"]), np.nan)
+    by_row[calibration.kept] = found
+    return by_row
 
 
 def generalized(arguments: Arguments, *others: str) -> nsum.GeneralizedEstimate:

@@ -84,6 +84,9 @@ class Arguments:
             # These are the options of an earlier fit, and the design has all that they stand for.
             own = set(DESIGN_OPTIONS) - data.defaults.keys()
             given = {name: value for name, value in given.items() if name not in own}
+            if "replicate_df" in given.keys() & data.defaults.keys():
+                # The earlier fit may have had them from a larger design.
+                given["replicate_df"] = min(given["replicate_df"], data.defaults["replicate_df"])
         for name, value in given.items():
             if _is_placeholder(value):
                 raise NsumError(f"A result does not hold the values of {option(name)}. Give them again.")

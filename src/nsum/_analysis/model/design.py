@@ -8,7 +8,7 @@ import numpy as np
 from nsum._analysis.model.rows import Respondents
 from nsum._models import SamplingDesign
 from nsum._notes import Note
-from nsum._phrases import counted, when
+from nsum._phrases import counted
 from nsum._sums import Floats
 from nsum._survey import Breakdown, Sample
 from nsum._uncertainty import Replicates, can_resample, degrees_of_freedom, resampling_notes, student_quantile
@@ -48,8 +48,9 @@ def design_notes(sample: Sample, breakdown: Breakdown, level: float) -> Iterator
         return
     freedom = _scant_freedom(sample, breakdown)
     scant = f"the design's {counted(freedom or 0, 'degree')} of freedom"
-    text = "The spread of each parameter's draws is scaled by its design effect"
-    yield Note("design-corrected", f"{text}{when(freedom, f', and widened for {scant}')}.")
+    yield Note("design-corrected", "The spread of each parameter's draws is scaled by its design effect.")
+    if freedom is not None:
+        yield Note("draws-widened", f"The draws are spread further, so that this level holds for {scant}.")
     if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
         yield Note("few-clusters", f"With {scant}, the credible intervals are rough.", warning=True)
     of_replicates = resampling_notes(sample, breakdown, CALIBRATED_REPLICATES, level)
