@@ -17,13 +17,18 @@ def means_apart(fit):
 
 
 @pytest.mark.sampler
-@pytest.mark.parametrize("answers", [0, 1])
-def test_a_large_known_group_with_next_to_no_answer_does_not_set_the_scale(answers):
-    frame = FRAME.assign(large=np.where(FRAME.index < answers, 45, np.nan))
+def test_a_large_known_group_with_one_answer_does_not_set_the_scale():
+    frame = FRAME.assign(large=np.where(FRAME.index == 0, 45, np.nan))
     known = {**KNOWN, "large": 300_000}
     survey = nsum.Survey(frame, known, population=POPULATION, hidden=list(HIDDEN.index), missing="available")
     without = nsum.fit_model(survey_of(FRAME), **QUICK).hidden["estimate"]
     assert_allclose(nsum.fit_model(survey, **QUICK).hidden["estimate"], without, rtol=0.05)
+
+
+@pytest.mark.sampler
+def test_a_known_group_without_answers_is_refused():
+    with pytest.raises(nsum.NsumError, match="Nobody answered for 'b'"):
+        nsum.fit_model(survey_of(FRAME.assign(b=np.nan), missing="available"))
 
 
 @pytest.mark.parametrize(("answer", "limits"), [(3, [3, 3]), ("2-5", [2, 5])])

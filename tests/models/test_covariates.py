@@ -100,3 +100,20 @@ def test_numbers_take_the_files_decimal_mark(opening, tmp_path):
     assert values(["950", "1.250"], "1.5") == [950, 1.25]
     with pytest.raises(nsum.NsumError, match=r"'1\.250' in the covariate 'z' may be a fraction or thousands"):
         values(["950", "1.250"], "1")
+
+
+def test_the_weights_column_is_not_read_with_the_decimal_mark_twice(tmp_path):
+    FRAME.assign(w=["2", "1,125"] * 20).to_csv(tmp_path / "survey.csv", sep=";", index=False)
+    survey = nsum.read_survey(tmp_path / "survey.csv", KNOWN, weights="w", decimal=",", **GIVEN)
+    assert read(survey, covariates="w", centre=False).values.shared[:2, 0].tolist() == [2, 1.125]
+
+
+@pytest.mark.parametrize("group", ["a", "x"])
+def test_a_slope_that_no_answer_bears_on_is_refused(group):
+    frame = FRAME.assign(male=np.arange(40) % 2)
+    frame[group] = frame[group].where(frame["male"] == 0)
+    survey = survey_of(frame, missing="available")
+    for options in {"group_covariates": "male"}, {"paired_covariates": {group: "male"}}:
+        with pytest.raises(nsum.NsumError, match=f"Those who answered for '{group}'"):
+            read(survey, **options)
+    assert read(survey, covariates="male").shared == ["male"]

@@ -13,7 +13,7 @@ from nsum._errors import NsumError
 from nsum._estimators import BASIC, Method
 from nsum._notes import Note
 from nsum._options import EstimateOptions
-from nsum._options.factors import FACTORS, factor_phrases, log_deviation, with_limits
+from nsum._options.factors import FACTORS, factor_doubts, factor_phrases, log_deviation, with_limits
 from nsum._options.values import number_between, positions
 from nsum._phrases import option, when
 from nsum._sums import Floats
@@ -72,6 +72,8 @@ class Assumed:
 
     def notes(self) -> Iterator[Note]:
         given = {name: getattr(self.options, name) for name in FACTORS}
+        for name in FACTORS:
+            yield from factor_doubts(name, given[name])
         if uncertain := list(self._uncertain()):
             assumed = f"{', '.join(factor_phrases(given))}. {_allowance(self.options.replicates)}"
         elif names := [name for name in sorted(FACTORS) if (self.values(name) != 1).any()]:

@@ -49,8 +49,8 @@ class DomainAnalysis:
     ) -> "DomainAnalysis":
         full = replicates > 0
         if breakdown.by_domain is None:
-            by_unit = Beside(degree_sums(spec, breakdown.by_unit)) if full else None
-            return cls(request, spec, None, degree_sums(spec, breakdown.sums)[None], by_unit)
+            by_unit = Beside(_degree_sums(spec, breakdown.by_unit)) if full else None
+            return cls(request, spec, None, _degree_sums(spec, breakdown.sums)[None], by_unit)
         counts = DomainCounts.of(request, spec, breakdown.by_domain)
         if full and (spec.replicate_count or replicates) * counts.totals.size > _MOST_REPLICATED_SUMS:
             most = _MOST_REPLICATED_SUMS // counts.totals.size
@@ -104,8 +104,8 @@ class DomainAnalysis:
         return table, list(domain_notes(counts, options, table))
 
 
-def degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
-    """From the last known group's sums, which hold every row that was kept."""
+def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
+    """From the last known group's sums, which without gaps hold every row that was kept."""
     last = spec.known - 1
     own = sums.of_group(last) if isinstance(sums, KeyedSums) else sums.each(lambda own: own[..., last])
     weight, x, y = own["weight"], own["x"], own["y"]

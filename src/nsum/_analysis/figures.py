@@ -11,7 +11,7 @@ from nsum._notes import Note
 from nsum._options import EstimateOptions
 from nsum._ranges import FittedRanges, log_variances
 from nsum._results.generalized import SECOND_SAMPLE
-from nsum._sums import Floats, Sums, divide
+from nsum._sums import Floats, RowStatistic, Sums, divide
 from nsum._survey import Breakdown, Sample, breakdown_of
 from nsum._uncertainty import (
     Replicates,
@@ -88,17 +88,20 @@ def measured(
     ranges: Sequence[FittedRanges],
     options: EstimateOptions,
     rng: np.random.Generator,
+    further: Sequence[RowStatistic] = (),
 ) -> tuple[Figure, Breakdown]:
-    """`ranges` are those of the columns that the statistic adds up."""
-    figure = Figure(statistic(sample.sums), log_variances([FittedRanges()], ranges))
-    if not (count := options.replicates):
-        return figure, Breakdown(sample.sums)
-    sample = with_calibrated_replicates(sample, count, rng)
-    breakdown = breakdown_of(sample, by_unit=True, reports=True)
+    """`ranges` are those of the columns that the statistic adds up. It may read `further` sums."""
+    if count := options.replicates:
+        sample = with_calibrated_replicates(sample, count, rng)
+    breakdown = breakdown_of(sample, further, by_unit=count > 0, reports=count > 0)
+    figure = Figure(statistic(breakdown.sums), log_variances([FittedRanges()], ranges))
+    if not count:
+        return figure, breakdown
     figure = replace(figure, notes=tuple(resampling_notes(sample, breakdown, count, options.level)))
     if not can_resample(sample):
         return figure, breakdown
-    needed = Sums({name: breakdown.by_unit[name] for name in ("weight", "x", "y")})
+    names = ["weight", "y", *(name for own in further for name in own.names)]
+    needed = Sums({name: breakdown.by_unit[name] for name in names})
     values = np.concatenate([statistic(sums) for sums in replicate_sums(sample, needed, count, rng)])
     freedom = degrees_of_freedom(sample, breakdown.by_unit)
     return replace(figure, replicates=Replicates.of(sample.spec, values, figure.value, freedom)), breakdown

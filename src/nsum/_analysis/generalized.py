@@ -18,7 +18,7 @@ from nsum._notes import raise_warnings, ranked
 from nsum._options import INTERVAL_OPTIONS, EstimateOptions, takes
 from nsum._options.answers import is_by_group
 from nsum._options.values import is_mapping, positions
-from nsum._phrases import option, quoted
+from nsum._phrases import listed, option, quoted
 from nsum._results.record import anonymous
 from nsum._sums import Floats, Sums, divide
 from nsum._survey import Sample, Survey, sample_of
@@ -187,4 +187,9 @@ def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, An
     shared = {"population": options.population, "missing_codes": codes, "recode": recode}
     with in_second_sample():
         spec, source = open_any(members, probes, shared | {"threads": options.threads} | given)
-        return checked_sample(replace(spec, known_as="probe group"), source)
+        second = checked_sample(replace(spec, known_as="probe group"), source)
+        if unanswered := np.array(spec.groups)[second.sums["weight"] == 0].tolist():
+            raise NsumError(
+                f"No member answered for {listed(unanswered)}. Leave that out of {option('probes')}."
+            )
+        return second

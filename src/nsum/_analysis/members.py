@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nsum._analysis.domains import degree_sums
 from nsum._analysis.figures import Figure, beside_survey, measured, of_second_sample
 from nsum._errors import NsumError
 from nsum._files import ReadOptions
 from nsum._notes import Note, raise_warnings, ranked
 from nsum._options import INTERVAL_OPTIONS, EstimateOptions, SurveyOptions, declared, pick, takes
 from nsum._options.values import names
+from nsum._passes.tally import MISSING
 from nsum._phrases import listed, number, option
 from nsum._results.factor import Factor
 from nsum._results.record import anonymous
@@ -143,29 +143,41 @@ def popularity(survey: Survey, members_survey: Survey, **options: Any) -> Factor
         )
     drawn, streams = beside_survey(settings, frame), np.random.default_rng(settings.seed).spawn(2)
     below, above = (_mean_degree(own, drawn, rng) for own, rng in zip((frame, members), streams, strict=True))
-    notes = list(of_second_sample(members.notes))
-    if (
-        len({frozenset(map(fold, own.spec.degree_names or own.spec.sizes.names)) for own in (frame, members)})
-        > 1
-    ):
+    notes = [note for note in frame.notes if note.warning and note.group not in frame.spec.options.hidden]
+    notes += of_second_sample(members.notes)
+    if _questions(frame) != _questions(members):
         text = (
-            "The two degrees come from different questions, which biases their ratio. Use the same in both."
+            "The two degrees come from different questions, known sizes or top-codes, which biases their "
+            "ratio. Use the same in both."
         )
         notes.append(Note("different-questions", text, warning=True))
     ratio = replace(above, notes=of_second_sample(above.notes)).over(below)
     return _factor("degree_ratio", ratio, members, settings, notes)
 
 
+def _questions(sample: Sample) -> dict[str, tuple[float, ...]]:
+    """The columns that the degrees come from, with each known group's top-code and size."""
+    spec = sample.spec
+    if spec.supplied_degrees:
+        return dict.fromkeys(map(fold, spec.degree_names), ())
+    answered = np.flatnonzero(sample.tally.counts[MISSING, : spec.known] < sample.tally.rows).tolist()
+    return {fold(spec.groups[place]): (spec.caps[place], spec.sizes.values[place]) for place in answered}
+
+
+def _whole_rows(rows: Rows) -> tuple[Floats, Floats]:
+    """No group's own sums will do, since any group may lack some rows' answers."""
+    ones = np.ones_like(rows.y)
+    return ones, ones * rows.totals[:, None]
+
+
 def _mean_degree(sample: Sample, options: EstimateOptions, rng: np.random.Generator) -> Figure:
     spec = sample.spec
 
     def mean(sums: Sums) -> Floats:
-        weight, total = np.split(degree_sums(spec, sums), 2, axis=-1)
-        return divide(total * spec.degree_scale[-1], weight)
+        return divide(sums["totals"][..., :1] * spec.degree_scale[-1], sums["rows"][..., :1])
 
-    return measured(sample, mean, spec.ranges[len(spec.groups) :] or spec.ranges[: spec.known], options, rng)[
-        0
-    ]
+    ranges = spec.ranges[len(spec.groups) :] or spec.ranges[: spec.known]
+    return measured(sample, mean, ranges, options, rng, [RowStatistic(("rows", "totals"), _whole_rows)])[0]
 
 
 def _factor(

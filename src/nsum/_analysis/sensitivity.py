@@ -10,9 +10,11 @@ import pandas as pd
 
 from nsum._analysis.assumed import Assumed
 from nsum._analysis.choice import pairs_to_choose, settled
-from nsum._analysis.fitting import Fitted
+from nsum._analysis.fitting import Fitted, hidden_notes
+from nsum._analysis.population import within_population
 from nsum._analysis.tables import point_columns
 from nsum._analysis.trimming import TRIMMED_METHODS, Trimming, statistics_for
+from nsum._design import Spec
 from nsum._errors import NsumError
 from nsum._estimators import (
     FEWEST_CALIBRATION_GROUPS,
@@ -74,17 +76,21 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     sample = sample_of(survey)
     settings, tried = pick(EstimateOptions, options), pick(SensitivityOptions, options)
     table = sensitivity_of(sample, settings, tried, options.get("methods"))
-    raise_warnings(table.attrs["notes"])
+    notes = [*table.attrs.pop("of_baseline"), *table.attrs["notes"]]
+    raise_warnings(notes)
     if labels := sample.spec.options.labels:
         table.attrs["labels"] = labels
-    table.attrs["notes"] = as_records([*sample.notes, *table.attrs["notes"]])
+    table.attrs["notes"] = as_records([*sample.notes, *notes])
     return table
 
 
 def sensitivity_of(
     sample: Sample, options: EstimateOptions, tried: SensitivityOptions, methods: object = None
 ) -> pd.DataFrame:
-    """As `sensitivity`, but it raises no warnings, and its notes are `Note`s, without the survey's."""
+    """As `sensitivity`, but it raises no warnings, and its notes are `Note`s, without the survey's.
+
+    The warnings that an estimate gives too stand apart, in `attrs["of_baseline"]`.
+    """
     spec, method, options = sample.spec, method_named(options.method), replace(options, replicates=0)
     groups = spec.options.hidden
     if not groups:
@@ -114,8 +120,15 @@ def sensitivity_of(
         "matters_most": matters_most(table),
         "verdict": sensitivity_verdict(table),
         "notes": (*notes, *_missing_notes(table)),
+        "of_baseline": _baseline_warnings(sample.spec, _fitted(sample, breakdown, options), baseline),
     }
     return table
+
+
+def _baseline_warnings(spec: Spec, fitted: Fitted, baseline: Floats) -> list[Note]:
+    notes = [*hidden_notes(spec, fitted, None), *(fitted.trimming.notes() if fitted.trimming else ())]
+    notes += within_population(spec, spec.options.hidden, {"estimate": baseline})[1]
+    return [note for note in notes if note.warning]
 
 
 def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -> Breakdown:

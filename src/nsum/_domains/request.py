@@ -54,6 +54,11 @@ class DomainRequest:
         if options.domain_known is not None:
             if not spec.known:
                 raise NsumError(f"The survey has no known groups. Leave out {option('domain_known')}.")
+            if spec.known_gaps and not spec.supplied_degrees:
+                raise NsumError(
+                    f"{option('domain_known')} needs each degree to rest on all known groups, and some of "
+                    f"those answers are missing. Leave it out, or give {option('missing', 'drop')}."
+                )
             known = by_domain("domain_known", options.domain_known, by, spec.sizes.names, reading)
             _require_all(known, spec)
         return cls(also_reading(sample, by), by, by_row, sizes, known)

@@ -14,7 +14,7 @@ class Scaling:
     """`log_shares` is NaN for hidden groups.
 
     `sets` marks the known groups to scale on, in one line or three. Each counts by the share of the
-    respondents who `answered` for it, since without answers its rate is only the prior's.
+    respondents who `answered` for it, since with few answers its rate is mostly the prior's.
     """
 
     kind: str
@@ -37,7 +37,6 @@ class Scaling:
         return np.column_stack([*shares, self._log_degree(log_rates, self.sets, None)])
 
     def _log_degree(self, log_rates: Floats, sets: Mask, likeness: Floats | None) -> Floats:
-        sets = sets & (self.answered > 0)
         if not sets.any(axis=1).all():
             return np.full(len(log_rates), np.nan)
         if self.kind in ("sums", "three-sets"):

@@ -1,7 +1,7 @@
 """The forms of a factor: a number, a value with its 95% limits, or a `Factor`, each also by group."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nsum._errors import NsumError
+from nsum._notes import Note
 from nsum._options.values import entries, is_mapping, positive, several
 from nsum._phrases import number, option, quoted
 
@@ -83,6 +84,15 @@ def for_each(change: Callable[[Any], Any], given: Any) -> Any:
 def plain_factor(factor: Any) -> Any:
     """As a result records it."""
     return with_limits(factor) if isinstance(factor, FactorFigures) else factor
+
+
+def factor_doubts(name: str, given: Any) -> Iterator[Note]:
+    """The warnings of the measured factors in this option, which hold for whatever is divided by them."""
+    factors = given.values() if isinstance(given, dict) else [given]
+    for note in dict.fromkeys(note for factor in factors for note in getattr(factor, "notes", ())):
+        if note.warning:
+            text = f"The {FACTORS[name]} was measured with this warning: {note.message}"
+            yield Note("doubtful-factor", text, warning=True)
 
 
 def factor_phrases(options: Mapping[str, Any]) -> list[str]:

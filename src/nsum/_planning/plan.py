@@ -26,7 +26,7 @@ from nsum._planning.pilot import (
     thin_notes,
 )
 from nsum._planning.result import SurveyPlan
-from nsum._planning.shortlist import kept_places, shortlist_notes, shortlist_of
+from nsum._planning.shortlist import complete_rows, kept_places, shortlist_notes, shortlist_of
 from nsum._planning.verdict import floor_notes, verdict_of
 from nsum._sums import divide
 from nsum._survey import Sample, Survey, breakdown_of, sample_of
@@ -128,8 +128,9 @@ def _from_pilot(sample: Sample, options: PlanOptions) -> SurveyPlan:
         fields["domain_table"] = by_domain.table(options.respondents or _USUAL_SIZES, options.precision)
         notes += thin_domain_notes(domains)
     if options.shortlist:
-        fields["shortlist_cost"] = cost = shortlist_of(sample, kept, options.shortlist)
-        notes += shortlist_notes(spec, cost, hidden["estimate"], method, options)
+        complete, of_rows = complete_rows(sample)
+        fields["shortlist_cost"] = cost = shortlist_of(complete, kept, options.shortlist)
+        notes += [*of_rows, *shortlist_notes(spec, cost, hidden["estimate"], method, options)]
     return _plan_of(outlook, hidden, lessons.floor_high, options, notes, **fields)
 
 

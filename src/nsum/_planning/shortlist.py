@@ -10,13 +10,15 @@ from nsum._errors import NsumError, ProblemsError
 from nsum._estimators import Method
 from nsum._notes import Note
 from nsum._options.values import positions
-from nsum._phrases import counted, option, quoted
+from nsum._phrases import counted, option, quoted, when
 from nsum._planning.options import PlanOptions
 from nsum._results.display import people
 from nsum._sums import CROSS_PRODUCTS, Floats, Sums
 from nsum._survey import Sample, breakdown_of, with_options
 from nsum._tables import fold
 from nsum._validation import fewest_to_validate
+
+_FEWEST_COMPLETE = 100
 
 
 def kept_places(spec: Spec, options: PlanOptions) -> list[int]:
@@ -73,17 +75,31 @@ def shortlist_of(sample: Sample, kept: list[int], length: int) -> pd.DataFrame:
     return pd.DataFrame(costs, pd.Index([spec.sizes.names[place] for place in chosen], name="group"))
 
 
+def complete_rows(sample: Sample) -> tuple[Sample, list[Note]]:
+    """The respondents who answered for every known group, on whom a shortlist is chosen."""
+    if not (sample.spec.supplied_degrees or sample.spec.known_gaps):
+        return sample, []
+    missing = "drop" if sample.spec.known_gaps else sample.spec.options.missing
+    remedy = f"Leave out {option('shortlist')}, or the known groups that few were asked about."
+    try:
+        complete = with_options(sample, degrees=None, missing=missing)
+    except ProblemsError as refusal:
+        raise NsumError(
+            "A shortlist is chosen on respondents who answered for every known group, and this pilot has "
+            f"too few. {remedy}"
+        ) from refusal
+    if complete.respondents >= sample.respondents:
+        return complete, []
+    few = complete.respondents < min(_FEWEST_COMPLETE, sample.respondents / 2)
+    text = (
+        f"The shortlist rests on the {complete.respondents:,} of {counted(sample.respondents, 'respondent')} "
+        f"who answered for every known group.{when(few, f' That is too few to rely on. {remedy}')}"
+    )
+    return complete, [Note("shortlist-complete-rows", text, warning=few)]
+
+
 def _sums_and_products(sample: Sample) -> tuple[Sums, Floats]:
-    """Σ w y_j y_k for every two known groups, over the respondents who answered them all."""
-    if sample.spec.supplied_degrees or sample.spec.known_gaps:
-        missing = "drop" if sample.spec.known_gaps else sample.spec.options.missing
-        try:
-            sample = with_options(sample, degrees=None, missing=missing)
-        except ProblemsError as refusal:
-            raise NsumError(
-                "A shortlist is chosen on respondents who answered for every known group, and this pilot has "
-                f"too few. Leave out {option('shortlist')}, or the known groups that few were asked about."
-            ) from refusal
+    """Σ w y_j y_k for every two known groups."""
     breakdown = breakdown_of(sample, (), (CROSS_PRODUCTS,))
     lower = breakdown.pairs["products"]
     return breakdown.sums, lower + np.tril(lower, -1).T

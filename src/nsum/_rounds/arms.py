@@ -10,7 +10,7 @@ from nsum._errors import NsumError
 from nsum._files.input_file import is_file_like
 from nsum._handover import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._loading import load
-from nsum._notes import Note
+from nsum._notes import LIKEWISE, Note
 from nsum._options.factors import FACTORS, log_deviation
 from nsum._phrases import listed, option, quoted
 from nsum._results.verdict import HARMS
@@ -130,7 +130,8 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         yield Note("groups-left-out", f"Left out {listed(left)}, which not every result has.")
     choices: dict[str, set[Any]] = {
         "method": {fit.method for fit in fits},
-        "known groups": {frozenset(map(fold, fit.known.index)) for fit in fits},
+        "known groups": {frozenset(map(fold, fit.known["basic"].dropna().index)) for fit in fits},
+        "top-codes": {str([fit._options.get(name) for name in ("topcode", "topcode_known")]) for fit in fits},
         "assumed factors": {
             tuple(
                 dict(zip(map(fold, fit.hidden.index), fit.hidden["factor"], strict=True))[own]
@@ -152,11 +153,13 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         text = f"These results seem to come from the same respondents. If so, give {option('paired', True)}."
         yield Note("same-respondents", text, warning=True)
     for count, fit in enumerate(fits, 1):
-        if isinstance(fit, ModelEstimate) and not fit.converged:
-            yield Note("doubtful-arm", f"Result {count}: {fit._alarm}", warning=True)
         if fit.verdict_code == HARMS:
             yield Note("doubtful-arm", f"Result {count}: {fit.verdict}", warning=True)
-        for group in fit.hidden.index[fit.hidden["evidence"] == TOO_THIN]:
-            if fold(group) in folded:
-                text = f"In result {count}, the evidence on {quoted(group)} is too thin to rely on."
-                yield Note("doubtful-arm", text, group, warning=True)
+        left_out = [group for group in fit.hidden.index if fold(group) not in folded]
+        for group in fit.hidden.index[fit.hidden["evidence"] == TOO_THIN].difference(left_out, sort=False):
+            text = f"In result {count}, the evidence on {quoted(group)} is too thin to rely on."
+            yield Note("doubtful-arm", text, group, warning=True)
+        for note in fit.notes:
+            applies = note.group not in left_out or LIKEWISE in note.message
+            if note.warning and applies and note.code not in ("adjustment-harmful", "too-thin"):
+                yield Note("doubtful-arm", f"Result {count}: {note.message}", warning=True)

@@ -89,8 +89,10 @@ def covariate_columns(options: ModelOptions) -> tuple[str, ...]:
 def covariates_of(spec: Spec, options: ModelOptions, respondents: Respondents) -> NamedCovariates:
     cells, weights, notes = respondents.cells.transpose(1, 2, 0), respondents.weights, list[Note]()
     by_name = {
-        name: _Column(name, texts, labels, respondents.decimal)
-        for name, (texts, labels) in zip(covariate_columns(options), cells, strict=True)
+        name: _Column(name, texts, labels, decimal)
+        for name, (texts, labels), decimal in zip(
+            covariate_columns(options), cells, respondents.decimals, strict=True
+        )
     }
 
     def table(names: tuple[str, ...]) -> pd.DataFrame:
@@ -104,18 +106,14 @@ def covariates_of(spec: Spec, options: ModelOptions, respondents: Respondents) -
     pairs = options.paired_covariates or {}
     groups = np.array(positions("paired_covariates", pairs, spec.groups, fold=fold), np.int64)
     paired = np.reshape([by_name[name].quantity() for name in pairs.values()], (len(pairs), len(weights))).T
-    together = np.hstack([shared.to_numpy(float), by_group.to_numpy(float)])
-    if (
-        together.size
-        and np.linalg.matrix_rank((together - together.mean(axis=0)) / together.std(axis=0))
-        < together.shape[1]
-    ):
+    if _are_dependent(np.hstack([shared.to_numpy(float), by_group.to_numpy(float)])):
         raise NsumError(
             f"One of the covariates {listed([*shared, *by_group])} follows from the others. Leave it out."
         )
     values = Covariates(
         centred(shared.to_numpy(float)), centred(by_group.to_numpy(float)), centred(paired), groups
     )
+    _refuse_unknowable_slopes(spec, values, respondents)
     if not options.centre and (options.group_covariates or pairs):
         text = (
             "The sizes are those that respondents with every covariate at 0 would report. For the "
@@ -129,6 +127,27 @@ def covariates_of(spec: Spec, options: ModelOptions, respondents: Respondents) -
     )
     checked = pd.concat([shared, by_group, table(further)], axis=1)
     return NamedCovariates(values, list(shared.columns), list(by_group.columns), checked, notes)
+
+
+def _are_dependent(values: Floats) -> bool:
+    """Whether a column is constant, or follows from the others."""
+    if not values.size:
+        return False
+    if not np.ptp(values, axis=0).all():
+        return True
+    return bool(np.linalg.matrix_rank((values - values.mean(axis=0)) / values.std(axis=0)) < values.shape[1])
+
+
+def _refuse_unknowable_slopes(spec: Spec, values: Covariates, respondents: Respondents) -> None:
+    """A group's rate among the others would come from the prior alone."""
+    answered = respondents.answers.answered[respondents.rows]
+    for place, group in enumerate(spec.groups):
+        own = np.hstack([values.by_group, values.paired[:, values.paired_groups == place]])
+        if _are_dependent(own[answered[:, place]]):
+            raise NsumError(
+                f"Those who answered for {quoted(group)} do not differ enough in its covariates to tell "
+                f"their slopes. Leave that group out, or move the covariate to {option('covariates')}."
+            )
 
 
 def _terms(column: _Column, categorical: tuple[str, ...], notes: list[Note]) -> pd.DataFrame:

@@ -14,9 +14,10 @@ from nsum._errors import NsumError
 from nsum._estimators import calibration_mask
 from nsum._models import Answers, Problem, Scaling, samples_effects
 from nsum._notes import Note
+from nsum._options.factors import factor_doubts
 from nsum._options.model import MODEL_TITLES, SCALED, SETS, WITH_KNOWN_SHARES, WITH_TRANSMISSION, ModelOptions
 from nsum._options.values import positions
-from nsum._phrases import counted, option, quoted, when
+from nsum._phrases import counted, listed, option, quoted, when
 from nsum._sums import Mask
 from nsum._survey import Breakdown, Sample, breakdown_of
 from nsum._survey.sample import also_reading
@@ -46,6 +47,12 @@ def prepare(sample: Sample, options: ModelOptions) -> Prepared:
     sample = with_calibrated_replicates(sample, CALIBRATED_REPLICATES, options.seed)
     breakdown = breakdown_of(sample, by_unit=True, reports=True)
     respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design(sample))
+    if blank := np.array(spec.sizes.names)[
+        ~respondents.answers.answered[:, : spec.known].any(axis=0)
+    ].tolist():
+        raise NsumError(
+            f"Nobody answered for {listed(blank)}. For a model, leave that out of the known sizes."
+        )
     if not (sets @ respondents.answers.reporters).all():
         raise NsumError("Nobody reports anyone in the known groups to scale on, so no degree can be told.")
     covariates = covariates_of(spec, options, respondents)
@@ -68,6 +75,7 @@ def prepare(sample: Sample, options: ModelOptions) -> Prepared:
         *_reading_notes(sample, options, problem, respondents.fractions),
         *design_notes(sample, breakdown, options.level),
         *covariates.notes,
+        *factor_doubts("transmission", options.transmission),
         *(transmission.notes(spec.options.hidden) if options.model in WITH_TRANSMISSION else ()),
     ]
     return Prepared(sample, breakdown, respondents, covariates, transmission, problem, notes)

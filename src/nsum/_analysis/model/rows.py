@@ -19,7 +19,7 @@ class _Piece(NamedTuple):
     """A job's distinct rows, as lower and then upper limits, and the rest by respondent.
 
     `units` are the design's units or the supplied replicate weights. `cells` has, for each further column,
-    the cells as text and then their value labels. `decimal` is the mark in those texts, if it is known.
+    the cells as text and then their value labels. `decimals` has each one's decimal mark, if it is known.
     """
 
     limits: Floats
@@ -29,7 +29,7 @@ class _Piece(NamedTuple):
     cells: NDArray[np.object_]
     used: Mask
     fractions: int
-    decimal: str | None
+    decimals: list[str | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Respondents:
     cells: NDArray[np.object_]
     used: Mask
     fractions: int
-    decimal: str | None
+    decimals: list[str | None]
 
     def apart(self) -> "Respondents":
         """With a row of the answers for each."""
@@ -68,9 +68,11 @@ def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: boo
     scale = weights.mean()
     answers = Answers(low, high, np.bincount(rows, weights / scale).astype(float))
     fractions = sum(piece.fractions for piece in pieces)
-    decimal = next(filter(None, (piece.decimal for piece in pieces)), None)
+    decimals = [
+        next(filter(None, own), None) for own in zip(*(piece.decimals for piece in pieces), strict=True)
+    ]
     return Respondents(
-        answers, rows, weights / scale, units / scale if supplied else units, cells, used, fractions, decimal
+        answers, rows, weights / scale, units / scale if supplied else units, cells, used, fractions, decimals
     )
 
 
@@ -102,7 +104,10 @@ class _Gather(Pass[list[_Piece]]):
             units = job.replicate_weights(slice(0, job.rows))
         in_table = np.arange(job.roles.table.rows)[job.in_table][kept]
         cells = np.empty((len(in_table), len(self.columns), 2), object)
-        for place, column in enumerate(job.roles.further(self.columns)):
+        columns = job.roles.further(self.columns)
+        # A column that has another role too, such as the weights, has already been made into numbers.
+        decimals = [job.roles.table.decimal if column.native is None else "." for column in columns]
+        for place, column in enumerate(columns):
             codes, texts = column.take(in_table).labels()
             meanings = {cell_to_label(code): text for code, text in column.value_labels.items()}
             if column.is_categorical:
@@ -113,9 +118,7 @@ class _Gather(Pass[list[_Piece]]):
         used = np.zeros(job.span.stop - job.span.start, bool)
         used[in_table - job.span.start] = True
         by_respondent = weights[kept], units[kept], cells
-        return [
-            _Piece(*distinct_rows(limits[kept]), *by_respondent, used, fractions, job.roles.table.decimal)
-        ]
+        return [_Piece(*distinct_rows(limits[kept]), *by_respondent, used, fractions, decimals)]
 
 
 def _limits(rows: Rows, caps: Floats) -> tuple[Floats, Floats]:
