@@ -137,7 +137,8 @@ def test_known_sizes_by_domain_set_the_degrees():
 @pytest.mark.parametrize("design", [DESIGN, {}, {"missing": "available"}, {"where": {"stratum": "east"}}])
 def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
     frame, known = zoned(3000, gaps=0.004)
-    options = BY | {"domain_known": local_sizes(known), "method": "guarded"}
+    local, known_gaps = local_sizes(known), design.get("missing") == "available"
+    options = BY | {"domain_known": None if known_gaps else local, "method": "guarded"}
     want = nsum.estimate(survey_of(frame, known, **design), **options)
     monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
     monkeypatch.setattr(cells, "_FEWEST_WAITING", 1)
@@ -153,6 +154,9 @@ def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
         got = nsum.estimate(survey, **options)
         assert_frame_equal(got.domains, want.domains, rtol=1e-8)
         assert_allclose(got.mean_degree, want.mean_degree)
+        if known_gaps:
+            with pytest.raises(nsum.NsumError, match="`domain_known` needs each degree"):
+                nsum.estimate(survey, **BY, domain_known=local)
 
 
 def test_supplied_replicates_reach_the_domains():
