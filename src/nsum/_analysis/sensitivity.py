@@ -99,9 +99,10 @@ def sensitivity_of(
     calibration_mask(spec, options.calibrate_on)  # A misspelt name must not wait for the pass.
     others = methods_named(methods)
     breakdown = _breakdown(sample, options, others)
-    baseline = _estimates(sample, breakdown, options)
+    fitted = _fitted(sample, breakdown, options)
+    baseline = _sizes(spec, fitted, options)
     notes += calibration_notes(method, evidence_of(spec, breakdown.sums, options), spec)
-    trials = _Trials(sample, breakdown, options, baseline, notes)
+    trials = _Trials(sample, breakdown, options, fitted, baseline, notes)
     choices = {
         "topcode": list(trials.topcodes(tried.topcodes)),
         "left-out": list(trials.left_out()),
@@ -120,7 +121,7 @@ def sensitivity_of(
         "matters_most": matters_most(table),
         "verdict": sensitivity_verdict(table),
         "notes": (*notes, *_missing_notes(table)),
-        "of_baseline": _baseline_warnings(sample.spec, _fitted(sample, breakdown, options), baseline),
+        "of_baseline": _baseline_warnings(spec, fitted, baseline),
     }
     return table
 
@@ -143,9 +144,12 @@ def _fitted(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> F
     return Fitted.of(sample.spec, breakdown, options, trimming)
 
 
-def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Floats:
-    fitted, spec = _fitted(sample, breakdown, options), sample.spec
+def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
     return fitted.columns["estimate"][spec.known :] / Assumed.of(spec, fitted.method, options).product
+
+
+def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Floats:
+    return _sizes(sample.spec, _fitted(sample, breakdown, options), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +159,7 @@ class _Trials:
     sample: Sample
     breakdown: Breakdown
     options: EstimateOptions
+    fitted: Fitted
     baseline: Floats
     notes: list[Note] = field(default_factory=list)
 
@@ -184,7 +189,7 @@ class _Trials:
         spec, method = self.sample.spec, method_named(self.options.method)
         if not method.calibrated:
             return
-        evidence = _fitted(self.sample, self.breakdown, self.options).evidence
+        evidence = self.fitted.evidence
         places = np.flatnonzero(evidence.usable)
         if len(places) <= FEWEST_CALIBRATION_GROUPS:
             self._not_tried(f"With only {len(places)} calibration groups, none can be left out.")
