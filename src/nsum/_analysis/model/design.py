@@ -46,13 +46,12 @@ def design_notes(sample: Sample, breakdown: Breakdown, level: float) -> Iterator
         )
         yield Note("no-sampling-variance", text, warning=True)
         return
-    freedom = _scant_freedom(sample, breakdown)
-    scant = f"the design's {counted(freedom or 0, 'degree')} of freedom"
     yield Note("design-corrected", "The spread of each parameter's draws is scaled by its design effect.")
-    if freedom is not None:
+    if (freedom := _scant_freedom(sample, breakdown)) is not None:
+        scant = f"the design's {counted(freedom, 'degree')} of freedom"
         yield Note("draws-widened", f"The draws are spread further, so that this level holds for {scant}.")
-    if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
-        yield Note("few-clusters", f"With {scant}, the credible intervals are rough.", warning=True)
+        if freedom < _FEWEST_DEGREES_OF_FREEDOM:
+            yield Note("few-clusters", f"With {scant}, the credible intervals are rough.", warning=True)
     of_replicates = resampling_notes(sample, breakdown, CALIBRATED_REPLICATES, level)
     yield from (note for note in of_replicates if note.code == "replicates-unlike-scale")
 

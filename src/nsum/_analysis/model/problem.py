@@ -47,9 +47,8 @@ def prepare(sample: Sample, options: ModelOptions) -> Prepared:
     sample = with_calibrated_replicates(sample, CALIBRATED_REPLICATES, options.seed)
     breakdown = breakdown_of(sample, by_unit=True, reports=True)
     respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design(sample))
-    if blank := np.array(spec.sizes.names)[
-        ~respondents.answers.answered[:, : spec.known].any(axis=0)
-    ].tolist():
+    answered = respondents.answers.answered[:, : spec.known].any(axis=0)
+    if blank := np.array(spec.sizes.names)[~answered].tolist():
         raise NsumError(
             f"Nobody answered for {listed(blank)}. For a model, leave that out of the known sizes."
         )
