@@ -5,6 +5,8 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := PATH="$(BIN):$$PATH" NINJA="$(BIN)/ninja" CYTHON="$(BIN)/cython" \
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check
 CHECKOUT_R := R_LIBS="$(abspath .r-library):$$R_LIBS" RETICULATE_PYTHON="$(BIN)/python" Rscript
+# import-linter finds no files behind the editable install, so this turns that off.
+PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath build)"/cp3*)"
 BENCHMARKS := one_pass default_call intervals files on_dask study report accuracy sampling_coverage few_clusters questions domains planning
 
 .PHONY: demo setup test lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
@@ -22,6 +24,7 @@ lint: setup
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	PATH="$(BIN):$$PATH" cython-lint _core/*.pyx _core/*.pxi
+	$(PLAIN_SOURCE) "$(BIN)/lint-imports" --no-cache
 	"$(BIN)/mypy"
 
 # The manual, as a site in build/manual. Any warning fails it.

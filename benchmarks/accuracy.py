@@ -12,7 +12,7 @@ import pandas as pd
 from measuring import judge, reference_folder
 
 import nsum
-from nsum._estimators import ALL_METHODS
+from nsum._stats.methods import ALL_METHODS
 
 # The shares of a hidden group's reports that are kept, a draw each.
 KEPT = np.array([1, 0.1, 0.1, 0.1, 0.03, 0.03, 0.03])

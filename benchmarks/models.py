@@ -18,8 +18,9 @@ from measuring import judge, reference_folder, rwanda
 from stan_rival import run_stan
 
 import nsum
-from nsum._models import distinct_rows, libraries
-from nsum._options.model import MODEL_TITLES, WITH_TRANSMISSION
+from nsum._base.model_options import MODEL_TITLES, WITH_TRANSMISSION
+from nsum._bayes.answers import distinct_rows
+from nsum._bayes.sampling import libraries
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import model_surveys

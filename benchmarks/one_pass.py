@@ -12,7 +12,7 @@ import pandas as pd
 from measuring import POPULATION, answers, extra_memory, judge, race, reference_folder, rwanda
 
 import nsum
-from nsum import _kernels
+from nsum._base import kernels
 
 ROWS = 4_000_000
 _LM_LOOP = """
@@ -109,10 +109,10 @@ def scaling(base: Any, sizes: dict[str, int], options: dict[str, Any]) -> None:
     judge("Two threads against one", times["1 thread"] / times["2 thread"], low=1.7)
 
     def at(level: str) -> None:
-        with _kernels.forced(level):
+        with kernels.forced(level):
             whole()
 
-    race({level: partial(at, level) for level in _kernels.LEVELS})
+    race({level: partial(at, level) for level in kernels.LEVELS})
 
 
 def against_r(base: Any, sizes: dict[str, int], options: dict[str, Any]) -> None:

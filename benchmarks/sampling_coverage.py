@@ -6,7 +6,7 @@ import pandas as pd
 from measuring import judge
 
 import nsum
-from nsum._estimators import METHODS
+from nsum._stats.methods import METHODS
 
 SURVEYS = 500
 

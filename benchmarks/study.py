@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import nsum
-from nsum._threads import usable_cores
+from nsum._base.running import usable_cores
 
 RESPONDENTS, GROUPS, POPULATION = 10_000, 50, 10_000_000
 TARGET = 0.7

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import nsum
-from nsum._files import ReadOptions
-from nsum._options import EstimateOptions, SensitivityOptions, SurveyOptions, declared
-from nsum._phrases import option, speaking
-from nsum._study.setup import SIMULATORS
+from nsum._base.estimate_options import EstimateOptions, SensitivityOptions
+from nsum._base.options import declared
+from nsum._base.phrases import option, speaking
+from nsum._base.survey_options import SurveyOptions
+from nsum._io.request import ReadOptions
 from nsum.r._arguments import SURVEY_ARGUMENTS
+from nsum.simulate._setup import SIMULATORS
 
 PACKAGE = Path(__file__).parent
 MAIN_PAGE = "nsum_estimate"

@@ -1,4 +1,4 @@
-from nsum._child_python import child_environment
+from nsum._base.running import child_environment
 
 
 def test_only_the_systems_library_folders_are_unlisted(monkeypatch):

@@ -21,26 +21,27 @@ from surveys import HIDDEN, POPULATION, made_up, survey_of
 from typer.testing import CliRunner
 
 import nsum
-from nsum import NsumError, _kernels, _phrases
-from nsum._child_python import start_python
-from nsum._command import app
-from nsum._files import output, same_file, write_whole
-from nsum._files.binary import reader_process
+from nsum import NsumError
+from nsum._base import kernels, phrases
+from nsum._base.running import start_python
+from nsum._command.app import app
+from nsum._io import binary, opening, writing
+from nsum._io.writing import write_whole
 
 NAMES = ["መምህራን", "教师", "Врачи", "Zoë", "two\nlines", "k5"]
 
 
 @pytest.fixture
 def old(tmp_path, monkeypatch):
-    monkeypatch.setattr(output, "_SECONDS_BEFORE_RETRIES", (0, 0))
+    monkeypatch.setattr(writing, "_SECONDS_BEFORE_RETRIES", (0, 0))
     (tmp_path / "out.csv").write_text("old")
     return tmp_path / "out.csv"
 
 
 def test_the_version_names_the_kernels_in_use():
-    for level in _kernels.LEVELS:
-        with _kernels.forced(level):
-            want = f"nsum {nsum.__version__}\nKernels: {_kernels.kernels().INSTRUCTION_SET}\n"
+    for level in kernels.LEVELS:
+        with kernels.forced(level):
+            want = f"nsum {nsum.__version__}\nKernels: {kernels.kernels().INSTRUCTION_SET}\n"
             assert CliRunner().invoke(app, ["--version"]).stdout == want
 
 
@@ -74,27 +75,27 @@ def test_data_on_a_western_windows_stream_has_the_bytes_of_a_file(form, tmp_path
     ],
 )
 def test_a_remedy_is_quoted_for_the_systems_shell(word, on_windows, monkeypatch):
-    monkeypatch.setattr(_phrases, "sys", SimpleNamespace(platform="win32"))
-    assert _phrases.shell_word(word) == on_windows
-    monkeypatch.setattr(_phrases, "sys", SimpleNamespace(platform="darwin"))
-    assert shlex.split(_phrases.shell_word(word)) == [word]
+    monkeypatch.setattr(phrases, "sys", SimpleNamespace(platform="win32"))
+    assert phrases.shell_word(word) == on_windows
+    monkeypatch.setattr(phrases, "sys", SimpleNamespace(platform="darwin"))
+    assert shlex.split(phrases.shell_word(word)) == [word]
     # A shell acts on these inside double quotes, which shlex does not imitate.
-    assert _phrases.shell_word(word).startswith('"') == (word == "Don't know")
+    assert phrases.shell_word(word).startswith('"') == (word == "Don't know")
 
 
 @pytest.mark.parametrize("ignores_case", [True, False])
 def test_files_yet_to_be_written_are_one_where_case_is_ignored(ignores_case, tmp_path, monkeypatch):
-    monkeypatch.setattr(same_file, "_IGNORES_CASE", ignores_case)
-    assert same_file.same_file(tmp_path / "a.png", tmp_path / "A.PNG") == ignores_case
-    assert not same_file.same_file(tmp_path / "a.png", tmp_path / "b.png")
+    monkeypatch.setattr(opening, "_IGNORES_CASE", ignores_case)
+    assert opening.same_file(tmp_path / "a.png", tmp_path / "A.PNG") == ignores_case
+    assert not opening.same_file(tmp_path / "a.png", tmp_path / "b.png")
 
 
 def test_a_drive_without_file_numbers_does_not_make_all_files_one():
     def status(size):
         return SimpleNamespace(st_ino=0, st_dev=1, st_size=size, st_mtime_ns=5)
 
-    assert same_file.same_status(status(3), status(3))
-    assert not same_file.same_status(status(3), status(4))
+    assert opening.same_status(status(3), status(3))
+    assert not opening.same_status(status(3), status(4))
 
 
 @pytest.mark.parametrize(
@@ -203,7 +204,7 @@ def test_ctrl_c_does_not_wait_for_a_reader(tmp_path, monkeypatch):
     """Like Ctrl-C on Windows, `interrupt_main` sets a flag and wakes no call that waits."""
     FORMATS["xlsx"](SURVEY, path := tmp_path / "survey.xlsx")
     endless = start_python("-c", "import time; time.sleep(120)")
-    monkeypatch.setattr(reader_process, "start_python", lambda *_, **__: endless)
+    monkeypatch.setattr(binary, "start_python", lambda *_, **__: endless)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(1, _thread.interrupt_main).start()
     try:

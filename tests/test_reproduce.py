@@ -7,9 +7,9 @@ from reference import survey_files, survey_frames
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._reproduce import reproduction_blocks
-from nsum._results import as_text
+from nsum._command.app import app
+from nsum._results.display import as_text
+from nsum._results.tables import reproduction_blocks
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import typer
 from rich.text import Text
 
 from nsum._command.app import app
-from nsum._command.parsing import _continued
+from nsum._command.flags import _continued
 
 FEWEST_SHARED = 8
 

@@ -1,4 +1,4 @@
-from nsum._command import main
+from nsum._command.app import main
 
 if __name__ == "__main__":
     main()

@@ -10,8 +10,8 @@ from reference import RWANDA, expected, survey_files, survey_frames
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._results.sensitivity import matters_most, sensitivity_verdict, spans
+from nsum._command.app import app
+from nsum._results.tables import matters_most, sensitivity_verdict, spans
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=8, hidden=2, barrier=0.02)
 FIRST, SECOND = SIMULATION.hidden

@@ -17,9 +17,11 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._files import ReadOptions
-from nsum._options import EstimateOptions, SurveyOptions, declared
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.options import declared
+from nsum._base.survey_options import SurveyOptions
+from nsum._command.app import app
+from nsum._io.request import ReadOptions
 from nsum._survey import opening
 
 

@@ -18,8 +18,8 @@ from typer.testing import CliRunner
 
 import nsum
 from nsum import simulate
-from nsum._command import app
-from nsum._files.text.fields import EVERY_DIGIT
+from nsum._command.app import app
+from nsum._io.delimited import EVERY_DIGIT
 
 SIMULATORS = ["binomial", "block-model", "household", "from-network"]
 EDGES = pd.DataFrame(np.random.default_rng(0).integers(120, size=(1500, 2)), columns=["source", "target"])
@@ -225,7 +225,7 @@ def test_ctrl_c_or_a_kill_leaves_no_partial_output(line, growing, left, stop, co
     # A test runner in the background may have inherited an ignored signal.
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        "from nsum._command import main; main()"
+        "from nsum._command.app import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", program, *line.split()], stderr=subprocess.PIPE) as process:
         try:

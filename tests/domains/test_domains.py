@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import nsum
 from nsum._command.app import app
-from nsum._passes import cells, jobs
+from nsum._passes import by_domain, jobs
 
 COMMON = {"population": POPULATION, "hidden": HIDDEN}
 SIZES = {"zone 1": 100_000, "zone 2": 300_000, "zone 10": 600_000}
@@ -141,7 +141,7 @@ def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
     options = BY | {"domain_known": None if known_gaps else local, "method": "guarded"}
     want = nsum.estimate(survey_of(frame, known, **design), **options)
     monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
-    monkeypatch.setattr(cells, "_FEWEST_WAITING", 1)
+    monkeypatch.setattr(by_domain, "_FEWEST_WAITING", 1)
     frame[:700].to_csv(tmp_path / "1.csv", index=False)
     frame[700:].to_parquet(tmp_path / "2.parquet")
     frame.to_csv(whole := tmp_path / ".whole.csv", index=False)

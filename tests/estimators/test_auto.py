@@ -7,8 +7,8 @@ from surveys import DESIGN, HIDDEN, POPULATION, made_up, note, survey_of
 from typer.testing import CliRunner
 
 import nsum
-from nsum import _validation
 from nsum._command.app import app
+from nsum._stats import validation as _validation
 
 # A survey on which the choice turns on single groups.
 SEED = 0

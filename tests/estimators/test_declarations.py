@@ -10,11 +10,13 @@ from numpy.testing import assert_allclose
 from surveys import made_up, survey_of
 
 import nsum
-from nsum._estimators import METHODS, Fit, evidence_of
-from nsum._options import EstimateOptions
-from nsum._sums import CROSS_PRODUCTS, Sums
-from nsum._survey import breakdown_of, sample_of
-from nsum._validation import out_of_degrees, without_each
+from nsum._base.estimate_options import EstimateOptions
+from nsum._passes.second_pass import breakdown_of
+from nsum._passes.sums import CROSS_PRODUCTS, Sums
+from nsum._stats.evidence import Fit, evidence_of
+from nsum._stats.methods import METHODS
+from nsum._stats.validation import out_of_degrees, without_each
+from nsum._survey.survey import sample_of
 
 CALIBRATED = [method for method in METHODS.values() if method.calibrated]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from surveys import DESIGN, HIDDEN, METHODS, POPULATION, codes, made_up, note, survey_of
 
 import nsum
-from nsum._estimators import METHODS as TABLE
+from nsum._stats.methods import METHODS as TABLE
 
 OPTIONS = [{}, {"weights": "weight"}, {"weights": "weight", "degrees": "degree"}]
 

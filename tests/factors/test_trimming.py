@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from surveys import HIDDEN, made_up, note, survey_of
 
 import nsum
-from nsum._results.quoting import to_quote, why
+from nsum._results.estimate import to_quote, why
 
 TRIM = (0.7, 1.4)
 

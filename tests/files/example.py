@@ -7,7 +7,7 @@ import pandas as pd
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
+from nsum._command.app import app
 
 SIZES = {"anna": 2000, "bruno": 3000, "carla": 5000}
 OPTIONS = {"population": 100_000, "hidden": ["hid"]}

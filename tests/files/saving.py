@@ -10,7 +10,7 @@ import openpyxl
 import pyreadstat
 import rdata
 
-from nsum._tables import AnswerRules
+from nsum._io.answers import AnswerRules
 
 
 def numbers(column):

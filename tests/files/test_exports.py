@@ -12,7 +12,8 @@ import nsum
 from files.example import OPTIONS, ROWS, SIZES, SURVEY, basic, by_hand, run
 from files.saving import FORMATS, codes, rows_of, save, save_workbook, text
 from nsum import NsumError
-from nsum._files import ReadOptions, read_table
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
 
 NAMES = list(SURVEY)
 CSV = SURVEY.to_csv(index=False)

@@ -8,7 +8,7 @@ import nsum
 from files.example import OPTIONS, SIZES, SURVEY, by_hand, run
 from files.saving import FORMATS
 from nsum import NsumError
-from nsum._files.pooling import pooling_notes
+from nsum._io.folders import pooling_notes
 
 FIRST, SECOND = SURVEY[:30], SURVEY[30:]
 POOLING = {"copied-file", "waves-pooled", "files-pooled", "missing-part", "first-rows"}

@@ -17,9 +17,10 @@ import pytest
 
 from files.saving import save
 from nsum import NsumError
-from nsum._files import limits, open_parts, read_table
-from nsum._files.binary import reader_process
-from nsum._files.packing import READ_AHEAD
+from nsum._io import binary, limits
+from nsum._io.folders import open_parts
+from nsum._io.opening import READ_AHEAD
+from nsum._io.reading import read_table
 
 MIB = 2**20
 CAPPED = """
@@ -30,8 +31,8 @@ if sys.platform == "linux":  # No other system enforces both.
     resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
     resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 from nsum import NsumError
-from nsum._files import read_sizes
-from nsum._files import read_table
+from nsum._io.sizes import read_sizes
+from nsum._io.reading import read_table
 for path in sys.argv[1:]:
     try:
         read_sizes(path) if path.endswith("sizes.csv") else read_table(path, ["a", "b"])
@@ -123,7 +124,7 @@ def test_beyond_a_limit(name, outcomes):
 @pytest.mark.parametrize(("limit", "value"), [("reader_memory", 100 * MIB), ("reader_seconds", 1)])
 @pytest.mark.parametrize("by_system", sorted({False, sys.platform == "linux"}))
 def test_the_reader_sets_limits_of_its_own(limit, value, by_system, tmp_path, monkeypatch):
-    monkeypatch.setattr(reader_process, "_SYSTEM_SETS_LIMITS", by_system)
+    monkeypatch.setattr(binary, "_SYSTEM_SETS_LIMITS", by_system)
     monkeypatch.setattr(limits, limit, lambda size: value)
     with pytest.raises(NsumError, match="limit on memory or time"):
         read_table(save_sparse_sheet(tmp_path / "a.xlsx", "O1000000"), ["a"])

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from nsum import NsumError
-from nsum._files import frame_to_csv, write_whole
-from nsum._tables import fold
+from nsum._io.names import fold
+from nsum._io.writing import frame_to_csv, write_whole
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ import pytest
 
 from files.saving import FORMATS, labels, save, values
 from nsum import NsumError
-from nsum._files import open_parts, read_table
-from nsum._files.binary import parquet
-from nsum._files.text import delimited
+from nsum._io import binary, delimited
+from nsum._io.folders import open_parts
+from nsum._io.reading import read_table
 
 NAMES = ["a", "b", "w"]
 
@@ -24,7 +24,7 @@ NAMES = ["a", "b", "w"]
 def survey(monkeypatch):
     monkeypatch.setattr(delimited, "CHUNK_SIZE", 4096)
     monkeypatch.setattr(delimited, "TABLE_ROWS", 500)
-    monkeypatch.setattr(parquet, "MOST_ROWS", 1000)
+    monkeypatch.setattr(binary, "MOST_ROWS", 1000)
     random, rows = np.random.default_rng(1), 3000
     return pd.DataFrame(
         {
@@ -117,7 +117,7 @@ def test_a_folder_passes_over_bookkeeping_and_excluded_files_only(tmp_path):
 def test_memory_does_not_grow_with_the_rows(suffix, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "CHUNK_SIZE", 2**15)
     monkeypatch.setattr(delimited, "TABLE_ROWS", 2000)
-    monkeypatch.setattr(parquet, "MOST_ROWS", 4000)
+    monkeypatch.setattr(binary, "MOST_ROWS", 4000)
 
     def peak(rows):
         path = tmp_path / f"{rows}.{suffix}"

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from files.saving import labels, numbers, values
 from nsum import NsumError
-from nsum._files import read_sizes, read_table
-from nsum._files.text import delimited
-from nsum._tables import AnswerRules, fold
+from nsum._io import delimited
+from nsum._io.answers import AnswerRules
+from nsum._io.names import fold
+from nsum._io.reading import read_table
+from nsum._io.sizes import read_sizes
 
 COUNTS = st.one_of(st.integers(0, 120), st.integers(0, 10**11), st.none())
 PLACES = st.text("xé ,;\t\"'\n|", max_size=6).map(lambda text: f"p{text}q")

@@ -23,7 +23,8 @@ from files.saving import (
     values,
     with_cells,
 )
-from nsum._files import read_sizes, read_table
+from nsum._io.reading import read_table
+from nsum._io.sizes import read_sizes
 
 SURVEY, SIZES = 0, 1
 LABELS = ["region", "cluster"]

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nsum import _kernels
-from nsum._tables.numbering import numbered
+from nsum._base import kernels
+from nsum._io.columns import numbered
 
 KEYS = 7
 
@@ -31,7 +31,7 @@ def made(rows, known, hidden, kind, seed):
 def add_up(y, weights, known, adders, degrees=()):
     columns = list(y.T if np.isnan(y).any() or (y % 1).any() else y.astype(np.int32).T)
     columns += [*([] if weights is None else [weights]), *degrees]
-    matrix = _kernels.kernels().Matrix(
+    matrix = kernels.kernels().Matrix(
         columns,
         np.full(y.shape[1], np.inf),
         np.empty((len(columns), 0)),
@@ -79,9 +79,9 @@ def test_every_level_matches_the_twins_and_gives_the_same_bits(rows, known, hidd
     (y, weights), groups = made(rows, known, hidden, kind, seed), known + hidden
     weights, keys = weights if weighted else None, np.random.default_rng(seed).integers(KEYS, size=rows)
     results = []
-    for level in _kernels.LEVELS:
-        with _kernels.forced(level):
-            core = _kernels.kernels()
+    for level in kernels.LEVELS:
+        with kernels.forced(level):
+            core = kernels.kernels()
             by_key, pairs = np.zeros((KEYS, len(core.TERMS) * groups)), np.zeros((3, known, known))
             reports = np.zeros((5, groups))
             adders = [
@@ -103,7 +103,7 @@ def test_every_level_matches_the_twins_and_gives_the_same_bits(rows, known, hidd
     assert_allclose(reports, [(told > 0).sum(axis=0), (told**2).sum(axis=0), *largest], rtol=1e-12)
 
 
-@pytest.mark.parametrize("level", _kernels.LEVELS)
+@pytest.mark.parametrize("level", kernels.LEVELS)
 @pytest.mark.parametrize("known", [0, 6])
 @pytest.mark.parametrize("groups", [range(9), range(6, 9), range(3, 8), range(8, 9), range(4, 4)])
 def test_a_choice_of_terms_and_groups_with_degrees_in_two_columns(level, known, groups):
@@ -111,14 +111,14 @@ def test_a_choice_of_terms_and_groups_with_degrees_in_two_columns(level, known, 
     degrees = np.arange(300.0), np.where(np.arange(300) % 50, 3, np.nan)
     keys, names = np.arange(300, dtype=np.int64) % KEYS, ("y", "weight", "x")
     out = np.full((KEYS, 3 * len(groups) + 2), 0.0)
-    with _kernels.forced(level):
-        add_up(y, weights, known, [_kernels.kernels().ByKey(keys, names, groups, out[:, 1:-1])], degrees)
+    with kernels.forced(level):
+        add_up(y, weights, known, [kernels.kernels().ByKey(keys, names, groups, out[:, 1:-1])], degrees)
     terms = plain_terms(y, weights, known, degrees)
     want = np.eye(KEYS)[keys].T @ np.hstack([terms[name][:, list(groups)] for name in names])
     assert_allclose(out, np.pad(want, [(0, 0), (1, 1)]), rtol=1e-12)
 
 
-@pytest.mark.parametrize("level", _kernels.LEVELS)
+@pytest.mark.parametrize("level", kernels.LEVELS)
 @pytest.mark.parametrize("kind", ["counts", "gaps"])
 @pytest.mark.parametrize("with_x", [False, True])
 def test_sums_by_cell_and_reports_by_domain(level, kind, with_x):
@@ -126,10 +126,8 @@ def test_sums_by_cell_and_reports_by_domain(level, kind, with_x):
     cells, domains = np.arange(700, dtype=np.int64) % KEYS, np.arange(700, dtype=np.int64) % 3
     out, rows = np.zeros((KEYS, 6 if with_x else 4)), np.zeros(3, np.int64)
     reports, largest = np.zeros((2, 3, 2)), np.zeros((3, 4, 2))
-    with _kernels.forced(level):
-        adder = _kernels.kernels().ByCell(
-            cells, domains, out, rows, *reports, largest, with_x=with_x, scale=2
-        )
+    with kernels.forced(level):
+        adder = kernels.kernels().ByCell(cells, domains, out, rows, *reports, largest, with_x=with_x, scale=2)
         add_up(y, weights, 6, [adder])
     terms = plain_terms(y, weights, 6)
     by_row = [terms["weight"][:, 0], terms["y"][:, :6].sum(axis=1), terms["y"][:, 6:], terms["x"][:, 6:]]
@@ -146,7 +144,7 @@ def test_pair_shares_do_not_depend_on_the_scale_of_the_answers(scale):
     y, weights = made(100, 6, 0, "counts", 2)
     y[0, 0] += 0.5
     shares, reach = np.zeros((2, 6, 6))
-    core = _kernels.kernels()
+    core = kernels.kernels()
     matrix = core.Matrix(
         [*(y * scale).T, weights],
         np.full(6, np.inf),
@@ -163,7 +161,7 @@ def test_pair_shares_do_not_depend_on_the_scale_of_the_answers(scale):
 
 
 def test_adders_refuse_outputs_that_do_not_fit():
-    core, y, keys = _kernels.kernels(), np.ones((10, 4)), np.zeros(10, np.int64)
+    core, y, keys = kernels.kernels(), np.ones((10, 4)), np.zeros(10, np.int64)
     for error, adder in [
         (IndexError, lambda: core.ByKey(keys + 1, ["y"], range(4), np.zeros((1, 4)))),
         (IndexError, lambda: core.ByKey(keys - 1, ["y"], range(4), np.zeros((1, 4)))),
@@ -199,11 +197,11 @@ def test_the_shuffle_matches_its_twin():
     rng = np.random.default_rng(0)
     lists = rng.integers(len(lengths), size=500)
     ranks, places = rng.integers(lengths[lists]), np.empty(500, np.int64)
-    _kernels.kernels().shuffle(ranks, lengths, lists, places)
+    kernels.kernels().shuffle(ranks, lengths, lists, places)
     want = map(plain_shuffle, ranks.tolist(), lengths[lists].tolist(), lists.tolist())
     assert_array_equal(places, list(want))
     with pytest.raises(IndexError):
-        _kernels.kernels().shuffle(lengths[lists], lengths, lists, places)
+        kernels.kernels().shuffle(lengths[lists], lengths, lists, places)
 
 
 @given(
@@ -222,10 +220,10 @@ def test_labels_are_numbered_as_pandas_does(values, dtype, at_top, step):
 def test_rows_are_counted_off_within_their_codes():
     codes, ranks = np.random.default_rng(0).integers(5, size=200), np.empty(200, np.int64)
     counts = 1000 * np.arange(5, dtype=np.int64)
-    _kernels.kernels().count_off(codes, counts, ranks)
+    kernels.kernels().count_off(codes, counts, ranks)
     assert_array_equal(ranks, 1000 * codes + pd.Series(codes).groupby(codes).cumcount())
     assert_array_equal(counts, 1000 * np.arange(5) + np.bincount(codes))
     with pytest.raises(IndexError):
-        _kernels.kernels().count_off(codes, counts[:4], ranks)
+        kernels.kernels().count_off(codes, counts[:4], ranks)
     with pytest.raises(IndexError):
-        _kernels.kernels().number_labels(codes, 1, np.empty(9, np.int32), ranks)
+        kernels.kernels().number_labels(codes, 1, np.empty(9, np.int32), ranks)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from surveys import HIDDEN, POPULATION, made_up, survey_of
 
 import nsum
-from nsum import _kernels
+from nsum._base import kernels
 
 TYPES = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float32", "float64"]
 CONVERTED = ["float16", ">i4", "object", "Int64", "Float64", "category", "str"]
@@ -44,7 +44,7 @@ def laid_out(frame, layout, dtype, rng):
     seed=st.integers(0, 10_000),
     layout=st.sampled_from(["C", "F", "frame", "converted", "reversed", "among others"]),
     dtype=st.sampled_from(TYPES),
-    level=st.sampled_from(_kernels.LEVELS),
+    level=st.sampled_from(kernels.LEVELS),
     weighted=st.booleans(),
     supplied=st.booleans(),
     gaps=st.sampled_from([0, 0, 0.001, 0.03]),
@@ -68,7 +68,7 @@ def test_kernels_match_the_literal_algorithm(
         for role, name, on in [("weights", "weight", weighted), ("degrees", "degree", supplied)]
         if on
     }
-    with _kernels.forced(level):
+    with kernels.forced(level):
         by_row = {role: frame[name].to_numpy() for role, name in roles.items()}
         fit = nsum.estimate(
             survey_of(data, sizes, **naming, **options, **by_row), replicates=0, intercept=intercept
@@ -121,13 +121,13 @@ def exact_slopes(frame, sizes):
     return pd.Series(slopes).sort_index()
 
 
-@pytest.mark.parametrize("level", _kernels.LEVELS)
+@pytest.mark.parametrize("level", kernels.LEVELS)
 @pytest.mark.parametrize("dtype", ["int32", "int64", "float32", "float64"])
 @pytest.mark.parametrize("group", ["k2", "h0"])
 def test_one_huge_answer_costs_no_precision(level, dtype, group):
     frame, sizes = made_up(1500)
     frame.loc[700, group] = 100_000_000
-    with _kernels.forced(level):
+    with kernels.forced(level):
         got = point(frame[[*sizes, *HIDDEN]].astype(dtype), sizes)
     assert_allclose(got.slope, exact_slopes(frame, sizes), rtol=1e-9)
 

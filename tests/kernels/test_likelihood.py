@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import logsumexp
 
+from nsum._base.kernels import model_kernels
+from nsum._bayes.answers import Answers
 from nsum._core import likelihood as portable
-from nsum._kernels import model_kernels
-from nsum._models.answers import Answers
 
 kernel = model_kernels()
 INF = np.inf

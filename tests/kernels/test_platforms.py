@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from nsum import _kernels
+from nsum._base import kernels as _kernels
 
 ROWS, KNOWN, HIDDEN, KEYS = 2500, 19, 3, 7
 GROUPS = KNOWN + HIDDEN

@@ -8,14 +8,14 @@ import pytest
 from surveys import DESIGN, HIDDEN, made_up, survey_of
 
 import nsum
-from nsum import _kernels
-from nsum._passes import jobs, sources
+from nsum._base import kernels
+from nsum._passes import driver, jobs
 
 
 @pytest.fixture
 def many_jobs(monkeypatch):
     monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
-    monkeypatch.setattr(sources, "_FEWEST_CELLS_FOR_THREADS", 1)
+    monkeypatch.setattr(driver, "_FEWEST_CELLS_FOR_THREADS", 1)
 
 
 def bits(data, sizes, **options):
@@ -38,12 +38,12 @@ def test_threads_and_instruction_sets_change_no_bit(layout, whole):
     )
     if layout != "frame":
         answers, options = np.array(answers, order=layout), options | {"columns": groups}
-    with _kernels.forced("portable"):
+    with kernels.forced("portable"):
         want = bits(answers, sizes, threads=1, **options)
-    for level in _kernels.LEVELS:
+    for level in kernels.LEVELS:
         for threads in (1, 2, 5):
-            with _kernels.forced(level):
-                assert _kernels.kernels().__name__ == f"nsum._core.{level}"
+            with kernels.forced(level):
+                assert kernels.kernels().__name__ == f"nsum._core.{level}"
                 assert bits(answers, sizes, threads=threads, **options) == want
 
 
@@ -64,7 +64,7 @@ def test_threads_work_after_a_fork():
 def matrix(columns):
     caps, codes = np.full(len(columns), np.inf), np.empty((len(columns), 0))
     roles = {"weighted": False, "degree_columns": 0, "known_is_zero": False, "hidden_is_zero": False}
-    return _kernels.kernels().Matrix(columns, caps, codes, known=len(columns), **roles)
+    return kernels.kernels().Matrix(columns, caps, codes, known=len(columns), **roles)
 
 
 def outputs(width):
@@ -74,7 +74,7 @@ def outputs(width):
 def test_the_pass_runs_without_the_gil():
     rows = 20_000_000
     sums, counts, maxima = outputs(2)
-    bins = np.zeros((2, _kernels.kernels().SHAPES["bins"]), np.int64)
+    bins = np.zeros((2, kernels.kernels().SHAPES["bins"]), np.int64)
     ones = matrix([np.broadcast_to(1.0, rows)] * 2)
     worker = threading.Thread(target=ones.add_up, args=(0, rows, sums, counts, maxima, bins))
     worker.start()
@@ -98,14 +98,14 @@ def test_kernels_refuse_what_they_cannot_read_or_fill():
     with pytest.raises(TypeError):
         matrix([np.ones(10, ">f8")])
     with pytest.raises(IndexError):
-        _kernels.kernels().add_by_key(np.ones((1, 2)), np.ones(1), np.int64([3]), np.zeros((3, 2)))
+        kernels.kernels().add_by_key(np.ones((1, 2)), np.ones(1), np.int64([3]), np.zeros((3, 2)))
 
 
 def test_the_build_under_test_is_the_one_asked_for():
-    assert (os.environ.get("NSUM_EXPECT_BOUNDS_CHECKS") == "1") == _kernels.kernels().CHECKED
+    assert (os.environ.get("NSUM_EXPECT_BOUNDS_CHECKS") == "1") == kernels.kernels().CHECKED
 
 
-@pytest.mark.parametrize("level", _kernels.LEVELS)
+@pytest.mark.parametrize("level", kernels.LEVELS)
 @pytest.mark.parametrize("width", [9, 16, 23])
 @pytest.mark.parametrize("degrees", [0, 2])
 @pytest.mark.parametrize("odd", [0, 40, 99, 200, 3000, 32767, 32768, 65536 + 3, -1, "a large row"])
@@ -124,7 +124,7 @@ def test_counts_summed_in_their_rows_give_the_bits_of_columns(level, width, degr
     for order in "CF":
         columns = [column for place, column in enumerate(np.array(cells, order=order).T) if place != 3]
         filled = np.zeros((5, len(caps))), *outputs(width)[1:]
-        with _kernels.forced(level):
-            laid_out = _kernels.kernels().Matrix(columns, caps, codes, known=len(caps) - 2, **roles)
+        with kernels.forced(level):
+            laid_out = kernels.kernels().Matrix(columns, caps, codes, known=len(caps) - 2, **roles)
             results.append([laid_out.add_up(1, 2100, *filled), *(one.tolist() for one in filled)])
     assert results[0] == results[1]

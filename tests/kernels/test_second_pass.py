@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from surveys import DESIGN, made_up, survey_of
 
 import nsum
-from nsum._estimators import METHODS
 from nsum._passes import jobs, second_pass
-from nsum._survey import breakdown_of, sample_of
+from nsum._passes.second_pass import breakdown_of
+from nsum._stats.methods import METHODS
+from nsum._survey.survey import sample_of
 
 
 def all_sums(survey):

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import pytest
 from reference import ROOT
 
-from nsum._options import takes
-from nsum._options.declaring import declare
+from nsum._base.options import declare, takes
 
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "tools" / "python_reference.py"))
 PUBLIC = dict(REFERENCE["public"]())

@@ -6,7 +6,7 @@ from collections import Counter
 
 from reference import ROOT
 
-from nsum._checks.changes import _LONE_RULES
+from nsum._survey.changes import _LONE_RULES
 
 ROWS = re.findall(
     r"^\| `([a-z0-9-]+)` \|(.*?) \|(.*?) \|$", (ROOT / "docs" / "notes.md").read_text("utf-8"), re.MULTILINE

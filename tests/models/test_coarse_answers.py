@@ -6,8 +6,8 @@ from model_surveys import HIDDEN, KNOWN, POPULATION, QUICK, answers_of, survey_o
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nsum
-from nsum._analysis.model.rows import respondents_of
-from nsum._survey import sample_of
+from nsum._bayes.rows import respondents_of
+from nsum._survey.survey import sample_of
 
 FRAME = answers_of("overdispersed", 1, 200)[0]
 

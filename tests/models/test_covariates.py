@@ -9,11 +9,11 @@ from model_surveys import HIDDEN, KNOWN, POPULATION, QUICK, answers_of, survey_o
 from numpy.testing import assert_allclose
 
 import nsum
-from nsum._analysis.model.problem import prepare
-from nsum._models.answers import Covariates
-from nsum._models.averaging import log_mean_factors
-from nsum._options.model import ModelOptions
-from nsum._survey import sample_of
+from nsum._base.model_options import ModelOptions
+from nsum._bayes.answers import Covariates
+from nsum._bayes.effects import log_mean_factors
+from nsum._bayes.problem import prepare
+from nsum._survey.survey import sample_of
 
 FRAME = answers_of("uncorrelated", 0, 40)[0]
 REGIONS = np.array([1, 1, 2, 3, 4] * 8)

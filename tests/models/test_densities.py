@@ -8,12 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from nsum._models.answers import Answers, Covariates
-from nsum._models.effects import SampledEffects
-from nsum._models.free_rates import Overdispersed, Uncorrelated
-from nsum._models.grid import Grid
-from nsum._models.known_shares import Barrier, RandomDegree
-from nsum._models.laplace import Normal
+from nsum._bayes.answers import Answers, Covariates, Grid
+from nsum._bayes.effects import SampledEffects
+from nsum._bayes.free_rates import Overdispersed, Uncorrelated
+from nsum._bayes.integrated import Barrier, RandomDegree
+from nsum._bayes.sampling import Normal
 
 INF, NAN = np.inf, np.nan
 ROWS = [

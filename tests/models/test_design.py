@@ -7,7 +7,7 @@ from model_surveys import QUICK, answers_of, survey_of
 from numpy.testing import assert_allclose
 
 import nsum
-from nsum._models.design import Correction, SamplingDesign
+from nsum._bayes.posterior import Correction, SamplingDesign
 
 pytestmark = pytest.mark.sampler
 

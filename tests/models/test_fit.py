@@ -15,14 +15,14 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import nsum
-from nsum._analysis.model.transmission import transmission_of
+from nsum._base.estimate_options import FactorFigures
+from nsum._base.model_options import ModelOptions
+from nsum._base.options import declared
+from nsum._base.running import listening
+from nsum._bayes.problem import transmission_of
 from nsum._command.app import app
 from nsum._command.flags import kind_of
-from nsum._options import declared
-from nsum._options.factors import FactorFigures
-from nsum._options.model import ModelOptions
-from nsum._progress import listening
-from nsum._survey import sample_of
+from nsum._survey.survey import sample_of
 
 pytestmark = pytest.mark.sampler
 

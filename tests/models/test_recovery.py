@@ -10,7 +10,7 @@ from reference import RWANDA, expected, survey_frames
 from scipy import stats
 
 import nsum
-from nsum._options.model import MODEL_TITLES
+from nsum._base.model_options import MODEL_TITLES
 
 pytestmark = pytest.mark.sampler
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nsum._models import Scaling
+from nsum._bayes.free_rates import Scaling
 
 SHARES = np.array([0.01, 0.02, 0.005, 0.03, np.nan])
 RATES = np.array([1.5, 2.0, 0.9, 2.4, 0.7])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from plots.drawings import drawn
 
 import nsum
-from nsum._analysis.binning import answers_by_degree, degree_bars
+from nsum._analysis.recording import answers_by_degree, degree_bars
 
 SIZES = {"a": 900, "b": 2000, "c": 500, "d": 4000}
 

@@ -16,9 +16,9 @@ from reference import RWANDA, survey_frames
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._loading import from_text
-from nsum._plots import KINDS
+from nsum._command.app import app
+from nsum._report.plots import KINDS
+from nsum._results.loading import from_text
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from plots.drawings import drawn, names_by_row, segments
 from reference import RWANDA, RWANDA_DESIGN, expected, survey_frames
 
 import nsum
-from nsum._loading import from_text
+from nsum._results.loading import from_text
 
 
 @pytest.fixture(scope="module")

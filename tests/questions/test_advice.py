@@ -14,8 +14,8 @@ from surveys import HIDDEN, POPULATION, RANGES, in_codes, in_ranges, made_up, su
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._phrases import option, speaking
+from nsum._base.phrases import option, speaking
+from nsum._command.app import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 FRAME, SIZES = made_up(200, known=3)

@@ -9,9 +9,10 @@ from scipy import optimize, stats
 from surveys import HIDDEN, POPULATION, RANGES, codes, in_codes, in_ranges, made_up, note, survey_of
 
 import nsum
-from nsum._ranges import fit_ranges
-from nsum._survey import fold_rows, sample_of
-from nsum._tables.ranges import Range, text_to_range
+from nsum._io.cells import Range, text_to_range
+from nsum._passes.ranges import fit_ranges
+from nsum._passes.second_pass import fold_rows
+from nsum._survey.survey import sample_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 INF = math.inf

@@ -12,8 +12,8 @@ from surveys import DESIGN, HIDDEN, POPULATION, RANGES, in_codes, in_ranges, mad
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._phrases import option, speaking
+from nsum._base.phrases import option, speaking
+from nsum._command.app import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 FRAME, SIZES = made_up(300, gaps=0.02)

@@ -13,7 +13,7 @@ from reference import ROOT, RWANDA, expected, survey_files
 
 import nsum
 import nsum.r
-from nsum._child_python import child_environment
+from nsum._base.running import child_environment
 from nsum.r._answering import _TASKS
 
 pytestmark = pytest.mark.r

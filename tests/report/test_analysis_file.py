@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import nsum
 from nsum._command.app import app
-from nsum._report import figures
+from nsum._report import markup
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=1)
 LABEL = '=1+1 <b>"fsw"</b>, aged >= 15'
@@ -38,7 +38,7 @@ labels = {{ sex.workers = '{LABEL}' }}
 
 @pytest.fixture
 def file(tmp_path, monkeypatch):
-    monkeypatch.setattr(figures, "section", lambda *fits: "")  # Drawing takes most of the time.
+    monkeypatch.setattr(markup, "section", lambda *fits: "")  # Drawing takes most of the time.
     data = SIMULATION.data.rename(columns={SIMULATION.hidden[0]: "sex.workers"})
     regions, areas = ["North", "<r>South</r>", "=West"], ["town, large", "village"]
     data.assign(region=regions * 100, area=areas * 150, weight=[1, 2, 3, 4] * 75).to_csv(

@@ -13,11 +13,11 @@ from surveys import made_up
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._estimators import METHODS
-from nsum._notes import Note
-from nsum._phrases import speaking
-from nsum._report import figures, findings
+from nsum._base.notes import Note
+from nsum._base.phrases import speaking
+from nsum._command.app import app
+from nsum._report import findings, markup
+from nsum._stats.methods import METHODS
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=2)
 FIRST, SECOND = SIMULATION.hidden
@@ -47,7 +47,7 @@ def page_of(tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of the words alone, since drawing takes most of the time."""
-    monkeypatch.setattr(figures, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "section", lambda *fits: "")
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -16,11 +16,13 @@ from surveys import DESIGN, HIDDEN, METHODS, POPULATION, made_up, survey_of
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._files import origin
-from nsum._loading import from_text
-from nsum._report import figures
-from nsum._results import plain, savable, saving
+from nsum._command.app import app
+from nsum._io import request
+from nsum._report import markup
+from nsum._results import saving
+from nsum._results.display import plain
+from nsum._results.encoding import savable
+from nsum._results.loading import from_text
 
 RELEASE = ROOT / "tests" / "release"
 FRAME, SIZES = made_up(gaps=0.01)
@@ -39,7 +41,7 @@ def survey_file(tmp_path):
 
 @pytest.fixture
 def page_of(tmp_path, monkeypatch):
-    monkeypatch.setattr(figures, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "section", lambda *fits: "")
     return lambda fit, **options: fit.report(tmp_path / "report.html", **options).read_text(encoding="utf-8")
 
 
@@ -146,7 +148,7 @@ def test_it_records_its_inputs_and_how_they_were_read(path, survey_file, page_of
 
 
 def test_a_result_is_saved_even_if_its_file_has_changed(path, survey_file, monkeypatch, page_of):
-    monkeypatch.setattr(origin, "_HASHED_AT_ONCE", 0)
+    monkeypatch.setattr(request, "_HASHED_AT_ONCE", 0)
     fit = nsum.estimate(nsum.scan_survey(survey_file, SIZES, population=POPULATION, hidden="h0"))
     survey_file.write_text("other")
     with pytest.warns(nsum.NsumWarning, match="saved without some plots"):

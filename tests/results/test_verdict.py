@@ -14,10 +14,10 @@ from surveys import made_up, survey_of
 from typer.testing import CliRunner
 
 import nsum
-from nsum._command import app
-from nsum._notes import Note, ranked
-from nsum._plots.scales import headcount, share_text
-from nsum._report import figures
+from nsum._base.notes import Note, ranked
+from nsum._command.app import app
+from nsum._report import markup
+from nsum._report.canvas import headcount, share_text
 from nsum._results.display import between, percent
 
 
@@ -34,7 +34,7 @@ def on_singapore(command, *more):
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(figures, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "section", lambda *fits: "")
 
 
 @pytest.fixture(scope="module")

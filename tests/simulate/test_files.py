@@ -3,17 +3,17 @@ import tracemalloc
 import pandas as pd
 import pytest
 
-from nsum import NsumError, _progress
-from nsum._simulators import files, model
-from nsum.simulate import binomial, block_model, from_network, household
+from nsum import NsumError
+from nsum._base import running
+from nsum.simulate import _drawing, _simulation, binomial, block_model, from_network, household
 
 READERS = {"csv": pd.read_csv, "parquet": pd.read_parquet}
 
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(model, "_MOST_CHUNK_ROWS", 100)
-    monkeypatch.setattr(files, "_CSV_CELLS", 1700)
+    monkeypatch.setattr(_drawing, "_MOST_CHUNK_ROWS", 100)
+    monkeypatch.setattr(_simulation, "_CSV_CELLS", 1700)
 
 
 def contents(folder):
@@ -72,7 +72,7 @@ def test_an_interruption_leaves_everything_as_it_was(tmp_path, format):
     binomial(respondents=10).write(tmp_path, format)
     before = contents(tmp_path)
     for folder in tmp_path, tmp_path / "new" / "folder":
-        with _progress.listening(interrupt), pytest.raises(KeyboardInterrupt):
+        with running.listening(interrupt), pytest.raises(KeyboardInterrupt):
             household().write(folder, format, overwrite=True)
         assert contents(tmp_path) == before
 

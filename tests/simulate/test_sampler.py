@@ -2,13 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nsum._simulators.sampler import (
-    _keeping_chance,
-    _poisson_tables,
-    _propose,
-    _rejection_bound,
-    draw_binomial,
-)
+from nsum.simulate._drawing import _keeping_chance, _poisson_tables, _propose, _rejection_bound, draw_binomial
 
 
 def chi_square_p(draws, distribution):

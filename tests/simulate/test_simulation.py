@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nsum import NsumError, _progress
-from nsum._simulators import model
-from nsum.simulate import binomial, block_model, household
+from nsum import NsumError
+from nsum._base import running
+from nsum.simulate import _drawing, binomial, block_model, household
 
 SIMULATORS = [binomial, block_model, household]
 
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(model, "_MOST_CHUNK_ROWS", 100)
+    monkeypatch.setattr(_drawing, "_MOST_CHUNK_ROWS", 100)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -74,7 +74,7 @@ def test_hidden_takes_names_or_a_count():
 @pytest.mark.usefixtures("small_blocks")
 def test_drawing_reports_progress():
     seen = []
-    with _progress.listening(lambda done, total, _: seen.append((done, total))):
+    with running.listening(lambda done, total, _: seen.append((done, total))):
         assert len(binomial(respondents=250).data) == 250
     assert seen == [(100, 250), (200, 250), (250, 250)]
 

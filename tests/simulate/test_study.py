@@ -10,8 +10,8 @@ from scipy import stats
 
 import nsum
 from nsum import NsumError, NsumWarning, simulate
-from nsum._estimators import METHODS
-from nsum._study.summary import CELL, scores_of, summarised
+from nsum._stats.methods import METHODS
+from nsum.simulate._study import CELL, scores_of, summarised
 
 SMALL = {"respondents": 300, "groups": 8}
 EDGES = np.random.default_rng(0).integers(200, size=(2500, 2))

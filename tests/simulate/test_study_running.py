@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from nsum import NsumError, NsumWarning, _progress, simulate
-from nsum._study import checkpoint, processes, running
+from nsum import NsumError, NsumWarning, simulate
+from nsum._base import running as _progress
+from nsum.simulate import _checkpoint, _study
 
 STUDY = {
     "settings": {"groups": 6, "hidden": 1},
@@ -32,8 +33,8 @@ def expected():
 @pytest.fixture
 def ran(monkeypatch):
     """The repeats that this process runs."""
-    keys, run = [], running.run_repeat
-    monkeypatch.setattr(running, "run_repeat", lambda design, key: keys.append(key) or run(design, key))
+    keys, run = [], _study.run_repeat
+    monkeypatch.setattr(_study, "run_repeat", lambda design, key: keys.append(key) or run(design, key))
     return keys
 
 
@@ -56,7 +57,7 @@ def test_threads_change_no_bit_and_progress_counts_the_repeats(expected):
 
 @pytest.mark.parametrize("lost", [False, True])
 def test_another_process_changes_no_bit_even_if_it_is_lost(expected, monkeypatch, ran, lost):
-    start, started = processes.Processes.start, []
+    start, started = _study.Processes.start, []
 
     def start_and_wait(self, count):
         start(self, count)
@@ -68,11 +69,11 @@ def test_another_process_changes_no_bit_even_if_it_is_lost(expected, monkeypatch
         if lost:
             started[0].kill()
 
-    monkeypatch.setattr(processes.Processes, "start", start_and_wait)
-    monkeypatch.setattr(running, "usable_cores", lambda: 2)
-    monkeypatch.setattr(running, "_SECONDS_TO_JUDGE", 0)
-    monkeypatch.setattr(running, "_SECONDS_WORTH_PROCESSES", 0)
-    monkeypatch.setattr(running, "_QUEUED_A_THREAD", 1)
+    monkeypatch.setattr(_study.Processes, "start", start_and_wait)
+    monkeypatch.setattr(_study, "usable_cores", lambda: 2)
+    monkeypatch.setattr(_study, "_SECONDS_TO_JUDGE", 0)
+    monkeypatch.setattr(_study, "_SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_study, "_QUEUED_A_THREAD", 1)
     assert_same(simulate.study(**STUDY), expected)
     assert (len(ran) == 12) == lost
     assert [process.poll() is not None for process in started] == [True]
@@ -111,7 +112,7 @@ def test_an_interruption_frees_dasks_workers(monkeypatch):
         if began.is_set():
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(running, "run_repeat", endless)
+    monkeypatch.setattr(_study, "run_repeat", endless)
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with Client(**options, protocol="tcp://", host="127.0.0.1", set_as_default=False) as client:
         try:
@@ -126,7 +127,7 @@ def test_a_fault_that_is_not_the_surveys_stops_the_study(monkeypatch, tmp_path):
     def no_memory(*_):
         raise MemoryError
 
-    monkeypatch.setattr("nsum._study.repeat.held_out_or_refuse", no_memory)
+    monkeypatch.setattr("nsum.simulate._setup.held_out_or_refuse", no_memory)
     with pytest.raises(MemoryError):
         simulate.study(**STUDY, checkpoint=tmp_path / "file")
     assert len((tmp_path / "file").read_text().splitlines()) == 1
@@ -248,7 +249,7 @@ def test_a_file_of_version_1_opens_in_a_later_release(tmp_path, monkeypatch, ran
     """Never write this file anew: it stands for those that users keep."""
     path = Path(shutil.copy(Path(__file__).with_name("study-version-1.jsonl"), tmp_path))
     lines = [json.loads(line) for line in path.read_text().splitlines()[1:]]
-    monkeypatch.setattr(checkpoint, "__version__", "99")
+    monkeypatch.setattr(_checkpoint, "__version__", "99")
     options = {"settings": {"respondents": 100, "hidden": 1}, "grid": {"groups": [3, 6]}, "checkpoint": path}
     options |= {"methods": ["degree-ratio"], "replicates": 40}
     with pytest.warns(NsumWarning, match="repeats from 'nsum 0.1.0"):

@@ -12,9 +12,8 @@ from numpy.testing import assert_allclose
 from surveys import DESIGN, HIDDEN, METHODS, POPULATION, made_up, survey_of
 
 import nsum
-from nsum import _progress
-from nsum._files.binary import parquet
-from nsum._files.text import delimited
+from nsum._base import running
+from nsum._io import binary, delimited
 
 COMMON = {"population": POPULATION, "hidden": HIDDEN}
 
@@ -49,7 +48,7 @@ def test_any_split_into_files_gives_the_result_in_memory(tmp_path, edges, method
 @pytest.mark.parametrize("options", [{}, {"strata": "stratum"}, {"degrees": "degree"}])
 def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeypatch):
     monkeypatch.setattr(delimited, "TABLE_ROWS", 500)
-    monkeypatch.setattr(parquet, "MOST_ROWS", 1000)
+    monkeypatch.setattr(binary, "MOST_ROWS", 1000)
     frame, sizes = made_up(rows, gaps=0.002)
     survey = nsum.scan_survey(write_parts(frame, tmp_path, [17, 2000]), sizes, **COMMON, **options)
     assert_same(survey, survey_of(frame, sizes, **options))
@@ -93,7 +92,7 @@ def test_errors_name_the_file_and_the_row(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet, "MOST_ROWS", 100_000)  # Both files must span several batches.
+    monkeypatch.setattr(binary, "MOST_ROWS", 100_000)  # Both files must span several batches.
     frame, sizes = made_up(50_000)
     peaks = []
     for copies in (6, 24):
@@ -109,7 +108,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
 def test_progress_reaches_the_last_row(tmp_path):
     frame, sizes = made_up()
     seen = []
-    with _progress.listening(lambda done, total, _: seen.append((done, total))):
+    with running.listening(lambda done, total, _: seen.append((done, total))):
         nsum.scan_survey(write_parts(frame, tmp_path, [100], ["parquet"]), sizes, **COMMON)
     assert seen == [(100, 400), (400, 400)]
 

@@ -11,7 +11,8 @@ import pytest
 from files.saving import labels, numbers, values
 
 from nsum import NsumError
-from nsum._tables import AnswerRules, as_column, as_table
+from nsum._io.answers import AnswerRules
+from nsum._io.columns import as_column, as_table
 
 AB = ["a", "b"]
 ARRAY = np.array([[1, 4], [2, 5], [3, 6]])

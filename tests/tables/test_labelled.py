@@ -3,10 +3,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from nsum._files import read_table
-from nsum._tables import AnswerRules, as_column, as_table
-from nsum._tables.label_notes import labelled_codes
-from nsum._tables.labelled import Labelled, without_declared_missing
+from nsum._io.answers import AnswerRules
+from nsum._io.columns import Labelled, as_column, as_table, labelled_codes, without_declared_missing
+from nsum._io.reading import read_table
 
 LABELS = {0: "none", 98: "Don't know"}
 

@@ -9,10 +9,10 @@ from scipy import stats
 from surveys import DESIGN, HIDDEN, METHODS, POPULATION, codes, made_up, note, survey_of
 
 import nsum
-from nsum._design import design
-from nsum._design.shuffle import shuffled
-from nsum._survey import sample_of
-from nsum._uncertainty import bootstrap
+from nsum._passes import design
+from nsum._passes.design import shuffled
+from nsum._stats import bootstrap
+from nsum._survey.survey import sample_of
 
 
 def rwanda_basic(replicates=1000, **options):

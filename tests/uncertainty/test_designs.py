@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import nsum
 from nsum._command.app import app
-from nsum._design import design
-from nsum._survey import sample_of
-from nsum._uncertainty import bootstrap
+from nsum._passes import design
+from nsum._stats import bootstrap
+from nsum._survey.survey import sample_of
 
 TWO_STAGES = {"weights": "weight", "strata": "stratum", "clusters": ["psu", "ssu"], "fpc": ["psus", "ssus"]}
 

@@ -6,7 +6,7 @@ from scipy.linalg import hadamard
 from surveys import DESIGN, HIDDEN, codes, made_up, note, survey_of
 
 import nsum
-from nsum._uncertainty import failure_notes
+from nsum._stats.sampling import failure_notes
 
 
 def basic(frame, sizes, **options):

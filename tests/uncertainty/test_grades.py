@@ -5,7 +5,7 @@ from reference import RWANDA, RWANDA_DESIGN, survey_frames
 from surveys import DESIGN, codes, made_up, note, survey_of
 
 import nsum
-from nsum._uncertainty import grades
+from nsum._stats.prediction import grades
 
 LIMITS = ["ci_low", "ci_high", "pi_low", "pi_high"]
 

@@ -8,8 +8,9 @@ from scipy import stats
 from surveys import DESIGN, HIDDEN, METHODS, POPULATION, codes, made_up, note, survey_of
 
 import nsum
-from nsum._survey import breakdown_of, sample_of
-from nsum._uncertainty import effective_reporters
+from nsum._passes.second_pass import breakdown_of
+from nsum._stats.prediction import effective_reporters
+from nsum._survey.survey import sample_of
 
 
 def reporters_by_hand(frame, known, population, strata=None, clusters=None, **options):

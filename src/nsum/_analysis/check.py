@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from nsum._design.spec import NothingLeftError
-from nsum._errors import NsumError, ProblemsError, UnmatchedNamesError
-from nsum._files import ReadOptions
-from nsum._files.input_file import rereadable
-from nsum._files.sizes.reading import FaultySizesError
-from nsum._options import SurveyOptions, takes
-from nsum._results import Check
-from nsum._survey.description import describe
-from nsum._survey.opening import ABSENT, USABLE_SIZES, Opened, open_any
-from nsum._survey.sample import examine
+from nsum._base.errors import NsumError, ProblemsError, UnmatchedNamesError
+from nsum._base.options import takes
+from nsum._base.survey_options import SurveyOptions
+from nsum._io.opening import rereadable
+from nsum._io.request import ReadOptions
+from nsum._io.sizes import FaultySizesError
+from nsum._passes.spec import NothingLeftError
+from nsum._results.check import Check
+from nsum._survey.opening import ABSENT, USABLE_SIZES, Opened, examine, open_any
+from nsum._survey.survey import describe
 
 
 @takes(SurveyOptions, ReadOptions)

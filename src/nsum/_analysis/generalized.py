@@ -5,33 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from nsum._analysis.figures import beside_survey, in_second_sample, measured, of_second_sample
-from nsum._analysis.fitting import unreported_note
-from nsum._analysis.intervals import graded
-from nsum._analysis.population import within_population
+from nsum._analysis.estimate import graded
+from nsum._analysis.fitting import hidden_table, known_table, replicate_table, unreported_note
+from nsum._analysis.members import beside_survey, in_second_sample, measured, of_second_sample
 from nsum._analysis.recording import record_of, recorded, summaries_of
-from nsum._analysis.tables import hidden_table, known_table, replicate_table
-from nsum._errors import NsumError
-from nsum._estimators import evidence_of
-from nsum._handover import GeneralizedEstimate
-from nsum._notes import raise_warnings, ranked
-from nsum._options import INTERVAL_OPTIONS, EstimateOptions, takes
-from nsum._options.answers import is_by_group
-from nsum._options.values import is_mapping, positions
-from nsum._phrases import listed, option, quoted
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
+from nsum._base.notes import raise_warnings, ranked
+from nsum._base.options import is_mapping, positions, takes
+from nsum._base.phrases import listed, option, quoted
+from nsum._base.survey_options import is_by_group
+from nsum._io.answers import key_of
+from nsum._io.names import fold
+from nsum._passes.first_pass import Sample
+from nsum._passes.sums import Floats, Sums, divide
+from nsum._results.public import GeneralizedEstimate
 from nsum._results.record import anonymous
-from nsum._sums import Floats, Sums, divide
-from nsum._survey import Sample, Survey, sample_of
-from nsum._survey.opening import open_any
-from nsum._survey.sample import checked_sample
-from nsum._tables import fold
-from nsum._tables.answers import key_of
-from nsum._uncertainty import (
-    effective_reporters,
-    failure_notes,
-    thin_evidence_notes,
-)
-from nsum._uncertainty.grades import sampling_widths
+from nsum._stats.assumed import within_population
+from nsum._stats.evidence import evidence_of
+from nsum._stats.prediction import effective_reporters, sampling_widths, thin_evidence_notes
+from nsum._stats.sampling import failure_notes
+from nsum._survey.opening import checked_sample, open_any
+from nsum._survey.survey import Survey, sample_of
 
 _ROLES = {"survey": "members", "known": "probes"}
 

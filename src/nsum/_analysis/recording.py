@@ -9,20 +9,128 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.binning import answers_by_degree, degree_bars
 from nsum._analysis.sensitivity import sensitivity_of
-from nsum._estimators import AUTO
-from nsum._files.origin import Input
-from nsum._options import EstimateOptions, SensitivityOptions, declared
-from nsum._options.factors import FACTORS, for_each, plain_factor
-from nsum._options.model import ModelOptions
-from nsum._options.roles import ROLES
-from nsum._passes.tally import CAPPED, MISSING
-from nsum._results.record import AN_ARRAY, BY_ROW, Record
-from nsum._results.summaries import Summaries
-from nsum._sums import divide
-from nsum._survey import Sample, degrees_of
-from nsum._version import __version__
+from nsum._base.estimate_options import FACTORS, EstimateOptions, SensitivityOptions, for_each, plain_factor
+from nsum._base.model_options import ModelOptions
+from nsum._base.options import declared
+from nsum._base.survey_options import ROLES
+from nsum._base.version import __version__
+from nsum._io.request import Input
+from nsum._passes.first_pass import CAPPED, MISSING, Sample
+from nsum._passes.second_pass import degrees_of, fold_rows
+from nsum._passes.sums import Floats, Rows, divide
+from nsum._results.record import (
+    AN_ARRAY,
+    BY_ROW,
+    FEWEST_REPORTERS,
+    FEWEST_RESPONDENTS,
+    Bars,
+    Points,
+    Record,
+    Summaries,
+)
+from nsum._stats.methods import AUTO
+
+# Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
+_STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
+_FINE_BINS = _STEPS_A_DOUBLING * (_BELOW + _ABOVE) + 1
+# The largest networks weigh most in a slope, so their bins hold the smallest shares of the rows.
+_SHARES = (0.02, 0.04, 0.06, 0.08, 0.1)
+# Three significant digits, so that any round bar width is a whole number of these bins.
+_TOTAL_EDGES = np.concatenate(
+    [np.arange(100.0), *(np.arange(100, 1000) * 10.0**power for power in range(10))]
+)
+_MOST_BARS, _TAIL_SHARE = 32, 0.01
+
+
+def _add(first: Floats, second: Floats) -> Floats:
+    return first + second
+
+
+def _answer_sums(means: Floats, rows: Rows) -> Floats:
+    groups = rows.y.shape[1]
+    with np.errstate(divide="ignore"):
+        steps = (np.log2(np.maximum(rows.x, 0) / means) + _BELOW) * _STEPS_A_DOUBLING
+    cells = (np.clip(steps, 0, _FINE_BINS - 1).astype(np.int64) + np.arange(groups) * _FINE_BINS).ravel()
+    weights = rows.by_group(1, 1) * rows.weights[:, None]
+    terms = weights > 0, weights * rows.y > 0, weights, weights * rows.x, weights * rows.y
+    sums = [np.bincount(cells, term.ravel(), groups * _FINE_BINS) for term in terms]
+    return np.array(sums, float).reshape(len(terms), groups, _FINE_BINS)
+
+
+def answers_by_degree(sample: Sample) -> list[Points]:
+    """For each group of the survey, in its order."""
+    means = divide(sample.sums["x"], sample.sums["weight"])
+    sums = fold_rows(
+        sample, partial(_answer_sums, np.where(means > 0, means, 1)), _add, "Binning the answers"
+    )
+    scales = sample.spec.degree_scale
+    return [_points(sums[:, place].T, scales[place]) for place in range(len(sample.spec.groups))]
+
+
+def _points(fine: Floats, degree_scale: float) -> Points:
+    total, rest = fine.sum(axis=0), np.zeros(fine.shape[1])
+    merged: list[Floats] = []
+    for sums in fine[fine[:, 0] > 0][::-1]:
+        rest = rest + sums
+        share = _SHARES[min(len(merged), len(_SHARES) - 1)]
+        if rest[0] >= max(FEWEST_RESPONDENTS, share * total[0]) and rest[1] >= FEWEST_REPORTERS:
+            merged.append(rest)
+            rest = np.zeros_like(rest)
+    if merged:
+        merged[-1] = merged[-1] + rest
+    respondents, reporters, weight, x, y = np.reshape(merged[::-1], (-1, len(total))).T
+    answers, mean = y / weight * divide(total[2], total[4]), float(divide(total[3], total[2]))
+    return Points(x / weight * degree_scale, answers, respondents, reporters, mean * degree_scale)
+
+
+def _total_sums(rows: Rows) -> Floats:
+    return _binned(rows.totals, rows.weights)
+
+
+def _binned(totals: Floats, weights: Floats) -> Floats:
+    cells = np.searchsorted(_TOTAL_EDGES, totals, side="right") - 1
+    terms = weights > 0, weights, weights * totals
+    return np.array([np.bincount(cells, term, len(_TOTAL_EDGES)) for term in terms], float)
+
+
+def degree_bars(sample: Sample) -> Bars | None:
+    """None where the respondents are too few to hide each other.
+
+    The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
+    """
+    return _bars(fold_rows(sample, _total_sums, _add, "Binning the degrees"), sample.spec.degree_scale[-1])
+
+
+def bars_of_degrees(degrees: Floats, weights: Floats) -> Bars | None:
+    """As `degree_bars`, for degrees that are at hand."""
+    return _bars(_binned(degrees, weights), 1.0)
+
+
+def _bars(sums: Floats, scale: float) -> Bars | None:
+    counts, weights, totals = sums
+    if counts.sum() < 2 * FEWEST_RESPONDENTS:
+        return None
+    from_here = counts[::-1].cumsum()[::-1]
+    top = _TOTAL_EDGES[from_here >= max(FEWEST_RESPONDENTS, _TAIL_SHARE * counts.sum())][-1]
+    most = min(_MOST_BARS, max(8, counts.sum() / FEWEST_RESPONDENTS))
+    step = next(m * 10.0**power for power in range(13) for m in (1, 2, 5) if top <= most * m * 10.0**power)
+    bar = np.minimum(_TOTAL_EDGES // step, top // step).astype(np.int64)
+    counts, weights = np.bincount(bar, counts), np.bincount(bar, weights)
+    starts, held = [], 0.0
+    for place, count in enumerate(counts):
+        if not 0 < held < FEWEST_RESPONDENTS:
+            starts.append(place)
+            held = 0.0
+        held += count
+    return Bars(
+        np.array(starts) * step * scale,
+        np.add.reduceat(weights, starts) / weights.sum(),
+        np.add.reduceat(counts, starts),
+        step * scale,
+        totals.sum() / weights.sum() * scale,
+    )
+
 
 _LIBRARIES = f"Python {platform.python_version()} and NumPy {np.__version__}"
 _USUAL_TOPCODES = SensitivityOptions().topcodes

@@ -8,37 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.assumed import Assumed
-from nsum._analysis.choice import pairs_to_choose, settled
-from nsum._analysis.fitting import Fitted, hidden_notes
-from nsum._analysis.population import within_population
-from nsum._analysis.tables import point_columns
-from nsum._analysis.trimming import TRIMMED_METHODS, Trimming, statistics_for
-from nsum._design import Spec
-from nsum._errors import NsumError
-from nsum._estimators import (
+from nsum._analysis.fitting import Fitted, hidden_notes, point_columns
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import (
+    CALIBRATION_OPTIONS,
+    ComparisonOptions,
+    EstimateOptions,
+    SensitivityOptions,
+)
+from nsum._base.notes import Note, as_records, raise_warnings
+from nsum._base.options import pick, takes
+from nsum._base.phrases import counted, option, quoted
+from nsum._passes.first_pass import RANGED, Sample
+from nsum._passes.second_pass import Breakdown, breakdown_of
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, divide
+from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
+from nsum._stats.assumed import Assumed, within_population
+from nsum._stats.choice import pairs_to_choose, settled
+from nsum._stats.evidence import (
     FEWEST_CALIBRATION_GROUPS,
     Method,
     calibration_mask,
     calibration_notes,
     evidence_of,
-    method_named,
-    methods_named,
 )
-from nsum._notes import Note, as_records, raise_warnings
-from nsum._options import (
-    CALIBRATION_OPTIONS,
-    ComparisonOptions,
-    EstimateOptions,
-    SensitivityOptions,
-    pick,
-    takes,
-)
-from nsum._passes.tally import RANGED
-from nsum._phrases import counted, option, quoted
-from nsum._results.sensitivity import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
-from nsum._sums import Floats, divide
-from nsum._survey import Breakdown, Sample, Survey, breakdown_of, sample_of, with_options
+from nsum._stats.methods import method_named, methods_named
+from nsum._stats.trimming import TRIMMED_METHODS, Trimming, statistics_for
+from nsum._survey.opening import with_options
+from nsum._survey.survey import Survey, sample_of
 
 POINT_OPTIONS = ("method", *CALIBRATION_OPTIONS, "transmission", "degree_ratio", "frame_ratio", "trim")
 _MOST_TOLD = 5

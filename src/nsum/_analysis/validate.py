@@ -7,30 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._errors import NsumError
-from nsum._estimators import (
-    AUTO,
-    BASIC,
-    DEGREE_RATIO,
-    GUARDED,
-    Method,
-    calibration_mask,
-    calibration_notes,
-    evidence_of,
-    fit_or_refuse,
-    method_named,
-    methods_named,
-)
-from nsum._notes import Note, as_records, raise_warnings
-from nsum._options import CALIBRATION_OPTIONS, ComparisonOptions, EstimateOptions, pick, takes
-from nsum._options.values import flag
-from nsum._phrases import option
-from nsum._results import Validation
-from nsum._results.comparison import comparison_verdict
-from nsum._results.validation import validation_of
-from nsum._results.verdict import HARMS, UNTESTED
-from nsum._survey import Breakdown, Sample, Survey, breakdown_of, sample_of
-from nsum._validation import (
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import CALIBRATION_OPTIONS, ComparisonOptions, EstimateOptions
+from nsum._base.notes import Note, as_records, raise_warnings
+from nsum._base.options import flag, pick, takes
+from nsum._base.phrases import option
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown, breakdown_of
+from nsum._results.tables import comparison_verdict
+from nsum._results.validation import HARMS, UNTESTED, Validation, validation_of
+from nsum._stats.evidence import Method, calibration_mask, calibration_notes, evidence_of, fit_or_refuse
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, method_named, methods_named
+from nsum._stats.validation import (
     NOISE_LEVEL,
     HeldOut,
     fewest_to_validate,
@@ -39,6 +27,7 @@ from nsum._validation import (
     validated_groups,
     validation_notes,
 )
+from nsum._survey.survey import Survey, sample_of
 
 
 @takes(EstimateOptions, only=("method", *CALIBRATION_OPTIONS))

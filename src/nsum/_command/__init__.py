@@ -1,5 +1,1 @@
-"""The `nsum` command."""
-
-from nsum._command.app import app, main
-
-__all__ = ["app", "main"]
+"""The `nsum` command, and the analysis file."""

@@ -1,22 +1,36 @@
 """The commands that analyse a survey."""
 
+import inspect
 from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
-from nsum import _analysis, simulate
+import nsum
+from nsum import simulate
 from nsum._analysis.check import check_of
-from nsum._command.flags import flags
+from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import (
+    CALIBRATION_OPTIONS,
+    INTERVAL_OPTIONS,
+    ComparisonOptions,
+    EstimateOptions,
+)
+from nsum._base.model_options import COVARIATES, SETS, ModelOptions
+from nsum._base.phrases import counted, option, people, quoted
+from nsum._base.plan_options import PlanOptions
+from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
+from nsum._bayes.rows import covariate_columns
+from nsum._command.flags import Command, flags, split, with_parameters
 from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, emit, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, read_options, with_group_names
-from nsum._errors import NsumError
-from nsum._files.output import check_writable
-from nsum._handover import Estimate
-from nsum._options import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, ComparisonOptions, EstimateOptions
-from nsum._phrases import counted
-from nsum._results import Block, TextTable
-from nsum._results.display import people
+from nsum._io.opening import same_file
+from nsum._io.request import ReadOptions
+from nsum._io.writing import check_writable, plot_format, write_figure
+from nsum._results.display import Block, TextTable
+from nsum._results.factor import Factor
+from nsum._results.public import Estimate
 
 NestedFlag = Annotated[
     bool,
@@ -42,7 +56,7 @@ def _emit_estimate(
 def demo() -> None:
     """Estimate hidden groups in a simulated household survey, and compare with the truth."""
     simulation = simulate.household()
-    fit = _analysis.estimate(simulation.survey, method="auto")
+    fit = nsum.estimate(simulation.survey, method="auto")
     truth = simulation.truth["size"]
     sizes = fit.hidden[["basic", "estimate"]].itertuples()
     rows = [[group, *map(people, (truth[group], *estimates))] for group, *estimates in sizes]
@@ -90,7 +104,7 @@ def estimate(
     --weights weight --strata region --clusters cluster --missing-codes 98,99 -o estimates.csv
     """
     survey, options = source.load_for(options)
-    _emit_estimate(_analysis.estimate(survey, **options), form, output, save, source.files_with(options))
+    _emit_estimate(nsum.estimate(survey, **options), form, output, save, source.files_with(options))
 
 
 @flags(EstimateOptions, panel="Method", only=("method", *CALIBRATION_OPTIONS))
@@ -107,7 +121,7 @@ def validate(
     Example: nsum validate survey.csv --known sizes.csv --population 10718378 --method guarded
     """
     survey = source.load()
-    result = _analysis.validate(survey, nested=nested, **with_group_names(options, survey))
+    result = nsum.validate(survey, nested=nested, **with_group_names(options, survey))
     emit_result(result, form, output, source.files)
 
 
@@ -126,7 +140,7 @@ def compare(
     Example: nsum compare survey.csv --known sizes.csv --population 10718378
     """
     survey = source.load()
-    table = _analysis.compare(survey, nested=nested, **with_group_names(options, survey))
+    table = nsum.compare(survey, nested=nested, **with_group_names(options, survey))
     emit_result(table, form, output, source.files)
 
 
@@ -157,5 +171,178 @@ def generalized(
         source.options["hidden"] = [group]
     design = {"weights": member_weights, "clusters": member_clusters, "strata": member_strata}
     options |= design | {"member_options": read_options(member_options or [])}
-    fit = _analysis.generalized(source.load(), members, probes, group=group, **options)
+    fit = nsum.generalized(source.load(), members, probes, group=group, **options)
     _emit_estimate(fit, form, output, save, (*source.files, members, probes))
+
+
+@flags(ModelOptions, panel="Model")
+@on_survey
+def model(
+    source: SurveyInput,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+    save: SaveFlag = None,
+    report: Annotated[str | None, typer.Option(help="Also write this HTML report.", metavar="FILE")] = None,
+    **options: Any,
+) -> None:
+    """Fit a Bayesian model, with its checks. It needs the extra bayes.
+
+    Example: nsum model survey.csv --known sizes.csv --population 10718378 --hidden msm --model barrier
+    --save fit.json
+    """
+    if report is not None:
+        from nsum._report.page import check_name
+
+        check_name(report)
+    # A file that cannot be written must not cost the user a long fit.
+    for path in filter(None, (output, save, report)):
+        check_writable(path, source.files)
+    options |= {name: split(options[name]) for name in (*COVARIATES, "paired_covariates") if name in options}
+    survey = source.load(covariate_columns(ModelOptions(**options)))
+    for name in ("calibrate_on", *SETS):
+        options = with_group_names(options, survey, name)
+    fit = nsum.fit_model(survey, progress=False, **options)
+    if save is not None:
+        fit.save(save)
+    if report is not None:
+        fit.report(report)
+    emit_result(fit, form, output, source.files)
+
+
+def _on_optional_survey(command: Command) -> Command:
+    """As `on_survey`, but `source` is None where no survey is named."""
+    with_survey = on_survey(command)
+    own = inspect.signature(command).parameters
+    parameters = inspect.signature(with_survey).parameters
+    of_survey = [name for name in parameters if name not in own]
+    required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
+
+    def run(**arguments: Any) -> None:
+        if arguments["survey"] is None:
+            if given := [name for name in of_survey if arguments[name] is not None]:
+                raise NsumError(f"{option(given[0])} describes a pilot. Name its file: nsum plan pilot.csv")
+            command(source=None, **{name: arguments[name] for name in arguments if name not in of_survey})
+        elif absent := [name for name in required if arguments[name] is None]:
+            raise NsumError(f"A plan from a pilot needs {option(absent[0])}.")
+        else:
+            with_survey(**arguments)
+
+    optional = [p.replace(default=None) if p.default is p.empty else p for p in parameters.values()]
+    return with_parameters(command, run, optional)
+
+
+@flags(PlanOptions, panel="Plan")
+@_on_optional_survey
+def plan(
+    source: SurveyInput | None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw a PNG, PDF or SVG file too.")] = None,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+    **options: Any,
+) -> None:
+    """Work out how many respondents a survey needs, and which known groups to ask about.
+
+    From a pilot: nsum plan pilot.csv --known sizes.csv --population 10718378 --hidden msm --precision 0.2
+    --shortlist 8 --plot plan.png
+
+    From guesses: nsum plan --prevalence 0.005 --mean-degree 250
+    """
+    if plot is not None:
+        plot_format(plot)
+        check_writable(plot)
+        if output is not None and same_file(output, plot):
+            raise NsumError(f"{quoted(plot)} is named for two purposes. Give each its own file.")
+    if source is None:
+        result, inputs = nsum.plan(**options), []
+    else:
+        (survey, options), inputs = source.load_for(options), list(source.files)
+        result = nsum.plan(survey, **with_group_names(options, survey, "keep"))
+    emit_result(result, form, output, inputs)
+    if plot is not None:
+        write_figure(result.plot(), plot, inputs=inputs)
+
+
+PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
+
+
+def _saved(factor: Factor, save: str | None, inputs: tuple[str, ...]) -> Factor:
+    if save is not None:
+        check_writable(save, inputs)
+        factor.save(save)
+    return factor
+
+
+@flags(SurveyOptions, ReadOptions, EstimateOptions, panel="Sample", only=VISIBILITY_OPTIONS)
+def visibility(
+    members: Annotated[str, typer.Argument(help="The members' answers.", metavar="MEMBERS")],
+    aware: Annotated[list[str], typer.Option(help="How many contacts know.", metavar="A,B")],
+    contacts: Annotated[list[str], typer.Option(help="How many contacts there are.", metavar="A,B")],
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+    save: SaveFlag = None,
+    **options: Any,
+) -> None:
+    """Estimate the transmission rate from a sample of a hidden group's members.
+
+    Example: nsum visibility members.csv --aware aware --contacts contacts --save rate.json
+    """
+    options |= {
+        name: split(options[name]) for name in (*ROLES_OF_SEVERAL, "replicate_weights") if name in options
+    }
+    factor = nsum.visibility(members, aware=split(aware), contacts=split(contacts), **options)
+    emit_result(_saved(factor, save, (members,)), form, output, [members])
+
+
+@flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)
+@on_survey
+def popularity(
+    source: SurveyInput,
+    members: Annotated[str, typer.Option(help="The members' answers to the same questions.", metavar="FILE")],
+    member_options: Annotated[
+        list[str] | None,
+        typer.Option(help="Their design and options, such as weights=w.", metavar="NAME=VALUE"),
+    ] = None,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+    save: SaveFlag = None,
+    **options: Any,
+) -> None:
+    """Estimate the degree ratio from the survey and a sample of a hidden group's members.
+
+    Example: nsum popularity survey.csv --known sizes.csv --population 10718378 --members members.csv
+    """
+    own = {name: value for name, value in source.options.items() if name in OF_QUESTIONS}
+    own |= read_options(member_options or [])
+    second = replace(source, path=members, options=own, survey_file=lambda: members)
+    factor, inputs = nsum.popularity(source.load(), second.load(), **options), (*source.files, members)
+    emit_result(_saved(factor, save, inputs), form, output, inputs)
+
+
+def contrast(
+    first: Annotated[str, typer.Argument(help="A saved estimate.", metavar="FIRST")],
+    second: Annotated[str, typer.Argument(help="The one to set against it.", metavar="SECOND")],
+    paired: PairedFlag = False,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+) -> None:
+    """Show how the sizes differ between two saved results, such as two rounds.
+
+    Example: nsum contrast 2021.json 2024.json
+    """
+    emit_result(nsum.contrast(first, second, paired=paired), form, output, [first, second])
+
+
+def blend(
+    fits: Annotated[list[str], typer.Argument(help="Saved estimates.", metavar="FILES")],
+    paired: PairedFlag = False,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+) -> None:
+    """Average the saved results of several arms, each weighted by its precision.
+
+    Example: nsum blend acquaintance.json meal.json
+    """
+    emit_result(nsum.blend(fits, paired=paired), form, output, fits)
+
+
+COMMANDS: list[Command] = [visibility, popularity, contrast, blend]

@@ -1,58 +1,355 @@
-"""The commands that write and run an analysis file."""
+"""A whole analysis in one file: drafting, reading and running it."""
 
-from typing import Annotated, Any
+import os
+import re
+import textwrap
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
-import typer
+from nsum._analysis.check import check
+from nsum._analysis.estimate import estimate_of
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import EstimateOptions, SensitivityOptions
+from nsum._base.notes import Note, raise_warnings
+from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
+from nsum._base.phrases import listed, option, printable, quoted, speaking
+from nsum._base.survey_options import SurveyOptions, column_names
+from nsum._io.folders import open_parts
+from nsum._io.names import candidates, fold
+from nsum._io.opening import as_path, naming_from
+from nsum._io.reading import names_in
+from nsum._io.request import ReadOptions, Wanted
+from nsum._io.sizes import read_sizes
+from nsum._io.writing import check_writable, write_together, write_whole
+from nsum._results.public import Estimate
+from nsum._results.saving import saved_text
+from nsum._survey.opening import FURTHER, checked_sample, open_any
 
-from nsum import _analysis_file
-from nsum._analysis_file.drafting import OPTIONS
-from nsum._analysis_file.reading import GUESS
-from nsum._analysis_file.running import OUTPUTS, folder_for
-from nsum._command.flags import flags, read_number, split
-from nsum._command.output import emit, estimate_summary
-from nsum._files import ReadOptions
-from nsum._options import SurveyOptions
-from nsum._phrases import listed, quoted, speaking
+GUESS = "GUESS"
+_GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
+_FIELDS = {
+    field.name: field for field in declared(SurveyOptions, ReadOptions, EstimateOptions, SensitivityOptions)
+}
+_KEYS = ("survey", "known", "title", "stream", *_FIELDS)
+_PATHS = ("survey", "known", *(name for name, own in _FIELDS.items() if own.metadata.get("kind") == "table"))
+# These may hold a table for each group.
+_NESTED = ("recode", "ranges", "denominators", "domain_known")
+_REQUIRED = {
+    "survey": "the file of the answers",
+    "population": "the number of people that the known sizes are counted in",
+    "hidden": "the columns of the groups to estimate",
+}
 
 
-@flags(ReadOptions, panel="Files")
-@flags(SurveyOptions, panel="Survey", only=OPTIONS)
-def init(
-    survey: Annotated[str, typer.Argument(help="The survey's file or folder.", metavar="SURVEY")],
-    known: Annotated[str | None, typer.Option(help="The table of known sizes.", metavar="TABLE")] = None,
-    population: Annotated[
-        str | None, typer.Option(help="The population that those are counted in.", metavar="NUMBER")
-    ] = None,
-    path: Annotated[
-        str, typer.Option("--output", "-o", help="The file to write.", metavar="FILE")
-    ] = "analysis.toml",
-    **options: Any,
-) -> None:
-    """Look at a survey, and write a commented analysis file for nsum run, with its guesses marked.
+@dataclass(frozen=True)
+class AnalysisFile:
+    """`notes` tell of the guesses that nobody has confirmed."""
 
-    Example: nsum init survey.csv --known sizes.csv --population 10718378 --hidden msm
-    """
-    options |= {name: split(value) for name, value in options.items() if isinstance(value, list)}
-    size = None if population is None else read_number("population", population)
-    _analysis_file.init(survey, known, path, population=size, **options)
-    typer.echo(
-        f"Wrote {quoted(path)}. Fill in what it lacks, and see to each line marked {GUESS}, PROBLEM or "
-        "WARNING. Then give it to nsum run."
+    keys: dict[str, Any]
+    inputs: list[Path]
+    notes: tuple[Note, ...]
+
+    def options(self, *classes: Any) -> dict[str, Any]:
+        return {field.name: self.keys[field.name] for field in declared(*classes) if field.name in self.keys}
+
+
+def read_analysis(path: Path) -> AnalysisFile:
+    text, keys = _parsed(path)
+    try:
+        refuse_unknown(keys, _KEYS)
+    except NsumError as refusal:
+        raise NsumError(f"In {quoted(path.name)}: {refusal}") from None
+    _refuse_strays(text, keys)
+    for name, meaning in _REQUIRED.items():
+        if keys.get(name, []) == []:
+            raise NsumError(f"{quoted(path.name)} does not set `{name}`. Give it {meaning}.")
+    hidden = names(keys["hidden"])
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            keys[name] = dict(_undotted(value, lambda start, name=name: _is_cut(name, start, hidden)))
+    inputs = [path]
+
+    def resolved(given: str) -> Path:
+        inputs.append(path.parent.absolute() / Path(given).expanduser())
+        return inputs[-1]
+
+    files = keys["survey"]
+    if isinstance(files, list) and all(isinstance(own, str) for own in files):
+        keys["survey"] = list(map(resolved, files))
+    elif not isinstance(files, str):
+        raise NsumError(f"`survey` must be a path in quotes, or a list of them, not {quoted(files)}.")
+    keys |= {name: resolved(keys[name]) for name in _PATHS if isinstance(keys.get(name), str)}
+    return AnalysisFile({"method": "auto"} | keys, inputs, tuple(_guess_notes(text, path.name)))
+
+
+def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        return text, tomllib.loads(text)
+    except OSError as error:
+        raise NsumError(f"Cannot read {quoted(path)}: {error.strerror}. Write one with nsum init.") from None
+    except UnicodeDecodeError:
+        raise NsumError(f"{quoted(path)} is no text in UTF-8. Save the analysis file as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise NsumError(
+            f"{quoted(path)} is not valid TOML: {error}. Set each key once, put text in quotes, write "
+            "numbers without commas, and use / in paths."
+        ) from None
+
+
+def _refuse_strays(text: str, keys: dict[str, Any]) -> None:
+    """An option that is added at the end of the file falls into the last table."""
+    for table in re.findall(r"^\s*\[(\w+)\]", text, re.MULTILINE):
+        if isinstance(keys.get(table), dict) and (strays := [key for key in keys[table] if key in _KEYS]):
+            raise NsumError(
+                f"{quoted(strays[0])} stands below [{table}], and so belongs to it. Move it above the "
+                f"first line in square brackets. If it does belong there, write {table} = {{ ... }} instead."
+            )
+
+
+def _is_cut(option: str, start: str, hidden: tuple[str, ...]) -> bool:
+    return option not in _NESTED or (
+        start not in hidden and any(own.startswith(f"{start}.") for own in hidden)
     )
 
 
-def run(
-    file: Annotated[str, typer.Argument(help="The analysis file.", metavar="FILE")] = "analysis.toml",
-    folder: Annotated[
-        str | None,
-        typer.Option("--output", "-o", help="By default results, beside the file.", metavar="FOLDER"),
-    ] = None,
-) -> None:
-    """Run an analysis file, and write report.html, tables.xlsx and result.json.
+def _undotted(table: dict[str, Any], is_cut: Callable[..., bool], before: str = "") -> Iterator[Any]:
+    """TOML reads the name sex.workers as a table within a table."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value and is_cut(before + key):
+            yield from _undotted(value, is_cut, f"{before}{key}.")
+        else:
+            yield before + key, value
 
-    Example: nsum run analysis.toml -o results
+
+def _guess_notes(text: str, name: str) -> Iterator[Note]:
+    if guessed := _GUESSED.findall(text):
+        message = (
+            f"These figures rest on {'a guess' if len(guessed) == 1 else 'guesses'} that nobody has "
+            f"confirmed: {listed(guessed)} in {quoted(name)}. Check each against the survey's documents, and "
+            f"then delete the word {GUESS} from its line."
+        )
+        yield Note("unconfirmed-guess", message, warning=True)
+
+
+OUTPUTS = ("report.html", "tables.xlsx", "result.json")
+
+
+def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str] | None = None) -> Estimate:
+    """Run an analysis file, and write report.html, tables.xlsx and result.json: all three, or none.
+
+    Parameters
+    ----------
+    path
+        The analysis file, which `docs/analysis-file.md` describes. Paths in it are relative to it.
+    output
+        The folder to write in, which is made if need be. By default "results", beside the file.
+
+    Returns
+    -------
+    Estimate
+        The result that result.json holds.
+
+    Examples
+    --------
+    >>> import nsum, pathlib, tempfile
+    >>> simulation = nsum.simulate.binomial(respondents=300, groups=6, hidden=1)
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     answers, sizes = pathlib.Path(name, "survey.csv"), pathlib.Path(name, "sizes.csv")
+    ...     simulation.data.to_csv(answers, index=False)
+    ...     simulation.known.to_csv(sizes)
+    ...     given = {"population": simulation.population, "hidden": simulation.hidden}
+    ...     len(nsum.run(nsum.init(answers, sizes, f"{name}/analysis.toml", **given)).hidden)
+    1
     """
-    fit = _analysis_file.run(file, folder)
+    from nsum._report.page import contents
+
+    folder = folder_for(path, output)
+    # Remedies are for the file, and the outputs are the same whoever asks for them.
+    with speaking("toml"), naming_from(as_path(path).parent.absolute()):
+        file = read_analysis(as_path(path))
+        for earlier in filter(Path.exists, (folder / name for name in OUTPUTS)):
+            check_writable(str(earlier), file.inputs)  # The workbook is often still open in Excel.
+        options, tried = pick(EstimateOptions, file.keys), pick(SensitivityOptions, file.keys)
+        given = file.options(SurveyOptions, ReadOptions) | {FURTHER: column_names(options.by, several=True)}
+        if "stream" in file.keys:
+            given["stream"] = flag("stream", file.keys["stream"])
+        sample = checked_sample(*open_any(file.keys["survey"], file.keys.get("known"), given))
+        fit = estimate_of(replace(sample, notes=(*file.notes, *sample.notes)), options)
+        fit._summaries.make_usual()
+        made = [contents(fit, Path(name), file.keys.get("title"), tried) for name in OUTPUTS[:2]]
+        made.append(saved_text(fit).encode("ascii"))
+        write_together(folder, dict(zip(OUTPUTS, made, strict=True)), [*file.inputs, *fit._summaries.files])
+    raise_warnings(fit.notes)
+    return fit
+
+
+def folder_for(path: object, output: object) -> Path:
+    if not isinstance(path, str | PathLike) or not isinstance(output, str | PathLike | None):
+        raise NsumError("Give the analysis file and the folder for its results as paths.")
+    folder = as_path(path).parent / "results" if output is None else as_path(output)
+    if folder.is_file():
+        raise NsumError(f"{quoted(folder)} is a file. Name a folder for the results.")
+    return folder
+
+
+OPTIONS = ("hidden", "known_columns", "prefix", "weights", "strata", "clusters")
+_READING = tuple(field.name for field in declared(ReadOptions))
+_PLACES = "region|province|state|district|county|governorate|zone|v024|hv024"
+# For each part of the design: what its column is often called, the likeliest first, and what it holds.
+_DESIGN = {
+    "weights": (
+        [r"(?!.*(body|birth|kg|rep))(.*weights?|(.*[ _.])?(wt|wgt|pw|peso|poids)|pweight|h?v005)"],
+        "Each respondent's sampling weight. Without it, all count the same.",
+    ),
+    "strata": (
+        [r"(.*[ _.])?(strat(a|um|e)?|estrato|h?v022)([ _.]?id)?", _PLACES],
+        "The strata within which the sample was drawn.",
+    ),
+    "clusters": (
+        [r"(.*[ _.])?(cluster|psu|ea|grappe|h?v021|h?v001)([ _.]?(id|no|number))?", "village"],
+        "The clusters that were drawn, such as villages. Without them, the intervals may be too narrow.",
+    ),
+}
+_WIDTH, _MOST_LISTED = 108, 60
+
+
+@takes(SurveyOptions, ReadOptions, only=(*OPTIONS, *_READING))
+def init(
+    data: str | PathLike[str],
+    known: str | PathLike[str] | None = None,
+    path: str | PathLike[str] = "analysis.toml",
+    *,
+    population: float | None = None,
+    **options: Any,
+) -> Path:
+    """Write a commented analysis file for `nsum.run`, with guesses at the design that are marked as such.
+
+    Parameters
+    ----------
+    data, known
+        The survey's file or folder, and the file of the known groups' sizes.
+    path
+        The file to write, which must not exist yet.
+    population
+        It is never guessed, and neither are the `hidden` groups. What is not given is left to fill in.
+
+    Returns
+    -------
+    pathlib.Path
+        That file.
+
+    Examples
+    --------
+    >>> import nsum, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     nsum.simulate.household().data.to_csv(f"{folder}/survey.csv", index=False)
+    ...     'weights = "weight"' in nsum.init(f"{folder}/survey.csv", path=f"{folder}/a.toml").read_text()
+    True
+    """
+    files = {"survey": data} | ({} if known is None else {"known": known})
+    if not all(isinstance(own, str | PathLike) and own != "-" for own in (*files.values(), path)):
+        raise NsumError("An analysis file names its inputs, so give the paths of files. Save the data first.")
+    if (target := as_path(path)).exists():
+        raise NsumError(f"{quoted(path)} exists, and may hold your work. Delete it, or choose another name.")
+    given = {name: value for name, value in options.items() if value not in (None, "")}
+    given |= {"hidden": names(given.get("hidden"))}
+    given |= {} if population is None else {"population": positive("population", population)}
+    spare = _spare_columns(data, known, given)
     with speaking("toml"):
-        blocks, notes = estimate_summary(fit)
-    emit([*blocks, f"{listed(OUTPUTS)} are in {quoted(folder_for(file, folder))}."], fit.hidden, fit, notes)
+        paths = [option(name, _seen_from(target.parent, as_path(own))) for name, own in files.items()]
+        text = "\n".join(_lines(paths, files, given, spare)) + "\n"
+    with write_whole(path, inputs=files.values()) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return target
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    file = file.parent.resolve() / file.name
+    try:
+        return Path(os.path.relpath(file, folder.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return file.as_posix()
+
+
+def _spare_columns(data: Any, known: Any, given: dict[str, Any]) -> list[str]:
+    """The survey's columns that are no group."""
+    reading = ReadOptions(**{name: given[name] for name in _READING if name in given})
+    groups, prefix = list(given["hidden"]), given.get("prefix", "")
+    if known is not None:
+        groups += read_sizes(known, given.get("known_columns"), given["hidden"], options=reading).names
+    if as_path(data).is_dir():
+        data = open_parts(data, groups, options=reading, prefix=prefix, exclude=[known])[0].path
+    columns = names_in(data, Wanted(groups, prefix=prefix), reading)
+    taken = {place for found in candidates(groups, columns, prefix) for place in found}
+    return [name for place, name in enumerate(columns) if place not in taken and name.strip()]
+
+
+def _like(patterns: list[str], columns: list[str]) -> list[str]:
+    return [name for own in patterns for name in columns if re.fullmatch(own, fold(name).rpartition("/")[2])]
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ")
+
+
+def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare: list[str]) -> Iterator[str]:
+    def setting(name: str, example: Any) -> str:
+        return option(name, given[name]) if given.get(name) else f"# {option(name, example)}"
+
+    yield _comment(
+        "An analysis for nsum run. Paths are relative to this file. A line that starts with # is not read, "
+        "and its values are only examples. Any option of nsum estimate may be added, with _ in place of -."
+    )
+    yield from ["", *paths, *([] if "known" in files else ['# known = "sizes.csv"'])]
+    yield from (option(name, given[name]) for name in (*_READING, "known_columns", "prefix") if name in given)
+    yield from ["", _comment("Required: the number of people that the known sizes are counted in.")]
+    yield option("population", given["population"]) if "population" in given else "# population ="
+    yield from ["", _comment("Required: the columns of the groups to estimate.")]
+    if spare:
+        yield _comment(f"The survey's other columns are {listed(spare, _MOST_LISTED)}.")
+    yield setting("hidden", ["column"])
+    guesses: dict[str, str] = {}
+    for name, (patterns, meaning) in _DESIGN.items():
+        used = [*guesses.values(), *(own for role in _DESIGN for own in names(given.get(role)))]
+        found = [] if name in given else _like(patterns, [own for own in spare if own not in used])
+        yield from ["", _comment(meaning + (f" It may also be {listed(found[1:])}." if found[1:] else ""))]
+        if found:
+            guesses[name] = found[0]
+            yield f"{option(name, found[0])}  # {GUESS} from its name. Check it, then delete this comment."
+        else:
+            yield setting(name, "column")
+    yield from ["", *_findings(files, given | guesses), setting("missing_codes", [98, 99]), ""]
+    group, place = (*given["hidden"], "column")[0], (*_like([_PLACES], spare), "column")[0]
+    further: dict[str, dict[str, Any]] = {
+        "Figures by domain. Sizes need a table of each domain's name and population.": {
+            "by": place,
+            "domain_sizes": "regions.csv",
+        },
+        "Whom a group's prevalence is a share of, if not the whole population.": {
+            "denominators": {group: 1_000_000}
+        },
+        "The share of a member's contacts who know of the membership, with its 95% limits. It must come from "
+        "other evidence. Without it, all are taken to know.": {"transmission": {group: (0.75, 0.6, 0.9)}},
+        "What the report is called, and what it calls the groups.": {
+            "title": "Sizes of key populations",
+            "labels": {group: "A name for readers"},
+        },
+    }
+    for meaning, examples in further.items():
+        yield from [_comment(meaning), *(setting(*pair) for pair in examples.items()), ""]
+    yield _comment("This takes the paper's adjustment where it clearly helps, and a guarded one elsewhere.")
+    yield option("method", "auto")
+
+
+def _findings(files: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    """Codes are never guessed, since 99 may be a true count."""
+    yield _comment("Answers that stand for a refusal or for not knowing. Take them from the questionnaire.")
+    if "population" in given and "known" in files:
+        found = check(files["survey"], files["known"], **given)
+        yield from (_comment(f"PROBLEM: {problem}") for problem in found.problems)
+        yield from (_comment(f"WARNING: {note}") for note in found.notes if note.warning)

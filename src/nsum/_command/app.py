@@ -13,14 +13,14 @@ from typing import Annotated, Any
 
 import typer
 
-from nsum._command import analysis, analysis_file, model, planning, reporting, rounds, simulation
+from nsum._base.errors import NsumError, NsumWarning
+from nsum._base.kernels import instruction_set
+from nsum._base.phrases import printable, speaking
+from nsum._base.version import __version__
+from nsum._command import analysis, reporting, simulation
+from nsum._command.flags import StrictCommand, TidyGroup
 from nsum._command.output import check_ending, showing_progress
-from nsum._command.parsing import StrictCommand, TidyGroup
-from nsum._errors import NsumError, NsumWarning
-from nsum._files.output import check_writable
-from nsum._kernels import instruction_set
-from nsum._phrases import printable, speaking
-from nsum._version import __version__
+from nsum._io.writing import check_writable
 
 _REFUSED, _INTERRUPTED = 2, 130
 
@@ -84,12 +84,12 @@ def _add(group: typer.Typer, *commands: Callable[..., None]) -> None:
 
 
 _add(app, analysis.demo, analysis.check, analysis.estimate, analysis.validate, analysis.compare)
-_add(app, analysis.generalized, model.model, *reporting.COMMANDS, planning.plan, *simulation.COMMANDS)
-_add(app, *rounds.COMMANDS, analysis_file.init, analysis_file.run)
+_add(app, analysis.generalized, analysis.model, *reporting.COMMANDS, analysis.plan, *simulation.COMMANDS)
+_add(app, *analysis.COMMANDS, reporting.init, reporting.run)
 _simulate = typer.Typer(
     cls=TidyGroup, no_args_is_help=True, help="Write a simulated survey whose truth is known."
 )
-_add(_simulate, *simulation.SIMULATORS)
+_add(_simulate, *simulation.SIMULATOR_COMMANDS)
 app.add_typer(_simulate, name="simulate")
 
 

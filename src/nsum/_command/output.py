@@ -17,15 +17,14 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from nsum._errors import NsumError
-from nsum._files import frame_to_csv, write_whole
-from nsum._loading import blocks_of
-from nsum._notes import Note, from_records
-from nsum._phrases import printable, quoted, when
-from nsum._progress import advance, listening
-from nsum._results import Block, EstimateData, as_text, plain
-from nsum._results.display import remarks
-from nsum._results.quoting import leading_blocks, leading_notes, to_quote
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note, from_records
+from nsum._base.phrases import printable, quoted, when
+from nsum._base.running import advance, listening
+from nsum._io.writing import frame_to_csv, write_whole
+from nsum._results.display import Block, as_text, plain, remarks
+from nsum._results.estimate import EstimateData, leading_blocks, leading_notes, to_quote
+from nsum._results.loading import blocks_of
 
 _QUIET_SECONDS = 0.5
 _NARROWEST, _WIDEST = 40, 110

@@ -1,12 +1,18 @@
-"""The commands that make something to hand over. They load matplotlib only when they run."""
+"""The commands that make something to hand over."""
 
 from typing import Annotated, Any
 
 import typer
 
-from nsum import _analysis, _reproduce
+import nsum
 from nsum._analysis.sensitivity import POINT_OPTIONS
-from nsum._command.flags import Command, flags, read_number
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import ComparisonOptions, EstimateOptions, SensitivityOptions
+from nsum._base.options import one_of, pick
+from nsum._base.phrases import counted, listed, quoted, speaking
+from nsum._base.survey_options import SurveyOptions
+from nsum._command.analysis_file import GUESS, OPTIONS, OUTPUTS, folder_for
+from nsum._command.flags import Command, flags, read_number, split
 from nsum._command.output import (
     Format,
     FormatFlag,
@@ -17,14 +23,11 @@ from nsum._command.output import (
     estimate_summary,
 )
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
-from nsum._errors import NsumError
-from nsum._files import plot_format, write_figure
-from nsum._files.output import check_writable
-from nsum._handover import Estimate
-from nsum._loading import load
-from nsum._options import ComparisonOptions, EstimateOptions, SensitivityOptions, pick
-from nsum._options.values import one_of
-from nsum._phrases import counted, quoted
+from nsum._io.request import ReadOptions
+from nsum._io.writing import check_writable, plot_format, write_figure
+from nsum._results.loading import load
+from nsum._results.public import Estimate
+from nsum._results.tables import reproduction_blocks
 
 
 def _written(help: str, metavar: str = "FILE") -> Any:
@@ -43,7 +46,7 @@ def sensitivity(
     Example: nsum sensitivity survey.csv --known sizes.csv --population 10718378 --hidden msm --topcodes 15,30
     """
     survey = source.load()
-    table = _analysis.sensitivity(survey, **with_group_names(options, survey))
+    table = nsum.sensitivity(survey, **with_group_names(options, survey))
     emit_result(table, form, output, source.files)
 
 
@@ -66,7 +69,7 @@ def report(
     check_writable(output, source.files_with(options))
     tried = pick(SensitivityOptions, options)
     survey, options = source.load_for({name: own for name, own in options.items() if name not in vars(tried)})
-    fit = _analysis.estimate(survey, **options)
+    fit = nsum.estimate(survey, **options)
     fit.report(output, title=title, **vars(tried))
     blocks, notes = estimate_summary(fit)
     emit([*blocks, f"The report is in {quoted(output)}."], fit.hidden, fit, notes)
@@ -92,14 +95,14 @@ def plot(
 
     Example: nsum plot survey.csv --known sizes.csv --population 10718378 --kind validation -o errors.png
     """
-    from nsum._plots import KINDS
+    from nsum._report.plots import KINDS
 
     one_of("kind", kind, (*KINDS, "domains"))
     output = output or f"{kind}.png"
     plot_format(output)
     look: dict[str, Any] = {} if width is None else {"width": read_number("width", width)}
     survey, options = source.load_for(options)
-    fit = _analysis.estimate(survey, **options)
+    fit = nsum.estimate(survey, **options)
     look |= with_group_names({"groups": groups}, survey, "groups") if groups else {}
     write_figure(figure := fit.plot(kind, **look), output, inputs=source.files_with(options))
     emit([f"The plot is in {quoted(output)}."], fit.hidden, fit, (*figure.notes, *fit.notes))
@@ -150,9 +153,52 @@ def reproduce(
 
     Example: nsum reproduce --rwanda rwanda.csv --known rwanda_known.csv
     """
-    table = _reproduce.reproduce(rwanda, known, figures=figures, seed=seed)
+    table = nsum.reproduce(rwanda, known, figures=figures, seed=seed)
     drawn = f"{counted(len(table.attrs['figures']), 'figure')} are in {quoted(figures)}."
-    emit([*_reproduce.reproduction_blocks(table), drawn], table, {"table": table, **table.attrs}, (), form)
+    emit([*reproduction_blocks(table), drawn], table, {"table": table, **table.attrs}, (), form)
 
 
 COMMANDS: list[Command] = [sensitivity, report, plot, show, reproduce]
+
+
+@flags(ReadOptions, panel="Files")
+@flags(SurveyOptions, panel="Survey", only=OPTIONS)
+def init(
+    survey: Annotated[str, typer.Argument(help="The survey's file or folder.", metavar="SURVEY")],
+    known: Annotated[str | None, typer.Option(help="The table of known sizes.", metavar="TABLE")] = None,
+    population: Annotated[
+        str | None, typer.Option(help="The population that those are counted in.", metavar="NUMBER")
+    ] = None,
+    path: Annotated[
+        str, typer.Option("--output", "-o", help="The file to write.", metavar="FILE")
+    ] = "analysis.toml",
+    **options: Any,
+) -> None:
+    """Look at a survey, and write a commented analysis file for nsum run, with its guesses marked.
+
+    Example: nsum init survey.csv --known sizes.csv --population 10718378 --hidden msm
+    """
+    options |= {name: split(value) for name, value in options.items() if isinstance(value, list)}
+    size = None if population is None else read_number("population", population)
+    nsum.init(survey, known, path, population=size, **options)
+    typer.echo(
+        f"Wrote {quoted(path)}. Fill in what it lacks, and see to each line marked {GUESS}, PROBLEM or "
+        "WARNING. Then give it to nsum run."
+    )
+
+
+def run(
+    file: Annotated[str, typer.Argument(help="The analysis file.", metavar="FILE")] = "analysis.toml",
+    folder: Annotated[
+        str | None,
+        typer.Option("--output", "-o", help="By default results, beside the file.", metavar="FOLDER"),
+    ] = None,
+) -> None:
+    """Run an analysis file, and write report.html, tables.xlsx and result.json.
+
+    Example: nsum run analysis.toml -o results
+    """
+    fit = nsum.run(file, folder)
+    with speaking("toml"):
+        blocks, notes = estimate_summary(fit)
+    emit([*blocks, f"{listed(OUTPUTS)} are in {quoted(folder_for(file, folder))}."], fit.hidden, fit, notes)

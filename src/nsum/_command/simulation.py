@@ -1,26 +1,105 @@
-"""The commands that simulate surveys."""
+"""The commands that simulate surveys and run studies."""
 
+import io
+import re
 from collections.abc import Callable
+from dataclasses import Field
 from enum import StrEnum
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 from nsum import simulate
-from nsum._checks.changes import LARGE_SHARE_OF_ROWS
-from nsum._command.flags import Command, flags
-from nsum._command.network_files import read_network
-from nsum._command.output import emit
-from nsum._command.study import study
-from nsum._errors import NsumError
-from nsum._estimators import AUTO, BASIC, FEWEST_CALIBRATION_GROUPS
-from nsum._files.input_file import as_path
-from nsum._files.same_file import same_file
-from nsum._phrases import counted, option, printable, quoted, shell_word
-from nsum._results import as_text
-from nsum._results.display import remarks
-from nsum._simulators.arguments import Typed
-from nsum._simulators.options import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions
+from nsum._base.errors import NsumError
+from nsum._base.options import declared, flag, refuse_unknown
+from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
+from nsum._command.flags import Command, flags, kind_of, split
+from nsum._command.output import FormatFlag, OutputFlag, emit
+from nsum._io.opening import as_path, same_file
+from nsum._io.writing import check_writable, plot_format, write_figure
+from nsum._results.display import as_text, remarks
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS
+from nsum._stats.methods import AUTO, BASIC
+from nsum._survey.changes import LARGE_SHARE_OF_ROWS
+from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions, Typed
+from nsum.simulate._network import END_COLUMNS
+from nsum.simulate._setup import SIMULATORS, AnalysisOptions, StudyOptions, network_inputs, simulator_name
+
+_LEADING_COMMENTS = re.compile(r"(?:[#%].*\n|[ \t]*\n)*")
+# Only ids that a number gives back unchanged: 007 is not 7.
+_PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
+_BLANKS = ["", "NA"]
+_FLAGS = {"true": True, "false": False}
+
+
+def read_network(network: str, groups: str, nodes: str | None = None) -> dict[str, Any]:
+    """The arguments of `from_network`."""
+    edges, ends = _edges(network)
+    memberships = _by_node(groups)
+    everyone = None if nodes is None else _by_node(nodes)
+    ids = [(edges, ends[0]), (edges, ends[1]), (memberships, "node")]
+    ids += [] if everyone is None else [(everyone, "node")]
+    numbered = all(table[column].str.fullmatch(_PLAIN_INTEGER).all() for table, column in ids)
+    for table, column in ids:
+        table[column] = table[column].astype("int64") if numbered else table[column].mask(table[column] == "")
+    for name in memberships.columns.drop("node"):
+        cells = memberships[name].mask(memberships[name].isin(_BLANKS))
+        memberships[name] = cells if name == "group" else _typed(cells)
+    return {"network": edges, "groups": memberships, "nodes": None if everyone is None else everyone["node"]}
+
+
+def _cells(path: str) -> pd.DataFrame:
+    """Every line but the leading comments, as text."""
+    try:
+        text = as_path(path).read_text("utf-8-sig")
+        text = _LEADING_COMMENTS.sub("", text, count=1)
+        separator = next((mark for mark in "\t,;" if mark in text.partition("\n")[0]), r"\s+")
+        cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, keep_default_na=False)
+    except (OSError, ValueError) as error:
+        reason = printable(str(getattr(error, "strerror", None) or error).strip().rstrip("."))
+        raise NsumError(f"Cannot read {quoted(path)}: {reason}. Give a table as UTF-8 text.") from error
+    return pd.DataFrame({place: column.fillna("").str.strip() for place, column in cells.items()})
+
+
+def _with_header(cells: pd.DataFrame, path: str) -> pd.DataFrame:
+    header = pd.Index(cells.iloc[0].tolist())
+    if header.has_duplicates or "" in header:
+        raise NsumError(f"The header of {quoted(path)} is {listed(header)}. Give each column its own name.")
+    return cells.iloc[1:].set_axis(header, axis=1).reset_index(drop=True)
+
+
+def _edges(path: str) -> tuple[pd.DataFrame, list[Any]]:
+    """The table, and its columns of ids. A header must never become an edge, nor an edge a header."""
+    cells = _cells(path)
+    first = cells.iloc[0]
+    for pair in END_COLUMNS:
+        if set(pair) <= set(first.str.lower()):
+            table = _with_header(cells, path)
+            return table, [name for name in table.columns if name.lower() in pair]
+    if len(first) == 2 and cells.apply(lambda column: column.str.fullmatch("[0-9]*")).all(axis=None):
+        return cells, list(cells.columns)
+    raise NsumError(
+        f"{quoted(path)} starts with {listed(first)}. Give it a header that names 'source' and 'target'. "
+        "Only two columns of whole numbers need none."
+    )
+
+
+def _by_node(path: str) -> pd.DataFrame:
+    table = _with_header(_cells(path), path)
+    if "node" not in table.columns:
+        raise NsumError(f"The columns of {quoted(path)} are {listed(table.columns)}. Call the ids 'node'.")
+    return table
+
+
+def _typed(cells: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Flags and whole numbers as such, so that a column of 0 and 1 is one group."""
+    filled = cells.dropna()
+    if filled.str.lower().isin(_FLAGS).all():
+        return cells.astype(object).map(lambda cell: _FLAGS[cell.lower()], na_action="ignore")
+    if filled.str.fullmatch(r"(?:0|-?[1-9][0-9]{0,14})(?:\.0+)?").all():
+        return pd.to_numeric(cells)
+    return cells
 
 
 class FileFormat(StrEnum):
@@ -31,13 +110,16 @@ class FileFormat(StrEnum):
 FolderFlag = Annotated[
     str, typer.Option("--output", "--folder", "-o", metavar="FOLDER", help="The folder to write to.")
 ]
-FormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
+FileFormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier simulation's files.")]
 
 
 def _command(simulator: Callable[..., simulate.Simulation], options: Any, *examples: str) -> Command:
     def command(
-        folder: FolderFlag, form: FormatFlag = FileFormat.csv, overwrite: OverwriteFlag = False, **given: Any
+        folder: FolderFlag,
+        form: FileFormatFlag = FileFormat.csv,
+        overwrite: OverwriteFlag = False,
+        **given: Any,
     ) -> None:
         _write(simulator(**_with_hidden(given)), folder, form, overwrite, given.get("missing_rate", 0))
 
@@ -60,7 +142,7 @@ def from_network(
     nodes: Annotated[
         str | None, typer.Option(metavar="FILE", help="The whole population, in a column node.")
     ] = None,
-    form: FormatFlag = FileFormat.csv,
+    form: FileFormatFlag = FileFormat.csv,
     overwrite: OverwriteFlag = False,
     **given: Any,
 ) -> None:
@@ -105,7 +187,7 @@ def _write(
         typer.echo("\n" + as_text(remarks(simulation.notes)), err=True)
 
 
-SIMULATORS: list[Command] = [
+SIMULATOR_COMMANDS: list[Command] = [
     _command(
         simulate.binomial,
         BinomialOptions,
@@ -116,4 +198,112 @@ SIMULATORS: list[Command] = [
     _command(simulate.household, HouseholdOptions, "-o survey", "-o stigma --transmission sex_workers=0.6"),
     from_network,
 ]
+
+
+_GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
+
+
+def _pairs(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Simulator")
+
+
+@flags(AnalysisOptions, panel="Method")
+@flags(StudyOptions, panel="Study")
+def study(
+    simulator: Annotated[
+        str, typer.Argument(metavar="SIMULATOR", help=f"One of {', '.join(SIMULATORS)}.")
+    ] = "binomial",
+    settings: Annotated[
+        list[str] | None, _pairs("A fixed option of the simulator, such as hidden=3.", "NAME=VALUE")
+    ] = None,
+    grid: Annotated[
+        list[str] | None,
+        _pairs("An option's values to try. Separate them with ; where one holds a comma.", "NAME=A,B"),
+    ] = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw a PNG, PDF or SVG file too.")] = None,
+    form: FormatFlag = None,
+    output: OutputFlag = None,
+    **options: Any,
+) -> None:
+    """Score the methods' bias, error, coverage and width over many simulated surveys.
+
+    Example: nsum study household --grid respondents=500,2000 --methods basic,guarded --plot study.png
+
+    Resumes when run again: nsum study --repeats 5000 --checkpoint study.jsonl
+
+    On a network: nsum study from-network --settings network=edges.csv --settings groups=groups.csv
+    --grid respondents=200,800
+    """
+    name = simulator_name(simulator)
+    fields = {field.name: field for field in declared(SIMULATORS[name][1])}
+    inputs = network_inputs(name)
+    fixed, varied = _texts("settings", settings), _texts("grid", grid)
+    refuse_unknown([*fixed, *varied], [*fields, *inputs])
+    paths = {key: fixed.pop(key)[-1] for key in inputs if key in fixed}
+
+    def value(key: str, texts: list[str]) -> Any:
+        return _value(fields[key], texts, bool(inputs)) if key in fields else None
+
+    options["settings"] = {key: value(key, texts) for key, texts in fixed.items()}
+    options["grid"] = {key: [value(key, [own]) for own in _items(texts)] for key, texts in varied.items()}
+    options |= {key: split(options[key]) for key in ("methods", "calibrate_on") if key in options}
+    kept = [*paths.values(), options.get("checkpoint")]
+    _check_outputs(output, plot, kept)
+    if paths.keys() >= {"network", "groups"}:
+        options["settings"] |= read_network(**paths)
+
+    result = simulate.study(name, **options)
+    emit(result._blocks(), result.table, result, result.notes, form, output, kept)
+    if plot is not None:
+        write_figure(result.plot(), plot, inputs=kept)
+
+
+def _texts(name: str, pairs: list[str] | None) -> dict[str, list[str]]:
+    texts: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        key, sign, text = pair.partition("=")
+        if not sign:
+            example = option(name, "respondents=500")
+            raise NsumError(f"{option(name)} takes NAME=VALUE, as in {example}, not {quoted(pair)}.")
+        texts.setdefault(key.strip().replace("-", "_"), []).append(text)
+    return texts
+
+
+def _items(texts: list[str]) -> list[str]:
+    if doubtful := [text for text in texts if _GROUPED_DIGITS.fullmatch(text)]:
+        raise NsumError(
+            f"In --grid, {quoted(doubtful[0])} may be one number or several. Leave out commas for thousands, "
+            "or separate the values with ;."
+        )
+    pieces = (piece.strip() for text in texts for piece in text.split(";" if ";" in text else ","))
+    return [piece for piece in pieces if piece]
+
+
+def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
+    """As the simulator's own flag would take it."""
+    kind, _, read = kind_of(field)
+    if field.name == "hidden":
+        # Only a network's groups may have names that look like a count or a list.
+        return Typed(texts) if of_network else Typed(texts).meaning(())
+    if kind in (str, bool) and len(texts) > 1:
+        raise NsumError(f"{option('settings')} gives {quoted(field.name)} twice. To vary it, use --grid.")
+    if kind is bool:
+        return flag(field.name, {"true": True, "false": False}.get(texts[0].lower(), texts[0]))
+    return read(field.name, texts[0] if kind is str else texts)
+
+
+def _check_outputs(output: str | None, plot: str | None, kept: list[str | None]) -> None:
+    """An output that cannot be written must not show only after hours of work."""
+    if plot is not None:
+        plot_format(plot)
+        check_writable(plot)
+    taken = [path for path in kept if path]
+    for path in (output, plot):
+        if path is None or path == "-":
+            continue
+        if any(same_file(path, other) for other in taken):
+            raise NsumError(f"{quoted(path)} is named for two purposes. Give each its own file.")
+        taken.append(path)
+
+
 COMMANDS: list[Command] = [study]

@@ -8,16 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
+from nsum._base.errors import UnknownGroupError, UnmatchedNamesError
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.options import declared, refuse_unknown
+from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
 from nsum._command.flags import Command, flags, kind_of, split, with_parameters
-from nsum._errors import UnknownGroupError, UnmatchedNamesError
-from nsum._files import ReadOptions
-from nsum._files.input_file import rereadable
-from nsum._options import EstimateOptions, SurveyOptions, declared, refuse_unknown
-from nsum._options.roles import ROLES_OF_SEVERAL
-from nsum._survey import Survey, survey_of
-from nsum._survey.opening import FURTHER, Opened, open_any
-from nsum._survey.sample import checked_sample
-from nsum._tables import fold
+from nsum._io.names import fold
+from nsum._io.opening import rereadable
+from nsum._io.request import ReadOptions
+from nsum._survey.opening import FURTHER, Opened, checked_sample, open_any
+from nsum._survey.survey import Survey, survey_of
 
 _LISTS_OF_COLUMNS = ("hidden", "known_columns", "replicate_weights", *ROLES_OF_SEVERAL)
 _MOST_READINGS = 16

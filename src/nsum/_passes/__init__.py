@@ -1,1 +1,1 @@
-"""The passes over the rows, and the one driver that runs them in memory, on files and on Dask."""
+"""From rows to sums: in memory, on files or on Dask."""

@@ -1,22 +1,96 @@
 """The one pass over the answers that every survey makes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from nsum._design import Spec
-from nsum._design.census import Census
-from nsum._files.summaries import first_subtotal
-from nsum._kernels import kernels
-from nsum._notes import Note
-from nsum._passes.driver import Pass, run_pass
+from nsum._base.kernels import kernels
+from nsum._base.notes import Note
+from nsum._base.phrases import listed
+from nsum._io.cells import Range
+from nsum._io.columns import labelled_codes
+from nsum._io.names import fold
+from nsum._io.totals import first_subtotal
+from nsum._passes.design import Census, Counts, Design
+from nsum._passes.driver import Pass, Source, run_pass
 from nsum._passes.jobs import Job, RoleTable
-from nsum._passes.sources import Source
-from nsum._passes.tally import BAD, CODED, MISSING, RANGED, RECODED, UNREADABLE, Finding, Tally
-from nsum._phrases import listed
-from nsum._tables import fold
-from nsum._tables.label_notes import labelled_codes
+from nsum._passes.ranges import FittedRanges, fit_ranges
+from nsum._passes.spec import Selection, Spec
+from nsum._passes.sums import MOMENTS, Floats, Sums
+
+# The rows of `Tally.counts`. The kernels fill the first four.
+MISSING, CODED, CAPPED, BAD, RECODED, RANGED, UNREADABLE = range(7)
+_MOST_TEXTS_KEPT = 2_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Cells of one kind: how many, where the first is, and what it holds."""
+
+    count: int
+    place: str
+    value: float = 0.0
+
+
+@dataclass(eq=False)
+class Tally:
+    """Columns are the groups, then the weights and the degrees.
+
+    `findings` is keyed by (kind, column or role, text). `bins` counts each group's values in the `sampled`
+    rows. `replicate_products` are Σw², Σwr and Σr², where r is a row's mean replicate weight. `weight` is
+    that of all kept rows. `recode_keys` are those that matched, and `strays` has the
+    numbers without a range, each after its column.
+    """
+
+    moments: Floats
+    counts: NDArray[np.int64]
+    maxima: Floats
+    bins: NDArray[np.int64]
+    rows: int = 0
+    sampled: int = 0
+    dropped: int = 0
+    weightless: int = 0
+    empty: int = 0
+    weight: float = 0.0
+    replicate_products: Any = 0
+    recode_keys: set[float | str] = field(default_factory=set)
+    strays: set[tuple[int, float]] = field(default_factory=set)
+    findings: dict[tuple[str, int | str, str], Finding] = field(default_factory=dict)
+    census: Census = field(default_factory=Census)
+    selection: Selection = field(default_factory=Selection)
+    notes: dict[Note, None] = field(default_factory=dict)
+
+    def __iadd__(self, later: "Tally") -> "Tally":
+        with np.errstate(over="ignore", invalid="ignore"):  # Sums that are not finite are refused later.
+            self.moments += later.moments
+        self.counts += later.counts
+        # No bin lies above the largest answer, but for the last, which counts the fractions.
+        used = int(min(later.maxima[: len(self.bins)].max() + 1, self.bins.shape[1] - 1))
+        self.bins[:, :used] += later.bins[:, :used]
+        self.bins[:, -1] += later.bins[:, -1]
+        np.maximum(self.maxima, later.maxima, out=self.maxima)
+        for name in ("rows", "sampled", "dropped", "weightless", "empty", "weight", "replicate_products"):
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        for key, finding in later.findings.items():
+            self.find(key, finding)
+        self.census += later.census
+        self.selection += later.selection
+        self.notes |= later.notes
+        self.recode_keys |= later.recode_keys
+        self.strays |= later.strays
+        return self
+
+    def find(self, key: tuple[str, int | str, str], finding: Finding) -> None:
+        if first := self.findings.get(key):
+            self.findings[key] = Finding(first.count + finding.count, first.place, first.value)
+        elif key[0] != "text" or len(self.findings) < _MOST_TEXTS_KEPT:
+            self.findings[key] = finding
+
 
 MOST_SAMPLED_ROWS = 10_000
 _FIRST_MISSING, _FIRST_BAD = 4, 5
@@ -149,3 +223,105 @@ def _tally_replicate_weights(job: Job, tally: Tally) -> None:
     with np.errstate(all="ignore"):  # Bad weights are refused later.
         means = replicates.mean(axis=1)
         tally.replicate_products = np.array([weights @ weights, weights @ means, means @ means])
+
+
+# Both limits of an answer are packed into one integer, in which this stands for an open end.
+_OPEN = 2**31 - 1
+
+
+def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[Spec, Tally]:
+    """A survey without ranges, and without gaps under `missing="available"`, is read only once."""
+    tally, settled = first_pass(spec, source, step), spec
+    gaps = spec.options.missing == "available" and tally.counts[MISSING, : spec.known].any()
+    if gaps and not spec.known_gaps:
+        settled = replace(settled, known_gaps=True)
+    if tally.counts[RANGED].any() and not spec.has_ranges:
+        settled = replace(settled, ranges=_fitted_ranges(settled, source))
+    return settled, tally if settled is spec else first_pass(settled, source, step)
+
+
+def _fitted_ranges(spec: Spec, source: Source) -> tuple[FittedRanges, ...]:
+    spec = replace(spec, ranges=(FittedRanges(),) * len(spec.count_columns))
+    found = run_pass(_CountAnswers(len(spec.count_columns)), spec, source, "Counting the answers in ranges")
+    if not 0 < found.weight < 1e300:  # Such weights are refused later.
+        return spec.ranges
+    caps, per_weight = [*spec.caps, *[np.inf] * len(spec.degree_names)], found.rows / found.weight
+    return tuple(
+        fit_ranges({_unpacked(answer): weight * per_weight for answer, weight in counts.items()}, cap)
+        for counts, cap in zip(found.by_column, caps, strict=True)
+    )
+
+
+@dataclass(eq=False)
+class _Counts:
+    """The weight of each packed answer, and the number and the weight of the rows that have any weight."""
+
+    by_column: list[defaultdict[int, float]]
+    rows: int = 0
+    weight: float = 0.0
+
+
+@dataclass(frozen=True)
+class _CountAnswers(Pass[_Counts]):
+    columns: int
+
+    def empty(self) -> _Counts:
+        return _Counts([defaultdict(float) for _ in range(self.columns)])
+
+    def of_job(self, job: Job) -> _Counts:
+        spec, found = job.spec, self.empty()
+        degrees = [job.limits(column) for column in spec.count_columns[len(spec.groups) :]]
+        for span, rows in job.cleaned():
+            found.rows += int(np.count_nonzero(rows.weights))
+            with np.errstate(over="ignore"):
+                found.weight += float(rows.weights.sum())
+            low, high = rows.limits()
+            weights = np.where(rows.gaps, 0, rows.weights[:, None])
+            columns = [*zip(low.T, high.T, weights.T, strict=True)]
+            columns += [(limits[0, span], limits[1, span], rows.weights) for limits in degrees]
+            for counts, (lows, highs, own_weights) in zip(found.by_column, columns, strict=True):
+                places, answers = pd.factorize(_packed(lows, highs))
+                for answer, weight in zip(
+                    answers.tolist(), np.bincount(places, own_weights).tolist(), strict=True
+                ):
+                    counts[answer] += weight
+        return found
+
+    def add(self, total: _Counts, later: _Counts) -> _Counts:
+        for counts, more in zip(total.by_column, later.by_column, strict=True):
+            for answer, weight in more.items():
+                counts[answer] += weight
+        return _Counts(total.by_column, total.rows + later.rows, total.weight + later.weight)
+
+
+def _packed(low: Floats, high: Floats) -> Counts:
+    """Rounding keeps the distinct answers few."""
+    lows, highs = (np.nan_to_num(limit).clip(0, _OPEN).round().astype(np.int64) for limit in (low, high))
+    return np.asarray(lows * (_OPEN + 1) + highs)
+
+
+def _unpacked(answer: int) -> Range:
+    low, high = divmod(answer, _OPEN + 1)
+    return Range(float(low), np.inf if low < high == _OPEN else float(high))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    spec: Spec
+    source: Source
+    tally: Tally
+    design: Design
+    notes: tuple[Note, ...]
+    problems: tuple[str, ...]
+
+    @property
+    def sums(self) -> Sums:
+        """The moments, and for each group the `mean_weight` of the survey's respondents."""
+        moments = Sums(zip(MOMENTS.names, self.tally.moments, strict=True))
+        return Sums(
+            moments, mean_weight=np.full_like(moments["y"], self.tally.weight / max(1, self.respondents))
+        )
+
+    @property
+    def respondents(self) -> int:
+        return self.tally.rows - self.tally.dropped

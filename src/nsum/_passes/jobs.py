@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._design import Spec
-from nsum._design.census import TablePlace
-from nsum._design.labels import Counts, Labels
-from nsum._design.selection import Selection, select
-from nsum._errors import NsumError
-from nsum._kernels import kernels
-from nsum._options.roles import LABEL_ROLES, NUMBER_ROLES
-from nsum._phrases import counted, option
-from nsum._sums import MOMENTS, Floats, Mask, Rows
-from nsum._sums.available import AvailableRows
-from nsum._tables import AnswerRules, Column, Numbers, Table, as_column, fold
+from nsum._base.errors import NsumError
+from nsum._base.kernels import kernels
+from nsum._base.phrases import counted, option
+from nsum._base.survey_options import LABEL_ROLES, NUMBER_ROLES
+from nsum._io.answers import AnswerRules, Numbers
+from nsum._io.columns import Column, Table, as_column
+from nsum._io.names import fold
+from nsum._passes.design import Counts, Labels, TablePlace
+from nsum._passes.spec import Selection, Spec, select
+from nsum._passes.sums import MOMENTS, AvailableRows, Floats, Mask, Rows
 
 # Jobs depend on the data alone and are added in order, so the number of threads changes no bit.
 _CELLS_A_JOB = 2**23

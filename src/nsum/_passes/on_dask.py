@@ -11,13 +11,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from nsum._errors import NsumError, UnmatchedNamesError
-from nsum._files import FilePart, open_parts
-from nsum._options.values import several
-from nsum._passes.sources import OpenPart, Source
-from nsum._phrases import Language, current_language, option, printable, quoted, speaking
-from nsum._progress import advance
-from nsum._tables import as_table, fold
+from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.options import several
+from nsum._base.phrases import Language, current_language, option, printable, quoted, speaking
+from nsum._base.running import advance
+from nsum._io.columns import as_table
+from nsum._io.folders import FilePart, open_parts
+from nsum._io.names import fold
+from nsum._passes.driver import OpenPart, Source
 
 Result = TypeVar("Result")
 

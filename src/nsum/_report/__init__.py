@@ -1,5 +1,1 @@
-"""The one-file report. Importing this package loads matplotlib, so it is imported on first use."""
-
-from nsum._report.page import write_report
-
-__all__ = ["write_report"]
+"""Plots, pages and the workbook. Its modules load matplotlib, so they are imported on first use."""

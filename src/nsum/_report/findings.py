@@ -1,25 +1,50 @@
-"""The report's first two sections: the estimates, and whether to trust them."""
+"""The report's findings."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from nsum._estimators import BASIC
-from nsum._notes import Note
-from nsum._options.factors import FACTORS, factor_phrases
-from nsum._phrases import counted, when
-from nsum._plots.scales import headcount, rounded, share_text
-from nsum._report.markup import Html, group_name, items, joined, table, tag
-from nsum._report.notes import told, warned_of
-from nsum._results import EstimateData, GeneralizedData, Validation
-from nsum._results.display import between, figure, people, percent
-from nsum._results.estimate import PREDICTION_ADVICE
-from nsum._results.model import ModelData
-from nsum._results.quoting import why
-from nsum._results.verdict import HARMS, HELPS, UNCLEAR, UNTESTED, errors_text
-from nsum._uncertainty.grades import TOO_THIN
+from nsum._base.estimate_options import FACTORS, factor_phrases
+from nsum._base.model_options import SCALED
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, listed, people, when
+from nsum._report.canvas import headcount, rounded, share_text
+from nsum._report.markup import Html, group_name, items, joined, table, tag, told, warned_of
+from nsum._results.display import between, figure, percent
+from nsum._results.estimate import PREDICTION_ADVICE, EstimateData, GeneralizedData, ModelData, why
+from nsum._results.validation import HARMS, HELPS, UNCLEAR, UNTESTED, Validation, errors_text
+from nsum._stats.methods import BASIC
+from nsum._stats.prediction import TOO_THIN
+
+
+def assumption_list(fit: EstimateData) -> Iterator[str]:
+    options = fit._options
+    if fit.hidden.empty:
+        return
+    yield (
+        f"The respondents{when(options['weights'] is not None, ', once weighted,')} stand for everybody, "
+        "and count their contacts in a hidden group as well as they count others."
+    )
+    if factors := assumptions(fit):
+        yield f"The sizes are divided by {factors}. The survey cannot test this."
+    if not isinstance(fit, GeneralizedData) and (fit._assumed("transmission") == 1).any():
+        yield "Where no transmission rate is given, all of a member's contacts know of the membership."
+    if not fit.known.empty:
+        yield "The known groups' sizes are right, and count the same people as the questions do."
+    if fit._adjusted:
+        yield (
+            "Members of a hidden group may know fewer or more people than others do, and this shows in the "
+            "answers as it does for the known groups."
+        )
+    elif not isinstance(fit, GeneralizedData) and not fit._assumes("degree_ratio"):
+        yield "Members of a hidden group know as many people as others do. If fewer, the group is larger."
+    if options.get("denominators") is not None:
+        yield "The denominators are exact, and all of a group's members are among the people that they count."
+
 
 _REPLICATE = "A replicate is a resampled copy of the survey. The sampling interval comes from many of them."
 _NO_RATIO = " In one with no positive ratio, the adjustment would have made the size negative."
@@ -275,3 +300,149 @@ def _range_of_errors(tested: Validation) -> str:
         f"{rounded(ratios.max())} times their true size, and {ratios.between(0.5, 2).sum()} of the "
         f"{len(ratios)} were within a factor of two. A hidden group may err in ways that no known group does."
     )
+
+
+_MOST_ROWS = 500
+# A longer table would push its plot out of sight.
+_MOST_ROWS_BEFORE_PLOT = 32
+_SIZED = (
+    "The domains add up to the whole estimate, before rounding. The figures assume that people's contacts "
+    "live in their own domain. Where many do not, the domains differ more than they seem to."
+)
+_SHRUNK = " A domain with few reports leans on the rate of the others."
+_NOT_SIZED = (
+    "The domains' populations were not given, so there are no sizes by domain. The figures are each group's "
+    "share of the contacts of a domain's respondents."
+)
+
+
+def domain_section(fit: EstimateData, domains: pd.DataFrame, plots: Mapping[str, Html]) -> Html:
+    sized = domains["direct"].notna().any()
+    parts = [
+        tag("p", _SIZED + when(fit._options["shrink"], _SHRUNK) if sized else _NOT_SIZED),
+        tag("p.small", "Under each grade: how many of the domain's respondents know a member."),
+    ]
+    for group, rows in domains.groupby(level="group", sort=False):
+        shown, plot = rows.droplevel("group").iloc[:_MOST_ROWS], plots[str(group)]
+        columns = _sizes(shown, fit._level_text) if sized else _contacts(shown)
+        columns["Evidence"] = map(
+            _domain_evidence, shown["evidence"], shown["reporters"], shown["respondents"]
+        )
+        lines = zip(map(group_name, shown.index), *columns.values(), strict=True)
+        figures = table(["Domain", *columns], lines, "table.dense.groups.domains")
+        if len(rows) > len(shown):
+            rest = (
+                f"These are the first {len(shown)} of {counted(len(rows), 'domain')}. The workbook has all."
+            )
+            figures = joined(figures, tag("p.small", rest))
+        both = [figures, plot] if len(rows) <= _MOST_ROWS_BEFORE_PLOT else [plot, figures]
+        parts.append(joined(tag("h3", group_name(fit._label(str(group)))), both))
+    return joined(parts)
+
+
+def _sizes(rows: pd.DataFrame, level: str) -> dict[str, Any]:
+    columns: dict[str, Any] = {"Estimate": rows["estimate"].map(headcount)}
+    for name, kind in (("pi", "prediction"), ("ci", "sampling")):
+        if rows[f"{name}_low"].notna().any():
+            limits = zip(rows[f"{name}_low"], rows[f"{name}_high"], strict=True)
+            columns[f"{level} {kind} interval"] = [between(*pair, headcount) for pair in limits]
+            break
+    return columns | {"Prevalence": _shares(rows, "prevalence")}
+
+
+def _contacts(rows: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "Mean network size": rows["mean_degree"].map(headcount),
+        "Share of contacts": _shares(rows, "contact_prevalence"),
+    }
+
+
+def _shares(rows: pd.DataFrame, name: str) -> list[Html]:
+    """Each with its interval beneath."""
+    return [
+        joined(share_text(share), tag("small", between(low, high, share_text)) if high > 0 else None)
+        for share, low, high in rows.reindex(columns=[name, f"{name}_low", f"{name}_high"]).to_numpy(float)
+    ]
+
+
+def _domain_evidence(grade: Any, reporters: int, respondents: int) -> Html:
+    word = tag("strong.flag", grade) if grade == TOO_THIN else grade if isinstance(grade, str) else "-"
+    return joined(word, tag("small", f"{reporters:,} of {respondents:,}"))
+
+
+REFERENCES = {
+    "Laga, Bao and Niu, 2023": "Laga, I., Bao, L. and Niu, X. (2023). A correlated network scale-up model: "
+    "finding the connection between subpopulations. doi:10.1080/01621459.2023.2165929.",
+    "Maltiel et al., 2015": (
+        "Maltiel, R., Raftery, A. E., McCormick, T. H. and Baraff, A. J. (2015). Estimating population "
+        "size using the network scale up method. Annals of Applied Statistics, 9, 1247–1277."
+    ),
+    "Zheng et al., 2006": "Zheng, T., Salganik, M. J. and Gelman, A. (2006). How many people do you know in "
+    "prison? Journal of the American Statistical Association, 101, 409–423.",
+}
+_BINOMIAL = "binomial, with the known groups' shares fixed (Maltiel et al., 2015)"
+_ANSWERS = {
+    "overdispersed": "negative binomial, with an overdispersion for each group (Zheng et al., 2006)",
+    "degree": _BINOMIAL,
+    "transmission": _BINOMIAL,
+    "barrier": f"beta-{_BINOMIAL}",
+    "combined": f"beta-{_BINOMIAL}",
+    "uncorrelated": "Poisson, with an independent normal effect on each log rate (Laga, Bao and Niu, 2023)",
+    "correlated": "Poisson, with correlated normal effects on the log rates (Laga, Bao and Niu, 2023)",
+}
+# By the codes of their notes.
+_STEPS = {
+    "ranges-exact": "Answers in ranges entered the likelihood as ranges.",
+    "top-codes-censored": "Top-coded answers entered it as censored.",
+    "weights-approximate": "The draws were moved to the weighted fit by one Newton step.",
+    "design-corrected": "The spread of each parameter's draws was scaled by its design effect.",
+}
+
+
+def alarm(fit: ModelData) -> Html | None:
+    return None if fit.converged else tag("div.callout.poor", tag("p", tag("strong", fit._alarm)))
+
+
+def model_section(fit: ModelData) -> Html:
+    shown = [
+        table(own.header, ([group_name(name), *rest] for name, *rest in own.rows), "table.dense")
+        for own in fit._parameter_tables(all_groups=True)
+    ]
+    state = "The chains converged." if fit.converged else "The chains have not converged."
+    return joined(
+        tag("p", state, " ", fit._sampling),
+        tag(
+            "p.small",
+            "R-hat compares the chains, and is 1 where they agree. The effective draws are the independent "
+            "draws that they are worth. A divergence is a step at which the sampler lost its way.",
+        ),
+        shown,
+    )
+
+
+def methods(fit: ModelData) -> Iterator[str]:
+    options, codes = fit._options, {note.code for note in fit.notes}
+    yield (
+        f"We fitted {fit._title}, in which network sizes are lognormal and answers are "
+        f"{_ANSWERS[fit.method]}."
+    )
+    paired = (options.get("paired_covariates") or {}).values()
+    if covariates := [*options.get("covariates", ()), *options.get("group_covariates", ()), *paired]:
+        yield f"The covariates were {listed(covariates, len(covariates))}."
+        if options["centre"]:
+            yield "Each group's rate was averaged over the respondents' covariates."
+        elif options["group_covariates"] or paired:
+            yield "The sizes are those at covariates of 0, and not the population's totals."
+    if fit.method in SCALED:
+        chosen = (
+            "three sets of known groups"
+            if options["scaling"] == "three-sets"
+            else counted(int(fit._calibrating.sum()), "known group")
+        )
+        yield f"Each draw was scaled on {chosen} (scaling '{options['scaling']}')."
+    yield from (note.message for note in fit.notes if note.code == "transmission-prior")
+    if options["weights"] is not None and "weights-approximate" not in codes:
+        yield "The weights entered as a pseudo-likelihood."
+    yield from (text for code, text in _STEPS.items() if code in codes)
+    yield f"We sampled with the No-U-Turn sampler of nutpie. {fit._sampling}"
+    yield f"Estimates are posterior medians, with central {fit._level_text} credible intervals."

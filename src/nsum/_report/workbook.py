@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 from xlsxwriter import Workbook
 
-from nsum._errors import NsumError
-from nsum._options import SensitivityOptions
-from nsum._phrases import counted, printable
-from nsum._report import checks, methods, repeating
-from nsum._report.notes import told_text
-from nsum._results import EstimateData
-from nsum._results.model import ModelData
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import SensitivityOptions
+from nsum._base.phrases import counted, printable
+from nsum._report.markup import told_text
+from nsum._report.methods import option_rows, paragraph
+from nsum._report.page import trials_of
+from nsum._results.estimate import EstimateData, ModelData
 
 # The time of writing would make two runs differ.
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)
@@ -62,7 +62,7 @@ def workbook(fit: EstimateData, asked: EstimateData, title: str, tried: Sensitiv
     tables["Notes"] = pd.DataFrame(_notes(fit, asked, title), columns=["kind", "code", "group", "text"])
     meanings = [(name, meaning) for name, (_, meaning) in _COLUMNS.items() if name in used]
     tables["Columns"] = pd.DataFrame(meanings, columns=["column", "meaning"])
-    tables["Options"] = pd.DataFrame(repeating.option_rows(asked, tried), columns=["option", "value"])
+    tables["Options"] = pd.DataFrame(option_rows(asked, tried), columns=["option", "value"])
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": printable(title), "created": _CREATED})
@@ -77,7 +77,7 @@ def _tables(fit: EstimateData, tried: SensitivityOptions) -> Iterator[tuple[str,
         yield "Domains", fit.domains.reset_index()
     if isinstance(fit, ModelData):
         yield "Parameters", fit.parameters.reset_index()
-    elif (found := checks.trials_of(fit, tried)) is not None:
+    elif (found := trials_of(fit, tried)) is not None:
         yield "Sensitivity", found[0]
     if fit.validation is not None:
         yield "Validation", fit.validation.table.reset_index()
@@ -103,7 +103,7 @@ def _notes(fit: EstimateData, asked: EstimateData, title: str) -> Iterator[tuple
     yield "verdict", "", "", fit.verdict
     for note in fit.notes:
         yield "warning" if note.warning else "note", note.code, note.group or "", told_text(note)
-    text, references = methods.paragraph(fit, asked)
+    text, references = paragraph(fit, asked)
     yield "methods", "", "", text
     yield from (("reference", "", "", reference) for reference in references)
 

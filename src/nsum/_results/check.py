@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from nsum._notes import Note
-from nsum._phrases import counted, number, when
-from nsum._results.display import Block, Displayed, Remarks, TextTable, figure, remarks
-from nsum._results.plain import plain
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, number, when
+from nsum._results.display import Block, Displayed, Remarks, TextTable, figure, plain, remarks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

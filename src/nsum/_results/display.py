@@ -1,18 +1,20 @@
-"""A summary is a list of blocks, which become plain text or HTML. Users' text stays text in both."""
+"""A summary is a list of blocks, which become plain text or HTML."""
 
 import html
 import io
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from nsum._notes import Note, ranked
-from nsum._phrases import number, printable
+from nsum._base.notes import Note, ranked
+from nsum._base.phrases import number, people, printable
+from nsum._io.names import fold
 
 _USUAL_WIDTH = 100
 _NARROWEST_NAME = 16
@@ -58,12 +60,6 @@ def remarks(notes: Iterable[Note], *, in_full: bool = False) -> list[Block]:
             lines[-1] += f" There are {rest} more such notes, which the report and the JSON list."
     kinds = {"Warnings": [note.message for note in notes if note.warning], "Notes": lines}
     return [Remarks(title, messages) for title, messages in kinds.items() if messages]
-
-
-def people(size: float) -> str:
-    if not math.isfinite(size):
-        return _NO_VALUE
-    return f"{size:,.0f}" if size >= 10 or size == 0 else f"{size:.2g}"
 
 
 def figure(value: float, form: str = ".2f") -> str:
@@ -174,3 +170,39 @@ class Displayed(ABC):
 
     def _repr_html_(self) -> str:
         return as_html([*self._blocks(), *self._remarks()])
+
+
+def labelled(labels: Mapping[str, str] | None, group: object) -> str:
+    name = str(group)
+    if not labels:
+        return name
+    return labels.get(name) or next((text for key, text in labels.items() if fold(key) == fold(name)), name)
+
+
+def plain(value: Any) -> Any:
+    """A frame becomes a list of records, with a named index in front. What is not finite becomes None."""
+    if isinstance(value, pd.DataFrame):
+        return plain((value.reset_index() if any(value.index.names) else value).to_dict("records"))
+    if hasattr(value, "to_dict"):
+        return plain(value.to_dict())
+    if is_dataclass(value) and not isinstance(value, type):
+        return plain(asdict(value))
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def table_of(records: Sequence[Mapping[str, Any]], *, indexed: bool = True) -> pd.DataFrame:
+    """The index is all columns up to `group`, or else the first."""
+    table = pd.DataFrame(list(records))
+    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
+    names = list(table.columns)
+    return (
+        table.set_index(names[: names.index("group") + 1] if "group" in names else names[0])
+        if indexed
+        else table
+    )

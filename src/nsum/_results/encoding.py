@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from nsum._notes import Note, as_records, from_records
+from nsum._base.notes import Note, as_records, from_records
 
 Class = TypeVar("Class", bound=type)
 

@@ -3,29 +3,64 @@
 A public field that is added with a default is compared, saved, loaded and put in `to_dict` with no more code.
 """
 
-from dataclasses import KW_ONLY, dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from nsum._estimators import METHODS
-from nsum._notes import Note
-from nsum._options.factors import FACTORS, log_deviation, with_limits
-from nsum._options.values import is_mapping
-from nsum._phrases import counted, number, option, when
-from nsum._results.display import Block, Displayed, TextTable, between, figure, people, percent
-from nsum._results.domains import domain_blocks
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import FACTORS, log_deviation, with_limits
+from nsum._base.model_options import MODEL_TITLES
+from nsum._base.notes import Note
+from nsum._base.options import is_mapping
+from nsum._base.phrases import counted, number, option, people, when
+from nsum._io.names import fold
+from nsum._passes.sums import Floats, Mask
+from nsum._results.display import Block, Displayed, TextTable, between, figure, labelled, percent, plain
 from nsum._results.encoding import encode, savable
-from nsum._results.labels import labelled
-from nsum._results.plain import plain
-from nsum._results.record import Record
-from nsum._results.summaries import NotKeptError, Summaries
-from nsum._results.validation import Validation
-from nsum._results.verdict import UNTESTED
-from nsum._sums import Floats, Mask
-from nsum._tables import fold
-from nsum._uncertainty.grades import TOO_THIN
+from nsum._results.record import NotKeptError, Record, Summaries
+from nsum._results.validation import HARMS, UNCLEAR, UNTESTED, Validation
+from nsum._stats.methods import DEGREE_RATIO, METHODS
+from nsum._stats.prediction import TOO_THIN
+
+_MOST_DOMAINS_PRINTED = 40
+
+
+def domain_blocks(domains: pd.DataFrame, label: Callable[[str], str], level: str) -> list[Block]:
+    """A table for each hidden group, with the one interval to quote."""
+    blocks: list[Block] = []
+    for group, rows in domains.groupby(level="group", sort=False):
+        shown = rows.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
+        columns = {name.capitalize(): shown[name].map("{:,}".format) for name in ("respondents", "reporters")}
+        columns |= _sizes(shown, level) if domains["direct"].notna().any() else _contacts(shown, level)
+        title = f"{label(str(group))}, by domain:"
+        if len(rows) > len(shown):
+            title = f"{label(str(group))}, in the first {len(shown)} of {counted(len(rows), 'domain')}:"
+        blocks += [title, TextTable.of("Domain", shown.index, columns | {"Evidence": shown["evidence"]})]
+    return blocks
+
+
+def _sizes(rows: pd.DataFrame, level: str) -> dict[str, "pd.Series[str]"]:
+    columns = {"Estimate": rows["estimate"].map(people), "Prevalence": rows["prevalence"].map(percent)}
+    for name, kind in (("pi", "prediction"), ("ci", "sampling")):
+        if rows[f"{name}_low"].notna().any():
+            limits = map(between, rows[f"{name}_low"], rows[f"{name}_high"])
+            return columns | {f"{level} {kind} interval": pd.Series(list(limits))}
+    return columns
+
+
+def _contacts(rows: pd.DataFrame, level: str) -> dict[str, "pd.Series[str]"]:
+    columns = {
+        "Mean degree": rows["mean_degree"].map(people),
+        "Share of contacts": rows["contact_prevalence"].map(percent),
+    }
+    if rows["contact_prevalence_low"].notna().any():
+        limits = zip(rows["contact_prevalence_low"], rows["contact_prevalence_high"], strict=True)
+        columns[f"{level} sampling interval"] = pd.Series([between(*own, percent) for own in limits])
+    return columns
+
 
 HIDDEN_COLUMNS = (
     *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
@@ -310,3 +345,205 @@ class EstimateData(Displayed):
             caution = f"The assumed factors' limits are allowed for. {caution}"
         advice = " ".join([*(text for _, text in kinds.values()), caution])
         return [TextTable.of("Group", map(self._name, hidden.index), columns), advice]
+
+
+# What the notes on the second sample start with.
+SECOND_SAMPLE = "In the second sample: "
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GeneralizedData(EstimateData):
+    """Users get it as a `GeneralizedEstimate`."""
+
+    members: int
+    visibility: float
+
+    @property
+    def estimate(self) -> float:
+        return float(self.hidden["estimate"].iloc[0])
+
+    @property
+    def se(self) -> float:
+        return float(self.hidden["se"].iloc[0])
+
+    @property
+    def ci_low(self) -> float:
+        return float(self.hidden["ci_low"].iloc[0])
+
+    @property
+    def ci_high(self) -> float:
+        return float(self.hidden["ci_high"].iloc[0])
+
+    @property
+    def verdict(self) -> str:
+        return (
+            f"In the second sample of {counted(self.members, 'member')}, a member is known as one to an "
+            f"estimated {self.visibility:,.1f} people. That allows for transmission error and the degree "
+            "ratio, provided that the sample represents the group and its members report accurately. The "
+            "known groups cannot test this, so there is no prediction interval."
+        )
+
+    @property
+    def _title(self) -> str:
+        return "the generalized estimator"
+
+    def _intervals(self) -> list[Block]:
+        shown = super()._intervals()
+        return [shown[0], f"{SAMPLING_ADVICE} It covers both samples."] if shown else []
+
+
+NOT_CONVERGED = "not-converged"
+CREDIBLE_ADVICE = (
+    "The credible interval holds only if the model does. On real surveys it has missed most true sizes."
+)
+# A model has at most one of these, with a value a group.
+SPREADS = {
+    "overdispersion": "Overdispersion",
+    "barrier": "Barrier effect",
+    "effect_sd": "Deviation of effects",
+}
+SLOPES = {
+    "shared_slope": "Slope for all groups",
+    "group_slope": "Slope by group",
+    "paired_slope": "Slope of the paired covariate",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelData(EstimateData):
+    """`_draws` has a frame a parameter, whose columns are its terms.
+
+    `_sampler` has the sampler's statistics.
+    """
+
+    _: KW_ONLY
+    parameters: pd.DataFrame
+    checks: pd.DataFrame
+    rootogram: pd.DataFrame
+    residual_correlation: pd.DataFrame
+    correlation: pd.DataFrame | None
+    _draws: dict[str, pd.DataFrame]
+    _sampler: dict[str, Floats]
+
+    _interval = "credible"
+    _interval_advice = CREDIBLE_ADVICE
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree, have enough effective draws, and hardly ever diverged."""
+        return all(note.code != NOT_CONVERGED for note in self.notes)
+
+    @property
+    def verdict(self) -> str:
+        """How the model did on this survey's known groups, in plain words."""
+        if self.validation is not None:
+            return self.validation.verdict
+        cause = "There are too few known groups to validate the model"
+        if self._options.get("refit") is False:
+            cause = f"With {option('refit', False)} the model was not validated"
+        return f"Verdict: {UNTESTED}. {cause}, so there is no prediction interval."
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"converged": self.converged}
+
+    @property
+    def _title(self) -> str:
+        return MODEL_TITLES[self.method]
+
+    @property
+    def _alarm(self) -> str:
+        return "".join(note.message for note in self.notes if note.code == NOT_CONVERGED)
+
+    @property
+    def _sampling(self) -> str:
+        value, options = self.checks["value"].droplevel("group"), self._options
+        return (
+            f"{counted(options['chains'], 'chain')} of {counted(options['draws'], 'draw')} gave a largest "
+            f"R-hat of {value['r-hat']:.3f}, at least "
+            f"{counted(int(value['effective-draws']), 'effective draw')} of each parameter, and "
+            f"{counted(int(value['divergences']), 'divergence')}."
+        )
+
+    def _factors(self, name: str) -> list[tuple[float, ...]]:
+        rates = self.hidden["factor"] if name == "transmission" else pd.Series(1.0, self.hidden.index)
+        drawn = self._draws.get(name, pd.DataFrame())
+        return [
+            (rate, *drawn.get(group, pd.Series([rate])).quantile([0.025, 0.975]))
+            for group, rate in rates.items()
+        ]
+
+    def _blocks(self) -> list[Block]:
+        alarm: list[Block] = [] if self.converged else [self._alarm]
+        return [*alarm, *super()._blocks(), *self._parameter_tables(), self._sampling]
+
+    def _parameter_tables(self, *, all_groups: bool = False) -> list[TextTable]:
+        """Without `all_groups`, a parameter that every group has is given for the hidden ones, if any."""
+        tables = []
+        for name in (name for name in SPREADS | SLOPES if name in self._draws):
+            rows = self.parameters.loc[name]
+            if len(self.hidden) and not all_groups and (name in SPREADS or name == "group_slope"):
+                # The hidden groups come last, also among each covariate's slopes.
+                rows = rows[np.arange(len(rows)) % (len(self.known) + len(self.hidden)) >= len(self.known)]
+            tables.append(self._parameter_table((SPREADS | SLOPES)[name], rows))
+        return tables
+
+    def _parameter_table(self, title: str, rows: Any) -> TextTable:
+        def text(value: float) -> str:
+            return figure(value, "#.3g" if abs(value) < 100 else ",.0f")
+
+        limits = (between(low, high, text) for low, high in zip(rows["low"], rows["high"], strict=True))
+        columns = {"Median": rows["median"].map(text), f"{self._level_text} credible interval": limits}
+        return TextTable.of(title, rows.index, columns)
+
+
+def needs_safer(method: str, verdict_code: str) -> bool:
+    """`method` is the one that was asked for."""
+    return method == DEGREE_RATIO.name and verdict_code in (UNCLEAR, HARMS)
+
+
+def to_quote(fit: EstimateData) -> EstimateData:
+    """The same analysis by `method="auto"` where that is needed and can be had, and otherwise `fit`."""
+    if not needs_safer(fit._options.get("method", ""), fit.verdict_code) or fit.hidden.empty:
+        return fit
+    try:
+        return fit._summaries.get("safer", purpose="Choosing a method") or fit
+    except NsumError:
+        return fit  # Its verdict still says what to do.
+
+
+def why(fit: EstimateData, quoted: EstimateData) -> str:
+    assert fit.validation is not None
+    untrimmed = when(fit._options.get("trim"), ", which does not trim")
+    return (
+        f"{fit.validation._finding} So the figures to quote are those of {quoted._title}, as from "
+        f"{option('method', 'auto')}{untrimmed}."
+    )
+
+
+def leading_blocks(fit: EstimateData, quoted: EstimateData) -> list[Block]:
+    if quoted is fit:
+        return fit._blocks()
+    columns = {
+        "Estimate to quote": quoted.hidden["estimate"].map(people),
+        "Prevalence": quoted.hidden["prevalence"].map(percent),
+        "Degree-ratio estimate": fit.hidden["estimate"].map(people),
+        "Basic": fit.hidden["basic"].map(people),
+    }
+    tested = quoted.validation._effect if quoted.validation else quoted.verdict
+    sizes = TextTable.of("Group", map(quoted._label, fit.hidden.index), columns)
+    return [quoted._heading(), sizes, why(fit, quoted), tested, *quoted._details()]
+
+
+def leading_notes(fit: EstimateData, quoted: EstimateData) -> tuple[Note, ...]:
+    """The notes, less what the verdict says.
+
+    Doubts about the figures that only stand beside are no warnings, and their intervals are not shown.
+    """
+    told = {(note.code, note.group) for note in quoted.notes}
+    beside = (
+        replace(note, message=f"With {fit._title}: {note}", warning=False)
+        for note in fit.notes
+        if (note.code, note.group) not in told and not note.code.startswith(("replicates", "prediction"))
+    )
+    said = ("adjustment-harmful",) if quoted is fit else ("adjustment-harmful", "method-chosen")
+    return tuple(note for note in (*quoted.notes, *beside) if note.code not in said)

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._files import write_whole
-from nsum._files.input_file import as_path
-from nsum._notes import Note, from_records
-from nsum._options.factors import FACTORS, FactorFigures
-from nsum._phrases import counted, option, when
-from nsum._results.display import Block, Displayed, between
+from nsum._base.estimate_options import FACTORS, FactorFigures
+from nsum._base.notes import Note, from_records
+from nsum._base.phrases import counted, option, when
+from nsum._base.version import __version__
+from nsum._io.opening import as_path
+from nsum._io.writing import write_whole
+from nsum._results.display import Block, Displayed, between, plain
 from nsum._results.encoding import encode, savable
-from nsum._results.plain import plain
 from nsum._results.saving import document
-from nsum._version import __version__
 
 
 @savable

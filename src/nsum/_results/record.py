@@ -1,11 +1,15 @@
-"""What a result remembers of its survey and of how it was made."""
+"""What a result remembers of its survey."""
 
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nsum._notes import Note
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note, raise_warnings
+from nsum._passes.sums import Floats
 from nsum._results.encoding import savable
-from nsum._sums import Floats
 
 # What the options hold in place of the respondents' own values.
 BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
@@ -52,3 +56,97 @@ def anonymous(note: Note) -> Note:
     if note.code == "lines-below-table" or (note.code == "lines-above-table" and note.warning):
         return replace(note, message=without_excerpt(note.message))
     return note
+
+
+FEWEST_RESPONDENTS, FEWEST_REPORTERS = 10, 3
+_DEGREES, _MOST_DEGREES_PICKLED = ("degrees",), 100_000
+
+
+class NotKeptError(NsumError):
+    """A result that was loaded lacks this summary, and has no rows to make it from."""
+
+
+@savable
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A group's bins: their weighted mean degree and scaled answer, and how many people are behind each."""
+
+    degrees: Floats
+    answers: Floats
+    respondents: Floats
+    reporters: Floats
+    mean_degree: float
+
+
+@savable
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """Weighted `shares` of the respondents between `edges`. The last bar has no upper edge.
+
+    Where sparse bars were merged, one is several `step`s wide.
+    """
+
+    edges: Floats
+    shares: Floats
+    respondents: Floats
+    step: float
+    mean: float
+
+
+# A summary's name, then the arguments of its maker.
+Key = tuple[Any, ...]
+
+
+@dataclass(eq=False)
+class Summaries:
+    """`makers` are a result's only tie to the rows. They are never compared, saved or pickled.
+
+    `usual` are the summaries that a saved result takes along, and `files` the inputs, which no output may
+    replace.
+    """
+
+    made: dict[Key, Any] = field(default_factory=dict)
+    makers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    usual: Iterable[Key] = ()
+    files: Iterable[object] = ()
+    rows: int = 0
+
+    def get(self, *key: Any, purpose: str) -> Any:
+        """`purpose` starts the sentence that refuses."""
+        if key not in self.made:
+            if key[0] not in self.makers:
+                raise NotKeptError(
+                    f"{purpose} needs the survey's rows, which this result does not hold. Estimate again "
+                    "from the data, and use that result."
+                )
+            self.made[key] = self.makers[key[0]](*key[1:])
+        return self.made[key]
+
+    def shareable(self) -> dict[Key, Any]:
+        """Those that say nothing of one respondent."""
+        return {key: value for key, value in self.made.items() if key != _DEGREES}
+
+    def make_usual(self) -> None:
+        """Rows that are gone must not cost the user the result itself."""
+        refusals = []
+        for key in self.usual:
+            try:
+                self.get(*key, purpose="Saving")
+            except NsumError as refusal:
+                refusals.append(refusal)
+        if refusals:
+            text = f"The result is saved without some plots and checks that need its rows. {refusals[0]}"
+            raise_warnings([Note("summaries-not-saved", text, warning=True)])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle also keeps a modest number of degrees, by position: an index may identify people."""
+        self.make_usual()
+        kept = self.shareable()
+        with suppress(NsumError):
+            if self.rows <= _MOST_DEGREES_PICKLED:
+                kept[_DEGREES] = self.get(*_DEGREES, purpose="Pickling").reset_index(drop=True)
+        return Summaries, (kept,)
+
+    def __deepcopy__(self, memo: object) -> "Summaries":
+        """A copy stays in this process, so it may keep the tie."""
+        return replace(self, made=deepcopy(self.made))

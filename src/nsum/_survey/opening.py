@@ -1,31 +1,36 @@
-"""From what a user gives to a spec and a source of rows."""
+"""From what a user gives to a checked sample."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from nsum._design.spec import Spec
-from nsum._errors import NsumError
-from nsum._files import FilePart, ReadOptions, Sizes, open_parts, read_sizes, read_table
-from nsum._files.input_file import as_path, is_file_like
-from nsum._files.limits import MIB
-from nsum._files.origin import origin_of
-from nsum._files.parts import scanned_paths
-from nsum._options import SurveyOptions, declared, pick, refuse_unknown
-from nsum._options.roles import ROLES, ROLES_OF_SEVERAL, column_names
-from nsum._options.values import positions
+from nsum._base.errors import NsumError, ProblemsError
+from nsum._base.options import declared, pick, positions, refuse_unknown
+from nsum._base.phrases import listed, option
+from nsum._base.survey_options import ROLES, ROLES_OF_SEVERAL, SurveyOptions, column_names
+from nsum._io.columns import Table, as_table, library_of
+from nsum._io.folders import FilePart, open_parts, scanned_paths, shared_rows
+from nsum._io.limits import MIB
+from nsum._io.names import candidates, fold
+from nsum._io.opening import as_path, is_file_like
+from nsum._io.r_objects import without_r_objects
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions, origin_of
+from nsum._io.sizes import Sizes, read_sizes
+from nsum._passes.design import Design
+from nsum._passes.driver import InFiles, InMemory, Source
+from nsum._passes.first_pass import Sample, settled_pass
 from nsum._passes.on_dask import OnDask
-from nsum._passes.sources import InFiles, InMemory, Source
-from nsum._phrases import listed, option
-from nsum._r_objects import without_r_objects
-from nsum._tables import Table, as_table, fold
-from nsum._tables.columns import library_of
-from nsum._tables.names import candidates
+from nsum._passes.spec import Spec
+from nsum._survey.changes import change_notes, design_notes, reader_notes
+from nsum._survey.doubts import answer_checks, range_notes, recode_notes, size_checks
+from nsum._survey.refusals import cell_problems, total_problems, totals_problems
 
 Opened = tuple[Spec, Source]
 AnySource = TypeVar("AnySource", bound=Source)
@@ -224,3 +229,46 @@ def _from(
 ) -> AnySource:
     source.origin = origin_of(parts, known, pick(ReadOptions, given), folders)
     return source
+
+
+def examine(spec: Spec, source: Source, step: int | None = None) -> Sample:
+    """Make the pass, and list what is wrong without refusing it."""
+    spec, tally = settled_pass(spec, source, step)
+    design = Design.of(spec, tally.census)
+    in_data = list(tally.selection.problems(spec.options.where or {}, tally.rows))
+    in_data += [*totals_problems(spec, source, tally), *cell_problems(spec, tally)]
+    in_data = in_data or list(total_problems(spec, tally))
+    labelled = all(kind != "label" for kind, _, _ in tally.findings)
+    problems = (*spec.problems(), *in_data, *(design.problems(spec) if labelled else ()))
+    notes = [*spec.sizes.notes, *shared_rows(reader_notes(spec, tally))]
+    if not in_data:
+        notes += [*change_notes(spec, tally), *range_notes(spec, tally), *recode_notes(spec, tally)]
+        notes += [*design_notes(spec, tally, design), *size_checks(spec, tally)]
+    if tally.rows:
+        doubted = {note.group for note in notes if note.code.startswith("size") and note.warning}
+        notes += answer_checks(spec, tally, doubted, complete=tally.sampled == tally.rows)
+    return Sample(spec, source, tally, design, tuple(notes), problems)
+
+
+def checked_sample(spec: Spec, source: Source) -> Sample:
+    if problems := list(spec.problems()):
+        raise ProblemsError(problems)
+    sample = examine(spec, source)
+    if sample.problems:
+        raise ProblemsError(sample.problems)
+    return sample
+
+
+def with_options(sample: Sample, **changes: Any) -> Sample:
+    """The same rows under other survey options, which must name no further column."""
+    return checked_sample(Spec(sample.spec.sizes, replace(sample.spec.options, **changes)), sample.source)
+
+
+def also_reading(sample: Sample, columns: Sequence[str]) -> Sample:
+    """The same sample, whose jobs also have these columns as `job.roles.further(columns)`."""
+    source = sample.source
+    if not columns or source.reopen is None:
+        return sample
+    wider = source.reopen(columns)
+    wider.origin, wider.reopen = source.origin, source.reopen
+    return replace(sample, source=wider)

@@ -5,31 +5,31 @@ from collections.abc import Callable
 from typing import Any
 
 import nsum
-from nsum._errors import NsumError, NsumWarning
-from nsum._phrases import speaking
-from nsum._r_objects import wire
-from nsum._r_objects.arguments import received
-from nsum._r_objects.frames import Fetch
-from nsum.r import _analyses, _factors, _killworth, _plotting, _reporting, _simulations
+from nsum._base.errors import NsumError, NsumWarning
+from nsum._base.phrases import speaking
+from nsum._io import r_values
+from nsum._io.r_objects import received
+from nsum._io.r_values import Fetch
+from nsum.r import _functions
 from nsum.r._arguments import Arguments
+from nsum.r._functions import config
 from nsum.r._results import for_r
-from nsum.r._setup import config
 
 # Any other task is the public function of its name.
 _TASKS: dict[str, Callable[[Arguments], Any]] = {
-    "check": _analyses.check,
+    "check": _functions.check,
     "config": config,
-    "degrees": _analyses.degrees,
-    "generalized": _analyses.generalized,
-    "killworth": _killworth.killworth,
-    "plot": _plotting.plot,
-    "plot_plan": _plotting.plot_plan,
-    "plot_study": _plotting.plot_study,
-    "popularity": _factors.popularity,
-    "report": _reporting.report,
-    "save": _reporting.save,
-    "simulate": _simulations.simulate,
-    "study": _simulations.study,
+    "degrees": _functions.degrees,
+    "generalized": _functions.generalized,
+    "killworth": _functions.killworth,
+    "plot": _functions.plot,
+    "plot_plan": _functions.plot_plan,
+    "plot_study": _functions.plot_study,
+    "popularity": _functions.popularity,
+    "report": _functions.report,
+    "save": _functions.save,
+    "simulate": _functions.simulate,
+    "study": _functions.study,
 }
 
 
@@ -39,7 +39,7 @@ def answer(message: Any, fetch: Fetch) -> bytearray:
     with warnings.catch_warnings(record=True) as caught, speaking("r"):
         warnings.simplefilter("always", NsumWarning)
         try:
-            request = received(wire.read(message), fetch, "...")
+            request = received(r_values.read(message), fetch, "...")
             [task], [width] = request["task"].items(), request["width"].items()
             arguments = Arguments(request["arguments"] or {})
             value = _TASKS[task](arguments) if task in _TASKS else arguments.call(getattr(nsum, task))
@@ -49,4 +49,4 @@ def answer(message: Any, fetch: Fetch) -> bytearray:
         except Exception as error:
             reply = {"error": f"nsum failed with {type(error).__name__}: {error}", "class": "nsum_failure"}
     told = dict.fromkeys(str(warning.message) for warning in caught)
-    return wire.write(reply | {"warnings": list(told)})
+    return r_values.write(reply | {"warnings": list(told)})

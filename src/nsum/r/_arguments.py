@@ -4,20 +4,17 @@ import inspect
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from nsum._errors import NsumError
-from nsum._files import ReadOptions
-from nsum._handover import Estimate
-from nsum._loading import from_text
-from nsum._options import SurveyOptions, declared, refuse_unknown
-from nsum._options.values import flag
-from nsum._phrases import option
-from nsum._r_objects import as_data
-from nsum._r_objects.arguments import as_option, as_sizes
-from nsum._r_objects.designs import DESIGN_OPTIONS, SurveyDesign
+from nsum._base.errors import NsumError
+from nsum._base.options import declared, flag, refuse_unknown
+from nsum._base.phrases import option
+from nsum._base.survey_options import SurveyOptions
+from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_data, as_option, as_sizes
+from nsum._io.request import ReadOptions
+from nsum._results.loading import from_text
+from nsum._results.public import Estimate
 from nsum._results.record import AN_ARRAY, BY_ROW
-from nsum._survey import Survey, survey_of
-from nsum._survey.opening import Opened, open_any
-from nsum._survey.sample import checked_sample
+from nsum._survey.opening import Opened, checked_sample, open_any
+from nsum._survey.survey import Survey, survey_of
 
 SURVEY_OPTIONS = (*(field.name for field in declared(SurveyOptions, ReadOptions)), "columns")
 SURVEY_ARGUMENTS = ("data", "known", *SURVEY_OPTIONS, "stream", "scheduler")

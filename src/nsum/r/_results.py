@@ -13,16 +13,33 @@ import pandas as pd
 
 import nsum
 from nsum import simulate
-from nsum._errors import NsumError
-from nsum._handover import Estimate, GeneralizedEstimate, ModelEstimate
-from nsum._notes import Note, as_records
-from nsum._r_objects.vectors import NA_INTEGER64
-from nsum._r_objects.wire import NA_INTEGER, Attributed
-from nsum._results import Block, Check, Displayed, as_text
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note, as_records
+from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
+from nsum._passes.sums import Floats, divide
+from nsum._results.check import Check
+from nsum._results.display import Block, Displayed, as_text
+from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
-from nsum._sums import Floats, divide
-from nsum.r._models import model_elements
 from nsum.simulate import Simulation, Study
+
+
+def model_elements(fit: ModelEstimate) -> dict[str, Any]:
+    """The draws have the columns that R's package posterior reads."""
+    chains, count = fit._options["chains"], fit._options["draws"]
+    columns = {
+        ".chain": np.repeat(np.arange(chains), count) + 1,
+        ".iteration": np.tile(np.arange(count), chains) + 1,
+    }
+    for name, table in ({"size": fit.replicates} | fit._draws).items():
+        columns |= {f"{name}[{term}]" if term else name: draws.to_numpy() for term, draws in table.items()}
+    elements: dict[str, Any] = {"draws": pd.DataFrame(columns)}
+    # A result that was loaded has no respondent's degree.
+    with suppress(NotKeptError):
+        elements["degrees"] = fit.degrees
+    return elements
+
 
 _CONSOLE_WIDTH = 80
 _MOST_ROWS_SUMMARISED = 100_000
@@ -139,7 +156,7 @@ def _result(result: Displayed, width: int) -> Attributed:
 
 def _classes(result: Displayed) -> Any:
     """A `SurveyPlan` is an `nsum_survey_plan`. A subclass has the methods of its first public ancestor."""
-    public = [kind for kind in type(result).__mro__ if kind.__name__ in (*nsum.__all__, *simulate.__all__)]
+    public = [kind for kind in type(result).__mro__ if kind.__name__ in (*dir(nsum), *simulate.__all__)]
     words = re.findall("[A-Z][a-z]*", public[-1].__name__)
     return _strings("_".join(["nsum", *words]).lower(), "nsum_result")
 

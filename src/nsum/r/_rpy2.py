@@ -8,12 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from nsum._errors import NsumError
-from nsum._phrases import listed, quoted, speaking, suggestion
-from nsum._r_objects import is_rpy2, wire
-from nsum._r_objects.embedded import as_raw, bytes_of, fetcher, interface, sources, taken_from_r
-from nsum._r_objects.frames import Frame
-from nsum._r_objects.vectors import Vector
+from nsum._base.errors import NsumError
+from nsum._base.phrases import listed, quoted, speaking, suggestion
+from nsum._io import r_values
+from nsum._io.r_objects import as_raw, bytes_of, fetcher, interface, is_rpy2, sources, taken_from_r
+from nsum._io.r_values import Frame, Vector
 
 _CONNECT = """function(answer, version, sources) {
   sources$send <- answer
@@ -110,7 +109,7 @@ def to_r(result: Any) -> Any:
 
     _connect()
     with speaking("r"):
-        message = wire.write(for_r(result))
+        message = r_values.write(for_r(result))
     value = interface().baseenv["unserialize"](as_raw(message))
     converter = import_module("rpy2.robjects").default_converter
     with import_module("rpy2.robjects.conversion").localconverter(converter):
@@ -193,4 +192,4 @@ def _send(message: Any, fetch: Any) -> Any:
     try:
         return as_raw(answer(bytes_of(message), fetcher(fetch)))
     except KeyboardInterrupt:  # rpy2 would print it, and hand R a null pointer.
-        return as_raw(wire.write({"error": "Interrupted.", "class": "interrupt"}))
+        return as_raw(r_values.write({"error": "Interrupted.", "class": "interrupt"}))

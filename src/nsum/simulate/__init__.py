@@ -1,11 +1,10 @@
 """Simulated scale-up surveys whose true sizes and degree ratios are known."""
 
-from nsum._simulators.binomial import binomial
-from nsum._simulators.block_model import block_model
-from nsum._simulators.household import household
-from nsum._simulators.network import NetworkSimulation, from_network
-from nsum._simulators.simulation import Simulation
-from nsum._study import Study, study
+from nsum._results.study import Study
+from nsum.simulate._network import NetworkSimulation, from_network
+from nsum.simulate._simulation import Simulation
+from nsum.simulate._simulators import binomial, block_model, household
+from nsum.simulate._study import study
 
 __all__ = [
     "NetworkSimulation",

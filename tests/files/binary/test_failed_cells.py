@@ -8,7 +8,7 @@ import pytest
 from files.saving import save, save_workbook
 from files.test_exports import zipped
 from nsum import NsumError
-from nsum._files import read_table
+from nsum._io.reading import read_table
 
 AB = ["a", "b"]
 LINKS = '<Relationships xmlns="urn:x"><Relationship Id="r1" Type="{}/worksheet" Target="{}"/></Relationships>'
@@ -66,7 +66,14 @@ def xlsb():
 
     one = 5, struct.pack("<d", 1)
     rows = row(0, (6, wide("a")), (6, wide("b"))) + row(1, one, one) + row(2, one, (3, b"\x17"))
-    sheet = record(129) + record(148, struct.pack("<4I", 0, 2, 0, 1)) + record(145) + rows + record(146) + record(130)
+    sheet = (
+        record(129)
+        + record(148, struct.pack("<4I", 0, 2, 0, 1))
+        + record(145)
+        + rows
+        + record(146)
+        + record(130)
+    )
     book = record(156, bytes(8) + wide("r1") + wide("s")) + record(144) + record(132)
     links = LINKS.format(OFFICE, "worksheets/s.bin")
     root = ROOT.format(OFFICE, "xl/workbook.bin")

@@ -14,8 +14,10 @@ from reference import reference_path
 
 from files.saving import FORMATS, codes, for_r, labels, numbers, save, save_workbook, values
 from nsum import NsumError
-from nsum._files import ReadOptions, read_sizes, read_table
-from nsum._tables import AnswerRules
+from nsum._io.answers import AnswerRules
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
+from nsum._io.sizes import read_sizes
 
 NA = np.nan
 TAGGED = {"x": [1, 2, 3, 4, 5, NA, NA, NA]}

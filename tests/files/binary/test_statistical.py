@@ -9,8 +9,9 @@ from reference import reference_path
 
 from files.saving import labels, numbers, save
 from nsum import NsumError
-from nsum._files import ReadOptions, read_table
-from nsum._files.binary.readers import r_data
+from nsum._io.readers import r_data
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
 
 
 @pytest.mark.parametrize(("version", "stored"), [(114, "cp1251"), (117, "cp1251"), (114, "utf-8")])

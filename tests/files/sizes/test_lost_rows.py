@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from nsum import NsumError
-from nsum._files import read_sizes
+from nsum._io.sizes import read_sizes
 
 REST = "bruno,3000\ncarla,5000\n"
 

@@ -6,7 +6,9 @@ from reference import reference_path, survey_files
 
 from files.saving import codes, save, save_workbook
 from nsum import NsumError
-from nsum._files import ReadOptions, read_sizes, read_table
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
+from nsum._io.sizes import read_sizes
 
 SIZES = {"nurse": 7807.0, "priest": 1004.0}
 COLUMNS = {"group": list(SIZES), "size": list(SIZES.values())}

@@ -5,8 +5,9 @@ import pytest
 
 from files.saving import codes, labels, save, text, values
 from nsum import NsumError
-from nsum._files import ReadOptions, read_table
-from nsum._tables import AnswerRules
+from nsum._io.answers import AnswerRules
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
 
 AB = ["a", "b"]
 ROWS = [[str(at % 5), str(at % 7)] for at in range(40)]

@@ -8,8 +8,8 @@ import nsum
 from files.example import OPTIONS, ROWS, SIZES, SURVEY
 from files.saving import save, text, values
 from nsum import NsumError
-from nsum._files import read_table
-from nsum._files.summaries import first_subtotal
+from nsum._io.reading import read_table
+from nsum._io.totals import first_subtotal
 
 NAMES = list(SURVEY)
 

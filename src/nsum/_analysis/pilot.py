@@ -1,0 +1,309 @@
+"""What a pilot shows: the floor, the respondents needed, and a shortlist of known groups."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nsum._base.errors import NsumError, ProblemsError
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.notes import Note
+from nsum._base.options import positions
+from nsum._base.phrases import counted, listed, option, people, quoted, when
+from nsum._base.plan_options import PlanOptions
+from nsum._io.names import fold
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown, breakdown_of
+from nsum._passes.spec import Spec
+from nsum._passes.sums import CROSS_PRODUCTS, Floats, Sums, divide
+from nsum._results.display import percent
+from nsum._results.validation import Validation
+from nsum._stats.bootstrap import replicate_sums
+from nsum._stats.evidence import Evidence, Method, evidence_of
+from nsum._stats.methods import BASIC, GUARDED, group_shares, predictors_of
+from nsum._stats.outlook import Outlook
+from nsum._stats.prediction import TOO_THIN
+from nsum._stats.sampling import Replicates, variance_scales
+from nsum._stats.validation import fewest_to_validate, hold_out
+from nsum._survey.opening import with_options
+
+# Only means over the groups are used, so many groups can do with few replicates.
+_HELD_OUT_FITS, _FEWEST_REPLICATES = 1_500, 10
+# Fitted to simulated and real populations, and confirmed on others by `benchmarks/planning.py`.
+_MOST_WORTH, _LEAST_WORTH, _DECLINE = 0.78, 0.03, 12
+
+
+class Lessons(NamedTuple):
+    """`floor_high` is the most that the floor may be. `worth` is what each further respondent counts as."""
+
+    floor: float
+    floor_high: float
+    worth: float
+
+
+def lessons_of(
+    sample: Sample,
+    method: Method,
+    validation: Validation | None,
+    breakdown: Breakdown,
+    options: EstimateOptions,
+) -> Lessons:
+    """The floor is the held-out estimates' root mean square log error, less what sampling explains of it."""
+    from scipy.special import chdtri
+
+    worth = _MOST_WORTH if method is GUARDED else 1.0
+    if validation is None or not (positive := validation.table["estimate"] > 0).any():
+        return Lessons(math.nan, math.nan, worth)
+    spec, rng = sample.spec, np.random.default_rng(options.seed)
+    evidence = evidence_of(spec, breakdown.sums, options)
+    count = min(options.replicates, max(_FEWEST_REPLICATES, _HELD_OUT_FITS // spec.known))
+    replicates = [
+        replace(evidence, sums=batch.each(itemgetter(place)))
+        for batch in replicate_sums(sample, breakdown.by_unit, count, rng)
+        for place in range(len(batch["y"]))
+    ]
+
+    def variances(values: list[Floats]) -> Floats:
+        return Replicates(np.array(values), variance_scales(spec)).se() ** 2
+
+    of_method = variances([_logs(_held_out(method, replicate, sample)) for replicate in replicates])
+    table = validation.table[positive]
+    explained = pd.Series(of_method, spec.groups)[table.index].fillna(0)
+    square = (np.log(table["estimate"] / table["size"]) ** 2).mean()
+    highest = square * len(table) / chdtri(len(table), 0.95)
+    floor, floor_high = (math.sqrt(max(0.0, own - explained.mean())) for own in (square, highest))
+    if method is GUARDED:
+        # The regressions standardise their predictors. So where those are mostly noise, the correction is as
+        # noisy in a larger sample as in the pilot.
+        of_basic = variances([_logs(replicate.basic) for replicate in replicates])
+        from_correction = pd.Series(1 - divide(of_basic, of_method)).clip(0, 1).mean()
+        noise = _noise_share(evidence, variances([np.ravel(predictors_of(own)) for own in replicates]))
+        worth = max(_LEAST_WORTH, worth * math.exp(-_DECLINE * np.nan_to_num(from_correction**2 * noise**3)))
+    return Lessons(floor, floor_high, worth)
+
+
+def _held_out(method: Method, replicate: Evidence, sample: Sample) -> Floats:
+    """Not nested, since a replicate has no sums over pairs. Nesting hardly changes the spread."""
+    estimates = np.zeros(len(replicate.sizes))
+    if held_out := hold_out(method, replicate, sample.spec, Sums(), nested=False):
+        estimates[held_out.chosen] = held_out.estimates
+    return estimates
+
+
+def _logs(sizes: Floats) -> Floats:
+    return np.log(np.where(sizes > 0, sizes, np.nan))
+
+
+def _noise_share(evidence: Evidence, sampling_variances: Floats) -> float:
+    """How much of the predictors' variance between known groups is sampling error, on average."""
+    shares, predictors = group_shares(evidence), np.nan_to_num(predictors_of(evidence))
+    between = (predictors - (predictors @ shares)[:, None]) ** 2 @ shares
+    within = np.nan_to_num(sampling_variances).reshape(predictors.shape) @ shares
+    return float(np.fmin(divide(within, between), 1).mean())
+
+
+# By method, the variance of the log of a pilot's variance, where reporters and clusters are plenty.
+# `benchmarks/planning.py` tests the ranges that follow.
+_DOUBT = {"basic": 0.03, "pimle": 0.1, "mos": 0.1, "guarded": 0.2, "degree-ratio": 0.5}
+# With no reporter among n, a larger sample may still have this many in every n: the upper 97.5% limit.
+_MOST_UNSEEN_REPORTERS = -math.log(0.025)
+_LOW_WORTH = 0.25
+# Fewer degrees of freedom say next to nothing of a variance. A smaller error is a lone cluster's rounding.
+_LEAST_FREEDOM, _LEAST_ERROR = 4, 1e-9
+
+
+def needs_and_outlook(
+    pilot: pd.DataFrame, method: Method, lessons: Lessons, target: float
+) -> tuple[pd.DataFrame, Outlook]:
+    """`pilot` has `respondents`, `reporters`, `sampling_error`, `evidence` and the design's `freedom`."""
+    respondents, reporters, error, freedom = (
+        pilot[["respondents", "reporters", "sampling_error", "freedom"]].to_numpy(float).T
+    )
+    error = np.where((reporters > 0) & (error > _LEAST_ERROR), error, np.nan)
+    doubt = divide(1, reporters) + np.minimum(error**2, 0.25) + divide(2, freedom)
+    factor = np.exp(1.96 * np.sqrt(doubt + _DOUBT.get(method.name, max(_DOUBT.values()))))
+    outlook = Outlook(
+        pilot.index, respondents, reporters, error, (1 / factor, factor), lessons.floor, lessons.worth
+    )
+
+    needs: dict[str, Any] = outlook.needs(target)
+    # Where nobody reports a group, all that is known is how many respondents are too few.
+    least = np.ceil(respondents / _MOST_UNSEEN_REPORTERS / target**2)
+    needs["needed_low"] = np.where(reporters == 0, least, needs["needed_low"])
+    needs["needed_high"] = np.where(reporters == 0, np.inf, needs["needed_high"])
+    evidence = pilot["evidence"].where(~np.isnan(error) & (freedom >= _LEAST_FREEDOM), TOO_THIN)
+    return pilot.assign(**needs, sampling_error=error, evidence=evidence), outlook
+
+
+def domain_needs_and_outlook(
+    domains: pd.DataFrame, rows: int, freedom: int, lessons: Lessons, target: float
+) -> tuple[pd.DataFrame, Outlook]:
+    """For each domain's direct figure, which borrows from no other domain and is the basic estimator's."""
+    share = domains["respondents"] / rows
+    pilot = domains.assign(
+        sampling_error=domains["contact_prevalence_se"] / domains["contact_prevalence"],
+        freedom=freedom * share,
+    )
+    needs, outlook = needs_and_outlook(pilot, BASIC, lessons._replace(worth=1.0), target)
+    return needs.assign(needed_overall=np.ceil(needs["needed"] / share)), outlook
+
+
+def thin_domain_notes(domains: pd.DataFrame) -> Iterator[Note]:
+    for group, rows in domains.reset_index().groupby("group", sort=False):
+        if len(thin := rows.loc[rows["evidence"] == TOO_THIN, "domain"]):
+            text = (
+                f"The pilot is too thin on {quoted(group)} in {len(thin):,} of the "
+                f"{counted(len(rows), 'domain')}, so it gives only a range there: {listed(thin)}. Plan for "
+                "fewer and larger domains, or budget for the top of the range."
+            )
+            yield Note("pilot-too-thin-by-domain", text, str(group), warning=True)
+
+
+def thin_notes(hidden: pd.DataFrame) -> Iterator[Note]:
+    for group, row in hidden[hidden["evidence"] == TOO_THIN].iterrows():
+        name, reporters = quoted(group), int(row["reporters"])
+        if not reporters:
+            text = (
+                f"Nobody in the pilot reports {name}, so all it shows is that the survey needs at least "
+                f"{row['needed_low']:,.0f} respondents, and perhaps far more. Plan from a guessed prevalence."
+            )
+        elif math.isnan(row["needed"]):
+            text = f"The pilot gives {name} no sampling error, so no sample size. The other notes say why."
+        else:
+            text = (
+                f"The pilot is too thin on {name}, with {counted(reporters, 'reporter')} and a sampling "
+                f"error of {percent(row['sampling_error'])}. The survey may need anything from "
+                f"{row['needed_low']:,.0f} to {row['needed_high']:,.0f} respondents. Enlarge the pilot "
+                "before fixing the budget."
+            )
+        yield Note("pilot-too-thin", text, str(group), warning=True)
+
+
+def slow_gain_notes(method: Method, lessons: Lessons) -> Iterator[Note]:
+    if lessons.worth < _LOW_WORTH:
+        text = (
+            f"What {method.title} learns from these known groups is mostly noise, so its error will fall "
+            f"slowly: each further respondent counts as {lessons.worth:.2f} of one. Compare the plan for "
+            f"{option('method', 'basic')}."
+        )
+        yield Note("error-falls-slowly", text, warning=True)
+
+
+_FEWEST_COMPLETE = 100
+
+
+def kept_places(spec: Spec, options: PlanOptions) -> list[int]:
+    """Refuses a shortlist that cannot be made."""
+    kept, length = (
+        positions("keep", options.keep, spec.sizes.names, "known group", fold),
+        options.shortlist or 0,
+    )
+    if length > spec.known:
+        raise NsumError(
+            f"{option('shortlist', length)} is more than the pilot's {counted(spec.known, 'known group')}. "
+            "Ask for fewer."
+        )
+    if length < len(kept):
+        raise NsumError(
+            f"{option('keep')} names {len(kept):,} groups, which {option('shortlist', length)} cannot hold. "
+            "Keep fewer, or make the list longer."
+        )
+    return kept
+
+
+def shortlist_of(sample: Sample, kept: list[int], length: int) -> pd.DataFrame:
+    """The groups in the order chosen, each with the cost of stopping the list there.
+
+    Each step adds the group that brings the list's
+    degrees nearest to those from all groups, in the weighted mean square.
+    """
+    spec, (sums, products) = sample.spec, _sums_and_products(sample)
+    sizes, reports, weight = spec.sizes.values, sums["y"][: spec.known], sums["weight"][0]
+    # A degree is in proportion to a list's total answer over its total size.
+    with_all = products.sum(axis=1) / sizes.sum()
+    square_of_all, mean_of_all = with_all.sum() / sizes.sum(), reports.sum() / sizes.sum() / weight
+    chosen: list[int] = []
+    costs = []
+    while len(chosen) < length:
+        # For each group, the sums of the list with that group added.
+        size = sizes[chosen].sum() + sizes
+        square = (
+            products[np.ix_(chosen, chosen)].sum() + 2 * products[chosen].sum(axis=0) + products.diagonal()
+        )
+        distance = square / size**2 - 2 * (with_all[chosen].sum() + with_all) / size + square_of_all
+        # A group that nobody reports is taken last, however little it moves the degrees.
+        free = [place for place in range(spec.known) if place not in chosen]
+        best = min(free, key=lambda place: (reports[place] == 0, distance[place]))
+        chosen.append(kept[len(chosen)] if len(chosen) < len(kept) else best)
+        mean = reports[chosen].sum() / sizes[chosen].sum() / weight
+        costs.append(
+            {
+                "size": sizes[chosen[-1]],
+                "degree_error": np.sqrt(max(distance[chosen[-1]], 0) / weight) / mean_of_all,
+                "size_change": mean_of_all / mean - 1 if mean else np.nan,
+            }
+        )
+    return pd.DataFrame(costs, pd.Index([spec.sizes.names[place] for place in chosen], name="group"))
+
+
+def complete_rows(sample: Sample) -> tuple[Sample, list[Note]]:
+    """The respondents who answered for every known group, on whom a shortlist is chosen."""
+    if not (sample.spec.supplied_degrees or sample.spec.known_gaps):
+        return sample, []
+    missing = "drop" if sample.spec.known_gaps else sample.spec.options.missing
+    remedy = f"Leave out {option('shortlist')}, or the known groups that few were asked about."
+    try:
+        complete = with_options(sample, degrees=None, missing=missing)
+    except ProblemsError as refusal:
+        raise NsumError(
+            "A shortlist is chosen on respondents who answered for every known group, and this pilot has "
+            f"too few. {remedy}"
+        ) from refusal
+    if complete.respondents >= sample.respondents:
+        return complete, []
+    few = complete.respondents < min(_FEWEST_COMPLETE, sample.respondents / 2)
+    text = (
+        f"The shortlist rests on the {complete.respondents:,} of {counted(sample.respondents, 'respondent')} "
+        f"who answered for every known group.{when(few, f' That is too few to rely on. {remedy}')}"
+    )
+    return complete, [Note("shortlist-complete-rows", text, warning=few)]
+
+
+def _sums_and_products(sample: Sample) -> tuple[Sums, Floats]:
+    """Σ w y_j y_k for every two known groups."""
+    breakdown = breakdown_of(sample, (), (CROSS_PRODUCTS,))
+    lower = breakdown.pairs["products"]
+    return breakdown.sums, lower + np.tril(lower, -1).T
+
+
+def shortlist_notes(
+    spec: Spec, table: pd.DataFrame, estimates: "pd.Series[float]", method: Method, options: PlanOptions
+) -> Iterator[Note]:
+    sizes, smallest = pd.Series(spec.sizes.values, spec.sizes.names), table["size"].min()
+    for group, estimate in estimates[(estimates > 0) & (estimates < smallest)].items():
+        if len(small := sizes[sizes <= estimate]):
+            remedy = f"Add one, as with {option('keep', [*options.keep, small.idxmax()])}."
+        else:
+            remedy = "The pilot has none either, so add one to the questionnaire."
+        text = (
+            f"No group on the shortlist is as small as {quoted(group)}, at about {people(estimate)}: the "
+            f"smallest has {people(smallest)}. Small groups tend to be over-reported, and only a known group "
+            f"as small can show by how much. {remedy}"
+        )
+        yield Note("shortlist-too-large", text, str(group), warning=True)
+    if method.calibrated:
+        text = (
+            f"The shortlist favours typical groups, which leaves {method.title} less to learn from. If it "
+            "gains much on this pilot, ask about more groups."
+        )
+        yield Note("shortlist-narrows-calibration", text)
+    if len(table) < (fewest := fewest_to_validate(method)):
+        text = (
+            f"With {counted(len(table), 'known group')}, {method.title} cannot be validated, and the survey "
+            f"will have no prediction interval. That takes at least {option('shortlist', fewest)}."
+        )
+        yield Note("shortlist-too-short", text, warning=True)

@@ -1,0 +1,1 @@
+"""Errors, the catalogue of notes, and the options."""

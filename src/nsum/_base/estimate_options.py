@@ -1,0 +1,250 @@
+"""The options of an estimate and of its sensitivity analysis."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note
+from nsum._base.options import (
+    declare,
+    entries,
+    flag,
+    is_mapping,
+    is_number,
+    names,
+    positive,
+    settle,
+    several,
+    whole_number,
+)
+from nsum._base.phrases import number, option, quoted
+from nsum._base.survey_options import one_or_several
+
+FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
+_QUANTILE = 1.96
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactorFigures:
+    """What the options read of a `Factor`. `name` is the option that it is for."""
+
+    name: str
+    estimate: float
+    se: float
+    ci_low: float
+    ci_high: float
+    replicates: NDArray[np.float64]
+    level: float
+
+
+def checked_factor(name: str, given: Any) -> Any:
+    if not is_mapping(given):
+        return _checked(name, given, "")
+    return {
+        group: _checked(name, own, f" for {quoted(group)}") for group, own in entries(name, given).items()
+    }
+
+
+def _checked(name: str, given: Any, where: str) -> Any:
+    if isinstance(given, FactorFigures):
+        if given.name != name:
+            raise NsumError(
+                f"{option(name)}{where} was given a {FACTORS[given.name]}. Give it as {option(given.name)}."
+            )
+        positive(name, given.estimate, where=where)
+        return given
+    if not isinstance(given, list | tuple | np.ndarray):
+        return positive(name, given, where=where)
+    figures = tuple(positive(name, own, where=where) for own in several(given))
+    if len(figures) != 3 or not figures[1] <= figures[0] <= figures[2]:
+        raise NsumError(
+            f"{option(name)}{where} takes one number, or a value and then its lower and upper 95% limits, "
+            f"not {quoted(given)}. To give each group its own, name the groups."
+        )
+    return figures
+
+
+def with_limits(factor: Any) -> tuple[float, ...]:
+    """The value and its 95% limits, which are the value itself where it is exact."""
+    if not isinstance(factor, FactorFigures):
+        return tuple(factor) if isinstance(factor, list | tuple | np.ndarray) else (factor or 1.0,) * 3
+    value, limits = factor.estimate, (factor.ci_low, factor.ci_high)
+    if not factor.se > 0:
+        return (value,) * 3
+    if factor.ci_low <= 0:
+        return value, *(value * math.exp(sign * _QUANTILE * factor.se / value) for sign in (-1, 1))
+    power = NormalDist().inv_cdf(0.975) / NormalDist().inv_cdf((1 + factor.level) / 2)
+    return value, *(value * (limit / value) ** power for limit in limits)
+
+
+def log_deviation(factor: Any) -> float:
+    _, low, high = with_limits(factor)
+    return math.log(high / low) / (2 * _QUANTILE)
+
+
+def for_each(change: Callable[[Any], Any], given: Any) -> Any:
+    """The option, with its one factor or each group's changed."""
+    return {group: change(own) for group, own in given.items()} if isinstance(given, dict) else change(given)
+
+
+def plain_factor(factor: Any) -> Any:
+    """As a result records it."""
+    return with_limits(factor) if isinstance(factor, FactorFigures) else factor
+
+
+def factor_doubts(name: str, given: Any) -> Iterator[Note]:
+    """The warnings of the measured factors in this option, which hold for whatever is divided by them."""
+    factors = given.values() if isinstance(given, dict) else [given]
+    for note in dict.fromkeys(note for factor in factors for note in getattr(factor, "notes", ())):
+        if note.warning:
+            text = f"The {FACTORS[name]} was measured with this warning: {note.message}"
+            yield Note("doubtful-factor", text, warning=True)
+
+
+def factor_phrases(options: Mapping[str, Any]) -> list[str]:
+    """Each factor that these options assume, in words."""
+    phrases = []
+    for name, words in FACTORS.items():
+        given = options.get(name)
+        for group, factor in given.items() if isinstance(given, dict) else [(None, given)]:
+            value, low, high = with_limits(factor)
+            size = number(value) if low == high else f"{value:.3g} (95% limits {low:.3g} to {high:.3g})"
+            if group is not None:
+                phrases.append(f"a {words} of {size} for {quoted(group)}")
+            elif (low, high) != (1, 1):
+                phrases.append(f"a {words} of {size}")
+    return phrases
+
+
+MOST_REPLICATES = 100_000
+CALIBRATION_OPTIONS = ("calibrate_on", "intercept")
+INTERVAL_OPTIONS = ("replicates", "level", "seed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateOptions:
+    method: str = declare(
+        "text",
+        "The estimator. auto is recommended. The others are degree-ratio (the published adjustment), "
+        "guarded, basic, pimle and mos.",
+        "degree-ratio",
+    )
+    calibrate_on: tuple[str, ...] | None = declare(
+        "names",
+        "The known groups that the adjustment learns from and is tested on. The degrees always come from "
+        "all known groups.",
+        None,
+    )
+    intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
+    transmission: Any = declare(
+        "by-group",
+        "The share of a member's contacts who know of the membership. Give a value, or a value with its 95% "
+        "limits, for all hidden groups or by group.",
+        1.0,
+    )
+    degree_ratio: Any = declare(
+        "by-group",
+        "How many people the members know, relative to others. It is written like the transmission rate, "
+        "and is only for basic, pimle and mos.",
+        None,
+    )
+    frame_ratio: Any = declare(
+        "by-group",
+        "A correction for interviewing only a part of the population, such as adults. Leave it at 1 if "
+        "the known groups' members belong to that part. It is written like the transmission rate.",
+        1.0,
+    )
+    replicates: int = declare(
+        "whole",
+        "How many times the bootstrap redraws the sample. With 0 there are no intervals and no validation.",
+        1000,
+    )
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95)
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0)
+    by: Any = declare(
+        "names",
+        "The column of domains, such as provinces, that each get their own figures. With several columns, "
+        "each combination is a domain.",
+        None,
+    )
+    domain_sizes: Any = declare(
+        "table", "A table of each domain's population, which is needed for sizes by domain.", None
+    )
+    domain_known: Any = declare(
+        "table", "A table of the known groups' sizes within each domain, with a row for each domain.", None
+    )
+    shrink: bool = declare(
+        "flag", "Move the figures of domains with few reports towards those of the other domains.", True
+    )
+    denominators: Any = declare(
+        "table",
+        "The number of people that each prevalence is a share of, such as adult women, by group or by "
+        "domain. By default it is the population.",
+        None,
+    )
+    trim: Any = declare(
+        "numbers",
+        "A lower and an upper limit. A known group is dropped if its basic estimate, divided by its size, "
+        "lies outside them.",
+        None,
+    )
+
+    def __post_init__(self) -> None:
+        if not (is_number(self.level) and 0 < self.level < 1):
+            raise NsumError(
+                f"{option('level')} must lie between 0 and 1, like 0.95, not {quoted(self.level)}."
+            )
+        for name, needed in (("domain_sizes", "by"), ("domain_known", "domain_sizes")):
+            if getattr(self, name) is not None and getattr(self, needed) is None:
+                raise NsumError(f"{option(name)} needs {option(needed)}. Give that too, or leave it out.")
+        assumed = self.degree_ratio
+        plain = {
+            "calibrate_on": None if self.calibrate_on is None else names(self.calibrate_on),
+            "intercept": flag("intercept", self.intercept),
+            "transmission": checked_factor("transmission", self.transmission),
+            "degree_ratio": None if assumed is None else checked_factor("degree_ratio", assumed),
+            "frame_ratio": checked_factor("frame_ratio", self.frame_ratio),
+            "replicates": whole_number("replicates", self.replicates, 0, MOST_REPLICATES),
+            "by": one_or_several(self.by),
+            "trim": None if self.trim is None else _limits_to_trim(self.trim),
+            "shrink": flag("shrink", self.shrink),
+            "level": float(self.level),
+            "seed": whole_number("seed", self.seed, 0),
+        }
+        settle(self, plain)
+
+
+def _limits_to_trim(given: Any) -> tuple[float, ...]:
+    limits = several(given)
+    if len(limits) != 2 or not all(map(is_number, limits)) or not 0 < limits[0] < 1 < limits[1] < 1e300:
+        raise NsumError(
+            f"{option('trim')} takes a limit under 1 and one over it, as in {option('trim', [0.5, 2])}, not "
+            f"{quoted(given)}."
+        )
+    return tuple(map(float, limits))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparisonOptions:
+    methods: Any = declare("names", "The methods to compare. By default all but auto.", None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensitivityOptions:
+    topcodes: Any = declare(
+        "numbers",
+        "The caps on the answers to try, each on all groups. No cap at all is tried too.",
+        (20, 30, 50),
+    )
+    transmissions: Any = declare("numbers", "The transmission rates to try.", (0.9, 0.75, 0.5))
+
+    def __post_init__(self) -> None:
+        for name in ("topcodes", "transmissions"):
+            values = [positive(name, value) for value in several(getattr(self, name))]
+            object.__setattr__(self, name, tuple(dict.fromkeys(values)))

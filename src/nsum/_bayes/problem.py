@@ -1,0 +1,312 @@
+"""A survey as a model takes it, with what the model cannot honour refused or stated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import factor_doubts, with_limits
+from nsum._base.model_options import (
+    MODEL_TITLES,
+    SCALED,
+    SETS,
+    WITH_KNOWN_SHARES,
+    WITH_TRANSMISSION,
+    ModelOptions,
+)
+from nsum._base.notes import Note
+from nsum._base.options import positions
+from nsum._base.phrases import counted, listed, number, option, quoted, when
+from nsum._bayes.answers import Answers
+from nsum._bayes.free_rates import Scaling
+from nsum._bayes.posterior import Problem, SamplingDesign, samples_effects, transmission_rates
+from nsum._bayes.rows import NamedCovariates, Respondents, covariate_columns, covariates_of, respondents_of
+from nsum._io.names import fold
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown, breakdown_of
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, Mask
+from nsum._stats.bootstrap import with_calibrated_replicates
+from nsum._stats.evidence import calibration_mask
+from nsum._stats.sampling import (
+    AMPLE_FREEDOM,
+    Replicates,
+    can_resample,
+    degrees_of_freedom,
+    resampling_notes,
+    student_quantile,
+)
+from nsum._survey.opening import also_reading
+
+_DESIGN_OPTIONS = ("weights", "strata", "clusters", "fpc", "replicate_weights")
+# For a calibrated design, whose variance only replicates can tell.
+CALIBRATED_REPLICATES = 500
+_FEWEST_DEGREES_OF_FREEDOM = 10
+
+
+def has_design(sample: Sample) -> bool:
+    return any(getattr(sample.spec.options, name) is not None for name in _DESIGN_OPTIONS)
+
+
+def sampling_design(
+    sample: Sample, breakdown: Breakdown, respondents: Respondents, level: float
+) -> SamplingDesign | None:
+    from scipy.special import ndtri
+
+    if not has_design(sample):
+        return None
+    freedom = _scant_freedom(sample, breakdown)
+    widening = 1 if freedom is None else student_quantile(level, freedom) / ndtri((1 + level) / 2)
+    return SamplingDesign(partial(_variance, sample, respondents), widening)
+
+
+def design_notes(sample: Sample, breakdown: Breakdown, level: float) -> Iterator[Note]:
+    if not has_design(sample):
+        return
+    if not can_resample(sample):
+        text = (
+            "No stratum has two clusters that were drawn from more, so the credible intervals take the "
+            "respondents as independent."
+        )
+        yield Note("no-sampling-variance", text, warning=True)
+        return
+    yield Note("design-corrected", "The spread of each parameter's draws is scaled by its design effect.")
+    if (freedom := _scant_freedom(sample, breakdown)) is not None:
+        scant = f"the design's {counted(freedom, 'degree')} of freedom"
+        yield Note("draws-widened", f"The draws are spread further, so that this level holds for {scant}.")
+        if freedom < _FEWEST_DEGREES_OF_FREEDOM:
+            yield Note("few-clusters", f"With {scant}, the credible intervals are rough.", warning=True)
+    of_replicates = resampling_notes(sample, breakdown, CALIBRATED_REPLICATES, level)
+    yield from (note for note in of_replicates if note.code == "replicates-unlike-scale")
+
+
+def _scant_freedom(sample: Sample, breakdown: Breakdown) -> int | None:
+    freedom = degrees_of_freedom(sample, breakdown.by_unit) if can_resample(sample) else None
+    return freedom if freedom is not None and freedom < AMPLE_FREEDOM else None
+
+
+def _variance(sample: Sample, respondents: Respondents, influence: Floats) -> Floats:
+    from scipy.sparse import csr_array
+
+    rows, units, people = respondents.rows, respondents.units, np.arange(len(respondents.rows))
+    if not can_resample(sample):
+        return np.full(influence.shape[1], np.nan)
+    if sample.spec.replicate_count:
+        to_rows = csr_array((np.ones(len(rows)), (people, rows)), (len(rows), len(influence)))
+        sums = units.T @ to_rows @ influence
+        return Replicates.of(sample.spec, sums, np.zeros(sums.shape[1]), None).se() ** 2
+    weights = csr_array((respondents.weights, (units, rows)), (sample.design.units.sum(), len(influence)))
+    return sample.design.variance_of_total(weights @ influence)
+
+
+_SHARES = (0.5, 0.025, 0.975)
+# The median sets the estimate, so it is met before the limits.
+_IMPORTANCE = np.array([100, 1, 1])
+_LIMITS_APART = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """By hidden group, the `shapes` of a beta prior, or NaN and a rate that is `exact`.
+
+    `limits` are those that the shapes were matched to, or NaN.
+    """
+
+    shapes: Floats
+    exact: Floats
+    limits: Floats
+
+    def rates(self, log_shares: Floats, rng: np.random.Generator) -> Floats:
+        rates, uncertain = np.tile(self.exact, (len(log_shares), 1)), np.isfinite(self.shapes[:, 0])
+        rates[:, uncertain] = transmission_rates(log_shares[:, uncertain], self.shapes[uncertain], rng)
+        return rates
+
+    def notes(self, groups: tuple[str, ...]) -> list[Note]:
+        from scipy.special import betaincinv
+
+        notes = []
+        for group, (first, second), exact, limits in zip(
+            groups, self.shapes, self.exact, self.limits, strict=True
+        ):
+            middle, low, high = betaincinv(first, second, _SHARES)
+            prior = (
+                f"has the prior Beta({first:.3g}, {second:.3g}): {middle:.2g}, with 95% limits of {low:.2g} "
+                f"and {high:.2g}"
+            )
+            text = f"is taken as exactly {exact:g}" if np.isnan(first) else prior
+            notes.append(
+                Note("transmission-prior", f"The transmission rate of {quoted(group)} {text}.", group)
+            )
+            if (abs([low, high] / limits - 1) > _LIMITS_APART).any():
+                text = (
+                    f"No beta distribution fits the transmission rate of {quoted(group)}. Its limits of "
+                    f"{limits[0]:g} and {limits[1]:g} became {low:.2g} and {high:.2g}, which moves the "
+                    f"intervals. To choose the prior yourself, give {option('transmission_prior')} instead."
+                )
+                notes.append(Note("transmission-limits-moved", text, group, warning=True))
+        return notes
+
+
+def transmission_of(spec: Spec, options: ModelOptions) -> Transmission:
+    hidden = spec.options.hidden
+    shapes, limits = np.full((2, len(hidden), 2), np.nan)
+    prior = Transmission(shapes, np.ones(len(hidden)), limits)
+    name = "transmission" if options.transmission_prior is None else "transmission_prior"
+    given = getattr(options, name)
+    by_group = given if isinstance(given, dict) else dict.fromkeys(hidden, given)
+    places = positions(name, by_group, hidden, "hidden group", fold)
+    for place, own in zip(places, by_group.values(), strict=True):
+        if name == "transmission_prior":
+            prior.shapes[place] = own
+            continue
+        value, low, high = with_limits(own)
+        if value > 1 or (value == 1 and low < high):
+            raise NsumError(
+                f"In a model, {option('transmission')} is a share, which is exactly 1 or else below it, "
+                f"unlike {number(value)}."
+            )
+        if low == high:
+            prior.exact[place] = value
+        else:
+            prior.limits[place] = low, min(high, 1)
+            prior.shapes[place] = _matching_shapes(value, low, high if high < 1 else 1 - (1 - value) / 10)
+    return prior
+
+
+def _matching_shapes(value: float, low: float, high: float) -> Floats:
+    """Of the beta with this median whose 95% limits are nearest to these, in log odds."""
+    from scipy.optimize import least_squares
+    from scipy.special import betaincinv, logit
+
+    size, wanted = value * (1 - value) * (3.92 / (high - low)) ** 2, logit([value, low, high])
+    start = np.log(size * np.array([value, 1 - value]) + 0.5)
+    found = least_squares(
+        lambda logs: _IMPORTANCE * (logit(betaincinv(*np.exp(logs), _SHARES)) - wanted), start
+    )
+    return np.asarray(np.exp(found.x))
+
+
+_FEWEST_GROUPS, _FEWEST_RESPONDENTS = 3, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The `problem` for the model, and what it takes to name and judge its answer."""
+
+    sample: Sample
+    breakdown: Breakdown
+    respondents: Respondents
+    covariates: NamedCovariates
+    transmission: Transmission
+    problem: Problem
+    notes: list[Note]
+
+
+def prepare(sample: Sample, options: ModelOptions) -> Prepared:
+    _refuse_unfit(sample, options)
+    spec, columns = sample.spec, covariate_columns(options)
+    sets, transmission = _scaling_sets(spec, options), transmission_of(spec, options)
+    sample = with_calibrated_replicates(sample, CALIBRATED_REPLICATES, options.seed)
+    breakdown = breakdown_of(sample, by_unit=True, reports=True)
+    respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design(sample))
+    answered = respondents.answers.answered[:, : spec.known].any(axis=0)
+    if blank := np.array(spec.sizes.names)[~answered].tolist():
+        raise NsumError(
+            f"Nobody answered for {listed(blank)}. For a model, leave that out of the known sizes."
+        )
+    if not (sets @ respondents.answers.reporters).all():
+        raise NsumError("Nobody reports anyone in the known groups to scale on, so no degree can be told.")
+    covariates = covariates_of(spec, options, respondents)
+    if samples_effects(options.model, covariates.values):
+        respondents = respondents.apart()
+    problem = Problem(
+        respondents.answers,
+        respondents.rows,
+        respondents.weights,
+        covariates.values,
+        options.centre,
+        covariates.checked.to_numpy(float),
+        sampling_design(sample, breakdown, respondents, options.level),
+        _scaling(spec, options, sets, respondents.answers),
+        spec.options.population,
+        np.array([options.log_degree_mean, options.log_degree_sd]),
+        transmission.shapes,
+    )
+    notes = [
+        *_reading_notes(sample, options, problem, respondents.fractions),
+        *design_notes(sample, breakdown, options.level),
+        *covariates.notes,
+        *factor_doubts("transmission", options.transmission),
+        *(transmission.notes(spec.options.hidden) if options.model in WITH_TRANSMISSION else ()),
+    ]
+    return Prepared(sample, breakdown, respondents, covariates, transmission, problem, notes)
+
+
+def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
+    spec, title = sample.spec, MODEL_TITLES[options.model].capitalize()
+    if not spec.known:
+        raise NsumError(f"{title} learns the degrees from known groups. Give {option('known')}.")
+    if options.model in SCALED and len(spec.groups) < _FEWEST_GROUPS:
+        raise NsumError(
+            f"{title} needs at least {_FEWEST_GROUPS} groups. Add one, or give {option('model', 'barrier')}."
+        )
+    if sample.respondents < _FEWEST_RESPONDENTS:
+        raise NsumError(
+            f"{title} needs at least {_FEWEST_RESPONDENTS} respondents, not {sample.respondents}."
+        )
+    if options.model in WITH_KNOWN_SHARES and spec.sizes.values.max() >= spec.options.population:
+        raise NsumError(
+            f"{title} cannot take {quoted(spec.groups[spec.sizes.values.argmax()])}, whose size is the whole "
+            f"population. Leave it out, or give {option('model', 'overdispersed')}."
+        )
+
+
+def _scaling(spec: Spec, options: ModelOptions, sets: Mask, answers: Answers) -> Scaling:
+    log_shares = np.full(len(spec.groups), np.nan)
+    log_shares[: spec.known] = np.log(spec.sizes.values / spec.options.population)
+    answered = np.average(answers.answered, axis=0, weights=answers.weights)
+    return Scaling(options.scaling, log_shares, sets, answered)
+
+
+def _scaling_sets(spec: Spec, options: ModelOptions) -> Mask:
+    calibrating = calibration_mask(spec, options.calibrate_on)
+    if options.scaling != "three-sets":
+        return calibrating[None]
+    sets = np.zeros((len(SETS), len(spec.groups)), bool)
+    for chosen, name in zip(sets, SETS, strict=True):
+        chosen[positions(name, getattr(options, name), spec.sizes.names, "known group", fold)] = True
+    return sets
+
+
+def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, fractions: int) -> Iterator[Note]:
+    """How the model reads the survey, where the other estimators read it otherwise."""
+    spec = sample.spec
+    if spec.supplied_degrees:
+        text = f"The model estimates the degrees itself. Only the basic estimate uses {option('degrees')}."
+        text += when(sample.tally.dropped, " Rows without a degree were still dropped, so leave it out.")
+        yield Note("degrees-unused", text, warning=True)
+    elif sample.tally.dropped and spec.options.missing == "drop":
+        text = f"A model can use the answers in the dropped rows too: give {option('missing', 'available')}."
+        yield Note("dropped-rows-usable", text)
+    scaled_on = "all known groups" if options.model in WITH_KNOWN_SHARES else "the three sets"
+    if options.calibrate_on is not None and (options.model in WITH_KNOWN_SHARES or options.rare_set):
+        text = f"This model takes the degrees from {scaled_on}. {option('calibrate_on')} only limits"
+        yield Note("calibration-only-validates", f"{text} those that it is validated on.")
+    if capped := int((problem.answers.low >= spec.caps).sum(axis=1)[problem.rows].sum()):
+        text = f"The model reads {counted(capped, 'answer')} at or above a top-code as that many or more."
+        yield Note("top-codes-censored", text)
+    if spec.has_ranges:
+        text = "The model uses each range as it stands. Only the basic estimate puts a number in its place."
+        yield Note("ranges-exact", text)
+    if fractions:
+        text = f"The model reads {counted(fractions, 'answer')} with a fraction as either whole number next"
+        yield Note("fractions-as-ranges", f"{text} to it.")
+    if spec.options.weights is not None and samples_effects(options.model, problem.covariates):
+        text = (
+            "With correlations or covariates, the chains run without the weights, and one Newton step then "
+            "moves the draws to the weighted fit. That is approximate, and the correlations stay nearly "
+            "unweighted."
+        )
+        yield Note("weights-approximate", text)

@@ -1,0 +1,269 @@
+"""A posterior's tables, and the doubts that they raise."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._base.model_options import LOGNORMAL, ModelOptions
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._bayes.posterior import TOP_ANSWER, Posterior, Statistics
+from nsum._bayes.rows import NamedCovariates
+from nsum._bayes.sampling import diagnostics
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats
+from nsum._results.estimate import NOT_CONVERGED
+
+# Far within any Monte Carlo error, and a saved result is a third as large.
+_DIGITS = 6
+# A check fails where the answers lie this many standard deviations from the simulated ones.
+_MOST_DEVIATIONS = 3
+CHECK_COLUMNS = ("value", "low", "high", "p_value", "passed")
+
+
+def draw_tables(
+    parameters: dict[str, Floats], groups: Sequence[str], covariates: NamedCovariates
+) -> dict[str, pd.DataFrame]:
+    """A frame a parameter. Its columns are named after what they run over, unless it is one number."""
+    first, second = np.triu_indices(len(groups), 1)
+    terms = {
+        "shared_slope": pd.Index(covariates.shared, name="covariate"),
+        "group_slope": pd.Index(
+            [f"{own}, {group}" for own in covariates.by_group for group in groups], name="covariate_group"
+        ),
+        "paired_slope": pd.Index(
+            [groups[place] for place in covariates.values.paired_groups.tolist()], name="paired"
+        ),
+        "correlation": pd.Index([", ".join(pair) for pair in combinations(groups, 2)], name="pair"),
+    }
+    tables = {}
+    for name, draws in parameters.items():
+        values = draws[:, first, second] if name == "correlation" else draws.reshape(len(draws), -1)
+        columns = pd.Index([""]) if draws.ndim == 1 else terms.get(name, pd.Index(groups, name="group"))
+        tables[name] = pd.DataFrame(rounded(values), columns=columns)
+    return tables
+
+
+def rounded(values: Floats) -> Floats:
+    scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.clip(abs(values), 1e-15, 1e5))))
+    return np.asarray(np.round(values * scale) / scale)
+
+
+def parameter_table(draws: dict[str, pd.DataFrame], chains: int, level: float) -> pd.DataFrame:
+    names = [(name, term) for name, table in draws.items() for term in table.columns]
+    values = np.hstack([table.to_numpy() for table in draws.values()])
+    median, low, high = _summary(values, level)
+    columns = [median, values.mean(axis=0), values.std(axis=0, ddof=1), low, high]
+    return pd.DataFrame(
+        np.column_stack([*columns, diagnostics(values, chains)]),
+        pd.MultiIndex.from_tuples(names, names=["parameter", "term"]),
+        ["median", "mean", "sd", "low", "high", "r_hat", "ess_bulk", "ess_tail"],
+    )
+
+
+def predictive_checks(
+    statistics: Statistics, groups: Sequence[str], covariates: Sequence[str], level: float
+) -> dict[tuple[str, str], Sequence[float]]:
+    """By check and group, the answers' statistic over the simulated ones'. For a trend, it is less theirs."""
+    ratios = {
+        "dispersion": (statistics.dispersion, groups),
+        "zeros": (statistics.counts[..., 0] + 0.5, groups),
+        "mean": (statistics.mean, groups),
+        "residual-correlation": (statistics.eigenvalue[..., None], [""]),
+    }
+    rows: dict[tuple[str, str], Sequence[float]] = {}
+    for name, (both, labels) in ratios.items():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = _compared(np.where(both[0] > 0, np.log(both[0] / both[1]), np.nan), level)
+        found[:, :3] = np.exp(found[:, :3])
+        rows |= {(name, label): row for label, row in zip(labels, found.tolist(), strict=True)}
+    for place, name in enumerate(["degree", *covariates]):
+        found = _compared(statistics.trends[0, :, place] - statistics.trends[1, :, place], level)
+        check = f"trend: {name}" if place else "degree-trend"
+        rows |= {(check, label): row for label, row in zip(groups, found.tolist(), strict=True)}
+    return rows
+
+
+def check_table(rows: dict[tuple[str, str], Sequence[float]]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_tuples(rows, names=["check", "group"])
+    table = pd.DataFrame(list(rows.values()), index, list(CHECK_COLUMNS), float)
+    return table.astype({"passed": bool})
+
+
+def rootogram(statistics: Statistics, groups: Sequence[str]) -> pd.DataFrame:
+    observed, expected = statistics.counts.mean(axis=1).reshape(2, -1)
+    index = pd.MultiIndex.from_product([groups, range(TOP_ANSWER + 1)], names=["group", "answer"])
+    return pd.DataFrame({"observed": observed, "expected": expected}, index)
+
+
+def between_groups(matrix: Floats, groups: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(matrix, pd.Index(groups, name="group"), pd.Index(groups))
+
+
+def _summary(values: Floats, level: float) -> Floats:
+    return np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+
+
+def _compared(differences: Floats, level: float) -> Floats:
+    middle, low, high = _summary(differences, level)
+    failed = abs(middle) > _MOST_DEVIATIONS * differences.std(axis=0) + 1e-9
+    chance = np.where(np.isnan(middle), np.nan, (differences <= 0).mean(axis=0))
+    return np.column_stack([middle, low, high, chance, ~failed])
+
+
+# Sizes are held to the usual limits. Among hundreds of other parameters, some would miss those by chance.
+_R_HAT = {True: 1.01, False: 1.05}
+_EFFECTIVE_DRAWS = {True: 400, False: 100}
+_DIVERGENT_SHARE = 0.005
+_AMPLE_WARMUP = 500
+_GRID_ERROR = 0.1
+# A posterior that a limit cuts off has its mean within about this many standard deviations of it.
+_NEAR_A_LIMIT = 2
+# A Newton step may be off by a fifth of its length.
+_LONGEST_STEP = 2
+_MEANS_APART = 2
+_SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined"}
+
+CheckRows = dict[tuple[str, str], Sequence[float]]
+
+
+def sampling_checks(
+    parameters: pd.DataFrame, posterior: Posterior, options: ModelOptions
+) -> tuple[CheckRows, list[Note]]:
+    table = parameters.dropna(subset=["ess_bulk"])
+    is_size = table.index.get_level_values(0) == "size"
+    r_hat, effective = table["r_hat"].fillna(np.inf), table[["ess_bulk", "ess_tail"]].min(axis=1)
+    high = r_hat[r_hat > np.where(is_size, _R_HAT[True], _R_HAT[False])]
+    low = effective[effective < np.where(is_size, _EFFECTIVE_DRAWS[True], _EFFECTIVE_DRAWS[False])]
+    divergent, total = int(posterior.statistics["diverging"].sum()), options.chains * options.draws
+    diverged, coarse = divergent > _DIVERGENT_SHARE * total, posterior.grid_error > _GRID_ERROR
+    longer = option("draws", min(100_000, max(1000, 3 * options.draws)))
+    if options.warmup is not None and options.warmup < _AMPLE_WARMUP:
+        longer += f" and {option('warmup', _AMPLE_WARMUP)}"
+    smaller = option("target_accept", round(min(0.999, 1 - (1 - options.target_accept) / 4), 3))
+    notes = []
+    if len(high):
+        text = (
+            f"The chains disagree on {_worst(high, high.idxmax())}, whose R-hat is {high.max():.3f}. Try "
+            f"{longer}."
+        )
+        notes.append(Note("r-hat-high", text, warning=True))
+    if len(low):
+        text = (
+            f"There are too few effective draws of {_worst(low, low.idxmin())}, which has {low.min():.0f}. "
+            f"Try {longer}."
+        )
+        notes.append(Note("few-effective-draws", text, warning=True))
+    if divergent:
+        text = (
+            f"The sampler diverged in {divergent:,} of {counted(total, 'draw')}, and may have missed a tail "
+            f"of the posterior. Try {smaller}."
+        )
+        notes.append(Note("divergences", text, warning=diverged))
+    if any(note.warning for note in notes):
+        remedies = " and ".join(
+            own for own, due in ((longer, len(high) or len(low)), (smaller, diverged)) if due
+        )
+        text = f"This fit has not converged, so do not use its figures. Fit it again with {remedies}."
+        notes.insert(0, Note(NOT_CONVERGED, text, warning=True))
+    if coarse:
+        text = (
+            f"The grid of {posterior.nodes:,} degrees is too coarse: a finer one moves the posterior by "
+            f"about {posterior.grid_error:.2g} standard deviations. Try "
+            f"{option('nodes', min(16_384, 4 * (posterior.nodes or 0)))}, or cap the largest answers with "
+            f"{option('topcode')}."
+        )
+        notes.append(Note("grid-too-coarse", text, warning=True))
+    found = {
+        "r-hat": (r_hat.max(), not len(high)),
+        "effective-draws": (effective.min(), not len(low)),
+        "divergences": (divergent, not diverged),
+        "grid": (posterior.grid_error, not coarse),
+    }
+    return {
+        (name, ""): [value, np.nan, np.nan, np.nan, passed] for name, (value, passed) in found.items()
+    }, notes
+
+
+def _worst(failed: "pd.Series[float]", label: Any) -> str:
+    name = f"{label[0]} of {quoted(label[1])}" if label[1] else label[0]
+    return f"{counted(len(failed), 'parameter')}, above all {name}"
+
+
+def step_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
+    for group, step in zip(spec.options.hidden, posterior.steps, strict=True):
+        if step > _LONGEST_STEP:
+            text = (
+                f"The weights move the size of {quoted(group)} by {step:.1f} standard deviations, which is "
+                f"far for one Newton step. Compare {option('model', 'uncorrelated')} without covariates, "
+                "which takes the weights exactly."
+            )
+            yield Note("long-weight-step", text, group, warning=True)
+
+
+def bound_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
+    if posterior.bounds is None:
+        return
+    names = ("log_degree_mean", "log_degree_sd")
+    draws = np.column_stack([posterior.log_shares, *(posterior.parameters[name] for name in names)])
+    limits, hidden = np.array(posterior.bounds), spec.options.hidden
+    near = abs(draws.mean(axis=0) - limits) < _NEAR_A_LIMIT * draws.std(axis=0)
+    for place in np.flatnonzero(near.any(axis=0)).tolist():
+        below, above = near[:, place]
+        side = "both limits" if below and above else "the lower limit" if below else "the upper limit"
+        if place < len(hidden):
+            low, high = (number(round(size)) for size in spec.options.population * np.exp(limits[:, place]))
+            text = (
+                f"The size of {quoted(hidden[place])} leans on {side} of its prior, {low} to {high}, so the "
+                "answers alone do not settle it. Do not quote that end of its interval."
+            )
+            yield Note("prior-bound", text, hidden[place], warning=True)
+            continue
+        name, (low, high) = names[place - len(hidden)], limits[:, place].tolist()
+        wider = (max(-5, low - 3 * below), min(25, high + 3 * above))
+        if name == "log_degree_sd":
+            wider = (max(0.01, low / 10) if below else low, min(5, high + 2 * above))
+        text = (
+            f"The posterior of {name} leans on {side} of its prior, {number(low)} to {number(high)}, which "
+            f"then shapes the degrees. Try {option(name, [float(limit) for limit in wider])}."
+        )
+        yield Note("prior-bound", text, warning=True)
+
+
+def misfit_notes(spec: Spec, checks: pd.DataFrame, options: ModelOptions) -> Iterator[Note]:
+    failed: dict[str, dict[str, float]] = {}
+    for check, group, value in checks.loc[~checks["passed"], "value"].reset_index().to_numpy():
+        failed.setdefault(check, {})[group] = value
+    if spread := [group for group, ratio in failed.get("dispersion", {}).items() if ratio > 1]:
+        other = _SUITED_TO_SPREAD.get(
+            options.model, "uncorrelated" if options.model == "overdispersed" else "overdispersed"
+        )
+        text = (
+            f"The answers for {listed(spread)} vary more than the model allows, so its credible intervals "
+            f"are too narrow. Compare {option('model', other)}."
+        )
+        yield Note("overdispersed-answers", text, warning=not set(spread).isdisjoint(spec.options.hidden))
+    if "residual-correlation" in failed and options.model != "correlated":
+        text = (
+            "Beyond their degrees, those who know many in some groups know many in others. "
+            f"{option('model', 'correlated')} estimates that."
+        )
+        yield Note("correlated-answers", text)
+    for check in (check for check in failed if check.startswith("trend: ")):
+        text = (
+            f"The residuals of {listed(failed[check])} follow {quoted(check.removeprefix('trend: '))}. The "
+            f"models {listed(LOGNORMAL)} take it in {option('group_covariates')}."
+        )
+        yield Note("residual-trend", text)
+    if options.model in LOGNORMAL:
+        for group, ratio in zip(spec.groups, 1 / checks["value"].loc["mean"], strict=True):
+            if max(ratio, 1 / ratio) > _MEANS_APART:
+                text = (
+                    f"The model expects a mean answer for {quoted(group)} that is {ratio:.2g} times the "
+                    "survey's. Its size then rests on a lognormal tail that the answers hardly show. "
+                    f"Compare {option('model', 'overdispersed')}."
+                )
+                yield Note("means-apart", text, group, warning=True)

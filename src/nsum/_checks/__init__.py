@@ -1,1 +1,0 @@
-"""Refusals, doubts and notes about the data."""

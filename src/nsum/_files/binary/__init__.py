@@ -1,1 +1,0 @@
-"""Workbooks, statistical files and Parquet."""

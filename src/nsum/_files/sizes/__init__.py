@@ -1,1 +1,0 @@
-"""Tables of the known groups' sizes."""

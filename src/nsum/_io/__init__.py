@@ -1,0 +1,1 @@
+"""From frames, files and R's objects to named columns, and from results to files."""

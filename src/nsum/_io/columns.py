@@ -1,0 +1,487 @@
+"""A table of named columns, whichever library holds them.
+
+A factor or a categorical needs none of this: its codes mean nothing, so its labels are its cells.
+"""
+
+import copy
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
+from pandas.arrays import ArrowExtensionArray
+
+from nsum._base.errors import NsumError
+from nsum._base.kernels import kernels
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, current_language, listed, option, quoted
+from nsum._io.answers import AnswerRules, Numbers, Reading
+from nsum._io.cells import cell_to_label
+from nsum._io.names import fold, is_total_label, match
+
+
+def numbered(values: NDArray[Any], *, in_place: bool = False) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """As `pandas.factorize`. Integers that lie close together need no hashing, which is most of its time.
+
+    With `in_place`, the numbers may overwrite the values, which must be 64-bit.
+    """
+    if values.dtype.kind == "i" and values.dtype.isnative and values.flags.aligned and len(values):
+        lowest, highest = int(values.min()), int(values.max())
+        if highest - lowest < min(len(values), 2**30):
+            seen = np.empty(highest - lowest + 1, np.int32)
+            codes = values if in_place else np.empty(len(values), np.int64)
+            kernels().number_labels(values, lowest, seen, codes)
+            found = np.flatnonzero(seen >= 0)
+            return codes, (found[seen[found].argsort()] + lowest).astype(values.dtype)
+    return pd.factorize(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """`values` is an array of NumPy or pandas, and `labels` maps some of its values to text.
+
+    `declared_missing` counts the values that became missing because the column itself said so.
+    """
+
+    values: Any
+    labels: Mapping[Any, str]
+    declared_missing: int
+
+    def labels_or_values(self) -> Any:
+        """The labels if every value has one, as in a column of names that was saved as codes."""
+        cells = self.values.tolist()
+        if self.labels and all(cell in self.labels for cell in cells if not pd.isna(cell)):
+            return np.array([None if pd.isna(cell) else self.labels[cell] for cell in cells], dtype=object)
+        return self.values
+
+
+def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> tuple[Any, int]:
+    """The values with those in the ranges made missing, and their number. One code is a range too."""
+    declared = np.zeros(len(values), dtype=bool)
+    for low, high in ranges:
+        if isinstance(low, str) or values.dtype.kind not in "biuf":
+            found = pd.Series(values).isin([low]) & pd.notna(values)
+        else:
+            # SPSS writes an open end, LOWEST, as a number that arrives here as NaN.
+            lowest = -math.inf if math.isnan(low) else low
+            found = pd.Series((values >= np.float64(lowest)) & (values <= np.float64(high)))
+        declared |= found.to_numpy(dtype=bool, na_value=False)
+    if not declared.any():
+        return values, 0
+    kept = pd.Series(values).mask(declared)
+    return kept.to_numpy() if isinstance(kept.dtype, np.dtype) else kept.array, int(declared.sum())
+
+
+def with_value_labels(values: Any, labels: Mapping[Any, str]) -> Labelled:
+    """A column of `pandas.read_spss`, which puts labels in place of values unless it is told not to."""
+    codes = {label: code for code, label in labels.items()}
+    if isinstance(values, pd.Categorical) and len(codes) == len(labels):
+        cells = [codes.get(category, category) for category in values.categories]
+        values = pd.Series([*cells, None]).to_numpy()[values.codes]
+    return Labelled(values, labels, 0)
+
+
+Array = NDArray[Any]
+# Each row's position among the distinct cells, -1 where it has none, and those cells.
+Coded = tuple[Array, Sequence[object]]
+
+_NATIVE_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
+
+
+class Column:
+    """A named column. `native` is a view of it where the kernels can read it as it lies.
+
+    `value_labels` and `declared_missing` are those of a `Labelled` column.
+    """
+
+    def __init__(self, name: str, values: Any, native: Array | None) -> None:
+        self.name = name
+        self.native = native
+        self.value_labels: Mapping[Any, str] = {}
+        self.declared_missing = 0
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether its type says that its cells are names, even those that look like numbers."""
+        kind = self._values.type if isinstance(self, _ArrowColumn) else self._values.dtype
+        return str(kind).lower().startswith(("categor", "enum", "dictionary"))
+
+    def take(self, rows: slice | Array) -> "Column":
+        """The cells at these positions."""
+        taken = copy.copy(self)
+        by_position = isinstance(self, _ArrowColumn) and not isinstance(rows, slice)
+        taken._values = self._values.take(rows) if by_position else self._values[rows]
+        taken.native = None if self.native is None else self.native[rows]
+        return taken
+
+    def numbers(self, start: int, stop: int, rules: AnswerRules) -> Numbers:
+        reading, part = Reading(rules, self.value_labels), self._values[start:stop]
+        values = self._numeric(part) if self.native is None else self.native[start:stop]
+        if values is None:
+            return reading.numbers(*self._coded(part), start)
+        return reading.numbers(*_factorize(values), start) if reading.changes_numbers else Numbers(values)
+
+    def in_place(self, rules: AnswerRules) -> Array | None:
+        """`native`, unless the rules or the labels give its numbers another meaning."""
+        if (self.value_labels or rules.recode or rules.ranges) and Reading(
+            rules, self.value_labels
+        ).changes_numbers:
+            return None
+        return self.native
+
+    def labels(self) -> tuple[Array, list[str]]:
+        """A code a row, -1 where the label is missing or blank, and the distinct labels as text."""
+        codes, cells = self.coded()
+        positions: dict[str, int] = {}
+        merged = [
+            positions.setdefault(label, len(positions)) if label else -1
+            for label in map(cell_to_label, cells)
+        ]
+        if len(positions) < len(cells):
+            codes = np.array([*merged, -1], dtype=np.intp)[codes]
+        return codes, list(positions)
+
+    def coded(self) -> Coded:
+        return self._coded(self._values)
+
+    def cells(self) -> list[object]:
+        codes, cells = self.coded()
+        return [None if code < 0 else cells[code] for code in codes.tolist()]
+
+    def _numeric(self, part: Any) -> Array | None:
+        """The part as an array of numbers, or None where its type is not a number's."""
+        raise NotImplementedError
+
+    def _coded(self, part: Any) -> Coded:
+        raise NotImplementedError
+
+
+class _NumpyColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        return np.ma.filled(part.astype(np.float64), np.nan) if part.dtype.kind in "biuf" else None
+
+    def _coded(self, part: Any) -> Coded:
+        if not np.ma.isMaskedArray(part):
+            return _factorize(part)
+        present = ~np.ma.getmaskarray(part)
+        codes = np.full(len(part), -1, dtype=np.intp)
+        codes[present], cells = _factorize(part.data[present])
+        return codes, cells
+
+
+class _PandasColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if part.dtype.kind not in "biuf" or isinstance(part.dtype, pd.CategoricalDtype):
+            return None
+        if isinstance(part.dtype, pd.SparseDtype):
+            return np.asarray(part).astype(np.float64)
+        return np.asarray(part.to_numpy(dtype=np.float64, na_value=np.nan))
+
+    def _coded(self, part: Any) -> Coded:
+        try:
+            codes, cells = part.factorize()
+        except (TypeError, NotImplementedError):
+            return _factorize(_objects(part))
+        return codes, list(cells)
+
+
+class _ArrowColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if not _is_arrow_number(part.type):
+            return None
+        return np.asarray(part.to_numpy(zero_copy_only=False))
+
+    def _coded(self, part: Any) -> Coded:
+        import pyarrow as pa
+
+        try:
+            if pa.types.is_dictionary(part.type):
+                part = part.cast(part.type.value_type)
+            encoded = part.dictionary_encode().combine_chunks()
+        except pa.ArrowException:
+            return _factorize(_objects(part.to_pylist()))
+        # Not fill_null, which changes the wrong cells in pyarrow 21 on Windows.
+        codes = np.nan_to_num(encoded.indices.to_numpy(zero_copy_only=False), nan=-1)
+        return codes.astype(np.intp), encoded.dictionary.to_pylist()
+
+
+class _PolarsColumn(Column):
+    def _numeric(self, part: Any) -> Array | None:
+        if not (part.dtype.is_integer() or part.dtype.is_float()):
+            return None
+        return np.asarray(part.cast(float).to_numpy())
+
+    def _coded(self, part: Any) -> Coded:
+        return _factorize(_objects(part.to_list()) if self.native is None else self.native)
+
+
+def as_column(values: Any, name: str) -> Column:
+    """Wrap a list, labelled values, or an array or a series of NumPy, pandas, Arrow or Polars."""
+    if isinstance(values, Labelled):
+        column = as_column(values.values, name)
+        column.value_labels, column.declared_missing = values.labels, values.declared_missing
+        return column
+    if isinstance(values, pd.Series | pd.Index) and not isinstance(values, pd.MultiIndex):
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    if isinstance(values, np.ndarray):
+        return _from_numpy(values, name)
+    if isinstance(values, ExtensionArray):
+        if isinstance(values, ArrowExtensionArray):  # Text too, since pandas would call fill_null on it.
+            return _from_arrow(values.__arrow_array__(), name)
+        return _PandasColumn(name, values, None)
+    library, kind = library_of(values), type(values).__name__
+    if library == "pyarrow" and kind.endswith("Array"):
+        return _from_arrow(values, name)
+    if library == "polars" and kind == "Series":
+        plain = str(values.dtype).lower() in {dtype.name for dtype in _NATIVE_TYPES}
+        whole = plain and values.n_chunks() == 1 and not values.null_count()
+        return _PolarsColumn(name, values, values.to_numpy() if whole else None)
+    if hasattr(values, "__array__"):
+        return _from_numpy(np.asarray(values), name)
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise NsumError(f"{quoted(name)} must hold one value a row, but it is of type {kind}.")
+    cells = list(values)
+    types = set(map(type, cells))
+    # NumPy would turn a mixed list into text, or round long integers.
+    return _from_numpy(np.array(cells) if types == {float} else _whole(cells, types), name)
+
+
+def library_of(value: object) -> str:
+    return type(value).__module__.partition(".")[0]
+
+
+def _whole(cells: list[Any], types: set[type]) -> Array:
+    if types == {int} and min(cells) >= -(2**63) and max(cells) < 2**63:
+        return np.array(cells, dtype=np.int64)
+    return _objects(cells)
+
+
+def _from_numpy(values: Array, name: str) -> Column:
+    if values.ndim != 1:
+        raise NsumError(f"{quoted(name)} must hold one value a row, but its shape is {values.shape}.")
+    if type(values) is not np.ndarray:
+        if np.ma.is_masked(values):
+            return _NumpyColumn(name, values, None)
+        values = np.asarray(values)
+    readable = values.dtype in _NATIVE_TYPES and values.flags.aligned
+    return _NumpyColumn(name, values, values if readable else None)
+
+
+def _from_arrow(values: Any, name: str) -> Column:
+    import pyarrow as pa
+
+    if isinstance(values, pa.Array):
+        values = pa.chunked_array([values])
+    native = None
+    if values.num_chunks == 1 and not values.null_count and _is_arrow_number(values.type):
+        native = values.chunk(0).to_numpy()
+    return _ArrowColumn(name, values, native if native is not None and native.flags.aligned else None)
+
+
+def _is_arrow_number(kind: Any) -> bool:
+    import pyarrow as pa
+
+    return bool(pa.types.is_integer(kind) or pa.types.is_float64(kind) or pa.types.is_float32(kind))
+
+
+def _objects(cells: Any) -> Array:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def _factorize(values: Array) -> Coded:
+    if values.dtype.kind in "mM":
+        codes, cells = pd.factorize(values.astype(values.dtype.newbyteorder("=")))
+        return codes, [f"{cell}" for cell in pd.Index(cells)]
+    if values.dtype not in _NATIVE_TYPES:
+        values = values.astype(object)
+    try:
+        codes, cells = numbered(values)
+    except (TypeError, ArithmeticError):  # Cells that cannot be hashed, such as lists.
+        return np.arange(len(values)), list(values)
+    return codes, list(cells) if values.dtype == np.float32 else cells.tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns by name. `fetch` gives the values, or the `Column`, at a position among `names`.
+
+    A table from a file has its name as `origin`. It may follow `rows_before` other rows,
+    and `locate` says where in the file a row is, such as "line 19".
+    `decimal` is the mark in cells that are still text. It is None where a file has not shown its own.
+    """
+
+    rows: int
+    names: tuple[str, ...]
+    fetch: Callable[[int], Any]
+    index: "pd.Index[Any] | None" = None
+    notes: tuple[Note, ...] = ()
+    origin: str | None = None
+    rows_before: int = 0
+    locate: Callable[[int], str | None] | None = None
+    decimal: str | None = "."
+
+    def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
+        return list(map(self.column, match(names, self.names, self.origin or "the data", prefix)))
+
+    def column(self, position: int) -> Column:
+        values = self.fetch(position)
+        column = values if isinstance(values, Column) else as_column(values, self.names[position])
+        if len(column) != self.rows:
+            raise NsumError(
+                f"Column {quoted(column.name)} has {counted(len(column), 'value')}, but the data has "
+                f"{counted(self.rows, 'row')}. Give every column one value a row."
+            )
+        return column
+
+    def place(self, row: int) -> str:
+        """Where the user finds the row at this position."""
+        if self.origin is not None:
+            spot = self.locate(row) if self.locate else None
+            return f"row {self.rows_before + row + 1}{f' ({spot})' if spot else ''} of {self.origin}"
+        shown = self.rows_before + row + (current_language() != "python")
+        if self.index is None or str(label := self.index[row]) in {str(row), str(shown)}:
+            return f"row {shown}"
+        return f"row {shown} (index {label if isinstance(label, int | np.integer) else quoted(label)})"
+
+
+def as_table(data: Any, columns: Iterable[object] | None = None) -> Table:
+    """Wrap a frame, a 2-D array or a mapping of columns, without copying or reading its values."""
+    if isinstance(data, np.ndarray) and not data.dtype.names:
+        return _from_array(data, columns)
+    if columns is not None:
+        if isinstance(data, list | tuple):
+            return _from_array(np.array(data, dtype=object), columns)
+        raise NsumError(
+            f"{option('columns')} names the columns of a 2-D array, and this data has names of its own. "
+            "Leave it out."
+        )
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, pd.DataFrame):
+        if len(data.index) and isinstance(last := data.index[-1], str) and is_total_label(last):
+            raise NsumError(f"The last row of the data, {quoted(last)}, holds totals. Remove it.")
+        # A shallow copy keeps these columns even if the user later adds, drops or sorts some.
+        frame = data.copy(deep=False)
+        return Table(len(frame), _names(frame.columns.tolist()), partial(_frame_column, frame), frame.index)
+    if isinstance(data, np.ndarray):
+        return _from_mapping({name: data[name] for name in data.dtype.names or ()})
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if library_of(data) == "polars" and hasattr(data, "to_series") and hasattr(data, "height"):
+        return Table(data.height, tuple(data.columns), data.get_columns().__getitem__)
+    return _table_from_arrow(data)
+
+
+def _names(labels: Iterable[object]) -> tuple[str, ...]:
+    return tuple(map(str, labels))
+
+
+def _frame_column(frame: pd.DataFrame, position: int) -> Any:
+    # The public way builds a Series, which costs more than a small survey's whole pass over the column.
+    quick = getattr(frame, "_get_column_array", None)
+    values = quick(position) if quick else frame.iloc[:, position].array
+    labels = frame.attrs.get("variable_value_labels", {}).get(frame.columns[position])
+    return with_value_labels(values, labels) if labels else values
+
+
+def _array_column(array: Any, position: int) -> Any:
+    return array[:, position]
+
+
+def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
+    if array.ndim != 2:
+        raise NsumError(
+            f"The data must have a row a respondent and a column a group, but its shape is {array.shape}."
+        )
+    if columns is None:
+        raise NsumError(f"An array has no column names. Give them with {option('columns')}.")
+    names = _names([columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns)
+    if len(names) != array.shape[1]:
+        raise NsumError(
+            f"{option('columns')} has {counted(len(names), 'name')}, but the array has "
+            f"{counted(array.shape[1], 'column')}. Name every column."
+        )
+    array = array if np.ma.isMaskedArray(array) else np.asarray(array)
+    return Table(len(array), names, partial(_array_column, array))
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> Table:
+    names, values = _names(data), list(data.values())
+    if values:
+        values[0] = as_column(values[0], names[0])
+    return Table(len(values[0]) if values else 0, names, values.__getitem__)
+
+
+def _table_from_arrow(data: Any) -> Table:
+    exports = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
+    if not exports or library_of(data) == "dask" or type(data).__name__ in {"Series", "LazyFrame"}:
+        raise _not_a_table(data)
+    arrow = import_pyarrow("A frame of this type")
+    try:
+        table = arrow.table(data)
+    except (arrow.ArrowException, TypeError, ValueError) as error:
+        raise _not_a_table(data) from error
+    return Table(table.num_rows, tuple(table.column_names), table.column)
+
+
+def _not_a_table(data: object) -> NsumError:
+    kind = type(data).__name__
+    if isinstance(data, str | PathLike):
+        remedy = "To read a file, use read_survey."
+    elif library_of(data) == "dask":
+        remedy = "For Dask, use scan_survey."
+    elif kind == "LazyFrame":
+        remedy = "Call its collect() first."
+    else:
+        remedy = f"Give a pandas, Polars or Arrow frame, or a 2-D array with {option('columns')}."
+    return NsumError(f"The data must be a table, but it is of type {kind}. {remedy}")
+
+
+def import_pyarrow(what: str) -> Any:
+    try:
+        import pyarrow
+    except ImportError as error:
+        raise NsumError(f'{what} needs pyarrow. In a clone of nsum, run: pip install ".[parquet]"') from error
+    return pyarrow
+
+
+_NO_ANSWER = re.compile(
+    r"(n'?t|not|no) (know|sure|answer|applicable|asked|response|sabe|remember|recall|stated|to say)|refus"
+    r"|declin|missing|unknown|\bdk\b|^n/?a$|sait pas"
+)
+
+
+def means_no_answer(text: str) -> bool:
+    return _NO_ANSWER.search(fold(text)) is not None
+
+
+def declared_missing_notes(columns: Iterable[Column], origin: str) -> Iterator[Note]:
+    if counts := {column.name: column.declared_missing for column in columns if column.declared_missing}:
+        yield Note(
+            "declared-missing",
+            f"Read {counted(sum(counts.values()), 'value')} as missing because {origin} declares them so, "
+            f"in {listed(counts)}.",
+        )
+
+
+def labelled_codes(column: Column, rules: AnswerRules) -> list[tuple[float, str]]:
+    """Values that count as numbers though their label is "Don't know" or the like, with those labels."""
+    reading = Reading(rules, column.value_labels)
+    doubtful = [
+        (code, label)
+        for code, label in reading.labels.items()
+        if not isinstance(code, str) and code > 0 and means_no_answer(label) and not reading.is_settled(code)
+    ]
+    present = set(column.coded()[1]) if doubtful else set()
+    return [(code, label) for code, label in doubtful if code in present]

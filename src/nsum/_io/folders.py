@@ -1,0 +1,360 @@
+"""A survey in several files, or too large for memory."""
+
+import filecmp
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from os.path import commonpath
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, listed, printable, quoted
+from nsum._io.answers import AnswerRules
+from nsum._io.binary import ParquetFile
+from nsum._io.columns import Array, Table
+from nsum._io.delimited import DelimitedFile
+from nsum._io.names import fold, match
+from nsum._io.opening import (
+    FORMATS,
+    InputFile,
+    as_path,
+    identify,
+    identity,
+    look_ahead,
+    refusing_os_errors,
+    shown,
+    unpacked,
+)
+from nsum._io.reading import tables_of
+from nsum._io.request import DEFAULTS, ReadOptions, Wanted
+
+_SUFFIXES = "|".join(re.escape(suffix) for kind in FORMATS.values() for suffix in kind.suffixes)
+_ENDING = re.compile(rf"({_SUFFIXES})(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
+# What Spark, Dask, Windows and macOS leave beside the data.
+_BOOKKEEPING = re.compile(
+    r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini|Icon\r",
+    re.DOTALL,
+)
+# What a job or a download that has not finished leaves.
+_UNFINISHED = re.compile(
+    r"_temporary|\.spark-staging-.*|.*(\._COPYING_|\.crdownload|\.download|\.part|\.partial|\.inprogress|\.tmp)"
+)
+# Before macOS 14, this stands in for a file that is kept only in iCloud.
+_IN_THE_CLOUD = re.compile(r"\.(.+)\.icloud", re.DOTALL)
+# How Windows, macOS, browsers and editors name a copy.
+_COPY_MARK = re.compile(
+    r"^copy of |( ?\(\d+\)|[-_ ]+\(?(copy|copie|copia|kopie|backup|old)\)?( \d+)?)+(?=\.|$)|\.(bak|orig)$|~$",
+    re.IGNORECASE,
+)
+
+
+def survey_files(folder: Path, excluded: set[Hashable]) -> list[Path]:
+    if not (paths := list(_files_in(folder, excluded, ()))):
+        raise NsumError(f"The folder {printable(str(folder))} holds no survey files. Check the path.")
+    _refuse_copies(paths)
+    return paths
+
+
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    pieces = re.split(r"([0-9]+)", path.name)
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], path.name
+
+
+def _files_in(folder: Path, excluded: set[Hashable], above: tuple[str, ...]) -> Iterator[Path]:
+    name, real = shown(folder), os.path.realpath(folder)
+    if real in above:
+        raise NsumError(f"{name} links back to a folder that holds it. Remove the link.")
+    with refusing_os_errors(name):
+        paths = sorted(folder.iterdir(), key=_natural_order)
+        _refuse_unfinished([path.name for path in paths], name)
+        for path in paths:
+            if not _BOOKKEEPING.fullmatch(path.name) and identity(path) not in excluded:
+                yield from _files_in(path, excluded, (*above, real)) if path.is_dir() else [path]
+
+
+def _refuse_unfinished(names: list[str], folder: str) -> None:
+    present = set(names)
+    for name in names:
+        if (absent := _IN_THE_CLOUD.fullmatch(name)) and not _BOOKKEEPING.fullmatch(absent[1]):
+            raise NsumError(
+                f"The file {quoted(absent[1])} of the folder {folder} is only in iCloud, so its respondents "
+                "would be missing. Download it in the Finder, or move it out of the folder."
+            )
+        never_committed = name.startswith("_started_") and f"_committed_{name[9:]}" not in present
+        is_sign = never_committed or _UNFINISHED.fullmatch(name)
+        # An editor's hidden or locked files say nothing of the data.
+        if is_sign and (name.startswith(("_", ".spark")) or not _BOOKKEEPING.fullmatch(name)):
+            raise NsumError(
+                f"The folder {folder} holds {quoted(name)}, so the job or download that wrote it has not "
+                "finished, and respondents may be missing. Wait for it or run it again. If the data is "
+                "whole, remove that."
+            )
+
+
+def _refuse_copies(paths: list[Path]) -> None:
+    stems: dict[str, Path] = {}
+    for path in paths:
+        original = path.with_name(_COPY_MARK.sub("", path.name) or path.name)
+        if original != path and original in paths and filecmp.cmp(original, path, shallow=False):
+            raise NsumError(
+                f"{printable(str(path))} is a copy of {printable(str(original))}, so its rows would count "
+                "twice. Move it out of the folder."
+            )
+        if (other := stems.setdefault(_ENDING.sub("", str(path)), path)) is not path:
+            raise NsumError(
+                f"{printable(str(other))} and {printable(str(path))} look like the same rows in two formats, "
+                "which would count twice. Move one out of the folder, or rename it if they differ."
+            )
+
+
+_USUAL_PACKING_RATIO = 4
+_NO_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """One file. `rows_hint` is exact for Parquet and an estimate for text."""
+
+    rows_hint: int
+    _file: InputFile
+    _stamp: tuple[int, int]
+    _wanted: Wanted
+    _in_path: dict[str, str]
+    _options: ReadOptions
+    _notes: tuple[Note, ...] = ()
+    _is_one_of_several: bool = False
+
+    @property
+    def path(self) -> Path:
+        return self._file.path
+
+    def tables(self) -> Iterator[Table]:
+        """The same tables at every call."""
+        self._check_unchanged()
+        with unpacked(self._file, streamed=True) as file:
+            for table in tables_of(file, self._wanted, self._options, streamed=True):
+                notes = () if table.rows_before else self._opening_notes(table)
+                yield _with_labels(replace(table, notes=(*notes, *table.notes)), self._in_path)
+        self._check_unchanged()
+
+    def _opening_notes(self, table: Table) -> tuple[Note, ...]:
+        if not self._is_one_of_several:
+            return ()
+        numbers = match(self._wanted.numbers, table.names, self._file.name, self._wanted.prefix)
+        return *self._notes, *first_rows(table, numbers, self._file.name)
+
+    def _check_unchanged(self) -> None:
+        if _stamp(self._file.path, self._file.name) != self._stamp:
+            raise NsumError(f"{self._file.name} changed while the survey was in use. Scan it again.")
+
+
+def _labels_in_path(path: Path, labels: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
+    """Spark, Dask and pandas keep a partitioning column only in folder names, as in region=North."""
+    pairs = (folder.partition("=") for folder in path.parent.parts)
+    values = {fold(unquote(key)): unquote(value) for key, sign, value in pairs if sign}
+    outside = values.keys() - set(map(fold, columns)) if values else set()
+    return {
+        label: values[fold(label)].replace(_NO_PARTITION_VALUE, "")
+        for label in labels
+        if fold(label) in outside
+    }
+
+
+def _with_labels(table: Table, labels: dict[str, str]) -> Table:
+    if not labels:
+        return table
+    columns: list[Any] = [table.fetch(position) for position in range(len(table.names))]
+    columns += [np.full(table.rows, label, dtype=object) for label in labels.values()]
+    return replace(table, names=(*table.names, *labels), fetch=columns.__getitem__)
+
+
+def _stamp(path: Path, name: str) -> tuple[int, int]:
+    with refusing_os_errors(name):
+        status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def open_parts(
+    paths: Any,
+    wanted: Sequence[str],
+    *,
+    options: ReadOptions = DEFAULTS,
+    exclude: Iterable[object] = (),
+    **asked: Any,
+) -> list[FilePart]:
+    """The parts of a file, a folder or a list of them, each checked to have the named columns.
+
+    Paths in `exclude`, such as the size table's, are passed over in folders. Its other entries are ignored.
+    `asked` is the rest of `Wanted`.
+    """
+    excluded = {identity(as_path(path)) for path in exclude if isinstance(path, str | os.PathLike)}
+    files: dict[Hashable, tuple[Path, bool]] = {}
+    for entry in scanned_paths(paths):
+        for path in survey_files(entry, excluded) if os.path.isdir(entry) else [entry]:  # noqa: PTH112
+            if (real := identity(path)) in files:
+                raise NsumError(f"{printable(str(path))} would be read twice. Name each file once.")
+            files[real] = path, path is not entry
+    parts, request = [], Wanted(wanted, **asked)
+    for path, in_folder in files.values():
+        try:
+            parts.append(_part(path, request, options))
+        except NsumError as error:
+            if not in_folder:
+                raise
+            message = (
+                f"{error} Every file in the folder is read: if this one is no part of the survey, move it "
+                "out, or give a list of files."
+            )
+            if isinstance(error, UnmatchedNamesError):
+                raise UnmatchedNamesError(message, error.names) from error
+            raise NsumError(message) from error
+    if len(parts) == 1:
+        return parts
+    notes = tuple(pooling_notes([path for path, in_folder in files.values() if in_folder], request.labels))
+    return [replace(part, _notes=notes, _is_one_of_several=True) for part in parts]
+
+
+def scanned_paths(given: Any) -> list[Path]:
+    several = (
+        isinstance(given, Iterable) and not isinstance(given, str | bytes) and not hasattr(given, "shape")
+    )
+    entries = list(given) if several and not hasattr(given, "read") else [given]
+    if not entries or not all(isinstance(entry, str | os.PathLike) and entry != "-" for entry in entries):
+        raise NsumError(
+            "A scan takes the path of a file or a folder, or a list of paths, since it reads them more than "
+            "once. For standard input or an open file use read_survey, and for a frame use Survey."
+        )
+    return [as_path(entry) for entry in entries]
+
+
+def _part(path: Path, wanted: Wanted, options: ReadOptions) -> FilePart:
+    name = shown(path)
+    stamp = _stamp(path, name)
+    if not path.is_file():
+        raise NsumError(f"{name} is no ordinary file, and a scan reads it more than once. Use read_survey.")
+    # A worker, or the user later on, may be in another folder.
+    file = identify(InputFile(path.absolute(), name), path.name)
+    rows, in_path = file.size // (8 * max(len(wanted.numbers), 1)), {}
+    if file.packing:
+        look_ahead(file.path, file.packing, name)
+    if file.format == "text":
+        line = DelimitedFile(file, wanted, options, streamed=True).bytes_a_line
+        rows = int(file.size * (_USUAL_PACKING_RATIO if file.packing else 1) / line)
+    elif file.format == "parquet" and not file.packing:
+        with closing(ParquetFile(file)) as parquet:
+            rows, in_path = parquet.rows, _labels_in_path(file.path, wanted.labels, parquet.names)
+            wanted = replace(wanted, labels=[label for label in wanted.labels if label not in in_path])
+            wanted.find(parquet.names, name)
+    return FilePart(rows, file, stamp, wanted, in_path, options)
+
+
+_NUMBERED_PART = re.compile(r"(?:part|chunk|batch|shard|data|export)?[-_. ]?(\d+)(?:[-_.].*)?", re.IGNORECASE)
+_WAVE = re.compile(
+    r"(?<![a-z])(?:(?:wave|round|phase|visit|vague|ronda|welle|version|w|v)[-_ =]?\d{1,2}(?![a-z\d])"
+    r"|baseline|midline|endline|follow[-_ ]?up|pilot|pre[-_ ]?test|raw|clean(?:ed)?(?![a-z]))"
+    r"|(?:(?<![a-z\d])|(?<=[a-z]{3}))(?:19|20)\d\d(?=(?:[01]\d[0-3]\d)?(?![a-z\d]))"
+)
+_MACHINE_NAME = re.compile(r"[0-9a-f]{8}-?(?:[0-9a-f]{4}-?){3}[0-9a-f]{12}|^part[-_.]?\d+")
+_FIRST_ROWS = 8
+_FEWEST_TERMS = 8
+_FEWEST_DISTINCT_ROWS, _MOST_SORTED_CELLS = 25, 2**18
+
+
+@dataclass(frozen=True)
+class FirstRows(Note):
+    """Not for the user, but for `shared_rows`. The message is a file's name, and `digest` its rows'."""
+
+    digest: bytes = b""
+
+
+def first_rows(table: Table, numbers: Sequence[int], name: str) -> Iterator[Note]:
+    """Only rows that are varied enough to be equal in two files by no chance."""
+
+    def leading(count: int) -> Array:
+        rules, stop = AnswerRules(reads_ranges=True), min(count, table.rows)
+        columns = [table.column(position).numbers(0, stop, rules).values for position in numbers]
+        return np.asarray(np.nan_to_num(np.array(columns, dtype=np.float64).T).round(4))
+
+    def mark(rows: Array) -> Note:
+        return FirstRows("first-rows", name, digest=hashlib.sha256(rows.tobytes()).digest())
+
+    for rows in map(leading, (_FIRST_ROWS, 4 * _FIRST_ROWS)):
+        if np.count_nonzero(np.unique(rows, axis=0)) >= _FEWEST_TERMS:
+            yield mark(rows)
+            break
+    if table.rows * len(numbers) <= _MOST_SORTED_CELLS:  # A copy may have been sorted.
+        with np.errstate(all="ignore"):
+            one_a_row = np.sort((leading(table.rows) * np.cos(np.arange(len(numbers)))).sum(axis=1))
+        if np.count_nonzero(one_a_row[1:] != one_a_row[:-1]) >= _FEWEST_DISTINCT_ROWS:
+            yield mark(one_a_row)
+
+
+def shared_rows(notes: Iterable[Note]) -> Iterator[Note]:
+    """The notes, with a warning in place of the `FirstRows` of files that start alike."""
+    files = defaultdict(list)
+    for note in notes:
+        if isinstance(note, FirstRows):
+            files[note.digest].append(note.message)
+        else:
+            yield note
+    if alike := [names for names in files.values() if len(names) > 1]:
+        message = (
+            f"{listed(alike[0], 4)} have or start with the same rows, so one may be a copy, or a later "
+            "export that holds the other. Those respondents would count twice. Keep each respondent in one "
+            "file."
+        )
+        yield Note("copied-file", message, warning=True)
+
+
+def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note]:
+    """About the files found in folders. The numbered parts of one job need no word."""
+    if len(paths) < 2:
+        return
+    whole = [path.absolute() for path in paths]
+    # On Windows, folders on two drives have no common root.
+    root = commonpath(whole) if len({path.anchor.lower() for path in whole}) == 1 else ""
+    inner = [path.relative_to(root or path.anchor) for path in whole]
+    waves = {_waves(path, set(map(fold, labels))): path for path in reversed(inner)}
+    if len(waves) > 1:
+        message = (
+            f"Pooled files that are named like different waves or versions of a survey: "
+            f"{listed(sorted(waves.values()), 4)}. The estimate would mix them. Name one, or give a list of "
+            "the files that belong together."
+        )
+        yield Note("waves-pooled", message, warning=True)
+    elif not all(_NUMBERED_PART.fullmatch(path.name) or _MACHINE_NAME.search(path.name) for path in inner):
+        yield Note("files-pooled", f"Read {counted(len(inner), 'file')} as one survey: {listed(inner, 6)}.")
+    # Spark writes no file for an empty partition, but it leaves a mark when it has finished.
+    if root and all(len(path.parts) == 1 for path in inner) and not Path(root, "_SUCCESS").exists():
+        yield from _missing_parts([path.name for path in inner])
+
+
+def _waves(path: Path, labels: set[str]) -> tuple[str, ...]:
+    """A folder such as wave=2 is no surprise where `wave` is a column of the design, nor is cluster=2019."""
+    steps = []
+    for step in path.parts:
+        key, sign, _ = fold(step).partition("=")
+        if not sign or (key not in labels and (key == "year" or _WAVE.search(f"{key}=1"))):
+            steps.append(step)
+    return tuple(word for step in steps for word in _WAVE.findall(_MACHINE_NAME.sub("", step.lower())))
+
+
+def _missing_parts(names: list[str]) -> Iterator[Note]:
+    found = [_NUMBERED_PART.fullmatch(name) for name in names if name.lower().startswith("part")]
+    numbers = sorted({int(match[1]) for match in found if match})
+    gaps = [before + 1 for before, after in zip([0, *numbers], numbers, strict=False) if after > before + 1]
+    if gaps and len(found) == len(names):
+        message = (
+            f"The files from {quoted(names[0])} to {quoted(names[-1])} are numbered, and number {gaps[0]} is "
+            "missing. If the job or the copy that wrote them did not finish, respondents are missing too."
+        )
+        yield Note("missing-part", message, warning=True)

@@ -1,0 +1,133 @@
+"""Matching the names that a user gives to the names that a table has."""
+
+import difflib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.phrases import counted, listed, option, quoted
+
+_TYPOGRAPHY = str.maketrans("‘’‚ʼ“”„‐‑‒–—−", "''''\"\"\"------", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
+# The apostrophe that keeps a name from being a formula in a spreadsheet.
+_FORMULA_GUARD = re.compile(r"^'(?=[\s']*[=+\-@]|[\t\r\n])")
+_TOTAL = re.compile(r"(grand |sub-? ?|sous-|column |overall )?(totals?|totale|totaux)( g[eé]n[eé]ral)?\W*")
+_MOST_SUGGESTIONS = 40
+_MOST_UNMATCHED_SHOWN = 200
+_LONGEST_COMPARED = 200
+
+
+def fold(name: str) -> str:
+    """The name without what people do not see as a difference: case, spacing and Unicode form."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+        name = name.translate(_TYPOGRAPHY)
+    if name.startswith("'"):
+        name = _FORMULA_GUARD.sub("", name)
+    return " ".join(name.lower().split())
+
+
+def is_total_label(text: str) -> bool:
+    return _TOTAL.fullmatch(fold(text)) is not None
+
+
+def positions_by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    positions = defaultdict(list)
+    for position, name in enumerate(names):
+        positions[name].append(position)
+    return dict(positions)
+
+
+def without_form_groups(name: str) -> list[str]:
+    """What is left of "visit/network/teachers" after each slash, folded."""
+    steps = name.split("/")
+    return [fold("/".join(steps[first:])) for first in range(1, len(steps))]
+
+
+def candidates(wanted: Sequence[str], names: Sequence[str], prefix: str = "") -> list[list[int]]:
+    """For each wanted name, the positions of the columns that match it in the strictest way that any does."""
+    exact = positions_by_name(names)
+    if all(name in exact for name in wanted):
+        return [exact[name] for name in wanted]
+    folded, in_group = positions_by_name(map(fold, names)), defaultdict(list)
+    for position, name in enumerate(names):
+        for ending in without_form_groups(name):
+            in_group[ending].append(position)
+    return [
+        exact.get(name)
+        or folded.get(fold(name))
+        or exact.get(prefix + name)
+        or folded.get(fold(prefix + name))
+        or in_group.get(fold(prefix + name))
+        or in_group.get(fold(name), [])
+        for name in wanted
+    ]
+
+
+def match(wanted: Sequence[str], names: Sequence[str], where: str, prefix: str = "") -> list[int]:
+    """The position among `names` of each wanted name. `where` names the table in a refusal."""
+    found = candidates(wanted, names, prefix)
+    if unmatched := [name for name, positions in zip(wanted, found, strict=True) if not positions]:
+        taken = {position for positions in found for position in positions}
+        spare = [name for position, name in enumerate(names) if position not in taken]
+        raise UnmatchedNamesError(_unmatched_message(unmatched, spare, names, where), unmatched)
+    reached: dict[int, str] = {}
+    for name, positions in zip(wanted, found, strict=True):
+        if len(positions) > 1:
+            raise NsumError(_ambiguity_message(name, [names[position] for position in positions], where))
+        if positions[0] in reached:
+            raise NsumError(
+                f"The names {listed([reached[positions[0]], name])} both mean the column "
+                f"{quoted(names[positions[0]])} of {where}. Name each column once."
+            )
+        reached[positions[0]] = name
+    return list(reached)
+
+
+def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
+    if len(set(columns)) == 1:
+        return (
+            f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. "
+            "Rename or remove all but one."
+        )
+    if all(fold(name) in without_form_groups(column) for column in columns):
+        group = "/".join(columns[0].split("/")[: -len(name.split("/"))]) + "/"
+        return (
+            f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. "
+            f"Choose the form group, as in {option('prefix', group)}."
+        )
+    return (
+        f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. "
+        "Spell it exactly as the one you mean, or rename the others."
+    )
+
+
+def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[str], where: str) -> str:
+    choices = {fold(name)[:_LONGEST_COMPARED]: name for name in spare[:5_000]}
+    entries = [quoted(name) for name in unmatched[:_MOST_UNMATCHED_SHOWN]]
+    suggested = 0
+    for position, name in enumerate(unmatched[:_MOST_SUGGESTIONS]):
+        if nearest := difflib.get_close_matches(fold(name)[:_LONGEST_COMPARED], choices, n=1):
+            entries[position] += f" (did you mean {quoted(choices[nearest[0]])}?)"
+            suggested += 1
+    if rest := len(unmatched) - len(entries):
+        entries.append(f"and {rest:,} more")
+    if len(unmatched) == 1:
+        message = f"No column of {where} is named {entries[0]}."
+    else:
+        message = f"{counted(len(unmatched), 'name')} match no column of {where}: {', '.join(entries)}."
+    if suggested < len(unmatched) and (others := [name for name in spare if name.strip()]):
+        message += f" Its {'other ' if len(spare) < len(names) else ''}columns are {listed(others, 30)}."
+    if prefix := _shared_prefix(unmatched, spare):
+        return f"{message} Their columns start with {quoted(prefix)}: give {option('prefix', prefix)}."
+    return f"{message} Correct the spelling, or rename the column."
+
+
+def _shared_prefix(unmatched: list[str], spare: list[str]) -> str | None:
+    """What stands before every unmatched name in some column's name, as "name_" in "name_anna"."""
+    folded, first = set(map(fold, spare)), unmatched[0]
+    starts = [name[: -len(first)] for name in spare if first and fold(name[-len(first) :]) == fold(first)]
+    # For one name alone, "non_" before "smokers" would be bad advice.
+    fitting = [start for start in starts[:20] if all(fold(start + name) in folded for name in unmatched)]
+    return fitting[0] if len(fitting) == 1 and len(unmatched) > 1 else None

@@ -1,0 +1,474 @@
+"""Opening a file: where its bytes are, how they are packed, and which format they hold."""
+
+import importlib
+import io
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+
+from nsum._base.errors import NsumError
+from nsum._base.phrases import printable
+from nsum._io import limits
+
+
+def empty(name: str) -> NsumError:
+    return NsumError(f"{name} is empty. Copy or export it again.")
+
+
+def damaged(name: str, cause: object) -> NsumError:
+    return NsumError(f"{name} is damaged or cut off ({in_brief(cause)}). Copy or export it again.")
+
+
+def unreadable(name: str, cause: object) -> NsumError:
+    """For a failure that does not show whether the file or the reader is at fault."""
+    return NsumError(
+        f"The reader cannot open {name} ({in_brief(cause)}). If its own program opens it, it uses a feature "
+        "that the reader lacks: save the table from there as CSV. If not, it is damaged."
+    )
+
+
+def has_password(name: str) -> NsumError:
+    return NsumError(f"{name} is protected by a password. Save a copy without one.")
+
+
+def in_brief(cause: object) -> str:
+    return printable(" ".join(str(cause).split())[:200].rstrip(".")) or type(cause).__name__
+
+
+def too_large_unpacked(name: str, limit: int) -> NsumError:
+    return NsumError(
+        f"{name} unpacks to more than {limits.mebibytes(limit)}, the limit for a file of its size. "
+        "If it is a real survey, save it as plain CSV, or read it as Parquet with scan_survey."
+    )
+
+
+@contextmanager
+def refusing_os_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Check the path."
+        if isinstance(error, PermissionError):
+            remedy = "Close it in any other program, and check that you may read it."
+        raise NsumError(f"Cannot read {name}: {error.strerror or error}. {remedy}") from error
+
+
+# Of a file that does not exist yet, only the usual kind of drive can say whether case matters.
+_IGNORES_CASE = sys.platform in {"win32", "darwin"}
+
+
+def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    """Also for folders, and for files that are yet to be written."""
+    one, other = (os.path.realpath(as_path(path)) for path in (first, second))
+    if one == other:
+        return True
+    with suppress(OSError):
+        return same_status(as_path(first).stat(), as_path(second).stat())
+    return _IGNORES_CASE and one.casefold() == other.casefold()
+
+
+def same_status(first: os.stat_result, second: os.stat_result) -> bool:
+    """Some network and cloud drives give every file the number 0. There, size and time must agree too."""
+    alike = (first.st_size, first.st_mtime_ns) == (second.st_size, second.st_mtime_ns)
+    return os.path.samestat(first, second) and (first.st_ino != 0 or alike)
+
+
+def identity(path: Path) -> Hashable:
+    """Equal for the names of one file, also where they differ in case or Unicode form."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:
+            return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+    return os.path.realpath(path)
+
+
+_PACKINGS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\0"}
+_PACKED_SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+
+
+@dataclass(frozen=True)
+class Format:
+    description: str
+    suffixes: tuple[str, ...]
+    signature: bytes
+
+
+FORMATS = {
+    "workbook": Format(
+        "an Excel workbook", (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"), rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+    ),
+    # It starts as a workbook does, and only its members tell them apart.
+    "zip": Format("a zip archive", (".zip",), rb"PK\x05\x06"),
+    "sav": Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]"),
+    "por": Format("an SPSS portable file", (".por",), rb".{0,200}ASCII SPSS PORT FILE"),
+    "dta": Format("a Stata file", (".dta",), rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
+    "sas7bdat": Format("a SAS file", (".sas7bdat",), rb"\0{12}\xc2\xea\x81\x60"),
+    "xport": Format("a SAS transport file", (".xpt",), rb"HEADER RECORD\*{7}LIB"),
+    "r": Format(
+        "an R data file",
+        (".rds", ".rda", ".rdata"),
+        rb"RD[XAB][23]\r?\n|X\n\0\0\0|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n",
+    ),
+    "parquet": Format("a Parquet file", (".parquet", ".pq"), rb"PAR1[\x00-\x1f]"),
+    "text": Format("a text table", (".csv", ".tsv", ".tab", ".txt"), b""),
+}
+_NO_TABLES = {
+    rb"%PDF-": "a PDF document",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or an XML document",
+    rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalogue of value labels",
+}
+_UNPACK = "Unpack it, and name the table in it."
+_SOUND_BUT_UNREAD = {
+    rb"\*\*COMPRESSED\*\*|LIB CONTROL ": (
+        "a SAS CPORT file",
+        "Open it in SAS, and export it as CSV.",
+    ),
+    rb"\x28\xb5\x2f\xfd": ("compressed with zstd", "Unpack it, or save it again with gzip."),
+    rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
+    rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+    rb"(?s).{257}ustar[\0 ][0 ][0\0]": ("a tar archive", _UNPACK),
+    rb"ARROW1\0\0|FEA1\0": ("an Arrow or Feather file", "Save it as Parquet."),
+    rb"SQLite format 3\0|\0\x01\0\0Standard (Jet|ACE)": ("a database", "Export the table as CSV."),
+    rb"RD[XAB]1\r?\n": ("a workspace in R's first format", "Load it in R, and save it again."),
+    rb"\x89HDF\r\n": ("an HDF5 file", "Export the table as CSV."),
+    rb"\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0": ("a worksheet of an early Excel", "Save it as .xlsx."),
+}
+_ENCRYPTED = rb"(?s).{8}ENCRYPTEDSAV|PARE[\x00-\xff]{0,60}\0"
+
+
+def packing_of(start: bytes) -> str | None:
+    """The name of the module that unpacks it."""
+    return next((module for module, signature in _PACKINGS.items() if re.match(signature, start)), None)
+
+
+def format_of(start: bytes, name: str) -> str:
+    if not start:
+        raise empty(name)
+    for signature, description in _NO_TABLES.items():
+        if re.match(signature, start):
+            raise NsumError(f"{name} is {description}, not a table. Export the table as CSV.")
+    for signature, (description, remedy) in _SOUND_BUT_UNREAD.items():
+        if re.match(signature, start):
+            raise NsumError(f"{name} is {description}, which nsum cannot read. {remedy}")
+    if re.match(_ENCRYPTED, start):
+        raise has_password(name)
+    return next(key for key, kind in FORMATS.items() if re.match(kind.signature, start, re.DOTALL))
+
+
+def is_workbook(members: Iterable[str]) -> bool:
+    return any(
+        re.match(r"xl[/\\]|(content\.xml|encrypted-package)$", member, re.IGNORECASE) for member in members
+    )
+
+
+def has_table_suffix(file_name: str) -> bool:
+    return file_name.lower().endswith(tuple(end for kind in FORMATS.values() for end in kind.suffixes))
+
+
+def check_suffix(file_name: str, found: str, packing: str | None, name: str) -> None:
+    """Refuse a file whose name says other than its content."""
+    path = Path(file_name.lower())
+    says_packed = path.suffix in _PACKED_SUFFIXES
+    suffix = Path(path.stem).suffix if says_packed else path.suffix
+    claimed = next((kind for kind in FORMATS.values() if suffix in kind.suffixes), None)
+    actual = FORMATS[found]
+    if claimed and claimed is not actual and (suffix, found) != (".zip", "workbook"):
+        if found == "text":
+            raise NsumError(
+                f"{name} is named as {claimed.description}, but does not start like one. "
+                "If it holds text, rename it to end in .csv. Otherwise it is damaged: export it again."
+            )
+        raise NsumError(
+            f"{name} is named as {claimed.description}, but it is {actual.description}. "
+            f"Rename it to end in {actual.suffixes[0]}."
+        )
+    if says_packed and not packing:
+        raise NsumError(f"{name} is not compressed. Remove {path.suffix} from its name.")
+    if claimed and packing and not says_packed and found != "r":
+        ending = next(ending for ending, module in _PACKED_SUFFIXES.items() if module == packing)
+        raise NsumError(f"{name} is compressed. Add {ending} to its name.")
+
+
+_HAS_PASSWORD = 1
+# From Python 3.12 on, gzip holds up to this many bytes that it has read but not yet unpacked.
+READ_AHEAD = 128 * 1024
+
+
+class Counted(io.RawIOBase):
+    """The bytes of anything that can `read` bytes or text, and how many there were so far."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._ahead, self.count = stream, b"", 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._ahead or self._stream.read(len(buffer)) or b""
+        data = data.encode(errors="replace") if isinstance(data, str) else data
+        length = min(len(data), len(buffer))
+        buffer[:length], self._ahead = data[:length], data[length:]
+        self.count += length
+        return length
+
+
+class _Unpacking(io.RawIOBase):
+    def __init__(self, stream: IO[bytes], name: str, limit: Callable[[], int]) -> None:
+        self._stream, self._name, self._limit, self._total = stream, name, limit, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        from lzma import LZMAError
+
+        try:
+            data = self._stream.read(len(buffer))
+        except (EOFError, OSError, zlib.error, LZMAError, zipfile.BadZipFile) as error:
+            raise damaged(self._name, error) from error
+        self._total += len(data)
+        if self._total > self._limit():
+            raise too_large_unpacked(self._name, self._limit())
+        buffer[: len(data)] = data
+        return len(data)
+
+
+@contextmanager
+def unpacking(stream: IO[bytes], packing: str | None, name: str, *, streamed: bool) -> Iterator[IO[bytes]]:
+    """The limit follows the packed bytes read so far, so a huge file is refused as early as a small one."""
+    if packing is None:
+        yield stream
+        return
+    packed = Counted(stream)
+    with importlib.import_module(packing).open(packed) as unpacked:
+        yield io.BufferedReader(
+            _Unpacking(unpacked, name, lambda: limits.unpacked_limit(packed.count, streamed=streamed))
+        )
+
+
+def look_ahead(path: Path, packing: str, name: str) -> None:
+    """Unpack for as long as the file swells beyond the usual, which is far quicker than parsing it."""
+    with refusing_os_errors(name), path.open("rb") as packed:
+        total = 0
+        with unpacking(packed, packing, name, streamed=True) as stream:
+            while data := stream.read(4 * limits.MIB):
+                total += len(data)
+                if total < limits.HIGHEST_PACKING_RATIO * (packed.tell() - READ_AHEAD):
+                    return
+
+
+@contextmanager
+def _open_zip(stream: IO[bytes], name: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            yield archive
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+        raise damaged(name, error) from error
+
+
+@contextmanager
+def unzipping(stream: IO[bytes], member: str, name: str) -> Iterator[IO[bytes]]:
+    """A member yields no more than the size that it states, which `check_members` has seen."""
+    with _open_zip(stream, name) as archive, archive.open(member) as unpacked:
+        size = archive.getinfo(member).file_size
+        yield io.BufferedReader(_Unpacking(unpacked, name, lambda: size))
+
+
+def zip_members(path: Path, name: str) -> list[zipfile.ZipInfo]:
+    with refusing_os_errors(name), path.open("rb") as stream, _open_zip(stream, name) as archive:
+        return archive.infolist()
+
+
+def check_members(members: list[zipfile.ZipInfo], name: str, packed: int, *, streamed: bool = False) -> int:
+    """The size of the members when unpacked, if they can be."""
+    if any(member.flag_bits & _HAS_PASSWORD for member in members):
+        raise has_password(name)
+    # Python unpacks the other methods without any bound on memory, if at all.
+    if any(member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED} for member in members):
+        raise NsumError(
+            f"{name} is zipped by a method that nsum cannot undo, such as Deflate64, bzip2 or LZMA. "
+            "Unpack it, and name the table in it."
+        )
+    size = sum(member.file_size for member in members)
+    if size > (limit := limits.unpacked_limit(packed, streamed=streamed)):
+        raise too_large_unpacked(name, limit)
+    return size
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file on disk. `name` is what messages call it, and a sheet that was saved as text has `is_sheet`.
+
+    With a `member`, it is that file inside the zip archive at `path`.
+    """
+
+    path: Path
+    name: str
+    size: int = 0
+    format: str = "text"
+    packing: str | None = None
+    is_sheet: bool = False
+    member: str | None = None
+
+    @contextmanager
+    def open(self, *, streamed: bool = False) -> Iterator[IO[bytes]]:
+        """The unpacked bytes."""
+        with refusing_os_errors(self.name), ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if self.member is not None:
+                stream = stack.enter_context(unzipping(stream, self.member, self.name))
+            yield stack.enter_context(unpacking(stream, self.packing, self.name, streamed=streamed))
+
+
+def is_file_like(value: object) -> bool:
+    return isinstance(value, str | os.PathLike | io.IOBase) or callable(getattr(type(value), "read", None))
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    text = os.fsdecode(path)
+    if not text or "\0" in text:
+        raise NsumError(f"'{printable(text)}' is not the path of a file.")
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises for "~$lock.xlsx")
+
+
+_base: ContextVar[Path | None] = ContextVar("base", default=None)
+
+
+@contextmanager
+def naming_from(folder: Path) -> Iterator[None]:
+    """Messages name files as seen from this folder, so that a report does not tell where it was made."""
+    token = _base.set(folder)
+    try:
+        yield
+    finally:
+        _base.reset(token)
+
+
+def shown(path: str | os.PathLike[str]) -> str:
+    """What messages call a file."""
+    name, base = os.fsdecode(path), _base.get()
+    within = base is not None and Path(name).is_relative_to(base)
+    return printable(Path(name).relative_to(str(base)).as_posix() if within else name)
+
+
+@contextmanager
+def opened(file: Any) -> Iterator[InputFile]:
+    """A path, "-" or a file object, ready to read. What can be read only once is first copied to disk."""
+    if not is_file_like(file):
+        raise NsumError(
+            f"Expected the path of a file, but got a value of type {type(file).__name__}. "
+            "For data in memory, use Survey."
+        )
+    with ExitStack() as stack:
+        if isinstance(file, str) and file == "-":
+            name, stream = "standard input", getattr(sys.stdin, "buffer", sys.stdin)
+        elif isinstance(file, str | os.PathLike):
+            path, name = as_path(file), shown(file)
+            with refusing_os_errors(name):
+                if path.is_dir():
+                    raise NsumError(f"{name} is a folder. Name a file in it, or read all with scan_survey.")
+                stream = None if path.is_file() else stack.enter_context(path.open("rb"))
+        else:
+            label = getattr(file, "name", None)
+            name, stream = printable(label) if isinstance(label, str) else "the file", file
+        if stream is None:
+            found = identify(InputFile(path, name), path.name)
+        else:
+            _copy(stream, path := stack.enter_context(scratch_folder()) / "input", name)
+            found = identify(InputFile(path, name), "")
+        # Unpacking first refuses a huge file before any of it fills the memory.
+        yield stack.enter_context(unpacked(found, streamed=False))
+
+
+@contextmanager
+def unpacked(file: InputFile, *, streamed: bool) -> Iterator[InputFile]:
+    """The file plain on disk, unless it is text that is `streamed` while it is unpacked."""
+    if not (file.packing or file.member) or (streamed and file.format == "text"):
+        yield file
+        return
+    with scratch_folder() as folder:
+        path = folder / "unpacked"
+        with file.open() as stream, path.open("wb") as copy:
+            shutil.copyfileobj(stream, copy, limits.MIB)
+        yield replace(file, path=path, size=path.stat().st_size, packing=None, member=None)
+
+
+@contextmanager
+def rereadable(file: Any) -> Iterator[Callable[[], Any]]:
+    """Yield a function that gives `file` anew. What can be read only once is copied at its first call."""
+    is_path = isinstance(file, str | os.PathLike)
+    if not is_file_like(file) or (is_path and file != "-" and not _is_pipe(file)):
+        yield lambda: file
+        return
+    with ExitStack() as stack:
+
+        @cache
+        def copy() -> IO[bytes]:
+            copied = stack.enter_context(opened(file))
+            stream = stack.enter_context(copied.path.open("rb"))
+            stream.raw.name = copied.name  # type: ignore[attr-defined]
+            return stream
+
+        def rewound() -> IO[bytes]:
+            copy().seek(0)
+            return copy()
+
+        yield rewound
+
+
+def _is_pipe(path: Any) -> bool:
+    try:
+        return as_path(path).is_fifo()
+    except (OSError, NsumError):
+        return False  # The reader says what is wrong with the path.
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="nsum-") as folder:
+        yield Path(folder)
+
+
+def _copy(stream: Any, path: Path, name: str) -> None:
+    """Unpacked on the way, so that an endless packed stream is refused early."""
+    buffered = io.BufferedReader(Counted(stream), limits.MIB)
+    try:
+        with (
+            refusing_os_errors(name),
+            path.open("wb") as copy,
+            unpacking(buffered, packing_of(buffered.peek(16)), name, streamed=False) as plain,
+        ):
+            while copy.tell() <= limits.LARGEST_UNPACKED:
+                copy.write(data := plain.read(limits.MIB))
+                # A start of nothing but NULs may never end.
+                if not data or (copy.tell() == len(data) and not data.strip(b"\0")):
+                    return
+    except NsumError:
+        raise
+    except ValueError as error:
+        raise NsumError(f"Cannot read {name}: {error}. Give its path instead.") from error
+    raise too_large_unpacked(name, limits.LARGEST_UNPACKED)
+
+
+def identify(file: InputFile, file_name: str) -> InputFile:
+    """Tell the packing and the format from the content, and refuse a file whose name says otherwise."""
+    with file.open() as stream:
+        file = replace(file, size=file.size or file.path.stat().st_size, packing=packing_of(stream.read(16)))
+    with file.open() as stream:
+        found = format_of(start := stream.read(512), file.name)
+    if start.startswith(b"PK\x03\x04") and not (file.packing or file.member):
+        members = zip_members(file.path, file.name)
+        found = "workbook" if is_workbook(member.filename for member in members) else "zip"
+    check_suffix(file_name, found, file.packing, file.name)
+    return replace(file, format=found)

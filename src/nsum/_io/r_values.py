@@ -1,0 +1,313 @@
+"""R's vectors and data frames, as they cross the bridges.
+
+The format is the part of R's own `serialize(version = 2, xdr = FALSE)` that plain vectors and lists need.
+"""
+
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import as_records
+from nsum._base.phrases import counted, option, quoted
+from nsum._io.columns import (
+    Column,
+    Labelled,
+    Table,
+    as_column,
+    declared_missing_notes,
+    without_declared_missing,
+)
+from nsum._io.names import is_total_label
+
+NA_INTEGER = -(2**31)
+
+_SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
+_NULL, _REFERENCE = 254, 255
+_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
+_HEADER = b"B\n" + struct.pack("=3i", 2, 0x040200, 0x020300)
+_NUMBER_TYPES = {_LOGICAL: np.int32, _INTEGER: np.int32, _DOUBLE: np.float64}
+_NA_DOUBLE_BITS = 0x7FF00000000007A2
+
+
+@dataclass(frozen=True)
+class Attributed:
+    """A vector or a list with R attributes."""
+
+    value: Any
+    attributes: Mapping[str, Any]
+
+
+def read(message: Any) -> Any:
+    """A named list as a dict, text as a list, and numbers as an unaligned view of the message."""
+    return _Reader(message).item()
+
+
+class _Reader:
+    def __init__(self, message: Any) -> None:
+        self._bytes, self._at = memoryview(message).cast("B"), len(_HEADER)
+        self._symbols: list[str] = []
+
+    def _take(self, count: int) -> memoryview:
+        self._at += count
+        return self._bytes[self._at - count : self._at]
+
+    def _integer(self) -> int:
+        return int(struct.unpack("=i", self._take(4))[0])
+
+    def item(self) -> Any:
+        flags = self._integer()
+        kind = flags & 0xFF
+        if kind == _NULL:
+            return None
+        if kind == _REFERENCE:
+            return self._symbols[(flags >> 8) - 1]
+        if kind == _SYMBOL:
+            self._symbols.append(self.item())
+            return self._symbols[-1]
+        if kind == _PAIR:
+            return {self.item(): self.item()} | (self.item() or {})
+        length = self._integer()
+        if kind == _CHARACTERS:
+            return None if length < 0 else str(self._take(length), "utf-8", "backslashreplace")
+        if kind in _NUMBER_TYPES:
+            dtype = np.dtype(_NUMBER_TYPES[kind])
+            return np.frombuffer(self._take(length * dtype.itemsize), dtype)
+        items = [self.item() for _ in range(length)]
+        return dict(zip(self.item()["names"], items, strict=True)) if flags & _HAS_ATTRIBUTES else items
+
+
+def write(value: Any) -> bytearray:
+    """A dict becomes a named list, and an array a vector, in which NaN and None are NA.
+
+    Arrays hold bool, int32, float64 or text. A Python integer becomes a double, since R's stop at 2³¹.
+    """
+    return bytearray().join([_HEADER, *_pieces(value, {})])
+
+
+def _integers(*values: int) -> bytes:
+    return struct.pack(f"={len(values)}i", *values)
+
+
+def _characters(text: str | None) -> bytes:
+    if text is None:
+        return _integers(_CHARACTERS, -1)
+    encoded = text.replace("\0", "\\x00").encode(errors="backslashreplace")
+    return _integers(_CHARACTERS | _IS_UTF8, len(encoded)) + encoded
+
+
+def _pieces(value: Any, attributes: Mapping[str, Any]) -> Iterator[bytes]:
+    if isinstance(value, Attributed):
+        yield from _pieces(value.value, {**value.attributes, **attributes})
+        return
+    if value is None:
+        yield _integers(_NULL)
+        return
+    if isinstance(value, dict):
+        value, attributes = list(value.values()), {"names": np.array(list(value), object), **attributes}
+    attributes = {name: item for name, item in attributes.items() if item is not None}
+    flags = (_HAS_ATTRIBUTES if attributes else 0) | (_IS_OBJECT if "class" in attributes else 0)
+    if isinstance(value, list):
+        yield _integers(_LIST | flags, len(value))
+        for item in value:
+            yield from _pieces(item, {})
+    else:
+        kind, length, body = _vector(value)
+        yield from (_integers(kind | flags, length), body)
+    for name, item in attributes.items():
+        yield _integers(_PAIR | _HAS_TAG, _SYMBOL) + _characters(name)
+        yield from _pieces(item, {})
+    if attributes:
+        yield _integers(_NULL)
+
+
+def _vector(value: Any) -> tuple[int, int, bytes]:
+    if not isinstance(value, np.ndarray):
+        dtype = object if isinstance(value, str) else bool if isinstance(value, bool) else np.float64
+        value = np.array([value], dtype)
+    if value.dtype == object:
+        return _STRINGS, len(value), b"".join(map(_characters, value))
+    if value.dtype == bool:
+        return _LOGICAL, len(value), np.ma.filled(value.astype(np.int32), NA_INTEGER).tobytes()
+    if value.dtype == np.int32:
+        return _INTEGER, len(value), value.tobytes()
+    if value.dtype == np.int64:  # The bits of an integer64.
+        return _DOUBLE, len(value), value.tobytes()
+    return _DOUBLE, len(value), np.where(np.isnan(value), _NA_DOUBLE_BITS, value.view(np.int64)).tobytes()
+
+
+NA_INTEGER64 = -(2**63)
+_EXACT_IN_FLOAT32 = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Vector(Labelled):
+    names: list[str] | None
+
+    def items(self) -> list[Any]:
+        """Plain values, with NaN for NA. A whole number is an int, as R users write 1 for 1L."""
+        return [np.nan if pd.isna(item) else _whole(item) for item in self.values.tolist()]
+
+    def array(self) -> Any:
+        return np.asarray(self.values, object) if isinstance(self.values, pd.Categorical) else self.values
+
+
+def _whole(item: Any) -> Any:
+    return int(item) if isinstance(item, float) and item.is_integer() and abs(item) < 2**53 else item
+
+
+def vector_of(sent: dict[str, Any], name: str, *, compact: bool = False) -> Vector:
+    """With `compact`, numbers take the smallest type that holds them exactly."""
+    if sent["kind"] != ["vector"]:
+        raise NsumError(
+            f"{quoted(name)} is of class {quoted(sent['class'][0])}, which cannot be read. "
+            "Convert it to a plain vector, data frame or list."
+        )
+    # R's NA is a NaN that signals, of which NumPy would warn.
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = _values(sent, compact)
+    ranges = [(code, code) for code in _items(sent["codes"])]
+    if sent["range"]:
+        low, high = _items(sent["range"])
+        ranges.append((low, high))
+    values, declared = without_declared_missing(values, ranges)
+    labels = dict(zip(_items(sent["labels"]), sent["labels"]["names"], strict=True)) if sent["labels"] else {}
+    return Vector(values, labels, declared, sent["names"] and [name or "" for name in sent["names"]])
+
+
+def _items(sent: dict[str, Any] | None) -> list[Any]:
+    return vector_of(sent, "an attribute").items() if sent else []
+
+
+def _values(sent: dict[str, Any], compact: bool) -> Any:
+    values, [kind] = sent["values"], sent["type"]
+    if kind in {"factor", "character"}:
+        places, levels = pd.factorize(np.array(sent["levels"], object))
+        codes = np.append(-1, places)[np.maximum(values, 0)]
+        coded = pd.Categorical.from_codes(codes, pd.Index(levels))
+        return coded if compact or kind == "factor" else np.asarray(coded, object)
+    if kind == "integer64":
+        whole = values.view(np.int64).copy()
+        absent = whole == NA_INTEGER64
+        return pd.arrays.IntegerArray(whole, absent) if absent.any() else whole
+    if not len(values):
+        return values.copy()
+    if kind == "double":
+        small = _smallest_exact(values) if compact else None
+        return np.where(np.isnan(values), np.nan, values) if small is None else small
+    least, most = values.min(), values.max()
+    if least != NA_INTEGER:
+        narrowest = np.min_scalar_type(most) if compact and least >= 0 else np.int64
+        return values.astype(bool if kind == "logical" else narrowest)
+    absent = values == NA_INTEGER
+    exact = compact and most < _EXACT_IN_FLOAT32 and np.count_nonzero(values < 0) == np.count_nonzero(absent)
+    numbers = values.astype(np.float32 if exact else np.float64)
+    numbers[absent] = np.nan
+    return numbers
+
+
+def _smallest_exact(values: Any) -> Any:
+    """Fresh memory costs more than these tests, and the kernels read every type."""
+    for dtype in (np.uint8, np.uint16, np.float32):
+        # The first rows rule most types out.
+        if all(_is_exact(small := part.astype(dtype), part) for part in (values[:1000], values)):
+            return small
+    return None
+
+
+def _is_exact(small: Any, values: Any) -> bool:
+    absent = np.count_nonzero(np.isnan(small)) if small.dtype.kind == "f" else 0
+    return bool(np.count_nonzero(small != values) == absent)
+
+
+# From a table's number and a column's, both counted from 1, to that column as bytes. Column 0 is the row
+# names. It runs R, so only the thread that R called may use it.
+Fetch = Callable[[int, int], Any]
+
+
+class Frame:
+    def __init__(self, sent: dict[str, Any], fetch: Fetch) -> None:
+        self._number, self._fetch = int(sent["number"][0]), fetch
+        self.rows, self.width = map(int, sent["shape"])
+        self.is_data_frame = bool(sent["is_data_frame"][0])
+        self.names: list[str] | None = sent["names"] and [name or "" for name in sent["names"]]
+        self.last_row_name: str | None = sent["last_row_name"] and sent["last_row_name"][0]
+
+    def column(self, position: int, *, compact: bool = False) -> Vector:
+        name = self.names[position] if self.names else f"column {position + 1}"
+        return vector_of(read(self._fetch(self._number, position + 1)), name, compact=compact)
+
+    def row_names(self) -> Any:
+        """An index, or None where R only numbers the rows."""
+        if self.last_row_name is None:
+            return None
+        return pd.Index(vector_of(read(self._fetch(self._number, 0)), "row names").array())
+
+    def to_numpy(self) -> Any:
+        columns = [self.column(position).array() for position in range(self.width)]
+        return np.array(columns).reshape(self.width, self.rows).T
+
+    def to_pandas(self, *, named_codes: bool = False) -> pd.DataFrame:
+        """With `named_codes`, a column of codes that all have a value label becomes those labels."""
+        vectors = [self.column(position) for position in range(self.width)]
+        names = self.names or [f"column {position + 1}" for position in range(self.width)]
+        columns = [vector.labels_or_values() if named_codes else vector.values for vector in vectors]
+        frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(self.rows)).set_axis(names, axis=1)
+        if (index := self.row_names()) is not None:
+            frame.index = index
+        if notes := list(declared_missing_notes(map(as_column, vectors, names), "the data")):
+            frame.attrs["notes"] = as_records(notes)
+        labels = {name: vector.labels for name, vector in zip(names, vectors, strict=True) if vector.labels}
+        if labels and not named_codes:
+            frame.attrs["variable_value_labels"] = labels
+        return frame
+
+    def to_table(self, columns: Sequence[object] | None = None) -> Table:
+        if self.last_row_name is not None and is_total_label(self.last_row_name):
+            raise NsumError(
+                f"The last row of the data, {quoted(self.last_row_name)}, holds totals. Remove it."
+            )
+        if columns is None and self.names is None:
+            raise NsumError(f"The matrix has no column names. Set its colnames, or give {option('columns')}.")
+        if columns is not None and self.names is not None:
+            raise NsumError(f"The data has column names of its own. Leave out {option('columns')}.")
+        given = [columns] if isinstance(columns, str) else columns
+        names = tuple(map(str, self.names or given or ()))
+        if len(names) != self.width:
+            raise NsumError(
+                f"{option('columns')} has {counted(len(names), 'name')}, but the matrix has "
+                f"{counted(self.width, 'column')}. Name every column."
+            )
+        return _FetchedTable(self.rows, names, _Fetched(self))
+
+
+class _Fetched:
+    """The columns read so far. A survey needs no others after its first pass, so it pickles without R."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self.vectors: dict[int, Vector] = {}
+
+    def __call__(self, position: int) -> Any:
+        if position not in self.vectors:
+            self.vectors[position] = self._frame.column(position, compact=True)
+        return self.vectors[position]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"vectors": self.vectors}
+
+
+class _FetchedTable(Table):
+    """Its notes are about the selected columns alone, so they are complete only after `select`."""
+
+    fetch: _Fetched
+
+    def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
+        columns = super().select(names, prefix)
+        notes = dict.fromkeys([*self.notes, *declared_missing_notes(columns, "the data")])
+        object.__setattr__(self, "notes", tuple(notes))
+        return columns

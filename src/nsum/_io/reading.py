@@ -1,0 +1,284 @@
+"""Reading the needed columns of a file, whatever its format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.notes import Note
+from nsum._base.phrases import listed, option, quoted, suggestion
+from nsum._io import limits
+from nsum._io.binary import DecodedFile, ParquetFile, TypedFile, reader_process
+from nsum._io.columns import Table
+from nsum._io.delimited import DelimitedFile, read_numerals
+from nsum._io.header import best_header_row, find_header, read_start
+from nsum._io.names import fold
+from nsum._io.opening import (
+    FORMATS,
+    InputFile,
+    check_members,
+    empty,
+    has_password,
+    has_table_suffix,
+    identify,
+    opened,
+    scratch_folder,
+    unpacked,
+    zip_members,
+)
+from nsum._io.records import Decoder
+from nsum._io.request import DEFAULTS, ReadOptions, Wanted
+
+# A sheet is saved as text, to be read like any other file made for people.
+Contents = dict[str, InputFile | TypedFile]
+_WITH_SEVERAL_TABLES = {"workbook", "r", "xport", "zip"}
+# What macOS and Office leave beside the files that were meant.
+_LEFTOVER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$)")
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to open a file. `name` is the sheet or object that the user chose with `option`, if any."""
+
+    option: str
+    name: str | None
+    encoding: str | None
+    decimal: str | None
+    streamed: bool = False
+
+    def among(self, names: list[str], file: InputFile) -> list[str]:
+        if (wanted := self.name) is None:
+            return names
+        if found := [wanted] if wanted in names else [name for name in names if fold(name) == fold(wanted)]:
+            return found
+        if not any(names):
+            raise NsumError(f"{file.name} holds no named tables. Leave out {option(self.option)}.")
+        raise NsumError(
+            f"{file.name} has no table named {quoted(wanted)}.{suggestion(wanted, names)} "
+            f"Give {option(self.option)} one of {listed(names, 30)}."
+        )
+
+
+@contextmanager
+def contents_of(file: InputFile, request: Request) -> Iterator[Contents]:
+    """The tables by name."""
+    if request.name is not None and file.format not in _WITH_SEVERAL_TABLES:
+        raise needless_option(request.option, file)
+    with ExitStack() as stack:
+        if file.format == "text":
+            yield {"": file}
+        elif file.format == "parquet":
+            yield {"": stack.enter_context(closing(ParquetFile(file)))}
+        elif file.format == "zip":
+            yield _archived(file, request, stack)
+        elif file.format == "workbook":
+            yield _sheets(file, request, stack)
+        else:
+            yield _data_sets(file, request, stack)
+
+
+def needless_option(name: str, file: InputFile) -> NsumError:
+    return NsumError(
+        f"{option(name)} does not apply to {file.name}, which is {FORMATS[file.format].description}. "
+        "Leave it out."
+    )
+
+
+def _archived(file: InputFile, request: Request, stack: ExitStack) -> Contents:
+    """A table is named by its file, and by its sheet too if that file has several."""
+    members = [own for own in zip_members(file.path, file.name) if not _LEFTOVER.search(own.filename)]
+    members = [own for own in members if own.file_size]
+    tables = [
+        own for own in members if has_table_suffix(own.filename) and own.filename[-4:].lower() != ".zip"
+    ]
+    if not tables:
+        held = listed(own.filename for own in members) or "nothing"
+        raise NsumError(f"{file.name} holds no file that is named as a table, but {held}. Unpack it.")
+    names = [own.filename for own in tables]
+    if len(set(names)) < len(names) or len(names) > limits.MOST_TABLES_IN_ARCHIVE:
+        raise NsumError(
+            f"{file.name} holds {len(names):,} tables, which are too many or share names. Unpack it, and "
+            "name the survey's file or folder."
+        )
+    tables = [own for own in tables if own.filename == request.name] or tables
+    check_members(
+        tables, file.name, min(file.size, sum(own.compress_size for own in tables)), streamed=request.streamed
+    )
+    contents: Contents = {}
+    for own in tables:
+        label = f"{quoted(own.filename)} in {file.name}"
+        try:
+            member = identify(InputFile(file.path, label, own.file_size, member=own.filename), own.filename)
+            member = stack.enter_context(unpacked(member, streamed=True))
+            inner = stack.enter_context(contents_of(member, replace(request, name=None)))
+        except NsumError as error:
+            if len(tables) == 1:
+                raise
+            # To pass over it could be to read a pilot in place of the survey.
+            largest = max((other for other in tables if other is not own), key=lambda other: other.file_size)
+            remedy = option(request.option, largest.filename)
+            raise NsumError(
+                f"{error} If another file in it is meant, choose that, as in {remedy}."
+            ) from error
+        for name, table in inner.items():
+            contents[own.filename if len(inner) == 1 else f"{own.filename}/{name}"] = table
+    # The sheet's own name will do, as it does for the workbook outside the archive.
+    sheets = [name for name in contents if name.endswith(f"/{request.name}") and request.name is not None]
+    return {name: contents[name] for name in sheets or request.among(list(contents), file)}
+
+
+def _sheets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
+    folder = stack.enter_context(scratch_folder())
+    sheets: Contents = {}
+    for_sizes = request.option == "known_sheet"
+    with reader_process(file, "workbook", _unpacked_size(file)) as call:
+        for name in request.among(call("sheet_names"), file):
+            path = folder / str(len(sheets))
+            if call("save_sheet", name, str(path), request.decimal or ".", not for_sizes):
+                label = f"sheet {quoted(name)} of {file.name}"
+                sheets[name] = InputFile(path, label, path.stat().st_size, is_sheet=True)
+    if not sheets:
+        raise empty(file.name if request.name is None else f"Sheet {quoted(request.name)} of {file.name}")
+    return sheets
+
+
+def _unpacked_size(file: InputFile) -> int:
+    with file.open() as stream:
+        if stream.read(2) != b"PK":
+            # A password turns an .xlsx into a file of the older kind, with this one entry.
+            if "EncryptedPackage".encode("utf-16-le") in stream.read():
+                raise has_password(file.name)
+            return file.size
+    members = zip_members(file.path, file.name)
+    size = check_members(members, file.name, file.size)
+    if any(member.filename == "META-INF/manifest.xml" for member in members):
+        with replace(file, member="META-INF/manifest.xml").open() as manifest:
+            if b"encryption-data" in manifest.read(limits.MIB):
+                raise has_password(file.name)
+    return size
+
+
+def _data_sets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
+    reader = "r_data" if file.format == "r" else "statistical"
+    call = stack.enter_context(reader_process(file, reader, file.size))
+    if not (names := call("column_names", file.format, request.encoding)):
+        raise NsumError(f"{file.name} holds no data frame, nor a matrix with column names. Save one in it.")
+    return {
+        name: DecodedFile(
+            f"object {quoted(name)} of {file.name}"
+            if name and (file.format == "r" or len(names) > 1)
+            else file.name,
+            names[name],
+            partial(call, "columns", file.format, request.encoding, name),
+        )
+        for name in request.among(list(names), file)
+    }
+
+
+def read_table(
+    path: Any,
+    wanted: Sequence[str],
+    *,
+    options: ReadOptions = DEFAULTS,
+    threads: int | None = None,
+    **asked: Any,
+) -> Table:
+    """The `wanted` columns of numbers, from a path, "-" or a file object. `asked` is the rest of `Wanted`."""
+    with opened(path) as file:
+        [table] = tables_of(file, Wanted(wanted, **asked), options, threads=threads)
+    if not table.rows:
+        raise NsumError(f"{table.origin} has no rows. Copy or export it again.")
+    return table
+
+
+def tables_of(
+    file: InputFile, wanted: Wanted, options: ReadOptions, *, streamed: bool = False, threads: int | None = 1
+) -> Iterator[Table]:
+    """One table, or when `streamed` as many as keep memory small, where the format allows that."""
+    request = _request(file, options, streamed)
+    with contents_of(file, request) as contents:
+        name = _holder(wanted, contents, request, file)
+        if isinstance(chosen := contents[name], InputFile):
+            tables = DelimitedFile(chosen, wanted, options, streamed=streamed, threads=threads).tables()
+        else:
+            tables = _typed_tables(chosen, wanted, options.decimal, streamed)
+        note = Note(
+            "table-chosen", f"Read {quoted(name)}, the one table of {file.name} with the named columns."
+        )
+        for table in tables:
+            yield table if len(contents) == 1 else replace(table, notes=(note, *table.notes))
+
+
+def names_in(path: Any, wanted: Wanted, options: ReadOptions) -> Sequence[str]:
+    """All the column names of the table that has the wanted ones."""
+    with opened(path) as file, contents_of(file, request := _request(file, options, True)) as contents:
+        chosen = contents[_holder(wanted, contents, request, file)]
+        if isinstance(chosen, InputFile):
+            return find_header(read_start(Decoder(chosen, options.encoding)), chosen, wanted).names
+        return chosen.names
+
+
+def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
+    own, other = ("object", "sheet") if file.format in {"r", "xport"} else ("sheet", "object")
+    if getattr(options, other) is not None:
+        if file.format not in {"xport", "zip"} or getattr(options, own) is not None:
+            raise needless_option(other, file)
+        own = other
+    return Request(own, getattr(options, own), options.encoding, options.decimal, streamed)
+
+
+def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed: bool) -> Iterator[Table]:
+    try:
+        is_label = wanted.find(file.names, file.name)
+    except UnmatchedNamesError as error:
+        if isinstance(file, ParquetFile) or "".join(file.names).isascii():
+            raise
+        message = f"{error} If its letters look wrong, give {option('encoding')}."
+        raise UnmatchedNamesError(message, error.names) from None
+    for table in file.tables(list(is_label), streamed=streamed):
+        yield _with_numerals(table, list(is_label.values()), decimal) if decimal else table
+
+
+def _with_numerals(table: Table, is_label: list[bool], decimal: str) -> Table:
+    """Apply a given decimal mark to the numbers that a typed file keeps as text."""
+    columns: list[Any] = [table.column(position) for position in range(len(is_label))]
+    for position, column in enumerate(columns):
+        if not is_label[position] and column.native is None:
+            codes, cells = column.coded()
+            if cells and all(isinstance(cell, str) for cell in cells):
+                columns[position] = read_numerals(np.array([*cells, ""], dtype=object), decimal)[0][codes]
+    return replace(table, fetch=columns.__getitem__)
+
+
+def _names_found(wanted: Wanted, table: InputFile | TypedFile, encoding: str | None) -> int:
+    if not isinstance(table, InputFile):
+        return wanted.among(table.names)
+    try:
+        return best_header_row(read_start(Decoder(table, encoding)), table, wanted)[2]
+    except NsumError:  # Notes beside the survey need not be a table.
+        return 0
+
+
+def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile) -> str:
+    """The table that has the named columns. One that has most of them is chosen too, to say what it lacks."""
+    if len(tables) == 1:
+        return next(iter(tables))
+    found = {name: _names_found(wanted, table, request.encoding) for name, table in tables.items()}
+    most = max(found.values())
+    best = [name for name, count in found.items() if count == most]
+    if len(best) == 1 and most > len(wanted.names) / 2:
+        return best[0]
+    if most == len(wanted.names):
+        raise NsumError(
+            f"{len(best)} tables of {file.name} have the named columns: {listed(best, 30)}. "
+            f"Choose one, as in {option(request.option, best[0])}."
+        )
+    raise NsumError(
+        f"No table of {file.name} has all the named columns. Its tables are {listed(tables, 30)}. "
+        f"Choose one to see which names it lacks, as in {option(request.option, best[0])}."
+    )

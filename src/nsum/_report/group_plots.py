@@ -1,0 +1,370 @@
+"""The plots with a row for each group or domain."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from nsum._base.estimate_options import FACTORS
+from nsum._base.phrases import counted, option, when
+from nsum._passes.sums import Floats
+from nsum._report.canvas import (
+    BLUE,
+    HIDDEN,
+    HOLLOW,
+    INK,
+    KNOWN,
+    MUTED,
+    PALE_BLUE,
+    RULE,
+    SMALL,
+    VERMILION,
+    WIDE,
+    Chart,
+    NotPlottableError,
+    Sheet,
+    entries,
+    error_x,
+    headcount,
+    height_of,
+    is_compressed,
+    log_x,
+    marks,
+    name_of,
+    size_of,
+    style,
+    width_of,
+    wrapped,
+    write,
+)
+from nsum._results.display import percent
+from nsum._results.estimate import EstimateData
+from nsum._stats.prediction import TOO_THIN
+
+ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
+_LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
+PREDICTION: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
+_SAMPLING: dict[str, Any] = {"color": PALE_BLUE, "linewidth": 8}
+_CLOSER: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": "-"}
+_FURTHER: dict[str, Any] = {"color": VERMILION, "linewidth": 1.4, "linestyle": (0, (1.5, 1.2))}
+
+
+def group_rows(
+    name: Callable[[str], str],
+    sheet: Sheet,
+    groups: Sequence[str],
+    everyone: Sequence[str],
+    xlabel: str,
+    legend: Sequence[Artist],
+    least: float | Sequence[float] = ROW,
+    bold: Collection[str] = (),
+) -> tuple[Axes, Floats]:
+    """Axes with the names down the side, and each row's middle. A row is as high as its name needs."""
+    size = SMALL if sheet.width < WIDE or len(everyone) > 30 else SMALL + 1
+    room = _NAME_SHARE * (max(sheet.width, WIDE) if sheet.given else sheet.width)
+    labels = [wrapped(name_of(name(group)), room, size, bold=group in bold) for group in groups]
+    longest = max(width_of(name_of(name(group)), size, bold=group in bold) for group in everyone)
+    left = min(room, longest) + _GUTTER
+    heights = np.maximum(least, [height_of(label, size) + 5 for label in labels])
+    edges = np.append(0, heights.cumsum())
+    middles = edges[:-1] + heights / 2
+    ax = sheet.axes(left, edges[-1], xlabel, legend)
+    # The caller's axes cannot grow, so there the names shrink.
+    slack = min(row / height_of(label, size) for row, label in zip(heights, labels, strict=True))
+    shrink = min(1.0, slack * size_of(ax)[1] / edges[-1])
+    ax.set_ylim(edges[-1], 0)
+    ax.set_yticks(middles, labels)
+    ax.tick_params(axis="y", length=0, pad=4 if sheet.given else left)
+    for group, label in zip(groups, ax.get_yticklabels(), strict=True):
+        look = style(name(group), max(1, size * shrink), bold=group in bold)
+        label.set(ha="right" if sheet.given else "left", va="center", **look)
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color=RULE, linewidth=0.6, linestyle="-")
+    start = 0 if sheet.given else -left / size_of(ax)[0]
+    rules: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False, "zorder": 0}
+    ax.hlines(edges[:-1], start, 1, color=RULE, linewidth=0.6, **rules)
+    return ax, middles
+
+
+def remark(ax: Axes, text: str, y: float) -> None:
+    text = wrapped(text, size_of(ax)[0] - 4, SMALL)
+    write(ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **style("", SMALL, MUTED))
+
+
+def intervals(ax: Axes, y: Floats, low: Any, high: Any, name: str, look: dict[str, Any]) -> None:
+    """An end at 0 or without a bound runs to the edge, and gets an arrowhead."""
+    (start, stop), low, high = ax.get_xlim(), np.asarray(low), np.asarray(high)
+    shown = np.isfinite(low) & ~(high <= 0)
+    y, low, high = y[shown], low[shown], high[shown]
+    ax.hlines(
+        y, np.maximum(low, start), np.fmin(high, stop), gid=name, zorder=2 + (look is PREDICTION), **look
+    )
+    for edge, head, beyond in ((start, "<", low <= 0), (stop, ">", np.isnan(high))):
+        arrow = {"marker": head, "color": look["color"], "markersize": look["linewidth"] + 4, "mew": 0}
+        marks(ax, np.full(beyond.sum(), edge), y[beyond], f"{name}-open", arrow | {"clip_on": False})
+
+
+def draw_estimates(fit: EstimateData) -> Chart:
+    table = fit.hidden
+    if table.empty:
+        raise NotPlottableError(
+            f"There is no hidden group, and so no estimate to plot. Give {option('hidden')}, or plot "
+            f"{option('kind', 'degree-ratios')}."
+        )
+    differs = not np.allclose(table["basic"], table["estimate"], rtol=1e-12, atol=0, equal_nan=True)
+    has_prediction, has_sampling = table["pi_low"].notna().any(), table["ci_low"].notna().any()
+    name = "Adjusted estimate" if fit._adjusted else "Estimate"
+    caption = f"Estimates by {fit._title}."
+    if fit._assumes(*FACTORS):
+        caption += " They are divided by assumed factors, and the basic estimates are not."
+    if has_prediction:
+        caption += (
+            " The true size should lie in the prediction interval, if the group errs as the known groups do."
+        )
+    if has_sampling:
+        caption += f" {fit._interval_advice}"
+    if (table["ci_low"] <= 0).any():
+        caption += " An arrowhead means that an interval reaches 0."
+    if (table["evidence"] == TOO_THIN).any():
+        caption += " A too-thin estimate is not to be relied on. More respondents would help."
+    if has_prediction or (has_sampling and fit.method != "generalized"):
+        beyond = when(fit._assumes("transmission"), " beyond the assumed rate")
+        beyond = " beyond the assumed limits" if fit._uncertain("transmission") else beyond
+        caption += (
+            f" No interval covers transmission error{beyond}: "
+            "where stigma hides membership, the true size is higher."
+        )
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        own = table.loc[groups]
+        sheet.title, sheet.caption = "Estimated size of each hidden group", caption
+        legend = entries(
+            (True, name, HIDDEN),
+            (differs, "Basic estimate", HOLLOW),
+            (has_prediction, f"{fit._level_text} prediction interval", PREDICTION),
+            (has_sampling, f"{fit._level_text} {fit._interval} interval", _SAMPLING),
+        )
+        ax, y = group_rows(
+            fit._label, sheet, groups, list(table.index), "People (logarithmic scale)", legend, _ESTIMATE_ROW
+        )
+        log_x(ax, (table if sheet.bare else own)[["basic", "estimate", *_LIMITS]].to_numpy())
+        intervals(ax, y, own["ci_low"], own["ci_high"], "sampling", _SAMPLING)
+        intervals(ax, y, own["pi_low"], own["pi_high"], "prediction", PREDICTION)
+        marks(ax, own["estimate"].where(own["estimate"] > 0), y, "estimate", HIDDEN)
+        if differs:
+            marks(ax, own["basic"].where(own["basic"] > 0), y + 12, "basic", HOLLOW)
+        for middle, basic, size in zip(y, own["basic"], own["estimate"], strict=True):
+            if size > 0:
+                _value(ax, size, middle)
+            else:
+                remark(ax, "Nobody reports it" if basic == 0 else "0" if size == 0 else "No estimate", middle)
+
+    return Chart(list(table.index), draw)
+
+
+def _value(ax: Axes, size: float, y: float) -> None:
+    """The number above its mark, pushed in from the edges."""
+    text, width, (low, high) = headcount(size), size_of(ax)[0], ax.get_xlim()
+    place, half = width * np.log(size / low) / np.log(high / low), width_of(text, SMALL, bold=True) / 2
+    shift = np.clip(place, half, max(half, width - half)) - place
+    write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
+
+
+def draw_validation(fit: EstimateData) -> Chart:
+    if fit.validation is None:
+        reason = "The known groups cannot test this estimator." if fit.method == "generalized" else ""
+        raise NotPlottableError(f"There is no validation to plot. {reason or fit.verdict}")
+    table = fit.validation.table.sort_values("size", kind="stable")
+    errors = table[["basic", "estimate"]].div(table["size"], axis=0) - 1
+    moved = not np.allclose(errors["basic"], errors["estimate"], rtol=0, atol=1e-12)
+    before_mean, after_mean = abs(errors).mean()
+    failed = int((table["estimate"] <= 0).sum())
+    how = (
+        "Each known group is estimated as if it were hidden."
+        if fit.validation.nested
+        else "As in the paper, each known group is left out of the calibration, but its size still enters "
+        "the network sizes used for the others."
+    )
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        before, after = errors.loc[groups].to_numpy().T
+        scaled = errors.to_numpy() if sheet.bare else np.array([before, after])
+        sheet.title = "Errors on the groups whose true size is known"
+        sheet.caption = (
+            f"{how} The smallest is at the top. "
+            + (
+                f"An arrow runs from the error of the basic estimate to that of {fit._title}. The average "
+                f"error goes from {percent(before_mean)} to {percent(after_mean)}."
+                if moved
+                else f"The average error is {percent(before_mean)}."
+            )
+            + when(
+                failed,
+                f" The method gave no size for {counted(failed, 'group')}, shown at −100% as a move away.",
+            )
+            + when(is_compressed(scaled), " The scale is compressed for large errors.")
+        )
+        heads = {"marker": ">", "markersize": 6, "mew": 0}
+        legend = entries(
+            (True, "Basic estimate", HOLLOW),
+            (moved, "Moved closer to the truth", _CLOSER | heads),
+            (moved, "Moved further away", _FURTHER | heads | {"mfc": "white", "mew": 1.1}),
+        )
+        ax, y = group_rows(
+            fit._label,
+            sheet,
+            groups,
+            list(table.index),
+            "Error: below (−) or above (+) the true size",
+            legend,
+        )
+        error_x(ax, scaled)
+        ax.axvline(0, color=INK, linewidth=0.9, zorder=1)
+        marks(ax, before, y, "basic", HOLLOW)
+        if not moved:
+            return
+        closer = (abs(after) <= abs(before)) & (after > -1)
+        for name, look, chosen in (("closer", _CLOSER, closer), ("further", _FURTHER, ~closer)):
+            ax.hlines(y[chosen], before[chosen], after[chosen], gid=f"{name}-shafts", **look)
+            fill = {"mfc": "white", "mew": 1.1} if look is _FURTHER else {}
+            for head, own in ((">", chosen & (after >= before)), ("<", chosen & (after < before))):
+                marks(ax, after[own], y[own], name, heads | fill | {"marker": head, "color": look["color"]})
+
+    return Chart(list(table.index), draw)
+
+
+def draw_degree_ratios(fit: EstimateData) -> Chart:
+    if fit.known.empty:
+        raise NotPlottableError("There are no degree ratios to plot, since the survey has no known groups.")
+    known = fit.known[["degree_ratio"]].assign(hidden=False)
+    with_hidden = fit._adjusted and not fit.hidden.empty
+    table = pd.concat([known, fit.hidden.assign(hidden=True)]) if with_hidden else known
+    table = table.reindex(columns=["degree_ratio", "degree_ratio_low", "degree_ratio_high", "hidden"])
+    table = table.sort_values("degree_ratio", ascending=False, kind="stable")
+    hidden, has_intervals = set(table.index[table["hidden"]]), table["degree_ratio_low"].notna().any()
+    unbounded = (table["degree_ratio_low"].notna() & table["degree_ratio_high"].isna()).any()
+    reference = "the known groups' members do" if fit._options.get("degrees") is None else "others do"
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        own = table.loc[groups]
+        sheet.title = "How well connected each group appears"
+        sheet.caption = (
+            f"Above 1, a group's members seem to know more people than {reference} on average, and the "
+            "basic estimate is too high. Below 1 it is too low. A known group's ratio is its basic estimate "
+            "over its true size, so it also reflects other errors, such as those of recall."
+            + when(with_hidden, " A hidden group's ratio is predicted from the known groups.")
+            + when(unbounded, " An arrowhead means that an interval has no upper limit.")
+        )
+        legend = entries(
+            (True, "Known group", KNOWN),
+            (with_hidden, "Hidden group", HIDDEN),
+            (has_intervals, f"{fit._level_text} sampling interval", PREDICTION),
+        )
+        ax, y = group_rows(
+            fit._label,
+            sheet,
+            groups,
+            list(table.index),
+            "Degree ratio (logarithmic scale)",
+            legend,
+            bold=hidden,
+        )
+        log_x(ax, np.append((table if sheet.bare else own).drop(columns="hidden").to_numpy(), 1))
+        ax.axvline(1, color=INK, linewidth=0.9, zorder=1)
+        intervals(ax, y, own["degree_ratio_low"], own["degree_ratio_high"], "sampling", PREDICTION)
+        ratios, is_hidden = own["degree_ratio"].where(own["degree_ratio"] > 0), own["hidden"].to_numpy(bool)
+        marks(ax, ratios[~is_hidden], y[~is_hidden], "known", KNOWN)
+        marks(ax, ratios[is_hidden], y[is_hidden], "hidden", HIDDEN)
+        for middle in y[ratios.isna()]:
+            remark(ax, "No ratio", middle)
+
+    return Chart(list(table.index), draw)
+
+
+# Of more domains, only the highest and the lowest are named. The others share a band of this height.
+_MOST_NAMED, _HIGHEST, _LOWEST, _BAND = 32, 10, 5, 220.0
+
+
+def draw_domains(fit: EstimateData) -> Chart:
+    if fit.domains is None:
+        raise NotPlottableError(f"There are no domains to plot. Name their column with {option('by')}.")
+    sized = fit.domains["direct"].notna().any()
+    name = "prevalence" if sized else "contact_prevalence"
+    table = 100 * fit.domains[[name, f"{name}_low", f"{name}_high"]]
+    table = table.set_axis(["value", "low", "high"], axis=1).assign(thin=fit.domains["evidence"] == TOO_THIN)
+    what = "Prevalence" if sized else "Share of contacts"
+    kind = "prediction" if fit.domains["pi_low"].notna().any() else "sampling"
+    count = len(table) // len(fit.hidden)
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        by_group = [
+            pd.DataFrame(table.xs(group, level="group")).sort_values("value", ascending=False, kind="stable")
+            for group in groups
+        ]
+        shown = pd.concat(by_group)
+        sheet.title = f"{what} by domain"
+        sheet.caption = (
+            "The highest is at the top. Where intervals overlap widely, the order may be chance."
+            + when(count > _MOST_NAMED, f" All {count:,} domains are drawn, and those at each end are named.")
+            + when(not sized, " A share of the respondents' contacts is no share of a domain's people.")
+            + when((shown["low"] <= 0).any(), " An arrowhead means that an interval reaches 0.")
+        )
+        legend = entries(
+            (True, "Estimate", HIDDEN),
+            (shown["thin"].any(), "Too thin to rely on", HOLLOW),
+            (shown["low"].notna().any(), f"{fit._level_text} {kind} interval", PREDICTION),
+        )
+        # Rows go by number, since a domain may have a group's name.
+        rows = [
+            row for group, own in zip(groups, by_group, strict=True) for row in _rows(fit._label(group), own)
+        ]
+        texts = {str(place): text for place, (text, _) in enumerate(rows)}
+        keys, each = list(texts), len(rows) // len(groups)
+        xlabel, heights = f"{what}, % (logarithmic scale)", [height for _, height in rows]
+        ax, y = group_rows(texts.__getitem__, sheet, keys, keys, xlabel, legend, heights, keys[::each])
+        whole = 100 * fit.hidden.loc[groups, ["prevalence", "prevalence_low", "prevalence_high"]]
+        whole = whole.set_axis(["value", "low", "high"], axis=1) * (1 if sized else np.nan)
+        log_x(ax, pd.concat([shown, whole])[["value", "low", "high"]].to_numpy())
+        whole["thin"] = fit.hidden["evidence"] == TOO_THIN
+        _draw_rows(ax, y[::each], whole)
+        for own, middles, value in zip(by_group, y.reshape(-1, each), whole["value"], strict=True):
+            if value > 0:
+                ax.vlines(value, middles[0], middles[-1] + ROW / 2, color=INK, linewidth=0.7, linestyle=":")
+            _draw_domains(ax, middles[1:], own)
+
+    return Chart(list(fit.hidden.index), draw)
+
+
+def _rows(group: str, own: pd.DataFrame) -> list[tuple[str, float]]:
+    """The text and the height of each of a group's rows."""
+    named = [(str(domain), ROW) for domain in own.index]
+    if len(own) > _MOST_NAMED:
+        named[_HIGHEST:-_LOWEST] = [(counted(len(own) - _HIGHEST - _LOWEST, "other domain"), _BAND)]
+    return [(f"{group}, in all", 1.5 * ROW), *named]
+
+
+def _draw_domains(ax: Axes, y: Floats, own: pd.DataFrame) -> None:
+    if len(own) > _MOST_NAMED:
+        others = own.iloc[_HIGHEST:-_LOWEST]
+        step = _BAND / len(others)
+        places = y[_HIGHEST] - _BAND / 2 + step * (np.arange(len(others)) + 0.5)
+        _draw_rows(
+            ax, places, others, {"color": PALE_BLUE, "linewidth": min(1.0, 0.6 * step)}, min(4, 2 + step)
+        )
+        own, y = own.drop(others.index), np.delete(y, _HIGHEST)
+    _draw_rows(ax, y, own)
+    for middle in y[~(own["value"] > 0) & ~(own["high"] > 0)]:
+        remark(ax, "No estimate above 0", middle)
+
+
+def _draw_rows(
+    ax: Axes, y: Floats, rows: pd.DataFrame, line: dict[str, Any] = PREDICTION, size: float | None = None
+) -> None:
+    intervals(ax, y, rows["low"], rows["high"], "interval", line)
+    values, thin = rows["value"].where(rows["value"] > 0), rows["thin"].to_numpy(bool)
+    small = {} if size is None else {"markersize": size, "mew": 0.3}
+    marks(ax, values[~thin], y[~thin], "estimate", HIDDEN | small)
+    marks(ax, values[thin], y[thin], TOO_THIN, HOLLOW | small)

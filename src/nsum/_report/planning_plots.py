@@ -1,0 +1,182 @@
+"""The plots of a plan and of a simulation study."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
+
+from nsum._base.errors import NsumError
+from nsum._base.options import names, one_of, positions
+from nsum._base.phrases import listed, option
+from nsum._base.plan_options import z_of
+from nsum._report.canvas import (
+    BLUE,
+    INK,
+    MUTED,
+    RULE,
+    SMALL,
+    VERMILION,
+    Picture,
+    Sheet,
+    name_of,
+    style,
+    wrapped,
+)
+from nsum._results.display import percent
+from nsum._results.plan import margin_text
+from nsum._results.study import MEASURES, TARGETS, TITLES, setting_names
+from nsum._stats.prediction import TOO_THIN
+
+_COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "osD^vP"
+_LEFT, _HEIGHT, _NAME_WIDTH = 44.0, 240.0, 190.0
+
+
+def plot_errors(
+    curve: pd.DataFrame,
+    hidden: pd.DataFrame,
+    precision: float,
+    level: float,
+    floor: float = math.nan,
+    groups: str | Iterable[str] | None = None,
+    ax: Any = None,
+) -> Figure:
+    """The tables are a plan's, with their indexes as columns, which is how R holds them."""
+    hidden, has_floor = hidden.set_index("group"), not math.isnan(floor)
+    drawable = list(curve.dropna(subset="sampling_error")["group"].unique())
+    if not drawable:
+        raise NsumError("No hidden group of this plan has a sampling error, so there is nothing to plot.")
+    chosen = (
+        drawable if groups is None else [drawable[i] for i in positions("groups", names(groups), drawable)]
+    )
+    if not chosen:
+        raise NsumError(f"{option('groups')} is empty. Name a group, or leave it out.")
+    shown, target = chosen[: len(_COLOURS)], precision / z_of(level)
+
+    sheet = Sheet(ax=ax)
+    sheet.title = "Expected error by sample size"
+    sheet.caption = _caption(has_floor, len(shown), len(chosen))
+    looks: list[dict[str, Any]] = [
+        {"color": colour, "marker": marker, "ms": 4.5}
+        for colour, marker in zip(_COLOURS, _MARKERS, strict=True)
+    ]
+    thin = hidden.index[hidden["evidence"] == TOO_THIN]
+    labels = [f"{name_of(group)} (too thin)" if group in thin else name_of(group) for group in shown]
+    legend: list[Artist] = [
+        Line2D([], [], label=wrapped(label, _NAME_WIDTH, SMALL), **look)
+        for label, look in zip(labels, looks, strict=False)
+    ]
+    axes = sheet.axes(_LEFT, _HEIGHT, "Respondents", legend)
+    for group, look in zip(shown, looks, strict=False):
+        rows = curve[curve["group"] == group]
+        sizes, sampling, total = rows[["respondents", "sampling_error", "total_error"]].to_numpy(float).T
+        axes.plot(sizes, sampling, "--" if has_floor else "-", color=look["color"], lw=1.2)
+        if has_floor:
+            axes.plot(sizes, total, lw=1.8, markevery=8, **look)
+        axes.plot(hidden["needed"][group], target, **look)
+
+    rules = {f"Wanted: {percent(target)}, for {margin_text(precision)}": (target, MUTED, ":")}
+    if has_floor:
+        rules[f"Floor: {percent(floor)}"] = (floor, INK, "-")
+    for label, (height, colour, line) in rules.items():
+        axes.axhline(height, color=colour, ls=line, lw=1, label=label)
+    key = axes.get_legend()
+    axes.legend(loc="upper right", fontsize=SMALL, edgecolor=RULE)
+    if key is not None:
+        axes.add_artist(key).set_clip_on(False)
+
+    errors = curve.loc[curve["group"].isin(shown), "total_error" if has_floor else "sampling_error"]
+    highest_rule = max(height for height, _, _ in rules.values())
+    top = np.clip(1.05 * errors.max(), 1.3 * highest_rule, max(4 * target, 2 * highest_rule))
+    axes.set(xscale="log", xlim=(sizes[0], sizes[-1]), ylim=(0, top))
+    steps = (1, 2, 5) if np.log10(sizes[-1] / sizes[0]) < 3 else (1,)
+    ticks = LogLocator(subs=steps, numticks=8).tick_values(sizes[0], sizes[-1])
+    # A label at the right edge would be cut off.
+    ticks = [tick for tick in ticks if sizes[0] <= tick < sizes[-1] / (sizes[-1] / sizes[0]) ** 0.04]
+    axes.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    axes.set_ylabel("Relative standard error", **style())
+    return sheet.figure
+
+
+def _caption(has_floor: bool, shown: int, groups: int) -> str:
+    if not has_floor:
+        text = "The lines are sampling errors. The floor is unknown, so the total error is higher."
+    else:
+        text = "Solid lines are total errors, which stay above the floor. Dashed ones are sampling errors."
+    text += " A mark on the dotted line shows the respondents needed."
+    return f"{text} Shown are the first {shown} of {groups:,} groups." if shown < groups else text
+
+
+_USUAL = ("bias", "mape", "ci_coverage", "ci_width", "pi_coverage", "pi_width")
+_METHOD_COLOURS = ("#555555", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
+_METHOD_MARKERS = "osD^vP"
+_PANELS_A_ROW = 2
+_TALLEST_PANEL = 12
+_LABEL_WIDTH = 150
+
+
+def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level: float) -> Figure:
+    chosen = _USUAL if measures is None else [one_of("measures", name, MEASURES) for name in names(measures)]
+    table = table.assign(setting=setting_names(table))
+    panels = [
+        (target, measure, rows)
+        for target in TARGETS
+        for measure in chosen
+        if (rows := table[table["target"] == target])[measure].notna().any()
+    ]
+    if not panels:
+        raise NsumError(
+            f"No repeat gave {listed(chosen) or 'a measure'}, so there is nothing to plot. Intervals need "
+            "hidden groups and replicates."
+        )
+    settings, methods = list(table["setting"].unique()), list(table["method"].unique())
+    columns = min(_PANELS_A_ROW, len(panels))
+    lines = math.ceil(len(panels) / columns)
+    height = min(_TALLEST_PANEL, 1 + len(settings) * (0.2 + 0.12 * len(methods)))
+    figure = Picture(figsize=(2 + 4 * columns, 0.8 + lines * height), layout="constrained")
+    for place, (target, measure, rows) in enumerate(panels):
+        axes = figure.add_subplot(lines, columns, place + 1)
+        _draw(axes, rows, measure, settings, methods)
+        axes.set_title(TARGETS[target], loc="left", fontsize="medium")
+        axes.axvline(level if measure.endswith("coverage") else 0, color="0.6", linewidth=0.8, zorder=0)
+        labels = ["" if place % columns else wrapped(name_of(name), _LABEL_WIDTH) for name in settings]
+        axes.set_yticks(range(len(settings)), labels, **style("".join(labels)))
+    title = "Bars: ± 2 Monte Carlo errors"
+    if table["failed"].any():
+        title += ". Failed repeats are left out"
+    handles = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=len(methods), title=title, frameon=False)
+    return figure
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, measure: str, settings: list[str], methods: list[str]) -> None:
+    for place, method in enumerate(methods):
+        own = rows[rows["method"] == method]
+        shift = 0.7 * ((place + 0.5) / len(methods) - 0.5)
+        axes.errorbar(
+            own[measure].to_numpy(),
+            np.array([settings.index(name) for name in own["setting"]]) + shift,
+            xerr=2 * own[f"{measure}_mcse"].fillna(0).to_numpy(),
+            fmt=_METHOD_MARKERS[place % len(_METHOD_MARKERS)],
+            color=_METHOD_COLOURS[place % len(_METHOD_COLOURS)],
+            markersize=4,
+            label=method,
+        )
+    for edge in range(1, len(settings)):
+        axes.axhline(edge - 0.5, color="0.9", linewidth=0.8, zorder=0)
+    axes.set(xlabel=TITLES[measure], ylim=(len(settings) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if measure != "log_error":
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,84 @@
+"""The table of plots, and the way in."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note, raise_warnings
+from nsum._base.options import checked, names, number_between, one_of, positions
+from nsum._base.phrases import option, quoted
+from nsum._io.names import fold
+from nsum._report.calibration_plots import draw_calibration, draw_degrees, draw_slopes
+from nsum._report.canvas import NARROW, WIDE, Picture, Sheet, without_font
+from nsum._report.group_plots import draw_degree_ratios, draw_domains, draw_estimates, draw_validation
+from nsum._report.model_plots import (
+    correlation,
+    dispersion,
+    residual_correlation,
+    residuals,
+    rootogram,
+    spreads,
+)
+from nsum._results.estimate import EstimateData
+
+_WIDEST = 40
+CHARTS = {
+    "estimates": draw_estimates,
+    "slopes": draw_slopes,
+    "calibration": draw_calibration,
+    "validation": draw_validation,
+    "degree-ratios": draw_degree_ratios,
+    "degrees": draw_degrees,
+}
+KINDS = tuple(CHARTS)
+MODEL_CHARTS = {
+    "spreads": spreads,
+    "correlation": correlation,
+    "rootogram": rootogram,
+    "dispersion": dispersion,
+    "residuals": residuals,
+    "residual-correlation": residual_correlation,
+}
+ALL_CHARTS = CHARTS | {"domains": draw_domains} | MODEL_CHARTS
+
+
+@checked
+def plot(
+    fit: EstimateData,
+    kind: str = "estimates",
+    *,
+    ax: Any = None,
+    groups: Any = None,
+    width: float | None = None,
+) -> Figure:
+    """Draw on `ax`, or else on a new figure of `width` inches. `groups` limits the groups that are shown."""
+    if ax is not None and width is not None:
+        raise NsumError(f"{option('ax')} has a size of its own. Leave out {option('width')}.")
+    sheet = Sheet(WIDE if width is None else 72 * number_between("width", width, NARROW / 72, _WIDEST), ax)
+    chart = ALL_CHARTS[one_of("kind", kind, tuple(ALL_CHARTS))](fit)
+    shown = chart.groups
+    if groups is not None:
+        if not chart.groups:
+            raise NsumError(f"The plot {quoted(kind)} shows no groups. Leave out {option('groups')}.")
+        choices = [*chart.groups, *chart.others]
+        places = positions("groups", names(groups), choices, "plotted group", fold)
+        if not (shown := [choices[place] for place in places]):
+            raise NsumError(f"{option('groups')} names no group. Name one, or leave it out.")
+    chart.draw(sheet, shown)
+    _tell_of_missing_letters(sheet.figure)
+    return sheet.figure
+
+
+def _tell_of_missing_letters(figure: Figure) -> None:
+    if letters := without_font("".join(text.get_text() for text in figure.findobj(Text))):
+        message = (
+            f"No installed font has letters such as {quoted(''.join(letters[:8]))}, so the plot shows boxes. "
+            "Install a font for that script, such as one of Noto's, and delete matplotlib's cached list of "
+            "fonts. The report is not affected, since it uses the reader's fonts."
+        )
+        notes = (Note("letters-without-font", message, warning=True),)
+        if isinstance(figure, Picture):
+            figure.notes = notes
+        raise_warnings(notes)

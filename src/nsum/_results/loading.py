@@ -1,0 +1,100 @@
+"""Opening a saved result, or the JSON that a command wrote."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from nsum._base.errors import NsumError
+from nsum._base.phrases import quoted
+from nsum._io.opening import damaged, is_file_like, opened
+from nsum._results.display import Block, Displayed, table_of
+from nsum._results.factor import factor_from
+from nsum._results.plan import plan_from
+from nsum._results.public import Estimate, GeneralizedEstimate
+from nsum._results.saving import FORMAT, check_from, estimate_from, restored, validation_from
+from nsum._results.study import study_from
+from nsum._results.tables import comparison_blocks, reproduction_blocks, rounds_blocks, sensitivity_blocks
+
+
+def load(path: Any) -> Any:
+    """Open a result that `save` wrote, or that a command wrote with `--format json`.
+
+    Parameters
+    ----------
+    path
+        The file's path, "-" for standard input, or an open file.
+
+    Returns
+    -------
+    Estimate
+        Equal to the one that was saved. From another command's JSON, what its function returns.
+
+    Examples
+    --------
+    >>> import nsum, tempfile
+    >>> fit = nsum.estimate(nsum.simulate.binomial(respondents=300, hidden=1).survey)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     str(nsum.load(fit.save(f"{folder}/result.json"))) == str(fit)
+    True
+    """
+    if not is_file_like(path):
+        raise NsumError(f"Loading needs the name of a file, such as 'result.json', not {quoted(path)}.")
+    with opened(path) as source, source.open() as file:
+        return from_text(file.read(), source.name)
+
+
+def from_text(text: str | bytes, name: str = "The result") -> Any:
+    """`name` is what messages call the text."""
+    try:
+        data = json.loads(text)
+        if not isinstance(data, dict):
+            raise _no_result(name)
+        return restored(data, name) if data.get("format") == FORMAT else _from_plain(data, name)
+    except NsumError:
+        raise
+    except json.JSONDecodeError as error:
+        raise (damaged(name, error) if error.doc.lstrip()[:1] in ("{", "") else _no_result(name)) from error
+    except KeyError as error:
+        raise damaged(name, f"it lacks {error}") from error
+    except (AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
+        raise damaged(name, error) from error
+
+
+def _from_plain(data: Mapping[str, Any], name: str) -> Any:
+    result: Any
+    if "hidden" in data and "known" in data:
+        result = estimate_from(data, GeneralizedEstimate if "visibility" in data else Estimate)
+    elif "members" in data and "name" in data:
+        result = factor_from(data)
+    elif "needed" in data:
+        result = plan_from(data)
+    elif "mape" in data:
+        result = validation_from(data)
+    elif "problems" in data:
+        result = check_from(data)
+    elif "design" in data:
+        result = study_from(data)
+    elif "table" in data:
+        result = table_of(data["table"], indexed="matters_most" not in data)
+        result.attrs = {key: value for key, value in data.items() if key != "table"}
+    else:
+        raise _no_result(name)
+    blocks_of(result)  # Such JSON has no checksum, so what is amiss must show now.
+    return result
+
+
+def blocks_of(result: Any) -> list[Block]:
+    """The summary of whatever `load` returns."""
+    if isinstance(result, Displayed):
+        return result._blocks()
+    if "paired" in result.attrs:
+        return rounds_blocks(result)
+    if "matters_most" in result.attrs:
+        return sensitivity_blocks(result)
+    return reproduction_blocks(result) if "remarks" in result.attrs else comparison_blocks(result)
+
+
+def _no_result(name: str) -> NsumError:
+    return NsumError(
+        f"{name} is no result of nsum. Give a file that was saved, or written with --format json."
+    )

@@ -1,1 +1,0 @@
-"""The simulators. `nsum.simulate` gives them their public names."""

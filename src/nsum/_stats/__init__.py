@@ -1,0 +1,1 @@
+"""From sums to figures: methods, validation, intervals and domains."""

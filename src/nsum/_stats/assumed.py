@@ -1,0 +1,161 @@
+"""Assumed factors, and the cap at the population."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import (
+    FACTORS,
+    EstimateOptions,
+    factor_doubts,
+    factor_phrases,
+    log_deviation,
+    with_limits,
+)
+from nsum._base.notes import Note
+from nsum._base.options import number_between, positions
+from nsum._base.phrases import number, option, people, quoted, when
+from nsum._io.names import fold
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats
+from nsum._stats.evidence import Method
+from nsum._stats.methods import BASIC
+from nsum._stats.prediction import TOO_THIN
+from nsum._stats.sampling import factor_draws, with_range_errors
+
+_WIDEST = 1e-6, 1e6
+# Beyond this a factor is likelier to be a percentage.
+_LARGEST_LIKELY = 5
+# Limits are lopsided if the value lies further than this from their middle, in log standard deviations.
+_MOST_OFF_CENTRE = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Assumed:
+    """`factors` has each option's factor for each hidden group."""
+
+    spec: Spec
+    options: EstimateOptions
+    factors: dict[str, list[Any]]
+
+    @classmethod
+    def of(cls, spec: Spec, method: Method, options: EstimateOptions) -> "Assumed":
+        if method.calibrated and options.degree_ratio is not None:
+            raise NsumError(
+                f"{option('method', method.name)} estimates the degree ratio, so an assumed one would "
+                f"correct twice. Leave out {option('degree_ratio')}, or use {option('method', BASIC.name)}."
+            )
+        return cls(spec, options, {name: _by_group(spec, name, getattr(options, name)) for name in FACTORS})
+
+    def values(self, name: str) -> Floats:
+        return np.array([with_limits(factor)[0] for factor in self.factors[name]])
+
+    @cached_property
+    def product(self) -> Floats:
+        return np.asarray(math.prod(map(self.values, FACTORS)))
+
+    @cached_property
+    def variance(self) -> Floats:
+        """Of each log size, beyond what resampling the survey shows: the factors' and the ranges'."""
+        squares = [[log_deviation(factor) ** 2 for factor in own] for own in self.factors.values()]
+        return np.asarray(np.sum(squares, axis=0) + self.spec.range_variance)
+
+    def drawn(self, replicates: Floats) -> Floats:
+        """Each replicate of a bootstrap with errors of its own. Other kinds are no draws, and get none."""
+        if self.spec.options.replicate_type == "other" or not self.variance.any():
+            return replicates
+        drawn = with_range_errors(replicates, self.spec.range_variance, self.options.seed).copy()
+        for name, place, factor in self._uncertain():
+            drawn[:, place] /= factor_draws(name, factor, len(drawn), self.options.seed)
+        return drawn
+
+    def _uncertain(self) -> Iterator[tuple[str, int, Any]]:
+        for name, factors in self.factors.items():
+            yield from ((name, place, own) for place, own in enumerate(factors) if log_deviation(own))
+
+    def notes(self) -> Iterator[Note]:
+        given = {name: getattr(self.options, name) for name in FACTORS}
+        for name in FACTORS:
+            yield from factor_doubts(name, given[name])
+        if uncertain := list(self._uncertain()):
+            assumed = f"{', '.join(factor_phrases(given))}. {_allowance(self.options.replicates)}"
+        elif names := [name for name in sorted(FACTORS) if (self.values(name) != 1).any()]:
+            shown = ", ".join(option(name, given[name]) for name in names)
+            assumed = f"{shown}. The intervals treat them as exact."
+        else:
+            return
+        relative = (self.values("transmission") != 1).any() and not self.spec.supplied_degrees
+        large = any((self.values(name) > _LARGEST_LIKELY).any() for name in FACTORS)
+        text = (
+            f"The sizes were divided by assumed factors: {assumed}"
+            + when(relative, " The transmission rate is relative to the known groups'.")
+            + when(large, f" A factor above {_LARGEST_LIKELY} is unlikely: 50% is written 0.5.")
+        )
+        yield Note("assumed-factors", text, warning=large)
+        for name, figures in dict.fromkeys((name, with_limits(own)) for name, _, own in uncertain):
+            yield from _lopsided(name, *figures)
+
+
+def _by_group(spec: Spec, name: str, given: Any) -> list[Any]:
+    hidden = spec.options.hidden
+    factors = [given] * len(hidden)
+    if isinstance(given, dict):
+        named = dict(zip(positions(name, given, hidden, "hidden group", fold), given.values(), strict=True))
+        factors = [named.get(place) for place in range(len(hidden))]
+    for figure in {figure for factor in factors for figure in with_limits(factor)}:
+        number_between(name, figure, *_WIDEST)
+    return factors
+
+
+def _allowance(replicates: int) -> str:
+    if replicates:
+        return "The intervals allow for these limits, and treat a factor without any as exact."
+    return "No intervals were made, so the limits play no part."
+
+
+def _lopsided(name: str, value: float, low: float, high: float) -> Iterator[Note]:
+    half = math.sqrt(high / low)
+    if abs(math.log(low * half / value)) > _MOST_OFF_CENTRE * log_deviation((value, low, high)):
+        yield Note(
+            "lopsided-limits",
+            f"The limits of the {FACTORS[name]}, {low:.3g} and {high:.3g}, lie unevenly around {value:.3g}. "
+            f"Only their ratio is used, so they count as {value / half:.3g} to {value * half:.3g}. To keep "
+            f"them as they are, give {low * half:.3g} as the value.",
+            warning=True,
+        )
+
+
+_LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
+
+
+def within_population(
+    spec: Spec, groups: tuple[str, ...], columns: dict[str, Any]
+) -> tuple[dict[str, Any], list[Note]]:
+    """The intervals' limits, cut off at the population. An estimate above it is kept, but too thin."""
+    population, estimates = spec.options.population, columns["estimate"]
+    notes = [
+        Note(
+            "exceeds-population",
+            f"The estimate of {quoted(groups[place])}, {people(estimates[place])}, exceeds the population of "
+            f"{number(population)}. Check its answers, the known sizes and any assumed factor.",
+            groups[place],
+            warning=True,
+        )
+        for place in np.flatnonzero(estimates > population)
+    ]
+    highest = np.fmax(columns.get("ci_high", np.nan), columns.get("pi_high", np.nan))
+    for place in np.flatnonzero(highest > population):
+        text = (
+            f"An interval of {quoted(groups[place])} reached above the population, and was cut off there. "
+            "The survey sets no useful upper limit on its size."
+        )
+        notes.append(Note("interval-capped", text, groups[place]))
+    changed = {name: np.minimum(columns[name], population) for name in _LIMITS if name in columns}
+    if "evidence" in columns:
+        changed["evidence"] = np.where(estimates > population, TOO_THIN, columns["evidence"]).tolist()
+    return changed, notes

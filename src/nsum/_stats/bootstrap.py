@@ -1,0 +1,174 @@
+"""Rao and Wu's rescaled bootstrap, and the replicates of calibrated designs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from nsum._base.running import advance
+from nsum._base.survey_options import LABEL_ROLES
+from nsum._io.columns import as_column
+from nsum._passes.design import Census, Counts, Dealer, Design, Labels
+from nsum._passes.first_pass import Sample
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, KeyedSums, Sums
+
+# Working arrays of this size stay in the cache, and are reused without asking the system for memory.
+_CELLS_AT_ONCE = 2**13
+# The product with the units' sums waits on memory unless a batch has about this many replicates.
+_FEWEST_A_BATCH = 100
+# Doubling a smaller part of the weight moves a ratio about as far as removing it does.
+_LARGE_PART = 0.1
+
+
+def multipliers(
+    design: Design, rng: np.random.Generator, count: int, weights: Floats | None = None
+) -> Floats:
+    """A row a replicate and a column a unit. `docs/designs.md` states the recipe.
+
+    `weights` are the units', and matter only to a stratum with one cluster.
+    """
+    stages = design.stages
+    if len(stages) == 1 and not design.fractions and not stages[0].lone.any():
+        return _draws(design.units, design.units - 1, rng, count)
+    changes = _changes(design, rng, count)
+    by_stage = np.split(changes, np.cumsum([len(share) for share in design.shares[:-1]], dtype=int), axis=1)
+    result, mean_square = np.ones((count, 1)), np.ones(1)
+    for stage, share, change in zip(stages, design.shares, by_stage, strict=True):
+        # The earlier stages' multipliers magnify this one's changes, by their mean square.
+        change *= np.sqrt(share / mean_square[stage.above])
+        result, mean_square = result[:, stage.above] * (1 + change), mean_square[stage.above] + share
+    if weights is not None:
+        # A large lone stratum would swing a ratio's denominator too, so the total weight is held still.
+        lone = stages[0].starts[stages[0].lone]
+        parts = design.by_cluster(weights)[lone] / weights.sum()
+        result -= by_stage[0][:, lone] @ np.where(parts > _LARGE_PART, parts, 0)[:, None]
+    return result
+
+
+def _changes(design: Design, rng: np.random.Generator, count: int) -> Floats:
+    """For the members of all stages, independent by list, with a mean of 0 and a variance of 1."""
+    members = np.concatenate([stage.sizes for stage in design.stages])
+    # A lone member is drawn against an empty one, so its weight doubles or vanishes.
+    sizes = np.maximum(members, 2)
+    is_member = np.ones(sizes.sum(), bool)
+    is_member[sizes.cumsum()[members == 1] - 1] = False
+    # A share above 1 would make multipliers negative, where fewer draws add the variance without that.
+    largest = np.maximum.reduceat(np.concatenate(design.shares), members.cumsum() - members)
+    draws = np.maximum((sizes - 1) // np.maximum(largest, 1), 1).astype(np.int64)
+    changes = (_draws(sizes, draws, rng, count) - 1) * np.repeat(np.sqrt(draws / (sizes - 1)), sizes)
+    return np.asarray(changes[:, is_member])
+
+
+def _draws(units: Counts, draws: Counts, rng: np.random.Generator, count: int) -> Floats:
+    """Rao and Wu's multipliers for lists of these sizes: times drawn × size / draws."""
+    total = int(units.sum())
+    # The only unit of a stratum is drawn once, every time.
+    draws, step = np.maximum(draws, 1), min(count, max(1, _CELLS_AT_ONCE // total))
+    choices, rescaling = np.repeat(units.astype(float), draws), np.repeat(units / draws, units)
+    starts = np.repeat(units.cumsum() - units, draws) + total * np.arange(step)[:, None]
+    result = np.empty((count, total))
+    for first in range(0, count, step):
+        rows = result[first : first + step]
+        # One uniform number a draw, row by row, so that the batches do not change the replicates.
+        uniform = rng.random((len(rows), len(choices)))
+        uniform *= choices
+        drawn = uniform.astype(np.intp)
+        drawn += starts[: len(rows)]
+        np.multiply(np.bincount(drawn.ravel(), minlength=rows.size).reshape(rows.shape), rescaling, out=rows)
+    return result
+
+
+@dataclass(eq=False)
+class Beside:
+    """Further sums, with a row a unit, that are to be redrawn in the same replicates. They may be sparse."""
+
+    by_unit: Floats
+    batches: list[Floats] = field(default_factory=list)
+
+    def replicates(self) -> Floats | None:
+        """A row a replicate, once those have been drawn."""
+        if len(self.batches) > 1:
+            self.batches = [np.concatenate(self.batches)]
+        return self.batches[0] if self.batches else None
+
+
+def replicate_sums(
+    sample: Sample,
+    by_unit: Sums | KeyedSums,
+    count: int,
+    rng: np.random.Generator,
+    beside: Beside | None = None,
+) -> Iterator[Sums]:
+    """Batches of replicates: the supplied ones if there are any, or else `count` new ones."""
+    supplied, (units, groups) = sample.spec.replicate_count, by_unit["y"].shape
+    count = supplied or count
+    batch = max(_FEWEST_A_BATCH, _CELLS_AT_ONCE // max(groups, units // 4))
+    weights = by_unit["weight"].max(axis=1) if not supplied and sample.design.lone_strata else None
+    for first in range(0, count, batch):
+        last = min(first + batch, count)
+        drawn = None if supplied else multipliers(sample.design, rng, last - first, weights)
+        if beside is not None:
+            beside.batches.append(beside.by_unit[first:last] if drawn is None else drawn @ beside.by_unit)
+        yield by_unit.each(itemgetter(slice(first, last))) if drawn is None else by_unit.combined(drawn)
+        advance(last, count, "Refitting replicates")
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedReplicates:
+    """Full weights with a row a respondent and a column a replicate, worked out for the rows asked for."""
+
+    weights: Floats
+    units: Counts
+    by_unit: Floats
+    fits: Any
+    corrections: Floats
+    freedom: int
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.by_unit.shape[1]
+
+    def __getitem__(self, rows: slice | Counts) -> Floats:
+        factors = self.by_unit[self.units[rows]] - self.fits[rows] @ self.corrections
+        return np.asarray(factors * self.weights[rows, None])
+
+
+def with_calibrated_replicates(sample: Sample, count: int, seed: Any) -> Sample:
+    """The sample to take sums by unit from. It is the same one unless the design was calibrated."""
+    calibration = sample.spec.options.calibration
+    if calibration is None or not count or not any(share.any() for share in sample.design.shares):
+        return sample
+    from scipy.sparse import csr_array
+
+    # The totals are those of the whole design, so the rows outside a subset are drawn too.
+    weights, kept = calibration.whole["weights"], calibration.kept
+    design, units = _dealt(
+        Spec(sample.spec.sizes, replace(sample.spec.options, **calibration.whole)), len(weights)
+    )
+    by_unit = np.ascontiguousarray(multipliers(design, np.random.default_rng(seed), count).T)
+    in_unit = csr_array((np.ones(len(units)), (np.arange(len(units)), units)), (len(units), len(by_unit)))
+    # How far each replicate's totals are off, and how a correction moves them.
+    off, moves = (calibration.effects.T @ in_unit) @ (by_unit - 1), calibration.effects.T @ calibration.fits
+    corrections = np.zeros_like(off)
+    for step in reversed(calibration.steps):
+        corrections[step] += off[step] - moves[step] @ corrections
+    freedom = design.freedom(np.bincount(units[kept], minlength=len(by_unit)) > 0)
+    drawn = CalibratedReplicates(
+        weights[kept], units[kept], by_unit, calibration.fits[kept], corrections, freedom
+    )
+    return replace(sample, spec=replace(sample.spec, calibrated_replicates=drawn))
+
+
+def _dealt(spec: Spec, rows: int) -> tuple[Design, Counts]:
+    """The design of labels that are given as one a row, and each row's unit."""
+    labels = Labels.of([as_column(own, role) for role in LABEL_ROLES for own in spec.by_row(role)], rows)
+    design = Design.of(spec, Census.of(spec, labels, None, (0, 0)))
+    dealer = Dealer(design, spec, 0)
+    dealer.take_up(labels, None, (0, 0))
+    return design, dealer.deal(slice(0, rows))()

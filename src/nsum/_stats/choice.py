@@ -1,0 +1,101 @@
+"""Settling `method="auto"` for one survey."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nsum._base.notes import Note
+from nsum._base.phrases import option, quoted
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, PairStatistic, Sums, divide
+from nsum._stats.evidence import Evidence, Fit, Method
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED
+from nsum._stats.validation import (
+    HeldOut,
+    beats_basic,
+    gains_over_basic,
+    hold_out,
+    paired_p_value,
+    verdict_code,
+)
+
+
+def pairs_to_choose(methods: Iterable[Method]) -> tuple[PairStatistic, ...]:
+    """What `settled` reads."""
+    return DEGREE_RATIO.pairs if any(method.chooses for method in methods) else ()
+
+
+def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> tuple[Method, list[Note]]:
+    """The method to fit, with a note if it was chosen.
+
+    A chosen one has the name of the choice. It still `chooses`, in validation and in a batch of replicates.
+    """
+    if not method.chooses:
+        return method, []
+    if not spec.known:
+        text = f"The automatic choice is {BASIC.title}, since there are no known groups to learn from."
+        return BASIC, [Note("method-chosen", text)]
+    held_out = hold_out(DEGREE_RATIO, evidence, spec, pairs, nested=True)
+    chosen, shifts = GUARDED, np.full(len(evidence.sizes), np.nan)
+    if held_out is not None:
+        shifts[held_out.chosen] = held_out.estimates - _off_the_line(evidence)[held_out.chosen]
+        if verdict_code(held_out.errors, held_out.basic_errors) == "helps":
+            chosen = DEGREE_RATIO
+    formula = partial(_fit, chosen, shifts)
+    method = replace(AUTO, name=chosen.name, title=chosen.title, formula=formula)
+    notes = [Note("method-chosen", f"The automatic choice is {chosen.title}, {_reason(chosen, held_out)}.")]
+    if chosen is DEGREE_RATIO:
+        notes += _rare_notes(evidence, spec)
+    return method, notes
+
+
+def _rare_notes(evidence: Evidence, spec: Spec) -> Iterator[Note]:
+    """The choice rests on the known groups, and says little of a group with fewer reports than they have."""
+    reports = evidence.sums["y"] / evidence.mean_weight
+    few = min(ENOUGH_REPORTS, reports[evidence.usable].min())
+    for group, count in zip(spec.options.hidden, reports[spec.known :], strict=True):
+        if 0 < count < few:
+            text = (
+                f"{quoted(group)} has fewer reports than any known group. On rare groups "
+                f"{DEGREE_RATIO.title} tends to err more than {GUARDED.title}, so for this one prefer "
+                f"{option('method', GUARDED.name)}."
+            )
+            yield Note("rare-for-choice", text, group, warning=True)
+
+
+def _reason(chosen: Method, held_out: HeldOut | None) -> str:
+    if held_out is None:
+        return f"since there are too few known groups to test {DEGREE_RATIO.title}"
+    before, after = held_out.basic_errors.mean(), held_out.errors.mean()
+    errors = f"the average error on the {len(held_out.groups)} known groups from {before:.0%} to {after:.0%}"
+    p_value = paired_p_value(held_out.basic_errors - held_out.errors)
+    if chosen is DEGREE_RATIO:
+        return f"since it cut {errors}, which is more than noise (p = {p_value:.2g})"
+    if after > before:
+        return f"since {DEGREE_RATIO.title} raised {errors}"
+    return f"since {DEGREE_RATIO.title} took {errors}, which is within noise (p = {p_value:.2g})"
+
+
+def _fit(chosen: Method, shifts: Floats, evidence: Evidence) -> Fit:
+    """In a batch, each replicate chooses for itself.
+
+    A replicate has no sums over pairs. So its held-out estimates are those of the paper's validation, plus
+    the `shifts` that turn the whole sample's into the nested ones.
+    """
+    if evidence.usable.ndim == 1:
+        return chosen.fit(evidence)
+    gains = gains_over_basic(evidence, _off_the_line(evidence) + shifts)
+    line_helps = beats_basic(gains, evidence.usable & np.isfinite(shifts))[..., None]
+    line, guarded = DEGREE_RATIO.fit(evidence), GUARDED.fit(evidence)
+    assert line.ratio is not None
+    assert guarded.ratio is not None
+    return Fit(np.where(line_helps, line.size, guarded.size), np.where(line_helps, line.ratio, guarded.ratio))
+
+
+def _off_the_line(evidence: Evidence) -> Floats:
+    """Each calibration group's estimate by Algorithm 1 without it in the calibration, from its leverage."""
+    fitted = DEGREE_RATIO.fit(replace(evidence, wanted=None)).size
+    leverage = divide(1.0, evidence.usable.sum(axis=-1, keepdims=True)) + evidence.slope_leverage
+    return np.fmax(evidence.sizes - divide(evidence.sizes - fitted, 1 - leverage), 0)

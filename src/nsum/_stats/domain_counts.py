@@ -1,0 +1,302 @@
+"""The domains' sums, their shrinkage and their denominators."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note
+from nsum._base.options import is_mapping, is_number, positions, positive_by_group
+from nsum._base.phrases import listed, number, option, quoted
+from nsum._io.names import fold
+from nsum._passes.by_domain import FIRST_GROUP, TOTAL, WEIGHT, DomainCells, DomainSums
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, divide
+from nsum._stats.domain_request import DomainRequest, DomainTable, by_domain, natural_order
+from nsum._stats.sampling import Replicates
+
+# The gamma shapes 1 / τ² that are averaged over. τ is how much the domains' rates differ.
+_SHAPES = np.geomspace(0.05, 2, 16) ** -2
+
+
+@dataclass(frozen=True, eq=False)
+class Shrinkage:
+    """Arrays have a row a domain and a column a group, after any leading axis of replicates.
+
+    `information` turns a weighted count into as many independent reports as it is worth. `support` is each
+    shape's posterior probability.
+    """
+
+    information: Floats
+    support: Floats
+
+    @classmethod
+    def fitted(cls, reports: Floats, exposure: Floats, information: Floats) -> "Shrinkage":
+        from scipy.special import gammaln, softmax
+
+        seen, expected = _counts(reports, exposure, information)
+        likelihoods = [
+            (gammaln(a + seen) - gammaln(a) + a * np.log(a) - (a + seen) * np.log(a + expected)).sum(axis=0)
+            for a in _SHAPES
+        ]
+        return cls(information, softmax(likelihoods, axis=0))
+
+    def rates(self, reports: Floats, exposure: Floats, *, shrink: bool) -> Floats:
+        """A domain that tells nothing gets the whole population's rate, which is 1."""
+        seen, expected = _counts(reports, exposure, self.information)
+        return self.rates_of(seen, expected, shrink=shrink)
+
+    def rates_of(self, seen: Floats, expected: Floats, *, shrink: bool) -> Floats:
+        if not shrink:
+            return np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
+        rates = np.zeros_like(seen)
+        for shape, support in zip(_SHAPES, self.support, strict=True):
+            rates += support * (shape + seen) / (shape + expected)
+        return rates
+
+    def log_variances(self, reports: Floats, exposure: Floats) -> Floats:
+        """Of the true rates around the shrunk ones."""
+        seen, expected = _counts(reports, exposure, self.information)
+        squares = sum(
+            support * (shape + seen) * (shape + seen + 1) / (shape + expected) ** 2
+            for shape, support in zip(_SHAPES, self.support, strict=True)
+        )
+        return np.maximum(np.log(squares / self.rates_of(seen, expected, shrink=True) ** 2), 0)
+
+    def expected(self, reports: Floats, exposure: Floats) -> Floats:
+        return _counts(reports, exposure, self.information)[1]
+
+
+def _counts(reports: Floats, exposure: Floats, information: Floats) -> tuple[Floats, Floats]:
+    """The reports, and those that the whole population's rate would give, as independent counts.
+
+    Reports from a domain without any degree give no rate.
+    """
+    reports = np.where(exposure > 0, reports, 0)
+    rate = np.nan_to_num(divide(reports.sum(axis=-2, keepdims=True), exposure.sum(axis=-2, keepdims=True)))
+    return reports * information, rate * exposure * information
+
+
+def residual_variances(cells: DomainCells, y: Floats, x: Floats) -> Floats:
+    """By domain, the variance of the reports given the degrees, from the units. NaN with only one unit."""
+    rate = np.nan_to_num(divide(cells.by_domain(y), cells.by_domain(x)))
+    variances = np.empty_like(rate)
+    # A group at a time, since there may be millions of cells.
+    for group in range(y.shape[1]):
+        squares = cells.by_domain((y[:, group] - x[:, group] * rate[cells.domain, group]) ** 2)
+        units = cells.by_domain((x[:, group] > 0) | (y[:, group] > 0))
+        variances[:, group] = divide(squares * units, np.maximum(units - 1, 0))
+    return variances
+
+
+def information_of(reports: Floats, variances: Floats, mean_weights: Floats) -> Floats:
+    """One over the domain's mean weight and over the group's dispersion, which is at least Poisson's."""
+    per_weight = np.nan_to_num(divide(1.0, mean_weights))[:, None]
+    counts = np.where(np.isfinite(variances), reports * per_weight, 0).sum(axis=0)
+    dispersion = np.fmax(1, divide(np.nansum(variances * per_weight**2, axis=0), counts))
+    return np.asarray(per_weight / dispersion)
+
+
+def shares_of(sizes: Floats, rates: Floats) -> Floats:
+    """Each domain's share of a group."""
+    members = sizes[:, None] * rates
+    return divide(members, members.sum(axis=-2, keepdims=True))
+
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class DomainCounts:
+    """Every array has a row a domain. `sizes` and `known` are the user's tables, if given."""
+
+    spec: Spec
+    names: list[str]
+    codes: list[str]
+    cells: DomainCells
+    by_cluster: DomainCells
+    known_cells: DomainCells
+    respondents: Any
+    reporters: Floats
+    squares: Floats
+    largest: Floats
+    sizes: Floats | None
+    known: Floats | None
+
+    @classmethod
+    def of(cls, request: DomainRequest, spec: Spec, sums: DomainSums) -> "DomainCounts":
+        order = natural_order(sums.names)
+        names, codes = [sums.names[place] for place in order], [sums.codes[place] for place in order]
+        numbers = np.argsort(order)
+        cells = sums.cells.finished(numbers)
+        return cls(
+            *(spec, names, codes, cells, cells.within(request.clusters(spec)), sums.known.finished(numbers)),
+            *(sums.respondents[order], sums.reporters[order], sums.squares[order], sums.largest[order]),
+            sizes=None if request.sizes is None else request.sizes.aligned(names, codes)[:, 0],
+            known=None if request.known is None else request.known.aligned(names, codes),
+        )
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The columns of the cells, over the whole sample."""
+        cells = self.cells
+        return cells.by_domain(
+            cells.sums * (cells.unit == 0)[:, None] if self.spec.replicate_count else cells.sums
+        )
+
+    def by_unit(self) -> Floats:
+        """What the replicates are made from, or the supplied replicates themselves."""
+        return self.cells.by_unit(dense=True)[1:] if self.spec.replicate_count else self.cells.by_unit()
+
+    def reports(self, sums: Floats) -> Floats:
+        """`sums` are laid out as `totals`, after any leading axis."""
+        return sums[..., FIRST_GROUP : FIRST_GROUP + len(self.spec.options.hidden)]
+
+    def contacts(self, sums: Floats) -> Floats:
+        """The degrees, on the scale of x, of those who answered for each hidden group."""
+        own = sums[..., FIRST_GROUP + len(self.spec.options.hidden) :]
+        return own if own.shape[-1] else np.broadcast_to(sums[..., TOTAL, None], self.reports(sums).shape)
+
+    def exposure(self, sums: Floats) -> Floats:
+        """The degrees themselves, from each domain's own known sizes where those were given."""
+        return np.asarray(self.contacts(sums) * self.degree_scale[:, None])
+
+    def mean_degrees(self, sums: Floats) -> Floats:
+        return divide(sums[..., TOTAL], sums[..., WEIGHT]) * self.degree_scale
+
+    @cached_property
+    def degree_scale(self) -> Floats:
+        if self.known is None or self.sizes is None or self.spec.supplied_degrees:
+            return np.full(len(self.names), self.spec.degree_scale[-1])
+        return divide(self.sizes, self.known.sum(axis=1))
+
+    @property
+    def mean_weights(self) -> Floats:
+        return divide(self.totals[:, WEIGHT], self.respondents)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of each domain's reports, given its degrees."""
+        sums = self.by_cluster.sums
+        if not self.spec.replicate_count:
+            return residual_variances(self.by_cluster, self.reports(sums), self.contacts(sums))
+        replicates = self._supplied()
+        rates = divide(self.reports(self.totals), self.contacts(self.totals))
+        residuals = self.reports(replicates) - rates * self.contacts(replicates)
+        flat = residuals.reshape(len(residuals), -1)
+        errors = Replicates.of(self.spec, flat, np.zeros(rates.size), None).se().reshape(rates.shape)
+        return np.where(self.freedom[:, None] > 0, errors**2, np.nan)
+
+    def _supplied(self) -> Floats:
+        return self.by_unit().reshape(self.spec.replicate_count, *self.totals.shape)
+
+    @cached_property
+    def freedom(self) -> Floats:
+        """Each domain's clusters, or else its rows, less 1.
+
+        Supplied replicates hide the clusters, but those of a single one all have the same mean degree.
+        """
+        if self.spec.replicate_count:
+            degrees = self.mean_degrees(self._supplied())
+            still = np.fmin.reduce(degrees) >= (1 - _ROUNDING) * np.fmax.reduce(degrees)
+            count = np.where(still, 1, self.respondents)
+        else:
+            count = self.by_cluster.by_domain(self.by_cluster.sums[:, WEIGHT] > 0)
+        return np.asarray(np.maximum(count - 1.0, 0))
+
+    @cached_property
+    def shrinkage(self) -> Shrinkage:
+        reports = self.reports(self.totals)
+        information = information_of(reports, self.variances, self.mean_weights)
+        return Shrinkage.fitted(reports, self.exposure(self.totals), information)
+
+
+@dataclass(frozen=True, eq=False)
+class Denominators:
+    """`whole` has one for each hidden group. `table` has those that were given by domain."""
+
+    spec: Spec
+    whole: Floats
+    table: DomainTable | None = None
+
+    @classmethod
+    def of(cls, given: Any, request: DomainRequest) -> "Denominators":
+        spec, table = request.sample.spec, None
+        hidden, population = spec.options.hidden, spec.options.population
+        if is_mapping(given) and any(map(is_mapping, dict(given).values())):
+            positions("denominators", map(str, given), hidden, "hidden group", fold)
+            tabled = {group: own for group, own in given.items() if is_mapping(own)}
+            given = {group: own for group, own in given.items() if not is_mapping(own)}
+        elif given is None or is_number(given) or is_mapping(given):
+            tabled = None
+        else:
+            tabled, given = given, {}
+        plain: Any = None if given is None else positive_by_group("denominators", given)
+        if tabled is not None:
+            if request.sizes is None:
+                raise NsumError(
+                    f"{option('denominators')} by domain need {option('by')} and {option('domain_sizes')}. "
+                    "Without those, give one number for each hidden group."
+                )
+            table = by_domain("denominators", tabled, request.by, hidden, request.reading)
+            plain |= dict(zip(table.columns, table.values.sum(axis=0), strict=True))
+        whole = spec.by_group("denominators", plain, population, hidden_only=True)
+        for place in np.flatnonzero((whole > population) | (whole < 1))[:1]:
+            raise NsumError(
+                f"{option('denominators')} gives {number(whole[place])} for {quoted(hidden[place])}, but a "
+                f"denominator is a number of people within the population of {number(population)}. Correct "
+                "it."
+            )
+        return cls(spec, whole, table)
+
+    def by_domain(self, counts: DomainCounts, sizes: Floats) -> Floats:
+        """One that was not given by domain is the same share of every domain's population."""
+        result = sizes[:, None] * (self.whole / self.spec.options.population)
+        if self.table is not None:
+            result[:, self._tabled] = self.table.aligned(counts.names, counts.codes)
+            for row, place in np.argwhere(result > sizes[:, None])[:1]:
+                raise NsumError(
+                    f"{option('denominators')} gives {number(result[row, place])} for "
+                    f"{quoted(self.spec.options.hidden[place])} in {quoted(counts.names[row])}, which has "
+                    f"only {number(sizes[row])} people in {option('domain_sizes')}. Correct one of them."
+                )
+        return np.asarray(result)
+
+    @property
+    def _tabled(self) -> list[int]:
+        return [self.spec.options.hidden.index(group) for group in (self.table.columns if self.table else ())]
+
+    def notes(self, estimates: Floats, *, with_domains: bool) -> Iterator[Note]:
+        hidden, own = self.spec.options.hidden, self.whole != self.spec.options.population
+        for place in np.flatnonzero(own & (estimates > self.whole)):
+            text = (
+                f"The estimate of {quoted(hidden[place])} exceeds its denominator of "
+                f"{number(self.whole[place])}. Check {option('denominators')}."
+            )
+            yield Note("exceeds-denominator", text, hidden[place], warning=True)
+        shared = [hidden[place] for place in np.flatnonzero(own) if place not in self._tabled]
+        if with_domains and shared:
+            yield Note(
+                "denominators-shared",
+                f"The denominator of {listed(shared)} was taken to be the same share of every domain's "
+                f"population. If it is not, give {option('denominators')} as a table by domain.",
+            )
+
+
+def prevalence_columns(columns: Mapping[str, Any], denominators: Floats) -> dict[str, Floats]:
+    """The limits are the prediction interval's, and the sampling interval's only where there is none."""
+    prevalence = divide(columns["estimate"], denominators)
+    predicted = np.isfinite(columns.get("pi_low", np.nan))
+    low, high = (
+        divide(
+            np.where(predicted, columns.get(f"pi_{end}", np.nan), columns.get(f"ci_{end}", np.nan)),
+            denominators,
+        )
+        for end in ("low", "high")
+    )
+    most = np.fmax(prevalence, 1)
+    limits = {"prevalence_low": np.minimum(low, most), "prevalence_high": np.minimum(high, most)}
+    return {"prevalence": prevalence, "denominator": denominators, **limits}

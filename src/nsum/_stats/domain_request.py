@@ -1,0 +1,268 @@
+"""What the options ask for by domain, checked before the rows are read."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._base.errors import AmbiguousNumberError, NsumError, UnmatchedNamesError
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.options import is_mapping
+from nsum._base.phrases import listed, number, option, quoted
+from nsum._base.survey_options import column_names
+from nsum._io.answers import AnswerRules
+from nsum._io.cells import cell_to_label
+from nsum._io.columns import Column, Table, as_column, as_table, numbered
+from nsum._io.names import fold, is_total_label
+from nsum._io.opening import is_file_like
+from nsum._io.reading import read_table
+from nsum._io.request import ReadOptions
+from nsum._io.sizes import read_sizes
+from nsum._passes.by_domain import ByDomain
+from nsum._passes.design import Counts, Labels, joined
+from nsum._passes.driver import InMemory
+from nsum._passes.first_pass import MISSING, Sample
+from nsum._passes.jobs import check_rows
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats
+from nsum._survey.opening import also_reading, by_row_if_so
+
+_SIZE_HEADERS = ("population", "size")
+
+
+@dataclass(frozen=True, eq=False)
+class DomainTable:
+    """The option `name`, as a row for each of `domains` and a column for each of `columns`."""
+
+    name: str
+    domains: list[str]
+    columns: list[str]
+    values: Floats
+
+    def __post_init__(self) -> None:
+        folded = pd.Index(map(fold, self.domains))
+        if folded.has_duplicates:
+            twice = self.domains[int(folded.duplicated().argmax())]
+            raise NsumError(
+                f"{option(self.name)} has the domain {quoted(twice)} twice. Keep one row for each."
+            )
+        for row, column in np.argwhere(~((self.values >= 0) & (self.values < np.inf)))[:1]:
+            value = self.values[row, column]
+            raise NsumError(
+                f"{option(self.name)} has {'no number' if np.isnan(value) else number(value)} for "
+                f"{quoted(self.columns[column])} in {quoted(self.domains[row])}. Give a number of people."
+            )
+
+    def aligned(self, names: Sequence[str], codes: Sequence[str]) -> Floats:
+        """The rows in the order of the survey's domains, each of which is found by its name or its code."""
+        rows = {fold(domain): row for row, domain in enumerate(self.domains)}
+        found = [rows.get(fold(name), rows.get(fold(code))) for name, code in zip(names, codes, strict=True)]
+        absent = [name for name, row in zip(names, found, strict=True) if row is None]
+        unused = [self.domains[row] for row in sorted(set(rows.values()) - set(found))]
+        faults = [f"It lacks the survey's {listed(absent, 30)}."] if absent else []
+        faults += [f"No row of the survey is in its {listed(unused, 30)}."] if unused else []
+        if faults:
+            raise NsumError(
+                f"{option(self.name)} does not match the domains of {option('by')}. {' '.join(faults)} "
+                "Correct the spelling, take out any total, or join a domain that has no respondent to a "
+                f"neighbour. Keep every domain in {option('where')}, if you give it."
+            )
+        return np.asarray(self.values[np.array(found)])
+
+    def as_mapping(self) -> dict[str, dict[str, float]]:
+        columns = zip(self.columns, self.values.T.tolist(), strict=True)
+        return {column: dict(zip(self.domains, values, strict=True)) for column, values in columns}
+
+
+def domain_sizes(given: Any, by: Sequence[str], reading: ReadOptions) -> DomainTable:
+    """From a mapping, or from a table laid out as one of known sizes may be."""
+    if is_mapping(given) and not any(map(np.ndim, dict(given).values())):
+        table = by_domain("domain_sizes", {"population": given}, by, ["population"], reading)
+    else:
+        try:
+            table = by_domain("domain_sizes", given, by, _SIZE_HEADERS, reading)
+        except UnmatchedNamesError:
+            table = _as_size_table(given, reading)
+    for row in np.flatnonzero(table.values[:, 0] == 0)[:1]:
+        raise NsumError(f"{option('domain_sizes')} gives {quoted(table.domains[row])} no people. Correct it.")
+    return DomainTable(table.name, table.domains, ["population"], table.values[:, :1])
+
+
+def _as_size_table(given: Any, reading: ReadOptions) -> DomainTable:
+    try:
+        sizes = read_sizes(given, options=reading)
+    except NsumError as refusal:
+        raise NsumError(
+            f"{option('domain_sizes')} needs a column named as in {option('by')} and one named 'population'. "
+            f"It could not be read as a plain table of sizes either: {refusal}"
+        ) from refusal
+    return DomainTable("domain_sizes", list(sizes.names), ["population"], sizes.values[:, None])
+
+
+def by_domain(
+    name: str, given: Any, by: Sequence[str], groups: Sequence[str], reading: ReadOptions
+) -> DomainTable:
+    """Those of `groups` that a frame, a file or a mapping of mappings has, with a row a domain."""
+    if isinstance(given, Mapping) and all(map(is_mapping, given.values())):
+        given = _frame_of(name, given)
+    if isinstance(given, pd.DataFrame) and not {*map(fold, by or ["domain"])} <= {
+        *map(fold, map(str, given))
+    }:
+        if given.index.name is None and isinstance(given.index, pd.RangeIndex) and len(given.columns):
+            given = given.set_index(given.columns[0])
+        given = given.assign(domain=list(map(_domain_name, given.index)))
+    refusal = None
+    for keys in dict.fromkeys([tuple(by) or ("domain",), ("domain",)]):
+        try:
+            table, present = _table_with(given, groups, keys, reading)
+        except UnmatchedNamesError as error:
+            refusal = refusal or error
+            continue
+        except AmbiguousNumberError as error:
+            # As in the size table: no count of people has three decimals, but 36.147 may be in thousands.
+            if "," in error.text:
+                return by_domain(name, given, by, groups, replace(reading, decimal="."))
+            raise NsumError(
+                f"{option(name)} has {quoted(error.text)}, which may be a fraction or thousands. Write whole "
+                "numbers of people, with no mark between thousands."
+            ) from error
+        labels = Labels.of(table.select(keys), table.rows)
+        domains = [joined(labels.keys[code]) if code >= 0 else "" for code in labels.codes]
+        values = [column.numbers(0, table.rows, AnswerRules()).values for column in table.select(present)]
+        kept = [row for row, domain in enumerate(domains) if domain and not is_total_label(domain)]
+        return DomainTable(name, [domains[row] for row in kept], present, np.array(values, float).T[kept])
+    assert refusal is not None
+    raise UnmatchedNamesError(f"In {option(name)}: {refusal}", refusal.names)
+
+
+def _frame_of(name: str, columns: Mapping[Any, Any]) -> pd.DataFrame:
+    for values in columns.values():
+        DomainTable(name, [_domain_name(key) for key, _ in values.items()], [], np.empty((len(values), 0)))
+    return pd.DataFrame(
+        {column: {_domain_name(key): value for key, value in own.items()} for column, own in columns.items()}
+    )
+
+
+def _domain_name(key: object) -> str:
+    return joined([cell_to_label(label) for label in (key if isinstance(key, tuple) else [key])])
+
+
+def _table_with(
+    given: Any, groups: Sequence[str], keys: Sequence[str], reading: ReadOptions
+) -> tuple[Table, list[str]]:
+    def opened(wanted: Sequence[str]) -> tuple[Table, list[str]]:
+        table = (
+            read_table(given, wanted, labels=keys, options=reading)
+            if is_file_like(given)
+            else as_table(given)
+        )
+        table.select([*keys, *wanted])
+        return table, list(wanted)
+
+    try:
+        return opened(groups)
+    except UnmatchedNamesError as error:
+        present = [group for group in groups if group not in error.names]
+        if not present or set(keys) & set(error.names):
+            raise
+        return opened(present)
+
+
+def natural_order(names: Sequence[str]) -> list[int]:
+    """Zone 2 comes before zone 10."""
+
+    def key(place: int) -> list[Any]:
+        pieces = re.split(r"([0-9]{1,18})", fold(names[place]))
+        return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
+
+    return sorted(range(len(names)), key=key)
+
+
+@dataclass(frozen=True, eq=False)
+class DomainRequest:
+    """`sample` also reads the columns `by`. `by_row` holds a label a row in their place."""
+
+    sample: Sample
+    by: tuple[str, ...] = ()
+    by_row: Column | None = None
+    sizes: DomainTable | None = None
+    known: DomainTable | None = None
+
+    @classmethod
+    def of(cls, sample: Sample, options: EstimateOptions) -> "DomainRequest":
+        spec, source, given = sample.spec, sample.source, options.by
+        if given is None:
+            return cls(sample)
+        if not spec.options.hidden:
+            raise NsumError(f"{option('by')} gives hidden groups' figures. Name one with {option('hidden')}.")
+        by, by_row = column_names(given, several=True), None
+        if isinstance(source, InMemory) and not column_names(by_row_if_so(given, source.table), several=True):
+            by, by_row = (), as_column(given, "by")
+            check_rows(source.table, "by", given, len(by_row))
+        elif not by:
+            raise NsumError(
+                f"A scan reads the rows in batches, so {option('by')} must name columns of the data."
+            )
+        reading = cls(sample).reading
+        sizes = None if options.domain_sizes is None else domain_sizes(options.domain_sizes, by, reading)
+        known = None
+        if options.domain_known is not None:
+            if not spec.known:
+                raise NsumError(f"The survey has no known groups. Leave out {option('domain_known')}.")
+            if spec.known_gaps and not spec.supplied_degrees:
+                raise NsumError(
+                    f"{option('domain_known')} needs each degree to rest on all known groups, and some of "
+                    f"those answers are missing. Leave it out, or give {option('missing', 'drop')}."
+                )
+            known = by_domain("domain_known", options.domain_known, by, spec.sizes.names, reading)
+            _require_all(known, spec)
+        return cls(also_reading(sample, by), by, by_row, sizes, known)
+
+    @property
+    def reading(self) -> ReadOptions:
+        """The survey's sheet and decimal mark say nothing of the tables by domain."""
+        given = self.sample.source.origin.reading
+        return ReadOptions(encoding=given.encoding, known_decimal=given.known_decimal)
+
+    @property
+    def asked(self) -> bool:
+        return bool(self.by) or self.by_row is not None
+
+    def by_domain(self, spec: Spec, *, replicated: bool) -> ByDomain | None:
+        """Where no group is sure to have every row, even the mean degree needs these sums."""
+        tally = self.sample.tally
+        if not self.asked and spec.known and not spec.known_gaps:
+            return None
+        units = spec.replicate_count + 1 if spec.replicate_count else int(self.sample.design.units.sum())
+        gaps = (
+            spec.options.hidden_rule != "zero" and tally.counts[MISSING, spec.known : len(spec.groups)].any()
+        )
+        with_known = self.known is not None and replicated
+        return ByDomain(spec, units, self.by, self.by_row, bool(gaps), with_known, self.clusters(spec))
+
+    def clusters(self, spec: Spec) -> Counts | None:
+        """Each unit's outermost cluster that was not certain to be drawn. None where that is the unit."""
+        design = self.sample.design
+        if len(design.stages) == 1 or spec.replicate_count:
+            return None
+        clusters, drawn, count = np.zeros(1, np.int64), np.zeros(1, bool), 0
+        for stage, share in zip(design.stages, design.shares, strict=True):
+            clusters = np.where(drawn[stage.above], clusters[stage.above], count + np.arange(len(share)))
+            drawn, count = drawn[stage.above] | (share > 0), count + len(share)
+        return numbered(clusters)[0]
+
+
+def _require_all(known: DomainTable, spec: Spec) -> None:
+    if absent := [group for group in spec.sizes.names if group not in known.columns]:
+        raise NsumError(
+            f"{option('domain_known')} has no column for {listed(absent)}. It needs every known group's size "
+            "in every domain. Add them, or leave those groups out of the known sizes."
+        )
+    for row in np.flatnonzero(~known.values.any(axis=1))[:1]:
+        raise NsumError(
+            f"{option('domain_known')} has only zeros for {quoted(known.domains[row])}, so no degree can be "
+            "worked out there. Fill in its sizes, or join it to a neighbour."
+        )

@@ -1,0 +1,239 @@
+"""What a method is, what it reads, and which known groups it may learn from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.notes import Note
+from nsum._base.options import positions
+from nsum._base.phrases import counted, listed, option, quoted
+from nsum._io.names import fold
+from nsum._passes.spec import Spec
+from nsum._passes.sums import MOMENTS, Floats, Mask, PairStatistic, RowStatistic, Sums, divide, pairs_for
+
+FEWEST_CALIBRATION_GROUPS = 3
+# A variance below this share of the mean square is rounding error.
+NO_SPREAD = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A degree is `degree_scale` times the sums' x. `sizes` is NaN for the hidden groups.
+
+    `wanted` has the places of the groups that a fit is to give, where those are not all.
+    """
+
+    sums: Sums
+    sizes: Floats
+    degree_scale: Floats
+    population: float
+    calibrating: Mask
+    intercept: bool
+    mean_weight: float
+    wanted: NDArray[np.intp] | None = None
+
+    def of_wanted(self, values: Floats) -> Floats:
+        if self.wanted is None:
+            return values
+        if self.wanted.ndim == 1:
+            return values[..., self.wanted]
+        return np.take_along_axis(np.atleast_2d(values), self.wanted, axis=-1)
+
+    def of_groups(self, groups: slice | Mask) -> "Evidence":
+        return replace(
+            self,
+            sums=self.sums.each(lambda values: values[..., groups]),
+            sizes=self.sizes[groups],
+            degree_scale=self.degree_scale[groups],
+            calibrating=self.calibrating[groups],
+        )
+
+    @cached_property
+    def basic(self) -> Floats:
+        return self.population * divide(self.sums["y"], self.sums["x"] * self.degree_scale)
+
+    @cached_property
+    def slope(self) -> Floats:
+        """Of the answer over its mean, on the degree."""
+        return self.slopes(self.intercept)
+
+    def slopes(self, intercept: bool) -> Floats:
+        mean_x, mean_xx, mean_y, mean_xy = (self.mean(name) for name in ("x", "xx", "y", "xy"))
+        if not intercept:
+            return divide(mean_xy, mean_xx * mean_y * self.degree_scale)
+        variance = mean_xx - mean_x**2
+        variance = np.where(variance > NO_SPREAD * mean_xx, variance, 0)
+        return divide(mean_xy - mean_x * mean_y, variance * mean_y * self.degree_scale)
+
+    def mean(self, name: str) -> Floats:
+        return self.sums[name] * self._per_weight
+
+    @cached_property
+    def _per_weight(self) -> Floats:
+        return divide(1.0, self.sums["weight"])
+
+    @cached_property
+    def reported(self) -> Mask:
+        """The calibration groups that somebody reports."""
+        return self.calibrating & (self.basic > 0)
+
+    @cached_property
+    def usable(self) -> Mask:
+        return self.reported & np.isfinite(self.slope)
+
+    @property
+    def slope_leverage(self) -> Floats:
+        """Each slope's squared distance from the usable ones' mean, over the sum of theirs, or else 0."""
+
+        def total(values: Floats) -> Floats:
+            return np.asarray(np.where(self.usable, values, 0).sum(axis=-1, keepdims=True))
+
+        squares = (self.slope - divide(total(self.slope), self.usable.sum(axis=-1, keepdims=True))) ** 2
+        return np.nan_to_num(divide(squares, total(squares)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The wanted groups' `size` is basic × `ratio`, and so may be negative. NaN means a failed fit.
+
+    `line` is the intercept, slope and R² of a straight calibration. `applied` is the share of its correction
+    that a method chose to use.
+    """
+
+    size: Floats
+    ratio: Floats | None = None
+    line: tuple[Floats, Floats, Floats] | None = None
+    applied: Floats | None = None
+
+
+def adjusted(evidence: Evidence, ratio: Floats) -> Floats:
+    """No report means size 0, whatever the ratio."""
+    basic = evidence.of_wanted(evidence.basic)
+    return np.where(basic == 0, 0.0, basic * ratio)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A formula, its description for a methods section, and the `statistics` it reads beyond the moments.
+
+    Only a calibrated method sees the known groups' sizes. Validating it takes `pairs`, which follow from its
+    statistics, and the formula sees no other sums. So it cannot read one that still holds a held-out group.
+    One that `chooses` takes Algorithm 1 or the guarded method by their validation.
+    """
+
+    name: str
+    title: str
+    text: str
+    formula: Callable[[Evidence], Fit]
+    statistics: tuple[RowStatistic, ...] = ()
+    calibrated: bool = False
+    chooses: bool = False
+    text_with_supplied_degrees: str | None = None
+    pairs: tuple[PairStatistic, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pairs", pairs_for(self.reads) if self.calibrated else ())
+
+    @property
+    def reads(self) -> list[str]:
+        return [name for statistic in (MOMENTS, *self.statistics) for name in statistic.names]
+
+    def fit(self, evidence: Evidence) -> Fit:
+        sums = Sums({name: evidence.sums[name] for name in self.reads})
+        sizes = evidence.sizes if self.calibrated else np.full_like(evidence.sizes, np.nan)
+        return self.formula(replace(evidence, sums=sums, sizes=sizes))
+
+    def describe(self, *, calibration: str, intercept: bool, supplied_degrees: bool) -> str:
+        """`calibration` names the groups that it learnt from, as in "the 22 known groups"."""
+        text = (self.text_with_supplied_degrees or self.text) if supplied_degrees else self.text
+        return text.format(calibration=calibration, origin="" if intercept else " through the origin")
+
+
+def calibration_mask(spec: Spec, calibrate_on: tuple[str, ...] | None) -> Mask:
+    mask = np.zeros(len(spec.groups), bool)
+    if calibrate_on is None:
+        mask[: spec.known] = True
+    else:
+        mask[positions("calibrate_on", calibrate_on, spec.sizes.names, "known group", fold)] = True
+    return mask
+
+
+def evidence_of(spec: Spec, sums: Sums, options: EstimateOptions) -> Evidence:
+    sizes = np.append(spec.sizes.values, np.full(len(spec.options.hidden), np.nan))
+    calibrating = calibration_mask(spec, options.calibrate_on)
+    mean_weight = sums["mean_weight"][0]
+    return Evidence(
+        sums,
+        sizes,
+        spec.degree_scale[:-1],
+        spec.options.population,
+        calibrating,
+        options.intercept,
+        mean_weight,
+    )
+
+
+def fit_or_refuse(method: Method, evidence: Evidence, spec: Spec) -> Fit:
+    if method.calibrated and not spec.known:
+        raise NsumError(
+            f"This survey has no known groups for {method.title} to learn from. Give "
+            f"{option('method', 'basic')}, or add known groups."
+        )
+    fit = method.fit(evidence)
+    if not method.calibrated:
+        return fit
+    instead = f"or use {option('method', 'basic')}, which needs no calibration."
+    reported, usable = int(evidence.reported.sum()), int(evidence.usable.sum())
+    if reported < FEWEST_CALIBRATION_GROUPS:
+        unreported = [
+            spec.groups[place] for place in np.flatnonzero(evidence.calibrating & ~evidence.reported)
+        ]
+        cause = ""
+        if unreported and spec.known > 1:
+            cause = f" Nobody reports {listed(unreported)}, or no other group."
+        raise NsumError(
+            f"The adjustment needs at least {FEWEST_CALIBRATION_GROUPS} usable calibration groups, and there "
+            f"{'is' if reported == 1 else 'are'} {reported}.{cause} Add known groups, {instead}"
+        )
+    if usable < FEWEST_CALIBRATION_GROUPS:
+        raise NsumError(
+            "There is no spread in the respondents' degrees, so no slope can be fitted. Check that the "
+            f"rows are different respondents' answers, {instead}"
+        )
+    if fit.ratio is not None and np.isnan(fit.ratio[evidence.usable]).all():
+        raise NsumError(
+            f"There is no spread in the slopes of the {usable} calibration groups, so they cannot predict a "
+            f"degree ratio. Add known groups of other kinds, {instead}"
+        )
+    return fit
+
+
+def calibration_notes(method: Method, evidence: Evidence, spec: Spec) -> Iterator[Note]:
+    unreported = evidence.sums["y"][: spec.known] == 0
+    for place in np.flatnonzero(unreported):
+        name = quoted(spec.groups[place])
+        found = f"Nobody reports the known group {name}. Its size stays in the degrees, and it"
+        if evidence.sums["weight"][place] == 0:
+            found = f"Nobody answered both for the known group {name} and for another, so it"
+        text = f"{found} is left out of the calibration and the validation."
+        yield Note("known-unreported", text, spec.groups[place])
+    if not method.calibrated:
+        return
+    for place in np.flatnonzero((evidence.calibrating & ~evidence.usable)[: spec.known] & ~unreported):
+        yield Note(
+            "known-without-slope",
+            f"Without {quoted(spec.groups[place])} the degrees have no spread, so that group has no slope.",
+            spec.groups[place],
+        )
+    if (usable := int(evidence.usable.sum())) == FEWEST_CALIBRATION_GROUPS:
+        yield Note(
+            "few-calibration-groups",
+            f"With only {counted(usable, 'calibration group')} none can be held out, so there is no "
+            "validation and no prediction interval. Nothing shows whether the adjustment helps.",
+            warning=True,
+        )

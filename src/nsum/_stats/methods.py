@@ -1,0 +1,317 @@
+"""The estimators, each written once over sums with any leading axes.
+
+`docs/method.md` states the recipe.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.options import names, one_of
+from nsum._base.phrases import option
+from nsum._passes.sums import Floats, Rows, RowStatistic, divide, others
+from nsum._stats.evidence import (
+    FEWEST_CALIBRATION_GROUPS,
+    NO_SPREAD,
+    Evidence,
+    Fit,
+    Method,
+    adjusted,
+)
+
+
+def _basic(evidence: Evidence) -> Fit:
+    return Fit(evidence.of_wanted(evidence.basic))
+
+
+BASIC = Method(
+    "basic",
+    "the basic scale-up estimator",
+    "The basic estimate is the population times the ratio of all reports of a group to all network sizes.",
+    _basic,
+)
+
+
+def shares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """y / x, and 1, in the cells whose degree is not 0."""
+    reached = x > 0
+    return np.divide(y, x, out=np.zeros_like(y), where=reached), reached.astype(np.float64)
+
+
+def mean_share(evidence: Evidence, statistic: RowStatistic) -> Floats:
+    share, reach = (evidence.sums[name] for name in statistic.names)
+    return evidence.population * divide(share, reach * evidence.degree_scale)
+
+
+def _share_terms(rows: Rows) -> tuple[Floats, ...]:
+    return shares(rows.y, rows.x)
+
+
+SHARES = RowStatistic(("share", "reach"), _share_terms)
+
+
+def _pimle(evidence: Evidence) -> Fit:
+    return Fit(evidence.of_wanted(mean_share(evidence, SHARES)))
+
+
+MEAN_SHARE_TEXT = (
+    "Each size is the population times the mean share of a respondent's network that is in the group, over "
+    "the respondents with a network size above 0"
+)
+PIMLE = Method(
+    "pimle",
+    "the plug-in estimator (PIMLE)",
+    f"{MEAN_SHARE_TEXT} (the plug-in estimator; Killworth et al., 1998b).",
+    _pimle,
+    (SHARES,),
+)
+
+
+def _mean_of_sums_terms(rows: Rows) -> tuple[Floats, ...]:
+    if rows.supplied_degrees:
+        return shares(rows.y, rows.x)
+    # Times the total size, the mean fraction is on the scale of every other x.
+    (answers, answered), sizes = rows.in_degree(), rows.known_sizes
+    fractions = np.divide(answers, sizes, out=np.zeros_like(answers), where=answered)
+    count = np.count_nonzero(answered, axis=1, keepdims=True)
+    of_known = others(fractions) * (others(sizes) / np.maximum(1, count - 1))
+    of_hidden = fractions.sum(axis=1, keepdims=True) / np.maximum(1, count) * sizes.sum()
+    return shares(rows.y, rows.by_group(of_known, of_hidden))
+
+
+_SHARES = RowStatistic(("mos_share", "mos_reach"), _mean_of_sums_terms)
+
+
+def _mean_of_sums(evidence: Evidence) -> Fit:
+    return Fit(evidence.of_wanted(mean_share(evidence, _SHARES)))
+
+
+MOS = Method(
+    "mos",
+    "the mean of sums (MoS)",
+    f"{MEAN_SHARE_TEXT}. Every known group contributes equally to a network size (the mean of sums; Habecker "
+    "et al., 2015).",
+    _mean_of_sums,
+    (_SHARES,),
+    text_with_supplied_degrees=PIMLE.text,
+)
+
+
+def _degree_ratio(evidence: Evidence) -> Fit:
+    usable = evidence.usable
+    count = usable.sum(axis=-1, keepdims=True)
+    count = np.where(count >= FEWEST_CALIBRATION_GROUPS, count, np.nan)
+
+    def used(values: Floats) -> Floats:
+        return np.where(usable, values, 0)
+
+    def mean(first: Floats, second: Floats) -> Floats:
+        return np.asarray(np.einsum("...k,...k->...", first, second)[..., None] / count)
+
+    slopes, ratios = used(evidence.slope), used(divide(evidence.sizes, evidence.basic))
+    ones = np.ones(usable.shape[-1])
+    mean_slope, mean_ratio = mean(slopes, ones), mean(ratios, ones)
+    slopes, ratios = used(slopes - mean_slope), used(ratios - mean_ratio)
+    variance, covariance = mean(slopes, slopes), mean(slopes, ratios)
+    # A slope is about 1 / degree, so that is the scale of its rounding error even where all slopes are 0.
+    scale = used(divide(1.0, evidence.mean("x") * evidence.degree_scale))
+    noise = NO_SPREAD * (mean_slope**2 + mean(scale, scale))
+    gradient = divide(covariance, np.where(variance > noise, variance, 0))
+    ratio = mean_ratio + gradient * (evidence.of_wanted(evidence.slope) - mean_slope)
+    line = mean_ratio - gradient * mean_slope, gradient, divide(gradient * covariance, mean(ratios, ratios))
+    return Fit(adjusted(evidence, ratio), ratio, line)
+
+
+DEGREE_RATIO = Method(
+    "degree-ratio",
+    "the degree-ratio adjustment",
+    BASIC.text + " We adjusted it for the degree ratio (Laga et al., 2023): we regressed each group's "
+    "answers, divided by their mean, on network size{origin}, regressed the ratio of true size to basic "
+    "estimate on these slopes across {calibration}, and multiplied each hidden group's basic estimate by its "
+    "predicted ratio.",
+    _degree_ratio,
+    calibrated=True,
+)
+
+
+# Which of the three predictors each of the seven regressions uses.
+_SUBSETS = np.array(list(product([0.0, 1.0], repeat=3))[1:])
+_UPPER = np.triu_indices(3)
+_RIDGE_PENALTY = 1.0
+# From this many reports on, a group's predictors are taken as measured.
+ENOUGH_REPORTS = 200
+_TINY = 1e-100
+_CELLS_A_BATCH = 2**12
+
+
+def _guarded(evidence: Evidence) -> Fit:
+    """Each wanted group has regressions of its own, since the known groups are thinned to its rarity."""
+    wanted = np.arange(len(evidence.sizes)) if evidence.wanted is None else evidence.wanted
+    used, shares, measured = evidence.reported, group_shares(evidence), predictors_of(evidence)
+    errors = np.log(np.where(used, divide(evidence.sizes, evidence.basic), 1))
+    count = used.sum(axis=-1, keepdims=True)
+    # Products of small matrices are fast only where the groups lie side by side.
+    errors, shares = np.ascontiguousarray(errors), np.ascontiguousarray(shares)
+
+    step, parts = max(1, _CELLS_A_BATCH // used.size), []
+    for first in range(0, wanted.shape[-1], step):
+        known, own = _predictors(
+            replace(evidence, wanted=wanted[..., first : first + step]), measured, shares
+        )
+        parts.append(_corrections(known, own, *(part[..., None, :] for part in (errors, shares, count))))
+    correction, applied = np.concatenate(parts, axis=-1)
+    applied = np.where(evidence.of_wanted(evidence.basic) > 0, np.where(count > 1, applied, 0), np.nan)
+    ratio = np.exp(applied * correction)
+    return Fit(adjusted(evidence, ratio), ratio, applied=applied)
+
+
+def group_shares(evidence: Evidence) -> Floats:
+    """Each calibration group's weight in the regressions. They add up to 1."""
+    precision = np.where(evidence.reported, divide(evidence.mean("y"), np.sqrt(evidence.mean("yy"))), 0)
+    return np.asarray(precision / (precision.sum(axis=-1, keepdims=True) + _TINY))
+
+
+def predictors_of(evidence: Evidence) -> list[Floats]:
+    """The slope through the origin, PIMLE against basic, and how much the reports cluster in few people."""
+    sums, pimle = evidence.sums, mean_share(evidence, SHARES)
+    clustering = np.log(divide(sums["yy"], sums["y"]) / (1 + divide(sums["xy"], sums["x"])))
+    return [evidence.slopes(intercept=False), divide(pimle, pimle + evidence.basic), clustering]
+
+
+def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> tuple[Floats, Floats]:
+    """Standardised: all groups' at [wanted, predictor, group], and each wanted one's own in the same shape.
+
+    Only the last predictor depends on a group's rarity.
+    """
+    sums, mean_answer = evidence.sums, evidence.mean("y")
+    repeats, expected = divide(sums["yy"], sums["y"]) - 1, divide(sums["xy"], sums["x"])
+    kept = np.minimum(1, divide(evidence.of_wanted(mean_answer)[..., None], mean_answer[..., None, :]))
+    thinned = np.log((1 + kept * repeats[..., None, :]) / (1 + kept * expected[..., None, :]))
+    known = _stacked([*(values[..., None, :] for values in measured[:2]), thinned])
+    own = _stacked([evidence.of_wanted(values)[..., None] for values in measured])
+
+    shares = shares[..., None, :, None]
+    mean = known @ shares
+    known = known - mean
+    variance = known**2 @ shares
+    # A constant predictor becomes 0. The logarithm's rounding error does not shrink with its mean.
+    varies = variance > NO_SPREAD * (mean**2 + [[0], [0], [1]])
+    scale = 1 / np.sqrt(np.where(varies, variance, np.inf))
+    return known * scale, (own - mean) * scale / (1 + _sampling_variances(evidence) * scale**2)
+
+
+def _sampling_variances(evidence: Evidence) -> Floats:
+    """Of the wanted groups' predictors, roughly, if their reports fell in line with the degrees."""
+    reports, mean, mean_square = (
+        evidence.of_wanted(values)[..., None]
+        for values in (
+            evidence.sums["y"] / evidence.mean_weight,
+            evidence.mean("x") * evidence.degree_scale,
+            evidence.mean("xx") * evidence.degree_scale**2,
+        )
+    )
+    noise = 2 * np.maximum(0, divide(1.0, reports) - 1 / ENOUGH_REPORTS)
+    spread = np.maximum(0, divide(mean_square, mean**2) - 1)
+    return _stacked([noise * divide(spread, mean_square), noise * spread / 16, noise])
+
+
+def _stacked(predictors: list[Floats]) -> Floats:
+    *leading, groups = np.broadcast_shapes(*(values.shape for values in predictors))
+    stacked = np.zeros((*leading, len(predictors), groups))
+    for place, values in enumerate(predictors):
+        np.copyto(stacked[..., place, :], values, where=np.isfinite(values))
+    return stacked
+
+
+def _corrections(known: Floats, own: Floats, errors: Floats, shares: Floats, count: Floats) -> Floats:
+    """The wanted groups' mean predicted errors, and the shares of them to apply."""
+    weights, mean = shares * count, (shares * errors).sum(axis=-1, keepdims=True)
+    weighted = known * weights[..., None, :]
+    inverses = _ridge_inverses(weighted @ known.swapaxes(-1, -2))
+    slopes = np.einsum("...mpq,...q->...mp", inverses, np.einsum("...pk,...k->...p", weighted, errors - mean))
+    # These arrays are the largest, so each is reused: first 1 − leverage, then the leave-one-out errors.
+    rows, columns = _UPPER
+    products = np.take(weighted, rows, axis=-2)
+    products *= np.take(known, columns, axis=-2)
+    unexplained = (
+        np.ascontiguousarray(inverses[..., rows, columns] * np.where(rows == columns, -1, -2)) @ products
+    )
+    unexplained += 1 - shares[..., None, :]
+    held_out = slopes @ known
+    held_out -= (errors - mean)[..., None, :]
+    held_out /= np.maximum(unexplained, NO_SPREAD, out=unexplained)
+    losses = np.square(held_out, out=held_out) @ weights[..., None]
+
+    # Groups that are not used hold 0, so the bounds come from the others and from no correction at all.
+    lowest, highest = (extreme(errors, axis=-1, keepdims=True, initial=0) for extreme in (np.min, np.max))
+    predictions = np.clip(mean + (slopes @ own)[..., 0], lowest, highest)
+    votes = (losses[..., 0] + _TINY) ** -2
+    for_correcting, against = votes.sum(axis=-1), ((weights * errors**2).sum(axis=-1) + _TINY) ** -2
+    return np.array(
+        [(votes * predictions).sum(axis=-1) / for_correcting, for_correcting / (for_correcting + against)]
+    )
+
+
+def _ridge_inverses(gram: Floats) -> Floats:
+    """For each subset, with 0 for the predictors outside it. Cofactors beat LAPACK on many 3 × 3 matrices."""
+    both = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
+    penalised = gram[..., None, :, :] * both + _RIDGE_PENALTY * np.eye(3)
+    a, b, c, d, e, f = (penalised[..., row, column] for row, column in zip(*_UPPER, strict=True))
+    ab, ac, bc = c * e - b * f, b * e - c * d, b * c - a * e
+    cofactors = np.stack([d * f - e * e, ab, ac, ab, a * f - c * c, bc, ac, bc, a * d - b * b], axis=-1)
+    determinant = a * cofactors[..., 0] + b * ab + c * ac
+    return np.asarray((cofactors / determinant[..., None]).reshape(penalised.shape) * both)
+
+
+def _squares(rows: Rows) -> tuple[Floats, ...]:
+    return (rows.y * rows.y,)
+
+
+GUARDED = Method(
+    "guarded",
+    "the guarded adjustment",
+    BASIC.text + " We adjusted it with nsum's guarded method, which builds on the degree-ratio adjustment "
+    "(Laga et al., 2023) but is not part of that paper. It predicts the logarithm of true size over basic "
+    "estimate from three summaries of a group's answers, by ridge regressions across {calibration}. It "
+    "shrinks the correction where held-out groups are predicted badly, and relies less on the summaries of "
+    "a group with few reports.",
+    _guarded,
+    (SHARES, RowStatistic(("yy",), _squares)),
+    calibrated=True,
+)
+
+
+def _unsettled(_: Evidence) -> Fit:
+    raise TypeError("The automatic method must be settled for a survey before it is fitted.")
+
+
+AUTO = Method(
+    "auto",
+    "the automatic choice of adjustment",
+    "The method was chosen by a fixed rule: the degree-ratio adjustment if it beat the basic estimate on the "
+    "held-out known groups (paired t test, p < 0.05), and otherwise the guarded method. The choice was made "
+    "again for each held-out group and in each replicate.",
+    _unsettled,
+    GUARDED.statistics,
+    calibrated=True,
+    chooses=True,
+)
+
+
+# Those that are compared unless others are asked for.
+METHODS = {method.name: method for method in (BASIC, DEGREE_RATIO, GUARDED, PIMLE, MOS)}
+ALL_METHODS = METHODS | {AUTO.name: AUTO}
+
+
+def method_named(name: object) -> Method:
+    return ALL_METHODS[one_of("method", name, list(ALL_METHODS))]
+
+
+def methods_named(given: object) -> list[Method]:
+    if given is None:
+        return list(METHODS.values())
+    if not (chosen := dict.fromkeys(one_of("methods", name, list(ALL_METHODS)) for name in names(given))):
+        raise NsumError(f"{option('methods')} is empty. Name a method, or leave it out for the usual ones.")
+    return [ALL_METHODS[name] for name in chosen]

@@ -1,0 +1,198 @@
+"""The prediction interval, and the grade of the evidence behind it.
+
+`docs/intervals.md` states the recipe.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown, mean_weight
+from nsum._passes.sums import Floats, KeyedSums, Mask, divide
+from nsum._stats.evidence import Evidence
+from nsum._stats.sampling import Replicates, student_quantile, variance_scales
+from nsum._stats.validation import HeldOut
+
+_UNITS_AT_ONCE = 2048
+
+
+def effective_reporters(sample: Sample, breakdown: Breakdown) -> Floats:
+    """By group, (Σwy)² / Σ(wy)². With clusters, at most 1 / the basic estimate's relative variance."""
+    reports, spec = breakdown.sums["y"], sample.spec
+    count = divide((reports / mean_weight(sample)) ** 2, breakdown.reports["squares"])
+    if breakdown.by_unit and (spec.replicate_count or sample.design.clusters is not None):
+        count = np.fmin(count, divide(1.0, _relative_variances(sample, breakdown.by_unit)))
+    return np.where(reports > 0, count, 0)
+
+
+def share_of_largest(sample: Sample, breakdown: Breakdown) -> Floats:
+    """By group, the share of the weighted reports that its three largest reporters give."""
+    return divide(breakdown.largest.sum(axis=0) * mean_weight(sample), breakdown.sums["y"])
+
+
+def _relative_variances(sample: Sample, by_unit: KeyedSums) -> Floats:
+    """Of Σwy / Σwx, with no random draw: from supplied replicates, or else by linearisation."""
+    y, x = sample.sums["y"], sample.sums["x"]
+    if sample.spec.replicate_count:
+        relative = divide(by_unit["y"] * x, by_unit["x"] * y)
+        return Replicates(relative, variance_scales(sample.spec)).se() ** 2
+    residuals = divide(by_unit["y"], y)
+    for first in range(0, len(residuals), _UNITS_AT_ONCE):
+        own = slice(first, first + _UNITS_AT_ONCE)
+        residuals[own] -= divide(replace(by_unit, cells=by_unit.cells[own])["x"], x)
+    return sample.design.variance_of_total(residuals)
+
+
+# A wider margin would overflow when it leaves the log scale.
+LARGEST_LOG_MARGIN = 300
+# How far the limits move out for each unit of log distance below the smallest known group. Field surveys
+# over-report small groups, so the lower one moves more.
+_DOWNWARD, _UPWARD = 0.75, 0.25
+_FURTHEST_DISTANCE = 3
+
+
+def prediction_limits(
+    evidence: Evidence, held_out: HeldOut, reporters: Floats, estimates: Floats, level: float
+) -> Floats:
+    """Lower and upper limits for every group. `reporters` is each group's effective number of them."""
+    positive = held_out.estimates > 0
+    if positive.sum() < 2:
+        return np.full((2, len(estimates)), np.nan)
+    reporters = np.where(reporters > 0, reporters, np.nan)
+    spread = np.sqrt(1 + evidence.slope_leverage) / reporters**0.25
+    errors = abs(np.log(held_out.sizes[positive] / held_out.estimates[positive]))
+    # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
+    deviation = math.sqrt(math.pi / 2) * np.mean(errors / spread[held_out.chosen][positive])
+    margin = student_quantile(level, len(errors) - 1) * np.sqrt((deviation * spread) ** 2 + 1 / reporters)
+    margin, estimates = np.minimum(margin, LARGEST_LOG_MARGIN), np.where(estimates > 0, estimates, np.nan)
+    distance = np.log(held_out.sizes.min() / estimates)
+    below = margin + _DOWNWARD * np.clip(distance + margin, 0, _FURTHEST_DISTANCE)
+    above = margin + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
+    return np.asarray(estimates * np.exp([-below, above]))
+
+
+def small_group_notes(
+    groups: Sequence[str], held_out: HeldOut, estimates: Floats, lows: Floats
+) -> Iterator[Note]:
+    """For the groups whose estimate, or much of whose prediction interval, lies below every known size."""
+    smallest = held_out.sizes.min()
+    small = np.flatnonzero((lows < smallest / 2) | ((lows > 0) & (estimates < smallest)))
+    if names := [groups[place] for place in small.tolist()]:
+        yield Note(
+            "smaller-than-known",
+            f"{listed(names)} may be smaller than any known group, of which the smallest has "
+            f"{number(smallest)} members. Surveys tend to over-report small groups, so the prediction "
+            "interval is widened below that size. To narrow it, ask about smaller known groups.",
+            names[0] if len(names) == 1 else None,
+        )
+
+
+USABLE, ROUGH, TOO_THIN = "usable", "rough", "too-thin"
+# Grades rest on intervals of this level, whichever is shown.
+GRADED_LEVEL, GRADED_QUANTILE = 0.95, 1.96
+
+
+class _Limits(NamedTuple):
+    reporters: float
+    share: float
+    width: float
+
+
+_FOR_USABLE = _Limits(reporters=30, share=0.2, width=10)
+_FOR_ROUGH = _Limits(reporters=10, share=0.5, width=300)
+
+
+def grades(
+    reporters: Floats, shares: Floats, widths: Floats, modelled: Mask | bool = False
+) -> NDArray[np.str_]:
+    """From arrays of one shape: the effective number of reporters, the share of the reports that the three
+    largest give, and the 95% interval's upper limit over its lower.
+
+    A figure with a missing share or width is rough at best, and so is one that is mostly `modelled`.
+    """
+    usable = (
+        (reporters >= _FOR_USABLE.reporters) & (shares <= _FOR_USABLE.share) & (widths <= _FOR_USABLE.width)
+    )
+    thin = ~(reporters >= _FOR_ROUGH.reporters) | (shares > _FOR_ROUGH.share) | (widths > _FOR_ROUGH.width)
+    return np.select([thin, usable & np.logical_not(modelled)], [TOO_THIN, USABLE], ROUGH)
+
+
+def sampling_widths(estimates: Floats, columns: Mapping[str, Any]) -> Floats:
+    """What stands in for the width of a prediction interval where there is none."""
+    with np.errstate(over="ignore"):
+        return np.exp(2 * GRADED_QUANTILE * divide(columns.get("se", np.nan), estimates))
+
+
+def too_thin_notes(
+    groups: Sequence[str], counts: Floats, reporters: Floats, shares: Floats, widths: Floats
+) -> Iterator[Note]:
+    """`counts` are the plain numbers of reporters. With very few, another note is the warning."""
+    for place in np.flatnonzero(grades(reporters, shares, widths) == TOO_THIN).tolist():
+        count, worth = int(counts[place]), reporters[place]
+        if not count:
+            reason = "nobody reports it. A larger survey, or one where the group is more common, would help"
+        elif worth < _FOR_ROUGH.reporters:
+            reason = (
+                f"it rests on {counted(count, 'reporter')}, worth {math.floor(worth * 10 + 1e-9) / 10:g} "
+                f"equal and independent ones. It would take about {_FOR_USABLE.reporters / worth:.0f} times "
+                "as many respondents, from more places, or a broader definition of the group"
+            )
+        elif shares[place] > _FOR_ROUGH.share:
+            reason = (
+                f"three respondents give {shares[place]:.0%} of its reports. Check their answers and "
+                f"weights, or cap them with {option('topcode')}"
+            )
+        else:
+            reason = (
+                f"the upper limit of its 95% interval is over {_FOR_ROUGH.width} times the lower. More "
+                "respondents would help, and more known groups that are as small as this one"
+            )
+        text = f"The evidence on {quoted(groups[place])} is too thin to rely on: {reason}."
+        yield Note("too-thin", text, groups[place], warning=count >= _FOR_ROUGH.reporters)
+
+
+_HANDFUL = 10
+_MOST = 0.5
+
+
+def thin_evidence_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
+    """Warnings for hidden groups. One known group among many matters less, and gets a plain note."""
+    spec, design, reports = sample.spec, sample.design, breakdown.sums["y"]
+    reporters = breakdown.reports["reporters"].astype(int)
+    of_respondent = divide(breakdown.largest[0] * mean_weight(sample), reports)
+    of_cluster = np.zeros_like(reports)
+    # With under four clusters, one of them may well hold half of everything.
+    if breakdown.by_unit and len(design.clusters or ()) > 3 and not (design.grouped or spec.replicate_count):
+        by_cluster = design.by_cluster(breakdown.by_unit["y"])
+        of_cluster = divide(by_cluster.max(axis=0), reports)
+    thin = (reporters < _HANDFUL) | (of_respondent > _MOST) | (of_cluster > _MOST)
+    for place in np.flatnonzero(thin & (reporters > 0)).tolist():
+        group, hidden = spec.groups[place], place >= spec.known
+        if reporters[place] < _HANDFUL:
+            text = (
+                f"Only {counted(reporters[place], 'respondent')} reported anyone in {quoted(group)}, so "
+                f"its {'estimate and both intervals' if hidden else 'own figures'} are unreliable."
+            )
+            yield Note("few-reports", text, group, hidden)
+        if of_respondent[place] > _MOST and reporters[place] > 1:
+            text = (
+                f"One respondent supplies {of_respondent[place]:.0%} of the reports of {quoted(group)}. "
+                f"Check that answer and its weight, or cap it with {option('topcode')}."
+            )
+            yield Note("dominant-respondent", text, group, hidden)
+        elif of_cluster[place] > _MOST and reporters[place] > 1:
+            largest = by_cluster[:, place].argmax()
+            stratum, label = next(path for path in design.clusters or () if design.places[path] == largest)
+            cluster = f"{quoted(label)} in {quoted(stratum)}" if stratum else quoted(label)
+            text = (
+                f"One cluster, {cluster}, supplies {of_cluster[place]:.0%} of the reports of "
+                f"{quoted(group)}. Check how it was interviewed."
+            )
+            yield Note("dominant-cluster", text, group, hidden)

@@ -1,0 +1,272 @@
+"""Standard errors and sampling intervals from replicates."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from nsum._base.estimate_options import FACTORS, FactorFigures, log_deviation, with_limits
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, option, quoted
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, KeyedSums, Sums, divide
+from nsum._stats.evidence import Evidence, Method
+
+# From here on, Student's t is within about 1% of the normal quantile, and percentiles are noisier than that.
+AMPLE_FREEDOM = 100
+
+
+def student_quantile(level: float, freedom: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, (1 + level) / 2))
+
+
+def variance_scales(spec: Spec) -> Floats | None:
+    """Each supplied replicate's factor in the variance. None for a bootstrap."""
+    scale = spec.options.replicate_scale
+    return None if scale is None else np.broadcast_to(scale, spec.replicate_count)
+
+
+def degrees_of_freedom(sample: Sample, by_unit: KeyedSums) -> int | None:
+    """None for supplied bootstrap weights that do not say."""
+    spec = sample.spec
+    if spec.calibrated_replicates is not None:
+        return int(spec.calibrated_replicates.freedom)
+    if not spec.replicate_count:
+        return sample.design.freedom(by_unit.stored()["weight"].max(axis=1) > 0)
+    return spec.options.replicate_df or (None if variance_scales(spec) is None else spec.replicate_count - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """A row a replicate and a column a group, NaN where a fit failed. `scales` is None for a bootstrap.
+
+    Deviations are measured from `centre`, or else from the replicates' mean.
+    """
+
+    values: Floats
+    scales: Floats | None
+    known_se: Floats | None = None
+    freedom: int | None = None
+    centre: Floats | None = None
+
+    @classmethod
+    def of(cls, spec: Spec, values: Floats, estimate: Floats, freedom: int | None) -> "Replicates":
+        """With all that the survey's design says of their errors."""
+        centre = estimate if spec.options.replicate_mse else None
+        return cls(values, variance_scales(spec), None, freedom, centre)
+
+    def se(self) -> Floats:
+        """A bootstrap can do without its failed replicates, and other kinds cannot."""
+        if self.known_se is not None:
+            return self.known_se
+        fitted = np.isfinite(self.values)
+        count = fitted.sum(axis=0)
+        centre = divide(np.nansum(self.values, axis=0), count) if self.centre is None else self.centre
+        squares = (self.values - centre) ** 2
+        if self.scales is not None:
+            return np.asarray(np.sqrt(self.scales @ squares))
+        return np.sqrt(divide(np.where(fitted, squares, 0).sum(axis=0), np.maximum(count - 1, 0)))
+
+    def limits(self, estimate: Floats, level: float, *, log: bool) -> Floats:
+        """Student's t, on the log scale if asked. A bootstrap's percentiles widen to it if need be."""
+        if self.scales is not None:
+            return self._student(estimate, level, self.freedom or len(self.values) - 1, log)
+        low, high = self._percentiles(np.array([[1 - level], [1 + level]]) / 2)
+        if self.freedom is None or self.freedom >= AMPLE_FREEDOM:
+            return np.array([low, high])
+        # Beyond an error as large as the estimate, the log scale would run away.
+        below, _ = self._student(estimate, level, self.freedom, log)
+        _, above = self._student(
+            np.maximum(estimate, self.se()) if log else estimate, level, self.freedom, log
+        )
+        return np.array([np.minimum(low, below), np.maximum(high, above)])
+
+    def _student(self, estimate: Floats, level: float, freedom: int, log: bool) -> Floats:
+        margin = np.array([[-1], [1]]) * student_quantile(level, freedom) * self.se()
+        if not log:
+            return np.asarray(estimate + margin)
+        with np.errstate(over="ignore"):
+            return np.where(estimate == 0, 0.0, estimate * np.exp(divide(margin, estimate)))
+
+    def _percentiles(self, shares: Floats) -> Floats:
+        """Linear between order statistics, as in R and NumPy, whose own version is slow with NaN."""
+        ordered, last = np.sort(self.values, axis=0), np.isfinite(self.values).sum(axis=0) - 1
+        position = shares * np.maximum(last, 0)
+        below, above = (np.take_along_axis(ordered, f(position).astype(int), 0) for f in (np.floor, np.ceil))
+        return np.where(last > 0, below + (above - below) * (position % 1), np.nan)
+
+
+def refit(method: Method, evidence: Evidence, batches: Iterable[Sums]) -> tuple[Floats, Floats | None]:
+    """The hidden groups' sizes and predicted ratios, with every step of the method taken again."""
+    hidden, sizes, ratios = np.flatnonzero(np.isnan(evidence.sizes)), [], []
+    for sums in batches:
+        fit = method.fit(replace(evidence, sums=sums, wanted=hidden))
+        # Whatever else failed, answers without a report give size 0. No answer at all gives no size.
+        unreported = (sums["y"][:, hidden] <= 0) & (sums["weight"][:, hidden] > 0)
+        sizes.append(np.where(unreported, 0.0, fit.size))
+        if fit.ratio is not None:
+            ratios.append(fit.ratio)
+    return np.concatenate(sizes), np.concatenate(ratios) if ratios else None
+
+
+# Keep these draws apart from the bootstrap's, which have the same seed.
+_OF_RANGES, _OF_FACTORS = 1, 2
+
+
+def widened(columns: Mapping[str, Floats], variance: Floats, level: float) -> dict[str, Floats]:
+    """The changed columns, after an independent error of this variance in each log size.
+
+    Each limit moves outwards from where it was, so whatever else has widened it still counts.
+    """
+    if not variance.any():
+        return {}
+    estimate, deviation = columns["estimate"], np.sqrt(variance)
+    margin = NormalDist().inv_cdf((1 + level) / 2) * deviation
+    changed = {"se": np.hypot(columns["se"], estimate * deviation)} if "se" in columns else {}
+    for name, sign in (("ci_low", -1), ("ci_high", 1), ("pi_low", -1), ("pi_high", 1)):
+        if name in columns:
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                distance = np.hypot(np.log(divide(columns[name], estimate)), margin)
+                moved = estimate * np.exp(sign * distance)
+            changed[name] = np.where((estimate > 0) & (variance > 0), moved, columns[name])
+    return changed
+
+
+def with_range_errors(replicates: Floats, variance: Floats, seed: int) -> Floats:
+    if not variance.any():
+        return replicates
+    errors = np.random.default_rng([seed, _OF_RANGES]).standard_normal(replicates.shape)
+    return np.asarray(replicates * np.exp(np.sqrt(variance) * errors))
+
+
+def factor_draws(name: str, factor: object, count: int, seed: int) -> Floats:
+    """Over the factor's value. Its figures seed them, so groups that share a factor share its draws."""
+    figures = np.array(with_limits(factor), np.float32).view(np.uint32)
+    rng = np.random.default_rng([seed, _OF_FACTORS, list(FACTORS).index(name), *figures.tolist()])
+    if isinstance(factor, FactorFigures) and len(own := factor.replicates[factor.replicates > 0]) > 1:
+        return np.resize(rng.permutation(own), count) / factor.estimate
+    return np.exp(log_deviation(factor) * rng.standard_normal(count))
+
+
+# Below this, the percentiles rest on the one or two most extreme replicates.
+_FEWEST_IN_A_TAIL = 2.5
+# With fewer, the standard error is itself uncertain by a quarter or more.
+_FEWEST_DEGREES_OF_FREEDOM = 10
+# A factor of 2, as from a bootstrap of two clusters a stratum that is not rescaled, must lie outside.
+_USUAL_WEIGHT_VARIANCE = 0.6, 1.7
+# A finite population correction below this would mean that most of the population was asked.
+_SMALLEST_CORRECTION = 0.3
+_ROUNDING = 1e-10
+_NOTICEABLE_SHARE = 0.005
+
+
+def can_resample(sample: Sample) -> bool:
+    return bool(sample.spec.replicate_count or any(share.any() for share in sample.design.shares))
+
+
+def resampling_notes(sample: Sample, breakdown: Breakdown, replicates: int, level: float) -> Iterator[Note]:
+    spec, design = sample.spec, sample.design
+    if not can_resample(sample):
+        text = (
+            "No stratum has two clusters that were drawn from more, so there is no standard error and no "
+            "sampling interval."
+        )
+        yield Note("no-sampling-variance", text, warning=True)
+        return
+    count = spec.replicate_count or replicates
+    if spec.options.replicate_scale is None and count * (1 - level) / 2 < _FEWEST_IN_A_TAIL:
+        text = (
+            f"With only {counted(count, 'replicate')}, the sampling interval at this level is rough and too "
+            "narrow. Use more."
+        )
+        yield Note("few-replicates", text, warning=True)
+    freedom = degrees_of_freedom(sample, breakdown.by_unit)
+    if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
+        text = (
+            f"With {_in_use(sample, breakdown)}, the design has {counted(freedom, 'degree')} of freedom, so "
+            "the standard error is rough. The sampling interval is widened for that."
+        )
+        yield Note("few-clusters", text, warning=True)
+    if spec.options.replicate_weights is not None and not spec.options.scale_is_derived:
+        yield from _scale_notes(sample, breakdown)
+    if design.grouped and spec.options.replicate_weights is None:
+        members = counted(sum(design.drawn[-1].values()), "row" if design.clusters is None else "cluster")
+        yield Note(
+            "random-groups", f"The bootstrap drew {design.units.sum():,} random groups of the {members}."
+        )
+
+
+def _in_use(sample: Sample, breakdown: Breakdown) -> str:
+    if sample.spec.replicate_count:
+        return "these replicates"
+    count = int(sample.design.by_cluster(breakdown.by_unit.stored()["weight"]).any(axis=1).sum())
+    return f"{counted(count, 'row' if sample.design.clusters is None else 'cluster')} in use"
+
+
+def _scale_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
+    """A total of one row has a variance of its square, so every scheme gives a weight that variance."""
+    squares, scales = breakdown.replicate_squares[:-2], variance_scales(sample.spec)
+    expected, zeros = breakdown.replicate_squares[-2:]
+    variance = squares.sum() / (len(squares) - 1) if scales is None else scales @ squares
+    relative, (low, high) = variance / expected if expected else 0.0, _USUAL_WEIGHT_VARIANCE
+    check = f"{option('replicate_type')} and {option('replicate_scale')} against the survey's documentation."
+    # A correction shrinks the scale of replicates that leave clusters out, and a bootstrap's own changes.
+    may_be_corrected = zeros == 0 if scales is None else zeros > 0
+    if may_be_corrected and _SMALLEST_CORRECTION < relative < low:
+        text = f"The replicate weights vary as if {1 - relative:.0%} of the clusters had been drawn."
+        yield Note("replicates-hold-fpc", f"{text} If far fewer were, check {check}")
+    elif relative < low or relative > high:
+        unless = ", unless most of the population or of its clusters was sampled" if relative < low else ""
+        yield Note(
+            "replicates-unlike-scale",
+            f"The replicate weights vary {'less' if relative < low else 'more'} than their type and scale "
+            f"imply, so the standard errors are likely about {relative**0.5:.2g} times the right "
+            f"ones{unless}. Check {check}",
+            warning=True,
+        )
+
+
+def failure_notes(groups: tuple[str, ...], sizes: Floats, *, bootstrap: bool = False) -> Iterator[Note]:
+    """`sizes` are the replicates as fitted: negative where the ratio was, and NaN where the fit failed.
+
+    A few of them hardly move a bootstrap's percentiles, and are no warning there.
+    """
+    fewest = _NOTICEABLE_SHARE * len(sizes) if bootstrap else 0
+    for group, negative, failed in zip(
+        groups, (sizes < 0).sum(axis=0), np.isnan(sizes).sum(axis=0), strict=True
+    ):
+        of_all = f"of the {counted(len(sizes), 'replicate')} of {quoted(group)}"
+        if negative:
+            text = f"{negative:,} {of_all} had no positive ratio, and count as size 0."
+            yield Note("replicates-not-positive", text, group, warning=bool(negative + failed >= fewest))
+        if failed:
+            text = (
+                f"{failed:,} {of_all} could not be fitted, for lack of reports or of spread. A bootstrap's "
+                "interval leaves them out and may be too narrow. Other replicates then give none."
+            )
+            yield Note("replicates-failed", text, group, warning=bool(negative + failed >= fewest))
+
+
+def width_notes(groups: tuple[str, ...], estimates: Floats, columns: dict[str, Floats]) -> Iterator[Note]:
+    """`columns` hold the groups' intervals."""
+    for place in np.flatnonzero(columns["se"] < _ROUNDING * estimates):
+        text = (
+            f"All replicates of {quoted(groups[place])} agree, so its sampling interval has no width. That "
+            "does not make it exact: check the design, and who answered for it."
+        )
+        yield Note("replicates-all-equal", text, groups[place], warning=True)
+    if "pi_low" not in columns:
+        return
+    prediction, sampling = (columns[f"{kind}_high"] - columns[f"{kind}_low"] for kind in ("pi", "ci"))
+    for place in np.flatnonzero(prediction < sampling):
+        text = (
+            f"The prediction interval of {quoted(groups[place])} is too narrow, since its sampling interval "
+            "alone is wider: this group varies more between samples than the known ones. Quote a range that "
+            "holds both."
+        )
+        yield Note("prediction-too-narrow", text, groups[place], warning=True)

@@ -1,0 +1,186 @@
+"""Estimating each calibration group as if it were hidden."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsum._base.notes import Note
+from nsum._base.phrases import listed, option, quoted
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, Mask, Sums, divide, others
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method
+from nsum._stats.methods import DEGREE_RATIO, GUARDED
+
+# A group drives the calibration if it gives over half of the gain, and this many times basic's mean error.
+_DRIVING_GAIN = 4
+NOISE_LEVEL = 0.05
+_ROUNDING = 1e-12
+# Validating within each held-out fit is cubic. Among more groups, one hardly moves the others' fits.
+_MOST_VALIDATED_TWICE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """`chosen` marks the validated groups among all. An estimate that failed or is not positive holds 0."""
+
+    chosen: Mask
+    groups: list[str]
+    sizes: Floats
+    basic: Floats
+    estimates: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return abs(self.estimates / self.sizes - 1)
+
+    @property
+    def basic_errors(self) -> Floats:
+        return abs(self.basic / self.sizes - 1)
+
+
+def paired_p_values(gains: Floats, counted: Mask) -> Floats:
+    """Of t tests along the last axis that the counted gains over the basic estimate average 0.
+
+    NaN where they do not vary.
+    """
+    from scipy.special import stdtr
+
+    count = counted.sum(axis=-1)
+    mean = divide(np.where(counted, gains, 0).sum(axis=-1), count)
+    squares = (np.where(counted, gains - mean[..., None], 0) ** 2).sum(axis=-1)
+    error = np.sqrt(divide(squares, count * (count - 1)))
+    # Rounding alone must not count as a difference.
+    return np.asarray(2 * stdtr(count - 1, -divide(abs(mean), np.where(error > _ROUNDING, error, 0))))
+
+
+def paired_p_value(gains: Floats) -> float:
+    return float(paired_p_values(gains, np.ones(len(gains), bool)))
+
+
+def beats_basic(gains: Floats, counted: Mask) -> Mask:
+    """Along the last axis: whether the counted groups are enough to validate on, and gain beyond noise."""
+    enough = counted.sum(axis=-1) > FEWEST_CALIBRATION_GROUPS
+    gain = np.where(counted, gains, 0).sum(axis=-1) > 0
+    return np.asarray(enough & gain & (paired_p_values(gains, counted) < NOISE_LEVEL))
+
+
+def gains_over_basic(evidence: Evidence, estimates: Floats) -> Floats:
+    """The fall in each group's absolute relative error. An estimate that is not positive counts as 0."""
+    return abs(evidence.basic / evidence.sizes - 1) - abs(np.fmax(estimates, 0) / evidence.sizes - 1)
+
+
+def verdict_code(errors: Floats, basic_errors: Floats) -> str:
+    """Whether a method "helps" or "harms", from the groups' absolute relative errors with it and without.
+
+    A gain must be beyond noise, or else it is "unclear". A loss need not be: nothing then speaks for the
+    adjustment.
+    """
+    gains = basic_errors - errors
+    if gains.mean() < -_ROUNDING:
+        return "harms"
+    return "helps" if paired_p_value(gains) < NOISE_LEVEL else "unclear"
+
+
+def fewest_to_validate(method: Method) -> int:
+    return FEWEST_CALIBRATION_GROUPS + 1 if method.calibrated else 2
+
+
+def validated_groups(method: Method, evidence: Evidence) -> Mask:
+    return evidence.usable if method.calibrated else evidence.reported
+
+
+def without_each(known: Evidence) -> Evidence:
+    """A leading axis of fits, each of which wants one known group and does not calibrate on it."""
+    places = np.arange(len(known.sizes))[:, None]
+    return replace(known, calibrating=known.calibrating & (places != places.T), wanted=places)
+
+
+def out_of_degrees(fits: Evidence, method: Method, pairs: Sums) -> Evidence:
+    """The fits of `without_each`, with each one's group in no other group's degrees."""
+    itself, sums = np.eye(len(fits.sizes), dtype=bool), Sums(fits.sums)
+    # Where known answers have gaps, the pass has made every sum in its left-out form.
+    left_out = [pairs] if "weight" in pairs else [pair.left_out(pairs, fits.sums) for pair in method.pairs]
+    for own in left_out:
+        sums |= {name: np.where(itself, fits.sums[name], cells) for name, cells in own.items()}
+    scale = divide(fits.population, others(np.where(itself, 0, fits.sizes)))
+    return replace(fits, sums=sums, degree_scale=scale)
+
+
+def hold_out(method: Method, evidence: Evidence, spec: Spec, pairs: Sums, *, nested: bool) -> HeldOut | None:
+    """All held-out fits in one call. None where there are too few groups."""
+    chosen, known = validated_groups(method, evidence), spec.known
+    if chosen.sum() < fewest_to_validate(method):
+        return None
+    if method.calibrated:
+        # Supplied degrees hold no group's size, so there the two forms are one.
+        in_degrees = pairs if nested and not spec.supplied_degrees else None
+        estimates = _each_held_out(method, evidence.of_groups(slice(known)), in_degrees)[chosen[:known]]
+    else:
+        estimates = method.fit(evidence).size[chosen]
+    groups = [spec.groups[place] for place in np.flatnonzero(chosen)]
+    return HeldOut(
+        chosen, groups, evidence.sizes[chosen], evidence.basic[chosen], np.where(estimates > 0, estimates, 0)
+    )
+
+
+def _each_held_out(method: Method, known: Evidence, pairs: Sums | None) -> Floats:
+    """Without `pairs`, a held-out group stays in the other groups' degrees."""
+    fits = without_each(known)
+    if pairs is not None:
+        fits = out_of_degrees(fits, method, pairs)
+    if not method.chooses:
+        return method.fit(fits).size[:, 0]
+    by_line, by_guarded = (candidate.fit(fits).size[:, 0] for candidate in (DEGREE_RATIO, GUARDED))
+    if len(by_line) > _MOST_VALIDATED_TWICE or (pairs is not None and "products" not in pairs):
+        line_helps = beats_basic(gains_over_basic(known, by_line), known.usable & fits.calibrating)
+    else:
+        line_helps = np.array([_line_helps_without(place, fits, pairs) for place in range(len(by_line))])
+    return np.where(line_helps, by_line, by_guarded)
+
+
+def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
+    """Validate Algorithm 1 on the survey as it would be if this known group were hidden."""
+
+    def own(values: NDArray[Any]) -> NDArray[Any]:
+        return values[place] if values.ndim > 1 else values
+
+    rest = np.arange(len(fits.sizes)) != place
+    known = replace(
+        fits,
+        sums=fits.sums.each(own),
+        degree_scale=own(fits.degree_scale),
+        calibrating=own(fits.calibrating),
+        wanted=None,
+    ).of_groups(rest)
+    pairs = None if pairs is None else Sums(products=pairs["products"][np.ix_(rest, rest)])
+    return bool(
+        beats_basic(gains_over_basic(known, _each_held_out(DEGREE_RATIO, known, pairs)), known.usable)
+    )
+
+
+def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
+    if failed := [
+        group for group, size in zip(held_out.groups, held_out.estimates, strict=True) if size == 0
+    ]:
+        yield Note(
+            "held-out-not-positive",
+            f"{len(failed)} of the {len(held_out.groups)} held-out estimates had no positive value and "
+            f"count as size 0: {listed(failed)}.",
+        )
+    gains = held_out.basic_errors - held_out.errors
+    best = int(gains.argmax())
+    driven = 0 < gains.sum() < 2 * gains[best] and gains[best] > _DRIVING_GAIN * held_out.basic_errors.mean()
+    if method.calibrated and driven:
+        group, rest = held_out.groups[best], np.arange(len(gains)) != best
+        yield Note(
+            "influential-group",
+            f"One known group, {quoted(group)}, gives most of the adjustment's gain. Over the others the "
+            f"average error goes from {held_out.basic_errors[rest].mean():.0%} to "
+            f"{held_out.errors[rest].mean():.0%}. Check its size, and try {option('calibrate_on')} without "
+            "it.",
+            group,
+            warning=True,
+        )

@@ -1,0 +1,97 @@
+"""Options to suggest. Each holds what was already given, so that it can be pasted in its place."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nsum._base.phrases import listed, option
+from nsum._base.survey_options import is_by_group
+from nsum._io.columns import means_no_answer
+from nsum._io.names import fold
+from nsum._io.records import failure_remedy, is_failure
+from nsum._passes.spec import Spec
+
+_ROUGHLY = re.compile(
+    r"(?:about|around|approx\w*\.?|roughly|maybe|ca\.?|~) ?(\d{1,9})|(\d{1,9}) ?(?:or so|\?)"
+)
+_QUANTITY = re.compile(
+    r"\d|\b(?:many|few|several|some|lots?|more|most|all|every\w*|couple|dozens?|hundreds?|plenty|countless"
+    r"|\w+teen|eleven|twelve|\w+ty|beaucoup|plusieurs|much[oa]s|vari[oa]s|muit[oa]s|viele|yes|no|true|false)\b"
+)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_DATE = re.compile(r"\d{4}-(\d\d)-(\d\d)(?:[ t]00:00:00\S*)?|(\d\d?)[-/.](\d\d?)[-/.]\d{2,4}")
+_DAY_AND_MONTH = re.compile(rf"(\d\d?)-({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})-(\d\d?)")
+_LONGEST_SUGGESTED = 200
+
+
+def with_codes(spec: Spec, column: int, codes: Sequence[float | str]) -> str:
+    given, name = spec.options.missing_codes, spec.count_name(column)
+    real_degree = column >= len(spec.groups) and any(
+        not isinstance(code, str) and code >= 0 for code in codes
+    )
+    if not isinstance(given, dict) and not real_degree:
+        return option("missing_codes", list(dict.fromkeys([*given, *codes])))
+    if not isinstance(given, dict):
+        given = {spec.count_name(own): given for own in range(len(spec.groups)) if given}
+    name = _as_given(name, given)
+    by_group = given | {name: dict.fromkeys([*given.get(name, ()), *codes])}
+    return option("missing_codes", {group: list(own) for group, own in by_group.items()})
+
+
+def with_meanings(spec: Spec, column: int, name: str, meanings: Mapping[str, Any]) -> str:
+    """`name` is "recode" or "ranges"."""
+    given = getattr(spec.options, name) or {}
+    if not is_by_group(given):
+        return option(name, {**given, **meanings})
+    group = _as_given(spec.count_name(column), given)
+    return option(name, given | {group: {**given.get(group, {}), **meanings}})
+
+
+def _as_given(name: str, mapping: Mapping[str, Any]) -> str:
+    return next((key for key in mapping if fold(key) == fold(name)), name)
+
+
+def text_remedies(spec: Spec, column: int, texts: Sequence[str]) -> str:
+    """Text that may stand for some number of people is never offered as a missing code."""
+    if failure := next(filter(is_failure, texts), None):
+        return failure_remedy(failure)
+    counts: dict[str, float] = {}
+    dates: dict[str, str] = {}
+    codes, amounts = [], []
+    for text in (" ".join(text.split()) for text in texts):
+        plain = fold(text)
+        if len(text) > _LONGEST_SUGGESTED or not text.isprintable():
+            amounts.append(text)
+        elif means_no_answer(text):
+            codes.append(text)
+        elif plain == "none":
+            counts[text] = 0
+        elif roughly := _ROUGHLY.fullmatch(plain):
+            counts[text] = int(roughly[1] or roughly[2])
+        elif (limits := _range_behind_date(plain)) is not None:
+            dates[text] = limits
+        else:
+            (amounts if _QUANTITY.search(plain) else codes).append(text)
+    remedies = []
+    if counts:
+        remedies.append(
+            f"If those are the counts meant, give {with_meanings(spec, column, 'recode', counts)}."
+        )
+    if dates:
+        ranges = with_meanings(spec, column, "ranges", dates)
+        remedies.append(f"A spreadsheet may have turned ranges into dates. If so, give {ranges}.")
+    if codes:
+        remedies.append(f"For what means no answer, give {with_codes(spec, column, codes)}.")
+    if amounts or not (counts or dates or all(map(means_no_answer, codes))):
+        which = listed(amounts) if amounts else "any other text"
+        remedies.append(f"Say what {which} stands for with {option('recode')} or {option('ranges')}.")
+    return " ".join(remedies)
+
+
+def _range_behind_date(text: str) -> str | None:
+    """Excel reads 2-5 as the 5th of February or the 2nd of May."""
+    if not (found := _DATE.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text)):
+        return None
+    parts = [part for part in found.groups() if part]
+    low, high = sorted(_MONTHS.index(part) + 1 if part in _MONTHS else int(part) for part in parts)
+    return f"{low}-{high}" if low < high else None

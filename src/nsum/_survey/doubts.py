@@ -1,0 +1,352 @@
+"""Warnings about answers and sizes that are valid but probably not what was meant."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from nsum._base.kernels import kernels
+from nsum._base.notes import Note
+from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.survey_options import is_by_group
+from nsum._io.answers import key_of
+from nsum._passes.first_pass import RANGED, RECODED, Tally
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, divide
+from nsum._survey.advice import with_codes
+
+_CODES = np.array([66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 996, 997, 998, 999])
+_LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}")
+# Real answers heap at round numbers, so those say nothing about a code's neighbourhood.
+_VALUES = np.arange(1024)
+_NEIGHBOURS = (_VALUES % 5 != 0) & ~np.isin(_VALUES, _CODES)
+_NEAR = (abs(_VALUES - _CODES[:, None]) <= 6) & _NEIGHBOURS
+_WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
+# Log-likelihood ratios, which real counts reach about once in 10⁷ and in 10⁵ tries.
+_WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
+
+
+def likely_codes(
+    bins: Any, maxima: Floats, highest_below: Floats, complete: bool
+) -> Iterator[tuple[int, int]]:
+    """Pairs of group and value. `highest_below` is each group's largest sampled value under its maximum."""
+    found = set()
+    for group, slot in np.argwhere(bins[:, _CODES] >= 2).tolist():
+        counts = bins[group, : len(_VALUES)]
+        count, wide = counts[_CODES[slot]], counts[_WIDE[slot]]
+        alone = count > 2 * wide.sum() + (1 if _CODES[slot] < 97 else 0)
+        if alone or (
+            _evidence(count, wide) > _WIDE_EVIDENCE and _evidence(count, counts[_NEAR[slot]]) > _NEAR_EVIDENCE
+        ):
+            found.add((group, int(_CODES[slot])))
+    # The maximum comes from all rows, so it also shows a code that is too rare or too long for the bins.
+    stands_out = maxima > np.minimum(4 * highest_below, len(_VALUES))
+    for group in np.flatnonzero(stands_out & (maxima % 1 == 0)).tolist():
+        value = int(maxima[group])
+        if _LONG_CODE.fullmatch(str(value)) or (complete and value in (98, 99)):
+            found.add((group, value))
+    yield from sorted(found)
+
+
+def _evidence(count: int, neighbours: Any) -> float:
+    """How much likelier the count is as a spike than as one more of its neighbours."""
+    rest = neighbours.sum()
+    expected = (count + rest) / (len(neighbours) + 1)
+    if count <= 1.5 * expected:
+        return 0.0
+    of_rest = rest * np.log(rest / (expected * len(neighbours))) if rest else 0.0
+    return float(count * np.log(count / expected) + of_rest)
+
+
+MOST_CATEGORIES = 9
+_EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
+_FEWEST_EXPECTED, _STEEPEST_FALL = 5, 10
+_FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 12, 30
+
+
+def _example_ranges(lowest: int, highest: int) -> dict[str, str]:
+    lows = _EXAMPLE_ENDS[: highest - lowest + 1]
+    texts = [f"{low}" if end == low + 1 else f"{low}-{end - 1}" for low, end in pairwise(lows)]
+    return {str(code): text for code, text in enumerate([*texts, f"{lows[-1]}+"], lowest)}
+
+
+def ranges_remedy(lowest: int, highest: int) -> str:
+    example = option("ranges", _example_ranges(lowest, highest))
+    return f"If so, give the questionnaire's own ranges, in the form {example}."
+
+
+def degree_codes_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
+    """Codes that are given for all groups do not apply to degrees, where the same numbers may be real."""
+    columns = spec.count_columns[len(spec.groups) :]
+    plain = [column for column in columns if not tally.counts[[RECODED, RANGED], column].any()]
+    if not plain or tally.rows < _FEWEST_WITHOUT_A_ZERO:
+        return
+    highest = tally.maxima[columns].max()
+    if not 2 <= highest <= MOST_CATEGORIES or highest % 1:
+        return
+    names = [spec.count_name(column) for column in plain]
+    name, meanings = "ranges", dict.fromkeys(names, _example_ranges(1, int(highest)))
+    for own in ("recode", "ranges"):
+        if given := getattr(spec.options, own):
+            by_group = given if is_by_group(given) else dict.fromkeys(spec.groups, given)
+            name, meanings = own, by_group | dict.fromkeys(names, next(iter(by_group.values())))
+    text = (
+        f"The degrees in {listed(names)} are at most {number(highest)}, which suggests codes of ranges. They "
+        f"were taken as counts. If they are codes, give the questionnaire's own ranges under each column's "
+        f"name, in the form {option(name, meanings)}."
+    )
+    yield Note("likely-categories", text, warning=True)
+
+
+def shared_codes_note(spec: Spec, tally: Tally) -> Note | None:
+    """Counts thin out towards their largest value, and codes stop at the same low one in every column."""
+    columns = spec.known if spec.known > 1 else len(spec.groups)
+    maxima, bins = tally.maxima[:columns], tally.bins[:columns]
+    translated = tally.counts[[RECODED, RANGED], :columns].any()
+    if not 2 <= maxima.max() <= MOST_CATEGORIES or maxima.max() % 1 or bins[:, -1].any() or translated:
+        return None
+    highest, counts = int(maxima.max()), bins.sum(axis=0)
+    sharing = np.count_nonzero(maxima == highest)
+    # How common each value from 3 up would be, if the two below it went on thinning at their rate.
+    below, after = counts[2 : highest + 1], counts[3 : highest + 2]
+    expected = below * np.minimum(1, below / np.maximum(1, counts[1:highest]))
+    has_cliff = (expected >= _FEWEST_EXPECTED + _STEEPEST_FALL * after).any()
+    is_shared = 2 * sharing > columns and highest >= 3 and counts[highest] >= _FEWEST_AT_A_SHARED_TOP
+    lacks_zero = not counts[0] and counts.sum() >= _FEWEST_WITHOUT_A_ZERO
+    if columns < 2 or not (has_cliff or is_shared or lacks_zero):
+        return None
+    lowest = 0 if counts[0] else 1
+    whose = "known group's" if columns < len(spec.groups) else "group's"
+    text = (
+        f"Every {whose} answers lie from {lowest} to {highest}, which suggests codes of ranges. They were "
+        f"added up as counts. {ranges_remedy(lowest, highest)}"
+    )
+    return Note("likely-categories", text, warning=True)
+
+
+def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
+    if not spec.has_ranges:
+        return
+    values: dict[Any, list[float]] = {}
+    for fitted in spec.ranges:
+        for limits, value in fitted.values.items():
+            values.setdefault(limits, []).append(value)
+    ranged = tally.counts[RANGED, spec.count_columns]
+    modelled = np.array([bool(fitted.values) for fitted in spec.ranges])
+    if values:
+        shown = [f"{limits} became {_span(values[limits])}" for limits in sorted(values)[:8]]
+        capped = " after the top-code" if np.isfinite(spec.caps).any() else ""
+        yield Note(
+            "ranges",
+            f"Found {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in "
+            f"{counted(int(modelled.sum()), 'column')}. Each became the mean of its range{capped}, under a "
+            f"negative binomial fitted to its column: {', '.join(shown)}. The intervals allow for the error "
+            "of that.",
+        )
+    if count := int(ranged[~modelled].sum()):
+        columns = [
+            spec.count_name(spec.count_columns[own]) for own in np.flatnonzero(~modelled & (ranged > 0))
+        ]
+        text = f"Counted {counted(count, 'answer')} in a range at its lower end, as a top-code does"
+        yield Note("range-as-top-code", f"{text}, in {listed(columns)}.")
+    for group, fitted in zip(spec.options.hidden, spec.ranges[spec.known :], strict=False):
+        if fitted.is_mostly_open:
+            text = (
+                f"{fitted.open_share:.0%} of the reports of {quoted(group)} come from answers in an open "
+                "range, whose size the data can only suggest. Its estimate rests on the fitted model."
+            )
+            yield Note("mostly-open-range", text, group, warning=True)
+        elif fitted.is_mostly_from_zero:
+            text = (
+                f"{fitted.from_zero_share:.0%} of the reports of {quoted(group)} come from answers in a "
+                "range that includes 0, which may all mean nobody. Its estimate rests on the fitted model."
+            )
+            yield Note("mostly-range-from-zero", text, group, warning=True)
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:,.1f}" for value in (min(values), max(values))))
+
+
+def recode_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
+    """Keys that matched nothing, and answers that no key matched."""
+    given = spec.options.recode or {}
+    answers = [answer for key, own in given.items() for answer in (own if isinstance(own, dict) else [key])]
+    used = tally.recode_keys
+    # A mark of a missing answer never reaches the rules, and may only be recoded to missing.
+    unused = [
+        answer for answer in dict.fromkeys(answers) if (key := key_of(answer)) == key and key not in used
+    ]
+    if unused:
+        text = f"{option('recode')} names {listed(unused)}, which matches no answer and no value label."
+        yield Note("recode-unused", text, warning=True)
+    if tally.strays:
+        columns = [spec.count_name(column) for column in sorted({column for column, _ in tally.strays})]
+        values = [number(value) for value in sorted({value for _, value in tally.strays})]
+        text = (
+            f"Most numbers in {listed(columns)} are codes of ranges, but {listed(values)} had no range and "
+            f"counted as given. Unless those are exact answers, add them to {option('ranges')} or to "
+            f"{option('missing_codes')}."
+        )
+        yield Note("code-without-range", text, warning=True)
+
+
+EXACT_BINS: int = kernels().SHAPES["exact_bins"]
+# The lowest value of each bin. One more bin counts the fractional answers.
+BIN_VALUES = np.append(
+    np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
+)
+_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+_FEWEST_FOR_A_PATTERN = 10
+_HIGHEST_MEAN_DEGREE = 20_000
+_HIGHEST_DEGREE_RATIO = 100
+
+
+def answer_checks(spec: Spec, tally: Tally, doubted: set[str | None], complete: bool) -> Iterator[Note]:
+    """`doubted` are the groups whose size looks wrong, or None for all. `complete` bins hold all rows."""
+    groups, maxima = spec.groups, tally.maxima[: len(spec.groups)]
+    # Most surveys use only the first few bins, and small ones are timed in milliseconds.
+    used = int(np.searchsorted(BIN_VALUES, maxima.max(), side="right"))
+    bins, values = tally.bins[:, :used], BIN_VALUES[:used]
+    top_bin = np.searchsorted(values, maxima, side="right") - 1
+    below = np.where(np.arange(used) < top_bin[:, None], bins, 0)
+    codes = defaultdict(list)
+    for group, value in likely_codes(
+        tally.bins, maxima, np.where(below > 0, values, 0).max(axis=1), complete
+    ):
+        codes[group].append(value)
+    for group, found in codes.items():
+        yield _code_note(spec, group, found, tally.bins[group], complete)
+
+    highest = np.minimum(maxima, spec.caps)
+    limits = np.full(len(groups), spec.options.population)
+    trusted = np.flatnonzero([not doubted & {name, None} for name in spec.sizes.names])
+    limits[trusted] = spec.sizes.values[trusted]
+    for group in np.flatnonzero((highest > limits) | (highest >= _LOWEST_ABSURD)).tolist():
+        # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
+        comparable = highest[group] > limits[group] or tally.bins[group, -1] <= below[group, 1:].sum()
+        if comparable and maxima[group] not in codes.get(group, ()):
+            yield from _size_of_answer(spec, group, maxima[group], limits[group], below[group])
+
+    recoded, ranged = tally.counts[[RECODED, RANGED], : len(groups)] > 0
+    to_fractions = [any(count % 1 for count in own.recode.values()) for own in spec.rules[: len(groups)]]
+    explained = ranged | (recoded & to_fractions)
+    fractions = np.maximum(tally.bins[:, -1], np.where(maxima % 1 > 0, 1, 0))
+    for group in np.flatnonzero((fractions > 0) & ~explained).tolist():
+        yield Note(
+            "fractional-answers",
+            f"{quoted(groups[group])} has {_at_least(fractions[group], complete, 'fractional answer')}, "
+            "though it should count people. Unless they are midpoints of ranges, check the column and its "
+            "decimal mark.",
+            groups[group],
+            warning=True,
+        )
+    if shared_codes := shared_codes_note(spec, tally):
+        yield shared_codes
+    for group in np.flatnonzero((maxima <= MOST_CATEGORIES) & (fractions == 0) & ~ranged).tolist():
+        if maxima[group] == 1 or not shared_codes:
+            yield from _few_values(groups[group], bins[group], maxima[group])
+    yield from degree_codes_notes(spec, tally)
+    yield from _shared_maximum(maxima, spec)
+
+
+def _at_least(count: int, complete: bool, noun: str) -> str:
+    return f"{'' if complete else 'at least '}{counted(int(count), noun)}"
+
+
+def _code_note(spec: Spec, column: int, codes: list[int], bins: Any, complete: bool) -> Note:
+    group = spec.groups[column]
+    piles = [
+        f"{_at_least(max(1, bins[code]), complete, 'answer') if code < EXACT_BINS else 'answers'} of {code}"
+        for code in codes
+    ]
+    return Note(
+        "likely-code",
+        f"{quoted(group)} has {' and '.join(piles)}, unlike the values nearby. That looks like a code for "
+        f'"don\'t know" or a refusal. If it is, give {with_codes(spec, column, codes)}.',
+        group,
+        warning=True,
+    )
+
+
+def _size_of_answer(spec: Spec, group: int, given: float, limit: float, below: Any) -> Iterator[Note]:
+    name, highest = spec.groups[group], min(given, spec.caps[group])
+    remedy = (
+        f"Correct it, give {with_codes(spec, group, [given])}, or cap the answers with {option('topcode')}."
+    )
+    found = f"{quoted(name)} has an answer of {number(given)}"
+    if highest > limit:
+        whole = "population" if limit == spec.options.population else "group's size"
+        yield Note(
+            "answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True
+        )
+        return
+    reports = below[1:].cumsum()
+    usual = BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
+    usual *= 2 if usual >= EXACT_BINS else 1
+    if highest >= _ABSURD_FACTOR * usual:
+        text = f"{found}, though 9 in 10 of the others are at most {number(usual)}. {remedy}"
+        yield Note("absurd-answer", text, name, warning=True)
+
+
+def _few_values(group: str, bins: Any, maximum: float) -> Iterator[Note]:
+    if bins[1:].sum() < _FEWEST_FOR_A_PATTERN:
+        return
+    if maximum == 1:
+        text = (
+            f"{quoted(group)} has no answer but 0 and 1, which suggests a yes or no question. "
+            "The method needs how many people each respondent knows: use that column."
+        )
+        yield Note("only-zero-and-one", text, group, warning=True)
+    elif not bins[0]:
+        text = (
+            f"{quoted(group)} has only the answers {listed(np.flatnonzero(bins), 9)}, and never 0, which "
+            f"suggests codes of ranges. {ranges_remedy(1, int(maximum))}"
+        )
+        yield Note("likely-categories", text, group, warning=True)
+
+
+def _shared_maximum(maxima: Floats, spec: Spec) -> Iterator[Note]:
+    highest = maxima.max()
+    sharing = int(np.count_nonzero(maxima == highest))
+    if highest >= 20 and sharing >= 4 and (spec.caps > highest).any():
+        yield Note(
+            "shared-maximum",
+            f"The largest answer is {number(highest)} in {counted(sharing, 'group')}, so answers may have "
+            "been capped there when they were recorded.",
+        )
+
+
+def size_checks(spec: Spec, tally: Tally) -> Iterator[Note]:
+    sizes, known, population = spec.sizes.values, spec.known, spec.options.population
+    if not known:
+        return
+    weight, x, _, y, _ = tally.moments[:, :known]
+    # One absurd answer is no reason to doubt the sizes.
+    heaviest = tally.maxima[len(spec.groups)] if "weights" in spec.number_roles else 1
+    y = np.maximum(y - np.minimum(tally.maxima[:known], spec.caps[:known]) * heaviest, 0)
+    remedy = "Give every size as a number of people."
+    mean_degree = population * np.nansum(divide(y, weight)) / sizes.sum()
+    if (sizes <= 1).all():
+        text = (
+            f"The known sizes are all at most {number(sizes.max())}, so they look like proportions. {remedy}"
+        )
+        yield Note("sizes-like-proportions", text, warning=True)
+    elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
+        text = (
+            f"With these sizes the average respondent would know over {mean_degree:,.0f} people. The sizes "
+            f"look like thousands or percentages, or some answers are no counts. {remedy}"
+        )
+        yield Note("sizes-too-small", text, warning=True)
+    else:
+        implied = population * divide(y, x * spec.degree_scale[:known])
+        for group in np.flatnonzero((sizes < 1) | (implied > _HIGHEST_DEGREE_RATIO * sizes)).tolist():
+            text = (
+                f"The size of {quoted(spec.groups[group])}, {number(sizes[group])}, is far below what the "
+                f"answers imply. It may be in thousands or a proportion. {remedy}"
+            )
+            yield Note("size-too-small", text, spec.groups[group], warning=True)

@@ -1,0 +1,226 @@
+"""The file from which a study resumes. `docs/simulation.md` states its format, which every release reads."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note, raise_warnings
+from nsum._base.options import is_number
+from nsum._base.phrases import counted, option, quoted
+from nsum._base.version import __version__
+from nsum._results.display import plain
+from nsum._results.study import HELD_OUT, HIDDEN
+from nsum.simulate._setup import SCORES, Key, ScoreRow, Setup, default_settings
+
+_FORMAT, _VERSION = "nsum-study", 1
+_LONGEST_HEADER = 2**28
+_LOCKED_BYTE = 2**40
+_SECONDS_BETWEEN_SYNCS = 1.0
+
+
+class Checkpoint:
+    """The file, open and locked until `close`. `records` holds each of its repeats, as its line has it."""
+
+    def __init__(self, path: Path, setup: Setup) -> None:
+        self._path, self._setup = path, setup
+        self._release = f"nsum {__version__}, NumPy {np.__version__}"
+        self._synced, self._size = time.monotonic(), 0
+        self.records: dict[Key, dict[str, Any]] = {}
+        self.notes: list[Note] = []
+        with self._refusing_on_faults():
+            self._file = self._open()
+            try:
+                if self._file.seek(0, os.SEEK_END):
+                    self._read()
+                else:
+                    self._write_all()
+            except BaseException:
+                self.close()
+                raise
+
+    def add(self, key: Key, rows: list[ScoreRow]) -> None:
+        self.records[key] = {"setting": key[0], "repeat": key[1], "release": self._release, "rows": rows}
+        if self._file.closed:
+            return
+        with self._refusing_on_faults():
+            if self._is_as_left():
+                self._write(self.records[key])
+            else:
+                self._restore()
+
+    def close(self) -> None:
+        with suppress(OSError):  # A write that failed has been refused already.
+            self._file.close()
+
+    def _open(self) -> IO[bytes]:
+        if self._path.exists() and not self._path.is_file():
+            raise self._refusal("is not a file.")
+        # A finished study may be kept read-only.
+        is_read_only = self._path.exists() and not os.access(self._path, os.W_OK)
+        file = self._path.open("rb" if is_read_only else "a+b")
+        if not _lock(file):
+            file.close()
+            raise self._refusal("is in use by a study that is still running. Wait for it to end.")
+        return file
+
+    def _write_all(self) -> None:
+        self._write({"format": _FORMAT, "version": _VERSION, "study": self._setup.description()})
+        for record in self.records.values():
+            self._write(record)
+
+    def _write(self, content: dict[str, Any]) -> None:
+        if not self._file.writable():
+            raise PermissionError("it is read-only")
+        self._file.write(json.dumps(content, separators=(",", ":"), allow_nan=False).encode() + b"\n")
+        self._file.flush()
+        self._size = self._file.tell()
+        if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def _is_as_left(self) -> bool:
+        try:
+            found = self._path.stat()
+        except OSError:
+            return False
+        return found.st_size == self._size and os.path.samestat(found, os.fstat(self._file.fileno()))
+
+    def _restore(self) -> None:
+        """Writes a deleted or emptied file again. Whatever else has taken its place is not ours to touch."""
+        self.close()
+        with suppress(NsumError, OSError):
+            self._file = self._open()
+        if not self._file.closed and self._file.seek(0, os.SEEK_END) == 0:
+            self._write_all()
+            text = f"The checkpoint {quoted(self._path)} was removed or emptied, and was written again."
+            self._tell(Note("checkpoint-restored", text))
+        else:
+            self.close()
+            text = (
+                f"The checkpoint {quoted(self._path)} was replaced or changed, or its folder is gone. The "
+                "study goes on without one, and its result is whole, but it cannot be resumed from there."
+            )
+            self._tell(Note("checkpoint-lost", text, warning=True))
+
+    def _tell(self, note: Note) -> None:
+        self.notes.append(note)
+        raise_warnings([note])
+
+    def _read(self) -> None:
+        self._file.seek(0)
+        self._check_header(header := self._file.readline(_LONGEST_HEADER))
+        self._size = len(header)
+        for number, line in enumerate(self._file, 2):
+            if not line.endswith(b"\n"):
+                self._file.truncate(self._size)
+                self._tell(Note("checkpoint-cut", "Dropped the checkpoint's unfinished last line."))
+                break
+            if not self._is_record(record := _parsed(line)):
+                raise NsumError(
+                    f"Line {number:,} of the checkpoint {quoted(self._path)} is damaged. Remove that "
+                    "line, and its repeat is run again."
+                )
+            self.records.setdefault((record["setting"], record["repeat"]), record)
+            self._size += len(line)
+        self._file.seek(0, os.SEEK_END)
+        for release in sorted({record["release"] for record in self.records.values()} - {self._release}):
+            text = (
+                f"The checkpoint holds repeats from {quoted(release)}, and this is {self._release}. Their "
+                "surveys and methods may differ from today's. For one release's results, start a new file."
+            )
+            self._tell(Note("checkpoint-of-another-release", text, warning=True))
+
+    def _check_header(self, line: bytes) -> None:
+        header = _parsed(line)
+        if header.get("format") != _FORMAT or not line.endswith(b"\n"):
+            raise self._refusal("is not a study's checkpoint, and was left as it is.")
+        if header.get("version") != _VERSION:
+            raise self._refusal(f"has version {quoted(header.get('version'))}, which needs a later nsum.")
+        try:
+            difference = next(self._differences(header["study"]), None)
+        except (AttributeError, KeyError, TypeError):
+            raise self._refusal("has a damaged first line.") from None
+        if difference:
+            raise self._refusal(f"is from another study: {difference}. Repeat that study's options.")
+
+    def _differences(self, saved: dict[str, Any]) -> Iterator[str]:
+        own = self._setup.description()
+        for name, value in own.items():
+            if name == "network" and saved[name] != value:
+                yield "its network or groups differ"
+            elif name != "settings" and saved[name] != value:
+                yield _difference(name, saved[name], value)
+        if len(saved["settings"]) != len(own["settings"]):
+            yield f"its grid has {counted(len(saved['settings']), 'setting')}, not {len(own['settings']):,}"
+        # An option that is newer than the file had its default then.
+        defaults = plain(default_settings(self._setup.simulator))
+        for then, now in zip(saved["settings"], own["settings"], strict=True):
+            for name, value in (defaults | then).items():
+                if value != now.get(name):
+                    yield _difference(name, value, now.get(name))
+
+    def _is_record(self, record: dict[str, Any]) -> bool:
+        try:
+            setting, rows = record["setting"], record["rows"]
+            targets = [(HELD_OUT, None), *((HIDDEN, own) for own in self._setup.settings[setting]["hidden"])]
+            expected = {(method, *target) for method in self._setup.methods for target in targets}
+            return (
+                all(type(number) is int and number >= 0 for number in (setting, record["repeat"]))
+                and isinstance(record["release"], str)
+                and len(rows) == len(expected)
+                and {(row["method"], row["target"], row.get("group")) for row in rows} == expected
+                and all(isinstance(row.get("failure"), str) or "mape" in row for row in rows)
+                and all(is_number(row.get(score, 0)) for row in rows for score in SCORES)
+            )
+        except (AttributeError, LookupError, TypeError):
+            return False
+
+    def _refusal(self, fault: str) -> NsumError:
+        return NsumError(f"{quoted(self._path)} {fault} Or give another {option('checkpoint')}.")
+
+    @contextmanager
+    def _refusing_on_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._refusal(f"cannot be used: {error.strerror or error}. Mend that.") from error
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """False if another study holds the file. The system frees a lock with its process, also after a crash."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            # Windows keeps readers from a locked byte, so this one lies far beyond the content.
+            file.seek(_LOCKED_BYTE)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # Some shared drives have no locks. There, a change in the file's size gives the other away.
+    return True
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _difference(name: str, then: object, now: object) -> str:
+    return f"its {quoted(name)} is {quoted(json.dumps(then))}, not {quoted(json.dumps(now))}"

@@ -1,0 +1,203 @@
+"""Table 1 of Laga, Kunke, McCormick and Niu, beside our values."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._analysis.estimate import estimate, estimate_of
+from nsum._analysis.validate import validate
+from nsum._base.errors import NsumError, NsumWarning
+from nsum._base.estimate_options import EstimateOptions
+from nsum._base.options import checked, whole_number
+from nsum._base.phrases import listed, option, quoted
+from nsum._base.running import advance, listening
+from nsum._io.opening import as_path
+from nsum._io.writing import write_whole
+from nsum._report.canvas import Sheet
+from nsum._report.plots import CHARTS
+from nsum._survey.opening import checked_sample, open_any
+from nsum._survey.survey import Survey, sample_of, survey_of
+from nsum.simulate._simulators import binomial, block_model
+
+
+@dataclass(frozen=True)
+class Case:
+    """`stem` starts the names of its figures, if the paper draws it. `groups` is its calibration set."""
+
+    name: str
+    printed: float
+    survey: Survey
+    stem: str | None
+    groups: list[str] | None = None
+
+
+def draw(case: Case, folder: str | PathLike[str]) -> list[Path]:
+    if case.stem is None:
+        return []
+    try:
+        as_path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise NsumError(
+            f"Cannot make the folder {quoted(folder)}: {error.strerror}. Choose another."
+        ) from error
+    groups = None if case.groups is None else tuple(case.groups)
+    fit = estimate_of(sample_of(case.survey), EstimateOptions(calibrate_on=groups, replicates=0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NsumWarning)
+        tested = validate(case.survey, nested=False, calibrate_on=groups)
+    fit, paths = replace(fit, validation=tested), []
+    for kind in ("calibration", "validation"):
+        chart, sheet = CHARTS[kind](fit), Sheet(subject=case.name)
+        # Simulated groups' names say nothing, and would only crowd the calibration.
+        chart.draw(sheet, [] if kind == "calibration" and groups is None else chart.groups)
+        paths.append(as_path(folder) / f"{case.stem}-{kind}.png")
+        with write_whole(paths[-1]) as temporary:
+            sheet.figure.savefig(temporary, format="png")
+    return paths
+
+
+_RWANDA_POPULATION = 10_718_378
+_NOT_NAMES = [
+    *("widower", "nurse.or.doctor", "male.community.health", "teacher", "woman.smoke", "priest"),
+    *("woman.gave.birth", "muslim", "incarcerated", "man.divorced"),
+]
+_NAMES = [
+    *("nsengimana", "murekatete", "twahirwa", "mukandekezi", "nsabimana", "mukamana", "ndayambaje"),
+    *("nyiraneza", "bizimana", "nyirahabimana", "ndagijimana", "mukandayisenga"),
+]
+_BLOCK_MODEL, _RWANDA = "Block model", "Rwanda"
+# The paper prints whole percentages.
+_ROUNDING = 0.005
+
+
+@checked
+def reproduce(
+    rwanda: Any = None, known: Any = None, *, figures: str | PathLike[str] | None = None, seed: int = 0
+) -> pd.DataFrame:
+    """Run the paper's three simulations, and set its reductions in average error beside ours.
+
+    Parameters
+    ----------
+    rwanda, known
+        The Rwanda survey and its sizes, as files or frames. They add that survey's five rows.
+    figures
+        A folder to draw the paper's figures in.
+    seed
+        The seed of the simulations.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case, with the columns that `docs/report.md` lists. `attrs["remarks"]` explains
+        the differences, and `attrs["figures"]` lists the files.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> table = nsum.reproduce()
+    >>> bool((table["reduction"] > 0.5).all())
+    True
+    """
+    if (rwanda is None) != (known is None):
+        raise NsumError(
+            f"The Rwanda rows need both the survey and its sizes. Give {option('rwanda')} and "
+            f"{option('known')}."
+        )
+    seed = whole_number("seed", seed, 0)
+    with warnings.catch_warnings(), listening(None):
+        warnings.simplefilter("ignore", NsumWarning)  # The paper's choices are not the caller's to mend.
+        real = [] if rwanda is None else list(_rwanda_cases(_rwanda_survey(rwanda, known)))
+        cases = [*_simulated_cases(seed), *real]
+        table = pd.DataFrame(map(_row, cases), pd.Index([case.name for case in cases], name="case"))
+    files = []
+    if figures is not None:
+        pass
+
+        for done, case in enumerate(cases):
+            advance(done, len(cases), "Drawing the figures")
+            files += draw(case, figures)
+    table.attrs = {"remarks": tuple(_remarks(table, seed)), "figures": tuple(map(str, files))}
+    return table
+
+
+def _simulated_cases(seed: int) -> Iterator[Case]:
+    yield Case("Binomial", 0.97, binomial(seed=seed).survey, "binomial")
+    yield Case(_BLOCK_MODEL, 0.84, block_model(seed=seed).survey, "block-model")
+    mixed = binomial(power=[-2, -1, 1, 2], seed=seed).survey
+    yield Case("Binomial, mixed powers (appendix)", 0.88, mixed, "binomial-mixed")
+
+
+def _rwanda_survey(data: Any, known: Any) -> Survey:
+    spec, source = open_any(data, known, {"population": _RWANDA_POPULATION})
+    if odd := sorted(set(spec.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
+        raise NsumError(
+            f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey "
+            f"and example.knownpop.dat of the R package networkreporting."
+        )
+    return survey_of(checked_sample(spec, source))
+
+
+def _rwanda_cases(survey: Survey) -> Iterator[Case]:
+    lay = [group for group in _NOT_NAMES if group != "priest"]
+    yield Case(f"{_RWANDA}, all", 0.47, survey, "rwanda", [*_NOT_NAMES, *_NAMES])
+    yield Case(f"{_RWANDA}, all but priest", 0.15, survey, None, [*lay, *_NAMES])
+    yield Case(f"{_RWANDA}, non-names with priest", 0.64, survey, None, _NOT_NAMES)
+    yield Case(f"{_RWANDA}, non-names, no priest", 0.25, survey, "rwanda-non-names", lay)
+    yield Case(f"{_RWANDA}, names", -0.12, survey, None, _NAMES)
+
+
+def _row(case: Case) -> dict[str, float]:
+    paper, nested = (validate(case.survey, nested=form, calibrate_on=case.groups) for form in (False, True))
+    return {
+        "paper": case.printed,
+        "reduction": paper.reduction,
+        "nested": nested.reduction,
+        "imitated": math.nan if case.groups is None else _as_scripted(case.survey, case.groups),
+    }
+
+
+def _as_scripted(survey: Survey, groups: list[str]) -> float:
+    """The reduction if the subset's k-th group is predicted from the k-th slope of all groups."""
+    everyone = estimate(survey, replicates=0).known.loc[[*_NOT_NAMES, *_NAMES]]
+    own = everyone.loc[groups]
+    slopes, ratios = own["slope"].to_numpy(), (own["size"] / own["basic"]).to_numpy()
+    predicted = [
+        np.polyval(np.polyfit(np.delete(slopes, k), np.delete(ratios, k), 1), everyone["slope"].iloc[k])
+        for k in range(len(own))
+    ]
+    return float(1 - abs(predicted / ratios - 1).mean() / abs(1 / ratios - 1).mean())
+
+
+def _remarks(table: pd.DataFrame, seed: int) -> Iterator[str]:
+    yield (
+        f"The simulations are new draws (seed {seed}), so they need not match the paper's to the digit. Its "
+        f"four McCarty rows are left out, since those data are not public."
+    )
+    yield (
+        "The paper leaves a group out of the calibration, but keeps its true size in the other groups' "
+        "degrees. The nested validation, our default, leaves it out of everything, as for a group that is "
+        f"really hidden. The block model's gain holds in the paper's form only: nested, it is "
+        f"{table['nested'][_BLOCK_MODEL]:.0%}, so there the adjustment does harm."
+    )
+    real = table.dropna(subset="imitated")
+    if real.empty:
+        yield f"For the five Rwanda rows, give its files as {option('rwanda')} and {option('known')}."
+        return
+    differing = real[abs(real["reduction"] - real["paper"]) > _ROUNDING]
+    if (abs(real["imitated"] - real["paper"]) > _ROUNDING).any():
+        yield "The Rwanda rows differ by more than we can explain. Check that the files are unchanged."
+    elif len(differing):
+        yield (
+            f"{len(differing)} Rwanda rows differ: "
+            f"{listed(differing.index.str.removeprefix(f'{_RWANDA}, '))}. Within a subset of the groups, the "
+            f"authors' script predicts its k-th group from the k-th slope of the full table, which is "
+            f"another group's unless the subset starts that table. Imitating that slip gives the printed "
+            f"values. Ours use each group's own slope."
+        )

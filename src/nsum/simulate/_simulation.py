@@ -1,0 +1,307 @@
+"""A simulated survey and its truth."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nsum._base.errors import NsumError
+from nsum._base.notes import Note
+from nsum._base.options import checked, flag, one_of
+from nsum._base.phrases import counted, option, quoted
+from nsum._io.columns import import_pyarrow
+from nsum._io.opening import as_path
+from nsum._io.writing import frame_to_csv, write_whole
+from nsum._survey.survey import Survey
+from nsum.simulate._drawing import DEGREE_COLUMN, Model
+
+
+def draw_frame(model: Model, partition: range, threads: int | None) -> pd.DataFrame:
+    """The rows of `partition`, which starts at a chunk's edge, indexed by their place in the whole survey."""
+    columns: dict[str, NDArray[Any]] = {}
+    for rows, chunk in model.map_chunks(model.draw, partition, threads):
+        drawn = model.columns_of(chunk)
+        if rows.start == partition.start:
+            answers = np.empty((len(model.groups), len(partition)), chunk.answers.dtype)
+            columns = {name: np.empty(len(partition), values.dtype) for name, values in drawn.items()}
+        places = slice(rows.start - partition.start, rows.stop - partition.start)
+        answers[:, places] = chunk.answers
+        for name, values in drawn.items():
+            columns[name][places] = values
+    frame = pd.DataFrame(
+        answers.T, index=pd.RangeIndex(partition.start, partition.stop), columns=model.groups, copy=False
+    )
+    for place, (name, values) in enumerate(columns.items()):
+        frame.insert(place, name, values)
+    return frame
+
+
+_CSV_CELLS = 200_000  # Formatted at a time, which keeps each thread's memory small.
+_CSV_LINE = re.compile(rb'((?:"[^"]*"|[^"\n])*)\n')
+
+
+def write_folder(
+    folder: Path, format: str, model: Model, tables: Mapping[str, pd.DataFrame], overwrite: bool
+) -> Path:
+    one_of("format", format, list(_WRITERS))
+    survey = folder / f"survey.{format}"
+    contents = {folder / name: frame_to_csv(table).encode() for name, table in tables.items()}
+    # Each file takes its name only when the stack closes, after all are complete.
+    with _made(folder), ExitStack() as files:
+        _protect_earlier_files(survey, contents, overwrite)
+        for path, content in contents.items():
+            files.enter_context(write_whole(path)).write_bytes(content)
+        _WRITERS[format](files.enter_context(write_whole(survey)), model)
+    return survey
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Makes the folder, and removes it again if the work fails."""
+    new: list[Path] = []
+    try:
+        new = [path for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException as error:
+        for path in new:
+            with suppress(OSError):
+                path.rmdir()
+        if isinstance(error, OSError):
+            reason = error.strerror or error
+            raise NsumError(f"Cannot write to {quoted(folder)}: {reason}. Choose another folder.") from error
+        raise
+
+
+def _protect_earlier_files(survey: Path, contents: Mapping[Path, bytes], overwrite: bool) -> None:
+    changed = [path for path, content in contents.items() if path.exists() and path.read_bytes() != content]
+    others = [
+        path for name in _WRITERS if (path := survey.with_suffix(f".{name}")) != survey and path.exists()
+    ]
+    if changed and others:
+        raise NsumError(
+            f"{quoted(others[0])} is another survey, and would be left beside sizes that are not its own. "
+            "Remove it or choose another folder."
+        )
+    if not overwrite and (lost := [path for path in (survey, *changed) if path.exists()]):
+        raise NsumError(
+            f"{quoted(lost[0])} exists. Choose another folder, or use {option('overwrite', True)}."
+        )
+
+
+def _write_parquet(path: Path, model: Model) -> None:
+    arrow = import_pyarrow("Writing Parquet")
+    from pyarrow.parquet import ParquetWriter
+
+    with ExitStack() as stack:
+        for partition in model.partitions():
+            table = arrow.Table.from_pandas(
+                draw_frame(model, partition, model.threads), preserve_index=False, nthreads=1
+            )
+            if partition.start == 0:
+                writer = stack.enter_context(ParquetWriter(path, table.schema))
+            writer.write_table(table, row_group_size=len(partition))
+
+
+def _write_csv(path: Path, model: Model) -> None:
+    with path.open("wb") as file:
+        for _, lines in model.map_chunks(partial(_csv_chunk, model), range(model.respondents), model.threads):
+            file.writelines(lines)
+
+
+def _csv_chunk(model: Model, rows: range) -> list[bytes]:
+    """The rows as text, with the header before the first. Many times faster than a frame's own writer."""
+    chunk = model.draw(rows)
+    columns = model.columns_of(chunk)
+    header = (
+        frame_to_csv(pd.DataFrame(columns=[*columns, *model.groups])).encode() if rows.start == 0 else b""
+    )
+    leading = [_label_cells(values) for values in columns.values()]
+    lines, step = [header], max(1, _CSV_CELLS // len(model.groups))
+    for start in range(0, len(rows), step):
+        places = slice(start, start + step)
+        cells = [*(column[places] for column in leading), _count_cells(chunk.answers[:, places].T)]
+        padded = np.hstack([partition.view(np.uint8).reshape(len(partition), -1) for partition in cells])
+        lines.append(padded.tobytes().replace(b"\0", b""))
+    return lines
+
+
+def _label_cells(values: NDArray[Any]) -> NDArray[np.bytes_]:
+    """Each value and its comma, padded with zero bytes to one width."""
+    codes, labels = pd.factorize(values)
+    lines = _CSV_LINE.findall(frame_to_csv(pd.DataFrame({"label": labels, "blank": ""})).encode())
+    return np.array(lines[1:]).take(codes)
+
+
+def _count_cells(answers: NDArray[Any]) -> NDArray[np.bytes_]:
+    """Each answer and the comma or line end after it, padded likewise. A missing answer is blank."""
+    codes = np.nan_to_num(answers, nan=-1).astype(np.intp, order="C")
+    lowest = max(0, codes.min())
+    digits = [*map(str, range(lowest, codes.max() + 1)), ""]
+    codes -= lowest
+    cells: NDArray[np.bytes_] = np.array([f"{text}," for text in digits], "S").take(codes)
+    cells[:, -1] = np.array([f"{text}\n" for text in digits], "S").take(codes[:, -1])
+    return cells
+
+
+_WRITERS = {"csv": _write_csv, "parquet": _write_parquet}
+
+
+class Simulation:
+    """What a simulator returns. No answer is drawn until it is needed.
+
+    Attributes
+    ----------
+    data
+        A row for each respondent, with the design's columns and then the answers. Answers have the
+        smallest signed type that holds any possible count, or float32 where some may be missing, so
+        convert them before multiplying.
+    survey
+        `data` as a `Survey`, with the known sizes and the design.
+    truth
+        By group: `size`, `degree_ratio` (its members' mean degree over the whole population's),
+        `hidden`, `transmission` and `barrier`, which is missing for a network.
+    known, hidden, population
+        The known groups' sizes, the hidden groups' names, and the population's size.
+    design
+        The options of `Survey` that name columns of `data`.
+    respondents
+        The number of rows.
+    notes
+        What was dropped or changed in a network.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> sim = nsum.simulate.household(respondents=400)
+    >>> sim.survey.rows, len(sim.known), len(sim.hidden)
+    (400, 20, 4)
+    """
+
+    __module__ = "nsum.simulate"
+
+    def __init__(
+        self,
+        model: Model,
+        truth: pd.DataFrame,
+        population: int,
+        *,
+        design: Mapping[str, str] | None = None,
+        notes: Iterable[Note] = (),
+    ) -> None:
+        self._model = model
+        self.truth = truth
+        self.population = population
+        self.design = dict(design or {}) | ({"degrees": DEGREE_COLUMN} if model.true_degrees else {})
+        self.notes = tuple(notes)
+
+    @property
+    def respondents(self) -> int:
+        return self._model.respondents
+
+    @property
+    def known(self) -> "pd.Series[int]":
+        """The sizes of the groups that are not hidden."""
+        return self.truth["size"][~self.truth["hidden"].to_numpy()]
+
+    @property
+    def hidden(self) -> list[str]:
+        return self.truth.index[self.truth["hidden"].to_numpy()].tolist()
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """A row a respondent: the design's columns, then a column of answers a group."""
+        try:
+            return draw_frame(self._model, range(self.respondents), self._model.threads)
+        except MemoryError:
+            raise NsumError(
+                f"The answers of {counted(self.respondents, 'respondent')} do not fit in memory. "
+                "Write the simulation to a folder and scan that."
+            ) from None
+
+    @cached_property
+    def survey(self) -> Survey:
+        """`data` as a survey, with the known sizes and the design."""
+        options: dict[str, Any] = {"hidden": self.hidden, "threads": self._model.threads, **self.design}
+        return Survey(self.data, self.known, population=self.population, **options)
+
+    @checked
+    def write(
+        self,
+        folder: str | PathLike[str],
+        format: Literal["csv", "parquet"] = "csv",
+        *,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write `survey.csv` or `survey.parquet`, `known.csv` and `truth.csv`.
+
+        Memory does not grow with the respondents. A failure or Ctrl-C leaves the folder as it was.
+
+        Parameters
+        ----------
+        folder
+            Where to write the three files.
+        format
+            The survey's format: "csv" or "parquet".
+        overwrite
+            Replace files of these names that are already there.
+
+        Returns
+        -------
+        pathlib.Path
+            The survey's file.
+
+        Examples
+        --------
+        >>> import nsum, tempfile
+        >>> sim = nsum.simulate.household(respondents=400)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sim.write(folder).name
+        'survey.csv'
+        """
+        tables = {
+            "known.csv": self.known.to_frame(),
+            "truth.csv": self.truth.assign(population=self.population),
+        }
+        return write_folder(as_path(folder), format, self._model, tables, flag("overwrite", overwrite))
+
+    def to_dask(self) -> Any:
+        """Give the same survey as a lazy Dask frame. It needs the extra `dask`.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            A frame whose partitions are drawn where they are used.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> sim = nsum.simulate.household(respondents=400)
+        >>> len(sim.to_dask())
+        400
+        """
+        try:
+            from dask.dataframe import from_map
+        except ImportError:
+            raise NsumError('This needs Dask. In a clone of nsum, run: pip install ".[dask]"') from None
+        partitions = self._model.partitions()
+        return from_map(  # type: ignore[no-untyped-call]
+            partial(draw_frame, self._model, threads=1),
+            partitions,
+            meta=draw_frame(self._model, range(1), 1).iloc[:0],
+            divisions=(*(partition.start for partition in partitions), self.respondents - 1),
+            label="simulate",
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation: {counted(self.respondents, 'respondent')} of a population of {self.population:,}, "
+            f"{counted(len(self.known), 'known group')} and {len(self.hidden):,} hidden>"
+        )

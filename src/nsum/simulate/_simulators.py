@@ -1,0 +1,336 @@
+"""The simulators: the paper's two, and a household survey."""
+
+from typing import Any
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.options import number_between, several, takes, whole_number
+from nsum._base.phrases import option
+from nsum._base.survey_options import MOST_GROUPS
+from nsum._passes.sums import Floats
+from nsum.simulate._drawing import (
+    BinomialOptions,
+    BlockModelOptions,
+    Chunk,
+    Counts,
+    HouseholdOptions,
+    Model,
+    hidden_groups,
+    numbered_groups,
+    sample_size,
+)
+from nsum.simulate._simulation import Simulation
+
+_BINOMIAL_POPULATION = 10_000_000
+_BINOMIAL_SIZES = (1_000, 1_000_000)
+_LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE = 10, 1_000
+_DEGREES = np.arange(_LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE + 1.0)
+# Rounding a uniform degree gives each end half the chance of the others.
+_DEGREE_CHANCES = np.r_[0.5, np.ones(len(_DEGREES) - 2), 0.5] / (len(_DEGREES) - 1)
+_LARGEST_POWER = 20
+
+
+@takes(BinomialOptions)
+def binomial(**options: Any) -> Simulation:
+    """A survey from the paper's binomial model, in a population of 10,000,000.
+
+    An answer is Binomial(d, (N_k / N) (1 + c_k (d^p − mean d^p))) for a respondent of degree d. The seed
+    draws the sizes N_k as well as the respondents. The c_k run evenly over the widest valid range times
+    `strength`.
+
+    Returns
+    -------
+    Simulation
+        The answers, a ready `survey`, and the `truth`.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> nsum.simulate.binomial(respondents=100, groups=8).data.shape
+    (100, 8)
+    """
+    given = BinomialOptions(**options)
+    model = _BinomialModel(given)
+    truth = model.truth(model.sizes, model.degree_ratios(), hidden_groups(given.hidden, model.groups))
+    return Simulation(model, truth.assign(power=model.powers), _BINOMIAL_POPULATION)
+
+
+def _powers(power: object) -> Floats:
+    limit = _LARGEST_POWER
+    powers = np.array([number_between("power", item, -limit, limit) for item in several(power)])
+    if powers.size == 0 or (abs(powers) < 1e-6).any():
+        raise NsumError(
+            f"{option('power')} needs one or more numbers other than 0. "
+            f"For answers without a degree effect, use {option('strength', 0)}."
+        )
+    return powers
+
+
+class _BinomialModel(Model):
+    def __init__(self, options: BinomialOptions) -> None:
+        groups = numbered_groups(whole_number("groups", options.groups, 2, MOST_GROUPS))
+        super().__init__(groups, whole_number("respondents", options.respondents, 1), options)
+        powers, strength = _powers(options.power), number_between("strength", options.strength, 0, 1)
+        rng = self.stream("population")
+        self.sizes = np.rint(rng.uniform(*_BINOMIAL_SIZES, len(groups))).astype(np.int64)
+        power_of_group = rng.integers(len(powers), size=len(groups))
+        self.powers = powers[power_of_group]
+
+        shapes = _DEGREES ** powers[:, None]
+        shapes -= (shapes * _DEGREE_CHANCES).sum(axis=1, keepdims=True)
+        shapes /= abs(shapes).max(axis=1, keepdims=True)
+        factors = 1 + np.linspace(-strength, strength, len(groups))[:, None] * shapes[power_of_group]
+        self._shares = factors * (self.sizes / _BINOMIAL_POPULATION)[:, None]
+
+    def degree_ratios(self) -> Floats:
+        ties = _DEGREES * _DEGREE_CHANCES
+        ratios: Floats = (self._shares * ties).sum(axis=1) / ties.sum() * _BINOMIAL_POPULATION / self.sizes
+        return ratios
+
+    def draw(self, rows: range) -> Chunk:
+        rng = self.stream("rows", rows.start)
+        degrees = np.rint(rng.uniform(_LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE, len(rows))).astype(np.int64)
+        places = degrees - _LOWEST_DEGREE
+
+        def binomials(groups: slice) -> tuple[Counts, Floats]:
+            return degrees, self._shares[groups].take(places, axis=1)
+
+        return Chunk(
+            self.reported(rng, self.contacts(rng, rows, binomials, _BINOMIAL_HIGHEST_DEGREE)), degrees, {}
+        )
+
+
+_POPULATION_LIMIT = 10**9  # Of NumPy's hypergeometric sampler.
+
+
+@takes(BlockModelOptions)
+def block_model(**options: Any) -> Simulation:
+    """A survey from the paper's block model: equal groups that make up the whole population.
+
+    Two people know each other with probability `between`, or `within` if they share a group.
+
+    Returns
+    -------
+    Simulation
+        The answers, a ready `survey`, and the `truth`.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> nsum.simulate.block_model(groups=5, group_size=40).data.shape
+    (200, 5)
+    """
+    given = BlockModelOptions(**options)
+    groups = whole_number("groups", given.groups, 2, MOST_GROUPS)
+    group_size = whole_number("group_size", given.group_size, 2)
+    population = groups * group_size
+    if population >= _POPULATION_LIMIT:
+        raise NsumError(f"{option('groups')} × {option('group_size')} must be under {_POPULATION_LIMIT:,}.")
+    inside, between = _within(given.within, groups), number_between("between", given.between, 0, 1)
+    degrees = inside * (group_size - 1) + between * (population - group_size)
+    if not degrees.any():
+        raise NsumError(f"Nobody knows anybody. Raise {option('within')} or {option('between')} above 0.")
+    respondents = sample_size(given.respondents, population, "people", f" Or raise {option('group_size')}.")
+    model = _BlockModel(respondents, group_size, inside, between, given)
+    sizes = np.full(groups, group_size, np.int64)
+    truth = model.truth(sizes, degrees / degrees.mean(), hidden_groups(given.hidden, model.groups))
+    return Simulation(model, truth, population)
+
+
+def _within(within: object, groups: int) -> Floats:
+    chances = [number_between("within", item, 0, 1) for item in several(within)]
+    if len(chances) == groups:
+        return np.array(chances)
+    if len(chances) in {1, 2}:
+        return np.linspace(chances[0], chances[-1], groups)
+    raise NsumError(
+        f"{option('within')} has {len(chances):,} values. Give one, the two ends, or all {groups:,}."
+    )
+
+
+class _BlockModel(Model):
+    def __init__(
+        self, respondents: int, group_size: int, within: Floats, between: float, options: BlockModelOptions
+    ) -> None:
+        groups = numbered_groups(len(within))
+        super().__init__(groups, respondents, options)
+        self._group_size, self._within, self._between = group_size, within, between
+        sampled = self.stream("sample").multivariate_hypergeometric([group_size] * len(groups), respondents)
+        self._last_rows = sampled.cumsum() - 1
+
+    def draw(self, rows: range) -> Chunk:
+        rng = self.stream("rows", rows.start)
+        own_group = self._last_rows.searchsorted(np.arange(rows.start, rows.stop))
+
+        def binomials(groups: slice) -> tuple[Counts, Floats]:
+            is_own = np.arange(len(self.groups))[groups, None] == own_group
+            others = np.where(is_own, self._group_size - 1, self._group_size)
+            return others, np.where(is_own, self._within[groups, None], self._between)
+
+        contacts = self.contacts(rng, rows, binomials, self._group_size)
+        degrees = contacts.sum(axis=0)
+        return Chunk(self.reported(rng, contacts), degrees, {})
+
+
+_POPULATION = 5_000_000
+# Size, degree ratio, and the part of the group's tilt that its degree ratio does not explain.
+_GROUPS = {
+    "teachers": (52_000, 1.45, 0.03),
+    "nurses": (21_000, 1.30, -0.04),
+    "police_officers": (14_000, 1.20, 0.05),
+    "religious_leaders": (7_000, 1.75, -0.03),
+    "taxi_drivers": (18_000, 1.35, 0.06),
+    "shopkeepers": (64_000, 1.25, -0.02),
+    "hairdressers": (16_000, 1.50, -0.06),
+    "soldiers": (12_000, 0.85, 0.04),
+    "university_students": (70_000, 1.10, 0.05),
+    "widowers": (38_000, 0.65, 0.02),
+    "people_over_80": (45_000, 0.55, -0.04),
+    "people_with_diabetes": (90_000, 0.80, -0.05),
+    "wheelchair_users": (15_000, 0.70, 0.05),
+    "former_prisoners": (11_000, 0.60, -0.02),
+    "gave_birth_last_year": (85_000, 0.90, 0.03),
+    "married_last_year": (48_000, 1.15, -0.05),
+    "named_maria": (42_000, 1.00, 0.02),
+    "named_joseph": (35_000, 0.95, -0.03),
+    "named_amina": (19_000, 1.05, 0.01),
+    "named_daniel": (27_000, 1.00, -0.02),
+    "sex_workers": (20_000, 0.70, 0.02),
+    "clients_of_sex_workers": (75_000, 1.25, -0.02),
+    "men_who_have_sex_with_men": (32_000, 0.85, 0.03),
+    "people_who_inject_drugs": (9_000, 0.60, -0.01),
+}
+_HIDDEN = list(_GROUPS)[-4:]
+_SIZES, _DEGREE_RATIOS, _QUIRKS = np.array(list(_GROUPS.values())).T
+
+_REGIONS = np.array(["capital", "towns", "lowlands", "highlands"], dtype=object)
+_REGION_SHARES = np.array([0.12, 0.20, 0.40, 0.28])
+_REGION_SOCIABILITY = np.array([0.40, 0.20, -0.05, -0.25])
+_ADULTS_IN_HOUSEHOLD = np.array([1, 2, 3, 4])
+_ADULTS_CHANCES = np.array([0.20, 0.50, 0.20, 0.10])
+
+_MEAN_DEGREE = 250
+_HIGHEST_DEGREE = 2**15 - 1  # Eight standard deviations out.
+_LOG_DEGREE_SPREAD = 0.6
+_ASSORTATIVITY = 0.35  # The correlation in sociability of two people who know each other.
+_CLUSTER_SHARE = 0.10  # Of the variance of sociability within a region.
+_LOCAL_SPREAD = 0.25  # Of a group's log prevalence between clusters.
+_USUAL_CLUSTER_SIZE = 20
+_CLUSTERS_A_STREAM = 256
+
+# A sociable group is over-represented among the contacts of sociable people.
+_TILTS = _ASSORTATIVITY * np.log(_DEGREE_RATIOS) / _LOG_DEGREE_SPREAD + _QUIRKS
+
+
+def _mean_exp(rate: Floats | float) -> Floats:
+    """The population's mean of exp(rate × sociability)."""
+    rates = np.atleast_1d(rate)
+    by_region = np.exp(rates[:, None] * _REGION_SOCIABILITY + rates[:, None] ** 2 / 2)
+    means: Floats = (by_region * _REGION_SHARES).sum(axis=1)
+    return means
+
+
+_DEGREE_SCALE = _MEAN_DEGREE / _mean_exp(_LOG_DEGREE_SPREAD)
+# Scaled so that the ties to a group add up to its size × its members' mean degree.
+_SHARES = _SIZES / _POPULATION * _DEGREE_RATIOS * _mean_exp(_LOG_DEGREE_SPREAD)
+_SHARES /= _mean_exp(_LOG_DEGREE_SPREAD + _TILTS) * np.exp(_LOCAL_SPREAD**2 / 2)
+
+
+@takes(HouseholdOptions)
+def household(**options: Any) -> Simulation:
+    """A stratified, clustered and weighted survey with 20 known and 4 hidden groups.
+
+    The population of 5,000,000 is the same for every seed. By default 2,400 respondents live in 120
+    clusters.
+
+    Returns
+    -------
+    Simulation
+        The answers, a ready `survey`, and the `truth`.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> int(nsum.simulate.household().truth.loc["sex_workers", "size"])
+    20000
+    """
+    given = HouseholdOptions(**options)
+    model = _HouseholdModel(given)
+    hidden = hidden_groups(given.hidden, model.groups, _HIDDEN)
+    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, hidden)
+    design = {"weights": "weight", "strata": "region", "clusters": "cluster"}
+    return Simulation(model, truth, _POPULATION, design=design)
+
+
+def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, int]:
+    fewest = 2 * len(_REGIONS)  # A variance needs two clusters a stratum.
+    if clusters is not None:
+        clusters = whole_number("clusters", clusters, fewest)
+    if respondents is None:
+        respondents = (clusters or 120) * _USUAL_CLUSTER_SIZE
+    respondents = whole_number("respondents", respondents, fewest)
+    clusters = clusters or max(fewest, respondents // _USUAL_CLUSTER_SIZE)
+    if clusters > respondents:
+        raise NsumError(
+            f"{option('clusters', clusters)} is more than {option('respondents', respondents)}. "
+            "Every cluster needs a respondent."
+        )
+    return respondents, clusters
+
+
+class _HouseholdModel(Model):
+    """Clusters take turns among the regions, and the first few hold one respondent more than the rest."""
+
+    def __init__(self, options: HouseholdOptions) -> None:
+        respondents, clusters = _sample_shape(options.respondents, options.clusters)
+        super().__init__(list(_GROUPS), respondents, options)
+        self._missing_rate = number_between("missing_rate", options.missing_rate, 0, 1)
+        self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
+        regions = len(_REGIONS)
+        sampled = [
+            self._cluster_size * len(range(region, clusters, regions))
+            + len(range(region, self._larger_clusters, regions))
+            for region in range(regions)
+        ]
+        self._weight_an_adult = (
+            _POPULATION * _REGION_SHARES / sampled / (_ADULTS_IN_HOUSEHOLD * _ADULTS_CHANCES).sum()
+        )
+
+    def draw(self, rows: range) -> Chunk:
+        rng = self.stream("rows", rows.start)
+        row = np.arange(rows.start, rows.stop)
+        cluster = np.maximum(
+            row // (self._cluster_size + 1), (row - self._larger_clusters) // self._cluster_size
+        )
+        region = cluster % len(_REGIONS)
+        effects = self._cluster_effects(cluster)
+        sociability = (
+            _REGION_SOCIABILITY[region]
+            + np.sqrt(_CLUSTER_SHARE) * effects[-1]
+            + np.sqrt(1 - _CLUSTER_SHARE) * rng.standard_normal(len(rows))
+        )
+        degrees = rng.poisson(_DEGREE_SCALE * np.exp(_LOG_DEGREE_SPREAD * sociability))
+        degrees = np.minimum(degrees, _HIGHEST_DEGREE)
+        # One adult answers for a household, and so stands for more people in a larger one.
+        adults = rng.choice(_ADULTS_IN_HOUSEHOLD, len(rows), p=_ADULTS_CHANCES)
+
+        def binomials(groups: slice) -> tuple[Counts, Floats]:
+            log_factors = _TILTS[groups, None] * sociability + _LOCAL_SPREAD * effects[:-1][groups]
+            return degrees, np.minimum(_SHARES[groups, None] * np.exp(log_factors), 1)
+
+        answers = self.reported(rng, self.contacts(rng, rows, binomials, _HIGHEST_DEGREE))
+        if self._missing_rate:
+            answers = answers.astype(np.float32)
+            answers[self.stream("missing", rows.start).random(answers.shape) < self._missing_rate] = np.nan
+        weights = self._weight_an_adult[region] * adults
+        return Chunk(
+            answers, degrees, {"region": _REGIONS[region], "cluster": cluster + 1, "weight": weights}
+        )
+
+    def _cluster_effects(self, cluster: Counts) -> Floats:
+        """A normal effect for each group and one for sociability, the same in every chunk of a cluster."""
+        first, last = (int(end) // _CLUSTERS_A_STREAM for end in (cluster[0], cluster[-1]))
+        shape = (len(self.groups) + 1, _CLUSTERS_A_STREAM)
+        effects = [self.stream("clusters", place).standard_normal(shape) for place in range(first, last + 1)]
+        return np.hstack(effects).take(cluster - first * _CLUSTERS_A_STREAM, axis=1)
