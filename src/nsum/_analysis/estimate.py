@@ -33,18 +33,16 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums, divide
-from nsum._results.estimate import needs_safer
 from nsum._results.public import Estimate
-from nsum._results.record import Summaries, anonymous
+from nsum._results.record import anonymous
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.assumed import Assumed, within_population
 from nsum._stats.bootstrap import Beside, replicate_sums, with_calibrated_replicates
-from nsum._stats.choice import pairs_to_choose
+from nsum._stats.choice import method_for, pairs_to_choose
 from nsum._stats.domain_counts import Denominators, DomainCounts, prevalence_columns
 from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, Spread, domain_columns, domain_notes, domain_table
 from nsum._stats.evidence import calibration_mask
-from nsum._stats.methods import AUTO, method_named
 from nsum._stats.prediction import (
     GRADED_LEVEL,
     GRADED_QUANTILE,
@@ -348,7 +346,7 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
     Examples
     --------
     >>> import nsum
-    >>> fit = nsum.estimate(nsum.simulate.household().survey, method="auto")
+    >>> fit = nsum.estimate(nsum.simulate.household().survey)
     >>> fit.verdict_code
     'helps'
     >>> row = fit.hidden.loc["sex_workers"]
@@ -364,7 +362,7 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
 
 def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     """As `estimate`, but it raises no warnings."""
-    spec, method, full = sample.spec, method_named(options.method), options.replicates > 0
+    spec, method, full = sample.spec, method_for(sample, options), options.replicates > 0
     assumed, trimming = Assumed.of(spec, method, options), Trimming.of(sample, method, options)
     calibration_mask(spec, options.calibrate_on)  # A misspelt name must not wait for the pass.
     request = DomainRequest.of(sample, options)
@@ -376,7 +374,7 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     by_domain = request.by_domain(drawn.spec, replicated=full)
     breakdown = breakdown_of(drawn, statistics, pairs, by_unit=full, reports=full, by_domain=by_domain)
     analysis = DomainAnalysis.of(request, drawn.spec, breakdown, options.replicates)
-    fitted = Fitted.of(spec, breakdown, options, trimming)
+    fitted = Fitted.of(sample, breakdown, options, trimming)
     intervals = intervals_of(drawn, options, breakdown, fitted, assumed, analysis.beside)
 
     verdict = UNTESTED if intervals.validation is None else intervals.validation.verdict_code
@@ -385,6 +383,7 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
         "method": fitted.method.name,
         "verdict": verdict,
         "factor": assumed.product,
+        "paper_estimate": hidden["paper_estimate"] / assumed.product,
     }
     capped, excess = within_population(spec, spec.options.hidden, hidden)
     hidden |= prevalence_columns(hidden | capped, denominators.whole)
@@ -395,7 +394,6 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     notes += [*hidden_notes(spec, fitted, intervals.validation), *excess]
     notes += [*denominators.notes(hidden["estimate"], with_domains=request.sizes is not None), *of_domains]
     record = record_of(sample, with_plain_tables(options, request, denominators))
-    safer = partial(_by_auto, sample, options) if needs_safer(options.method, verdict) else None
     return Estimate(
         method=fitted.method.name,
         hidden=table,
@@ -409,14 +407,5 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
         mean_degree=analysis.mean_degree(intervals, options.level, trimming),
         domains=domains,
         _record=replace(record, resampled=intervals.replicates) if assumed.variance.any() else record,
-        _summaries=summaries_of(sample, options, table_inputs(options), safer=safer),
+        _summaries=summaries_of(sample, options, table_inputs(options)),
     )
-
-
-def _by_auto(sample: Sample, options: EstimateOptions) -> Estimate | None:
-    """None where the options do not allow that method. It does not trim."""
-    try:
-        auto = replace(options, method=AUTO.name, trim=None)
-        return replace(estimate_of(sample, auto), _summaries=Summaries())
-    except NsumError:
-        return None

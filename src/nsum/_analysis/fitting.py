@@ -11,12 +11,13 @@ import pandas as pd
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.phrases import option, quoted
+from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Sums, divide
 from nsum._results.estimate import HIDDEN_COLUMNS, Calibration
 from nsum._results.validation import UNTESTED, Validation, basic_caution
-from nsum._stats.choice import settled
+from nsum._stats.choice import method_for, settled
 from nsum._stats.domain_counts import prevalence_columns
 from nsum._stats.evidence import (
     Evidence,
@@ -27,7 +28,7 @@ from nsum._stats.evidence import (
     evidence_of,
     fit_or_refuse,
 )
-from nsum._stats.methods import method_named
+from nsum._stats.methods import DEGREE_RATIO
 from nsum._stats.sampling import refit
 from nsum._stats.trimming import Trimming
 from nsum._stats.validation import HeldOut, hold_out
@@ -111,17 +112,28 @@ class Fitted:
     columns: dict[str, Floats]
     trimming: Trimming | None
     notes: list[Note]
+    calibration: Calibration | None
 
     @classmethod
     def of(
-        cls, spec: Spec, breakdown: Breakdown, options: EstimateOptions, trimming: Trimming | None
+        cls, sample: Sample, breakdown: Breakdown, options: EstimateOptions, trimming: Trimming | None
     ) -> "Fitted":
-        sums = breakdown.sums
+        spec, sums = sample.spec, breakdown.sums
         evidence = evidence_of(spec, sums, options) if trimming is None else trimming.evidence(sums)
-        method, chosen = settled(method_named(options.method), evidence, spec, breakdown.pairs)
+        method, chosen = settled(method_for(sample, options), evidence, spec, breakdown.pairs)
+        if method.name != options.method and not chosen:
+            chosen = [Note("method-chosen", f"The automatic choice is {method.title}.")]
         fit = fit_or_refuse(method, evidence, spec)
         notes = [*chosen, *calibration_notes(method, evidence, spec)]
-        return cls(method, evidence, fit, point_columns(evidence, fit), trimming, notes)
+        paper = DEGREE_RATIO.fit(evidence)
+        of_paper = point_columns(evidence, paper)
+        columns = {"slope": evidence.slope, "paper_estimate": of_paper["estimate"]}
+        assert paper.line is not None
+        line = [term.item() for term in paper.line]
+        calibration = Calibration(*line) if np.isfinite(line[1]) else None
+        return cls(
+            method, evidence, fit, columns | point_columns(evidence, fit), trimming, notes, calibration
+        )
 
     def held_out(self, spec: Spec, breakdown: Breakdown) -> HeldOut | None:
         if self.trimming is None:
@@ -142,10 +154,6 @@ class Fitted:
         """The hidden groups' sizes and ratios in each replicate."""
         evidence = self.evidence if self.trimming is None else self.trimming.whole
         return refit(self.method, evidence.of_groups(self.groups_read(spec)), batches)
-
-    @property
-    def calibration(self) -> Calibration | None:
-        return None if self.fit.line is None else Calibration(*(term.item() for term in self.fit.line))
 
     def applied(self, hidden: "pd.Index[str]") -> "pd.Series[float] | None":
         shares = self.fit.applied

@@ -1,7 +1,7 @@
 """What a result is told of its survey: a record now, and the means to summarise the rows later."""
 
 import platform
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,7 +29,6 @@ from nsum._results.record import (
     Record,
     Summaries,
 )
-from nsum._stats.methods import AUTO
 
 # Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
 _STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
@@ -188,13 +187,8 @@ def summaries_of(
     sample: Sample,
     options: EstimateOptions | None,
     others: tuple[Input, ...] = (),
-    *,
-    safer: Callable[[], Any] | None = None,
 ) -> Summaries:
-    """Without `options` there is no sensitivity analysis. `others` are inputs beside the survey's.
-
-    `safer` makes the result whose figures are to be quoted in place of these.
-    """
+    """Without `options` there is no sensitivity analysis. `others` are inputs beside the survey's."""
     inputs = (*sample.source.origin.inputs, *others)
     makers: dict[str, Any] = {
         "inputs": lambda: [own.described() for own in inputs],
@@ -204,11 +198,8 @@ def summaries_of(
     }
     usual: list[tuple[Any, ...]] = [("inputs",), ("points",), ("bars",)]
     if options is not None and sample.spec.options.hidden:
-        if safer is not None:
-            makers["safer"] = safer
-            usual.append(("safer",))
         makers["sensitivity"] = partial(_sensitivity, sample, options)
-        usual.append(("sensitivity", options.method if safer is None else AUTO.name, _USUAL_TOPCODES))
+        usual.append(("sensitivity", options.method, _USUAL_TOPCODES))
     protected = [*(own.path for own in inputs), *sample.source.origin.folders]
     return Summaries({}, makers, usual, protected, sample.tally.rows)
 

@@ -25,7 +25,7 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide
 from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
 from nsum._stats.assumed import Assumed, within_population
-from nsum._stats.choice import pairs_to_choose, settled
+from nsum._stats.choice import method_for, pairs_to_choose, settled
 from nsum._stats.evidence import (
     FEWEST_CALIBRATION_GROUPS,
     Method,
@@ -33,7 +33,7 @@ from nsum._stats.evidence import (
     calibration_notes,
     evidence_of,
 )
-from nsum._stats.methods import method_named, methods_named
+from nsum._stats.methods import methods_named
 from nsum._stats.trimming import TRIMMED_METHODS, Trimming, statistics_for
 from nsum._survey.opening import with_options
 from nsum._survey.survey import Survey, sample_of
@@ -89,7 +89,7 @@ def sensitivity_of(
 
     The warnings that an estimate gives too stand apart, in `attrs["of_baseline"]`.
     """
-    spec, method, options = sample.spec, method_named(options.method), replace(options, replicates=0)
+    spec, method, options = sample.spec, method_for(sample, options), replace(options, replicates=0)
     groups = spec.options.hidden
     if not groups:
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
@@ -131,15 +131,15 @@ def _baseline_warnings(spec: Spec, fitted: Fitted, baseline: Floats) -> list[Not
 
 
 def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -> Breakdown:
-    method = method_named(options.method)
+    method = method_for(sample, options)
     statistics = statistics_for(method, Trimming.of(sample, method, options), afresh=False)
     statistics += [statistic for other in others for statistic in other.statistics]
     return breakdown_of(sample, statistics, pairs_to_choose([method, *others]))
 
 
 def _fitted(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Fitted:
-    trimming = Trimming.of(sample, method_named(options.method), options)
-    return Fitted.of(sample.spec, breakdown, options, trimming)
+    trimming = Trimming.of(sample, method_for(sample, options), options)
+    return Fitted.of(sample, breakdown, options, trimming)
 
 
 def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
@@ -184,7 +184,7 @@ class _Trials:
             yield setting, done[effect]
 
     def left_out(self) -> Iterator[tuple[str, Floats]]:
-        spec, method = self.sample.spec, method_named(self.options.method)
+        spec, method = self.sample.spec, method_for(self.sample, self.options)
         if not method.calibrated:
             return
         evidence = self.fitted.evidence
@@ -212,7 +212,7 @@ class _Trials:
                 self._not_tried(f"The method {quoted(name)} could not be tried. {refusal}")
 
     def transmissions(self, rates: tuple[float, ...]) -> Iterator[tuple[str, Floats]]:
-        own = Assumed.of(self.sample.spec, method_named(self.options.method), self.options).values(
+        own = Assumed.of(self.sample.spec, method_for(self.sample, self.options), self.options).values(
             "transmission"
         )
         for rate in sorted({1.0, *rates}, reverse=True) if rates else ():

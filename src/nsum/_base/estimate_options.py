@@ -131,9 +131,8 @@ INTERVAL_OPTIONS = ("replicates", "level", "seed")
 class EstimateOptions:
     method: str = declare(
         "text",
-        "The estimator. auto is recommended. The others are degree-ratio (the published adjustment), "
-        "guarded, basic, pimle and mos.",
-        "degree-ratio",
+        "The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.",
+        "auto",
     )
     calibrate_on: tuple[str, ...] | None = declare(
         "names",

@@ -29,7 +29,7 @@ _ONLY_WITHOUT = ("prevalence", "mean_degree", "design_effect", "floor")
 class PlanOptions:
     precision: float = declare("number", "The margin wanted, as a share of the size: 0.2 is ±20%.", 0.2)
     respondents: Any = declare("numbers", "The sample sizes to show. By default 500 to 10,000.", None)
-    method: str = declare("text", "The method that the survey will be analysed with.", "basic")
+    method: str = declare("text", "The method that the survey will be analysed with.", "auto")
     shortlist: int | None = declare("whole", "Choose this many of the pilot's known groups.", None)
     keep: Any = declare("names", "Known groups that the shortlist must hold.", None)
     by: Any = declare("names", "The column of domains, each of which gets a plan of its own.", None)

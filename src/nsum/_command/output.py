@@ -23,7 +23,6 @@ from nsum._base.phrases import printable, quoted, when
 from nsum._base.running import advance, listening
 from nsum._io.writing import frame_to_csv, write_whole
 from nsum._results.display import Block, as_text, plain, remarks
-from nsum._results.estimate import EstimateData, leading_blocks, leading_notes, to_quote
 from nsum._results.loading import blocks_of
 
 _QUIET_SECONDS = 0.5
@@ -98,17 +97,7 @@ def emit_result(result: Any, form: Format | None, output: str | None, inputs: It
         notes = tuple(from_records(result.attrs.get("notes", ())))
     else:
         table, data, notes = result._table(), result, result.notes
-    if isinstance(result, EstimateData) and _format_of(form, output) is Format.table:
-        blocks, notes = estimate_summary(result)
-    else:
-        blocks = blocks_of(result)
-    emit(blocks, table, data, notes, form, output, inputs)
-
-
-def estimate_summary(fit: EstimateData) -> tuple[list[Block], tuple[Note, ...]]:
-    """It leads with the figures to quote."""
-    lead = to_quote(fit)
-    return leading_blocks(fit, lead), leading_notes(fit, lead)
+    emit(blocks_of(result), table, data, notes, form, output, inputs)
 
 
 def _format_of(form: Format | None, output: str | None) -> Format:

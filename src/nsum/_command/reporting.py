@@ -20,7 +20,6 @@ from nsum._command.output import (
     check_ending,
     emit,
     emit_result,
-    estimate_summary,
 )
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
 from nsum._io.request import ReadOptions
@@ -71,7 +70,7 @@ def report(
     survey, options = source.load_for({name: own for name, own in options.items() if name not in vars(tried)})
     fit = nsum.estimate(survey, **options)
     fit.report(output, title=title, **vars(tried))
-    blocks, notes = estimate_summary(fit)
+    blocks, notes = fit._blocks(), fit.notes
     emit([*blocks, f"The report is in {quoted(output)}."], fit.hidden, fit, notes)
 
 
@@ -200,5 +199,5 @@ def run(
     """
     fit = nsum.run(file, folder)
     with speaking("toml"):
-        blocks, notes = estimate_summary(fit)
+        blocks, notes = fit._blocks(), fit.notes
     emit([*blocks, f"{listed(OUTPUTS)} are in {quoted(folder_for(file, folder))}."], fit.hidden, fit, notes)

@@ -15,7 +15,7 @@ from nsum._base.phrases import counted, listed, people, when
 from nsum._report.canvas import headcount, rounded, share_text
 from nsum._report.markup import Html, group_name, items, joined, table, tag, told, warned_of
 from nsum._results.display import between, figure, percent
-from nsum._results.estimate import PREDICTION_ADVICE, EstimateData, GeneralizedData, ModelData, why
+from nsum._results.estimate import PREDICTION_ADVICE, EstimateData, GeneralizedData, ModelData
 from nsum._results.validation import HARMS, HELPS, UNCLEAR, UNTESTED, Validation, errors_text
 from nsum._stats.methods import BASIC
 from nsum._stats.prediction import TOO_THIN
@@ -50,7 +50,6 @@ _REPLICATE = "A replicate is a resampled copy of the survey. The sampling interv
 _NO_RATIO = " In one with no positive ratio, the adjustment would have made the size negative."
 
 
-_QUOTED = "The figures to quote come from another method. "
 _GRADES = {HELPS: "good", UNCLEAR: "fair", HARMS: "poor", UNTESTED: "poor"}
 
 
@@ -114,8 +113,7 @@ def trust_in(fit: EstimateData) -> Trust:
     return Trust(question, f"Verdict: {code}. {answer}", grade, detail)
 
 
-def estimates(fit: EstimateData, asked: EstimateData) -> Html:
-    """`fit` has the figures to quote. Those of the method that was `asked` for stand beside them."""
+def estimates(fit: EstimateData) -> Html:
     hidden, level = fit.hidden, fit._level_text
     if hidden.empty:
         return tag("p", "No hidden group was named, so this report covers the known groups alone.")
@@ -130,13 +128,11 @@ def estimates(fit: EstimateData, asked: EstimateData) -> Html:
             columns[f"{level} {kind} interval"] = [between(low, high, headcount) for low, high in limits]
     if hidden["evidence"].notna().any():
         columns["Evidence"] = map(_evidence, hidden["evidence"].fillna("-"), hidden["reporters"])
-    if asked is not fit:
-        columns["Degree-ratio estimate"] = asked.hidden["estimate"].map(headcount)
     if fit.method != BASIC.name or assumed:
         columns["Basic estimate"] = hidden["basic"].map(headcount)
-    if asked is fit and hidden["degree_ratio"].notna().any():
+    if hidden["degree_ratio"].notna().any():
         columns["Degree ratio"] = hidden["degree_ratio"].map(figure)
-    if asked is fit and fit.applied is not None:
+    if fit.applied is not None:
         columns["Correction applied"] = fit.applied.map(percent)
     names = (group_name(fit._label(group)) for group in hidden.index)
     return joined(
@@ -145,11 +141,8 @@ def estimates(fit: EstimateData, asked: EstimateData) -> Html:
             for note in fit.notes
             if note.code == "unconfirmed-guess"
         ),
-        tag("div.callout.poor", tag("p", fit.verdict))
-        if asked is fit and fit.verdict_code == HARMS
-        else None,
+        tag("div.callout.poor", tag("p", fit.verdict)) if fit.verdict_code == HARMS else None,
         items((_sentence(fit, str(group)) for group in hidden.index), "ul.findings"),
-        None if asked is fit else tag("div.callout.fair", tag("p", why(asked, fit))),
         tag("p", _caveat(fit)),
         table(["Group", *columns], zip(names, *columns.values(), strict=True)),
         None if "Share of population" in columns else _prevalences(fit),
@@ -270,15 +263,14 @@ def _glossary(fit: EstimateData, columns: dict[str, Any], assumed: bool) -> str:
     return " ".join(["Sizes are rounded to two significant digits.", *used])
 
 
-def trust_section(fit: EstimateData, asked: EstimateData) -> Html:
-    trust = trust_in(asked)
+def trust_section(fit: EstimateData) -> Html:
+    trust = trust_in(fit)
     # The callout already says that an adjustment did harm.
     doubts = [note for note in warned_of(fit.notes) if note.code != "adjustment-harmful"]
     warnings = [_with_its_like(note, doubts) for note in doubts if note.warning]
     codes = {note.code for note in fit.notes}
     return joined(
         tag(f"div.callout.{trust.grade}", tag("p.answer", trust.answer), tag("p", trust.detail)),
-        None if asked is fit or fit.validation is None else tag("p", _QUOTED, fit.validation._effect),
         None if fit.validation is None else tag("p", _range_of_errors(fit.validation)),
         tag("h3", counted(len(warnings), "warning"), id="warnings") if warnings else None,
         items(warnings) if warnings else None,

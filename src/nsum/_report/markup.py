@@ -102,15 +102,14 @@ def by_domain(fit: EstimateData) -> dict[str, Html]:
     return drawn
 
 
-def section(fit: EstimateData, asked: EstimateData) -> Html:
-    """Only the method that was `asked` for may have a calibration line."""
+def section(fit: EstimateData) -> Html:
     drawn: list[Html] = []
     with _drawing():
         for done, kind in enumerate(_ORDER):
             advance(done, len(_ORDER), "Drawing the figures")
             try:
                 with listening(None):
-                    chart = ALL_CHARTS[kind](asked if kind in ("calibration", "slopes") else fit)
+                    chart = ALL_CHARTS[kind](fit)
             except (NotPlottableError, NotKeptError):
                 continue
             drawn.append(_figure(fit, kind, chart, f"Figure {len(drawn) + 1}. "))

@@ -66,19 +66,18 @@ _BOOTSTRAP_CASES = {
 }
 
 
-def methods_section(fit: EstimateData, asked: EstimateData) -> Html:
-    text, references = paragraph(fit, asked)
+def methods_section(fit: EstimateData) -> Html:
+    text, references = paragraph(fit)
     return joined(tag("p", text), items(references, "ul.references"))
 
 
-def paragraph(fit: EstimateData, asked: EstimateData) -> tuple[str, list[str]]:
+def paragraph(fit: EstimateData) -> tuple[str, list[str]]:
     rest = " ".join(
         [
             *_data(fit),
             *(methods(fit) if isinstance(fit, ModelData) else _estimator(fit)),
             *_uncertainty(fit),
             *_domains(fit),
-            *_beside(fit, asked),
             f"We used nsum {fit._record.version}.",
         ]
     )
@@ -193,15 +192,6 @@ def _estimator(fit: EstimateData) -> Iterator[str]:
         yield f"We divided the sizes by {assumed}{exact} (Feehan and Salganik, 2016)."
         if not exact and options["replicates"]:
             yield "The intervals were widened for these limits, as for independent lognormal errors."
-
-
-def _beside(fit: EstimateData, asked: EstimateData) -> Iterator[str]:
-    if asked is not fit and asked.validation is not None:
-        origin = when(not asked._options["intercept"], ", with slopes through the origin")
-        yield (
-            f"For comparison we give the sizes by {asked._title} (Laga et al., 2023){origin}. Its mean "
-            f"absolute percentage error was {percent(asked.validation.mape)}."
-        )
 
 
 def _uncertainty(fit: EstimateData) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """The report's page, and writing it or the workbook."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,7 @@ from nsum._report.markup import (
     warned_of,
 )
 from nsum._report.methods import methods_section, repeating_section
-from nsum._results.estimate import EstimateData, GeneralizedData, ModelData, leading_notes, to_quote
+from nsum._results.estimate import EstimateData, GeneralizedData, ModelData
 from nsum._results.record import NotKeptError, Record
 from nsum._results.tables import (
     Span,
@@ -190,18 +189,14 @@ def write_report(
     return as_path(path)
 
 
-def contents(asked: EstimateData, path: Path, title: Any, tried: SensitivityOptions) -> bytes:
-    """Both are about the figures to quote, which may not be those that were `asked` for."""
+def contents(fit: EstimateData, path: Path, title: Any, tried: SensitivityOptions) -> bytes:
     if not isinstance(title, str | None):
         raise NsumError(f"{option('title')} must be text, not {quoted(title)}.")
-    fit = to_quote(asked)
-    if fit is not asked:
-        fit = replace(fit, notes=leading_notes(asked, fit), _summaries=asked._summaries)
     if path.suffix.lower() == ".xlsx":
         from nsum._report.workbook import workbook
 
-        return workbook(fit, asked, title or TITLE, tried)
-    return _page(fit, asked, title or TITLE, tried).encode("utf-8", "backslashreplace")
+        return workbook(fit, title or TITLE, tried)
+    return _page(fit, title or TITLE, tried).encode("utf-8", "backslashreplace")
 
 
 def check_name(path: Any) -> None:
@@ -214,11 +209,11 @@ def check_name(path: Any) -> None:
         )
 
 
-def _page(fit: EstimateData, asked: EstimateData, title: str, tried: SensitivityOptions) -> str:
-    sections = {"estimates": ("Estimates", estimates(fit, asked))}
+def _page(fit: EstimateData, title: str, tried: SensitivityOptions) -> str:
+    sections = {"estimates": ("Estimates", estimates(fit))}
     if fit.domains is not None:
         sections["domains"] = "By domain", domain_section(fit, fit.domains, by_domain(fit))
-    sections["trust"] = trust_in(asked).question, trust_section(fit, asked)
+    sections["trust"] = trust_in(fit).question, trust_section(fit)
     if assumed := list(assumption_list(fit)):
         sections["assumptions"] = "What the figures assume", items(assumed)
     if isinstance(fit, ModelData):
@@ -227,10 +222,10 @@ def _page(fit: EstimateData, asked: EstimateData, title: str, tried: Sensitivity
     else:
         sections["sensitivity"] = "How much the choices matter", sensitivity(fit, tried)
     sections |= {
-        "methods": ("Methods", methods_section(fit, asked)),
-        "figures": ("Figures", section(fit, asked)),
+        "methods": ("Methods", methods_section(fit)),
+        "figures": ("Figures", section(fit)),
         "data": ("The data", data(fit)),
-        "repeat": ("Repeating this analysis", repeating_section(asked, tried)),
+        "repeat": ("Repeating this analysis", repeating_section(fit, tried)),
     }
     if isinstance(fit, ModelData):
         sections["estimates"] = "Estimates", joined(alarm(fit), sections["estimates"][1])

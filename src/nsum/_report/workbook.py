@@ -55,14 +55,13 @@ _COLUMNS = {
 }
 
 
-def workbook(fit: EstimateData, asked: EstimateData, title: str, tried: SensitivityOptions) -> bytes:
-    """`fit` has the figures to quote, which may not be those that were `asked` for."""
+def workbook(fit: EstimateData, title: str, tried: SensitivityOptions) -> bytes:
     tables = {name: _arranged(fit, table) for name, table in _tables(fit, tried) if len(table)}
     used = {column for table in tables.values() for column in table}
-    tables["Notes"] = pd.DataFrame(_notes(fit, asked, title), columns=["kind", "code", "group", "text"])
+    tables["Notes"] = pd.DataFrame(_notes(fit, title), columns=["kind", "code", "group", "text"])
     meanings = [(name, meaning) for name, (_, meaning) in _COLUMNS.items() if name in used]
     tables["Columns"] = pd.DataFrame(meanings, columns=["column", "meaning"])
-    tables["Options"] = pd.DataFrame(option_rows(asked, tried), columns=["option", "value"])
+    tables["Options"] = pd.DataFrame(option_rows(fit, tried), columns=["option", "value"])
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": printable(title), "created": _CREATED})
@@ -97,13 +96,13 @@ def _arranged(fit: EstimateData, table: pd.DataFrame) -> pd.DataFrame:
     ]
 
 
-def _notes(fit: EstimateData, asked: EstimateData, title: str) -> Iterator[tuple[str, str, str, str]]:
+def _notes(fit: EstimateData, title: str) -> Iterator[tuple[str, str, str, str]]:
     yield "title", "", "", title
     yield "summary", "", "", f"{fit._heading()} Intervals are at the {fit._level_text} level."
     yield "verdict", "", "", fit.verdict
     for note in fit.notes:
         yield "warning" if note.warning else "note", note.code, note.group or "", told_text(note)
-    text, references = paragraph(fit, asked)
+    text, references = paragraph(fit)
     yield "methods", "", "", text
     yield from (("reference", "", "", reference) for reference in references)
 

@@ -4,13 +4,12 @@ A public field that is added with a default is compared, saved, loaded and put i
 """
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS, log_deviation, with_limits
 from nsum._base.model_options import MODEL_TITLES
 from nsum._base.notes import Note
@@ -21,8 +20,8 @@ from nsum._passes.sums import Floats, Mask
 from nsum._results.display import Block, Displayed, TextTable, between, figure, labelled, percent, plain
 from nsum._results.encoding import encode, savable
 from nsum._results.record import NotKeptError, Record, Summaries
-from nsum._results.validation import HARMS, UNCLEAR, UNTESTED, Validation
-from nsum._stats.methods import DEGREE_RATIO, METHODS
+from nsum._results.validation import UNTESTED, Validation
+from nsum._stats.methods import METHODS
 from nsum._stats.prediction import TOO_THIN
 
 _MOST_DOMAINS_PRINTED = 40
@@ -66,7 +65,7 @@ HIDDEN_COLUMNS = (
     *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
     *("ci_low", "ci_high", "pi_low", "pi_high", "degree_ratio_low", "degree_ratio_high"),
     *("method", "verdict", "reporters", "evidence", "factor"),
-    *("denominator", "prevalence_low", "prevalence_high"),
+    *("denominator", "prevalence_low", "prevalence_high", "paper_estimate"),
 )
 PREDICTION_ADVICE = (
     "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
@@ -494,56 +493,3 @@ class ModelData(EstimateData):
         limits = (between(low, high, text) for low, high in zip(rows["low"], rows["high"], strict=True))
         columns = {"Median": rows["median"].map(text), f"{self._level_text} credible interval": limits}
         return TextTable.of(title, rows.index, columns)
-
-
-def needs_safer(method: str, verdict_code: str) -> bool:
-    """`method` is the one that was asked for."""
-    return method == DEGREE_RATIO.name and verdict_code in (UNCLEAR, HARMS)
-
-
-def to_quote(fit: EstimateData) -> EstimateData:
-    """The same analysis by `method="auto"` where that is needed and can be had, and otherwise `fit`."""
-    if not needs_safer(fit._options.get("method", ""), fit.verdict_code) or fit.hidden.empty:
-        return fit
-    try:
-        return fit._summaries.get("safer", purpose="Choosing a method") or fit
-    except NsumError:
-        return fit  # Its verdict still says what to do.
-
-
-def why(fit: EstimateData, quoted: EstimateData) -> str:
-    assert fit.validation is not None
-    untrimmed = when(fit._options.get("trim"), ", which does not trim")
-    return (
-        f"{fit.validation._finding} So the figures to quote are those of {quoted._title}, as from "
-        f"{option('method', 'auto')}{untrimmed}."
-    )
-
-
-def leading_blocks(fit: EstimateData, quoted: EstimateData) -> list[Block]:
-    if quoted is fit:
-        return fit._blocks()
-    columns = {
-        "Estimate to quote": quoted.hidden["estimate"].map(people),
-        "Prevalence": quoted.hidden["prevalence"].map(percent),
-        "Degree-ratio estimate": fit.hidden["estimate"].map(people),
-        "Basic": fit.hidden["basic"].map(people),
-    }
-    tested = quoted.validation._effect if quoted.validation else quoted.verdict
-    sizes = TextTable.of("Group", map(quoted._label, fit.hidden.index), columns)
-    return [quoted._heading(), sizes, why(fit, quoted), tested, *quoted._details()]
-
-
-def leading_notes(fit: EstimateData, quoted: EstimateData) -> tuple[Note, ...]:
-    """The notes, less what the verdict says.
-
-    Doubts about the figures that only stand beside are no warnings, and their intervals are not shown.
-    """
-    told = {(note.code, note.group) for note in quoted.notes}
-    beside = (
-        replace(note, message=f"With {fit._title}: {note}", warning=False)
-        for note in fit.notes
-        if (note.code, note.group) not in told and not note.code.startswith(("replicates", "prediction"))
-    )
-    said = ("adjustment-harmful",) if quoted is fit else ("adjustment-harmful", "method-chosen")
-    return tuple(note for note in (*quoted.notes, *beside) if note.code not in said)

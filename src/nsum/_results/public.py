@@ -32,7 +32,7 @@ class Estimate(EstimateData):
     notes
         The warnings, merged and ranked, and then the other notes of the survey and the estimate.
     calibration
-        The `Calibration` line. None unless the method is "degree-ratio".
+        The `Calibration` line of Algorithm 1, whatever the method. None where it cannot be fitted.
     applied
         By hidden group, the share of its correction that the guarded method used. None for other
         methods.

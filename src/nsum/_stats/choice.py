@@ -6,12 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.phrases import option, quoted
+from nsum._passes.first_pass import Sample
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, Sums, divide
-from nsum._stats.evidence import Evidence, Fit, Method
-from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method, evidence_of
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED, method_named
 from nsum._stats.validation import (
     HeldOut,
     beats_basic,
@@ -20,6 +22,13 @@ from nsum._stats.validation import (
     paired_p_value,
     verdict_code,
 )
+
+
+def method_for(sample: Sample, options: EstimateOptions) -> Method:
+    """`auto` is basic where the known groups allow no adjustment."""
+    method, evidence = method_named(options.method), evidence_of(sample.spec, sample.sums, options)
+    unable = options.trim is not None or evidence.usable.sum() < FEWEST_CALIBRATION_GROUPS
+    return BASIC if method.chooses and unable else method
 
 
 def pairs_to_choose(methods: Iterable[Method]) -> tuple[PairStatistic, ...]:
@@ -34,9 +43,6 @@ def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> tupl
     """
     if not method.chooses:
         return method, []
-    if not spec.known:
-        text = f"The automatic choice is {BASIC.title}, since there are no known groups to learn from."
-        return BASIC, [Note("method-chosen", text)]
     held_out = hold_out(DEGREE_RATIO, evidence, spec, pairs, nested=True)
     chosen, shifts = GUARDED, np.full(len(evidence.sizes), np.nan)
     if held_out is not None:

@@ -22,6 +22,7 @@ from nsum._io.opening import as_path
 from nsum._io.writing import write_whole
 from nsum._report.canvas import Sheet
 from nsum._report.plots import CHARTS
+from nsum._stats.methods import DEGREE_RATIO
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import Survey, sample_of, survey_of
 from nsum.simulate._simulators import binomial, block_model
@@ -48,10 +49,12 @@ def draw(case: Case, folder: str | PathLike[str]) -> list[Path]:
             f"Cannot make the folder {quoted(folder)}: {error.strerror}. Choose another."
         ) from error
     groups = None if case.groups is None else tuple(case.groups)
-    fit = estimate_of(sample_of(case.survey), EstimateOptions(calibrate_on=groups, replicates=0))
+    fit = estimate_of(
+        sample_of(case.survey), EstimateOptions(method=DEGREE_RATIO.name, calibrate_on=groups, replicates=0)
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NsumWarning)
-        tested = validate(case.survey, nested=False, calibrate_on=groups)
+        tested = validate(case.survey, method=DEGREE_RATIO.name, nested=False, calibrate_on=groups)
     fit, paths = replace(fit, validation=tested), []
     for kind in ("calibration", "validation"):
         chart, sheet = CHARTS[kind](fit), Sheet(subject=case.name)
@@ -154,7 +157,10 @@ def _rwanda_cases(survey: Survey) -> Iterator[Case]:
 
 
 def _row(case: Case) -> dict[str, float]:
-    paper, nested = (validate(case.survey, nested=form, calibrate_on=case.groups) for form in (False, True))
+    paper, nested = (
+        validate(case.survey, method=DEGREE_RATIO.name, nested=form, calibrate_on=case.groups)
+        for form in (False, True)
+    )
     return {
         "paper": case.printed,
         "reduction": paper.reduction,
