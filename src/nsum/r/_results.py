@@ -14,7 +14,7 @@ import pandas as pd
 import nsum
 from nsum import simulate
 from nsum._base.errors import NsumError
-from nsum._base.notes import Note, as_records
+from nsum._base.notes import Note, as_records, from_records
 from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
 from nsum._passes.sums import Floats, divide
 from nsum._results.check import Check
@@ -129,10 +129,15 @@ def _notes(notes: Any) -> Any:
     if not isinstance(notes, list | tuple):
         return for_r(notes)
     records = [as_records([note])[0] if isinstance(note, Note) else note for note in notes]
-    columns = [field.name for field in fields(Note)]
-    if not all(isinstance(record, dict) and list(record) == columns for record in records):
+    if not all(isinstance(record, dict) and "code" in record for record in records):
         return for_r(notes)
-    return _data_frame(pd.DataFrame(records, columns=columns).astype({"warning": bool}))
+    # In R each row has one text for its groups and one for its remedies, so that the frame can be written.
+    rows = [
+        (note.code, note.message, note.group, note.warning, ", ".join(note.groups), note.advice)
+        for note in from_records(records)
+    ]
+    columns = ["code", "message", "group", "warning", "groups", "remedies"]
+    return _data_frame(pd.DataFrame(rows, columns=columns).astype({"warning": bool}))
 
 
 def _result(result: Displayed, width: int) -> Attributed:
