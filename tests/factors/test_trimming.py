@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from surveys import HIDDEN, made_up, note, survey_of
 
 import nsum
-from nsum._results.estimate import to_quote, why
 
 TRIM = (0.7, 1.4)
 
@@ -52,14 +51,14 @@ def test_each_replicate_trims_afresh(method):
     assert_allclose(nsum.estimate(survey, method=method, trim=TRIM).replicates, want)
 
 
-def test_a_trimmed_result_leads_with_auto_and_is_saved_and_reported(tmp_path):
+def test_without_a_method_the_basic_estimate_is_trimmed(tmp_path):
     survey = survey_of(*spoilt())
     fit = nsum.estimate(survey, trim=TRIM, replicates=50)
-    assert fit.verdict_code != "helps"
-    loaded = nsum.load(fit.save(tmp_path / "fit.json"))
-    assert to_quote(loaded).hidden.equals(nsum.estimate(survey, method="auto", replicates=50).hidden)
-    assert "does not trim" in why(loaded, to_quote(loaded))
-    assert "does not trim" in loaded.report(tmp_path / "report.html").read_text()
+    assert fit.method == "basic"
+    assert "method-chosen" in [note.code for note in fit.notes]
+    assert_allclose(fit.hidden.estimate, literal(*spoilt(), "basic").hidden.estimate)
+    assert_allclose(fit.hidden.paper_estimate, literal(*spoilt(), "degree-ratio").hidden.estimate)
+    assert nsum.load(fit.save(tmp_path / "fit.json")) == fit
     assert_allclose(
         nsum.sensitivity(survey, trim=TRIM).groupby("group").baseline.first(), fit.hidden.estimate
     )
