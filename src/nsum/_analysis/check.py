@@ -1,6 +1,7 @@
 """Listing all that is wrong with a survey, without stopping at the first fault."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from nsum._base.errors import NsumError, ProblemsError, UnmatchedNamesError
@@ -9,9 +10,10 @@ from nsum._base.survey_options import SurveyOptions
 from nsum._io.opening import rereadable
 from nsum._io.request import ReadOptions
 from nsum._io.sizes import FaultySizesError
+from nsum._passes.first_pass import Opened
 from nsum._passes.spec import NothingLeftError
 from nsum._results.check import Check
-from nsum._survey.opening import ABSENT, USABLE_SIZES, Opened, examine, open_any
+from nsum._survey.opening import Scope, examine, open_any
 from nsum._survey.survey import describe
 
 
@@ -51,27 +53,26 @@ def check(
     """
     given = options | {"columns": columns, "scheduler": scheduler}
     with rereadable(data) as data_anew, rereadable(known) as known_anew:
-        return check_of(lambda more: open_any(data_anew(), known_anew(), given | more))
+        return check_of(lambda scope: open_any(data_anew(), known_anew(), given, scope))
 
 
-def check_of(opening: Callable[[dict[str, Any]], Opened]) -> Check:
-    """`opening` opens the survey with some more options, which leave out what was found at fault."""
+def check_of(opening: Callable[[Scope], Opened]) -> Check:
+    """`opening` opens the survey without what was found at fault."""
     problems: list[str] = []
-    more: dict[str, Any] = {}
+    scope = Scope()
     while True:
         try:
-            complete = examine(*opening(more), step=1)
+            complete = examine(opening(scope), step=1)
             break
         except NothingLeftError:
             return Check(None, None, tuple(problems), ())
         except NsumError as error:
             found = error.problems if isinstance(error, ProblemsError) else (str(error),)
             problems += [problem for problem in found if problem not in problems]
-            absent = more.get(ABSENT, ())
             if isinstance(error, FaultySizesError) and error.usable:
-                more[USABLE_SIZES] = error.usable
-            elif isinstance(error, UnmatchedNamesError) and set(error.names) - set(absent):
-                more[ABSENT] = (*absent, *error.names)
+                scope = replace(scope, sizes=error.usable)
+            elif isinstance(error, UnmatchedNamesError) and set(error.names) - set(scope.absent):
+                scope = replace(scope, absent=(*scope.absent, *error.names))
             else:
                 return Check(None, None, tuple(problems), ())
     table = describe(complete)

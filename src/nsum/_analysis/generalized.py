@@ -135,7 +135,7 @@ def generalized(
     )
     table, inputs = (
         hidden_table(spec, groups, columns | {"method": "generalized"}),
-        second.source.origin.inputs,
+        second.origin.inputs,
     )
     return GeneralizedEstimate(
         method="generalized",
@@ -181,9 +181,9 @@ def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, An
     recode = {answer: count for answer, count in recode.items() if isinstance(key_of(answer), str)}
     shared = {"population": options.population, "missing_codes": codes, "recode": recode}
     with in_second_sample():
-        spec, source = open_any(members, probes, shared | {"threads": options.threads} | given)
-        second = checked_sample(replace(spec, known_as="probe group"), source)
-        if unanswered := np.array(spec.groups)[second.sums["weight"] == 0].tolist():
+        opened = open_any(members, probes, shared | {"threads": options.threads} | given)
+        second = checked_sample(replace(opened, spec=replace(opened.spec, known_as="probe group")))
+        if unanswered := np.array(second.spec.groups)[second.sums["weight"] == 0].tolist():
             raise NsumError(
                 f"No member answered for {listed(unanswered)}. Leave that out of {option('probes')}."
             )

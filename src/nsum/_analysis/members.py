@@ -203,8 +203,8 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
         raise NsumError(f"A member's answers must count together. Give {option('missing', 'drop')}.")
     given = {name: own for name, own in options.items() if name not in INTERVAL_OPTIONS}
     sizes, first = dict.fromkeys([*aware, *contacts], _ANY_SIZE), len(aware)
-    spec, source = open_any(members, sizes, given | {"population": _ANY_SIZE})
-    sample = checked_sample(replace(spec, known_as="column"), source)
+    opened = open_any(members, sizes, given | {"population": _ANY_SIZE})
+    sample = checked_sample(replace(opened, spec=replace(opened.spec, known_as="column")))
 
     def rate(sums: Sums) -> Floats:
         return divide(*(part.sum(axis=-1, keepdims=True) for part in np.split(sums["y"], [first], axis=-1)))
@@ -312,6 +312,6 @@ def _factor(
     value, se, low, high = (
         float(columns.get(own, [np.nan])[0]) for own in ("estimate", "se", "ci_low", "ci_high")
     )
-    inputs = [own.described() for own in members.source.origin.inputs if own.role == "survey"]
+    inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
     draws = figure.draws(options.seed)[:, 0]
     return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs)

@@ -139,7 +139,7 @@ def record_of(
     sample: Sample, options: EstimateOptions | ModelOptions, only: Collection[str] | None = None
 ) -> Record:
     """`only` names the estimate's options that were used, if not all were."""
-    tally, groups, origin = sample.tally, len(sample.spec.groups), sample.source.origin
+    tally, groups, origin = sample.tally, len(sample.spec.groups), sample.origin
     settings = {
         field.name: recorded(field.name, getattr(own, field.name), tally.rows)
         for own, names in ((sample.spec.options, None), (options, only))
@@ -189,7 +189,7 @@ def summaries_of(
     others: tuple[Input, ...] = (),
 ) -> Summaries:
     """Without `options` there is no sensitivity analysis. `others` are inputs beside the survey's."""
-    inputs = (*sample.source.origin.inputs, *others)
+    inputs = (*sample.origin.inputs, *others)
     makers: dict[str, Any] = {
         "inputs": lambda: [own.described() for own in inputs],
         "degrees": partial(degrees_of, sample),
@@ -200,7 +200,7 @@ def summaries_of(
     if options is not None and sample.spec.options.hidden:
         makers["sensitivity"] = partial(_sensitivity, sample, options)
         usual.append(("sensitivity", options.method, _USUAL_TOPCODES))
-    protected = [*(own.path for own in inputs), *sample.source.origin.folders]
+    protected = [*(own.path for own in inputs), *sample.origin.folders]
     return Summaries({}, makers, usual, protected, sample.tally.rows)
 
 

@@ -76,7 +76,7 @@ def check(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = Non
 
     Example: nsum check survey.sav --known sizes.csv --population 10718378 --hidden sex.workers,clients
     """
-    result = check_of(lambda more: replace(source, options=source.options | more).open())
+    result = check_of(source.open)
     in_summary = form in (None, Format.table) and output is None
     blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
     emit(blocks, result._table(), result, () if in_summary else result.notes, form, output, source.files)

@@ -27,7 +27,7 @@ from nsum._io.sizes import read_sizes
 from nsum._io.writing import check_writable, write_together, write_whole
 from nsum._results.public import Estimate
 from nsum._results.saving import saved_text
-from nsum._survey.opening import FURTHER, checked_sample, open_any
+from nsum._survey.opening import Scope, checked_sample, open_any
 
 GUESS = "GUESS"
 _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
@@ -175,10 +175,10 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
         for earlier in filter(Path.exists, (folder / name for name in OUTPUTS)):
             check_writable(str(earlier), file.inputs)  # The workbook is often still open in Excel.
         options, tried = pick(EstimateOptions, file.keys), pick(SensitivityOptions, file.keys)
-        given = file.options(SurveyOptions, ReadOptions) | {FURTHER: column_names(options.by, several=True)}
+        given, scope = file.options(SurveyOptions, ReadOptions), Scope(column_names(options.by, several=True))
         if "stream" in file.keys:
             given["stream"] = flag("stream", file.keys["stream"])
-        sample = checked_sample(*open_any(file.keys["survey"], file.keys.get("known"), given))
+        sample = checked_sample(open_any(file.keys["survey"], file.keys.get("known"), given, scope))
         fit = estimate_of(replace(sample, notes=(*file.notes, *sample.notes)), options)
         fit._summaries.make_usual()
         made = [contents(fit, Path(name), file.keys.get("title"), tried) for name in OUTPUTS[:2]]

@@ -16,7 +16,8 @@ from nsum._command.flags import Command, flags, kind_of, split, with_parameters
 from nsum._io.names import fold
 from nsum._io.opening import rereadable
 from nsum._io.request import ReadOptions
-from nsum._survey.opening import FURTHER, Opened, checked_sample, open_any
+from nsum._passes.first_pass import Opened
+from nsum._survey.opening import Scope, checked_sample, open_any
 from nsum._survey.survey import Survey, survey_of
 
 _LISTS_OF_COLUMNS = ("hidden", "known_columns", "replicate_weights", *ROLES_OF_SEVERAL)
@@ -40,7 +41,7 @@ class SurveyInput:
         return (self.path,) if self.known is None else (self.path, self.known)
 
     def load(self, further: Sequence[str] = ()) -> Survey:
-        return survey_of(checked_sample(*self.open(further)))
+        return survey_of(checked_sample(self.open(Scope(further))))
 
     def load_for(self, options: dict[str, Any]) -> tuple[Survey, dict[str, Any]]:
         """The survey, and an estimate's options as Python takes them."""
@@ -57,13 +58,13 @@ class SurveyInput:
         )
         return *self.files, *(path for path in tables if isinstance(path, str))
 
-    def open(self, further: Sequence[str] = ()) -> Opened:
+    def open(self, scope: Scope) -> Opened:
         """Commas separate names, unless the file lacks those columns and has one of the whole name."""
         refusals = []
         for options in islice(self._readings(), _MOST_READINGS):
             try:
-                given = options | {"stream": self.stream, "scheduler": self.scheduler, FURTHER: further}
-                return open_any(self.survey_file(), self.known_file(), given)
+                given = options | {"stream": self.stream, "scheduler": self.scheduler}
+                return open_any(self.survey_file(), self.known_file(), given, scope)
             except (UnmatchedNamesError, UnknownGroupError) as refusal:
                 refusals.append(refusal)
         raise refusals[0]

@@ -11,7 +11,6 @@ import pandas as pd
 from nsum._base.running import advance, ordered_map, usable_cores
 from nsum._io.columns import Table
 from nsum._io.folders import FilePart
-from nsum._io.request import Origin
 from nsum._passes.design import Dealer, Design
 from nsum._passes.jobs import Job, RoleTable
 from nsum._passes.spec import Spec
@@ -44,9 +43,6 @@ class OpenPart:
 class Source(ABC):
     rows_hint: int
     part_count: int = 1
-    origin: Origin = Origin()
-    # Opens the same rows with further columns, where only the named ones were read.
-    reopen: "Callable[[Sequence[str]], Source] | None" = None
     index: "pd.Index[Any] | None" = None
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """The one pass over the answers that every survey makes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from nsum._base.phrases import listed
 from nsum._io.cells import Range
 from nsum._io.columns import labelled_codes
 from nsum._io.names import fold
+from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
 from nsum._passes.driver import Pass, Source, run_pass
@@ -306,9 +307,19 @@ def _unpacked(answer: int) -> Range:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Opened:
+    """A survey before any pass. Where only the named columns were read, `reopen` adds further ones."""
+
     spec: Spec
     source: Source
+    origin: Origin
+    reopen: Callable[[Sequence[str]], Source] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Opened):
+    """A survey after its first pass."""
+
     tally: Tally
     design: Design
     notes: tuple[Note, ...]

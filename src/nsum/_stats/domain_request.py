@@ -224,7 +224,7 @@ class DomainRequest:
     @property
     def reading(self) -> ReadOptions:
         """The survey's sheet and decimal mark say nothing of the tables by domain."""
-        given = self.sample.source.origin.reading
+        given = self.sample.origin.reading
         return ReadOptions(encoding=given.encoding, known_decimal=given.known_decimal)
 
     @property

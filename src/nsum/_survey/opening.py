@@ -3,10 +3,10 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -21,42 +21,50 @@ from nsum._io.names import candidates, fold
 from nsum._io.opening import as_path, is_file_like
 from nsum._io.r_objects import without_r_objects
 from nsum._io.reading import read_table
-from nsum._io.request import ReadOptions, origin_of
+from nsum._io.request import Origin, ReadOptions, origin_of
 from nsum._io.sizes import Sizes, read_sizes
 from nsum._passes.design import Design
 from nsum._passes.driver import InFiles, InMemory, Source
-from nsum._passes.first_pass import Sample, settled_pass
+from nsum._passes.first_pass import Opened, Sample, settled_pass
 from nsum._passes.on_dask import OnDask
 from nsum._passes.spec import Spec
 from nsum._survey.changes import change_notes, design_notes, reader_notes
 from nsum._survey.doubts import answer_checks, range_notes, recode_notes, size_checks
 from nsum._survey.refusals import cell_problems, total_problems, totals_problems
 
-Opened = tuple[Spec, Source]
-AnySource = TypeVar("AnySource", bound=Source)
-# Under this key, `given` may name columns to do without, so that a check can go on past them.
-ABSENT = "absent columns"
-# And under this one it may hold the sizes, in place of a table that is partly at fault.
-USABLE_SIZES = "usable sizes"
-# And under this one further columns to read at once, which spares a second reading.
-FURTHER = "further columns"
 # Files beyond these sizes would take about a gigabyte in memory.
 _STREAMED_FROM = dict.fromkeys([".csv", ".tsv", ".tab", ".txt"], 256 * MIB)
 _STREAMED_FROM |= dict.fromkeys([".parquet", ".pq", ".gz", ".bz2", ".xz", ".zip"], 64 * MIB)
 
 
-def _spec(known: Any, given: Mapping[str, Any]) -> Spec:
+@dataclass(frozen=True)
+class Scope:
+    """How what is read differs from what the options name.
+
+    `further` columns are read at once, which spares a second reading. So that a check can go on past faults,
+    the `absent` columns are left out, and `sizes` stand in for a table that is partly at fault.
+    """
+
+    further: Sequence[str] = ()
+    absent: tuple[str, ...] = ()
+    sizes: Sizes | None = None
+
+
+_AS_NAMED = Scope()
+
+
+def _spec(known: Any, given: Mapping[str, Any], scope: Scope) -> Spec:
     options = pick(SurveyOptions, given)
     if known is None:
         sizes = _no_sizes(options)
     else:
-        sizes = given.get(USABLE_SIZES) or read_sizes(
+        sizes = scope.sizes or read_sizes(
             known, options.known_columns, options.hidden, options=pick(ReadOptions, given)
         )
     spec = Spec(sizes, options)
-    if options.labels and not given.get(USABLE_SIZES):
+    if options.labels and not scope.sizes:
         _check_labels(options.labels, spec.groups)
-    return spec.without(given[ABSENT]) if given.get(ABSENT) else spec
+    return spec.without(scope.absent) if scope.absent else spec
 
 
 def _check_labels(labels: Mapping[str, str], groups: Sequence[str]) -> None:
@@ -77,14 +85,14 @@ def _no_sizes(options: SurveyOptions) -> Sizes:
     return Sizes((), np.empty(0))
 
 
-def open_any(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+def open_any(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
     """A frame, a file, a folder, a list of files or Dask data. `given` may say whether to `stream`."""
     accepted = ["columns", "scheduler", *(field.name for field in declared(SurveyOptions, ReadOptions))]
-    refuse_unknown(given.keys() - {ABSENT, USABLE_SIZES, FURTHER, "stream"}, accepted)
+    refuse_unknown(given.keys() - {"stream"}, accepted)
     data, known, given = without_r_objects(data, known, given)
     if _streams(data, given):
-        return open_stream(data, known, given)
-    return open_file(data, known, given) if is_file_like(data) else open_frame(data, known, given)
+        return open_stream(data, known, given, scope)
+    return (open_file if is_file_like(data) else open_frame)(data, known, given, scope)
 
 
 def _streams(data: Any, given: Mapping[str, Any]) -> bool:
@@ -118,14 +126,14 @@ def _is_on_dask(data: Any) -> bool:
     return library_of(data) in {"dask", "dask_expr"}
 
 
-def open_frame(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+def open_frame(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
     data, known, given = without_r_objects(data, known, given)
     table = as_table(data, given.get("columns"))
     given = {
         **given,
         **{role: by_row_if_so(given[role], table) for role in ROLES_OF_SEVERAL if role in given},
     }
-    return _spec(known, given), _from(InMemory(table), [data], known, given)
+    return Opened(_spec(known, given, scope), InMemory(table), _origin([data], known, given), None)
 
 
 def by_row_if_so(value: Any, table: Table) -> Any:
@@ -140,14 +148,14 @@ def by_row_if_so(value: Any, table: Table) -> Any:
     return value
 
 
-def open_file(path: Any, known: Any, given: Mapping[str, Any]) -> Opened:
+def open_file(path: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
     path, known, given = without_r_objects(path, known, given)
-    spec = _spec(known, given)
-    source = _from(_read(path, _asked(spec, given), spec, given.get(FURTHER, ())), [path], known, given)
-    source.reopen = partial(
-        _read_again, source.origin.inputs[0].path, source.table, _asked(spec, given), spec
+    spec = _spec(known, given, scope)
+    asked = _asked(spec, given)
+    source, origin = _read(path, asked, spec, scope.further), _origin([path], known, given)
+    return Opened(
+        spec, source, origin, partial(_read_again, origin.inputs[0].path, source.table, asked, spec)
     )
-    return spec, source
 
 
 def _read(path: Any, asked: dict[str, Any], spec: Spec, further: Sequence[str]) -> InMemory:
@@ -172,8 +180,8 @@ def _with_further(asked: dict[str, Any], further: Sequence[str]) -> dict[str, An
     return asked | {"labels": [*asked["labels"], *(name for name in further if fold(name) not in read)]}
 
 
-def open_stream(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
-    spec, scheduler, columns = _spec(known, given), given.get("scheduler"), given.get("columns")
+def open_stream(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
+    spec, scheduler, columns = _spec(known, given, scope), given.get("scheduler"), given.get("columns")
     by_row = [role for role in ROLES if given.get(role) is not None and spec.column_name(role) is None]
     if by_row or spec.replicate_array is not None:
         name = option(by_row[0] if by_row else "replicate_weights")
@@ -189,8 +197,7 @@ def open_stream(data: Any, known: Any, given: Mapping[str, Any]) -> Opened:
         parts, folders = open_parts(entries, **asked, exclude=[known]), list(filter(Path.is_dir, entries))
         source, paths = _in_files(parts, scheduler), [part.path for part in parts]
         reopen = partial(_in_files_again, paths, asked, scheduler)
-    source.reopen = reopen
-    return spec, _from(source, paths, known, given, folders)
+    return Opened(spec, source, _origin(paths, known, given, folders), reopen)
 
 
 def _on_dask(
@@ -224,16 +231,14 @@ def _asked(spec: Spec, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _from(
-    source: AnySource, parts: list[Any], known: Any, given: Mapping[str, Any], folders: Sequence[Path] = ()
-) -> AnySource:
-    source.origin = origin_of(parts, known, pick(ReadOptions, given), folders)
-    return source
+def _origin(parts: list[Any], known: Any, given: Mapping[str, Any], folders: Sequence[Path] = ()) -> Origin:
+    return origin_of(parts, known, pick(ReadOptions, given), folders)
 
 
-def examine(spec: Spec, source: Source, step: int | None = None) -> Sample:
+def examine(opened: Opened, step: int | None = None) -> Sample:
     """Make the pass, and list what is wrong without refusing it."""
-    spec, tally = settled_pass(spec, source, step)
+    source = opened.source
+    spec, tally = settled_pass(opened.spec, source, step)
     design = Design.of(spec, tally.census)
     in_data = list(tally.selection.problems(spec.options.where or {}, tally.rows))
     in_data += [*totals_problems(spec, source, tally), *cell_problems(spec, tally)]
@@ -247,13 +252,13 @@ def examine(spec: Spec, source: Source, step: int | None = None) -> Sample:
     if tally.rows:
         doubted = {note.group for note in notes if note.code.startswith("size") and note.warning}
         notes += answer_checks(spec, tally, doubted, complete=tally.sampled == tally.rows)
-    return Sample(spec, source, tally, design, tuple(notes), problems)
+    return Sample(spec, source, opened.origin, opened.reopen, tally, design, tuple(notes), problems)
 
 
-def checked_sample(spec: Spec, source: Source) -> Sample:
-    if problems := list(spec.problems()):
+def checked_sample(opened: Opened) -> Sample:
+    if problems := list(opened.spec.problems()):
         raise ProblemsError(problems)
-    sample = examine(spec, source)
+    sample = examine(opened)
     if sample.problems:
         raise ProblemsError(sample.problems)
     return sample
@@ -261,14 +266,11 @@ def checked_sample(spec: Spec, source: Source) -> Sample:
 
 def with_options(sample: Sample, **changes: Any) -> Sample:
     """The same rows under other survey options, which must name no further column."""
-    return checked_sample(Spec(sample.spec.sizes, replace(sample.spec.options, **changes)), sample.source)
+    return checked_sample(
+        replace(sample, spec=Spec(sample.spec.sizes, replace(sample.spec.options, **changes)))
+    )
 
 
 def also_reading(sample: Sample, columns: Sequence[str]) -> Sample:
     """The same sample, whose jobs also have these columns as `job.roles.further(columns)`."""
-    source = sample.source
-    if not columns or source.reopen is None:
-        return sample
-    wider = source.reopen(columns)
-    wider.origin, wider.reopen = source.origin, source.reopen
-    return replace(sample, source=wider)
+    return replace(sample, source=sample.reopen(columns)) if columns and sample.reopen else sample

@@ -108,7 +108,7 @@ class Survey:
         columns
             The names of an array's columns.
         """
-        self._adopt(checked_sample(*open_frame(data, known, options | {"columns": columns})))
+        self._adopt(checked_sample(open_frame(data, known, options | {"columns": columns})))
 
     def _adopt(self, result: Sample) -> None:
         object.__setattr__(self, "_sample", result)
@@ -159,7 +159,7 @@ class Survey:
         >>> int(survey.describe().loc["teachers", "rows"])
         400
         """
-        complete = examine(self._sample.spec, self._sample.source, step=1)
+        complete = examine(self._sample, step=1)
         if complete.problems:
             raise changed_error()
         check_unchanged(self._sample, complete.tally.rows, complete.tally.moments)
@@ -221,7 +221,7 @@ def read_survey(path: Any, known: Any = None, **options: Any) -> Survey:
     ...     nsum.read_survey(path, sim.known, population=5_000_000, hidden="sex_workers").rows
     400
     """
-    return survey_of(checked_sample(*open_file(path, known, options)))
+    return survey_of(checked_sample(open_file(path, known, options)))
 
 
 @takes(SurveyOptions, ReadOptions)
@@ -262,4 +262,4 @@ def scan_survey(
     400
     """
     given = options | {"columns": columns, "scheduler": scheduler, "stream": True}
-    return survey_of(checked_sample(*open_any(source, known, given)))
+    return survey_of(checked_sample(open_any(source, known, given)))

@@ -10,10 +10,11 @@ from nsum._base.phrases import option
 from nsum._base.survey_options import SurveyOptions
 from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_data, as_option, as_sizes
 from nsum._io.request import ReadOptions
+from nsum._passes.first_pass import Opened
 from nsum._results.loading import from_text
 from nsum._results.public import Estimate
 from nsum._results.record import AN_ARRAY, BY_ROW
-from nsum._survey.opening import Opened, checked_sample, open_any
+from nsum._survey.opening import Scope, checked_sample, open_any
 from nsum._survey.survey import Survey, survey_of
 
 SURVEY_OPTIONS = (*(field.name for field in declared(SurveyOptions, ReadOptions)), "columns")
@@ -73,7 +74,7 @@ class Arguments:
     def options(self, names: Collection[str]) -> dict[str, Any]:
         return {name: self.value(name) for name in self.sent if name in names}
 
-    def opened(self, **defaults: Any) -> Opened:
+    def opened(self, scope: Scope, **defaults: Any) -> Opened:
         given = defaults | self.options(SURVEY_ARGUMENTS)
         self.require(*(name for name in ("data", "population") if name not in given))
         data = given.pop("data")
@@ -91,10 +92,10 @@ class Arguments:
                 raise NsumError(f"{option(name)} is for data in files. Leave it out.")
         if "stream" in given:
             flag("stream", given["stream"])
-        return open_any(data, given.pop("known", None), given)
+        return open_any(data, given.pop("known", None), given, scope)
 
     def survey(self, **defaults: Any) -> Survey:
-        return survey_of(checked_sample(*self.opened(**defaults)))
+        return survey_of(checked_sample(self.opened(Scope(), **defaults)))
 
     def call(self, function: Callable[..., Any], *others: str) -> Any:
         """Call a function by its parameters' names. Its `survey` is made of `data`, `known` and options."""

@@ -41,7 +41,7 @@ _MEMBER_DESIGN = {f"member_{name}": name for name in ("weights", "clusters", "st
 def check(arguments: Arguments) -> nsum.Check:
     arguments.accept(SURVEY_ARGUMENTS)
     arguments.require("data", "population")
-    return check_of(lambda more: arguments.opened(**more))
+    return check_of(arguments.opened)
 
 
 def degrees(arguments: Arguments) -> Any:
@@ -75,9 +75,7 @@ def popularity(arguments: Arguments) -> nsum.Factor:
         arguments.survey(),
         arguments.options(OF_QUESTIONS) | (arguments.value("member_options") or {}),
     )
-    members = survey_of(
-        checked_sample(*open_any(arguments.value("members"), arguments.value("known"), given))
-    )
+    members = survey_of(checked_sample(open_any(arguments.value("members"), arguments.value("known"), given)))
     return nsum.popularity(survey, members, **arguments.options(INTERVAL_OPTIONS))
 
 

@@ -138,13 +138,13 @@ def _simulated_cases(seed: int) -> Iterator[Case]:
 
 
 def _rwanda_survey(data: Any, known: Any) -> Survey:
-    spec, source = open_any(data, known, {"population": _RWANDA_POPULATION})
-    if odd := sorted(set(spec.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
+    opened = open_any(data, known, {"population": _RWANDA_POPULATION})
+    if odd := sorted(set(opened.spec.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
         raise NsumError(
             f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey "
             f"and example.knownpop.dat of the R package networkreporting."
         )
-    return survey_of(checked_sample(spec, source))
+    return survey_of(checked_sample(opened))
 
 
 def _rwanda_cases(survey: Survey) -> Iterator[Case]:

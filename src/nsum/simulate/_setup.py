@@ -31,9 +31,7 @@ from nsum._base.options import (
 )
 from nsum._base.phrases import Language, counted, current_language, listed, option, quoted, speaking
 from nsum._io.names import fold
-from nsum._passes.driver import Source
-from nsum._passes.first_pass import Sample
-from nsum._passes.spec import Spec
+from nsum._passes.first_pass import Opened, Sample
 from nsum._passes.sums import Floats
 from nsum._results.display import plain
 from nsum._results.study import HELD_OUT, HIDDEN, INTERVAL_SCORES
@@ -301,7 +299,7 @@ def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
         hidden = simulation.hidden
         options = {"population": simulation.population, "hidden": hidden, "threads": 1}
         opened = open_frame(simulation.data, simulation.known, options | simulation.design)
-        scanned = cache(partial(_sample, *opened))
+        scanned = cache(partial(_sample, opened))
         methods = methods_named(setup.methods)
         breakdown = cache(lambda: breakdown_to_validate(scanned(), methods, setup.estimate, setup.nested))
         rows: list[ScoreRow] = []
@@ -323,9 +321,9 @@ def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
         return rows
 
 
-def _sample(spec: Spec, source: Source) -> Sample:
+def _sample(opened: Opened) -> Sample:
     """Samples just one row for the checks of heaping and codes, whose notes a study has no use for."""
-    result = examine(spec, source, step=source.rows_hint)
+    result = examine(opened, step=opened.source.rows_hint)
     if result.problems:
         raise ProblemsError(result.problems)
     return result
