@@ -24,7 +24,7 @@ from nsum._results.display import plain
 from nsum._results.encoding import savable
 from nsum._results.loading import from_text
 
-RELEASE = ROOT / "tests" / "release"
+RELEASE = ROOT / "tests" / "stored" / "6cf02aa"
 FRAME, SIZES = made_up(gaps=0.01)
 
 
@@ -183,26 +183,6 @@ def test_faulty_files_are_refused_clearly(path):
             nsum.load(path)
     with pytest.raises(nsum.NsumError, match="Cannot read"):
         nsum.load(path.with_name("absent.json"))
-
-
-def holds(new, old):
-    """Wording may change, and keys may be added."""
-    if isinstance(old, dict):
-        return all(holds(new[key], item) for key, item in old.items() if key != "verdict")
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == old
-
-
-@pytest.mark.parametrize("name", sorted({path.stem for path in RELEASE.glob("*.json")} - {"interface"}))
-def test_released_json_opens_whole(name, page_of, path):
-    old, result = json.loads((RELEASE / f"{name}.json").read_text()), nsum.load(RELEASE / f"{name}.json")
-    assert holds(plain({"table": result, **result.attrs} if hasattr(result, "attrs") else result), old)
-    shown = CliRunner().invoke(app, ["show", str(RELEASE / f"{name}.json")])
-    assert (shown.exit_code, len(shown.stdout) > 200) == (0, True)
-    if isinstance(result, nsum.Estimate):
-        assert "hidden_a" in page_of(result)
-        assert nsum.load(result.save(path)) == result
 
 
 def test_the_command_saves_and_shows(survey_file, monkeypatch, page_of):

@@ -80,8 +80,8 @@ test_that("update changes one choice, and a fit's call holds no rows", {
   expect_length(grepRaw("a respondent's name", serialize(inline, NULL), fixed = TRUE), 0)
   expect_refusal(update(inline), "does not hold its `data`")
   expect_identical(coef(quietly(update(inline, data = answers))), coef(inline))
-  released <- readRDS(test_path("release", "estimate.rds"))
-  expect_close(coef(quietly(update(released, data = test_path("release", "survey.csv")))), coef(released))
+  released <- readRDS(test_path("stored", "6cf02aa", "estimate.rds"))
+  expect_close(coef(quietly(update(released, data = test_path("stored", "survey.csv")))), coef(released))
 })
 
 test_that("update warns where a variable has changed an option that it was not given", {

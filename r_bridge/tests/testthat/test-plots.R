@@ -34,9 +34,9 @@ test_that("a result plots and reports by itself, also after saving", {
 })
 
 test_that("a result without summaries takes the data again, and only the same data", {
-  released <- readRDS(test_path("release", "estimate.rds"))
+  released <- readRDS(test_path("stored", "6cf02aa", "estimate.rds"))
   expect_refusal(shown(plot(released, "degrees")), "survey's rows")
-  rows <- test_path("release", "survey.csv")
+  rows <- test_path("stored", "survey.csv")
   expect_s3_class(shown(quietly(plot(released, "degrees", rows))), "nativeRaster")
   expect_s3_class(shown(plot(fit, "slopes", household, groups = "teachers")), "nativeRaster")
   expect_refusal(shown(plot(fit, "degrees", transform(household$data, weight = 1))), "does not give")

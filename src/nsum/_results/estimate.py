@@ -478,7 +478,7 @@ class ModelData(EstimateData):
     def _parameter_tables(self, *, all_groups: bool = False) -> list[TextTable]:
         """Without `all_groups`, a parameter that every group has is given for the hidden ones, if any."""
         tables = []
-        for name in (name for name in SPREADS | SLOPES if name in self._draws):
+        for name in (name for name in SPREADS | SLOPES if name in self.parameters.index):
             rows = self.parameters.loc[name]
             if len(self.hidden) and not all_groups and (name in SPREADS or name == "group_slope"):
                 # The hidden groups come last, also among each covariate's slopes.

@@ -10,7 +10,7 @@ from nsum._io.opening import damaged, is_file_like, opened
 from nsum._results.display import Block, Displayed, table_of
 from nsum._results.factor import factor_from
 from nsum._results.plan import plan_from
-from nsum._results.public import Estimate, GeneralizedEstimate
+from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.saving import FORMAT, check_from, estimate_from, restored, validation_from
 from nsum._results.study import study_from
 from nsum._results.tables import comparison_blocks, reproduction_blocks, rounds_blocks, sensitivity_blocks
@@ -63,7 +63,8 @@ def from_text(text: str | bytes, name: str = "The result") -> Any:
 def _from_plain(data: Mapping[str, Any], name: str) -> Any:
     result: Any
     if "hidden" in data and "known" in data:
-        result = estimate_from(data, GeneralizedEstimate if "visibility" in data else Estimate)
+        kind = GeneralizedEstimate if "visibility" in data else Estimate
+        result = estimate_from(data, ModelEstimate if "parameters" in data else kind)
     elif "members" in data and "name" in data:
         result = factor_from(data)
     elif "needed" in data:

@@ -98,6 +98,10 @@ def estimate_from(data: Mapping[str, Any], kind: type[Kind]) -> Kind:
         "notes": tuple(from_records(data["notes"])),
         "_record": Record(data["version"], options, data["rows"], data["rows_dropped"]),
     }
+    if "parameters" in data:
+        own |= {"_draws": {}, "_sampler": {}}
+        for name, index in (("parameters", ["parameter", "term"]), ("rootogram", ["group", "answer"])):
+            own[name] = table_of(data[name], indexed=False).set_index(index)
     others = (field.name for field in fields(kind) if field.name in data and field.name not in own)
     fit = kind(**own, **{name: _field(name, data[name]) for name in others})
     if "verdict" in hidden:

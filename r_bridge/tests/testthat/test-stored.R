@@ -1,0 +1,52 @@
+# What users kept with saveRDS under a release keeps working.
+stored <- function(names = "*") {
+  paths <- unlist(lapply(names, function(name) Sys.glob(test_path("stored", "*", paste0(name, ".rds")))))
+  stopifnot(length(paths) > 0L)
+  stats::setNames(lapply(paths, readRDS), paths)
+}
+
+test_that("stored results print, and turn into tables", {
+  for (result in stored()) {
+    expect_output(print(result), ".")
+    expect_output(print(summary(result)), ".")
+    expect_gt(nrow(as.data.frame(result)), 0)
+  }
+})
+
+test_that("a stored estimate gives its own figures", {
+  for (fit in stored(c("estimate", "guarded", "domains", "generalized", "model"))) {
+    expect_identical(coef(fit), stats::setNames(fit$hidden$estimate, fit$hidden$group))
+    expect_close(confint(fit), fit$hidden[c("ci_low", "ci_high")])
+    expect_close(sqrt(diag(vcov(fit))), fit$hidden$se)
+  }
+  for (fit in stored("estimate")) {
+    expect_close(confint(fit, type = "prediction"), fit$hidden[c("pi_low", "pi_high")])
+  }
+})
+
+test_that("a stored estimate reaches Python whole", {
+  for (fit in stored(c("estimate", "points_only", "domains", "generalized", "model"))) {
+    path <- withr::local_tempfile(fileext = ".json")
+    nsum_save(fit, path)
+    again <- nsum_load(path)
+    for (name in c("hidden", "known", "replicates", "domains", "parameters")) {
+      for (column in names(fit[[name]])) expect_equal(again[[name]][[column]], fit[[name]][[column]])
+    }
+    expect_identical(setdiff(fit$notes$message, again$notes$message), character())
+  }
+})
+
+test_that("stored results plot", {
+  for (result in stored(c("guarded", "study", "plan"))) {
+    file <- withr::local_tempfile(fileext = ".png")
+    plot(result, file = file)
+    expect_gt(file.size(file), 5000)
+  }
+})
+
+test_that("stored results enter new analyses", {
+  fits <- stored("guarded")
+  expect_identical(quietly(nsum_contrast(fits[[1L]], fits[[2L]]))$group, fits[[1L]]$hidden$group)
+  rate <- stored("factor")[[1L]]
+  expect_close(coef(fit_tiny(transmission = rate)), coef(fit_tiny()) / rate$estimate)
+})
