@@ -5,16 +5,18 @@ import json
 import os
 import shutil
 import threading
-import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 from nsum import NsumError, NsumWarning, simulate
 from nsum._base import running as _progress
 from nsum.simulate import _checkpoint, _study
+from nsum.simulate._setup import run_repeat
 
 STUDY = {
     "settings": {"groups": 6, "hidden": 1},
@@ -57,26 +59,23 @@ def test_threads_change_no_bit_and_progress_counts_the_repeats(expected):
 
 @pytest.mark.parametrize("lost", [False, True])
 def test_another_process_changes_no_bit_even_if_it_is_lost(expected, monkeypatch, ran, lost):
-    start, started = _study.Processes.start, []
+    pools = []
 
-    def start_and_wait(self, count):
-        start(self, count)
-        started.extend(self._all)
-        deadline = time.monotonic() + 120
-        while not self._idle and time.monotonic() < deadline:
-            time.sleep(0.05)
-        assert self._idle
+    def start(count, work):
+        pools.append(pool := _progress.process_pool(count, partial(run_repeat, *work.args)))
         if lost:
-            started[0].kill()
+            pool.submit(os._exit, 1).exception()
+        return pool
 
-    monkeypatch.setattr(_study.Processes, "start", start_and_wait)
+    monkeypatch.setattr(_study, "process_pool", start)
     monkeypatch.setattr(_study, "usable_cores", lambda: 2)
     monkeypatch.setattr(_study, "_SECONDS_TO_JUDGE", 0)
     monkeypatch.setattr(_study, "_SECONDS_WORTH_PROCESSES", 0)
     monkeypatch.setattr(_study, "_QUEUED_A_THREAD", 1)
+    before = set(psutil.Process().children())
     assert_same(simulate.study(**STUDY), expected)
-    assert (len(ran) == 12) == lost
-    assert [process.poll() is not None for process in started] == [True]
+    assert (len(pools), len(ran) == 12) == (1, lost)
+    assert not [own for own in set(psutil.Process().children()) - before if "--pipe" in own.cmdline()]
 
 
 def test_dask_changes_no_bit_even_if_a_worker_ends_midway(expected, ran, tmp_path):
@@ -288,14 +287,11 @@ def test_a_second_study_cannot_use_a_running_ones_file(expected, path, seed):
     assert len(path.read_text().splitlines()) == 1 + 12
 
 
-REMOVES_AN_OPEN_FILE = pytest.mark.posix(reason="Windows lets nobody remove or replace an open file")
+CHANGES_A_LOCKED_FILE = pytest.mark.posix(reason="Windows lets nobody change a locked file")
 
 
-@pytest.mark.parametrize(
-    "remove",
-    [pytest.param(os.unlink, marks=REMOVES_AN_OPEN_FILE), lambda path: os.truncate(path, 0)],
-    ids=["deleted", "emptied"],
-)
+@CHANGES_A_LOCKED_FILE
+@pytest.mark.parametrize("remove", [os.unlink, lambda path: os.truncate(path, 0)], ids=["deleted", "emptied"])
 def test_a_file_removed_midway_is_written_again(expected, path, remove, request):
     result = study_while(lambda: remove(path), path)
     assert_same(result, expected)
@@ -305,7 +301,8 @@ def test_a_file_removed_midway_is_written_again(expected, path, remove, request)
     assert not ran
 
 
-@pytest.mark.parametrize("in_place", [pytest.param(False, marks=REMOVES_AN_OPEN_FILE), True])
+@CHANGES_A_LOCKED_FILE
+@pytest.mark.parametrize("in_place", [False, True])
 def test_another_studys_file_in_its_place_gets_no_repeat(expected, path, in_place):
     other = path.with_name("other.jsonl")
     simulate.study(**STUDY | {"repeats": 1}, seed=1, checkpoint=other)
@@ -316,7 +313,7 @@ def test_another_studys_file_in_its_place_gets_no_repeat(expected, path, in_plac
     assert path.read_bytes() == content
 
 
-@REMOVES_AN_OPEN_FILE
+@CHANGES_A_LOCKED_FILE
 def test_a_study_outlives_its_files_folder(expected, tmp_path):
     (folder := tmp_path / "folder").mkdir()
     result = study_while(lambda: shutil.rmtree(folder), folder / "study.jsonl")

@@ -1,7 +1,6 @@
 """Pieces of messages: names, counts, and options spelt as the user would type them."""
 
 import difflib
-import json
 import math
 import re
 import shlex
@@ -10,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal
+from typing import Any, Literal
 
 Language = Literal["python", "command", "r", "toml"]
 
@@ -49,14 +48,23 @@ def option(name: str, value: object = None) -> str:
 
 
 def _as_toml(value: object) -> str:
+    text = _toml_item(value).as_string()
+    # TOML lets most invisible characters stand as they are, but a terminal would obey them.
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in text)
+
+
+def _toml_item(value: Any) -> Any:
+    import tomlkit
+
     if isinstance(value, Mapping):
-        pairs = ", ".join(f"{_as_toml(str(key))} = {_as_toml(item)}" for key, item in value.items())
-        return f"{{ {pairs} }}"
+        table = tomlkit.inline_table()
+        table.update({str(key): _toml_item(item) for key, item in value.items()})
+        return table
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=not value.isprintable())
-    return "nan" if value is None else _word(value).lower()
+        return tomlkit.item(list(map(_toml_item, value)))
+    if isinstance(value, str | bool):
+        return tomlkit.item(value)
+    return tomlkit.value("nan" if value is None else _word(value).lower())
 
 
 def _as_flag(name: str, value: object) -> str:

@@ -1,7 +1,9 @@
 """Running long work: threads, further processes and progress."""
 
 import os
+import pickle
 import re
+import signal
 import subprocess
 import sys
 from collections import deque
@@ -9,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -70,6 +72,37 @@ def advance(done: float, total: float, what: str) -> None:
 
 _SYSTEM_LIBRARIES = re.compile(r"(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+_IDLE_SECONDS = 20  # After which a worker ends, so that none outlives a program that was killed.
+_work: Callable[[Any], Any]
+
+
+def process_pool(count: int, work: Callable[[Any], Any]) -> Any:
+    """Processes in which `do_work` calls `work`, which is sent to each only once.
+
+    They are loky's, because `multiprocessing` forks beside threads or runs the user's script again.
+    """
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        initializer=_start_worker,
+        initargs=(pickle.dumps(work),),
+        env=child_environment() | {"PYTHONSAFEPATH": "1"},
+    )
+
+
+def _start_worker(work: bytes) -> None:
+    """Ctrl-C is for the parent to answer, also during the slow imports that unpickling brings."""
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _work = pickle.loads(work)
+
+
+def do_work(item: object) -> Any:
+    return _work(item)
 
 
 def start_python(*arguments: str, **variables: str) -> subprocess.Popen[bytes]:

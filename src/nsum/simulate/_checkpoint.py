@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,7 +21,6 @@ from nsum.simulate._setup import SCORES, Key, ScoreRow, Setup, default_settings
 
 _FORMAT, _VERSION = "nsum-study", 1
 _LONGEST_HEADER = 2**28
-_LOCKED_BYTE = 2**40
 _SECONDS_BETWEEN_SYNCS = 1.0
 
 
@@ -61,14 +59,19 @@ class Checkpoint:
             self._file.close()
 
     def _open(self) -> IO[bytes]:
+        from filelock import lock_descriptor
+
         if self._path.exists() and not self._path.is_file():
             raise self._refusal("is not a file.")
         # A finished study may be kept read-only.
         is_read_only = self._path.exists() and not os.access(self._path, os.W_OK)
         file = self._path.open("rb" if is_read_only else "a+b")
-        if not _lock(file):
-            file.close()
-            raise self._refusal("is in use by a study that is still running. Wait for it to end.")
+        # The system frees a lock with its process, also after a crash. Some shared drives have no locks, and
+        # there a change in the file's size gives the other study away.
+        with suppress(OSError):
+            if not lock_descriptor(file.fileno(), blocking=False):
+                file.close()
+                raise self._refusal("is in use by a study that is still running. Wait for it to end.")
         return file
 
     def _write_all(self) -> None:
@@ -192,26 +195,6 @@ class Checkpoint:
             yield
         except OSError as error:
             raise self._refusal(f"cannot be used: {error.strerror or error}. Mend that.") from error
-
-
-def _lock(file: IO[bytes]) -> bool:
-    """False if another study holds the file. The system frees a lock with its process, also after a crash."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            # Windows keeps readers from a locked byte, so this one lies far beyond the content.
-            file.seek(_LOCKED_BYTE)
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # Some shared drives have no locks. There, a change in the file's size gives the other away.
-    return True
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

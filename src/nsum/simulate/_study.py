@@ -1,20 +1,21 @@
-"""From a grid of settings to a study's result.
-
-They are not from `multiprocessing`, which forks beside threads or runs the user's script again. A process
-that does not start, or is lost, leaves its work to the threads, which give the same numbers.
-"""
+"""Running a study's repeats, here or on Dask, and summing up their scores."""
 
 import pickle
-import subprocess
-import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import suppress
+from functools import partial
 from itertools import islice
-from threading import Event, Thread
-from typing import IO, Any
+from threading import Event
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
@@ -25,7 +26,7 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import pick, takes
 from nsum._base.phrases import counted, listed, printable
-from nsum._base.running import advance, listening, start_python, usable_cores
+from nsum._base.running import advance, do_work, listening, process_pool, usable_cores
 from nsum._io.opening import as_path
 from nsum._passes.on_dask import dask_client
 from nsum._results.study import HIDDEN, MEASURES, Study
@@ -42,72 +43,6 @@ from nsum.simulate._setup import (
 )
 from nsum.simulate._simulation import Simulation
 
-# Whatever an import may print must not reach the pipe of results.
-_PROGRAM = f"""
-import os, pickle, sys
-results = os.fdopen(os.dup(1), "wb")
-os.dup2(2, 1)
-sys.path[:] = pickle.load(sys.stdin.buffer)
-from {__name__} import serve
-serve(sys.stdin.buffer, results)
-"""
-_LOST = (OSError, EOFError, ValueError, pickle.PickleError)
-
-
-class Processes:
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self.started = setup, False
-        self._all: list[subprocess.Popen[bytes]] = []
-        self._idle: deque[subprocess.Popen[bytes]] = deque()
-
-    def start(self, count: int) -> None:
-        """Does not wait: each takes work once it is ready."""
-        self.started = True
-        for _ in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
-            with suppress(OSError):
-                process = start_python("-c", _PROGRAM)
-                self._all.append(process)
-                Thread(target=self._ask, args=(process, sys.path, self._setup), daemon=True).start()
-
-    def run(self, key: Key) -> list[ScoreRow] | None:
-        """None where no process could do it."""
-        try:
-            process = self._idle.pop()
-        except IndexError:
-            return None
-        rows: list[ScoreRow] | None = self._ask(process, key)
-        return rows
-
-    def _ask(self, process: Any, *messages: object) -> Any:
-        with suppress(*_LOST):
-            for message in messages:
-                _send(message, process.stdin)
-            answer = pickle.load(process.stdout)
-            self._idle.append(process)
-            return answer
-        return None
-
-    def close(self) -> None:
-        for process in self._all:
-            process.kill()
-        for process in self._all:
-            with suppress(OSError), process:  # Closes its pipes and waits for it.
-                pass
-
-
-def serve(requests: IO[bytes], results: IO[bytes]) -> None:
-    """Ends when the study's own process does, with the pipe."""
-    setup = pickle.load(requests)
-    _send(None, results)
-    while True:
-        _send(run_repeat(setup, pickle.load(requests)), results)
-
-
-def _send(message: object, pipe: IO[bytes]) -> None:
-    pickle.dump(message, pipe)
-    pipe.flush()
-
-
 # Takes the repeats that have just ended. It is also called with none, so that progress shows meanwhile.
 Keep = Callable[[dict[Key, list[ScoreRow]]], None]
 
@@ -115,40 +50,45 @@ _QUEUED_A_THREAD = 4
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_ASKING = 0.5
 _SECONDS_TO_JUDGE = 0.5
-_SECONDS_WORTH_PROCESSES = 5.0  # One takes about a second to start.
+_SECONDS_WORTH_PROCESSES = 5.0  # They take a second or two to start.
 
 
 def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
-    count, stopped, processes = threads or usable_cores(), Event(), Processes(setup)
+    """Once the study proves long, each thread hands its repeats to a process. Both give the same numbers."""
+    count, stopped = threads or usable_cores(), Event()
     began, done = time.monotonic(), 0
+    processes: Any = None
 
     def leave_if_stopped(*_: object) -> None:
         if stopped.is_set():
             raise CancelledError
 
-    def work(key: Key) -> list[ScoreRow]:
-        if rows := processes.run(key):
-            return rows
-        leave_if_stopped()
+    def work(key: Key) -> Any:
+        if processes:
+            with suppress(BrokenExecutor, OSError):  # A lost process must not cost hours of work.
+                return processes.submit(do_work, key).result()
         # A large survey reports its progress often, and each report is a chance to stop.
         with listening(leave_if_stopped):
             return run_repeat(setup, key)
 
     def keep_and_look_ahead(ended: dict[Key, list[ScoreRow]]) -> None:
-        nonlocal done
+        nonlocal done, processes
         keep(ended)
         done, spent = done + len(ended), time.monotonic() - began
         is_long = done and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
-        if spent > _SECONDS_TO_JUDGE and is_long and not processes.started:
-            processes.start(min(count, usable_cores(), len(keys) - done) - 1)
+        workers = min(count, usable_cores(), len(keys) - done)
+        if spent > _SECONDS_TO_JUDGE and is_long and workers > 1 and not processes:
+            with suppress(OSError):  # A sandbox may allow none.
+                processes = process_pool(workers, partial(run_repeat, setup))
 
     pool = ThreadPoolExecutor(count)
     try:
-        _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: count, keep_and_look_ahead)
+        _run(partial(pool.submit, work), Future.result, keys, lambda: count, keep_and_look_ahead)
     finally:
         stopped.set()
         pool.shutdown(wait=False, cancel_futures=True)
-        processes.close()
+        if processes:
+            processes.shutdown(kill_workers=True)
 
 
 def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:
