@@ -1,133 +1,43 @@
-"""What all plots share: the sheet, scales, marks and lettering.
+"""What all plots share: the sheet, scales and marks.
 
 Nothing here goes through pyplot, so no backend is chosen and no figure is kept alive.
 """
 
 import io
 import math
-import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from decimal import Decimal
-from functools import cache, lru_cache
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ft2font import FT2Font
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
-from nsum._base.phrases import option, printable, when
+from nsum._base.phrases import option
+from nsum._report.lettering import (
+    INK,
+    LARGE,
+    MUTED,
+    NORMAL,
+    SMALL,
+    error_text,
+    height_of,
+    number_text,
+    style,
+    width_of,
+    wrapped,
+)
 
 # Blue and vermilion stay apart for colour-blind readers. Shapes repeat whatever they say, for greyscale.
 BLUE, PALE_BLUE, VERMILION, RULE = "#0b5394", "#9fc0e0", "#d55e00", "#dde1e7"
-
-INK, MUTED = "#1c2430", "#525c6b"
-SMALL, NORMAL, LARGE = 8.0, 9.0, 11.5
-LEADING = 1.25
-# Fitting letters to pixels widens small text.
-_WIDTH, _BOLD_WIDTH = 1.05, 1.2
-_LONGEST_NAME = 300
-_PIECE = re.compile(r"[^ _./-]*[_./-]* *")
-
-
-@cache
-def _usual_font() -> FT2Font:
-    """It comes with matplotlib and is wide, so text that fits in it fits in most others."""
-    return FT2Font(font_manager.findfont(font_manager.FontProperties(family=["DejaVu Sans"])))
-
-
-@lru_cache(maxsize=4096)
-def _advance(letter: str) -> float:
-    """A letter's width, as a share of the font size."""
-    font = _usual_font()
-    if not font.get_char_index(ord(letter)):
-        return 0.0 if unicodedata.combining(letter) else 1.15
-    font.set_size(100, 72)
-    return float(font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100)
-
-
-@lru_cache(maxsize=4096)
-def _family_with(letter: str) -> str | None:
-    for entry in font_manager.fontManager.ttflist:
-        if entry.style == "normal" and entry.weight == 400 and not entry.name.startswith("Last"):
-            try:
-                if font_manager.get_font(entry.fname).get_char_index(ord(letter)):
-                    return entry.name
-            except (OSError, RuntimeError):
-                continue  # The list of fonts is cached, and may be out of date.
-    return None
-
-
-def without_font(text: str) -> list[str]:
-    """The letters that no installed font has."""
-    return [letter for letter in dict.fromkeys(_rare(text)) if _family_with(letter) is None]
-
-
-def _rare(text: str) -> list[str]:
-    return [letter for letter in text if letter > "~" and not _usual_font().get_char_index(ord(letter))]
-
-
-def style(text: str = "", size: float = NORMAL, color: str = INK, *, bold: bool = False) -> dict[str, Any]:
-    """The properties with which matplotlib draws this text as it is."""
-    rare = _rare(text)
-    return {
-        "parse_math": False,
-        "usetex": False,
-        "fontsize": size,
-        "color": color,
-        "fontweight": "bold" if bold else "normal",
-        "fontfamily": [*mpl.rcParams["font.family"], *dict.fromkeys(filter(None, map(_family_with, rare)))],
-        "linespacing": 1.15,
-    }
-
-
-def width_of(text: str, size: float = NORMAL, *, bold: bool = False) -> float:
-    """In points, as are all lengths here."""
-    return (
-        max(sum(map(_advance, line)) for line in text.split("\n")) * size * (_BOLD_WIDTH if bold else _WIDTH)
-    )
-
-
-def height_of(text: str, size: float = NORMAL) -> float:
-    return (text.count("\n") + 1) * size * LEADING if text else 0.0
-
-
-def name_of(group: str) -> str:
-    text, half = printable(group), _LONGEST_NAME // 2
-    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half:]}"
-
-
-def wrapped(text: str, width: float, size: float = NORMAL, *, bold: bool = False) -> str:
-    """Lines break after spaces, in a long word after its separators, and only then anywhere."""
-
-    def fits(line: str) -> bool:
-        return width_of(line.rstrip(), size, bold=bold) <= width
-
-    def pieces() -> Iterator[str]:
-        for word in re.findall(r"[^ ]* *", text):
-            for piece in [word] if fits(word) else _PIECE.findall(word):
-                yield from [piece] if fits(piece) else piece
-
-    lines = [""]
-    for piece in pieces():
-        if lines[-1] and piece.strip() and not fits(lines[-1] + piece):
-            lines.append("")
-        lines[-1] += piece
-    return "\n".join(line.rstrip() for line in lines)
-
-
 HIDDEN: dict[str, Any] = {"marker": "D", "markersize": 7, "color": BLUE, "mec": "white", "mew": 0.7}
 KNOWN: dict[str, Any] = {"marker": "o", "markersize": 5.5, "color": "#7d8794", "mec": "white", "mew": 0.5}
 HOLLOW: dict[str, Any] = {"marker": "o", "markersize": 5, "mfc": "white", "mec": INK, "mew": 1}
@@ -141,73 +51,47 @@ def marks(ax: Axes, x: Any, y: Any, name: str, look: dict[str, Any]) -> None:
 
 def entries(*lines: tuple[object, str, dict[str, Any]]) -> list[Line2D]:
     """A legend of those lines whose first item is true."""
-    return [entry(label, look) for shown, label, look in lines if shown]
-
-
-def entry(label: str, look: dict[str, Any]) -> Line2D:
-    """A line of a legend."""
-    line: dict[str, Any] = {"solid_capstyle": "butt"} if "linewidth" in look else {"linestyle": "none"}
-    return Line2D([], [], label=label, **line, **look)
+    return [
+        Line2D([], [], label=label, solid_capstyle="butt", **{"linewidth": 0} | look)
+        for shown, label, look in lines
+        if shown
+    ]
 
 
 _GAP, _OVERHANG = 4.0, 12.0
 _LARGEST_LINEAR_ERROR = 1.5
-_FINE_STEPS = (1, 1.5, 2, 3, 5, 7)
+Text = Callable[[float], str]
 
 
-def number_text(value: float, _: object = None) -> str:
-    value = float(f"{value:.6g}") if abs(value) > 1e-14 else 0.0
-    in_full = value == 0 or 1e-7 <= abs(value) < 1e10
-    return (f"{Decimal(repr(value)).normalize():,f}" if in_full else f"{value:.2g}").replace("-", "−")
+def _even(counts: Iterable[int] = (7, 5, 4, 3, 2, 1)) -> list[Locator]:
+    return [MaxNLocator(most, steps=[1, 2, 5, 10]) for most in counts]
 
 
-def error_text(value: float, _: object = None) -> str:
-    return "0" if abs(value) < 1e-14 else f"{when(value > 0, '+')}{number_text(100 * value)}%"
-
-
-def rounded(size: float) -> str:
-    """Two significant digits, which is more than a scale-up survey can vouch for."""
-    return number_text(float(f"{size:.2g}")) if math.isfinite(size) else "-"
-
-
-def headcount(size: float) -> str:
-    """As `rounded`, without fractions of a person."""
-    return rounded(round(size) if 1 <= size < 10 else size)
-
-
-def share_text(share: float) -> str:
-    return f"{rounded(100 * share)}%" if math.isfinite(share) else "-"
-
-
-def even_ticks(low: float, high: float, most: int) -> list[float]:
-    ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [tick for tick in ticks if low <= tick <= high] or [low]
-
-
-def linear_y(ax: Axes, low: float, high: float, most: int, text: Callable[..., str] = number_text) -> None:
-    ax.set_yticks(even_ticks(low, high, most))
-    ax.yaxis.set_major_formatter(FuncFormatter(text))
+def linear_y(ax: Axes, low: float, high: float, most: int, text: Text = number_text) -> None:
+    ticks = [tick for tick in _even([most])[0].tick_values(low, high) if low <= tick <= high]
+    ax.set_yticks(ticks, list(map(text, ticks)))
     ax.set_ylim(low, high)
 
 
-def linear_x(ax: Axes, low: float, high: float, text: Callable[..., str] = number_text) -> None:
+def linear_x(ax: Axes, low: float, high: float, text: Text = number_text) -> None:
     ax.set_xlim(low, high)
-    _set_ticks(ax, _ever_fewer_ticks(low, high), text)
+    _set_ticks(ax, _even(), text)
 
 
-def log_x(ax: Axes, values: Any) -> None:
+def log_x(ax: Axes, values: Any, margin: float = 0.07) -> None:
     """Wide enough for the positive ones among the values."""
     values = np.ravel(values)
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min(), values.max()) if len(values) else (1.0, 10.0)
-    margin = max((high / low) ** 0.07, 1.05)
-    low, high = low / margin, high * margin
-    ax.set_xscale("log")
-    ax.set_xlim(low, high)
+    factor = max((high / low) ** margin, 1.05)
+    ax.set(xscale="log", xlim=(low / factor, high * factor))
     ax.minorticks_off()
-    fine = [[step * 10.0 ** (math.floor(math.log10(low)) + up) for up in range(3) for step in _FINE_STEPS]]
-    tries = _ever_fewer_ticks(low, high) if high < 6 * low else _log_ticks(low, high)
-    _set_ticks(ax, [*fine, *tries] if 2 * low <= high < 12 * low else tries, number_text)
+    span = high / low * factor**2
+    steps = [(1, 1.5, 2, 3, 5, 7)] * int(span < 12) + [(1, 2, 5), (1, 3)]
+    decades = [LogLocator(numticks=most) for most in (12, 6, 4, 3, 2)]
+    _set_ticks(
+        ax, _even() if span < 2 else [*(LogLocator(subs=own, numticks=999) for own in steps), *decades]
+    )
 
 
 def error_x(ax: Axes, errors: Any) -> None:
@@ -220,31 +104,18 @@ def error_x(ax: Axes, errors: Any) -> None:
     ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
     margin = 0.04 * (np.arcsinh(high) + 1)
     ax.set_xlim(np.sinh(np.arcsinh(-1) - margin), np.sinh(np.arcsinh(high) + margin))
-    fine, _, decades, *_ = _log_ticks(1, high)
+    rungs = [tick for steps in ((1,), (2, 5)) for tick in LogLocator(subs=steps).tick_values(1, high)]
     ticks: list[float] = []
-    for tick in dict.fromkeys([0, -1, *decades, *fine, -0.5, 0.5]):
-        if len(_fitting(ax, [*ticks, tick], error_text)) > len(ticks):
-            ticks.append(tick)
-    _set_ticks(ax, [ticks], error_text)
+    for tick in [0, -1, *(rung for rung in rungs if rung >= 1), -0.5, 0.5]:
+        ticks = max(ticks, _fitting(ax, [*ticks, tick], error_text), key=len)
+    ax.set_xticks(ticks, list(map(error_text, ticks)))
 
 
 def is_compressed(errors: Any) -> bool:
     return bool(np.max(errors) > _LARGEST_LINEAR_ERROR)
 
 
-def _ever_fewer_ticks(low: float, high: float) -> Iterator[Any]:
-    return (even_ticks(low, high, most) for most in (7, 5, 4, 3, 2, 1))
-
-
-def _log_ticks(low: float, high: float) -> Iterator[list[float]]:
-    decades = range(math.floor(math.log10(low)), min(300, math.ceil(math.log10(high))) + 1)
-    for steps in ((1, 2, 5), (1, 3)):
-        yield [step * 10.0**decade for decade in decades for step in steps]
-    for stride in (1, 2, 3, 5, 10, 30, 100):
-        yield [10.0**decade for decade in decades if decade % stride == 0]
-
-
-def _fitting(ax: Axes, tried: Any, text: Callable[..., str]) -> list[float]:
+def _fitting(ax: Axes, tried: Any, text: Text) -> list[float]:
     """Those of the ticks that are on the axis, or none if their labels would touch."""
     (low, high), width = ax.get_xlim(), size_of(ax)[0]
     forward = ax.xaxis.get_transform().transform
@@ -257,9 +128,11 @@ def _fitting(ax: Axes, tried: Any, text: Callable[..., str]) -> list[float]:
     return list(ticks) if (np.diff(places) >= halves[1:] + halves[:-1] + _GAP).all() else []
 
 
-def _set_ticks(ax: Axes, tries: Iterable[Any], text: Callable[..., str]) -> None:
-    ax.set_xticks(next(filter(None, (_fitting(ax, tried, text) for tried in tries)), []))
-    ax.xaxis.set_major_formatter(FuncFormatter(text))
+def _set_ticks(ax: Axes, locators: Iterable[Locator], text: Text = number_text) -> None:
+    """Those of the first locator whose labels fit. Matplotlib's own choice takes every label to be short."""
+    tries = (_fitting(ax, locator.tick_values(*ax.get_xlim()), text) for locator in locators)
+    ticks: list[float] = next(filter(None, tries), [])
+    ax.set_xticks(ticks, list(map(text, ticks)))
 
 
 WIDE, NARROW = 504.0, 252.0
@@ -287,10 +160,8 @@ class Picture(Figure):
     notes: tuple[Note, ...] = ()
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        if not self.notes:
-            return super().savefig(*arguments, **options)
-        with quiet_about_letters():
-            return super().savefig(*arguments, **options)
+        with quiet_about_letters() if self.notes else nullcontext():
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -318,13 +189,9 @@ class Sheet:
         """The size that `axes` will give."""
         return size_of(self.given[0]) if self.given else (self.width - left - MARGIN - _RIGHT, height)
 
-    def new_figure(self, height: float) -> None:
-        self.figure = Picture((self.width / 72, height / 72), dpi=144, facecolor="white")
-        self.figure.set_layout_engine("none")
-
-    def place(self, left: float, bottom: float, width: float, height: float) -> Axes:
-        across, up = self.figure.get_size_inches() * 72
-        return self.figure.add_axes((left / across, bottom / up, width / across, height / up), fc="white")
+    def new_figure(self, height: float, layout: Any = "none") -> Figure:
+        self.figure = Picture((self.width / 72, height / 72), dpi=144, facecolor="white", layout=layout)
+        return self.figure
 
     def axes(self, left: float, height: float, xlabel: str, legend: Sequence[Artist] = ()) -> Axes:
         """One set of axes, with the title and legend above, and the caption and key below."""
@@ -345,8 +212,9 @@ class Sheet:
         if self.given:
             ax = self.given[0]
         else:
-            self.new_figure(below + height + above + height_of(title, LARGE) + (MARGIN if title else 0) + 2)
-            ax = self.place(MARGIN + left, below, inner, height)
+            whole = below + height + above + height_of(title, LARGE) + (MARGIN if title else 0) + 2
+            box = np.divide([MARGIN + left, below, inner, height], [self.width, whole] * 2)
+            ax = self.new_figure(whole).add_axes(tuple(box), facecolor="white")
         tidy(ax)
         ax.tick_params(labeltop=tall)
         ax.set_xlabel(xlabel, labelpad=4, **style())
@@ -412,19 +280,9 @@ def _legend_columns(legend: Sequence[Artist], room: float) -> int:
 
 
 def _add_legend(ax: Axes, entries: Sequence[Artist], columns: int, corner: Any) -> None:
-    spacing = {"borderpad": 0, "borderaxespad": 0, "handlelength": 2, "handletextpad": 0.6}
-    legend = ax.legend(
-        handles=list(entries),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        bbox_transform=corner,
-        ncols=columns,
-        frameon=False,
-        fontsize=SMALL,
-        columnspacing=1.6,
-        labelspacing=0.55,
-        **spacing,
-    )
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": corner, "ncols": columns}
+    pads = {"borderpad": 0, "borderaxespad": 0, "handletextpad": 0.6, "columnspacing": 1.6}
+    legend = ax.legend(handles=list(entries), frameon=False, fontsize=SMALL, **place, **pads)
     for text in legend.get_texts():
         text.set(**style(size=SMALL))
 

@@ -11,35 +11,9 @@ from matplotlib.axes import Axes
 from nsum._base.estimate_options import FACTORS
 from nsum._base.phrases import counted, option, when
 from nsum._passes.sums import Floats
-from nsum._report.canvas import (
-    BLUE,
-    HIDDEN,
-    HOLLOW,
-    INK,
-    KNOWN,
-    MUTED,
-    PALE_BLUE,
-    RULE,
-    SMALL,
-    VERMILION,
-    WIDE,
-    Chart,
-    NotPlottableError,
-    Sheet,
-    entries,
-    error_x,
-    headcount,
-    height_of,
-    is_compressed,
-    log_x,
-    marks,
-    name_of,
-    size_of,
-    style,
-    width_of,
-    wrapped,
-    write,
-)
+from nsum._report import canvas
+from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
+from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name_of, style, width_of, wrapped
 from nsum._results.display import percent
 from nsum._results.estimate import EstimateData
 from nsum._stats.prediction import TOO_THIN
@@ -47,9 +21,16 @@ from nsum._stats.prediction import TOO_THIN
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 PREDICTION: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
-_SAMPLING: dict[str, Any] = {"color": PALE_BLUE, "linewidth": 8}
+_SAMPLING: dict[str, Any] = {"color": canvas.PALE_BLUE, "linewidth": 8}
+_FAILED: dict[str, Any] = {
+    "marker": "X",
+    "markersize": 8,
+    "color": canvas.VERMILION,
+    "mec": "white",
+    "mew": 0.5,
+}
 _CLOSER: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": "-"}
-_FURTHER: dict[str, Any] = {"color": VERMILION, "linewidth": 1.4, "linestyle": (0, (1.5, 1.2))}
+_FURTHER: dict[str, Any] = {"color": canvas.VERMILION, "linewidth": 1.4, "linestyle": (0, (1.5, 1.2))}
 
 
 def group_rows(
@@ -63,8 +44,8 @@ def group_rows(
     bold: Collection[str] = (),
 ) -> tuple[Axes, Floats]:
     """Axes with the names down the side, and each row's middle. A row is as high as its name needs."""
-    size = SMALL if sheet.width < WIDE or len(everyone) > 30 else SMALL + 1
-    room = _NAME_SHARE * (max(sheet.width, WIDE) if sheet.given else sheet.width)
+    size = SMALL if sheet.width < canvas.WIDE or len(everyone) > 30 else SMALL + 1
+    room = _NAME_SHARE * (max(sheet.width, canvas.WIDE) if sheet.given else sheet.width)
     labels = [wrapped(name_of(name(group)), room, size, bold=group in bold) for group in groups]
     longest = max(width_of(name_of(name(group)), size, bold=group in bold) for group in everyone)
     left = min(room, longest) + _GUTTER
@@ -74,7 +55,7 @@ def group_rows(
     ax = sheet.axes(left, edges[-1], xlabel, legend)
     # The caller's axes cannot grow, so there the names shrink.
     slack = min(row / height_of(label, size) for row, label in zip(heights, labels, strict=True))
-    shrink = min(1.0, slack * size_of(ax)[1] / edges[-1])
+    shrink = min(1.0, slack * canvas.size_of(ax)[1] / edges[-1])
     ax.set_ylim(edges[-1], 0)
     ax.set_yticks(middles, labels)
     ax.tick_params(axis="y", length=0, pad=4 if sheet.given else left)
@@ -82,16 +63,18 @@ def group_rows(
         look = style(name(group), max(1, size * shrink), bold=group in bold)
         label.set(ha="right" if sheet.given else "left", va="center", **look)
     ax.spines["left"].set_visible(False)
-    ax.grid(axis="x", color=RULE, linewidth=0.6, linestyle="-")
-    start = 0 if sheet.given else -left / size_of(ax)[0]
+    ax.grid(axis="x", color=canvas.RULE, linewidth=0.6, linestyle="-")
+    start = 0 if sheet.given else -left / canvas.size_of(ax)[0]
     rules: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False, "zorder": 0}
-    ax.hlines(edges[:-1], start, 1, color=RULE, linewidth=0.6, **rules)
+    ax.hlines(edges[:-1], start, 1, color=canvas.RULE, linewidth=0.6, **rules)
     return ax, middles
 
 
 def remark(ax: Axes, text: str, y: float) -> None:
-    text = wrapped(text, size_of(ax)[0] - 4, SMALL)
-    write(ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **style("", SMALL, MUTED))
+    text = wrapped(text, canvas.size_of(ax)[0] - 4, SMALL)
+    canvas.write(
+        ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **style("", SMALL, MUTED)
+    )
 
 
 def intervals(ax: Axes, y: Floats, low: Any, high: Any, name: str, look: dict[str, Any]) -> None:
@@ -150,7 +133,7 @@ def draw_estimates(fit: EstimateData) -> Chart:
         ax, y = group_rows(
             fit._label, sheet, groups, list(table.index), "People (logarithmic scale)", legend, _ESTIMATE_ROW
         )
-        log_x(ax, (table if sheet.bare else own)[["basic", "estimate", *_LIMITS]].to_numpy())
+        canvas.log_x(ax, (table if sheet.bare else own)[["basic", "estimate", *_LIMITS]].to_numpy())
         intervals(ax, y, own["ci_low"], own["ci_high"], "sampling", _SAMPLING)
         intervals(ax, y, own["pi_low"], own["pi_high"], "prediction", PREDICTION)
         marks(ax, own["estimate"].where(own["estimate"] > 0), y, "estimate", HIDDEN)
@@ -167,10 +150,10 @@ def draw_estimates(fit: EstimateData) -> Chart:
 
 def _value(ax: Axes, size: float, y: float) -> None:
     """The number above its mark, pushed in from the edges."""
-    text, width, (low, high) = headcount(size), size_of(ax)[0], ax.get_xlim()
+    text, width, (low, high) = headcount(size), canvas.size_of(ax)[0], ax.get_xlim()
     place, half = width * np.log(size / low) / np.log(high / low), width_of(text, SMALL, bold=True) / 2
     shift = np.clip(place, half, max(half, width - half)) - place
-    write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
+    canvas.write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
 
 
 def draw_validation(fit: EstimateData) -> Chart:
@@ -205,7 +188,7 @@ def draw_validation(fit: EstimateData) -> Chart:
                 failed,
                 f" The method gave no size for {counted(failed, 'group')}, shown at −100% as a move away.",
             )
-            + when(is_compressed(scaled), " The scale is compressed for large errors.")
+            + when(canvas.is_compressed(scaled), " The scale is compressed for large errors.")
         )
         heads = {"marker": ">", "markersize": 6, "mew": 0}
         legend = entries(
@@ -213,15 +196,9 @@ def draw_validation(fit: EstimateData) -> Chart:
             (moved, "Moved closer to the truth", _CLOSER | heads),
             (moved, "Moved further away", _FURTHER | heads | {"mfc": "white", "mew": 1.1}),
         )
-        ax, y = group_rows(
-            fit._label,
-            sheet,
-            groups,
-            list(table.index),
-            "Error: below (−) or above (+) the true size",
-            legend,
-        )
-        error_x(ax, scaled)
+        xlabel = "Error: below (−) or above (+) the true size"
+        ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend)
+        canvas.error_x(ax, scaled)
         ax.axvline(0, color=INK, linewidth=0.9, zorder=1)
         marks(ax, before, y, "basic", HOLLOW)
         if not moved:
@@ -236,52 +213,67 @@ def draw_validation(fit: EstimateData) -> Chart:
     return Chart(list(table.index), draw)
 
 
+def dot_chart(
+    fit: EstimateData, table: pd.DataFrame, words: tuple[str, str, str], neutral: float | None, *, log: bool
+) -> Chart:
+    """A row for each `value`, with its `low` and `high`, whether it is `hidden` and whether it `passed`.
+
+    `words` are the title, the caption and the scale's. A line marks the `neutral` value.
+    """
+    hidden = set(table.index[table["hidden"]])
+
+    def draw(sheet: Sheet, groups: list[str]) -> None:
+        own, (sheet.title, sheet.caption, xlabel) = table.loc[groups], words
+        legend = entries(
+            (True, "Known group", KNOWN),
+            (hidden, "Hidden group", HIDDEN),
+            (not table["passed"].all(), "Unlike the model", _FAILED),
+            (table["low"].notna().any(), f"{fit._level_text} interval", PREDICTION),
+        )
+        ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend, bold=hidden)
+        ends = (table if sheet.bare else own)[["value", "low", "high"]].to_numpy(float)
+        ends = np.append(ends, [] if neutral is None else neutral)
+        values = own["value"].where(own["value"] > 0) if log else own["value"]
+        if log:
+            canvas.log_x(ax, ends)
+            intervals(ax, y, own["low"], own["high"], "interval", PREDICTION)
+        else:
+            canvas.linear_x(ax, ends.min() - 0.05 * np.ptp(ends), ends.max() + 0.05 * np.ptp(ends))
+            ax.hlines(y, own["low"], own["high"], gid="interval", **PREDICTION)
+        if neutral is not None:
+            ax.axvline(neutral, color=INK, linewidth=0.9, zorder=1)
+        roles = np.where(own["passed"], np.where(own["hidden"], "hidden", "known"), "failed")
+        for role, look in (("known", KNOWN), ("hidden", HIDDEN), ("failed", _FAILED)):
+            marks(ax, values[roles == role], y[roles == role], role, look)
+        for middle in y[values.isna()]:
+            remark(ax, "No figure", middle)
+
+    return Chart(list(table.index), draw)
+
+
 def draw_degree_ratios(fit: EstimateData) -> Chart:
     if fit.known.empty:
         raise NotPlottableError("There are no degree ratios to plot, since the survey has no known groups.")
-    known = fit.known[["degree_ratio"]].assign(hidden=False)
     with_hidden = fit._adjusted and not fit.hidden.empty
-    table = pd.concat([known, fit.hidden.assign(hidden=True)]) if with_hidden else known
-    table = table.reindex(columns=["degree_ratio", "degree_ratio_low", "degree_ratio_high", "hidden"])
-    table = table.sort_values("degree_ratio", ascending=False, kind="stable")
-    hidden, has_intervals = set(table.index[table["hidden"]]), table["degree_ratio_low"].notna().any()
-    unbounded = (table["degree_ratio_low"].notna() & table["degree_ratio_high"].isna()).any()
+    table = pd.concat([fit.known, fit.hidden]) if with_hidden else fit.known
+    table = table.reindex(columns=["degree_ratio", "degree_ratio_low", "degree_ratio_high"])
+    table = table.set_axis(["value", "low", "high"], axis=1).sort_values(
+        "value", ascending=False, kind="stable"
+    )
     reference = "the known groups' members do" if fit._options.get("degrees") is None else "others do"
-
-    def draw(sheet: Sheet, groups: list[str]) -> None:
-        own = table.loc[groups]
-        sheet.title = "How well connected each group appears"
-        sheet.caption = (
-            f"Above 1, a group's members seem to know more people than {reference} on average, and the "
-            "basic estimate is too high. Below 1 it is too low. A known group's ratio is its basic estimate "
-            "over its true size, so it also reflects other errors, such as those of recall."
-            + when(with_hidden, " A hidden group's ratio is predicted from the known groups.")
-            + when(unbounded, " An arrowhead means that an interval has no upper limit.")
-        )
-        legend = entries(
-            (True, "Known group", KNOWN),
-            (with_hidden, "Hidden group", HIDDEN),
-            (has_intervals, f"{fit._level_text} sampling interval", PREDICTION),
-        )
-        ax, y = group_rows(
-            fit._label,
-            sheet,
-            groups,
-            list(table.index),
-            "Degree ratio (logarithmic scale)",
-            legend,
-            bold=hidden,
-        )
-        log_x(ax, np.append((table if sheet.bare else own).drop(columns="hidden").to_numpy(), 1))
-        ax.axvline(1, color=INK, linewidth=0.9, zorder=1)
-        intervals(ax, y, own["degree_ratio_low"], own["degree_ratio_high"], "sampling", PREDICTION)
-        ratios, is_hidden = own["degree_ratio"].where(own["degree_ratio"] > 0), own["hidden"].to_numpy(bool)
-        marks(ax, ratios[~is_hidden], y[~is_hidden], "known", KNOWN)
-        marks(ax, ratios[is_hidden], y[is_hidden], "hidden", HIDDEN)
-        for middle in y[ratios.isna()]:
-            remark(ax, "No ratio", middle)
-
-    return Chart(list(table.index), draw)
+    unbounded = (table["low"].notna() & table["high"].isna()).any()
+    caption = (
+        f"Above 1, a group's members seem to know more people than {reference} on average, and the "
+        "basic estimate is too high. Below 1 it is too low. A known group's ratio is its basic estimate "
+        "over its true size, so it also reflects other errors, such as those of recall."
+        + when(with_hidden, " A hidden group's ratio is predicted from the known groups.")
+        + when(table["low"].notna().any(), " Its interval covers sampling alone.")
+        + when(unbounded, " An arrowhead means that an interval has no upper limit.")
+    )
+    words = "How well connected each group appears", caption, "Degree ratio (logarithmic scale)"
+    return dot_chart(
+        fit, table.assign(hidden=table.index.isin(fit.hidden.index), passed=True), words, 1, log=True
+    )
 
 
 # Of more domains, only the highest and the lowest are named. The others share a band of this height.
@@ -327,7 +319,7 @@ def draw_domains(fit: EstimateData) -> Chart:
         ax, y = group_rows(texts.__getitem__, sheet, keys, keys, xlabel, legend, heights, keys[::each])
         whole = 100 * fit.hidden.loc[groups, ["prevalence", "prevalence_low", "prevalence_high"]]
         whole = whole.set_axis(["value", "low", "high"], axis=1) * (1 if sized else np.nan)
-        log_x(ax, pd.concat([shown, whole])[["value", "low", "high"]].to_numpy())
+        canvas.log_x(ax, pd.concat([shown, whole])[["value", "low", "high"]].to_numpy())
         whole["thin"] = fit.hidden["evidence"] == TOO_THIN
         _draw_rows(ax, y[::each], whole)
         for own, middles, value in zip(by_group, y.reshape(-1, each), whole["value"], strict=True):
@@ -352,7 +344,11 @@ def _draw_domains(ax: Axes, y: Floats, own: pd.DataFrame) -> None:
         step = _BAND / len(others)
         places = y[_HIGHEST] - _BAND / 2 + step * (np.arange(len(others)) + 0.5)
         _draw_rows(
-            ax, places, others, {"color": PALE_BLUE, "linewidth": min(1.0, 0.6 * step)}, min(4, 2 + step)
+            ax,
+            places,
+            others,
+            {"color": canvas.PALE_BLUE, "linewidth": min(1.0, 0.6 * step)},
+            min(4, 2 + step),
         )
         own, y = own.drop(others.index), np.delete(y, _HIGHEST)
     _draw_rows(ax, y, own)

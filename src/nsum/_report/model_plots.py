@@ -7,31 +7,13 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
-from nsum._base.phrases import option
-from nsum._report.canvas import (
-    BLUE,
-    HIDDEN,
-    INK,
-    KNOWN,
-    PALE_BLUE,
-    SMALL,
-    VERMILION,
-    Chart,
-    NotPlottableError,
-    Sheet,
-    entries,
-    entry,
-    linear_x,
-    linear_y,
-    log_x,
-    marks,
-    style,
-)
-from nsum._report.group_plots import group_rows
+from nsum._base.phrases import option, when
+from nsum._report import canvas
+from nsum._report.canvas import BLUE, PALE_BLUE, VERMILION, Chart, NotPlottableError, Sheet, entries
+from nsum._report.group_plots import dot_chart, group_rows
+from nsum._report.lettering import INK, SMALL, style
 from nsum._results.estimate import SPREADS, EstimateData, ModelData
 
-_INTERVAL: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
-_FAILED: dict[str, Any] = {"marker": "X", "markersize": 8, "color": VERMILION, "mec": "white", "mew": 0.5}
 _EXPECTED: dict[str, Any] = {"color": INK, "linewidth": 1.2, "marker": "o", "markersize": 3}
 _MEANINGS = {
     "overdispersion": (
@@ -50,42 +32,9 @@ def _model(fit: EstimateData) -> ModelData:
     return fit
 
 
-def _by_group(
-    fit: ModelData, table: pd.DataFrame, words: tuple[str, str, str], neutral: float | None, *, log: bool
-) -> Chart:
-    """`table` has a `value` with its `low` and `high`, a `group`, and whether it `passed`.
-
-    `words` are the title, the caption and the scale's.
-    """
-    table = table.dropna(subset="value")
-    hidden = set(table.index[table["group"].isin(fit.hidden.index)])
-
-    def draw(sheet: Sheet, groups: list[str]) -> None:
-        own, (sheet.title, sheet.caption, xlabel) = table.loc[groups], words
-        legend = entries(
-            (True, "Known group", KNOWN),
-            (hidden, "Hidden group", HIDDEN),
-            (not table["passed"].all(), "Unlike the model", _FAILED),
-            (True, f"{fit._level_text} interval", _INTERVAL),
-        )
-        ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend, bold=hidden)
-        ends = np.append(table[["low", "high"]].to_numpy(), [] if neutral is None else neutral)
-        if log:
-            log_x(ax, ends)
-        else:
-            linear_x(ax, ends.min() - 0.05 * np.ptp(ends), ends.max() + 0.05 * np.ptp(ends))
-        if neutral is not None:
-            ax.axvline(neutral, color=INK, linewidth=0.9, zorder=1)
-        ax.hlines(y, own["low"], own["high"], gid="interval", **_INTERVAL)
-        passed, is_hidden = own["passed"].to_numpy(bool), own.index.isin(hidden)
-        for name, look, chosen in (
-            ("known", KNOWN, passed & ~is_hidden),
-            ("hidden", HIDDEN, passed & is_hidden),
-            ("failed", _FAILED, ~passed),
-        ):
-            marks(ax, own["value"][chosen], y[chosen], name, look)
-
-    return Chart(list(table.index), draw)
+def _rows(fit: EstimateData, table: Any, groups: Any) -> pd.DataFrame:
+    """`groups` has the group of each row."""
+    return pd.DataFrame(table.assign(hidden=groups.isin(fit.hidden.index)).dropna(subset="value"))
 
 
 def spreads(fit: EstimateData) -> Chart:
@@ -101,15 +50,10 @@ def spreads(fit: EstimateData) -> Chart:
     words = (
         "How unevenly each group is known",
         _MEANINGS[name],
-        SPREADS[name] + (" (logarithmic scale)" if log else ""),
+        SPREADS[name] + when(log, " (logarithmic scale)"),
     )
-    return _by_group(
-        model,
-        table.assign(group=table.index, passed=True),
-        words,
-        1 if name == "overdispersion" else None,
-        log=log,
-    )
+    rows = _rows(fit, table.assign(passed=True), table.index)
+    return dot_chart(fit, rows, words, 1 if name == "overdispersion" else None, log=log)
 
 
 def dispersion(fit: EstimateData) -> Chart:
@@ -120,7 +64,7 @@ def dispersion(fit: EstimateData) -> Chart:
         "vary more than the model allows, and its credible intervals are too narrow.",
         "Observed over simulated (logarithmic scale)",
     )
-    return _by_group(_model(fit), table.assign(group=table.index), words, 1, log=True)
+    return dot_chart(fit, _rows(fit, table, table.index), words, 1, log=True)
 
 
 def residuals(fit: EstimateData) -> Chart:
@@ -138,7 +82,9 @@ def residuals(fit: EstimateData) -> Chart:
         "model. Above 0, respondents with higher values know more of the group than the model expects.",
         "Correlation, observed less simulated",
     )
-    return _by_group(_model(fit), table.set_axis(list(names)), words, 0, log=False)
+    return dot_chart(
+        fit, _rows(fit, table.assign(name=names), table["group"]).set_index("name"), words, 0, log=False
+    )
 
 
 def rootogram(fit: EstimateData) -> Chart:
@@ -155,13 +101,15 @@ def rootogram(fit: EstimateData) -> Chart:
             "a range stands at its lower end."
         )
         look: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE, "linewidth": 0.6}
-        legend = [Patch(label="Observed", **look), entry("Expected", _EXPECTED)]
+        legend = [Patch(label="Observed", **look), *entries((True, "Expected", _EXPECTED))]
         ax = sheet.axes(44, min(max(0.45 * sheet.width, 160), 400), "Answer", legend)
         ax.bar(answers, observed, 0.8, expected - observed, gid="observed", **look)
         ax.plot(answers, expected, gid="expected", **_EXPECTED)
         ax.axhline(0, color=INK, linewidth=0.9)
-        linear_x(ax, -0.7, answers[-1] + 0.7)
-        linear_y(ax, min(0, (expected - observed).min()) - 0.04 * expected.max(), 1.05 * expected.max(), 5)
+        canvas.linear_x(ax, -0.7, answers[-1] + 0.7)
+        canvas.linear_y(
+            ax, min(0, (expected - observed).min()) - 0.04 * expected.max(), 1.05 * expected.max(), 5
+        )
         ax.set_ylabel("Root of the count", **style())
 
     return Chart(list(table.index.unique("group")), draw, whole=True)

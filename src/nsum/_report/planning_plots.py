@@ -10,25 +10,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nsum._base.errors import NsumError
 from nsum._base.options import names, one_of, positions
 from nsum._base.phrases import listed, option
 from nsum._base.plan_options import z_of
-from nsum._report.canvas import (
-    BLUE,
-    INK,
-    MUTED,
-    RULE,
-    SMALL,
-    VERMILION,
-    Picture,
-    Sheet,
-    name_of,
-    style,
-    wrapped,
-)
+from nsum._report.canvas import BLUE, RULE, VERMILION, Picture, Sheet, linear_y, log_x
+from nsum._report.lettering import INK, MUTED, SMALL, name_of, share_text, style, wrapped
 from nsum._results.display import percent
 from nsum._results.plan import margin_text
 from nsum._results.study import MEASURES, TARGETS, TITLES, setting_names
@@ -95,15 +84,8 @@ def plot_errors(
     errors = curve.loc[curve["group"].isin(shown), "total_error" if has_floor else "sampling_error"]
     highest_rule = max(height for height, _, _ in rules.values())
     top = np.clip(1.05 * errors.max(), 1.3 * highest_rule, max(4 * target, 2 * highest_rule))
-    axes.set(xscale="log", xlim=(sizes[0], sizes[-1]), ylim=(0, top))
-    steps = (1, 2, 5) if np.log10(sizes[-1] / sizes[0]) < 3 else (1,)
-    ticks = LogLocator(subs=steps, numticks=8).tick_values(sizes[0], sizes[-1])
-    # A label at the right edge would be cut off.
-    ticks = [tick for tick in ticks if sizes[0] <= tick < sizes[-1] / (sizes[-1] / sizes[0]) ** 0.04]
-    axes.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    log_x(axes, sizes, margin=0)
+    linear_y(axes, 0, top, 8, share_text)
     axes.set_ylabel("Relative standard error", **style())
     return sheet.figure
 
@@ -119,7 +101,6 @@ def _caption(has_floor: bool, shown: int, groups: int) -> str:
 
 _USUAL = ("bias", "mape", "ci_coverage", "ci_width", "pi_coverage", "pi_width")
 _METHOD_COLOURS = ("#555555", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
-_METHOD_MARKERS = "osD^vP"
 _PANELS_A_ROW = 2
 _TALLEST_PANEL = 12
 _LABEL_WIDTH = 150
@@ -167,7 +148,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, measure: str, settings: list[str], met
             own[measure].to_numpy(),
             np.array([settings.index(name) for name in own["setting"]]) + shift,
             xerr=2 * own[f"{measure}_mcse"].fillna(0).to_numpy(),
-            fmt=_METHOD_MARKERS[place % len(_METHOD_MARKERS)],
+            fmt=_MARKERS[place % len(_MARKERS)],
             color=_METHOD_COLOURS[place % len(_METHOD_COLOURS)],
             markersize=4,
             label=method,

@@ -10,17 +10,11 @@ from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import checked, names, number_between, one_of, positions
 from nsum._base.phrases import option, quoted
 from nsum._io.names import fold
+from nsum._report import model_plots
 from nsum._report.calibration_plots import draw_calibration, draw_degrees, draw_slopes
-from nsum._report.canvas import NARROW, WIDE, Picture, Sheet, without_font
+from nsum._report.canvas import NARROW, WIDE, Picture, Sheet
 from nsum._report.group_plots import draw_degree_ratios, draw_domains, draw_estimates, draw_validation
-from nsum._report.model_plots import (
-    correlation,
-    dispersion,
-    residual_correlation,
-    residuals,
-    rootogram,
-    spreads,
-)
+from nsum._report.lettering import without_font
 from nsum._results.estimate import EstimateData
 
 _WIDEST = 40
@@ -34,12 +28,12 @@ CHARTS = {
 }
 KINDS = tuple(CHARTS)
 MODEL_CHARTS = {
-    "spreads": spreads,
-    "correlation": correlation,
-    "rootogram": rootogram,
-    "dispersion": dispersion,
-    "residuals": residuals,
-    "residual-correlation": residual_correlation,
+    "spreads": model_plots.spreads,
+    "correlation": model_plots.correlation,
+    "rootogram": model_plots.rootogram,
+    "dispersion": model_plots.dispersion,
+    "residuals": model_plots.residuals,
+    "residual-correlation": model_plots.residual_correlation,
 }
 ALL_CHARTS = CHARTS | {"domains": draw_domains} | MODEL_CHARTS
 
