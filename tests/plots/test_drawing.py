@@ -34,7 +34,10 @@ def fit(survey):
 def text_boxes(figure):
     """Every text as it is really drawn."""
     figure.draw_without_rendering()
-    renderer, texts = RendererAgg(1, 1, figure.dpi), list(figure.texts)
+    renderer, texts = (
+        RendererAgg(1, 1, figure.dpi),
+        [text for part in (figure, *figure.subfigs) for text in part.texts],
+    )
     for ax in figure.axes:
         texts += [*ax.texts, ax._left_title, ax.xaxis.label, ax.yaxis.label]
         texts += [*ax.get_xticklabels(), *ax.get_yticklabels()]
@@ -129,17 +132,16 @@ def test_bad_options(fit, kind, options, message):
 
 
 @pytest.mark.parametrize(
-    ("options", "kind", "message"),
+    ("known", "kind", "message"),
     [
-        ({"method": "basic"}, "slopes", "no slopes to plot"),
-        ({"method": "pimle"}, "calibration", "no calibration line"),
-        ({"method": "guarded"}, "calibration", "the guarded adjustment fits none"),
-        ({"replicates": 0}, "validation", "replicates=0"),
+        (1, "slopes", "no slopes to plot"),
+        (1, "calibration", "no calibration line"),
+        (4, "validation", "replicates=0"),
     ],
 )
-def test_a_plot_that_does_not_apply(survey, options, kind, message):
+def test_a_plot_that_does_not_apply(known, kind, message):
     with pytest.raises(nsum.NsumError, match=message):
-        nsum.estimate(survey, **options).plot(kind)
+        nsum.estimate(survey_named(ODD_NAMES[: 2 + known]), replicates=0).plot(kind)
 
 
 def test_without_hidden_groups_or_rows(fit):

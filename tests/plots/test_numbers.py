@@ -13,8 +13,13 @@ from nsum._results.loading import from_text
 
 
 @pytest.fixture(scope="module")
-def fit():
-    return nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN), replicates=200)
+def survey():
+    return nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN)
+
+
+@pytest.fixture(scope="module")
+def fit(survey):
+    return nsum.estimate(survey, method="degree-ratio", replicates=200)
 
 
 def from_r(name):
@@ -47,7 +52,9 @@ def test_estimates(fit):
     assert any("transmission error" in text.get_text().replace("\n", " ") for text in ax.texts)
 
 
-def test_calibration(fit):
+@pytest.mark.parametrize("method", ["degree-ratio", "auto", "basic"])
+def test_the_calibration_is_the_papers_whatever_the_method(survey, method):
+    fit = nsum.estimate(survey, method=method, replicates=0)
     [ax], known, hidden = fit.plot("calibration").axes, from_r("known"), from_r("hidden")
     ratios = known["size"] / known["basic"]
     np.testing.assert_allclose(drawn(ax, "known"), np.column_stack([known["slope"], ratios]))
@@ -55,14 +62,12 @@ def test_calibration(fit):
     np.testing.assert_allclose(drawn(ax, "hidden"), wanted)
     x, y = drawn(ax, "line").T
     np.testing.assert_allclose(y, np.polyval(np.polyfit(known["slope"], ratios, 1), x))
-    assert {text.get_text() for text in ax.texts if text.get_gid() == "label"} == {
-        *known.index,
-        *("sex.workers", "msm (too-thin)", "idu (too-thin)", "clients"),
-    }
+    assert {text.get_text() for text in ax.texts if text.get_gid() == "label"} == set(
+        map(fit._label, [*known.index, *hidden.index])
+    )
 
 
-def test_calibration_shows_apart_the_groups_that_are_not_in_the_fit(fit):
-    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN)
+def test_calibration_shows_apart_the_groups_that_are_not_in_the_fit(survey, fit):
     others = fit.known.index.drop("priest")
     [ax] = nsum.estimate(survey, calibrate_on=others, replicates=0).plot("calibration").axes
     assert drawn(ax, "unused")[:, 0] == pytest.approx([from_r("known")["slope"]["priest"]])

@@ -17,7 +17,7 @@ import nsum
 from nsum._base.notes import Note, ranked
 from nsum._command.app import app
 from nsum._report import markup
-from nsum._report.canvas import headcount, share_text
+from nsum._report.lettering import headcount, share_text
 from nsum._results.display import between, percent
 
 

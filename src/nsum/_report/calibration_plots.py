@@ -217,7 +217,7 @@ def _labels(
     return spots, {place: str(number) for number, place in enumerate(numbered, 1)}
 
 
-_PANEL_WIDTH, _PANEL_HEIGHT = 120.0, 92.0
+_PANEL_WIDTH, _PANEL_HEIGHT, _TICKS = 120.0, 92.0, 28.0
 _TINY, _HEADROOM = SMALL - 1, 1.2
 _XLABEL, _YLABEL = "Network size (degree)", "Answer / mean answer"
 
@@ -232,6 +232,10 @@ class _Panel:
 
     def heading(self, width: float) -> str:
         return wrapped(name_of(self.label) + when(self.hidden, " (hidden)"), width, SMALL, bold=self.hidden)
+
+    def name(self, ax: Axes, width: float) -> Axes:
+        ax.set_title(self.heading(width), loc="left", pad=4, **style(self.label, SMALL, bold=self.hidden))
+        return ax
 
     def draw(self, ax: Axes, reach: float, top: float) -> None:
         canvas.tidy(ax, _TINY)
@@ -282,9 +286,6 @@ def draw_slopes(fit: EstimateData) -> Chart:
         shown = [panels[group] for group in groups]
         for panel, ax in zip(shown, (_given if sheet.given else _grid)(sheet, shown), strict=True):
             panel.draw(ax, reach, top)
-            if not sheet.bare:
-                heading = panel.heading(canvas.size_of(ax)[0])
-                ax.set_title(heading, loc="left", pad=4, **style(heading, SMALL, bold=panel.hidden))
 
     return Chart([*hidden, *known], draw, hidden)
 
@@ -293,7 +294,8 @@ def _given(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     """The caller's axes, one a panel, or one that is divided."""
     count, whole = len(panels), sheet.given[0]
     if len(sheet.given) >= count:
-        for ax in () if sheet.bare else sheet.given[:count]:
+        for panel, ax in zip([] if sheet.bare else panels, sheet.given, strict=False):
+            panel.name(ax, canvas.size_of(ax)[0])
             ax.set_xlabel(_XLABEL, **style(size=SMALL))
             ax.set_ylabel(_YLABEL, **style(size=SMALL))
         return sheet.given[:count]
@@ -311,14 +313,15 @@ def _given(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     corners = (
         ((place % columns + 0.2) * across, 1 - (place // columns + 0.82) * up) for place in range(count)
     )
-    return [whole.inset_axes((left, bottom, 0.72 * across, 0.6 * up)) for left, bottom in corners]
+    insets = (whole.inset_axes((left, bottom, 0.72 * across, 0.6 * up)) for left, bottom in corners)
+    return [panel.name(ax, 0.8 * across * width) for panel, ax in zip(panels, insets, strict=True)]
 
 
 def _grid(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     columns = min(len(panels), int(sheet.width // _PANEL_WIDTH))
     rows, cell = math.ceil(len(panels) / columns), sheet.width / columns
     row = _PANEL_HEIGHT * min(cell / _PANEL_WIDTH, 3) + max(
-        height_of(one.heading(0.6 * cell)) for one in panels
+        height_of(one.heading(cell - _TICKS)) for one in panels
     )
     title, caption = sheet.lettered(sheet.width - 2 * canvas.MARGIN)
     figure = sheet.new_figure(rows * row + height_of(title, LARGE) + height_of(caption) + 30, "constrained")
@@ -329,7 +332,7 @@ def _grid(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     inside.supxlabel(_XLABEL, **style())
     inside.supylabel(_YLABEL, **style())
     grid = inside.add_gridspec(rows, columns)
-    return [inside.add_subplot(grid[place]) for place in range(len(panels))]
+    return [panel.name(inside.add_subplot(grid[place]), cell - _TICKS) for place, panel in enumerate(panels)]
 
 
 def draw_degrees(fit: EstimateData) -> Chart:

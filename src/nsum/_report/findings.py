@@ -12,7 +12,7 @@ from nsum._base.estimate_options import FACTORS, factor_phrases
 from nsum._base.model_options import SCALED
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, people, when
-from nsum._report.canvas import headcount, rounded, share_text
+from nsum._report.lettering import headcount, rounded, share_text
 from nsum._report.markup import Html, group_name, items, joined, table, tag, told, warned_of
 from nsum._results.display import between, figure, percent
 from nsum._results.estimate import PREDICTION_ADVICE, EstimateData, GeneralizedData, ModelData

@@ -9,6 +9,7 @@ from itertools import count
 from typing import Any
 
 import matplotlib.style
+from matplotlib.figure import Figure
 
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import LIKEWISE, Note
@@ -16,7 +17,6 @@ from nsum._base.options import declared
 from nsum._base.phrases import printable, quoted
 from nsum._base.running import advance, listening
 from nsum._base.survey_options import SurveyOptions
-from nsum._report.calibration_plots import PANEL_WIDTH
 from nsum._report.canvas import NARROW, WIDE, Chart, NotPlottableError, Sheet, quiet_about_letters
 from nsum._report.plots import ALL_CHARTS, MODEL_CHARTS
 from nsum._results.estimate import EstimateData
@@ -120,7 +120,7 @@ def section(fit: EstimateData) -> Html:
 def _figure(fit: EstimateData, kind: str, chart: Chart, number: str) -> Html:
     names = (f"{kind}-{place}" for place in count())
     if kind == "slopes":
-        sheet = Sheet(PANEL_WIDTH, bare=True)
+        sheet = Sheet(ax=Figure((120 / 72, 94 / 72)).add_axes((0.18, 0.19, 0.72, 0.77)), bare=True)
         body = tag("div.panels", _panels(fit, chart, sheet, names))
     else:
         parts = []
@@ -156,7 +156,7 @@ def _panels(fit: EstimateData, chart: Chart, sheet: Sheet, names: Iterator[str])
         name = tag("strong", label, " (hidden)") if group in chart.hidden else label
         yield tag("div", tag("p", name), _svg(sheet, next(names)))
         # Making axes takes longer than drawing on them.
-        [ax] = sheet.given = sheet.figure.axes
+        [ax] = sheet.given
         for artist in (*ax.lines, *ax.texts):
             artist.remove()
 

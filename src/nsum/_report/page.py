@@ -14,7 +14,6 @@ from nsum._base.options import pick, takes
 from nsum._base.phrases import counted, number, option, quoted, when
 from nsum._io.opening import as_path
 from nsum._io.writing import write_whole
-from nsum._report.canvas import error_text, headcount, rounded
 from nsum._report.findings import (
     alarm,
     assumption_list,
@@ -24,6 +23,7 @@ from nsum._report.findings import (
     trust_in,
     trust_section,
 )
+from nsum._report.lettering import error_text, headcount, rounded
 from nsum._report.markup import (
     Html,
     by_domain,
