@@ -20,12 +20,13 @@ from ._command.analysis_file import init as init
 from ._command.analysis_file import run as run
 from ._results.check import Check as Check
 from ._results.estimate import Calibration as Calibration
+from ._results.estimate import Estimate as Estimate
+from ._results.estimate import GeneralizedEstimate as GeneralizedEstimate
+from ._results.estimate import ModelEstimate as ModelEstimate
 from ._results.factor import Factor as Factor
 from ._results.loading import load as load
 from ._results.plan import SurveyPlan as SurveyPlan
-from ._results.public import Estimate as Estimate
-from ._results.public import GeneralizedEstimate as GeneralizedEstimate
-from ._results.public import ModelEstimate as ModelEstimate
+from ._results.summary import Summary as Summary
 from ._results.validation import Validation as Validation
 from ._survey.survey import Survey as Survey
 from ._survey.survey import read_survey as read_survey

@@ -23,14 +23,15 @@ from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
 from nsum._bayes.rows import covariate_columns
 from nsum._command.flags import Command, flags, split, with_parameters
-from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, emit, emit_result
+from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, VerboseFlag, emit, emit_result
 from nsum._command.survey_input import SurveyInput, on_survey, read_options, with_group_names
 from nsum._io.opening import same_file
 from nsum._io.request import ReadOptions
 from nsum._io.writing import check_writable, plot_format, write_figure
-from nsum._results.display import Block, TextTable
+from nsum._results.display import Block, TextTable, remarks
+from nsum._results.estimate import Estimate
 from nsum._results.factor import Factor
-from nsum._results.public import Estimate
+from nsum._results.loading import printout
 
 NestedFlag = Annotated[
     bool,
@@ -45,29 +46,35 @@ def _second_sample(help: str, metavar: str = "COLUMN") -> Any:
 
 
 def _emit_estimate(
-    fit: Estimate, form: Format | None, output: str | None, save: str | None, inputs: tuple[str, ...]
+    fit: Estimate,
+    form: Format | None,
+    output: str | None,
+    save: str | None,
+    inputs: tuple[str, ...],
+    verbose: bool,
 ) -> None:
     if save is not None:
         check_writable(save, inputs)
         fit.save(save)
-    emit_result(fit, form, output, inputs)
+    emit_result(fit, form, output, inputs, verbose)
 
 
-def demo() -> None:
+def demo(verbose: VerboseFlag = False) -> None:
     """Estimate hidden groups in a simulated household survey, and compare with the truth."""
     simulation = simulate.household()
     fit = nsum.estimate(simulation.survey, method="auto")
     truth = simulation.truth["size"]
     sizes = fit.hidden[["basic", "estimate"]].itertuples()
     rows = [[group, *map(people, (truth[group], *estimates))] for group, *estimates in sizes]
+    printed, told = printout(fit, verbose)
     blocks: list[Block] = [
         "This household survey is simulated: its people and figures are not real.",
-        *fit._blocks(),
+        *printed,
         "Since the survey is simulated, the true sizes are known:",
         TextTable(["Group", "True size", "Basic", "Estimate"], rows),
         "To get this survey as files, run: nsum simulate household -o demo",
     ]
-    emit(blocks, fit.hidden, fit, fit.notes)
+    emit(blocks, told)
 
 
 @on_survey
@@ -79,7 +86,7 @@ def check(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = Non
     result = check_of(source.open)
     in_summary = form in (None, Format.table) and output is None
     blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
-    emit(blocks, result._table(), result, () if in_summary else result.notes, form, output, source.files)
+    emit(blocks, () if in_summary else remarks(result.notes), result, form, output, source.files)
     if result.problems:
         found = f"Found {counted(len(result.problems), 'problem')}"
         raise NsumError(
@@ -94,6 +101,7 @@ def estimate(
     form: FormatFlag = None,
     output: OutputFlag = None,
     save: SaveFlag = None,
+    verbose: VerboseFlag = False,
     **options: Any,
 ) -> None:
     """Estimate the hidden groups' sizes, and test the method on the known groups.
@@ -104,7 +112,7 @@ def estimate(
     --weights weight --strata region --clusters cluster --missing-codes 98,99 -o estimates.csv
     """
     survey, options = source.load_for(options)
-    _emit_estimate(nsum.estimate(survey, **options), form, output, save, source.files_with(options))
+    _emit_estimate(nsum.estimate(survey, **options), form, output, save, source.files_with(options), verbose)
 
 
 @flags(EstimateOptions, panel="Method", only=("method", *CALIBRATION_OPTIONS))
@@ -160,6 +168,7 @@ def generalized(
     form: FormatFlag = None,
     output: OutputFlag = None,
     save: SaveFlag = None,
+    verbose: VerboseFlag = False,
     **options: Any,
 ) -> None:
     """Estimate one group's size from the survey and a second sample of its members.
@@ -172,7 +181,7 @@ def generalized(
     design = {"weights": member_weights, "clusters": member_clusters, "strata": member_strata}
     options |= design | {"member_options": read_options(member_options or [])}
     fit = nsum.generalized(source.load(), members, probes, group=group, **options)
-    _emit_estimate(fit, form, output, save, (*source.files, members, probes))
+    _emit_estimate(fit, form, output, save, (*source.files, members, probes), verbose)
 
 
 @flags(ModelOptions, panel="Model")
@@ -183,6 +192,7 @@ def model(
     output: OutputFlag = None,
     save: SaveFlag = None,
     report: Annotated[str | None, typer.Option(help="Also write this HTML report.", metavar="FILE")] = None,
+    verbose: VerboseFlag = False,
     **options: Any,
 ) -> None:
     """Fit a Bayesian model, with its checks. It needs the extra bayes.
@@ -206,7 +216,7 @@ def model(
         fit.save(save)
     if report is not None:
         fit.report(report)
-    emit_result(fit, form, output, source.files)
+    emit_result(fit, form, output, source.files, verbose)
 
 
 def _on_optional_survey(command: Command) -> Command:

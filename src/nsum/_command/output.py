@@ -12,18 +12,16 @@ from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 from rich.console import Console
 from rich.progress import Progress
 
 from nsum._base.errors import NsumError
-from nsum._base.notes import Note, from_records
 from nsum._base.phrases import printable, quoted, when
 from nsum._base.running import advance, listening
 from nsum._io.writing import frame_to_csv, write_whole
-from nsum._results.display import Block, as_text, plain, remarks
-from nsum._results.loading import blocks_of
+from nsum._results.display import Block, as_text
+from nsum._results.loading import as_data, main_table, printout
 
 _QUIET_SECONDS = 0.5
 _NARROWEST, _WIDEST = 40, 110
@@ -44,6 +42,7 @@ FormatFlag = Annotated[
         "--format", help="A table to read, or CSV or JSON at full precision. With -o, by its ending."
     ),
 ]
+VerboseFlag = Annotated[bool, typer.Option("--verbose", help="Also print the details and every note.")]
 SaveFlag = Annotated[str | None, typer.Option(metavar="FILE", help="Also save the result, for nsum show.")]
 OutputFlag = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")]
 
@@ -58,22 +57,21 @@ def check_ending(path: str) -> None:
 
 def emit(
     blocks: Sequence[Block],
-    table: pd.DataFrame,
-    data: Any,
-    notes: Iterable[Note],
+    told: Sequence[Block] = (),
+    result: Any = None,
     form: Format | None = None,
     output: str | None = None,
     inputs: Iterable[object] = (),
 ) -> None:
-    """Write one result as its summary `blocks`, its main `table` or its plain `data`."""
+    """Write the `blocks`, or else the `result` as CSV or JSON. What is `told` goes to standard error."""
     advance(0, 0, "")
-    to_file, told = output not in (None, "-"), remarks(notes)
+    to_file = output not in (None, "-")
     form = _format_of(form, output)
     width = min(_WIDEST, max(_NARROWEST, shutil.get_terminal_size((100, 24)).columns))
     if form is Format.csv:
-        text = frame_to_csv(table)
+        text = frame_to_csv(main_table(result))
     elif form is Format.json:
-        text = json.dumps(plain(data), indent=2, allow_nan=False) + "\n"
+        text = json.dumps(as_data(result), indent=2, allow_nan=False) + "\n"
     else:
         # A file travels without the terminal, so it keeps the notes.
         text = (as_text([*blocks, *told]) if to_file else as_text(blocks, width)) + "\n"
@@ -90,14 +88,11 @@ def emit(
     sys.stderr.write(afterword)
 
 
-def emit_result(result: Any, form: Format | None, output: str | None, inputs: Iterable[object]) -> None:
-    """A result with a summary of its own, or a frame that holds its verdict and notes."""
-    if isinstance(result, pd.DataFrame):
-        table, data = result, {"table": result, **result.attrs}
-        notes = tuple(from_records(result.attrs.get("notes", ())))
-    else:
-        table, data, notes = result._table(), result, result.notes
-    emit(blocks_of(result), table, data, notes, form, output, inputs)
+def emit_result(
+    result: Any, form: Format | None, output: str | None, inputs: Iterable[object], verbose: bool = False
+) -> None:
+    alone = output not in (None, "-") or _format_of(form, output) is not Format.table
+    emit(*printout(result, verbose, alone), result, form, output, inputs)
 
 
 def _format_of(form: Format | None, output: str | None) -> Format:

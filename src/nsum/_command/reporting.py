@@ -17,6 +17,7 @@ from nsum._command.output import (
     Format,
     FormatFlag,
     OutputFlag,
+    VerboseFlag,
     check_ending,
     emit,
     emit_result,
@@ -24,9 +25,9 @@ from nsum._command.output import (
 from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
 from nsum._io.request import ReadOptions
 from nsum._io.writing import check_writable, plot_format, write_figure
-from nsum._results.loading import load
-from nsum._results.public import Estimate
-from nsum._results.tables import reproduction_blocks
+from nsum._results.display import remarks
+from nsum._results.estimate import Estimate
+from nsum._results.loading import load, printout
 
 
 def _written(help: str, metavar: str = "FILE") -> Any:
@@ -56,6 +57,7 @@ def report(
     source: SurveyInput,
     output: Annotated[str, _written("The HTML file to write, or a workbook (.xlsx).")] = "report.html",
     title: Annotated[str | None, typer.Option(help="The report's title.", metavar="TEXT")] = None,
+    verbose: VerboseFlag = False,
     **options: Any,
 ) -> None:
     """Write one HTML file with the estimates, plots, checks and methods, and no respondent's row.
@@ -70,8 +72,8 @@ def report(
     survey, options = source.load_for({name: own for name, own in options.items() if name not in vars(tried)})
     fit = nsum.estimate(survey, **options)
     fit.report(output, title=title, **vars(tried))
-    blocks, notes = fit._blocks(), fit.notes
-    emit([*blocks, f"The report is in {quoted(output)}."], fit.hidden, fit, notes)
+    blocks, told = printout(fit, verbose)
+    emit([*blocks, f"The report is in {quoted(output)}."], told)
 
 
 @flags(EstimateOptions, panel="Method")
@@ -88,6 +90,7 @@ def plot(
     output: Annotated[str | None, _written("A .png, .svg or .pdf file. KIND.png by default.")] = None,
     groups: Annotated[list[str] | None, typer.Option(help="The groups to show.", metavar="A,B")] = None,
     width: Annotated[str | None, typer.Option(help="In inches. 7 by default.", metavar="NUMBER")] = None,
+    verbose: VerboseFlag = False,
     **options: Any,
 ) -> None:
     """Draw one plot of an estimate.
@@ -104,7 +107,8 @@ def plot(
     fit = nsum.estimate(survey, **options)
     look |= with_group_names({"groups": groups}, survey, "groups") if groups else {}
     write_figure(figure := fit.plot(kind, **look), output, inputs=source.files_with(options))
-    emit([f"The plot is in {quoted(output)}."], fit.hidden, fit, (*figure.notes, *fit.notes))
+    _, told = printout(fit, verbose, alone=True)
+    emit([f"The plot is in {quoted(output)}."], [*remarks(figure.notes), *told])
 
 
 def show(
@@ -114,6 +118,7 @@ def show(
         str | None, _written("A table, a report (.html, .xlsx) or a plot (.png, .svg, .pdf).")
     ] = None,
     kind: Annotated[str, typer.Option(help="The plot to draw.", metavar="TEXT")] = "estimates",
+    verbose: VerboseFlag = False,
 ) -> None:
     """Print a saved result, or write its table, report or plot, without the survey.
 
@@ -123,18 +128,18 @@ def show(
     if to is None or form is not None or ending not in ("html", "htm", "xlsx", "png", "svg", "pdf"):
         if to is not None and form is None:
             check_ending(to)
-        emit_result(result, form, to, [file])
+        emit_result(result, form, to, [file], verbose)
         return
     if not isinstance(result, Estimate):
         raise NsumError(f"{quoted(file)} holds no estimate, so it has no report or plot. Write it as .csv.")
     check_writable(to, [file])
-    notes = result.notes
+    _, told = printout(result, verbose, alone=True)
     if ending in ("html", "htm", "xlsx"):
         result.report(to)
     else:
         write_figure(figure := result.plot(kind), to)
-        notes = (*figure.notes, *notes)
-    emit([f"It is in {quoted(to)}."], result.hidden, result, notes)
+        told = [*remarks(figure.notes), *told]
+    emit([f"It is in {quoted(to)}."], told)
 
 
 def reproduce(
@@ -154,7 +159,7 @@ def reproduce(
     """
     table = nsum.reproduce(rwanda, known, figures=figures, seed=seed)
     drawn = f"{counted(len(table.attrs['figures']), 'figure')} are in {quoted(figures)}."
-    emit([*reproduction_blocks(table), drawn], table, {"table": table, **table.attrs}, (), form)
+    emit([*printout(table)[0], drawn], (), table, form)
 
 
 COMMANDS: list[Command] = [sensitivity, report, plot, show, reproduce]
@@ -192,6 +197,7 @@ def run(
         str | None,
         typer.Option("--output", "-o", help="By default results, beside the file.", metavar="FOLDER"),
     ] = None,
+    verbose: VerboseFlag = False,
 ) -> None:
     """Run an analysis file, and write report.html, tables.xlsx and result.json.
 
@@ -199,5 +205,5 @@ def run(
     """
     fit = nsum.run(file, folder)
     with speaking("toml"):
-        blocks, notes = fit._blocks(), fit.notes
-    emit([*blocks, f"{listed(OUTPUTS)} are in {quoted(folder_for(file, folder))}."], fit.hidden, fit, notes)
+        blocks, told = printout(fit, verbose)
+    emit([*blocks, f"{listed(OUTPUTS)} are in {quoted(folder_for(file, folder))}."], told)

@@ -15,7 +15,7 @@ from nsum._base.errors import NsumError
 from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
 from nsum._command.flags import Command, flags, kind_of, split
-from nsum._command.output import FormatFlag, OutputFlag, emit
+from nsum._command.output import FormatFlag, OutputFlag, emit, emit_result
 from nsum._io.opening import as_path, same_file
 from nsum._io.writing import check_writable, plot_format, write_figure
 from nsum._results.display import as_text, remarks
@@ -181,7 +181,7 @@ def _write(
         f"{counted(len(simulation.known), 'known group')} and {len(simulation.hidden):,} hidden. The true "
         f"sizes and degree ratios are in {truth}. To estimate from it, run:"
     )
-    emit([summary], simulation.truth, None, ())
+    emit([summary])
     typer.echo("\n" + " ".join(filter(None, words)))  # On one line, so that it can be pasted.
     if simulation.notes:
         typer.echo("\n" + as_text(remarks(simulation.notes)), err=True)
@@ -253,7 +253,7 @@ def study(
         options["settings"] |= read_network(**paths)
 
     result = simulate.study(name, **options)
-    emit(result._blocks(), result.table, result, result.notes, form, output, kept)
+    emit_result(result, form, output, kept)
     if plot is not None:
         write_figure(result.plot(), plot, inputs=kept)
 

@@ -55,10 +55,10 @@ def remarks(notes: Iterable[Note], *, in_full: bool = False) -> list[Block]:
     lines = []
     for alike in by_code.values():
         shown = alike if in_full or len(alike) <= _MOST_ALIKE else alike[:1]
-        lines += [note.message for note in shown]
+        lines += [str(note) for note in shown]
         if rest := len(alike) - len(shown):
             lines[-1] += f" There are {rest} more such notes, which the report and the JSON list."
-    kinds = {"Warnings": [note.message for note in notes if note.warning], "Notes": lines}
+    kinds = {"Warnings": [str(note) for note in notes if note.warning], "Notes": lines}
     return [Remarks(title, messages) for title, messages in kinds.items() if messages]
 
 

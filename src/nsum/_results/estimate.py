@@ -1,15 +1,19 @@
-"""An estimate's data, and how it reads.
+"""The three kinds of estimate.
 
 A public field that is added with a default is compared, saved, loaded and put in `to_dict` with no more code.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
+from itertools import filterfalse
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS, log_deviation, with_limits
 from nsum._base.model_options import MODEL_TITLES
 from nsum._base.notes import Note
@@ -20,62 +24,35 @@ from nsum._passes.sums import Floats, Mask
 from nsum._results.display import Block, Displayed, TextTable, between, figure, labelled, percent, plain
 from nsum._results.encoding import encode, savable
 from nsum._results.record import NotKeptError, Record, Summaries
+from nsum._results.summary import Summary, domain_blocks, figures_of, interval_of, limits
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.methods import METHODS
 from nsum._stats.prediction import TOO_THIN
 
-_MOST_DOMAINS_PRINTED = 40
-
-
-def domain_blocks(domains: pd.DataFrame, label: Callable[[str], str], level: str) -> list[Block]:
-    """A table for each hidden group, with the one interval to quote."""
-    blocks: list[Block] = []
-    for group, rows in domains.groupby(level="group", sort=False):
-        shown = rows.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
-        columns = {name.capitalize(): shown[name].map("{:,}".format) for name in ("respondents", "reporters")}
-        columns |= _sizes(shown, level) if domains["direct"].notna().any() else _contacts(shown, level)
-        title = f"{label(str(group))}, by domain:"
-        if len(rows) > len(shown):
-            title = f"{label(str(group))}, in the first {len(shown)} of {counted(len(rows), 'domain')}:"
-        blocks += [title, TextTable.of("Domain", shown.index, columns | {"Evidence": shown["evidence"]})]
-    return blocks
-
-
-def _sizes(rows: pd.DataFrame, level: str) -> dict[str, "pd.Series[str]"]:
-    columns = {"Estimate": rows["estimate"].map(people), "Prevalence": rows["prevalence"].map(percent)}
-    for name, kind in (("pi", "prediction"), ("ci", "sampling")):
-        if rows[f"{name}_low"].notna().any():
-            limits = map(between, rows[f"{name}_low"], rows[f"{name}_high"])
-            return columns | {f"{level} {kind} interval": pd.Series(list(limits))}
-    return columns
-
-
-def _contacts(rows: pd.DataFrame, level: str) -> dict[str, "pd.Series[str]"]:
-    columns = {
-        "Mean degree": rows["mean_degree"].map(people),
-        "Share of contacts": rows["contact_prevalence"].map(percent),
-    }
-    if rows["contact_prevalence_low"].notna().any():
-        limits = zip(rows["contact_prevalence_low"], rows["contact_prevalence_high"], strict=True)
-        columns[f"{level} sampling interval"] = pd.Series([between(*own, percent) for own in limits])
-    return columns
-
-
 HIDDEN_COLUMNS = (
-    *("basic", "slope", "degree_ratio", "estimate", "prevalence", "se"),
-    *("ci_low", "ci_high", "pi_low", "pi_high", "degree_ratio_low", "degree_ratio_high"),
-    *("method", "verdict", "reporters", "evidence", "factor"),
-    *("denominator", "prevalence_low", "prevalence_high", "paper_estimate"),
+    *("estimate", "pi_low", "pi_high", "prevalence", "prevalence_low", "prevalence_high", "denominator"),
+    *("evidence", "reporters", "method", "verdict", "se", "ci_low", "ci_high", "factor"),
+    *("basic", "paper_estimate", "slope", "degree_ratio", "degree_ratio_low", "degree_ratio_high"),
 )
+_CHANGES = {
+    *(
+        "rows-dropped",
+        "rows-chosen",
+        "hidden-missing",
+        "missing-as-zero",
+        "missing-available",
+        "missing-codes",
+    ),
+    *("declared-missing", "empty-rows", "lines-above-table", "lines-below-table", "lines-under-header"),
+    *("repeated-header", "totals-row", "blank-size", "recoded", "topcoded", "ranges", "range-as-top-code"),
+    *("assumed-factors", "transmission-prior", "trimmed"),
+}
 PREDICTION_ADVICE = (
     "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
     "groups do."
 )
 SAMPLING_ADVICE = "The sampling interval says only how much another sample would differ."
-_STIGMA = (
-    "transmission error: where stigma keeps people from knowing that a contact belongs to the group, the "
-    "true size is higher."
-)
+_STIGMA = "stigma: if people do not know that a contact is a member, the true size is higher."
 
 
 @savable
@@ -105,9 +82,51 @@ class Calibration:
     r_squared: float
 
 
+@savable
 @dataclass(frozen=True, eq=False, repr=False)
-class EstimateData(Displayed):
-    """All that plots and the report read. Users get it as an `Estimate`."""
+class Estimate(Displayed):
+    """The hidden groups' sizes, with the evidence for them. It prints as a summary, in a notebook too.
+
+    Attributes
+    ----------
+    hidden, known
+        A frame with a row for each group. `docs/interface.md` lists the columns.
+    method, level
+        As given. With "auto", `method` is the one chosen.
+    verdict
+        Whether the method helped on the known groups, in words.
+    verdict_code
+        The same as "helps", "unclear", "harms" or "untested".
+    validation
+        The method's nested `Validation`. None with `replicates=0` or too few known groups.
+    notes
+        The warnings, merged and ranked, and then the other notes of the survey and the estimate.
+    calibration
+        The `Calibration` line of Algorithm 1, whatever the method. None where it cannot be fitted.
+    applied
+        By hidden group, the share of its correction that the guarded method used. None for other
+        methods.
+    degrees
+        Each respondent's network size, on the input's index and missing for dropped rows. Its first use
+        reads the answers again.
+    mean_degree
+        The mean network size, as a Series of `estimate`, `se`, `ci_low` and `ci_high`.
+    domains
+        With `by`, a frame by domain and group, which `docs/domains.md` describes. Otherwise None.
+    replicates
+        A frame with a row for each replicate and a column for each hidden group.
+    degrees_of_freedom
+        Those of the design, or None where they are unknown.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
+    >>> fit.method, len(fit.hidden), len(fit.known)
+    ('degree-ratio', 4, 20)
+    """
+
+    __module__ = "nsum"
 
     method: str
     hidden: pd.DataFrame
@@ -157,6 +176,122 @@ class EstimateData(Displayed):
             cause = "There are too few known groups to validate the method."
         return f"Verdict: {UNTESTED}. {cause}"
 
+    def summary(self) -> Summary:
+        """Give all that there is to say of the result. The result's own print is the short form of this.
+
+        Returns
+        -------
+        Summary
+            It prints with the other interval, the basic estimate, the mean degree and every note.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
+        >>> "sampling interval" in str(fit), "sampling interval" in str(fit.summary())
+        (False, True)
+        """
+        interval, prefix = interval_of(self.hidden, self._interval)
+        level, others = self._level_text, [note for note in self.notes if not note.warning]
+        return Summary(
+            heading=self._heading(),
+            figures=figures_of(self.hidden, map(self._name, self.hidden.index), prefix),
+            interval=interval,
+            interval_title=when(interval, f"{level} {interval} interval"),
+            verdict=self.verdict,
+            caveat=when(len(self.hidden), self._caveat(interval)),
+            warnings=tuple(note for note in self.notes if note.warning),
+            changes=tuple(filter(self._tells_of_change, others)),
+            notes=tuple(filterfalse(self._tells_of_change, others)),
+            domains=[] if self.domains is None else domain_blocks(self.domains, self._label, level),
+            details=self._details(),
+            _alarm=self._alarm,
+            _known=self._known_groups(),
+            _out_of=self._options.get("denominators") is not None,
+        )
+
+    def plot(self, kind: str = "estimates", **options: Any) -> Any:
+        """Draw one plot of the result.
+
+        Parameters
+        ----------
+        kind
+            Such as "estimates", "calibration" or "validation". `docs/report.md` lists all.
+        **options
+            `groups` chooses the groups to show, `width` is in inches, and `ax` gives axes to draw on.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with `savefig`, or show it as the last line of a notebook cell.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
+        >>> figure = fit.plot("estimates", width=6)
+        >>> float(figure.get_figwidth())
+        6.0
+        """
+        from nsum._report.plots import plot
+
+        return plot(self, kind, **options)
+
+    def report(self, path: str | PathLike[str], **options: Any) -> Path:
+        """Write one HTML file that needs no network and holds no respondent's row, or an .xlsx workbook.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        **options
+            `title` sets the heading, and `topcodes` and `transmissions` go to the sensitivity analysis. See
+            `docs/report.md`.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+
+        Examples
+        --------
+        >>> import nsum, tempfile
+        >>> survey = nsum.simulate.binomial(respondents=300, groups=4, hidden=1).survey
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     nsum.estimate(survey, method="basic").report(f"{folder}/report.html", title="Pilot").name
+        'report.html'
+        """
+        from nsum._report.page import write_report
+
+        return write_report(self, path, **options)
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the result as JSON for `nsum.load`, whole or not at all, and without any respondent's row.
+
+        Saving reads the survey again, for the plots and the sensitivity analysis of a later report.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+
+        Examples
+        --------
+        >>> import nsum, tempfile
+        >>> fit = nsum.estimate(nsum.simulate.binomial(respondents=300, hidden=1).survey)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     nsum.load(fit.save(f"{folder}/result.json")) == fit
+        True
+        """
+        from nsum._results.saving import save
+
+        return save(self, path)
+
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain data that JSON can hold.
 
@@ -197,7 +332,7 @@ class EstimateData(Displayed):
         return plain(data | {name: getattr(self, name) for name in others})  # type: ignore[no-any-return]
 
     def __eq__(self, other: object) -> bool:
-        return encode(self) == encode(other) if isinstance(other, EstimateData) else NotImplemented
+        return encode(self) == encode(other) if isinstance(other, Estimate) else NotImplemented
 
     def __hash__(self) -> int:
         return hash((self.method, self._record.rows, self.notes))
@@ -263,46 +398,68 @@ class EstimateData(Displayed):
             return self.hidden
         return self.domains.join(self.hidden[["method", "verdict", "factor"]], on="group")
 
+    @property
+    def _alarm(self) -> str:
+        """What must be read before any figure."""
+        return ""
+
+    def _blocks(self) -> list[Block]:
+        return self.summary()._blocks(verbose=False)
+
+    def _remarks(self) -> list[Block]:
+        return self.summary()._remarks(verbose=False)
+
+    def _tells_of_change(self, note: Note) -> bool:
+        """That `auto` could make no adjustment counts as one."""
+        return note.code in _CHANGES or (note.code == "method-chosen" and not self._adjusted)
+
     def _heading(self) -> str:
         known = counted(len(self.known), "known group") if len(self.known) else "their own network sizes"
         return (
             f"Scale-up estimates by {self._title}, from {counted(self._record.respondents, 'respondent')} "
-            f"and {known}, in a population of "
-            f"{number(self._options['population'])}."
-        )
+            f"and {known}, in a population of {number(self._options['population'])}."
+        ) + when(self.hidden.empty, f" No hidden group was named: give {option('hidden')} to estimate one.")
 
-    def _blocks(self) -> list[Block]:
-        if not len(self.hidden):
-            return [
-                f"{self._heading()} No hidden group was named: give {option('hidden')} to estimate one.",
-                self._known_groups(),
-                self.verdict,
-            ]
-        return [self._heading(), self._sizes(), self.verdict, *self._details()]
+    def _caveat(self, interval: str | None) -> str:
+        """What the figures leave out."""
+        if self._uncertain("transmission") or (self._assumed("transmission") != 1).all():
+            stigma = "Stigma is allowed for only as far as the assumed transmission is right."
+        else:
+            stigma = f"The {'interval does not cover' if interval else 'estimates leave out'} {_STIGMA}"
+        return when(interval == self._interval, f"{self._interval_advice} ") + stigma
 
     def _details(self) -> list[Block]:
-        """All that follows the verdict."""
-        by_domain = [] if self.domains is None else domain_blocks(self.domains, self._label, self._level_text)
-        return [*self._intervals(), *self._prevalences(), *self._mean_degree(), *by_domain]
+        blocks: list[Block] = []
+        if len(self.hidden):
+            blocks += self._further_figures()
+            if self.validation is not None:
+                blocks += self.validation._blocks()[:2]
+            elif len(self.known):
+                blocks.append(self._known_groups())
+        if self.mean_degree is not None:
+            degree, _, low, high = self.mean_degree
+            interval = f" ({self._level_text} {self._interval} interval {between(low, high)})"
+            blocks.insert(0, f"Respondents know {people(degree)} people on average{when(low > 0, interval)}.")
+        return blocks
 
-    def _prevalences(self) -> list[Block]:
-        if self._options.get("denominators") is None:
-            return []
-        hidden = self.hidden
-        limits = zip(hidden["prevalence_low"], hidden["prevalence_high"], strict=True)
-        columns: dict[str, Any] = {
-            "Out of": hidden["denominator"].map(people),
-            "Prevalence": hidden["prevalence"].map(percent),
-            f"{self._level_text} interval": [between(*own, percent) for own in limits],
-        }
-        return [TextTable.of("Group", map(self._label, hidden.index), columns)]
-
-    def _mean_degree(self) -> list[Block]:
-        if self.mean_degree is None:
-            return []
-        degree, _, low, high = self.mean_degree
-        interval = f" ({self._level_text} {self._interval} interval {between(low, high)})" if low > 0 else ""
-        return [f"Respondents know {people(degree)} people on average{interval}."]
+    def _further_figures(self) -> list[Block]:
+        hidden, level, advice = self.hidden, self._level_text, []
+        columns: dict[str, Iterable[str]] = {"Basic": map(people, hidden["basic"])}
+        if hidden["degree_ratio"].notna().any():
+            columns["Degree ratio"] = map(figure, hidden["degree_ratio"])
+        if self.applied is not None:
+            columns["Correction applied"] = map(percent, self.applied)
+        if hidden["pi_low"].notna().any():
+            advice.append(PREDICTION_ADVICE)
+            if hidden["ci_low"].notna().any():
+                columns[f"{level} {self._interval} interval"] = limits(hidden, "ci_")
+                advice.append(self._interval_advice)
+        if self._options.get("denominators") is not None:
+            columns[f"{level} interval of prevalence"] = limits(hidden, "prevalence_", percent)
+        if hidden["ci_low"].notna().any() and self._uncertain(*FACTORS):
+            advice.append("The assumed factors' limits are allowed for.")
+        table = TextTable.of("Group", map(self._label, hidden.index), columns)
+        return [table, " ".join(advice)] if advice else [table]
 
     def _known_groups(self) -> TextTable:
         rows = [
@@ -311,48 +468,37 @@ class EstimateData(Displayed):
         ]
         return TextTable(["Known group", "Size", "Basic", "Degree ratio"], rows)
 
-    def _sizes(self) -> TextTable:
-        hidden = self.hidden
-        columns = {"Basic": hidden["basic"].map(people)}
-        if hidden["degree_ratio"].notna().any():
-            columns["Degree ratio"] = hidden["degree_ratio"].map(figure)
-        if self.applied is not None:
-            columns["Correction applied"] = self.applied.map(percent)
-        columns |= {
-            "Estimate": hidden["estimate"].map(people),
-            "Prevalence": hidden["prevalence"].map(percent),
-        }
-        return TextTable.of("Group", map(self._label, hidden.index), columns)
-
-    def _intervals(self) -> list[Block]:
-        # Without a report, "0 to 0" would read as certainty.
-        hidden, level = self.hidden.mask(self.hidden["estimate"] == 0), self._level_text
-        kinds = {"prediction": ("pi", PREDICTION_ADVICE), self._interval: ("ci", self._interval_advice)}
-        kinds = {kind: parts for kind, parts in kinds.items() if hidden[f"{parts[0]}_low"].notna().any()}
-        if not kinds:
-            return []
-        columns: dict[str, Any] = {
-            f"{level} {kind} interval": map(between, hidden[f"{name}_low"], hidden[f"{name}_high"])
-            for kind, (name, _) in kinds.items()
-        }
-        if self.hidden["evidence"].notna().any():
-            columns["Evidence"] = self.hidden["evidence"].fillna("-")
-        caution = f"{'Neither covers' if len(kinds) > 1 else 'It leaves out'} {_STIGMA}"
-        if self._uncertain("transmission"):
-            caution = "Transmission error is covered only if the assumed rate and its limits are right."
-        elif self._uncertain(*FACTORS):
-            caution = f"The assumed factors' limits are allowed for. {caution}"
-        advice = " ".join([*(text for _, text in kinds.values()), caution])
-        return [TextTable.of("Group", map(self._name, hidden.index), columns), advice]
-
 
 # What the notes on the second sample start with.
 SECOND_SAMPLE = "In the second sample: "
 
 
+@savable
 @dataclass(frozen=True, eq=False, repr=False)
-class GeneralizedData(EstimateData):
-    """Users get it as a `GeneralizedEstimate`."""
+class GeneralizedEstimate(Estimate):
+    """An `Estimate` of one group, from `generalized`. It has no validation and no prediction interval.
+
+    Attributes
+    ----------
+    estimate, se, ci_low, ci_high
+        The size, its standard error and its sampling interval, as plain numbers.
+    members
+        How many members of the second sample were used.
+    visibility
+        The mean number of people in the population who know that a member is one.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> ties = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
+    >>> groups = {"north": [0, 1], "south": [2, 3], "users": [0, 2]}
+    >>> sim = nsum.simulate.from_network(ties, groups, hidden="users")
+    >>> fit = nsum.generalized(sim.survey, sim.members("users"), sim.known, group="users")
+    >>> fit.members, round(fit.visibility, 6)
+    (2, 3.0)
+    """
+
+    __module__ = "nsum"
 
     members: int
     visibility: float
@@ -386,9 +532,8 @@ class GeneralizedData(EstimateData):
     def _title(self) -> str:
         return "the generalized estimator"
 
-    def _intervals(self) -> list[Block]:
-        shown = super()._intervals()
-        return [shown[0], f"{SAMPLING_ADVICE} It covers both samples."] if shown else []
+    def _caveat(self, interval: str | None) -> str:
+        return when(interval, f"{SAMPLING_ADVICE} It covers both samples.")
 
 
 NOT_CONVERGED = "not-converged"
@@ -408,12 +553,39 @@ SLOPES = {
 }
 
 
+@savable
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelData(EstimateData):
-    """`_draws` has a frame a parameter, whose columns are its terms.
+class ModelEstimate(Estimate):
+    """An `Estimate` from a Bayesian model. `docs/models.md` describes its tables and plots.
 
-    `_sampler` has the sampler's statistics.
+    `estimate` is the posterior median and `ci_low` to `ci_high` the credible interval. `replicates` holds
+    the hidden sizes' draws, chain after chain, and `degrees` each respondent's posterior mean degree.
+
+    Attributes
+    ----------
+    converged
+        Whether the chains can be used.
+    parameters
+        Each parameter's posterior summary and diagnostics.
+    checks
+        The checks of the sampling, and of the model against the answers.
+    rootogram
+        How often each answer was given, beside how often the model expects it.
+    correlation
+        The correlated model's correlations between groups, or None.
+    residual_correlation
+        The residuals' correlations between groups, less those of simulated answers.
+
+    Examples
+    --------
+    >>> import nsum
+    >>> survey = nsum.simulate.binomial(respondents=40, groups=4, hidden=1).survey
+    >>> fit = nsum.fit_model(survey, chains=2, draws=100, warmup=100)
+    >>> len(fit.parameters.loc["overdispersion"])
+    4
     """
+
+    __module__ = "nsum"
 
     _: KW_ONLY
     parameters: pd.DataFrame
@@ -421,8 +593,9 @@ class ModelData(EstimateData):
     rootogram: pd.DataFrame
     residual_correlation: pd.DataFrame
     correlation: pd.DataFrame | None
-    _draws: dict[str, pd.DataFrame]
-    _sampler: dict[str, Floats]
+    # A frame for each parameter, whose columns are its terms, and the sampler's statistics.
+    _draws: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _sampler: dict[str, Floats] = field(default_factory=dict)
 
     _interval = "credible"
     _interval_advice = CREDIBLE_ADVICE
@@ -442,6 +615,46 @@ class ModelData(EstimateData):
             cause = f"With {option('refit', False)} the model was not validated"
         return f"Verdict: {UNTESTED}. {cause}, so there is no prediction interval."
 
+    def to_arviz(self) -> Any:
+        """Hand the draws to ArviZ, for diagnostics and plots of your own.
+
+        Returns
+        -------
+        arviz.InferenceData
+            All draws and the sampler's statistics.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> survey = nsum.simulate.binomial(respondents=40, groups=4, hidden=1).survey
+        >>> fit = nsum.fit_model(survey, chains=2, draws=100, warmup=100)
+        >>> fit.to_arviz().posterior["size"].shape
+        (2, 100, 1)
+        """
+        from nsum._bayes.sampling import libraries
+
+        if not self._sampler:
+            raise NsumError(
+                "This result came from JSON that holds only the draws of the sizes. Fit the model again, or "
+                "open a file that was saved."
+            )
+        chains = self._options["chains"]
+        tables = {"size": self.replicates.rename_axis(columns="hidden"), **self._draws}
+        tables = {name: table for name, table in tables.items() if table.size}
+        terms = {name: table.columns for name, table in tables.items() if table.columns.name}
+
+        def by_chain(name: str, table: pd.DataFrame) -> Any:
+            values = table.to_numpy().reshape(chains, -1, table.shape[1])
+            return values if name in terms else values[..., 0]
+
+        statistics = {name: values.reshape(chains, -1) for name, values in self._sampler.items()}
+        return libraries()[1].from_dict(
+            posterior={name: by_chain(name, table) for name, table in tables.items()},
+            sample_stats=statistics | {"diverging": statistics["diverging"] > 0},
+            coords={labels.name: list(labels) for labels in terms.values()},
+            dims={name: [labels.name] for name, labels in terms.items()},
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"converged": self.converged}
 
@@ -451,7 +664,7 @@ class ModelData(EstimateData):
 
     @property
     def _alarm(self) -> str:
-        return "".join(note.message for note in self.notes if note.code == NOT_CONVERGED)
+        return "".join(str(note) for note in self.notes if note.code == NOT_CONVERGED)
 
     @property
     def _sampling(self) -> str:
@@ -471,9 +684,8 @@ class ModelData(EstimateData):
             for group, rate in rates.items()
         ]
 
-    def _blocks(self) -> list[Block]:
-        alarm: list[Block] = [] if self.converged else [self._alarm]
-        return [*alarm, *super()._blocks(), *self._parameter_tables(), self._sampling]
+    def _details(self) -> list[Block]:
+        return [*super()._details(), *self._parameter_tables(), self._sampling]
 
     def _parameter_tables(self, *, all_groups: bool = False) -> list[TextTable]:
         """Without `all_groups`, a parameter that every group has is given for the hidden ones, if any."""
@@ -490,6 +702,11 @@ class ModelData(EstimateData):
         def text(value: float) -> str:
             return figure(value, "#.3g" if abs(value) < 100 else ",.0f")
 
-        limits = (between(low, high, text) for low, high in zip(rows["low"], rows["high"], strict=True))
-        columns = {"Median": rows["median"].map(text), f"{self._level_text} credible interval": limits}
+        columns = {"Median": rows["median"].map(text)}
+        columns[f"{self._level_text} credible interval"] = limits(rows, "", text)
         return TextTable.of(title, rows.index, columns)
+
+
+EstimateData = Estimate
+GeneralizedData = GeneralizedEstimate
+ModelData = ModelEstimate

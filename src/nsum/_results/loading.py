@@ -4,13 +4,16 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from nsum._base.errors import NsumError
+from nsum._base.notes import from_records
 from nsum._base.phrases import quoted
 from nsum._io.opening import damaged, is_file_like, opened
-from nsum._results.display import Block, Displayed, table_of
+from nsum._results.display import Block, Displayed, plain, remarks, table_of
+from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.factor import factor_from
 from nsum._results.plan import plan_from
-from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.saving import FORMAT, check_from, estimate_from, restored, validation_from
 from nsum._results.study import study_from
 from nsum._results.tables import comparison_blocks, reproduction_blocks, rounds_blocks, sensitivity_blocks
@@ -82,6 +85,25 @@ def _from_plain(data: Mapping[str, Any], name: str) -> Any:
         raise _no_result(name)
     blocks_of(result)  # Such JSON has no checksum, so what is amiss must show now.
     return result
+
+
+def printout(result: Any, verbose: bool = False, alone: bool = False) -> tuple[list[Block], list[Block]]:
+    """What any result prints, and then its notes. With `alone`, the notes will be read without the rest."""
+    if isinstance(result, Estimate):
+        summary = result.summary()
+        return summary._blocks(verbose), summary._remarks(verbose, alone)
+    if isinstance(result, Displayed):
+        return result._blocks(), remarks(result.notes) if alone else result._remarks()
+    return blocks_of(result), remarks(from_records(result.attrs.get("notes", ())))
+
+
+def main_table(result: Any) -> pd.DataFrame:
+    """What a CSV file of any result holds."""
+    return result if isinstance(result, pd.DataFrame) else result._table()
+
+
+def as_data(result: Any) -> Any:
+    return plain({"table": result, **result.attrs} if isinstance(result, pd.DataFrame) else result)
 
 
 def blocks_of(result: Any) -> list[Block]:

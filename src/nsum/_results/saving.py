@@ -21,14 +21,14 @@ from nsum._io.writing import write_whole
 from nsum._results.check import Check
 from nsum._results.display import plain, table_of
 from nsum._results.encoding import decode, encode
-from nsum._results.estimate import HIDDEN_COLUMNS, Calibration, EstimateData
+from nsum._results.estimate import HIDDEN_COLUMNS, Calibration, Estimate
 from nsum._results.record import Record, Summaries
 from nsum._results.validation import Validation
 
 FORMAT, VERSION = "nsum-result", 1
 
 
-def save(fit: EstimateData, path: str | PathLike[str]) -> Path:
+def save(fit: Estimate, path: str | PathLike[str]) -> Path:
     if not isinstance(path, str | PathLike):
         raise NsumError(f"Saving needs the name of a file, such as 'result.json', not {quoted(path)}.")
     with write_whole(path, inputs=fit._summaries.files) as temporary:
@@ -37,7 +37,7 @@ def save(fit: EstimateData, path: str | PathLike[str]) -> Path:
     return as_path(path)
 
 
-def saved_text(fit: EstimateData) -> str:
+def saved_text(fit: Estimate) -> str:
     """With the summaries that have been made so far, so it reads no row."""
     options = fit._record.reading | fit._record.options
     return document(fit, fit._record.version, fit._inputs, options, fit._summaries.shareable())
@@ -70,7 +70,7 @@ def restored(data: Mapping[str, Any], name: str) -> Any:
     if data.get("version") != VERSION or data.get("checksum") != _checksum(content):
         raise NsumError(f"{name} is damaged, or was edited after it was saved. Copy or save it again.")
     try:
-        if not isinstance(result := decode(data["result"]), EstimateData):
+        if not isinstance(result := decode(data["result"]), Estimate):
             return result
         return replace(result, _summaries=Summaries(decode(data["summaries"])))
     except (KeyError, TypeError) as error:
@@ -78,7 +78,7 @@ def restored(data: Mapping[str, Any], name: str) -> Any:
         raise NsumError(newer) from error
 
 
-Kind = TypeVar("Kind", bound=EstimateData)
+Kind = TypeVar("Kind", bound=Estimate)
 
 
 def estimate_from(data: Mapping[str, Any], kind: type[Kind]) -> Kind:
