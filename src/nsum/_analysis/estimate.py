@@ -1,9 +1,7 @@
 """From a survey to an estimate."""
 
 import os
-from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,14 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.fitting import (
-    Fitted,
-    hidden_notes,
-    hidden_table,
-    known_table,
-    named_figures,
-    replicate_table,
-)
+from nsum._analysis.finishing import Sizes, finish, named_figures
 from nsum._analysis.recording import record_of, summaries_of
 from nsum._analysis.validate import judged
 from nsum._base.errors import NsumError
@@ -35,25 +26,21 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums, divide
 from nsum._results.public import Estimate
 from nsum._results.record import anonymous
-from nsum._results.validation import UNTESTED, Validation
-from nsum._stats.assumed import Assumed, within_population
-from nsum._stats.bootstrap import Beside, replicate_sums, with_calibrated_replicates
-from nsum._stats.choice import method_for, pairs_to_choose
+from nsum._results.validation import basic_caution
+from nsum._stats.assumed import Assumed
+from nsum._stats.bootstrap import batches, with_calibrated_replicates
+from nsum._stats.choice import estimator_for
 from nsum._stats.domain_counts import Denominators, DomainCounts, prevalence_columns
 from nsum._stats.domain_request import DomainRequest
-from nsum._stats.domains import Replicated, Spread, domain_columns, domain_notes, domain_table
-from nsum._stats.evidence import calibration_mask
+from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table
+from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
 from nsum._stats.prediction import (
     GRADED_LEVEL,
     GRADED_QUANTILE,
     effective_reporters,
-    grades,
     prediction_limits,
     sampling_widths,
-    share_of_largest,
     small_group_notes,
-    thin_evidence_notes,
-    too_thin_notes,
 )
 from nsum._stats.sampling import (
     Replicates,
@@ -61,272 +48,15 @@ from nsum._stats.sampling import (
     degrees_of_freedom,
     failure_notes,
     resampling_notes,
+    variance_scales,
     widened,
     width_notes,
 )
-from nsum._stats.trimming import Trimming, statistics_for
 from nsum._stats.validation import HeldOut
 from nsum._survey.survey import Survey, sample_of
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
-
-
-@dataclass(eq=False)
-class Intervals:
-    """`columns` and `replicates` are the hidden groups', divided by the assumed factors.
-
-    The columns allow for `variance`, which is what resampling cannot see of each log size. The replicates do
-    not. The column `graded_width` is not shown: the domains' grades build on it.
-    """
-
-    replicates: Floats
-    variance: Floats
-    notes: list[Note]
-    validation: Validation | None = None
-    freedom: int | None = None
-    columns: dict[str, Any] = field(default_factory=dict)
-
-
-def intervals_of(
-    sample: Sample,
-    options: EstimateOptions,
-    breakdown: Breakdown,
-    fitted: Fitted,
-    assumed: Assumed,
-    beside: Beside | None,
-) -> Intervals:
-    """Without replicates, the only column is the estimate."""
-    spec, hidden, trimming = sample.spec, slice(sample.spec.known, None), fitted.trimming
-    result, estimates = (
-        Intervals(np.empty((0, len(assumed.product))), assumed.variance, []),
-        fitted.columns["estimate"],
-    )
-    result.columns["estimate"], held_out = estimates[hidden], None
-    if options.replicates:
-        result.notes += thin_evidence_notes(sample, breakdown)
-        held_out = fitted.held_out(spec, breakdown)
-        reporters = effective_reporters(sample, breakdown)
-        widths = _add_prediction_intervals(result, spec, options, fitted, held_out, reporters)
-        batches = _batches(sample, options, breakdown, fitted, beside)
-        if spec.options.hidden:
-            _add_sampling_intervals(result, sample, options, breakdown, fitted, batches)
-            _add_grades(result, sample, breakdown, reporters, widths)
-        elif can_resample(sample):  # Only the mean degree has an interval.
-            result.freedom = degrees_of_freedom(sample, breakdown.by_unit)
-            deque(batches, 0)
-    result.notes += () if trimming is None else trimming.notes(held_out)
-    result.columns |= widened(result.columns, result.variance, options.level)
-    result.columns |= {
-        name: result.columns[name] / assumed.product for name in _SIZE_COLUMNS if name in result.columns
-    }
-    result.replicates = result.replicates / assumed.product
-    return result
-
-
-def _add_prediction_intervals(
-    result: Intervals,
-    spec: Spec,
-    options: EstimateOptions,
-    fitted: Fitted,
-    held_out: HeldOut | None,
-    reporters: Floats,
-) -> Floats | None:
-    """It returns the widths that grades rest on."""
-    if held_out is None:
-        return None
-    hidden, estimates = slice(spec.known, None), fitted.columns["estimate"]
-    result.validation = judged(held_out, fitted.method, nested=True)
-    result.notes += result.validation.notes
-    limits = {
-        level: prediction_limits(fitted.evidence, held_out, reporters, estimates, level)[:, hidden]
-        for level in {options.level, GRADED_LEVEL}
-    }
-    result.columns["pi_low"], result.columns["pi_high"] = limits[options.level]
-    result.notes += small_group_notes(
-        spec.options.hidden, held_out, estimates[hidden], result.columns["pi_low"]
-    )
-    return np.asarray(limits[GRADED_LEVEL][1] / limits[GRADED_LEVEL][0])
-
-
-def _add_grades(
-    result: Intervals, sample: Sample, breakdown: Breakdown, reporters: Floats, widths: Floats | None
-) -> None:
-    if widths is None:
-        widths = sampling_widths(result.columns["estimate"], result.columns)
-    with np.errstate(over="ignore"):
-        widths = np.exp(np.hypot(np.log(widths), 2 * GRADED_QUANTILE * np.sqrt(result.variance)))
-    columns, notes = graded(sample, breakdown, slice(sample.spec.known, None), reporters, widths)
-    result.columns |= columns | {"graded_width": widths}
-    result.notes += notes
-
-
-def graded(
-    sample: Sample, breakdown: Breakdown, groups: slice, reporters: Floats, widths: Floats
-) -> tuple[dict[str, Any], list[Note]]:
-    """The columns `reporters` and `evidence` of these groups, whose `widths` are given, and their notes."""
-    counts = breakdown.reports["reporters"][groups]
-    basis = reporters[groups], share_of_largest(sample, breakdown)[groups], widths
-    notes = too_thin_notes(sample.spec.groups[groups], counts, *basis)
-    evidence = grades(*basis, sample.spec.mostly_modelled[groups])
-    return {"reporters": counts, "evidence": evidence.tolist()}, list(notes)
-
-
-def _batches(
-    sample: Sample, options: EstimateOptions, breakdown: Breakdown, fitted: Fitted, beside: Beside | None
-) -> Iterator[Sums]:
-    read = fitted.groups_read(sample.spec)
-    by_unit = breakdown.by_unit if read == slice(None) else breakdown.by_unit.each(lambda sums: sums[:, read])
-    batches = replicate_sums(sample, by_unit, options.replicates, np.random.default_rng(options.seed), beside)
-    yield from fitted.replicates(batches)
-
-
-def _add_sampling_intervals(
-    result: Intervals,
-    sample: Sample,
-    options: EstimateOptions,
-    breakdown: Breakdown,
-    fitted: Fitted,
-    batches: Iterator[Sums],
-) -> None:
-    spec, hidden = sample.spec, slice(sample.spec.known, None)
-    fit, estimates = fitted.fit, fitted.columns["estimate"]
-    result.notes += resampling_notes(sample, breakdown, options.replicates, options.level)
-    if not can_resample(sample):
-        return
-
-    sizes, ratios = fitted.refit(spec, batches)
-    result.replicates = np.maximum(sizes, 0)
-    result.freedom, present = degrees_of_freedom(sample, breakdown.by_unit), np.isfinite(estimates[hidden])
-    replicates = Replicates.of(spec, result.replicates, estimates[hidden], result.freedom)
-    columns = {"se": replicates.se()}
-    columns["ci_low"], columns["ci_high"] = replicates.limits(estimates[hidden], options.level, log=True)
-    if fit.ratio is not None and ratios is not None:
-        of_ratios = Replicates.of(spec, ratios, fit.ratio[hidden], result.freedom)
-        limits = of_ratios.limits(fit.ratio[hidden], options.level, log=False)
-        columns["degree_ratio_high"], columns["degree_ratio_low"] = 1 / np.where(limits > 0, limits, np.nan)
-    result.columns |= {name: np.where(present, values, np.nan) for name, values in columns.items()}
-    result.notes += failure_notes(
-        spec.options.hidden, np.where(present, sizes, 0), bootstrap=replicates.scales is None
-    )
-    result.notes += width_notes(spec.options.hidden, estimates[hidden], result.columns)
-
-
 _MOST_REPLICATED_SUMS = 2**27
-
-
-@dataclass(frozen=True, eq=False)
-class DomainAnalysis:
-    """`totals` has a row a domain. Where no domains were summed, it has the one row of Σw and Σw × total."""
-
-    request: DomainRequest
-    spec: Spec
-    counts: DomainCounts | None
-    totals: Floats
-    beside: Beside | None
-
-    @classmethod
-    def of(
-        cls, request: DomainRequest, spec: Spec, breakdown: Breakdown, replicates: int
-    ) -> "DomainAnalysis":
-        full = replicates > 0
-        if breakdown.by_domain is None:
-            by_unit = Beside(_degree_sums(spec, breakdown.by_unit)) if full else None
-            return cls(request, spec, None, _degree_sums(spec, breakdown.sums)[None], by_unit)
-        counts = DomainCounts.of(request, spec, breakdown.by_domain)
-        if full and (spec.replicate_count or replicates) * counts.totals.size > _MOST_REPLICATED_SUMS:
-            most = _MOST_REPLICATED_SUMS // counts.totals.size
-            raise NsumError(
-                f"With {len(counts.names):,} domains and these hidden groups, more than {most:,} replicates "
-                f"would take several gigabytes. Give fewer {option('replicates')}, or name fewer hidden "
-                "groups at a time."
-            )
-        return cls(request, spec, counts, counts.totals, Beside(counts.by_unit()) if full else None)
-
-    def _replicates(self) -> Floats | None:
-        if self.beside is None or (sums := self.beside.replicates()) is None:
-            return None
-        return sums.reshape(len(sums), *self.totals.shape)
-
-    def mean_degree(
-        self, intervals: Intervals, level: float, trimming: Trimming | None
-    ) -> "pd.Series[float]":
-        def mean(sums: Floats) -> Floats:
-            whole = sums[..., [WEIGHT, TOTAL]].sum(axis=-2)
-            return divide(whole[..., 1:] * self.spec.degree_scale[-1], whole[..., :1])
-
-        figures, sums = [mean(self.totals), *np.full((3, 1), np.nan)], self._replicates()
-        if trimming is not None:
-            figures[0] = figures[0] * trimming.degree_change(trimming.whole.sums, trimming.kept)
-        if sums is not None:
-            degrees = mean(sums) * (1 if trimming is None else np.concatenate(trimming.degree_changes))
-            figures[1:] = _spread(self.spec, intervals.freedom, level, degrees, figures[0])
-        return named_figures("mean_degree", ("estimate", "se", "ci_low", "ci_high"), np.concatenate(figures))
-
-    def domains(
-        self,
-        options: EstimateOptions,
-        hidden: dict[str, Any],
-        intervals: Intervals,
-        denominators: Denominators,
-    ) -> tuple[pd.DataFrame | None, list[Note]]:
-        """`hidden` has the hidden groups' final figures."""
-        if self.counts is None or not self.request.asked:
-            return None, []
-        counts, replicated, held_out = self.counts, None, np.full(self.spec.known, np.nan)
-        if (sums := self._replicates()) is not None:
-            spread: Spread = partial(_spread, self.spec, intervals.freedom, options.level)
-            replicated = Replicated(sums, intervals.replicates, spread, intervals.variance)
-        if intervals.validation is not None:
-            held_out = intervals.validation.table["estimate"].reindex(self.spec.sizes.names).to_numpy()
-        columns = domain_columns(counts, options, hidden, replicated, held_out)
-        if counts.sizes is not None:
-            columns |= prevalence_columns(columns, denominators.by_domain(counts, counts.sizes))
-        table = domain_table(counts, columns)
-        return table, list(domain_notes(counts, options, table))
-
-
-def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
-    """From the last known group's sums, which without gaps hold every row that was kept."""
-    last = spec.known - 1
-    own = sums.of_group(last) if isinstance(sums, KeyedSums) else sums.each(lambda own: own[..., last])
-    weight, x, y = own["weight"], own["x"], own["y"]
-    return np.stack([weight, x if spec.supplied_degrees else x + y], axis=-1)
-
-
-def _spread(
-    spec: Spec, freedom: int | None, level: float, values: Floats, estimate: Floats
-) -> tuple[Floats, Floats, Floats]:
-    flat = estimate.ravel()
-    replicates = Replicates.of(spec, np.maximum(values.reshape(len(values), -1), 0), flat, freedom)
-    figures = np.array([replicates.se(), *replicates.limits(flat, level, log=True)])
-    se, low, high = np.where(np.isfinite(flat), figures, np.nan).reshape(3, *estimate.shape)
-    return se, low, high
-
-
-def with_plain_tables(
-    options: EstimateOptions, request: DomainRequest, denominators: Denominators
-) -> EstimateOptions:
-    """The options as a result records them: a file by its name, and any other table by the figures used."""
-    tables = {
-        "domain_sizes": request.sizes,
-        "domain_known": request.known,
-        "denominators": denominators.table,
-    }
-    changes: dict[str, Any] = {}
-    for name, table in tables.items():
-        if isinstance(given := getattr(options, name), str | os.PathLike):
-            changes[name] = Path(given).name
-        elif name == "denominators" and given is not None:
-            whole = dict(zip(request.sample.spec.options.hidden, denominators.whole.tolist(), strict=True))
-            changes[name] = whole | ({} if table is None else table.as_mapping())
-        elif table is not None:
-            changes[name] = table.as_mapping()["population"] if name == "domain_sizes" else table.as_mapping()
-    return replace(options, **changes) if changes else options
-
-
-def table_inputs(options: EstimateOptions) -> tuple[Input, ...]:
-    tables = {name: getattr(options, name) for name in ("domain_sizes", "domain_known", "denominators")}
-    return tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))
 
 
 @takes(EstimateOptions)
@@ -355,57 +85,277 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
     """
     sample = sample_of(survey)
     result = estimate_of(sample, EstimateOptions(**options))
-    raised = {note.code for note in sample.notes}
-    raise_warnings(note for note in result.notes if note.code not in raised)
+    raise_warnings(note for note in result.notes if note not in sample.notes)
     return result
 
 
 def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     """As `estimate`, but it raises no warnings."""
-    spec, method, full = sample.spec, method_for(sample, options), options.replicates > 0
-    assumed, trimming = Assumed.of(spec, method, options), Trimming.of(sample, method, options)
-    calibration_mask(spec, options.calibrate_on)  # A misspelt name must not wait for the pass.
-    request = DomainRequest.of(sample, options)
-    denominators = Denominators.of(options.denominators, request)
+    request = _resolve(sample, options)
+    sums = _add_up(request)
+    fitted = request.estimator.fit(sums.breakdown)
+    held_out = request.estimator.hold_out(fitted, sums.breakdown) if options.replicates else None
+    resampled = _resample(request, sums, fitted)
+    return _finish(request, sums, fitted, held_out, resampled)
 
-    drawn = with_calibrated_replicates(request.sample, options.replicates, options.seed)
-    pairs = method.pairs if full and trimming is None else pairs_to_choose([method])
-    statistics = statistics_for(method, trimming, afresh=full)
-    by_domain = request.by_domain(drawn.spec, replicated=full)
-    breakdown = breakdown_of(drawn, statistics, pairs, by_unit=full, reports=full, by_domain=by_domain)
-    analysis = DomainAnalysis.of(request, drawn.spec, breakdown, options.replicates)
-    fitted = Fitted.of(sample, breakdown, options, trimming)
-    intervals = intervals_of(drawn, options, breakdown, fitted, assumed, analysis.beside)
 
-    verdict = UNTESTED if intervals.validation is None else intervals.validation.verdict_code
-    hidden: dict[str, Any] = {name: values[spec.known :] for name, values in fitted.columns.items()}
-    hidden |= intervals.columns | {
-        "method": fitted.method.name,
-        "verdict": verdict,
-        "factor": assumed.product,
-        "paper_estimate": hidden["paper_estimate"] / assumed.product,
-    }
-    capped, excess = within_population(spec, spec.options.hidden, hidden)
-    hidden |= prevalence_columns(hidden | capped, denominators.whole)
-    domains, of_domains = analysis.domains(options, hidden, intervals, denominators)
-    table = hidden_table(spec, spec.options.hidden, hidden | capped)
+@dataclass(frozen=True, eq=False)
+class _Request:
+    """The options, checked against the survey. `drawn` is the sample as the pass reads it."""
 
-    notes = [*map(anonymous, sample.notes), *assumed.notes(), *fitted.notes, *intervals.notes]
-    notes += [*hidden_notes(spec, fitted, intervals.validation), *excess]
-    notes += [*denominators.notes(hidden["estimate"], with_domains=request.sizes is not None), *of_domains]
-    record = record_of(sample, with_plain_tables(options, request, denominators))
-    return Estimate(
-        method=fitted.method.name,
-        hidden=table,
-        known=known_table(spec, fitted.columns),
-        calibration=fitted.calibration,
-        applied=fitted.applied(table.index),
-        replicates=replicate_table(assumed.drawn(intervals.replicates), table),
-        validation=intervals.validation,
-        notes=ranked(notes),
-        degrees_of_freedom=intervals.freedom,
-        mean_degree=analysis.mean_degree(intervals, options.level, trimming),
-        domains=domains,
-        _record=replace(record, resampled=intervals.replicates) if assumed.variance.any() else record,
-        _summaries=summaries_of(sample, options, table_inputs(options)),
+    sample: Sample
+    drawn: Sample
+    options: EstimateOptions
+    estimator: Estimator
+    assumed: Assumed
+    domains: DomainRequest
+    denominators: Denominators
+
+
+def _resolve(sample: Sample, options: EstimateOptions) -> _Request:
+    """A misspelt name must not wait for the pass."""
+    estimator = estimator_for(sample, options)
+    assumed, domains = Assumed.of(sample.spec, estimator.method, options), DomainRequest.of(sample, options)
+    denominators = Denominators.of(options.denominators, domains)
+    drawn = with_calibrated_replicates(domains.sample, options.replicates, options.seed)
+    return _Request(sample, drawn, options, estimator, assumed, domains, denominators)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """`totals` has a row a domain. Where no domains were summed, it has the one row of Σw and Σw × total."""
+
+    breakdown: Breakdown
+    domains: DomainCounts | None
+    totals: Floats
+
+
+def _add_up(request: _Request) -> _Sums:
+    """The only step that reads rows."""
+    spec, estimator, count = request.drawn.spec, request.estimator, request.options.replicates
+    in_full = count > 0
+    breakdown = breakdown_of(
+        request.drawn,
+        estimator.statistics(in_full=in_full),
+        estimator.pairs(in_full=in_full),
+        by_unit=in_full,
+        reports=in_full,
+        by_domain=request.domains.by_domain(spec, replicated=in_full),
     )
+    if breakdown.by_domain is None:
+        return _Sums(breakdown, None, _degree_sums(spec, breakdown.sums)[None])
+    counts = DomainCounts.of(request.domains, spec, breakdown.by_domain)
+    if in_full and (spec.replicate_count or count) * counts.totals.size > _MOST_REPLICATED_SUMS:
+        raise NsumError(
+            f"With {len(counts.names):,} domains and these hidden groups, more than "
+            f"{_MOST_REPLICATED_SUMS // counts.totals.size:,} replicates would take several gigabytes. Give "
+            f"fewer {option('replicates')}, or name fewer hidden groups at a time."
+        )
+    return _Sums(breakdown, counts, counts.totals)
+
+
+@dataclass(frozen=True, eq=False)
+class _Resampled:
+    """The method's `refit` and the sums' `totals`, in the same replicates."""
+
+    refit: Refit
+    totals: Floats
+    freedom: int | None
+
+
+def _resample(request: _Request, sums: _Sums, fitted: Fitted) -> _Resampled | None:
+    sample, options, estimator = request.drawn, request.options, request.estimator
+    if not options.replicates or not can_resample(sample):
+        return None
+    by_unit, read = sums.breakdown.by_unit, estimator.groups_read
+    needed = by_unit if read == slice(None) else by_unit.each(lambda own: own[:, read])
+    totals_by_unit = _degree_sums(sample.spec, by_unit) if sums.domains is None else sums.domains.by_unit()
+    refits, totals = [], []
+    for batch in batches(sample, needed, options.replicates, np.random.default_rng(options.seed)):
+        refits.append(estimator.refit(fitted, batch.sums(needed)))
+        totals.append(batch.totals(totals_by_unit).reshape(-1, *sums.totals.shape))
+    return _Resampled(Refit.joined(refits), np.concatenate(totals), degrees_of_freedom(sample, by_unit))
+
+
+def _finish(
+    request: _Request, sums: _Sums, fitted: Fitted, held_out: HeldOut | None, resampled: _Resampled | None
+) -> Estimate:
+    sample, options, assumed = request.sample, request.options, request.assumed
+    sizes, of_sizes = _sizes(request, sums.breakdown, fitted, held_out, resampled)
+    drawn = replace(sizes, draws=assumed.drawn(sizes.draws))
+    fields, of_tables = finish(
+        request.drawn, sums.breakdown, fitted.evidence, drawn, request.denominators.whole
+    )
+    domains, of_domains = _domains(request, sums.domains, sizes, resampled)
+    caution = "" if sizes.validation is None else basic_caution(sizes.validation.mape_basic)
+    notes = [
+        *map(anonymous, sample.notes),
+        *assumed.notes(),
+        *fitted.notes,
+        *request.estimator.held_out_notes(held_out),
+        *of_sizes,
+        *hidden_notes(sample.spec, fitted, caution),
+        *of_tables,
+        *request.denominators.notes(
+            sizes.columns["estimate"], with_domains=request.domains.sizes is not None
+        ),
+        *of_domains,
+    ]
+    record = record_of(sample, _with_plain_tables(options, request.domains, request.denominators))
+    shares = fitted.fit.applied
+    return Estimate(
+        **fields,
+        applied=None
+        if shares is None
+        else pd.Series(shares[sizes.groups], fields["hidden"].index, name="applied"),
+        notes=ranked(notes),
+        degrees_of_freedom=None if resampled is None else resampled.freedom,
+        mean_degree=_mean_degree(request, sums, resampled),
+        domains=domains,
+        _record=replace(record, resampled=sizes.draws) if assumed.variance.any() else record,
+        _summaries=summaries_of(sample, options, _table_inputs(options)),
+    )
+
+
+def _sizes(
+    request: _Request,
+    breakdown: Breakdown,
+    fitted: Fitted,
+    held_out: HeldOut | None,
+    resampled: _Resampled | None,
+) -> tuple[Sizes, list[Note]]:
+    """The hidden groups' figures, divided by the assumed factors.
+
+    The intervals allow for what resampling cannot see of each log size, and the draws do not.
+    """
+    sample, options, assumed = request.drawn, request.options, request.assumed
+    groups, hidden, point = sample.spec.options.hidden, slice(sample.spec.known, None), fitted.columns
+    columns = {name: values[hidden] for name, values in point.items()} | {"factor": assumed.product}
+    draws, validation, widths = np.empty((0, len(groups))), None, None
+    notes: list[Note] = []
+    if options.replicates and groups:
+        notes += resampling_notes(sample, breakdown, options.replicates, options.level)
+    if resampled is not None:
+        draws = np.maximum(resampled.refit.sizes, 0)
+        columns |= _sampling_columns(sample.spec, options.level, fitted, resampled)
+        present = np.where(np.isfinite(columns["estimate"]), resampled.refit.sizes, 0)
+        notes += failure_notes(groups, present, bootstrap=variance_scales(sample.spec) is None)
+    if held_out is not None:
+        validation = judged(held_out, fitted.method, nested=True)
+        reporters = effective_reporters(sample, breakdown)
+        limits = {
+            level: prediction_limits(fitted.evidence, held_out, reporters, point["estimate"], level)[
+                :, hidden
+            ]
+            for level in {options.level, GRADED_LEVEL}
+        }
+        columns["pi_low"], columns["pi_high"] = limits[options.level]
+        notes += [
+            *validation.notes,
+            *small_group_notes(groups, held_out, columns["estimate"], columns["pi_low"]),
+        ]
+        widths = limits[GRADED_LEVEL][1] / limits[GRADED_LEVEL][0]
+    if resampled is not None:
+        notes += width_notes(groups, columns["estimate"], columns)
+    if options.replicates:
+        widths = sampling_widths(columns["estimate"], columns) if widths is None else widths
+        with np.errstate(over="ignore"):
+            widths = np.exp(np.hypot(np.log(widths), 2 * GRADED_QUANTILE * np.sqrt(assumed.variance)))
+    columns |= widened(columns, assumed.variance, options.level)
+    columns |= {name: columns[name] / assumed.product for name in _SIZE_COLUMNS if name in columns}
+    ratios = point.get("degree_ratio")
+    return Sizes(
+        fitted.method.name, hidden, columns, draws / assumed.product, widths, validation, ratios
+    ), notes
+
+
+def _sampling_columns(spec: Spec, level: float, fitted: Fitted, resampled: _Resampled) -> dict[str, Floats]:
+    hidden, (sizes, ratios, _) = slice(spec.known, None), resampled.refit
+    estimates = fitted.columns["estimate"][hidden]
+    replicates = Replicates.of(spec, np.maximum(sizes, 0), estimates, resampled.freedom)
+    columns = {"se": replicates.se()}
+    columns["ci_low"], columns["ci_high"] = replicates.limits(estimates, level, log=True)
+    if fitted.fit.ratio is not None and ratios is not None:
+        ratio = fitted.fit.ratio[hidden]
+        limits = Replicates.of(spec, ratios, ratio, resampled.freedom).limits(ratio, level, log=False)
+        columns["degree_ratio_high"], columns["degree_ratio_low"] = 1 / np.where(limits > 0, limits, np.nan)
+    return {name: np.where(np.isfinite(estimates), values, np.nan) for name, values in columns.items()}
+
+
+def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -> "pd.Series[float]":
+    spec = request.drawn.spec
+
+    def mean(totals: Floats) -> Floats:
+        whole = totals[..., [WEIGHT, TOTAL]].sum(axis=-2)
+        return divide(whole[..., 1:] * spec.degree_scale[-1], whole[..., :1])
+
+    figures = [mean(sums.totals) * request.estimator.degree_change, *np.full((3, 1), np.nan)]
+    if resampled is not None:
+        degrees = mean(resampled.totals) * resampled.refit.degree_changes
+        figures[1:] = _spread(spec, resampled.freedom, request.options.level, degrees, figures[0])
+    return named_figures("mean_degree", ("estimate", "se", "ci_low", "ci_high"), np.concatenate(figures))
+
+
+def _domains(
+    request: _Request, counts: DomainCounts | None, sizes: Sizes, resampled: _Resampled | None
+) -> tuple[pd.DataFrame | None, list[Note]]:
+    if counts is None or not request.domains.asked:
+        return None, []
+    spec, options, replicated = request.drawn.spec, request.options, None
+    if resampled is not None:
+        spread = partial(_spread, spec, resampled.freedom, options.level)
+        replicated = Replicated(resampled.totals, sizes.draws, spread, request.assumed.variance)
+    held_out = np.full(spec.known, np.nan)
+    if sizes.validation is not None:
+        held_out = sizes.validation.table["estimate"].reindex(spec.sizes.names).to_numpy()
+    columns = domain_columns(
+        counts, options, sizes.columns | {"graded_width": sizes.widths}, replicated, held_out
+    )
+    if counts.sizes is not None:
+        columns |= prevalence_columns(columns, request.denominators.by_domain(counts, counts.sizes))
+    table = domain_table(counts, columns)
+    return table, list(domain_notes(counts, options, table))
+
+
+def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
+    """From the last known group's sums, which without gaps hold every row that was kept."""
+    last = spec.known - 1
+    own = sums.of_group(last) if isinstance(sums, KeyedSums) else sums.each(lambda own: own[..., last])
+    weight, x, y = own["weight"], own["x"], own["y"]
+    return np.stack([weight, x if spec.supplied_degrees else x + y], axis=-1)
+
+
+def _spread(
+    spec: Spec, freedom: int | None, level: float, values: Floats, estimate: Floats
+) -> tuple[Floats, Floats, Floats]:
+    flat = estimate.ravel()
+    replicates = Replicates.of(spec, np.maximum(values.reshape(len(values), -1), 0), flat, freedom)
+    figures = np.array([replicates.se(), *replicates.limits(flat, level, log=True)])
+    se, low, high = np.where(np.isfinite(flat), figures, np.nan).reshape(3, *estimate.shape)
+    return se, low, high
+
+
+def _with_plain_tables(
+    options: EstimateOptions, request: DomainRequest, denominators: Denominators
+) -> EstimateOptions:
+    """The options as a result records them: a file by its name, and any other table by the figures used."""
+    tables = {
+        "domain_sizes": request.sizes,
+        "domain_known": request.known,
+        "denominators": denominators.table,
+    }
+    changes: dict[str, Any] = {}
+    for name, table in tables.items():
+        if isinstance(given := getattr(options, name), str | os.PathLike):
+            changes[name] = Path(given).name
+        elif name == "denominators" and given is not None:
+            whole = dict(zip(request.sample.spec.options.hidden, denominators.whole.tolist(), strict=True))
+            changes[name] = whole | ({} if table is None else table.as_mapping())
+        elif table is not None:
+            changes[name] = table.as_mapping()["population"] if name == "domain_sizes" else table.as_mapping()
+    return replace(options, **changes) if changes else options
+
+
+def _table_inputs(options: EstimateOptions) -> tuple[Input, ...]:
+    tables = {name: getattr(options, name) for name in ("domain_sizes", "domain_known", "denominators")}
+    return tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nsum._analysis.estimate import graded
-from nsum._analysis.fitting import hidden_table, known_table, replicate_table, unreported_note
+from nsum._analysis.finishing import Sizes, finish
 from nsum._analysis.members import beside_survey, in_second_sample, measured, of_second_sample
 from nsum._analysis.recording import record_of, recorded, summaries_of
 from nsum._base.errors import NsumError
@@ -21,9 +20,9 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats, Sums, divide
 from nsum._results.public import GeneralizedEstimate
 from nsum._results.record import anonymous
-from nsum._stats.assumed import within_population
 from nsum._stats.evidence import evidence_of
-from nsum._stats.prediction import effective_reporters, sampling_widths, thin_evidence_notes
+from nsum._stats.fitting import unreported_note
+from nsum._stats.prediction import sampling_widths
 from nsum._stats.sampling import failure_notes
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import Survey, sample_of
@@ -101,8 +100,8 @@ def generalized(
     streams = np.random.default_rng(settings.seed).spawn(2)
     above, breakdown = measured(frame, reports, spec.ranges[own], drawn, streams[0])
     below, _ = measured(second, visibility, second.spec.ranges, drawn, streams[1])
-    size, basic = above.over(below), evidence_of(spec, frame.sums, settings).basic
-    columns: dict[str, Any] = {"basic": basic[own], **size.columns(settings.level)}
+    size = above.over(below)
+    columns = size.columns(settings.level)
 
     own_recode = "recode" in (member_options or {})
     of_members = [note for note in second.notes if own_recode or note.code != "recode-unused"]
@@ -113,17 +112,10 @@ def generalized(
         notes += failure_notes(groups, size.replicates.values, bootstrap=bootstrap)
         if not bootstrap:
             notes += of_second_sample(failure_notes(groups, divide(1.0, below.replicates.values)))
-    if settings.replicates:
-        reporters, widths = effective_reporters(frame, breakdown), sampling_widths(size.value, columns)
-        grading, too_thin = graded(frame, breakdown, own, reporters, widths)
-        columns |= grading
-        notes += [
-            *(note for note in thin_evidence_notes(frame, breakdown) if note.group in groups),
-            *too_thin,
-        ]
-    capped, excess = within_population(spec, groups, columns)
-    columns |= capped
-    notes += excess
+    widths = sampling_widths(size.value, columns) if settings.replicates else None
+    sizes = Sizes("generalized", own, columns, size.draws(settings.seed), widths)
+    shared, of_tables = finish(frame, breakdown, evidence_of(spec, frame.sums, settings), sizes)
+    notes += of_tables
     raise_warnings(notes)
     record = record_of(frame, settings, only=INTERVAL_OPTIONS)
     of_members_design = {name: recorded(name, value, second.tally.rows) for name, value in given.items()}
@@ -133,18 +125,10 @@ def generalized(
         resampled=None if above.replicates is None else above.replicates.values / below.value,
         visibility_variance=float((below.columns(settings.level).get("se", 0) / below.value)[0] ** 2),
     )
-    table, inputs = (
-        hidden_table(spec, groups, columns | {"method": "generalized"}),
-        second.origin.inputs,
-    )
+    inputs = second.origin.inputs
     return GeneralizedEstimate(
-        method="generalized",
-        hidden=table,
-        known=known_table(spec, {"basic": basic}),
-        calibration=None,
+        **shared,
         applied=None,
-        replicates=replicate_table(size.draws(settings.seed), table),
-        validation=None,
         notes=ranked(map(anonymous, (*frame.notes, *notes))),
         degrees_of_freedom=None if size.replicates is None else size.replicates.freedom,
         _record=record,

@@ -1,14 +1,13 @@
 """Fitting a model, and making an ordinary estimate of its posterior."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.estimate import graded
-from nsum._analysis.fitting import hidden_table, known_table, named_figures, replicate_table
+from nsum._analysis.finishing import Sizes, finish, named_figures
 from nsum._analysis.recording import bars_of_degrees, record_of, summaries_of
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.model_options import ModelOptions
@@ -37,8 +36,7 @@ from nsum._passes.sums import Floats, Mask
 from nsum._results.estimate import NOT_CONVERGED
 from nsum._results.public import ModelEstimate
 from nsum._results.record import Summaries, anonymous
-from nsum._results.validation import UNTESTED, Validation, validation_of
-from nsum._stats.assumed import within_population
+from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of
 from nsum._stats.prediction import (
     GRADED_LEVEL,
@@ -46,7 +44,6 @@ from nsum._stats.prediction import (
     prediction_limits,
     sampling_widths,
     small_group_notes,
-    thin_evidence_notes,
 )
 from nsum._stats.validation import HeldOut
 from nsum._survey.survey import Survey, sample_of
@@ -54,30 +51,19 @@ from nsum._survey.survey import Survey, sample_of
 _FEWEST_HELD_OUT = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Sizes:
-    hidden: pd.DataFrame
-    known: pd.DataFrame
-    draws: pd.DataFrame
-    validation: Validation | None
-    notes: list[Note]
-
-
-def sizes_of(prepared: Prepared, options: ModelOptions, posterior: Posterior, rates: Floats) -> Sizes:
+def _sizes(
+    prepared: Prepared, options: ModelOptions, evidence: Evidence, posterior: Posterior, rates: Floats
+) -> tuple[Sizes, list[Note]]:
     """`rates` are the draws of the transmission rates."""
     sample, breakdown, answers = prepared.sample, prepared.breakdown, prepared.problem.answers
     spec, hidden, groups = sample.spec, slice(sample.spec.known, None), sample.spec.options.hidden
-    evidence = evidence_of(spec, breakdown.sums, EstimateOptions(calibrate_on=options.calibrate_on))
     answered = (answers.weights @ answers.answered)[hidden] > 0
     reported = np.where(answered, spec.options.population * np.exp(posterior.log_shares), np.nan)
     draws, reporters = reported / rates, effective_reporters(sample, breakdown)
-    columns: dict[str, Any] = {"basic": evidence.basic[hidden], "estimate": np.median(draws, axis=0)}
-    columns |= {"se": draws.std(axis=0, ddof=1), "method": options.model, "factor": np.median(rates, axis=0)}
+    columns: dict[str, Any] = {"estimate": np.median(draws, axis=0)}
+    columns |= {"se": draws.std(axis=0, ddof=1), "factor": np.median(rates, axis=0)}
     columns["ci_low"], columns["ci_high"] = _limits(draws, options.level)
-    notes = [
-        *thin_evidence_notes(sample, breakdown),
-        *_unreported_notes(groups, answered, answers.reporters[hidden]),
-    ]
+    notes = list(_unreported_notes(groups, answered, answers.reporters[hidden]))
 
     validation, widths = None, sampling_widths(columns["estimate"], columns)
     if held_out := _held_out(sample, evidence, posterior):
@@ -90,15 +76,7 @@ def sizes_of(prepared: Prepared, options: ModelOptions, posterior: Posterior, ra
         notes += _coverage_notes(held_out, spec.options.population * posterior.held_out, options.level)
         notes += small_group_notes(groups, held_out, columns["estimate"], columns["pi_low"])
         widths = limits[GRADED_LEVEL][1] / limits[GRADED_LEVEL][0]
-    grades, of_grades = graded(sample, breakdown, hidden, reporters, widths)
-    columns |= grades | {"verdict": UNTESTED if validation is None else validation.verdict_code}
-    capped, of_excess = within_population(spec, groups, columns)
-    columns |= capped
-    notes += [*of_grades, *of_excess]
-    table = hidden_table(spec, groups, columns).assign(design_effect=posterior.design_effects)
-    return Sizes(
-        table, known_table(spec, {"basic": evidence.basic}), replicate_table(draws, table), validation, notes
-    )
+    return Sizes(options.model, hidden, columns, draws, widths, validation), notes
 
 
 def mean_degree_of(posterior: Posterior, level: float) -> "pd.Series[float]":
@@ -190,8 +168,7 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
     """
     sample = sample_of(survey)
     result = _fitted(sample, ModelOptions(model=model, **options))
-    raised = {note.code for note in sample.notes}
-    raise_warnings(note for note in result.notes if note.code not in raised)
+    raise_warnings(note for note in result.notes if note not in sample.notes)
     return result
 
 
@@ -205,12 +182,14 @@ def _fitted(sample: Sample, options: ModelOptions) -> ModelEstimate:
     posterior = posterior_of(options.model, problem, schedule, options.nodes, refit=options.refit)
 
     rates = prepared.transmission.rates(posterior.log_shares, np.random.default_rng([options.seed, 1]))
-    sizes = sizes_of(prepared, options, posterior, rates)
+    evidence = evidence_of(spec, prepared.breakdown.sums, EstimateOptions(calibrate_on=options.calibrate_on))
+    sizes, of_sizes = _sizes(prepared, options, evidence, posterior, rates)
+    shared, of_tables = finish(prepared.sample, prepared.breakdown, evidence, sizes)
     draws = draw_tables(posterior.parameters, groups, covariates)
     if (uncertain := np.isfinite(problem.transmission[:, 0])).any():
-        names = sizes.draws.columns[uncertain].rename("transmitted")
+        names = shared["replicates"].columns[uncertain].rename("transmitted")
         draws["transmission"] = pd.DataFrame(rounded(rates[:, uncertain]), columns=names)
-    parameters = parameter_table({"size": sizes.draws} | draws, options.chains, options.level)
+    parameters = parameter_table({"size": shared["replicates"]} | draws, options.chains, options.level)
     rows, of_sampling = sampling_checks(parameters, posterior, options)
     rows |= predictive_checks(posterior.predictive, groups, list(covariates.checked.columns), options.level)
     checks = check_table(rows)
@@ -218,21 +197,19 @@ def _fitted(sample: Sample, options: ModelOptions) -> ModelEstimate:
         *of_sampling,
         *map(anonymous, sample.notes),
         *prepared.notes,
-        *sizes.notes,
+        *of_sizes,
+        *of_tables,
         *step_notes(spec, posterior),
         *bound_notes(spec, posterior),
         *misfit_notes(spec, checks, options),
     ]
     observed, simulated = posterior.predictive.correlation.mean(axis=1)
     correlation = posterior.parameters.get("correlation")
+    converged = all(note.code != NOT_CONVERGED for note in notes)
+    shared["hidden"] = shared["hidden"].assign(design_effect=posterior.design_effects, converged=converged)
     return ModelEstimate(
-        method=options.model,
-        hidden=sizes.hidden.assign(converged=all(note.code != NOT_CONVERGED for note in notes)),
-        known=sizes.known,
-        calibration=None,
+        **shared,
         applied=None,
-        replicates=sizes.draws,
-        validation=sizes.validation,
         notes=ranked(notes),
         mean_degree=mean_degree_of(posterior, options.level),
         parameters=parameters,

@@ -209,6 +209,6 @@ def _sensitivity(
 ) -> tuple[Any, ...]:
     tried = SensitivityOptions(topcodes=topcodes, transmissions=1)
     trim = options.trim if method == options.method else None
-    table = sensitivity_of(sample, replace(options, method=method, trim=trim), tried)
-    notes, table.attrs = table.attrs["notes"], {}
-    return table, notes
+    table, _, notes = sensitivity_of(sample, replace(options, method=method, trim=trim), tried)
+    table.attrs = {}
+    return table, tuple(notes)

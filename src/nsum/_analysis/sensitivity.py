@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.fitting import Fitted, hidden_notes, point_columns
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
     CALIBRATION_OPTIONS,
@@ -25,16 +24,15 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide
 from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
 from nsum._stats.assumed import Assumed, within_population
-from nsum._stats.choice import method_for, pairs_to_choose, settled
+from nsum._stats.choice import estimator_for, settled
 from nsum._stats.evidence import (
     FEWEST_CALIBRATION_GROUPS,
     Method,
-    calibration_mask,
     calibration_notes,
-    evidence_of,
 )
-from nsum._stats.methods import methods_named
-from nsum._stats.trimming import TRIMMED_METHODS, Trimming, statistics_for
+from nsum._stats.fitting import Fitted, hidden_notes, point_columns
+from nsum._stats.methods import DEGREE_RATIO, methods_named
+from nsum._stats.trimming import TRIMMED_METHODS
 from nsum._survey.opening import with_options
 from nsum._survey.survey import Survey, sample_of
 
@@ -73,8 +71,8 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     """
     sample = sample_of(survey)
     settings, tried = pick(EstimateOptions, options), pick(SensitivityOptions, options)
-    table = sensitivity_of(sample, settings, tried, options.get("methods"))
-    notes = [*table.attrs.pop("of_baseline"), *table.attrs["notes"]]
+    table, of_baseline, own = sensitivity_of(sample, settings, tried, options.get("methods"))
+    notes = [*of_baseline, *own]
     raise_warnings(notes)
     if labels := sample.spec.options.labels:
         table.attrs["labels"] = labels
@@ -84,22 +82,20 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
 
 def sensitivity_of(
     sample: Sample, options: EstimateOptions, tried: SensitivityOptions, methods: object = None
-) -> pd.DataFrame:
-    """As `sensitivity`, but it raises no warnings, and its notes are `Note`s, without the survey's.
-
-    The warnings that an estimate gives too stand apart, in `attrs["of_baseline"]`.
-    """
-    spec, method, options = sample.spec, method_for(sample, options), replace(options, replicates=0)
+) -> tuple[pd.DataFrame, list[Note], list[Note]]:
+    """The table, the warnings that an estimate gives too, and the table's own notes."""
+    spec, options = sample.spec, replace(options, replicates=0)
+    estimator = estimator_for(sample, options)
+    method = estimator.method
     groups = spec.options.hidden
     if not groups:
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
     notes = list(Assumed.of(spec, method, options).notes())
-    calibration_mask(spec, options.calibrate_on)  # A misspelt name must not wait for the pass.
     others = methods_named(methods)
     breakdown = _breakdown(sample, options, others)
-    fitted = _fitted(sample, breakdown, options)
+    fitted = estimator.fit(breakdown)
     baseline = _sizes(spec, fitted, options)
-    notes += calibration_notes(method, evidence_of(spec, breakdown.sums, options), spec)
+    notes += calibration_notes(method, estimator.whole, spec)
     trials = _Trials(sample, breakdown, options, fitted, baseline, notes)
     choices = {
         "topcode": list(trials.topcodes(tried.topcodes)),
@@ -115,31 +111,20 @@ def sensitivity_of(
     ]
     table = pd.DataFrame(rows, columns=["group", "choice", "setting", "estimate", "baseline"])
     table["change"] = divide(table["estimate"].to_numpy(), table["baseline"].to_numpy()) - 1
-    table.attrs = {
-        "matters_most": matters_most(table),
-        "verdict": sensitivity_verdict(table),
-        "notes": (*notes, *_missing_notes(table)),
-        "of_baseline": _baseline_warnings(spec, fitted, baseline),
-    }
-    return table
-
-
-def _baseline_warnings(spec: Spec, fitted: Fitted, baseline: Floats) -> list[Note]:
-    notes = [*hidden_notes(spec, fitted, None), *(fitted.trimming.notes() if fitted.trimming else ())]
-    notes += within_population(spec, spec.options.hidden, {"estimate": baseline})[1]
-    return [note for note in notes if note.warning]
+    table.attrs = {"matters_most": matters_most(table), "verdict": sensitivity_verdict(table)}
+    doubts = [*hidden_notes(spec, fitted), *estimator.held_out_notes(None)]
+    doubts += within_population(spec, groups, {"estimate": baseline})[1]
+    return table, [note for note in doubts if note.warning], [*notes, *_missing_notes(table)]
 
 
 def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -> Breakdown:
-    method = method_for(sample, options)
-    statistics = statistics_for(method, Trimming.of(sample, method, options), afresh=False)
-    statistics += [statistic for other in others for statistic in other.statistics]
-    return breakdown_of(sample, statistics, pairs_to_choose([method, *others]))
-
-
-def _fitted(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Fitted:
-    trimming = Trimming.of(sample, method_for(sample, options), options)
-    return Fitted.of(sample, breakdown, options, trimming)
+    estimator = estimator_for(sample, options)
+    statistics = [
+        *estimator.statistics(in_full=False),
+        *(own for other in others for own in other.statistics),
+    ]
+    chooses = any(method.chooses for method in (estimator.method, *others))
+    return breakdown_of(sample, statistics, DEGREE_RATIO.pairs if chooses else ())
 
 
 def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
@@ -147,7 +132,7 @@ def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
 
 
 def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Floats:
-    return _sizes(sample.spec, _fitted(sample, breakdown, options), options)
+    return _sizes(sample.spec, estimator_for(sample, options).fit(breakdown), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +169,7 @@ class _Trials:
             yield setting, done[effect]
 
     def left_out(self) -> Iterator[tuple[str, Floats]]:
-        spec, method = self.sample.spec, method_for(self.sample, self.options)
+        spec, method = self.sample.spec, estimator_for(self.sample, self.options).method
         if not method.calibrated:
             return
         evidence = self.fitted.evidence
@@ -212,9 +197,7 @@ class _Trials:
                 self._not_tried(f"The method {quoted(name)} could not be tried. {refusal}")
 
     def transmissions(self, rates: tuple[float, ...]) -> Iterator[tuple[str, Floats]]:
-        own = Assumed.of(self.sample.spec, method_for(self.sample, self.options), self.options).values(
-            "transmission"
-        )
+        own = Assumed.of(self.sample.spec, self.fitted.method, self.options).values("transmission")
         for rate in sorted({1.0, *rates}, reverse=True) if rates else ():
             yield f"{rate:.15g}", self.baseline * own / rate
 

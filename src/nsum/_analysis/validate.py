@@ -16,7 +16,7 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._results.tables import comparison_verdict
 from nsum._results.validation import HARMS, UNTESTED, Validation, validation_of
-from nsum._stats.choice import method_for
+from nsum._stats.choice import estimator_for
 from nsum._stats.evidence import Method, calibration_mask, calibration_notes, evidence_of, fit_or_refuse
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, methods_named
 from nsum._stats.validation import (
@@ -56,7 +56,7 @@ def validate(survey: Survey, *, nested: bool = True, **options: Any) -> Validati
     True
     """
     sample, settings, nested = sample_of(survey), EstimateOptions(**options), flag("nested", nested)
-    method = method_for(sample, settings)
+    method = estimator_for(sample, settings).method
     breakdown = breakdown_to_validate(sample, [method], settings, nested)
     result = judged(held_out_or_refuse(sample, method, settings, breakdown, nested), method, nested=nested)
     own = (

@@ -1,7 +1,7 @@
 """Rao and Wu's rescaled bootstrap, and the replicates of calibrated designs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -81,39 +81,41 @@ def _draws(units: Counts, draws: Counts, rng: np.random.Generator, count: int) -
     return result
 
 
-@dataclass(eq=False)
-class Beside:
-    """Further sums, with a row a unit, that are to be redrawn in the same replicates. They may be sparse."""
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some replicates: `places` among those that were supplied, or else the `drawn` multipliers."""
 
-    by_unit: Floats
-    batches: list[Floats] = field(default_factory=list)
+    places: slice
+    drawn: Floats | None
 
-    def replicates(self) -> Floats | None:
-        """A row a replicate, once those have been drawn."""
-        if len(self.batches) > 1:
-            self.batches = [np.concatenate(self.batches)]
-        return self.batches[0] if self.batches else None
+    def sums(self, by_unit: Sums | KeyedSums) -> Sums:
+        return by_unit.each(itemgetter(self.places)) if self.drawn is None else by_unit.combined(self.drawn)
+
+    def totals(self, by_unit: Floats) -> Floats:
+        """Of a matrix with a row a unit. It may be sparse."""
+        return by_unit[self.places] if self.drawn is None else self.drawn @ by_unit
+
+
+def batches(
+    sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: np.random.Generator
+) -> Iterator[Batch]:
+    """The supplied replicates if there are any, or else `count` new ones."""
+    supplied, (units, groups) = sample.spec.replicate_count, by_unit["y"].shape
+    count = supplied or count
+    size = max(_FEWEST_A_BATCH, _CELLS_AT_ONCE // max(groups, units // 4))
+    weights = by_unit["weight"].max(axis=1) if not supplied and sample.design.lone_strata else None
+    for first in range(0, count, size):
+        last = min(first + size, count)
+        yield Batch(
+            slice(first, last), None if supplied else multipliers(sample.design, rng, last - first, weights)
+        )
+        advance(last, count, "Refitting replicates")
 
 
 def replicate_sums(
-    sample: Sample,
-    by_unit: Sums | KeyedSums,
-    count: int,
-    rng: np.random.Generator,
-    beside: Beside | None = None,
+    sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: np.random.Generator
 ) -> Iterator[Sums]:
-    """Batches of replicates: the supplied ones if there are any, or else `count` new ones."""
-    supplied, (units, groups) = sample.spec.replicate_count, by_unit["y"].shape
-    count = supplied or count
-    batch = max(_FEWEST_A_BATCH, _CELLS_AT_ONCE // max(groups, units // 4))
-    weights = by_unit["weight"].max(axis=1) if not supplied and sample.design.lone_strata else None
-    for first in range(0, count, batch):
-        last = min(first + batch, count)
-        drawn = None if supplied else multipliers(sample.design, rng, last - first, weights)
-        if beside is not None:
-            beside.batches.append(beside.by_unit[first:last] if drawn is None else drawn @ beside.by_unit)
-        yield by_unit.each(itemgetter(slice(first, last))) if drawn is None else by_unit.combined(drawn)
-        advance(last, count, "Refitting replicates")
+    return (batch.sums(by_unit) for batch in batches(sample, by_unit, count, rng))
 
 
 @dataclass(frozen=True, eq=False)

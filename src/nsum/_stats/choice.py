@@ -1,6 +1,6 @@
-"""Settling `method="auto"` for one survey."""
+"""From the options to an estimator, and the choice that `method="auto"` makes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +10,13 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.phrases import option, quoted
 from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, Sums, divide
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method, evidence_of
+from nsum._stats.fitting import Estimator, Fitted
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED, method_named
+from nsum._stats.trimming import Trimmed, check_trimmable
 from nsum._stats.validation import (
     HeldOut,
     beats_basic,
@@ -24,16 +27,34 @@ from nsum._stats.validation import (
 )
 
 
-def method_for(sample: Sample, options: EstimateOptions) -> Method:
-    """`auto` is basic where the known groups allow no adjustment."""
-    method, evidence = method_named(options.method), evidence_of(sample.spec, sample.sums, options)
-    unable = options.trim is not None or evidence.usable.sum() < FEWEST_CALIBRATION_GROUPS
-    return BASIC if method.chooses and unable else method
+def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
+    spec, method = sample.spec, method_named(options.method)
+    whole = evidence_of(spec, sample.sums, options)
+    notes: tuple[Note, ...] = ()
+    if method.chooses and (reason := _against_adjusting(whole, options)):
+        method, notes = BASIC, (Note("method-chosen", f"The automatic choice is {BASIC.title}, {reason}."),)
+    if options.trim is not None:
+        check_trimmable(sample, method, options)
+        return Trimmed(spec, method, whole, notes, limits=options.trim)
+    return (Automatic if method.chooses else Estimator)(spec, method, whole, notes)
 
 
-def pairs_to_choose(methods: Iterable[Method]) -> tuple[PairStatistic, ...]:
-    """What `settled` reads."""
-    return DEGREE_RATIO.pairs if any(method.chooses for method in methods) else ()
+def _against_adjusting(evidence: Evidence, options: EstimateOptions) -> str | None:
+    if options.trim is not None:
+        return f"because of the trimming. To adjust too, give {option('method', DEGREE_RATIO.name)}"
+    if (usable := int(evidence.usable.sum())) < FEWEST_CALIBRATION_GROUPS:
+        return f"since an adjustment needs {FEWEST_CALIBRATION_GROUPS} usable known groups, not {usable}"
+    return None
+
+
+class Automatic(Estimator):
+    def pairs(self, *, in_full: bool) -> tuple[PairStatistic, ...]:
+        return self.method.pairs if in_full else DEGREE_RATIO.pairs
+
+    def fit(self, breakdown: Breakdown) -> Fitted:
+        evidence = replace(self.whole, sums=breakdown.sums)
+        method, notes = settled(self.method, evidence, self.spec, breakdown.pairs)
+        return self._fitted(method, evidence, *notes)
 
 
 def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> tuple[Method, list[Note]]:

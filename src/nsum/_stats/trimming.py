@@ -1,6 +1,6 @@
 """Dropping the known groups whose basic estimate is far from their size. `docs/trimming.md` has more."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -11,9 +11,10 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, option, when
 from nsum._passes.first_pass import Sample
-from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats, Mask, Rows, RowStatistic, Sums, divide, others
-from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method, evidence_of
+from nsum._passes.second_pass import Breakdown
+from nsum._passes.sums import Floats, Mask, PairStatistic, Rows, RowStatistic, Sums, divide, others
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method
+from nsum._stats.fitting import Estimator, Fitted, Refit
 from nsum._stats.methods import BASIC, DEGREE_RATIO
 from nsum._stats.validation import HeldOut, fewest_to_validate, validated_groups
 
@@ -22,25 +23,10 @@ _MOST_PRODUCTS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Trimming:
-    """`kept` marks, among all groups, the known ones that stay in the degrees. `whole` is untrimmed.
+class Trimmed(Estimator):
+    """`kept` marks, among all groups, the known ones that stay in the degrees. `whole` is untrimmed."""
 
-    `degree_changes` gathers, batch by batch, the factor by which trimming moved each replicate's mean degree.
-    """
-
-    spec: Spec
-    method: Method
-    limits: tuple[float, float]
-    whole: Evidence
-    degree_changes: list[Floats] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, sample: Sample, method: Method, options: EstimateOptions) -> "Trimming | None":
-        if options.trim is None:
-            return None
-        if reason := _obstacle(sample, method, options):
-            raise NsumError(f"{option('trim')} cannot be used here: {reason}")
-        return cls(sample.spec, method, options.trim, evidence_of(sample.spec, sample.sums, options))
+    limits: tuple[float, float] = field(kw_only=True)
 
     @property
     def kept(self) -> Mask:
@@ -64,14 +50,24 @@ class Trimming:
                 return np.broadcast_to(kept, distances.shape)
             kept = kept & ~dropped
 
-    def statistics(self, *, afresh: bool) -> list[RowStatistic]:
+    def statistics(self, *, in_full: bool) -> list[RowStatistic]:
         """A slope under any other set of groups takes the products of the answers."""
         own = [RowStatistic(("kept_x", "kept_xx", "kept_xy"), partial(_kept_moments, self.kept))]
-        if afresh and self.method.calibrated:
+        if in_full and self.method.calibrated:
             own.append(RowStatistic(_product_names(self.spec.known), _products))
         return own
 
-    def evidence(self, sums: Sums) -> Evidence:
+    def pairs(self, *, in_full: bool) -> tuple[PairStatistic, ...]:
+        return ()
+
+    @property
+    def groups_read(self) -> slice:
+        return slice(None)
+
+    def fit(self, breakdown: Breakdown) -> Fitted:
+        return self._fitted(self.method, self._evidence(breakdown.sums))
+
+    def _evidence(self, sums: Sums) -> Evidence:
         kept, moments = self.kept, {name: sums[f"kept_{name}"] for name in ("x", "xx", "xy")}
         calibrating = self.whole.calibrating & kept
         return replace(
@@ -101,16 +97,20 @@ class Trimming:
         xx = np.where(is_hidden, sums["kept_xx"] * divide(*squares), squares[0] - 2 * xy * kept + itself)
         return Sums(sums | {"x": x * scale, "xx": xx * scale**2, "xy": (xy - itself) * scale})
 
-    def replicates(self, batches: Iterable[Sums]) -> Iterator[Sums]:
-        """Each trimmed afresh, to be fitted as `whole`. A dropped group gets no slope to calibrate on."""
+    def refit(self, fitted: Fitted, sums: Sums) -> Refit:
+        """Each replicate is trimmed afresh. A dropped group gets no slope to calibrate on."""
         is_known = np.isfinite(self.whole.sizes)
-        for sums in batches:
-            kept = self._trimmed(sums["y"], is_known)
-            self.degree_changes.append(self.degree_change(sums, kept))
-            trimmed = self._sums(sums, kept)
-            yield Sums(trimmed | {"xx": np.where(is_known & ~kept, np.nan, trimmed["xx"])})
+        kept = self._trimmed(sums["y"], is_known)
+        trimmed = self._sums(sums, kept)
+        trimmed = Sums(trimmed | {"xx": np.where(is_known & ~kept, np.nan, trimmed["xx"])})
+        refit = super().refit(replace(fitted, evidence=self.whole), trimmed)
+        return refit._replace(degree_changes=self._degree_change(sums, kept))
 
-    def degree_change(self, sums: Sums, kept: Mask) -> Floats:
+    @property
+    def degree_change(self) -> Floats:
+        return self._degree_change(self.whole.sums, self.kept)
+
+    def _degree_change(self, sums: Sums, kept: Mask) -> Floats:
         sizes = self.whole.sizes
         trimmed, whole = (
             (sums["y"] * own).sum(axis=-1, keepdims=True)
@@ -119,9 +119,9 @@ class Trimming:
         )
         return divide(trimmed, whole)
 
-    def held_out(self, sums: Sums) -> HeldOut | None:
+    def hold_out(self, fitted: Fitted, breakdown: Breakdown) -> HeldOut | None:
         """Each fit trims the other groups afresh, and every group is scored, dropped ones too."""
-        whole, chosen = self.whole, validated_groups(self.method, self.whole)
+        sums, whole, chosen = breakdown.sums, self.whole, validated_groups(self.method, self.whole)
         if chosen.sum() < fewest_to_validate(self.method):
             return None
         places = np.flatnonzero(chosen)[:, None]
@@ -133,7 +133,7 @@ class Trimming:
         groups = [self.spec.groups[place] for place in places[:, 0]]
         return HeldOut(chosen, groups, whole.sizes[chosen], basic, estimates)
 
-    def notes(self, held_out: HeldOut | None = None) -> Iterator[Note]:
+    def held_out_notes(self, held_out: HeldOut | None) -> Iterator[Note]:
         kept, names = self.kept, np.array(self.spec.sizes.names, object)
         dropped, (low, high) = names[~kept[: len(names)]], self.limits
         text = f"Trimming to {low:g} to {high:g} dropped {counted(len(dropped), 'known group')}"
@@ -154,8 +154,9 @@ class Trimming:
             yield Note("trim-stopped", text, warning=True)
 
 
-def statistics_for(method: Method, trimming: Trimming | None, *, afresh: bool) -> list[RowStatistic]:
-    return [*method.statistics, *(() if trimming is None else trimming.statistics(afresh=afresh))]
+def check_trimmable(sample: Sample, method: Method, options: EstimateOptions) -> None:
+    if reason := _obstacle(sample, method, options):
+        raise NsumError(f"{option('trim')} cannot be used here: {reason}")
 
 
 def _obstacle(sample: Sample, method: Method, options: EstimateOptions) -> str | None:

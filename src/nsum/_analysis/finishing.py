@@ -1,0 +1,149 @@
+"""The last step of every estimator and model: grades, limits, prevalences and tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nsum._base.notes import Note
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats, divide
+from nsum._results.estimate import HIDDEN_COLUMNS, Calibration
+from nsum._results.validation import UNTESTED, Validation
+from nsum._stats.assumed import within_population
+from nsum._stats.domain_counts import prevalence_columns
+from nsum._stats.evidence import (
+    Evidence,
+)
+from nsum._stats.fitting import point_columns
+from nsum._stats.methods import DEGREE_RATIO
+from nsum._stats.prediction import (
+    effective_reporters,
+    grades,
+    share_of_largest,
+    thin_evidence_notes,
+    too_thin_notes,
+)
+
+_PANDAS_2 = pd.__version__.startswith("2.")
+_TEXT_COLUMNS = ("method", "verdict", "evidence")
+_KNOWN_COLUMNS = ("size", "basic", "slope", "degree_ratio", "fitted_degree_ratio")
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """What an estimator or a model found for these hidden `groups`.
+
+    `columns` are those of `Estimate.hidden`, and `draws` its replicates. `widths` are the upper limit of a
+    95% interval over the lower, or None where there is none and so no grade.
+    """
+
+    method: str
+    groups: slice
+    columns: dict[str, Any]
+    draws: Floats
+    widths: Floats | None
+    validation: Validation | None = None
+    fitted_degree_ratios: Floats | None = None
+
+
+def finish(
+    sample: Sample,
+    breakdown: Breakdown,
+    evidence: Evidence,
+    sizes: Sizes,
+    denominators: Floats | None = None,
+) -> tuple[dict[str, Any], list[Note]]:
+    """The fields that all kinds of estimate have, and the notes on them."""
+    spec, own = sample.spec, sizes.groups
+    groups, (calibration, by_paper) = spec.groups[own], _algorithm_1(evidence)
+    columns: dict[str, Any] = {"basic": evidence.basic[own], "slope": evidence.slope[own]}
+    columns |= {"factor": np.ones(len(groups))} | sizes.columns | {"method": sizes.method}
+    columns["paper_estimate"] = by_paper[own] / columns["factor"]
+    columns["verdict"] = UNTESTED if sizes.validation is None else sizes.validation.verdict_code
+    notes: list[Note] = []
+    if sizes.widths is not None:
+        grading, notes = _graded(sample, breakdown, own, sizes.widths)
+        columns |= grading
+    capped, excess = within_population(spec, groups, columns)
+    columns |= capped
+    whole = np.full(len(groups), spec.options.population)
+    columns |= prevalence_columns(columns, whole if denominators is None else denominators)
+    hidden = _table(groups, HIDDEN_COLUMNS, columns)
+    fields = {
+        "method": sizes.method,
+        "hidden": hidden,
+        "known": _known_table(spec, evidence, sizes.fitted_degree_ratios),
+        "calibration": calibration,
+        "replicates": pd.DataFrame(sizes.draws, columns=hidden.index.copy()),
+        "validation": sizes.validation,
+    }
+    return fields, [*notes, *excess]
+
+
+def _algorithm_1(evidence: Evidence) -> tuple[Calibration | None, Floats]:
+    """The paper's line and sizes, which stand beside those of any method."""
+    fit = DEGREE_RATIO.fit(evidence)
+    line = Calibration(*(term.item() for term in fit.line or ()))
+    if np.isnan(line.slope):
+        return None, np.full(len(evidence.sizes), np.nan)
+    return line, point_columns(evidence, fit)["estimate"]
+
+
+def _graded(
+    sample: Sample, breakdown: Breakdown, own: slice, widths: Floats
+) -> tuple[dict[str, Any], list[Note]]:
+    spec, counts = sample.spec, breakdown.reports["reporters"][own]
+    basis = effective_reporters(sample, breakdown)[own], share_of_largest(sample, breakdown)[own], widths
+    told = (*spec.sizes.names, *spec.groups[own])
+    notes = [note for note in thin_evidence_notes(sample, breakdown) if note.group in told]
+    notes += too_thin_notes(spec.groups[own], counts, *basis)
+    evidence = grades(*basis, spec.mostly_modelled[own])
+    return {"reporters": counts.astype(np.int64), "evidence": evidence.tolist()}, notes
+
+
+def _known_table(spec: Spec, evidence: Evidence, fitted_degree_ratios: Floats | None) -> pd.DataFrame:
+    known, sizes = slice(spec.known), spec.sizes.values
+    columns = {"size": sizes, "basic": evidence.basic[known], "slope": evidence.slope[known]}
+    columns["degree_ratio"] = divide(columns["basic"], sizes)
+    if fitted_degree_ratios is not None:
+        columns["fitted_degree_ratio"] = fitted_degree_ratios[known]
+    return _table(spec.sizes.names, _KNOWN_COLUMNS, columns)
+
+
+@lru_cache(maxsize=16)
+def _index(labels: tuple[str, ...], name: str | None = None) -> "pd.Index[str]":
+    """Kept, since making one costs as much as a small survey's pass. Use a copy."""
+    return pd.Index(labels, name=name, dtype="str")
+
+
+def _table(groups: tuple[str, ...], header: tuple[str, ...], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A column of text may be given as one text for all groups."""
+
+    def cells(name: str) -> Any:
+        if name not in _TEXT_COLUMNS:
+            return np.array(columns[name]) if name in columns else np.full(len(groups), np.nan)
+        texts = columns.get(name, [None] * len(groups))
+        return _index((texts,) * len(groups) if isinstance(texts, str) else tuple(texts)).array.copy()
+
+    index, arrays = _index(groups, "group").copy(), [cells(name) for name in header]
+    if _PANDAS_2:
+        return pd.DataFrame(dict(zip(header, arrays, strict=True)), index)
+    # The usual constructor takes longer for these few cells than a small survey's whole estimate.
+    blocks = [
+        (array[None] if isinstance(array, np.ndarray) else array, np.array([place]))
+        for place, array in enumerate(arrays)
+    ]
+    from pandas.api.internals import create_dataframe_from_blocks  # type: ignore[import-not-found]
+
+    table: pd.DataFrame = create_dataframe_from_blocks(blocks, index, _index(header).copy())
+    return table
+
+
+def named_figures(name: str, header: tuple[str, ...], figures: Floats) -> "pd.Series[float]":
+    return pd.Series(figures, _index(header).copy(), name=name, copy=False)
