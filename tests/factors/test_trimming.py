@@ -52,7 +52,7 @@ def test_each_replicate_trims_afresh(method):
 
 
 def test_without_a_method_the_basic_estimate_is_trimmed(tmp_path):
-    survey = survey_of(*spoilt())
+    survey = survey_of(*spoilt(), weights="weight")
     fit = nsum.estimate(survey, trim=TRIM, replicates=50)
     assert fit.method == "basic"
     assert "method-chosen" in [note.code for note in fit.notes]
