@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nsum.simulate._drawing import _keeping_chance, _poisson_tables, _propose, _rejection_bound, draw_binomial
+from nsum.simulate._binomial import (
+    _keeping_chance,
+    _poisson_tables,
+    _propose,
+    _rejection_bound,
+    draw_binomial,
+)
 
 
 def chi_square_p(draws, distribution):

@@ -166,7 +166,7 @@ def test_a_torn_last_line_is_run_again_and_repeats_may_change(expected, saved, p
     path.write_bytes(saved[:-30])
     result = simulate.study(**STUDY, checkpoint=path)
     assert_same(result, expected)
-    assert (len(ran), codes(result)[:2]) == (9, ["checkpoint-cut", "study-resumed"])
+    assert (len(ran), codes(result)[:2]) == (9, ["checkpoint-used", "checkpoint-used"])
     assert set(simulate.study(**STUDY | {"repeats": 3}, checkpoint=path).table["repeats"]) == {3}
     assert len(ran) == 9
 
@@ -211,7 +211,7 @@ def test_another_networks_file_is_refused(tmp_path):
 
     edges = [(0, 1), (1, 2), (2, 3), (0, 3)]
     run(edges, [2, 3])
-    assert "study-resumed" in codes(run(edges[::-1], [3, 2]))
+    assert "checkpoint-used" in codes(run(edges[::-1], [3, 2]))
     for other in (edges[1:], [2, 3]), (edges, [2]):
         with pytest.raises(NsumError, match="network or groups differ"):
             run(*other)
@@ -257,8 +257,16 @@ def test_a_file_of_version_1_opens_in_a_later_release(tmp_path, monkeypatch, ran
     assert table["failed"].tolist() == [2, 2, 0, 0]
     widths = [line["rows"][1]["ci_width"] for line in lines if line["setting"] == 1]
     assert table["ci_width"].iloc[-1] == pytest.approx(sum(widths) / 2)
-    assert "checkpoint-of-another-release" in codes(simulate.study(**options, repeats=3))
+    assert "doubtful-checkpoint" in codes(simulate.study(**options, repeats=3))
     assert sorted(ran) == [(0, 2), (1, 2)]
+
+
+def test_the_usual_methods_include_auto_unless_the_file_began_without_it(tmp_path):
+    options = {"settings": {"respondents": 100, "groups": 6}, "checkpoint": tmp_path / "file"}
+    earlier = ["basic", "degree-ratio", "guarded", "pimle", "mos"]
+    simulate.study(**options, methods=earlier, repeats=1)
+    assert simulate.study(**options, repeats=2).table["method"].tolist() == earlier
+    assert set(simulate.study(settings=options["settings"], repeats=1).table["method"]) == {"auto", *earlier}
 
 
 def study_while(action, path):
@@ -295,7 +303,7 @@ CHANGES_A_LOCKED_FILE = pytest.mark.posix(reason="Windows lets nobody change a l
 def test_a_file_removed_midway_is_written_again(expected, path, remove, request):
     result = study_while(lambda: remove(path), path)
     assert_same(result, expected)
-    assert codes(result).count("checkpoint-restored") == 1
+    assert codes(result).count("checkpoint-used") == 1
     ran = request.getfixturevalue("ran")
     assert_same(simulate.study(**STUDY, checkpoint=path), expected)
     assert not ran
@@ -318,7 +326,7 @@ def test_a_study_outlives_its_files_folder(expected, tmp_path):
     (folder := tmp_path / "folder").mkdir()
     result = study_while(lambda: shutil.rmtree(folder), folder / "study.jsonl")
     assert_same(result, expected)
-    assert codes(result).count("checkpoint-lost") == 1
+    assert codes(result).count("doubtful-checkpoint") == 1
 
 
 @pytest.mark.parametrize(

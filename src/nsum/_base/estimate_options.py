@@ -12,19 +12,25 @@ from numpy.typing import NDArray
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.options import (
+    LEVEL,
+    NAMES,
+    POSITIVE,
+    SEED,
+    Options,
+    Subject,
+    by_group,
     declare,
-    entries,
-    flag,
-    is_mapping,
-    is_number,
-    names,
+    each,
     positive,
-    settle,
+    rule,
     several,
-    whole_number,
+    such_that,
+    validated,
+    whole,
+    worded,
 )
 from nsum._base.phrases import number, option, quoted
-from nsum._base.survey_options import one_or_several
+from nsum._base.survey_options import COLUMNS
 
 FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
 _QUANTILE = 1.96
@@ -43,31 +49,24 @@ class FactorFigures:
     level: float
 
 
-def checked_factor(name: str, given: Any) -> Any:
-    if not is_mapping(given):
-        return _checked(name, given, "")
-    return {
-        group: _checked(name, own, f" for {quoted(group)}") for group, own in entries(name, given).items()
-    }
+_WITH_LIMITS = worded(
+    such_that(each(POSITIVE), lambda own: len(own) == 3 and own[1] <= own[0] <= own[2]),
+    "takes one positive number, or a value and then its lower and upper 95% limits, for all groups or under "
+    "each group's name",
+)
 
 
-def _checked(name: str, given: Any, where: str) -> Any:
-    if isinstance(given, FactorFigures):
-        if given.name != name:
-            raise NsumError(
-                f"{option(name)}{where} was given a {FACTORS[given.name]}. Give it as {option(given.name)}."
-            )
-        positive(name, given.estimate, where=where)
-        return given
-    if not isinstance(given, list | tuple | np.ndarray):
-        return positive(name, given, where=where)
-    figures = tuple(positive(name, own, where=where) for own in several(given))
-    if len(figures) != 3 or not figures[1] <= figures[0] <= figures[2]:
-        raise NsumError(
-            f"{option(name)}{where} takes one number, or a value and then its lower and upper 95% limits, "
-            f"not {quoted(given)}. To give each group its own, name the groups."
-        )
-    return figures
+def _factor(subject: Subject, given: Any) -> Any:
+    if not isinstance(given, FactorFigures):
+        is_list = isinstance(given, list | tuple | np.ndarray)
+        return validated(subject.name, given, _WITH_LIMITS if is_list else POSITIVE, subject.group)
+    if given.name != subject.name:
+        raise NsumError(f"{subject} was given a {FACTORS[given.name]}. Give it as {option(given.name)}.")
+    validated(subject.name, given.estimate, POSITIVE, subject.group)
+    return given
+
+
+FACTOR = by_group(rule(_factor))
 
 
 def with_limits(factor: Any) -> tuple[float, ...]:
@@ -125,10 +124,18 @@ def factor_phrases(options: Mapping[str, Any]) -> list[str]:
 MOST_REPLICATES = 100_000
 CALIBRATION_OPTIONS = ("calibrate_on", "intercept")
 INTERVAL_OPTIONS = ("replicates", "level", "seed")
+_LIMITS_TO_TRIM = worded(
+    such_that(each(POSITIVE), lambda own: len(own) == 2 and own[0] < 1 < own[1]),
+    "takes a limit under 1 and one over it",
+    [0.5, 2],
+)
+_TO_TRY = rule(
+    lambda subject, given: tuple(dict.fromkeys(positive(subject.name, own) for own in several(given)))
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class EstimateOptions:
+class EstimateOptions(Options):
     method: str = declare(
         "text",
         "The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.",
@@ -139,6 +146,7 @@ class EstimateOptions:
         "The known groups that the adjustment learns from and is tested on. The degrees always come from "
         "all known groups.",
         None,
+        NAMES,
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
     transmission: Any = declare(
@@ -146,31 +154,36 @@ class EstimateOptions:
         "The share of a member's contacts who know of the membership. Give a value, or a value with its 95% "
         "limits, for all hidden groups or by group.",
         1.0,
+        FACTOR,
     )
     degree_ratio: Any = declare(
         "by-group",
         "How many people the members know, relative to others. It is written like the transmission rate, "
         "and is only for basic, pimle and mos.",
         None,
+        FACTOR,
     )
     frame_ratio: Any = declare(
         "by-group",
         "A correction for interviewing only a part of the population, such as adults. Leave it at 1 if "
         "the known groups' members belong to that part. It is written like the transmission rate.",
         1.0,
+        FACTOR,
     )
     replicates: int = declare(
         "whole",
         "How many times the bootstrap redraws the sample. With 0 there are no intervals and no validation.",
         1000,
+        whole(0, MOST_REPLICATES),
     )
-    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95)
-    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0)
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95, LEVEL)
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, SEED)
     by: Any = declare(
         "names",
         "The column of domains, such as provinces, that each get their own figures. With several columns, "
         "each combination is a domain.",
         None,
+        COLUMNS,
     )
     domain_sizes: Any = declare(
         "table", "A table of each domain's population, which is needed for sizes by domain.", None
@@ -192,58 +205,27 @@ class EstimateOptions:
         "A lower and an upper limit. A known group is dropped if its basic estimate, divided by its size, "
         "lies outside them.",
         None,
+        _LIMITS_TO_TRIM,
     )
 
     def __post_init__(self) -> None:
-        if not (is_number(self.level) and 0 < self.level < 1):
-            raise NsumError(
-                f"{option('level')} must lie between 0 and 1, like 0.95, not {quoted(self.level)}."
-            )
+        super().__post_init__()
         for name, needed in (("domain_sizes", "by"), ("domain_known", "domain_sizes")):
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise NsumError(f"{option(name)} needs {option(needed)}. Give that too, or leave it out.")
-        assumed = self.degree_ratio
-        plain = {
-            "calibrate_on": None if self.calibrate_on is None else names(self.calibrate_on),
-            "intercept": flag("intercept", self.intercept),
-            "transmission": checked_factor("transmission", self.transmission),
-            "degree_ratio": None if assumed is None else checked_factor("degree_ratio", assumed),
-            "frame_ratio": checked_factor("frame_ratio", self.frame_ratio),
-            "replicates": whole_number("replicates", self.replicates, 0, MOST_REPLICATES),
-            "by": one_or_several(self.by),
-            "trim": None if self.trim is None else _limits_to_trim(self.trim),
-            "shrink": flag("shrink", self.shrink),
-            "level": float(self.level),
-            "seed": whole_number("seed", self.seed, 0),
-        }
-        settle(self, plain)
-
-
-def _limits_to_trim(given: Any) -> tuple[float, ...]:
-    limits = several(given)
-    if len(limits) != 2 or not all(map(is_number, limits)) or not 0 < limits[0] < 1 < limits[1] < 1e300:
-        raise NsumError(
-            f"{option('trim')} takes a limit under 1 and one over it, as in {option('trim', [0.5, 2])}, not "
-            f"{quoted(given)}."
-        )
-    return tuple(map(float, limits))
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonOptions:
+class ComparisonOptions(Options):
     methods: Any = declare("names", "The methods to compare. By default all but auto.", None)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SensitivityOptions:
+class SensitivityOptions(Options):
     topcodes: Any = declare(
         "numbers",
         "The caps on the answers to try, each on all groups. No cap at all is tried too.",
         (20, 30, 50),
+        _TO_TRY,
     )
-    transmissions: Any = declare("numbers", "The transmission rates to try.", (0.9, 0.75, 0.5))
-
-    def __post_init__(self) -> None:
-        for name in ("topcodes", "transmissions"):
-            values = [positive(name, value) for value in several(getattr(self, name))]
-            object.__setattr__(self, name, tuple(dict.fromkeys(values)))
+    transmissions: Any = declare("numbers", "The transmission rates to try.", (0.9, 0.75, 0.5), _TO_TRY)

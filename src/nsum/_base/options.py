@@ -1,16 +1,18 @@
-"""Declaring an option once, and checking its value. Signatures and flags follow from the declaration."""
+"""Declaring an option once, with its check. Signatures, flags and keys follow from the declaration."""
 
 import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import MISSING, Field, field, fields
-from functools import wraps
+from dataclasses import MISSING, Field, dataclass, field, fields
+from functools import cache, wraps
 from numbers import Real
-from typing import Any, Literal, ParamSpec, TypeVar
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationError, WrapValidator
 
 from nsum._base.errors import NsumError, UnknownGroupError, UnknownOptionError
 from nsum._base.phrases import listed, number, option, quoted, suggestion
@@ -43,7 +45,9 @@ def checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Options = TypeVar("Options")
+Declared = TypeVar("Declared")
+# A type for pydantic, which refuses a value or gives its plain form.
+Check = Any
 
 # How the command reads a flag's text. Options of the kinds "python" and "private" have no flag.
 Kind = Literal[
@@ -52,8 +56,21 @@ Kind = Literal[
 ]  # fmt: skip
 
 
-def declare(kind: Kind, help: str, default: Any = MISSING) -> Any:
-    return field(default=default, metadata={"kind": kind, "help": help})
+def declare(kind: Kind, help: str, default: Any = MISSING, check: Check = None) -> Any:
+    """A field of an `Options` class. Where the default is None, None passes any check."""
+    return field(
+        default=default, metadata={"kind": kind, "help": help, "check": FLAG if kind == "flag" else check}
+    )
+
+
+class Options:
+    """The base of frozen dataclasses whose fields are declared. They hold checked, plain values."""
+
+    def __post_init__(self) -> None:
+        for own in fields(cast(Any, self)):
+            value, check = getattr(self, own.name), own.metadata.get("check")
+            if check is not None and not (value is None and own.default is None):
+                object.__setattr__(self, own.name, validated(own.name, value, check))
 
 
 def declared(*classes: Any, only: Collection[str] | None = None) -> list["Field[Any]"]:
@@ -97,55 +114,112 @@ def _with_parameters(docstring: str, options: list["Field[Any]"]) -> str:
     return "\n\n".join([summary, "\n".join([own, *added]), *sections])
 
 
-def settle(options: object, plain: Mapping[str, Any]) -> None:
-    """Replace the values that frozen options were given by their checked, plain forms."""
-    for name, value in plain.items():
-        object.__setattr__(options, name, value)
-
-
-def pick(options: type[Options], given: Mapping[str, Any]) -> Options:
+def pick(options: type[Declared], given: Mapping[str, Any]) -> Declared:
     """An instance made from those of the given keywords that it declares."""
     own = {option.name for option in fields(options)}  # type: ignore[arg-type]
     return options(**{name: value for name, value in given.items() if name in own})
 
 
-_MOST_THREADS = 1_024
+@dataclass(frozen=True)
+class Subject:
+    """What a refusal is about: an option, or its value for one group. It prints as the user spells it."""
+
+    name: str
+    group: str | None = None
+
+    def __str__(self) -> str:
+        return option(self.name) + ("" if self.group is None else f" for {quoted(self.group)}")
+
+
+_adapter = cache(pydantic.TypeAdapter[Any])
+
+
+def validated(name: str, value: object, check: Check, group: str | None = None) -> Any:
+    try:
+        return _adapter(check).validate_python(value, context=Subject(name, group))
+    except ValidationError as error:
+        raise error.errors()[0]["ctx"]["error"] from None  # Every check words its own refusal.
+
+
+def worded(check: Check, demand: str, example: object = None) -> Check:
+    """Whatever `check` refuses is answered with the option, the `demand` on it and the value seen."""
+
+    def answer(value: object, handler: Callable[[object], object], info: Any) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            hint = "" if example is None else f", as in {option(info.context.name, example)}"
+            raise NsumError(f"{info.context} {demand}{hint}, not {quoted(value)}.") from None
+
+    return Annotated[check, WrapValidator(answer)]
+
+
+def rule(function: Callable[[Subject, Any], Any]) -> Check:
+    """A check that no type can state."""
+    return Annotated[Any, PlainValidator(lambda value, info: function(info.context, value))]
+
+
+def such_that(check: Check, holds: Callable[[Any], bool]) -> Check:
+    """To be `worded`."""
+
+    def test(value: object) -> object:
+        if not holds(value):
+            raise ValueError
+        return value
+
+    return Annotated[check, AfterValidator(test)]
 
 
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    """Takes 1e6 too, which is how people and R write a million."""
-    if is_number(value) and least <= value <= most and value < math.inf and value % 1 == 0:
-        return int(value)
-    bounds = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
-    raise NsumError(f"{option(name)} must be a whole number {bounds}, not {quoted(value)}.")
+def _strictly(kind: type, **limits: Any) -> Check:
+    """True is no number, and neither is "1". But 1e6 is whole, since people and R write a million so."""
+
+    def plain(value: Any) -> Any:
+        if not is_number(value):
+            return None
+        is_whole = abs(value) < math.inf and value % 1 == 0
+        return int(value) if is_whole else float(value)
+
+    return Annotated[kind, pydantic.Field(strict=True, **limits), BeforeValidator(plain)]
 
 
-def thread_count(value: Any) -> int | None:
-    return None if value is None else whole_number("threads", value, 1, _MOST_THREADS)
+@cache
+def whole(least: int, most: int | None = None) -> Check:
+    bounds = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
+    return worded(_strictly(int, ge=least, le=most), f"must be a whole number {bounds}")
 
 
-def number_between(name: str, value: Any, low: float, high: float, *, where: str = "") -> float:
-    if is_number(value) and low <= value <= high:
-        return float(value)
-    raise NsumError(
-        f"{option(name)}{where} must be a number from {number(low)} to {number(high)}, not {quoted(value)}."
-    )
+@cache
+def between(low: float, high: float) -> Check:
+    return worded(_strictly(float, ge=low, le=high), f"must be a number from {number(low)} to {number(high)}")
 
 
-def positive(name: str, value: Any, *, where: str = "") -> float:
-    if is_number(value) and 0 < value < 1e300:
-        return float(value)
-    raise NsumError(f"{option(name)}{where} must be a positive, finite number, not {quoted(value)}.")
+def share(example: str) -> Check:
+    return worded(_strictly(float, ge=1e-12, lt=1), f"must lie between 0 and 1, like {example}")
 
 
-def flag(name: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    raise NsumError(f"{option(name)} must be true or false, not {quoted(value)}.")
+def choice(*choices: str) -> Check:
+    return rule(lambda subject, value: one_of(subject.name, value, choices))
+
+
+def each(check: Check) -> Check:
+    """A tuple of such values, where a single one needs no list."""
+    return Annotated[tuple[check, ...], BeforeValidator(several)]
+
+
+def by_group(check: Check) -> Check:
+    """One value for all groups, or a mapping with each group's own."""
+
+    def one_or_each(subject: Subject, value: Any) -> Any:
+        name = subject.name
+        if not is_mapping(value):
+            return validated(name, value, check)
+        return {group: validated(name, own, check, group) for group, own in entries(name, value).items()}
+
+    return rule(one_or_each)
 
 
 def one_of(name: str, value: object, choices: Sequence[str]) -> str:
@@ -184,13 +258,37 @@ def entries(name: str, mapping: Any) -> dict[str, Any]:
     return found
 
 
-def positive_by_group(name: str, value: Any) -> float | dict[str, float]:
-    if not is_mapping(value):
-        return positive(name, value)
-    return {
-        group: positive(name, item, where=f" for {quoted(group)}")
-        for group, item in entries(name, value).items()
-    }
+FLAG: Check = worded(
+    Annotated[
+        pydantic.StrictBool, BeforeValidator(lambda own: own.item() if isinstance(own, np.bool_) else own)
+    ],
+    "must be true or false",
+)
+NAMES: Check = Annotated[Any, PlainValidator(names)]
+POSITIVE = worded(_strictly(float, gt=0, lt=1e300), "must be a positive, finite number")
+POSITIVE_BY_GROUP = by_group(POSITIVE)
+LEVEL, SEED, THREADS = share("0.95"), whole(0), whole(1, 1_024)
+
+
+# The same checks, for a function's own arguments.
+def flag(name: str, value: object) -> bool:
+    return bool(validated(name, value, FLAG))
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    return int(validated(name, value, whole(least, most)))
+
+
+def number_between(name: str, value: object, low: float, high: float) -> float:
+    return float(validated(name, value, between(low, high)))
+
+
+def positive(name: str, value: object) -> float:
+    return float(validated(name, value, POSITIVE))
+
+
+def positive_by_group(name: str, value: object) -> Any:
+    return validated(name, value, POSITIVE_BY_GROUP)
 
 
 def positions(

@@ -8,79 +8,94 @@ from typing import Any
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import (
+    LEVEL,
+    NAMES,
+    SEED,
+    Options,
+    Subject,
+    between,
+    by_group,
     declare,
-    entries,
-    is_mapping,
-    is_number,
-    names,
-    number_between,
+    rule,
     several,
+    share,
+    validated,
+    whole,
     whole_number,
 )
-from nsum._base.phrases import option, quoted
+from nsum._base.phrases import option
 
 _FEWEST_RESPONDENTS, _MOST_RESPONDENTS, _MOST_SAMPLE_SIZES = 10, 10**12, 1_000
 _FEWEST_REPLICATES = 20
 _ONLY_WITH_A_PILOT = ("method", "shortlist", "keep", "by", "calibrate_on", "intercept", "replicates", "seed")
 _ONLY_WITHOUT = ("prevalence", "mean_degree", "design_effect", "floor")
+_PREVALENCE = by_group(share("0.005 for 0.5%"))
+
+
+def _sample_sizes(subject: Subject, value: Any) -> tuple[int, ...]:
+    sizes = value[: _MOST_SAMPLE_SIZES + 1] if isinstance(value, range) else several(value)
+    if not 0 < len(sizes) <= _MOST_SAMPLE_SIZES:
+        raise NsumError(f"{subject} takes from 1 to {_MOST_SAMPLE_SIZES:,} sample sizes.")
+    return tuple(
+        sorted({whole_number(subject.name, own, _FEWEST_RESPONDENTS, _MOST_RESPONDENTS) for own in sizes})
+    )
+
+
+def _prevalences(subject: Subject, value: Any) -> dict[str, float]:
+    if not (given := validated(subject.name, value, _PREVALENCE)):
+        raise NsumError(f"{subject} names no group. Give at least one.")
+    return given if isinstance(given, dict) else {"hidden": given}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanOptions:
-    precision: float = declare("number", "The margin wanted, as a share of the size: 0.2 is ±20%.", 0.2)
-    respondents: Any = declare("numbers", "The sample sizes to show. By default 500 to 10,000.", None)
+class PlanOptions(Options):
+    precision: float = declare(
+        "number", "The margin wanted, as a share of the size: 0.2 is ±20%.", 0.2, share("0.2 for ±20%")
+    )
+    respondents: Any = declare(
+        "numbers", "The sample sizes to show. By default 500 to 10,000.", None, rule(_sample_sizes)
+    )
     method: str = declare("text", "The method that the survey will be analysed with.", "auto")
-    shortlist: int | None = declare("whole", "Choose this many of the pilot's known groups.", None)
-    keep: Any = declare("names", "Known groups that the shortlist must hold.", None)
+    shortlist: int | None = declare("whole", "Choose this many of the pilot's known groups.", None, whole(1))
+    keep: tuple[str, ...] = declare("names", "Known groups that the shortlist must hold.", (), NAMES)
     by: Any = declare("names", "The column of domains, each of which gets a plan of its own.", None)
     prevalence: Any = declare(
         "by-group",
         "Without a pilot: your guess at the hidden group's share of the population, as one number or by "
         "group.",
         None,
+        rule(_prevalences),
     )
     mean_degree: float | None = declare(
-        "number", "Without a pilot: how many people a person knows on average.", None
+        "number", "Without a pilot: how many people a person knows on average.", None, between(1, 100_000)
     )
     design_effect: float | None = declare(
         "number",
         "Without a pilot: how many times the variance exceeds that of purely random (Poisson) reports. By "
         "default the plan shows 1 to 15.",
         None,
+        between(0.1, 1_000),
     )
     floor: float | None = declare(
         "number",
         "Without a pilot: your guess at the relative standard error that no sample size removes.",
         None,
+        between(0, 5),
     )
     calibrate_on: Any = declare(
         "names", "The known groups to calibrate on, and to take the floor from.", None
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
-    level: float = declare("number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95)
-    replicates: int = declare("whole", "How many times the bootstrap redraws the pilot.", 1000)
-    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0)
+    level: float = declare("number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95, LEVEL)
+    replicates: int = declare(
+        "whole", "How many times the bootstrap redraws the pilot.", 1000, whole(_FEWEST_REPLICATES)
+    )
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, SEED)
 
     def __post_init__(self) -> None:
-        plain: dict[str, Any] = {
-            "precision": _share("precision", self.precision, "0.2 for ±20%"),
-            "level": _share("level", self.level, "0.95"),
-            "replicates": whole_number("replicates", self.replicates, _FEWEST_REPLICATES),
-            "keep": names(self.keep),
-        }
-        if self.respondents is not None:
-            plain["respondents"] = _sample_sizes(self.respondents)
-        if self.shortlist is not None:
-            plain["shortlist"] = whole_number("shortlist", self.shortlist, 1)
-        elif plain["keep"]:
+        super().__post_init__()
+        if self.keep and self.shortlist is None:
             raise NsumError(f"{option('keep')} is for a shortlist. Give its length as {option('shortlist')}.")
-        if self.prevalence is not None:
-            plain["prevalence"] = _prevalences(self.prevalence)
-        for name, low, high in ("mean_degree", 1, 100_000), ("design_effect", 0.1, 1_000), ("floor", 0, 5):
-            if (value := getattr(self, name)) is not None:
-                plain[name] = number_between(name, value, low, high)
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
 
     @property
     def target(self) -> float:
@@ -116,29 +131,3 @@ def refuse_misplaced(options: PlanOptions, *, has_pilot: bool) -> None:
 def _changed(options: PlanOptions, among: Collection[str]) -> list[str]:
     usual = PlanOptions()
     return [name for name in among if several(getattr(options, name)) != several(getattr(usual, name))]
-
-
-def _share(name: str, value: Any, example: str, where: str = "") -> float:
-    if is_number(value) and 1e-12 <= value < 1:
-        return float(value)
-    raise NsumError(f"{option(name)}{where} must lie between 0 and 1, like {example}, not {quoted(value)}.")
-
-
-def _sample_sizes(value: Any) -> tuple[int, ...]:
-    sizes = value[: _MOST_SAMPLE_SIZES + 1] if isinstance(value, range) else several(value)
-    if not 0 < len(sizes) <= _MOST_SAMPLE_SIZES:
-        raise NsumError(f"{option('respondents')} takes from 1 to {_MOST_SAMPLE_SIZES:,} sample sizes.")
-    return tuple(
-        sorted({whole_number("respondents", size, _FEWEST_RESPONDENTS, _MOST_RESPONDENTS) for size in sizes})
-    )
-
-
-def _prevalences(value: Any) -> dict[str, float]:
-    example = "0.005 for 0.5%"
-    if not is_mapping(value):
-        return {"hidden": _share("prevalence", value, example)}
-    if not (given := entries("prevalence", value)):
-        raise NsumError(f"{option('prevalence')} names no group. Give at least one.")
-    return {
-        group: _share("prevalence", own, example, f" for {quoted(group)}") for group, own in given.items()
-    }

@@ -9,20 +9,25 @@ import numpy as np
 
 from nsum._base.errors import NsumError
 from nsum._base.options import (
+    NAMES,
+    POSITIVE,
+    POSITIVE_BY_GROUP,
+    THREADS,
+    Check,
+    Options,
+    Subject,
+    between,
+    by_group,
+    choice,
     declare,
+    each,
     entries,
-    flag,
     is_mapping,
     is_number,
-    names,
-    number_between,
-    one_of,
-    positive,
-    positive_by_group,
-    settle,
+    rule,
     several,
-    thread_count,
-    whole_number,
+    validated,
+    whole,
 )
 from nsum._base.phrases import option, quoted
 
@@ -49,35 +54,25 @@ def column_names(value: object, *, several: bool) -> tuple[str, ...]:
     return tuple(value) if are_names and len(set(value)) >= len(value) - 1 else ()
 
 
-def one_or_several(value: object) -> object:
+def _one_or_several(subject: Subject, value: Any) -> Any:
     """A list of one name means that name."""
     is_one = isinstance(value, list | tuple) and len(value) == 1 and isinstance(value[0], str)
-    return value[0] if is_one else value  # type: ignore[index]
+    return value[0] if is_one else value
 
 
-_EXAMPLES = {"recode": {"2-5": 3.5}, "ranges": {1: "0", 2: "1-5", 3: "6+"}}
+COLUMNS = rule(_one_or_several)
 
 
-def plain_codes(given: Any) -> Any:
-    if is_mapping(given):
-        return {group: _codes(own) for group, own in entries("missing_codes", given).items()}
-    return _codes(given)
+def _prefix(subject: Subject, given: object) -> str:
+    if not isinstance(given, str | None):
+        raise NsumError(f"{subject} must be one text, not {quoted(given)}.")
+    return given or ""
 
 
-def _codes(given: object) -> tuple[float | str, ...]:
-    codes = several(given)
-    for code in codes:
-        if not (isinstance(code, str) or is_number(code)):
-            raise NsumError(f"{option('missing_codes')} takes numbers and text, not {quoted(code)}.")
-    return tuple(code if isinstance(code, str) else float(code) for code in codes)
-
-
-def plain_recode(given: Any) -> dict[str, Any] | None:
-    return _by_answer("recode", given, _count)
-
-
-def plain_ranges(given: Any) -> dict[str, Any] | None:
-    return _by_answer("ranges", given, _range_text)
+def _code(subject: Subject, code: Any) -> float | str:
+    if not (isinstance(code, str) or is_number(code)):
+        raise NsumError(f"{subject} takes numbers and text, not {quoted(code)}.")
+    return code if isinstance(code, str) else float(code)
 
 
 def is_by_group(plain: dict[str, Any] | None) -> bool:
@@ -85,29 +80,32 @@ def is_by_group(plain: dict[str, Any] | None) -> bool:
     return any(isinstance(value, dict) for value in (plain or {}).values())
 
 
-def _by_answer(name: str, given: Any, check: Callable[[str, Any], Any]) -> dict[str, Any] | None:
-    def checked(mapping: Any) -> dict[str, Any]:
-        if not is_mapping(mapping):
+def _by_answer(meaning: Callable[[Subject, Any], Any], example: dict[Any, Any]) -> Check:
+    """What each answer stands for, for all groups or under each group's name."""
+
+    def meanings(name: str, given: Any) -> dict[str, Any]:
+        if not is_mapping(given):
             raise NsumError(
-                f"{option(name)} says what each answer stands for, as in {option(name, _EXAMPLES[name])}. "
+                f"{option(name)} says what each answer stands for, as in {option(name, example)}. "
                 "Give that once for all groups, or once under each group's name."
             )
-        return {answer: check(answer, value) for answer, value in entries(name, mapping).items()}
+        return {answer: meaning(Subject(name, answer), own) for answer, own in entries(name, given).items()}
 
-    if given is None:
-        return None
-    if is_mapping(given) and any(is_mapping(own) for _, own in given.items()):
-        return {group: checked(own) for group, own in entries(name, given).items()}
-    return checked(given)
+    def check(subject: Subject, given: Any) -> dict[str, Any]:
+        if is_mapping(given) and any(is_mapping(own) for _, own in given.items()):
+            return {group: meanings(subject.name, own) for group, own in entries(subject.name, given).items()}
+        return meanings(subject.name, given)
+
+    return rule(check)
 
 
-def _count(answer: str, count: Any) -> float:
+def _count(subject: Subject, count: Any) -> Any:
     if count is None or (is_number(count) and math.isnan(count)):
         return math.nan
-    return number_between("recode", count, 0, 1e15, where=f" for {quoted(answer)}")
+    return validated(subject.name, count, between(0, 1e15), subject.group)
 
 
-def _range_text(answer: str, given: Any) -> str:
+def _range_text(subject: Subject, given: Any) -> str:
     """A count or a pair of limits becomes text. Whether text is a range shows when it is read."""
     if isinstance(given, str):
         return given
@@ -116,52 +114,90 @@ def _range_text(answer: str, given: Any) -> str:
         return f"{limits[0]:.15g}+"
     if len(limits) in (1, 2) and all(map(is_number, limits)):
         return "-".join(f"{limit:.15g}" for limit in dict.fromkeys(limits))
-    raise NsumError(
-        f"{option('ranges')} for {quoted(answer)} must be text such as '2-5' or '11+', not {quoted(given)}."
-    )
+    raise NsumError(f"{subject} must be text such as '2-5' or '11+', not {quoted(given)}.")
 
 
+def _labels(subject: Subject, given: Any) -> dict[str, str] | None:
+    labels = entries("labels", given) if is_mapping(given) else None
+    if labels is None or not all(isinstance(text, str) and text.strip() for text in labels.values()):
+        example = option("labels", {"fsw": "Female sex workers"})
+        raise NsumError(f"{subject} gives groups a text each, as in {example}.")
+    return labels or None
+
+
+def _where(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
+    if not is_mapping(given):
+        example = option("where", {"region": ["East", "West"]})
+        raise NsumError(f"{subject} maps columns to the values to keep, as in {example}.")
+    where = {name: [None] if own is None else several(own) for name, own in entries("where", given).items()}
+    for name in (name for name, values in where.items() if not values):
+        raise NsumError(f"{subject} has no value for {quoted(name)}. Give at least one.")
+    return {name: tuple(dict.fromkeys(map(_as_label, values))) for name, values in where.items()} or None
+
+
+def _as_label(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+_RECODE = _by_answer(_count, {"2-5": 3.5})
+_RANGES = _by_answer(_range_text, {1: "0", 2: "1-5", 3: "6+"})
 MOST_GROUPS = 1_000
 MOST_REPLICATE_WEIGHTS = 10_000
 REPLICATE_SETTINGS = ("replicate_type", "replicate_scale", "replicate_df", "replicate_mse")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SurveyOptions:
-    population: float = declare("number", "The size of the population that the known sizes are counted in.")
-    hidden: tuple[str, ...] = declare("names", "The columns of the hidden groups, whose sizes you want.", ())
+class SurveyOptions(Options):
+    population: float = declare(
+        "number", "The size of the population that the known sizes are counted in.", check=POSITIVE
+    )
+    hidden: tuple[str, ...] = declare(
+        "names", "The columns of the hidden groups, whose sizes you want.", (), NAMES
+    )
     known_columns: Any = declare("names", "The size table's column of names, then its column of sizes.", None)
     prefix: str = declare(
-        "text", "Text that the survey's columns have in front of the groups' names, such as know_.", ""
+        "text",
+        "Text that the survey's columns have in front of the groups' names, such as know_.",
+        "",
+        rule(_prefix),
     )
     weights: Any = declare("text", "The column of sampling weights.", None)
     strata: Any = declare(
-        "names", "The column of strata. With several columns, each combination is a stratum.", None
+        "names", "The column of strata. With several columns, each combination is a stratum.", None, COLUMNS
     )
-    clusters: Any = declare("names", "The column of clusters, or one for each stage, outermost first.", None)
+    clusters: Any = declare(
+        "names", "The column of clusters, or one for each stage, outermost first.", None, COLUMNS
+    )
     fpc: Any = declare(
         "names",
         "The finite population correction. For each stage, name a column of population counts or of "
         "sampling fractions.",
         None,
+        COLUMNS,
     )
     degrees: Any = declare(
         "names",
         "A column of how many people each respondent knows, or several to add up. It replaces the degrees "
         "estimated from the known groups.",
         None,
+        COLUMNS,
     )
     replicate_weights: Any = declare(
         "names", "The columns of replicate weights. Each must hold full weights, not multipliers.", None
     )
-    replicate_type: str | None = declare("text", "The replicate weights' type: bootstrap or other.", None)
+    replicate_type: str | None = declare(
+        "text", "The replicate weights' type: bootstrap or other.", None, choice("bootstrap", "other")
+    )
     replicate_scale: Any = declare(
         "numbers",
         "For replicate weights of the type other, the factor of each squared deviation in the variance. "
         "Give one number, or one for each replicate.",
         None,
+        each(between(0, 1e300)),
     )
-    replicate_df: int | None = declare("whole", "The replicate weights' degrees of freedom.", None)
+    replicate_df: int | None = declare("whole", "The replicate weights' degrees of freedom.", None, whole(1))
     replicate_mse: bool = declare(
         "flag", "Measure the replicates' deviations from the estimate, and not from their own mean.", False
     )
@@ -170,33 +206,56 @@ class SurveyOptions:
         "What to do with a stratum that has only one cluster: error, certainty (it adds no variance), "
         "adjust or average.",
         "error",
+        choice("error", "certainty", "adjust", "average"),
     )
     missing: str = declare(
         "text",
         "What to do with a missing answer: drop (leave the row out), zero (count it as 0), available (use "
         "the row's other answers) or error.",
         "drop",
+        choice("drop", "zero", "available", "error"),
     )
     missing_hidden: str | None = declare(
-        "text", "A separate rule for missing answers about hidden groups: drop or zero.", None
+        "text",
+        "A separate rule for missing answers about hidden groups: drop or zero.",
+        None,
+        choice("drop", "zero"),
     )
     missing_codes: Any = declare(
-        "codes", "Answers that stand for a missing answer, such as 99, for all groups or by group.", ()
+        "codes",
+        "Answers that stand for a missing answer, such as 99, for all groups or by group.",
+        (),
+        by_group(each(rule(_code))),
     )
     topcode: Any = declare(
-        "by-group", "A cap to which higher answers are lowered, for all groups or by group.", None
+        "by-group",
+        "A cap to which higher answers are lowered, for all groups or by group.",
+        None,
+        POSITIVE_BY_GROUP,
     )
-    topcode_known: float | None = declare("number", "A cap on the known groups' answers alone.", None)
-    recode: Any = declare("recode", "The counts that texts, numbers or value labels stand for.", None)
+    topcode_known: float | None = declare(
+        "number", "A cap on the known groups' answers alone.", None, POSITIVE
+    )
+    recode: Any = declare(
+        "recode", "The counts that texts, numbers or value labels stand for.", None, _RECODE
+    )
     ranges: Any = declare(
-        "ranges", "The ranges that codes stand for, such as the range 2-5 for the code 3.", None
+        "ranges", "The ranges that codes stand for, such as the range 2-5 for the code 3.", None, _RANGES
     )
-    where: Any = declare("choices", "Use only the rows that have one of these values in each column.", None)
+    where: Any = declare(
+        "choices", "Use only the rows that have one of these values in each column.", None, rule(_where)
+    )
     labels: Any = declare(
-        "labels", "A name for each group, to be shown in the printout, plots, report and workbook.", None
+        "labels",
+        "A name for each group, to be shown in the printout, plots, report and workbook.",
+        None,
+        rule(_labels),
     )
     threads: int | None = declare(
-        "whole", "How many processor cores to use. By default all. The results do not depend on it.", None
+        "whole",
+        "How many processor cores to use. By default all. The results do not depend on it.",
+        None,
+        THREADS,
     )
     cluster_counts: Any = declare(
         "private", "Where the rows are a subset, the full design's number of members by list.", None
@@ -207,44 +266,13 @@ class SurveyOptions:
         "private", "R's survey package made the replicates and their scale.", False
     )
 
-    def __post_init__(self) -> None:
-        one_of("single_cluster", self.single_cluster, ["error", "certainty", "adjust", "average"])
-        one_of("missing", self.missing, ["drop", "zero", "available", "error"])
-        if self.missing_hidden is not None:
-            one_of("missing_hidden", self.missing_hidden, ["drop", "zero"])
-        if not isinstance(self.prefix, str | None):
-            raise NsumError(f"{option('prefix')} must be one text, not {quoted(self.prefix)}.")
-        self._check_replicates()
-        known_cap, scale = self.topcode_known, self.replicate_scale
-        plain = {
-            "prefix": self.prefix or "",
-            "population": positive("population", self.population),
-            "hidden": names(self.hidden),
-            "missing_codes": plain_codes(self.missing_codes),
-            "topcode": None if self.topcode is None else positive_by_group("topcode", self.topcode),
-            "topcode_known": None if known_cap is None else positive("topcode_known", known_cap),
-            "recode": plain_recode(self.recode),
-            "ranges": plain_ranges(self.ranges),
-            "replicate_scale": None
-            if scale is None
-            else tuple(number_between("replicate_scale", item, 0, 1e300) for item in several(scale)),
-            "replicate_df": None
-            if self.replicate_df is None
-            else whole_number("replicate_df", self.replicate_df, 1),
-            "replicate_mse": flag("replicate_mse", self.replicate_mse),
-            "where": _where(self.where),
-            "labels": _labels(self.labels),
-            **{role: one_or_several(getattr(self, role)) for role in ROLES_OF_SEVERAL},
-            "threads": thread_count(self.threads),
-        }
-        settle(self, plain)
-
     @property
     def hidden_rule(self) -> str:
         """What becomes of a missing hidden answer: drop, zero or error."""
         return self.missing_hidden or ("drop" if self.missing == "available" else self.missing)
 
-    def _check_replicates(self) -> None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         weights, kind, scale = option("replicate_weights"), self.replicate_type, self.replicate_scale
         if self.replicate_weights is None:
             for name in REPLICATE_SETTINGS:
@@ -258,7 +286,7 @@ class SurveyOptions:
                 f"{weights} need their type: {option('replicate_type', 'bootstrap')}, or "
                 f"{option('replicate_type', 'other')} with {option('replicate_scale')}."
             )
-        if one_of("replicate_type", kind, ["bootstrap", "other"]) == "other" and scale is None:
+        if kind == "other" and scale is None:
             raise NsumError(
                 f"{option('replicate_type', 'other')} needs {option('replicate_scale')}, the factor of each "
                 "squared deviation in the variance. For a jackknife of n clusters it is (n − 1) / n."
@@ -268,31 +296,3 @@ class SurveyOptions:
                 f"A bootstrap's scale is 1 / (B − 1). Leave out {option('replicate_scale')}, or give "
                 f"{option('replicate_type', 'other')}."
             )
-
-
-def _labels(given: Any) -> dict[str, str] | None:
-    if given is None:
-        return None
-    labels = entries("labels", given) if is_mapping(given) else None
-    if labels is None or not all(isinstance(text, str) and text.strip() for text in labels.values()):
-        example = option("labels", {"fsw": "Female sex workers"})
-        raise NsumError(f"{option('labels')} gives groups a text each, as in {example}.")
-    return labels or None
-
-
-def _where(given: Any) -> dict[str, tuple[str, ...]] | None:
-    if given is None:
-        return None
-    if not is_mapping(given):
-        example = option("where", {"region": ["East", "West"]})
-        raise NsumError(f"{option('where')} maps columns to the values to keep, as in {example}.")
-    where = {name: [None] if own is None else several(own) for name, own in entries("where", given).items()}
-    for name in (name for name, values in where.items() if not values):
-        raise NsumError(f"{option('where')} has no value for {quoted(name)}. Give at least one.")
-    return {name: tuple(dict.fromkeys(map(_as_label, values))) for name, values in where.items()} or None
-
-
-def _as_label(value: object) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +21,8 @@ from nsum._results.study import HELD_OUT, HIDDEN
 from nsum.simulate._setup import SCORES, Key, ScoreRow, Setup, default_settings
 
 _FORMAT, _VERSION = "nsum-study", 1
+# The usual methods of release 0.1. A study that began with them goes on with them.
+_FIRST_METHODS = ("basic", "degree-ratio", "guarded", "pimle", "mos")
 _LONGEST_HEADER = 2**28
 _SECONDS_BETWEEN_SYNCS = 1.0
 
@@ -27,8 +30,8 @@ _SECONDS_BETWEEN_SYNCS = 1.0
 class Checkpoint:
     """The file, open and locked until `close`. `records` holds each of its repeats, as its line has it."""
 
-    def __init__(self, path: Path, setup: Setup) -> None:
-        self._path, self._setup = path, setup
+    def __init__(self, path: Path, setup: Setup, *, usual_methods: bool) -> None:
+        self._path, self.setup, self._usual_methods = path, setup, usual_methods
         self._release = f"nsum {__version__}, NumPy {np.__version__}"
         self._synced, self._size = time.monotonic(), 0
         self.records: dict[Key, dict[str, Any]] = {}
@@ -75,7 +78,7 @@ class Checkpoint:
         return file
 
     def _write_all(self) -> None:
-        self._write({"format": _FORMAT, "version": _VERSION, "study": self._setup.description()})
+        self._write({"format": _FORMAT, "version": _VERSION, "study": self.setup.description()})
         for record in self.records.values():
             self._write(record)
 
@@ -104,14 +107,14 @@ class Checkpoint:
         if not self._file.closed and self._file.seek(0, os.SEEK_END) == 0:
             self._write_all()
             text = f"The checkpoint {quoted(self._path)} was removed or emptied, and was written again."
-            self._tell(Note("checkpoint-restored", text))
+            self._tell(Note("checkpoint-used", text))
         else:
             self.close()
             text = (
                 f"The checkpoint {quoted(self._path)} was replaced or changed, or its folder is gone. The "
                 "study goes on without one, and its result is whole, but it cannot be resumed from there."
             )
-            self._tell(Note("checkpoint-lost", text, warning=True))
+            self._tell(Note("doubtful-checkpoint", text, warning=True))
 
     def _tell(self, note: Note) -> None:
         self.notes.append(note)
@@ -124,7 +127,7 @@ class Checkpoint:
         for number, line in enumerate(self._file, 2):
             if not line.endswith(b"\n"):
                 self._file.truncate(self._size)
-                self._tell(Note("checkpoint-cut", "Dropped the checkpoint's unfinished last line."))
+                self._tell(Note("checkpoint-used", "Dropped the checkpoint's unfinished last line."))
                 break
             if not self._is_record(record := _parsed(line)):
                 raise NsumError(
@@ -139,7 +142,7 @@ class Checkpoint:
                 f"The checkpoint holds repeats from {quoted(release)}, and this is {self._release}. Their "
                 "surveys and methods may differ from today's. For one release's results, start a new file."
             )
-            self._tell(Note("checkpoint-of-another-release", text, warning=True))
+            self._tell(Note("doubtful-checkpoint", text, warning=True))
 
     def _check_header(self, line: bytes) -> None:
         header = _parsed(line)
@@ -148,6 +151,8 @@ class Checkpoint:
         if header.get("version") != _VERSION:
             raise self._refusal(f"has version {quoted(header.get('version'))}, which needs a later nsum.")
         try:
+            if self._usual_methods and header["study"]["methods"] == sorted(_FIRST_METHODS):
+                self.setup = replace(self.setup, methods=_FIRST_METHODS)
             difference = next(self._differences(header["study"]), None)
         except (AttributeError, KeyError, TypeError):
             raise self._refusal("has a damaged first line.") from None
@@ -155,7 +160,7 @@ class Checkpoint:
             raise self._refusal(f"is from another study: {difference}. Repeat that study's options.")
 
     def _differences(self, saved: dict[str, Any]) -> Iterator[str]:
-        own = self._setup.description()
+        own = self.setup.description()
         for name, value in own.items():
             if name == "network" and saved[name] != value:
                 yield "its network or groups differ"
@@ -164,7 +169,7 @@ class Checkpoint:
         if len(saved["settings"]) != len(own["settings"]):
             yield f"its grid has {counted(len(saved['settings']), 'setting')}, not {len(own['settings']):,}"
         # An option that is newer than the file had its default then.
-        defaults = plain(default_settings(self._setup.simulator))
+        defaults = plain(default_settings(self.setup.simulator))
         for then, now in zip(saved["settings"], own["settings"], strict=True):
             for name, value in (defaults | then).items():
                 if value != now.get(name):
@@ -173,8 +178,8 @@ class Checkpoint:
     def _is_record(self, record: dict[str, Any]) -> bool:
         try:
             setting, rows = record["setting"], record["rows"]
-            targets = [(HELD_OUT, None), *((HIDDEN, own) for own in self._setup.settings[setting]["hidden"])]
-            expected = {(method, *target) for method in self._setup.methods for target in targets}
+            targets = [(HELD_OUT, None), *((HIDDEN, own) for own in self.setup.settings[setting]["hidden"])]
+            expected = {(method, *target) for method in self.setup.methods for target in targets}
             return (
                 all(type(number) is int and number >= 0 for number in (setting, record["repeat"]))
                 and isinstance(record["release"], str)

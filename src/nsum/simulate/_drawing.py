@@ -1,16 +1,8 @@
-"""What every simulator shares: fixed chunks of rows, a random stream for each, and errors of reporting.
+"""What every simulator shares: options, chunks of rows with their own random streams, and stigma."""
 
-NumPy sets its sampler up anew for each such cell. Here the work is a few array operations, by rejection.
-A Poisson(λ) count X, given that it and a Poisson(μ) count add up to n, is Binomial(n, λ / (λ + μ)). So X is
-proposed from a table whose λ is near n·p, and kept with probability Poisson(n − X; μ) over the largest value
-which that can take. Any λ gives the right distribution; a near one keeps most proposals.
-"""
-
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,21 +11,29 @@ from numpy.typing import NDArray
 
 from nsum._base.errors import NsumError
 from nsum._base.options import (
+    SEED,
+    THREADS,
+    Options,
+    between,
+    by_group,
     declare,
-    flag,
-    is_mapping,
+    each,
     names,
-    number_between,
     positions,
-    thread_count,
+    whole,
     whole_number,
 )
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.phrases import counted, option
 from nsum._base.running import advance, ordered_map
+from nsum._base.survey_options import MOST_GROUPS
 from nsum._passes.sums import Floats
+from nsum.simulate._binomial import Counts, draw_binomial
 
 ByGroup = float | Mapping[str, float]
 Hidden = int | str | Iterable[str] | None
+_MOST_RESPONDENTS = 10**12
+_RESPONDENTS, _GROUPS, _CHANCE = whole(1, _MOST_RESPONDENTS), whole(2, MOST_GROUPS), between(0, 1)
+FEWEST_CLUSTERS = 8  # A variance needs two in each of the household survey's strata.
 
 
 class Typed(tuple[str, ...]):
@@ -51,14 +51,11 @@ def group_names(name: str, chosen: object, groups: Sequence[str]) -> list[str]:
     return [groups[place] for place in positions(name, names(chosen), groups)]
 
 
-def by_group(name: str, value: Any, groups: Sequence[str], *, default: float, high: float) -> Floats:
-    """One number for every group, or a mapping whose absent groups get `default`."""
-    if not is_mapping(value):
-        return np.full(len(groups), number_between(name, value, 0, high))
-    values = np.full(len(groups), float(default))
-    values[positions(name, (str(group) for group, _ in value.items()), groups)] = [
-        number_between(name, item, 0, high, where=f" for {quoted(group)}") for group, item in value.items()
-    ]
+def _for_each_group(name: str, value: ByGroup, groups: Sequence[str], default: float) -> Floats:
+    if not isinstance(value, Mapping):
+        return np.full(len(groups), value)
+    values = np.full(len(groups), default)
+    values[positions(name, value, groups)] = list(value.values())
     return values
 
 
@@ -94,10 +91,13 @@ def sample_size(respondents: object, available: int, of_what: str, remedy: str =
 
 
 @dataclass(frozen=True, kw_only=True)
-class SharedOptions:
+class SharedOptions(Options):
     hidden: Hidden = declare("names", "The groups whose size is withheld: their names, or how many.", None)
     transmission: ByGroup = declare(
-        "by-group", "The chance that a contact's membership is known, for all groups or by group.", 1.0
+        "by-group",
+        "The chance that a contact's membership is known, for all groups or by group.",
+        1.0,
+        by_group(_CHANCE),
     )
     true_degrees: bool = declare(
         "flag",
@@ -105,10 +105,16 @@ class SharedOptions:
         False,
     )
     seed: int = declare(
-        "whole", "The seed of the random draws. Within one release, a seed always gives the same survey.", 0
+        "whole",
+        "The seed of the random draws. Within one release, a seed always gives the same survey.",
+        0,
+        SEED,
     )
     threads: int | None = declare(
-        "whole", "How many processor cores to use. By default all. The answers do not depend on it.", None
+        "whole",
+        "How many processor cores to use. By default all. The answers do not depend on it.",
+        None,
+        THREADS,
     )
 
 
@@ -119,187 +125,71 @@ class ModelOptions(SharedOptions):
         "How unevenly people meet a group, as the correlation between the memberships of one respondent's "
         "contacts. Give it for all groups or by group.",
         0.0,
+        by_group(between(0, 0.99)),
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class BinomialOptions(ModelOptions):
-    respondents: int = declare("whole", "The number of rows.", 10_000)
-    groups: int = declare("whole", "The number of groups.", 50)
-    power: float | Iterable[float] = declare(
+    respondents: int = declare("whole", "The number of rows.", 10_000, _RESPONDENTS)
+    groups: int = declare("whole", "The number of groups.", 50, _GROUPS)
+    power: tuple[float, ...] = declare(
         "numbers",
         "The power of the degree that shifts the chance of knowing a member, or a list from which each "
         "group draws its own.",
         2,
+        each(between(-20, 20)),
     )
     strength: float = declare(
         "number",
         "How far the degree ratios lie from 1. At 0 they are all 1, and the paper uses a strength of 1.",
         1.0,
+        _CHANCE,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class BlockModelOptions(ModelOptions):
     respondents: int | None = declare(
-        "whole", "The size of a simple random sample. By default everybody answers.", None
+        "whole", "The size of a simple random sample. By default everybody answers.", None, _RESPONDENTS
     )
-    groups: int = declare("whole", "The number of groups.", 20)
-    group_size: int = declare("whole", "The people in each group.", 1_000)
-    within: float | Iterable[float] = declare(
+    groups: int = declare("whole", "The number of groups.", 20, _GROUPS)
+    group_size: int = declare("whole", "The people in each group.", 1_000, whole(2))
+    within: tuple[float, ...] = declare(
         "numbers",
         "The chance that two members of one group know each other. Give one number, one for each group, or "
         "the two ends of a range.",
         (0.25, 0.5),
+        each(_CHANCE),
     )
     between: float = declare(
-        "number", "The chance that members of two different groups know each other.", 0.05
+        "number", "The chance that members of two different groups know each other.", 0.05, _CHANCE
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class HouseholdOptions(ModelOptions):
     respondents: int | None = declare(
-        "whole", "The number of respondents. By default there are 20 in each cluster.", None
+        "whole",
+        "The number of respondents. By default there are 20 in each cluster.",
+        None,
+        whole(FEWEST_CLUSTERS, _MOST_RESPONDENTS),
     )
     clusters: int | None = declare(
         "whole",
         "The number of clusters. By default there is one for every 20 respondents, or 120 if you give "
         "neither number.",
         None,
+        whole(FEWEST_CLUSTERS, 10**10),
     )
-    missing_rate: float = declare("number", "The chance that an answer is missing.", 0.001)
+    missing_rate: float = declare("number", "The chance that an answer is missing.", 0.001, _CHANCE)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkOptions(SharedOptions):
     respondents: int | None = declare(
-        "whole", "The size of a simple random sample. By default everybody answers.", None
+        "whole", "The size of a simple random sample. By default everybody answers.", None, _RESPONDENTS
     )
-
-
-Counts = NDArray[np.int64]
-Singles = NDArray[np.float32]
-
-_TABLES = 512
-_TABLES_PER_ROOT = 32  # Table j has √λ = (j + 1) / 32, so λ goes up to 256.
-_TABLE_LENGTH = 416  # Poisson(256) has less than 2⁻⁵³ beyond.
-_SLOTS = 2048
-_MOST_TRIALS = 2**15
-_FEWEST_CELLS = 1000  # Below this NumPy is faster.
-_LEADING = 2**16
-_ROUNDING_MARGIN = 2**-9  # Far above what single precision can cost the bound.
-_TINY = 1e-200  # Keeps the odds finite at chances of 0 and 1.
-
-
-class _PoissonTables:
-    """Inverse distribution functions of Poisson counts, cut into slots of equal probability."""
-
-    def __init__(self) -> None:
-        self.means = (np.arange(1, _TABLES + 1) / _TABLES_PER_ROOT) ** 2
-        counts = np.arange(_TABLE_LENGTH)
-        cumulative = np.exp(np.outer(np.log(self.means), counts) - _log_factorials()[counts]).cumsum(axis=1)
-        cumulative /= cumulative[:, -1:]
-        # Whole numbers let one sorted array hold every table at full precision.
-        self._slot_width = 2**53 // _SLOTS
-        starts = np.arange(_TABLES, dtype=np.int64)[:, None] << 53
-        self._steps = ((cumulative * 2.0**53).astype(np.int64) + starts).ravel()
-        # A slot holds its count, or -1 where it spans several.
-        slot_of_step = self._steps // self._slot_width
-        steps_in_slot = np.bincount(slot_of_step)[: _TABLES * _SLOTS]
-        steps_before = steps_in_slot.cumsum() - steps_in_slot
-        self._slots = np.where(steps_in_slot > 0, -1, steps_before % _TABLE_LENGTH).astype(np.int16)
-        self._slots[::_SLOTS] = -1  # The previous table's last steps lie here.
-
-    def draw(self, rng: np.random.Generator, table: NDArray[Any], slots: NDArray[Any]) -> NDArray[np.int16]:
-        """`slots` are uniform below `_SLOTS`."""
-        slot = (table * _SLOTS + slots).astype(np.intp)
-        counts: NDArray[np.int16] = self._slots.take(slot)
-        unsure = np.flatnonzero(counts < 0)
-        point = slot.take(unsure) * self._slot_width + rng.integers(self._slot_width, size=unsure.size)
-        counts.put(unsure, self._steps.searchsorted(point, side="right") % _TABLE_LENGTH)
-        return counts
-
-
-@cache
-def _log_factorials() -> Floats:
-    """log m!, followed by infinities for negative m to index."""
-    return np.array([*map(math.lgamma, range(1, _MOST_TRIALS + 2)), *[math.inf] * _TABLE_LENGTH])
-
-
-_poisson_tables = cache(_PoissonTables)
-
-
-def draw_binomial(rng: np.random.Generator, trials: Counts, chance: Floats) -> NDArray[np.integer]:
-    """Binomial counts in the shape of `chance`, against which `trials` broadcasts."""
-    if chance.size < _FEWEST_CELLS or trials.max() > _MOST_TRIALS:
-        return rng.binomial(trials, chance)
-    counts, rejected = _propose(rng, trials, chance)
-    # Kept proposals are binomial, so any exact sampler may fill in the rest.
-    counts.put(rejected, rng.binomial(_at(trials, chance.shape, rejected), chance.take(rejected)))
-    return counts
-
-
-def _propose(
-    rng: np.random.Generator, trials: Counts, chance: Floats
-) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
-    """The proposals, and the flat places of those that are rejected."""
-    rough_trials, rough_chance = trials.astype(np.float32), chance.astype(np.float32)
-    roots = rough_chance * (rough_trials * _TABLES_PER_ROOT**2)
-    rough_table = np.floor(np.minimum(np.sqrt(roots, out=roots), _TABLES - 1, out=roots), out=roots)
-    table = rough_table.astype(np.int32)
-    bits = rng.bit_generator.random_raw((chance.size + 1) // 2).astype("<u8", copy=False).view("<u2")
-    slots, leading = bits[: 2 * chance.size].reshape(2, *chance.shape)
-    counts = _poisson_tables().draw(rng, table, slots & (_SLOTS - 1))
-
-    # A uniform number decides. Its leading bits and a cheap bound settle all but a few cells.
-    bound = _rejection_bound(rough_trials, rough_chance, rough_table, counts)
-    bound *= _LEADING
-    doubtful = np.flatnonzero(~(leading >= bound))
-    uniform = (leading.take(doubtful) + rng.random(doubtful.size)) / _LEADING
-    kept = _keeping_chance(
-        _at(trials, chance.shape, doubtful),
-        chance.take(doubtful),
-        table.take(doubtful),
-        counts.take(doubtful),
-    )
-    return counts.astype(np.int32), doubtful[uniform < 1 - kept]
-
-
-def _at(trials: Counts, shape: tuple[int, ...], places: NDArray[np.intp]) -> Counts:
-    """Without a copy where the trials only repeat along the leading axes."""
-    repeats = trials.shape == shape[len(shape) - trials.ndim :]
-    return trials.take(places % trials.size) if repeats else np.broadcast_to(trials, shape).flat[places]
-
-
-def _keeping_chance(trials: Counts, chance: Floats, table: NDArray[Any], counts: NDArray[Any]) -> Floats:
-    log_factorial = _log_factorials()
-    rest_mean = (1 - chance) * _poisson_tables().means.take(table) / (chance + _TINY) + _TINY
-    rest, likeliest_rest = trials - counts, np.minimum(rest_mean, trials).astype(np.int64)
-    log_odds = np.log(rest_mean) * (rest - likeliest_rest)
-    return np.asarray(np.exp(log_odds + log_factorial.take(likeliest_rest) - log_factorial.take(rest)))
-
-
-def _rejection_bound(trials: Singles, chance: Singles, table: Singles, counts: NDArray[Any]) -> Singles:
-    """At least the chance of rejection, or NaN.
-
-    That of keeping is a product of factors j / μ or μ / j, and so at least 1 less the sum of |j − μ| / μ.
-    From the rest r to its likeliest value, that sum is at most a (a + 2s) / 2μ, where s = max(μ − ½ − n, 0)
-    is the excess and a = μ − ½ − s − r the gap.
-    """
-    with np.errstate(all="ignore"):
-        rest_mean = np.square((table + 1) * (1 / _TABLES_PER_ROOT))
-        rest_mean *= 1 - chance
-        rest_mean /= chance
-        excess = rest_mean - (trials + 0.5)
-        gap = np.minimum(excess, 0)
-        gap += counts
-        bound: Singles = np.maximum(excess, 0, out=excess)
-        bound += 0.5 * gap
-        bound *= gap
-        bound /= rest_mean
-    bound += _ROUNDING_MARGIN
-    return bound
 
 
 Result = TypeVar("Result")
@@ -310,8 +200,6 @@ _CHUNK_CELLS = 2**21
 _MOST_CHUNK_ROWS = 2**15
 
 _CHUNKS_A_PARTITION = 8
-_MOST_RESPONDENTS = 10**12
-_STRONGEST_BARRIER = 0.99
 DEGREE_COLUMN = "degree"
 
 
@@ -337,14 +225,10 @@ class Model(ABC):
     """A recipe for a survey, any chunk of which can be drawn alone, in any thread or process."""
 
     def __init__(self, groups: Sequence[str], respondents: int, options: SharedOptions) -> None:
-        self.groups = list(groups)
-        self.respondents = whole_number("respondents", respondents, 1, _MOST_RESPONDENTS)
-        self.transmission = by_group("transmission", options.transmission, groups, default=1, high=1)
-        barrier = options.barrier if isinstance(options, ModelOptions) else 0
-        self.barrier = by_group("barrier", barrier, groups, default=0, high=_STRONGEST_BARRIER)
-        self.true_degrees = flag("true_degrees", options.true_degrees)
-        self.seed = whole_number("seed", options.seed, 0)
-        self.threads = thread_count(options.threads)
+        self.groups, self.respondents = list(groups), respondents
+        self.transmission = _for_each_group("transmission", options.transmission, groups, 1.0)
+        self.barrier = _for_each_group("barrier", getattr(options, "barrier", 0.0), groups, 0.0)
+        self.true_degrees, self.seed, self.threads = options.true_degrees, options.seed, options.threads
         self._chunk_rows = min(_MOST_CHUNK_ROWS, max(1, _CHUNK_CELLS // len(groups)))
 
     @abstractmethod

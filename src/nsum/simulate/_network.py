@@ -16,10 +16,10 @@ from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import checked, takes
 from nsum._base.phrases import counted, listed, option, quoted
 from nsum._base.running import advance
+from nsum.simulate._binomial import Counts
 from nsum.simulate._drawing import (
     DEGREE_COLUMN,
     Chunk,
-    Counts,
     Model,
     NetworkOptions,
     compact_type,
@@ -93,7 +93,7 @@ def _matrix_edges(matrix: Any, nodes: "pd.Index[Any] | None", notes: list[Note])
         )
     if weighted := np.count_nonzero(cells.data != 1):
         cells_with_weight = counted(int(weighted), "cell")
-        notes.append(Note("edge-weights-ignored", f"Read {cells_with_weight} other than 0 or 1 as 1."))
+        notes.append(Note("network-tidied", f"Read {cells_with_weight} other than 0 or 1 as 1."))
     return Edges(nodes[cells.row], nodes[cells.col], nodes, is_matrix=True)
 
 
@@ -113,7 +113,7 @@ def _edge_table(network: Any, notes: list[Note]) -> pd.DataFrame:
     for pair in END_COLUMNS:
         if all(names.count(name) == 1 for name in pair):
             others = [name for name in table.columns if str(name).lower() not in pair]
-            notes.append(Note("edge-columns-ignored", f"Ignored the edge list's {listed(others)}."))
+            notes.append(Note("network-tidied", f"Ignored the edge list's {listed(others)}."))
             return table.iloc[:, [names.index(name) for name in pair]]
     raise NsumError(
         f"The edge list has {counted(table.shape[1], 'column')}, and none named 'source' and 'target'. "
@@ -158,13 +158,13 @@ def adjacency(edges: Edges, nodes: "pd.Index[Any]", notes: list[Note]) -> Any:
     ties.sort_indices()
 
     if loops := int(is_loop.sum()):
-        notes.append(Note("self-loops-dropped", f"Dropped {counted(loops, 'self-loop')}."))
+        notes.append(Note("network-tidied", f"Dropped {counted(loops, 'self-loop')}."))
     if edges.is_matrix and (one_way := ties.nnz - directed.nnz):
         message = f"The matrix is not symmetric: made {counted(one_way, 'one-way tie')} mutual."
-        notes.append(Note("ties-made-mutual", message))
+        notes.append(Note("network-tidied", message))
     if not edges.is_matrix and (repeats := starts.size - ties.nnz // 2):
         message = f"Dropped {counted(repeats, 'duplicate edge')}. Ties are mutual, so direction is ignored."
-        notes.append(Note("duplicate-edges-dropped", message))
+        notes.append(Note("network-tidied", message))
     if len(isolated := nodes[degrees_of(ties) == 0]):
         message = f"Kept {counted(len(isolated), 'isolated node')} in the population: {listed(isolated, 3)}."
         # Ids that only the groups mention may be misspelt, and then every size is wrong.
@@ -173,7 +173,7 @@ def adjacency(edges: Edges, nodes: "pd.Index[Any]", notes: list[Note]) -> Any:
             message += (
                 f" Check that these ids are right; listing every node in {option('nodes')} confirms them."
             )
-        notes.append(Note("isolated-nodes", message, warning=doubtful))
+        notes.append(Note("unmatched-nodes", message, warning=doubtful))
     return ties
 
 
@@ -201,11 +201,11 @@ class Memberships:
                 f"{option('groups')} has no entry for {counted(len(absent), 'node')}, read as in no group: "
                 f"{listed(absent, 3)}. Check that it is indexed by the network's node ids."
             )
-            notes.append(Note("nodes-without-groups", message, warning=True))
+            notes.append(Note("unmatched-nodes", message, warning=True))
         places = {group: np.unique(nodes.get_indexer(ids)) for group, ids in self.members.items()}
         if repeats := sum(len(ids) - len(places[group]) for group, ids in self.members.items()):
             notes.append(
-                Note("duplicate-members-dropped", f"Dropped {counted(repeats, 'repeated membership')}.")
+                Note("network-tidied", f"Dropped {counted(repeats, 'repeated membership')}.")
             )
         return {group: found.astype(np.int64) for group, found in places.items()}
 
@@ -306,7 +306,7 @@ def _without_blanks(column: "pd.Series[Any]", notes: list[Note]) -> "pd.Series[A
     if not (blanks := int(column.isna().sum())):
         return column
     where = option("groups") if column.name is None else quoted(column.name)
-    notes.append(Note("memberships-missing", f"Read {counted(blanks, 'blank')} in {where} as no membership."))
+    notes.append(Note("network-tidied", f"Read {counted(blanks, 'blank')} in {where} as no membership."))
     return column.astype(object).where(column.notna(), np.nan)
 
 

@@ -121,8 +121,6 @@ def reproduce(
         table = pd.DataFrame(map(_row, cases), pd.Index([case.name for case in cases], name="case"))
     files = []
     if figures is not None:
-        pass
-
         for done, case in enumerate(cases):
             advance(done, len(cases), "Drawing the figures")
             files += draw(case, figures)

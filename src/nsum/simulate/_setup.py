@@ -17,17 +17,20 @@ from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.options import (
+    THREADS,
+    Options,
     declare,
     declared,
-    flag,
     is_mapping,
     is_number,
     one_of,
     positions,
     refuse_unknown,
+    rule,
     several,
-    thread_count,
-    whole_number,
+    such_that,
+    whole,
+    worded,
 )
 from nsum._base.phrases import Language, counted, current_language, listed, option, quoted, speaking
 from nsum._io.names import fold
@@ -35,7 +38,7 @@ from nsum._passes.first_pass import Opened, Sample
 from nsum._passes.sums import Floats
 from nsum._results.display import plain
 from nsum._results.study import HELD_OUT, HIDDEN, INTERVAL_SCORES
-from nsum._stats.methods import methods_named
+from nsum._stats.methods import ALL_METHODS, methods_named
 from nsum._survey.opening import examine, open_frame
 from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions
 from nsum.simulate._network import Network, from_network
@@ -56,10 +59,16 @@ AnalysisOptions = make_dataclass(
 )
 
 
+_METHODS = rule(lambda _, given: tuple(method.name for method in methods_named(given)))
+_PATH = worded(such_that(Any, lambda given: isinstance(given, str | PathLike)), "takes a file's path")
+
+
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions:
-    repeats: int = declare("whole", "How many surveys to simulate for each setting.", 100)
-    methods: Any = declare("names", "The methods to score. By default all but auto.", None)
+class StudyOptions(Options):
+    repeats: int = declare(
+        "whole", "How many surveys to simulate for each setting.", 100, whole(1, MOST_REPEATS)
+    )
+    methods: Any = declare("names", "The methods to score. By default all.", None, _METHODS)
     nested: bool = declare(
         "flag",
         "When a known group is estimated as if hidden, also leave it out of the other groups' degrees. The "
@@ -70,27 +79,21 @@ class StudyOptions:
         "whole",
         "The seed of the study. Repeat r, counted from 0, simulates with the seed 1,000,000 × this + r.",
         0,
+        whole(0, _LARGEST_SEED),
     )
     checkpoint: Any = declare(
-        "text", "A file that keeps each finished repeat, so that an interrupted study can resume.", None
+        "text",
+        "A file that keeps each finished repeat, so that an interrupted study can resume.",
+        None,
+        _PATH,
     )
     threads: int | None = declare(
-        "whole", "How many processor cores to use. By default all. The results do not depend on it.", None
+        "whole",
+        "How many processor cores to use. By default all. The results do not depend on it.",
+        None,
+        THREADS,
     )
     scheduler: Any = declare("text", "A Dask scheduler's address, or a client, to run the repeats.", None)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.checkpoint, str | PathLike | None):
-            raise NsumError(f"{option('checkpoint')} takes a file's path, not {quoted(self.checkpoint)}.")
-        plain = {
-            "repeats": whole_number("repeats", self.repeats, 1, MOST_REPEATS),
-            "methods": tuple(method.name for method in methods_named(self.methods)),
-            "nested": flag("nested", self.nested),
-            "seed": whole_number("seed", self.seed, 0, _LARGEST_SEED),
-            "threads": thread_count(self.threads),
-        }
-        for name, value in plain.items():
-            object.__setattr__(self, name, value)
 
 
 SIMULATORS: dict[str, tuple[Callable[..., Simulation], type[Any]]] = {
@@ -170,7 +173,7 @@ def setup_of(
         name,
         Network.read(**given) if inputs else None,
         [shared | point for point in points],
-        options.methods,
+        options.methods or tuple(ALL_METHODS),
         options.nested,
         options.seed,
         estimate,

@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from nsum._base.errors import NsumError
-from nsum._base.options import number_between, several, takes, whole_number
+from nsum._base.options import (
+    takes,
+)
 from nsum._base.phrases import option
-from nsum._base.survey_options import MOST_GROUPS
 from nsum._passes.sums import Floats
+from nsum.simulate._binomial import Counts
 from nsum.simulate._drawing import (
+    FEWEST_CLUSTERS,
     BinomialOptions,
     BlockModelOptions,
     Chunk,
-    Counts,
     HouseholdOptions,
     Model,
     hidden_groups,
@@ -28,7 +30,6 @@ _LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE = 10, 1_000
 _DEGREES = np.arange(_LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE + 1.0)
 # Rounding a uniform degree gives each end half the chance of the others.
 _DEGREE_CHANCES = np.r_[0.5, np.ones(len(_DEGREES) - 2), 0.5] / (len(_DEGREES) - 1)
-_LARGEST_POWER = 20
 
 
 @takes(BinomialOptions)
@@ -56,22 +57,15 @@ def binomial(**options: Any) -> Simulation:
     return Simulation(model, truth.assign(power=model.powers), _BINOMIAL_POPULATION)
 
 
-def _powers(power: object) -> Floats:
-    limit = _LARGEST_POWER
-    powers = np.array([number_between("power", item, -limit, limit) for item in several(power)])
-    if powers.size == 0 or (abs(powers) < 1e-6).any():
-        raise NsumError(
-            f"{option('power')} needs one or more numbers other than 0. "
-            f"For answers without a degree effect, use {option('strength', 0)}."
-        )
-    return powers
-
-
 class _BinomialModel(Model):
     def __init__(self, options: BinomialOptions) -> None:
-        groups = numbered_groups(whole_number("groups", options.groups, 2, MOST_GROUPS))
-        super().__init__(groups, whole_number("respondents", options.respondents, 1), options)
-        powers, strength = _powers(options.power), number_between("strength", options.strength, 0, 1)
+        groups, powers, strength = numbered_groups(options.groups), np.array(options.power), options.strength
+        if powers.size == 0 or (abs(powers) < 1e-6).any():
+            raise NsumError(
+                f"{option('power')} needs one or more numbers other than 0. "
+                f"For answers without a degree effect, use {option('strength', 0)}."
+            )
+        super().__init__(groups, options.respondents, options)
         rng = self.stream("population")
         self.sizes = np.rint(rng.uniform(*_BINOMIAL_SIZES, len(groups))).astype(np.int64)
         power_of_group = rng.integers(len(powers), size=len(groups))
@@ -122,24 +116,22 @@ def block_model(**options: Any) -> Simulation:
     (200, 5)
     """
     given = BlockModelOptions(**options)
-    groups = whole_number("groups", given.groups, 2, MOST_GROUPS)
-    group_size = whole_number("group_size", given.group_size, 2)
+    groups, group_size = given.groups, given.group_size
     population = groups * group_size
     if population >= _POPULATION_LIMIT:
         raise NsumError(f"{option('groups')} × {option('group_size')} must be under {_POPULATION_LIMIT:,}.")
-    inside, between = _within(given.within, groups), number_between("between", given.between, 0, 1)
-    degrees = inside * (group_size - 1) + between * (population - group_size)
+    inside = _within(given.within, groups)
+    degrees = inside * (group_size - 1) + given.between * (population - group_size)
     if not degrees.any():
         raise NsumError(f"Nobody knows anybody. Raise {option('within')} or {option('between')} above 0.")
     respondents = sample_size(given.respondents, population, "people", f" Or raise {option('group_size')}.")
-    model = _BlockModel(respondents, group_size, inside, between, given)
+    model = _BlockModel(respondents, inside, given)
     sizes = np.full(groups, group_size, np.int64)
     truth = model.truth(sizes, degrees / degrees.mean(), hidden_groups(given.hidden, model.groups))
     return Simulation(model, truth, population)
 
 
-def _within(within: object, groups: int) -> Floats:
-    chances = [number_between("within", item, 0, 1) for item in several(within)]
+def _within(chances: tuple[float, ...], groups: int) -> Floats:
     if len(chances) == groups:
         return np.array(chances)
     if len(chances) in {1, 2}:
@@ -150,12 +142,10 @@ def _within(within: object, groups: int) -> Floats:
 
 
 class _BlockModel(Model):
-    def __init__(
-        self, respondents: int, group_size: int, within: Floats, between: float, options: BlockModelOptions
-    ) -> None:
-        groups = numbered_groups(len(within))
+    def __init__(self, respondents: int, within: Floats, options: BlockModelOptions) -> None:
+        groups, group_size = numbered_groups(options.groups), options.group_size
         super().__init__(groups, respondents, options)
-        self._group_size, self._within, self._between = group_size, within, between
+        self._group_size, self._within, self._between = group_size, within, options.between
         sampled = self.stream("sample").multivariate_hypergeometric([group_size] * len(groups), respondents)
         self._last_rows = sampled.cumsum() - 1
 
@@ -264,13 +254,8 @@ def household(**options: Any) -> Simulation:
 
 
 def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, int]:
-    fewest = 2 * len(_REGIONS)  # A variance needs two clusters a stratum.
-    if clusters is not None:
-        clusters = whole_number("clusters", clusters, fewest)
-    if respondents is None:
-        respondents = (clusters or 120) * _USUAL_CLUSTER_SIZE
-    respondents = whole_number("respondents", respondents, fewest)
-    clusters = clusters or max(fewest, respondents // _USUAL_CLUSTER_SIZE)
+    respondents = respondents or (clusters or 120) * _USUAL_CLUSTER_SIZE
+    clusters = clusters or max(FEWEST_CLUSTERS, respondents // _USUAL_CLUSTER_SIZE)
     if clusters > respondents:
         raise NsumError(
             f"{option('clusters', clusters)} is more than {option('respondents', respondents)}. "
@@ -285,7 +270,7 @@ class _HouseholdModel(Model):
     def __init__(self, options: HouseholdOptions) -> None:
         respondents, clusters = _sample_shape(options.respondents, options.clusters)
         super().__init__(list(_GROUPS), respondents, options)
-        self._missing_rate = number_between("missing_rate", options.missing_rate, 0, 1)
+        self._missing_rate = options.missing_rate
         self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
         regions = len(_REGIONS)
         sampled = [

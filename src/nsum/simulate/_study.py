@@ -83,7 +83,7 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
 
     pool = ThreadPoolExecutor(count)
     try:
-        _run(partial(pool.submit, work), Future.result, keys, lambda: count, keep_and_look_ahead)
+        _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: count, keep_and_look_ahead)
     finally:
         stopped.set()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -238,7 +238,11 @@ def study(
     given = pick(StudyOptions, options)
     setup, labels, doubts = setup_of(simulator, settings, grid, given, pick(EstimateOptions, options))
     raise_warnings(doubts)
-    finished, notes = _finish(setup, given)
+    file = None
+    if given.checkpoint is not None:
+        file = Checkpoint(as_path(given.checkpoint), setup, usual_methods=given.methods is None)
+        setup = file.setup
+    finished, notes = _finish(setup, given, file)
     scores = scores_of(finished, setup.methods)
     scores.insert(2, "seed", setup.seed_of(scores["repeat"]))
     failures = scores.loc[scores["failure"].notna(), ["setting", "repeat", "seed", *CELL[1:], "failure"]]
@@ -259,15 +263,16 @@ def study(
     )
 
 
-def _finish(setup: Setup, options: StudyOptions) -> tuple[dict[Key, list[ScoreRow]], list[Note]]:
+def _finish(
+    setup: Setup, options: StudyOptions, file: Checkpoint | None
+) -> tuple[dict[Key, list[ScoreRow]], list[Note]]:
     """Every repeat's rows, from the checkpoint or from running it."""
     keys = [(setting, repeat) for repeat in range(options.repeats) for setting in range(len(setup.settings))]
-    file = None if options.checkpoint is None else Checkpoint(as_path(options.checkpoint), setup)
     finished = {key: file.records[key]["rows"] for key in keys if key in file.records} if file else {}
     notes = file.notes if file else []
     if finished:
         text = f"Took {len(finished):,} of the {counted(len(keys), 'repeat')} from the checkpoint."
-        notes.append(Note("study-resumed", text))
+        notes.append(Note("checkpoint-used", text))
 
     def keep(ended: dict[Key, list[ScoreRow]]) -> None:
         for key, rows in ended.items():
