@@ -1,4 +1,4 @@
-# The methods that broom and ggplot2 look for. None needs Python.
+# The methods that broom and ggplot2 look for. Only another `conf.level` needs Python.
 
 tidy.nsum_estimate <- function(x,
                                table = c("hidden", "domains", "known", "validation"),
@@ -68,7 +68,8 @@ autoplot.nsum_estimate <- function(object, # nolint: object_name_linter.
 
 interval_plot <- function(fit, rows, by, figure, unit) {
   rows$place <- factor(rows[[by]], rev(unique(rows[[by]])))
-  kinds <- paste0(100 * fit$level, "% ", c("prediction", "sampling"), " interval")
+  kinds <- c("prediction", if (is_model(fit)) "credible" else "sampling")
+  kinds <- paste0(100 * fit$level, "% ", kinds, " interval")
   limits <- rbind(
     data.frame(rows, interval = rep(kinds[[1L]], nrow(rows)), low = rows$pi_low, high = rows$pi_high),
     data.frame(rows, interval = rep(kinds[[2L]], nrow(rows)), low = rows$ci_low, high = rows$ci_high)

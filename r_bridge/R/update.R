@@ -53,6 +53,8 @@ warn_of_drift <- function(before, after, untouched) {
   }
 }
 
+is_model <- function(fit) !is.null(fit$options[["model"]])
+
 held_values <- function(fit) c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
 
 # The arguments that the call lacks, from the result itself. One that was loaded has no call at all.

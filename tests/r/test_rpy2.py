@@ -14,7 +14,7 @@ from reference import ROOT, RWANDA, expected, survey_files
 import nsum
 import nsum.r
 from nsum._base.running import child_environment
-from nsum.r._answering import _TASKS
+from nsum.r import _functions
 
 pytestmark = pytest.mark.r
 
@@ -173,7 +173,7 @@ def test_ctrl_c_stops_a_registered_function_as_an_interrupt(r, monkeypatch):
         raise KeyboardInterrupt
 
     nsum.r.register()
-    monkeypatch.setitem(_TASKS, "simulate", interrupted)
+    monkeypatch.setattr(_functions, "simulate", interrupted)
     assert r("tryCatch(nsum_simulate(), interrupt = conditionMessage)")[0] == "Interrupted."
 
 

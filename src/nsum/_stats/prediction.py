@@ -71,11 +71,24 @@ def prediction_limits(
     # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
     deviation = math.sqrt(math.pi / 2) * np.mean(errors / spread[held_out.chosen][positive])
     margin = student_quantile(level, len(errors) - 1) * np.sqrt((deviation * spread) ** 2 + 1 / reporters)
+    return limits_around(estimates, margin, held_out.sizes.min())
+
+
+def limits_around(estimates: Floats, margin: Floats, smallest: float) -> Floats:
+    """From a margin on the log scale. They reach further below the `smallest` known group."""
     margin, estimates = np.minimum(margin, LARGEST_LOG_MARGIN), np.where(estimates > 0, estimates, np.nan)
-    distance = np.log(held_out.sizes.min() / estimates)
+    distance = np.log(smallest / estimates)
     below = margin + _DOWNWARD * np.clip(distance + margin, 0, _FURTHEST_DISTANCE)
     above = margin + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
     return np.asarray(estimates * np.exp([-below, above]))
+
+
+def margin_behind(estimates: Floats, below: Floats, smallest: float) -> Floats:
+    """The margin for which `limits_around` puts the lower limit so far `below`, on the log scale."""
+    distance = np.log(smallest / estimates)
+    return np.asarray(
+        below - _DOWNWARD * np.clip((distance + below) / (1 + _DOWNWARD), 0, _FURTHEST_DISTANCE)
+    )
 
 
 def small_group_notes(

@@ -1,7 +1,6 @@
 """The one function that R calls, through reticulate or rpy2."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import nsum
@@ -12,25 +11,7 @@ from nsum._io.r_objects import received
 from nsum._io.r_values import Fetch
 from nsum.r import _functions
 from nsum.r._arguments import Arguments
-from nsum.r._functions import config
 from nsum.r._results import for_r
-
-# Any other task is the public function of its name.
-_TASKS: dict[str, Callable[[Arguments], Any]] = {
-    "check": _functions.check,
-    "config": config,
-    "degrees": _functions.degrees,
-    "generalized": _functions.generalized,
-    "killworth": _functions.killworth,
-    "plot": _functions.plot,
-    "plot_plan": _functions.plot_plan,
-    "plot_study": _functions.plot_study,
-    "popularity": _functions.popularity,
-    "report": _functions.report,
-    "save": _functions.save,
-    "simulate": _functions.simulate,
-    "study": _functions.study,
-}
 
 
 def answer(message: Any, fetch: Fetch) -> bytearray:
@@ -42,7 +23,9 @@ def answer(message: Any, fetch: Fetch) -> bytearray:
             request = received(r_values.read(message), fetch, "...")
             [task], [width] = request["task"].items(), request["width"].items()
             arguments = Arguments(request["arguments"] or {})
-            value = _TASKS[task](arguments) if task in _TASKS else arguments.call(getattr(nsum, task))
+            # A task that `_functions` lacks is the public function of its name.
+            own = getattr(_functions, task, None)
+            value = own(arguments) if own else arguments.call(getattr(nsum, task))
             reply = {"value": for_r(value, width)}
         except NsumError as refusal:
             reply = {"error": str(refusal), "class": "nsum_error"}

@@ -16,7 +16,12 @@ import nsum
 from nsum._analysis.check import check_of
 from nsum._analysis.members import OF_QUESTIONS
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import CALIBRATION_OPTIONS, INTERVAL_OPTIONS, SensitivityOptions
+from nsum._base.estimate_options import (
+    CALIBRATION_OPTIONS,
+    INTERVAL_OPTIONS,
+    EstimateOptions,
+    SensitivityOptions,
+)
 from nsum._base.notes import raise_warnings
 from nsum._base.options import declared, one_of, positive, whole_number
 from nsum._base.phrases import counted, option, quoted
@@ -24,6 +29,7 @@ from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_option
 from nsum._io.r_values import Attributed, Frame, Vector
 from nsum._io.writing import write_figure
 from nsum._passes.second_pass import degrees_of
+from nsum._results.intervals import limits_at
 from nsum._results.record import BY_ROW
 from nsum._stats.methods import BASIC, PIMLE
 from nsum._survey.opening import checked_sample, open_any
@@ -144,6 +150,11 @@ def save(arguments: Arguments) -> Any:
     return (given if isinstance(given, nsum.Factor) else arguments.estimate("fit")).save(
         arguments.value("path")
     )
+
+
+def limits(arguments: Arguments) -> Any:
+    level = EstimateOptions(level=arguments.value("level")).level
+    return limits_at(arguments.estimate("x"), level, prediction=arguments.value("prediction")).T
 
 
 _CARRIED = ("x", "file", "pixels")

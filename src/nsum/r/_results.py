@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from os import PathLike
@@ -14,11 +14,11 @@ import pandas as pd
 import nsum
 from nsum import simulate
 from nsum._base.errors import NsumError
-from nsum._base.notes import Note, as_records, from_records
+from nsum._base.notes import Note, as_records
 from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
-from nsum._passes.sums import Floats, divide
 from nsum._results.check import Check
 from nsum._results.display import Block, Displayed, as_text
+from nsum._results.intervals import covariance
 from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
@@ -68,7 +68,7 @@ def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
         return str(value)
     if isinstance(value, Mapping):
         return {
-            str(key): _notes(item) if key == "notes" else for_r(item, width) for key, item in value.items()
+            str(key): _notes(own) if _are_notes(key, own) else for_r(own, width) for key, own in value.items()
         }
     if isinstance(value, list | tuple):
         alike = value and any(all(isinstance(v, kind) for v in value) for kind in (str, int | float))
@@ -110,7 +110,7 @@ def _vector(values: Any) -> Any:
     return _text(series)
 
 
-def _data_frame(frame: pd.DataFrame) -> Attributed:
+def _data_frame(frame: pd.DataFrame, lists: Sequence[str] = ()) -> Attributed:
     """A named index comes first. A frame's `attrs`, such as its verdict and notes, become attributes."""
     extra, row_names = for_r(frame.attrs), np.array([NA_INTEGER, -len(frame)], np.int32)
     if any(frame.index.names):
@@ -120,24 +120,27 @@ def _data_frame(frame: pd.DataFrame) -> Attributed:
     has_text = "verdict" in extra or "remarks" in extra
     classes = _strings("nsum_table", "data.frame") if has_text else "data.frame"
     return Attributed(
-        [_vector(column) for _, column in frame.items()],
+        [list(map(for_r, column)) if name in lists else _vector(column) for name, column in frame.items()],
         extra | {"names": _text(frame.columns), "row.names": row_names, "class": classes},
     )
 
 
-def _notes(notes: Any) -> Any:
-    if not isinstance(notes, list | tuple):
-        return for_r(notes)
+def _are_notes(key: object, value: Any) -> bool:
+    """A frame's `attrs` hold them as records. A user's own dict may have such a key too."""
+    return (
+        key == "notes"
+        and isinstance(value, list | tuple)
+        and all(isinstance(note, Note) or (isinstance(note, dict) and "remedies" in note) for note in value)
+    )
+
+
+def _notes(notes: Sequence[Any]) -> Attributed:
+    """A row a note. `groups` and `remedies` are columns of lists."""
     records = [as_records([note])[0] if isinstance(note, Note) else note for note in notes]
-    if not all(isinstance(record, dict) and "code" in record for record in records):
-        return for_r(notes)
-    # In R each row has one text for its groups and one for its remedies, so that the frame can be written.
-    rows = [
-        (note.code, note.message, note.group, note.warning, ", ".join(note.groups), note.advice)
-        for note in from_records(records)
-    ]
-    columns = ["code", "message", "group", "warning", "groups", "remedies"]
-    return _data_frame(pd.DataFrame(rows, columns=columns).astype({"warning": bool}))
+    table = pd.DataFrame(records, columns=["code", "message", "group", "warning"]).astype({"warning": bool})
+    table["groups"] = [_text(record["groups"]) for record in records]
+    table["remedies"] = [record["remedies"] for record in records]
+    return _data_frame(table, lists=("groups", "remedies"))
 
 
 def _result(result: Displayed, width: int) -> Attributed:
@@ -170,7 +173,7 @@ def _estimate_elements(fit: Estimate) -> dict[str, Any]:
     groups = _text(fit.hidden.index)
     elements = {
         "options": for_r(fit._options | fit._record.reading),
-        "vcov": Attributed(for_r(_covariance(fit)), {"dimnames": [groups, groups]}),
+        "vcov": Attributed(for_r(covariance(fit)), {"dimnames": [groups, groups]}),
     }
     if fit.mean_degree is not None:
         elements["mean_degree"] = for_r(pd.DataFrame([fit.mean_degree.to_dict()]))
@@ -194,22 +197,6 @@ def _evidence(fit: Estimate) -> list[Block]:
     if fit.validation is not None:
         return fit.validation._blocks()[:2]
     return [] if fit.hidden.empty else [fit._known_groups()]
-
-
-def _covariance(fit: Estimate) -> Floats:
-    """The replicates' correlations times the standard errors, so that the two always agree."""
-    se, values = fit.hidden["se"].to_numpy(), fit.replicates.to_numpy()
-    fitted, scales = np.isfinite(values), fit._options["replicate_scale"]
-    centre = divide(np.nansum(values, axis=0), fitted.sum(axis=0))
-    if fit._options.get("replicate_mse"):
-        centre = fit.hidden["estimate"].to_numpy()
-    deviations = np.where(fitted, values - centre, 0)
-    if scales is not None and len(values) and not isinstance(fit, ModelEstimate):
-        deviations = deviations * np.sqrt(scales)[:, None]
-    unit = np.nan_to_num(divide(deviations, np.linalg.norm(deviations, axis=0)))
-    correlations = unit.T @ unit
-    np.fill_diagonal(correlations, 1)
-    return np.asarray(correlations * np.outer(se, se))
 
 
 def simulation_for_r(simulation: Simulation, rows: dict[str, Any]) -> Attributed:

@@ -1,0 +1,92 @@
+"""The hidden groups' covariance, and their intervals at any level, from what an estimate holds."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from nsum._base.errors import NsumError
+from nsum._base.phrases import option
+from nsum._passes.sums import Floats, divide
+from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._stats.prediction import limits_around, margin_behind
+from nsum._stats.sampling import Replicates, student_quantile, widened
+
+
+def covariance(fit: Estimate) -> Floats:
+    """The replicates' correlations times the standard errors, so that the two always agree."""
+    replicates, se = _replicates(fit, fit.replicates.to_numpy()), fit.hidden["se"].to_numpy()
+    values, fitted = replicates.values, np.isfinite(replicates.values)
+    mean = divide(np.nansum(values, axis=0), fitted.sum(axis=0))
+    deviations = np.where(fitted, values - (mean if replicates.centre is None else replicates.centre), 0)
+    if replicates.scales is not None:
+        deviations = deviations * np.sqrt(replicates.scales)[:, None]
+    unit = np.nan_to_num(divide(deviations, np.linalg.norm(deviations, axis=0)))
+    correlations = unit.T @ unit
+    np.fill_diagonal(correlations, 1)
+    return np.asarray(correlations * np.outer(se, se))
+
+
+def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
+    """The lower and the upper limits that an estimate at this level would give."""
+    names = ["pi_low", "pi_high"] if prediction else ["ci_low", "ci_high"]
+    own = fit.hidden[names].to_numpy().T
+    if level == fit.level or np.isnan(own).all():
+        return own
+    if isinstance(fit, ModelEstimate):
+        limits = _credible_limits(fit, level, prediction)
+    else:
+        replicates, variance = _sampling_errors(fit)
+        estimates = fit.hidden["estimate"].to_numpy()
+        if prediction:
+            limits = _prediction_limits(fit, level, variance)
+        else:
+            limits = replicates.limits(estimates, level, log=True)
+        columns = {"estimate": estimates, **dict(zip(names, limits, strict=True))}
+        columns |= widened(columns, variance, level)
+        limits = np.array([columns[name] for name in names])
+    return np.where(np.isnan(own), np.nan, np.minimum(limits, fit._options["population"]))
+
+
+def _replicates(fit: Estimate, values: Floats) -> Replicates:
+    scale = None if isinstance(fit, ModelEstimate) else fit._options["replicate_scale"]
+    scales = None if scale is None else np.resize(scale, len(values))
+    centre = fit.hidden["estimate"].to_numpy() if fit._options["replicate_mse"] else None
+    return Replicates(values, scales, freedom=fit.degrees_of_freedom, centre=centre)
+
+
+def _sampling_errors(fit: Estimate) -> tuple[Replicates, Floats]:
+    """The replicates, and the variance that ranges and uncertain factors add to each log size."""
+    se, resampled = fit.hidden["se"].to_numpy(), fit._record.resampled
+    if resampled is None or isinstance(fit, GeneralizedEstimate):
+        return replace(_replicates(fit, fit.replicates.to_numpy()), known_se=se), np.zeros_like(se)
+    replicates = _replicates(fit, resampled)
+    added = divide(se**2 - replicates.se() ** 2, fit.hidden["estimate"].to_numpy() ** 2)
+    return replicates, np.fmax(added, 0)
+
+
+def _prediction_limits(fit: Estimate, level: float, variance: Floats) -> Floats:
+    """Before `variance` widens them. Of their margin, only Student's t depends on the level."""
+    assert fit.validation is not None
+    held_out, factor = fit.validation.table, fit.hidden["factor"].to_numpy()
+    freedom, smallest = int((held_out["estimate"] > 0).sum()) - 1, held_out["size"].min()
+    stretch = student_quantile(level, freedom) / student_quantile(fit.level, freedom)
+    estimates = fit.hidden["estimate"].where(fit.hidden["estimate"] > 0).to_numpy()
+    added = NormalDist().inv_cdf((1 + fit.level) / 2) ** 2 * variance
+    below, above = (np.log(fit.hidden[name].to_numpy() / estimates) for name in ("pi_low", "pi_high"))
+    # The upper limit may have been cut off at the population, so the lower one is read.
+    below, is_even = np.sqrt(below**2 - added), np.isclose(-below, above, rtol=1e-9)
+    margin = margin_behind(estimates * factor, below, smallest)
+    if (is_even & (margin < below)).any():  # These limits take no account of the smallest known group.
+        return np.asarray(estimates * np.exp(np.outer([-stretch, stretch], below)))
+    return np.asarray(limits_around(estimates * factor, stretch * margin, smallest) / factor)
+
+
+def _credible_limits(fit: ModelEstimate, level: float, prediction: bool) -> Floats:
+    # With few degrees of freedom, the draws were spread to suit the fit's own level.
+    if prediction or any(note.code == "draws-widened" for note in fit.notes):
+        raise NsumError(
+            "A model has this interval only at the level of its fit. Fit it again with "
+            f"{option('level', level)}."
+        )
+    return np.quantile(fit.replicates, [(1 - level) / 2, (1 + level) / 2], axis=0)
