@@ -7,7 +7,7 @@ nsum_estimate <- function(
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL, object = NULL,
   decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, method = "degree-ratio", calibrate_on = NULL, intercept = TRUE, transmission = 1,
+  scheduler = NULL, method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
   degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL,
   domain_sizes = NULL, domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL
 ) {
@@ -21,7 +21,7 @@ nsum_validate <- function(
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL, object = NULL,
   decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, nested = TRUE, method = "degree-ratio", calibrate_on = NULL, intercept = TRUE
+  scheduler = NULL, nested = TRUE, method = "auto", calibrate_on = NULL, intercept = TRUE
 ) {
   ask("validate", given())
 }
@@ -45,7 +45,7 @@ nsum_sensitivity <- function(
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL, object = NULL,
   decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "degree-ratio",
+  scheduler = NULL, topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "auto",
   calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL,
   methods = NULL
 ) {
@@ -97,10 +97,10 @@ nsum_report <- function(
   replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
   labels = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
-  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  method = "degree-ratio", calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
-  frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
-  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL, topcodes = c(20, 30, 50),
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto",
+  calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
+  replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL,
+  shrink = TRUE, denominators = NULL, trim = NULL, topcodes = c(20, 30, 50),
   transmissions = c(0.9, 0.75, 0.5)
 ) {
   arguments <- with_groups(given())

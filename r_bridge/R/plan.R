@@ -5,7 +5,7 @@ nsum_plan <- function(
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL, object = NULL,
   decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, precision = 0.2, respondents = NULL, method = "basic", shortlist = NULL, keep = NULL,
+  scheduler = NULL, precision = 0.2, respondents = NULL, method = "auto", shortlist = NULL, keep = NULL,
   by = NULL, prevalence = NULL, mean_degree = NULL, design_effect = NULL, floor = NULL, calibrate_on = NULL,
   intercept = TRUE, level = 0.95, replicates = 1000, seed = 0
 ) {

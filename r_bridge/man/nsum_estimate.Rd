@@ -18,7 +18,7 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  method = "degree-ratio", calibrate_on = NULL, intercept = TRUE, transmission = 1,
+  method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
   degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0,
   by = NULL, domain_sizes = NULL, domain_known = NULL, shrink = TRUE,
   denominators = NULL, trim = NULL)
@@ -82,8 +82,7 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{encoding}{The encoding of files that are neither Unicode nor Windows-1252.}
 \item{known_sheet}{The size table's sheet or R object.}
 \item{known_decimal}{The size table's decimal mark: '.' or ','.}
-\item{method}{The estimator. auto is recommended. The others are degree-ratio (the published adjustment),
-  guarded, basic, pimle and mos.}
+\item{method}{The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.}
 \item{calibrate_on}{The known groups that the adjustment learns from and is tested on. The degrees always come
   from all known groups.}
 \item{intercept}{Fit each group's slope with an intercept.}

@@ -16,7 +16,7 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
   ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  precision = 0.2, respondents = NULL, method = "basic", shortlist = NULL, keep = NULL,
+  precision = 0.2, respondents = NULL, method = "auto", shortlist = NULL, keep = NULL,
   by = NULL, prevalence = NULL, mean_degree = NULL, design_effect = NULL, floor = NULL,
   calibrate_on = NULL, intercept = TRUE, level = 0.95, replicates = 1000, seed = 0)
 

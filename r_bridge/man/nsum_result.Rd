@@ -11,7 +11,8 @@
 \alias{plot.nsum_estimate}
 \title{Print, Extract and Plot an Estimate}
 \description{
-Results are plain lists. Only \code{plot} and \code{update} need Python, so a saved result can be read without it.
+Results are plain lists. Only \code{plot}, \code{update} and \code{confint} at another level need Python, so
+a saved result can be read without it.
 }
 \usage{
 \method{print}{nsum_result}(x, ...)

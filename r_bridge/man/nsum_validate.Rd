@@ -19,7 +19,7 @@ nsum_validate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  method = "degree-ratio", calibrate_on = NULL, intercept = TRUE)
+  method = "auto", calibrate_on = NULL, intercept = TRUE)
 
 nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -41,7 +41,7 @@ nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "degree-ratio",
+  topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "auto",
   calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
   frame_ratio = 1, trim = NULL, methods = NULL)
 

@@ -27,8 +27,12 @@ rwanda_hidden <- c("sex.workers", "msm", "idu", "clients", "treatedfortb")
 
 quietly <- function(code) withCallingHandlers(code, nsum_warning = function(w) invokeRestart("muffleWarning"))
 
-fit_rwanda <- function(data = rwanda(), known = rwanda_sizes(), ..., hidden = rwanda_hidden, replicates = 0) {
-  quietly(nsum_estimate(data, known, population = 10718378, hidden = hidden, replicates = replicates, ...))
+fit_rwanda <- function(data = rwanda(), known = rwanda_sizes(), ..., hidden = rwanda_hidden, replicates = 0,
+                       method = "degree-ratio") {
+  quietly(nsum_estimate(
+    data, known,
+    population = 10718378, hidden = hidden, replicates = replicates, method = method, ...
+  ))
 }
 
 rwanda_design <- function(data = rwanda(), ids = ~cluster, ...) {
@@ -73,6 +77,16 @@ fit_tiny <- function(data = tiny, known = c(a = 40, b = 60), ..., population = 1
     data, known,
     population = population, hidden = hidden, method = "basic", replicates = 0, ...
   ))
+}
+
+# Most of a small fit's time goes to the summaries that its plots and report would need. Tests that make
+# hundreds of fits, and draw none, treat every survey as one that is too large for those.
+local_no_summaries <- function(frame = parent.frame()) {
+  nsum_config()
+  results <- reticulate::import("nsum.r._results")
+  usual <- results$`_MOST_ROWS_SUMMARISED`
+  results$`_MOST_ROWS_SUMMARISED` <- 0L
+  withr::defer(results$`_MOST_ROWS_SUMMARISED` <- usual, frame)
 }
 
 # What a new R process prints.

@@ -1,3 +1,5 @@
+local_no_summaries()
+
 test_that("a data frame with integer NAs gives Algorithm 1", {
   data <- rwanda()
   expect_true(is.integer(data$muslim) && anyNA(data$muslim))

@@ -1,7 +1,8 @@
 test_that("validation and comparison give the held-out estimates of lm()", {
   wanted <- subset(expected("algorithm1_known"), case == "rwanda")
-  expect_close(coef(on_rwanda(nsum_validate)), wanted$held_out_nested)
-  expect_close(on_rwanda(nsum_validate, nested = FALSE)$table$estimate, wanted$held_out_paper)
+  expect_close(coef(on_rwanda(nsum_validate, method = "degree-ratio")), wanted$held_out_nested)
+  as_in_paper <- on_rwanda(nsum_validate, method = "degree-ratio", nested = FALSE)
+  expect_close(as_in_paper$table$estimate, wanted$held_out_paper)
   comparison <- on_rwanda(nsum_compare)
   errors <- colMeans(abs(wanted[c("basic", "held_out_nested")] / wanted$size - 1))
   expect_close(comparison$mape[match(c("basic", "degree-ratio"), comparison$method)], errors)
@@ -29,7 +30,8 @@ test_that("the check lists every problem", {
 
 test_that("the sensitivity analysis repeats the estimate under other choices", {
   table <- on_rwanda(nsum_sensitivity, hidden = "clients", topcodes = 30, transmissions = 0.5)
-  expect_close(table$estimate[table$setting == "30"], coef(fit_rwanda(hidden = "clients", topcode = 30)))
+  capped <- on_rwanda(nsum_estimate, hidden = "clients", topcode = 30, replicates = 0)
+  expect_close(table$estimate[table$setting == "30"], coef(capped))
   expect_equal(table$change[table$setting == "0.5"], 1)
   expect_named(attr(table, "matters_most"), "clients")
 })

@@ -16,12 +16,12 @@ test_that("a model gives an ordinary result, with its draws, degrees and checks"
   expect_equal(nsum_load(nsum_save(fit, tempfile(fileext = ".json")))$checks, fit$checks)
 
   expect_equal(c(confint(fit, level = 0.5)), unname(stats::quantile(fit$replicates[[1L]], c(0.25, 0.75))))
-  expect_refusal(confint(fit, level = 0.5, type = "prediction"), "needs update")
+  expect_refusal(confint(fit, level = 0.5, type = "prediction"), "again with level = 0.5")
 
   halved <- suppressWarnings(fit_with("transmission", transmission = c(0.5, 0.45, 0.55), refit = FALSE,
                                       clusters = "age"))
   expect_equal(halved$hidden$factor, 0.5, tolerance = 0.05)
-  expect_refusal(confint(halved, level = 0.5), "needs update")
+  expect_refusal(confint(halved, level = 0.5), "again with level = 0.5")
   loaded <- nsum_load(nsum_save(halved, tempfile(fileext = ".json")))
   narrower <- suppressWarnings(update(loaded, data = data, level = 0.5))
   expect_identical(narrower[c("method", "level")], list(method = "transmission", level = 0.5))

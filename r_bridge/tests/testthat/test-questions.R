@@ -1,3 +1,5 @@
+local_no_summaries()
+
 in_codes <- data.frame(
   a = rep(c(1, 2, 3, 4, 2, 1), 8), b = rep(c(2, 3, 4, 4, 1, 3), 8), h = rep(c(1, 1, 2, 3, 1, 1), 8)
 )

@@ -28,6 +28,21 @@ test_that("what is missing is NA, and no hidden group is fine", {
   expect_identical(nrow(confint(none)), 0L)
 })
 
+test_that("the default method is auto", {
+  expect_identical(fit$options$method, "auto")
+  expect_identical(formals(nsum_estimate)$method, "auto")
+})
+
+test_that("notes name their groups, and their remedies can be given as options", {
+  coded <- transform(household$data, teachers = replace(teachers, 1:12, 99))
+  estimate <- function(...) quietly(nsum_estimate(coded, household$known, population = 5e6, replicates = 0, ...))
+  notes <- estimate()$notes
+  own <- which(lengths(notes$remedies) > 0L & vapply(notes$groups, identical, NA, "teachers"))[[1L]]
+  mended <- do.call(estimate, notes$remedies[[own]][[1L]]$options)
+  expect_identical(mended$known, estimate(missing_codes = list(teachers = 99))$known)
+  expect_false(notes$code[[own]] %in% mended$notes$code)
+})
+
 test_that("a result holds no rows", {
   larger <- quietly(nsum_estimate(nsum_simulate("household", respondents = 12000), replicates = 200))
   expect_lt(length(serialize(larger, NULL)), 1.2 * length(serialize(fit, NULL)))

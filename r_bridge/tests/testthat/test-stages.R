@@ -31,6 +31,7 @@ fit_of <- function(design, replicates = 2500, ...) {
 }
 
 expect_survey_error <- function(design, tolerance = 0.05) {
+  local_no_summaries()
   for (own in list(design, subset(design, age != 1 & psu %% 5 != 1))) {
     fit <- fit_of(own)
     wanted <- survey::svyratio(~h, ~share, own)

@@ -21,6 +21,10 @@ test_that("a stored estimate gives its own figures", {
   }
   for (fit in stored("estimate")) {
     expect_close(confint(fit, type = "prediction"), fit$hidden[c("pi_low", "pi_high")])
+    for (type in c("sampling", "prediction")) {
+      widths <- vapply(c(0.8, 0.95, 0.99), function(level) diff(confint(fit, 1, level, type)[1, ]), 0)
+      expect_true(all(diff(widths) > 0))
+    }
   }
 })
 
@@ -30,7 +34,7 @@ test_that("a stored estimate reaches Python whole", {
     nsum_save(fit, path)
     again <- nsum_load(path)
     for (name in c("hidden", "known", "replicates", "domains", "parameters")) {
-      for (column in names(fit[[name]])) expect_equal(again[[name]][[column]], fit[[name]][[column]])
+      expect_equal(as.list(again[[name]])[names(fit[[name]])], as.list(fit[[name]]), ignore_attr = TRUE)
     }
     expect_identical(setdiff(fit$notes$message, again$notes$message), character())
   }

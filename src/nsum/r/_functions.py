@@ -4,6 +4,7 @@ import inspect
 import json
 import platform
 import sys
+import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -203,7 +204,8 @@ def _refitted(old: nsum.Estimate, arguments: Arguments) -> nsum.Estimate:
         **{name: value for name, value in options.items() if name in SURVEY_OPTIONS and name not in unused},
     )
     calibration = {name: options[name] for name in CALIBRATION_OPTIONS if name in options}
-    fit = nsum.estimate(survey, method=options.get("method", BASIC.name), replicates=0, **calibration)
+    with warnings.catch_warnings(action="ignore", category=nsum.NsumWarning):  # The first fit gave them.
+        fit = nsum.estimate(survey, method=options.get("method", BASIC.name), replicates=0, **calibration)
     before, after = (pd.concat([own.known["basic"], own.hidden["basic"]]) for own in (old, fit))
     same = np.allclose(before, after.reindex(before.index), 1e-9, 0, equal_nan=True)
     if survey.rows != old._record.rows or not same:
