@@ -137,7 +137,8 @@ rows and no Python object.
 \item{replicates, vcov}{A column a hidden group, and their covariance.}
 \item{domains, mean_degree}{With \code{by}, a data frame by domain and group; and the mean network size.}
 \item{degrees_of_freedom}{The design's. Under 100, the sampling interval is widened for them.}
-\item{notes}{A data frame of all that was dropped, changed or doubtful, each with a stable \code{code}.}
+\item{notes}{A data frame of all that was dropped, changed or doubtful, each with a stable \code{code}.
+  \code{groups} lists the groups of each note, and \code{remedies} the \code{options} that would settle it.}
 \item{options}{The options that repeat the result, as in \code{do.call(nsum_estimate, c(list(data, known),
   fit$options))}.}
 

@@ -53,7 +53,8 @@ a saved result can be read without it.
   any weights or degrees that were given as one value a row.}
 }
 \value{
-\code{summary} prints the known groups too. \code{as.data.frame} gives the table of hidden groups, \code{coef}
+\code{print} shows the figures, the verdict and the warnings, and \code{summary} adds the details and every note.
+\code{as.data.frame} gives the table of hidden groups, \code{coef}
 their estimates, \code{vcov} the sampling covariance of those, and \code{confint} a matrix of limits.
 \code{nobs} counts the respondents who were not dropped.
 }

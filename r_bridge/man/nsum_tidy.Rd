@@ -7,7 +7,7 @@
 \alias{autoplot.nsum_estimate}
 \title{Tidy Tables and ggplot2 Plots of an Estimate}
 \description{
-Methods for the generics of \pkg{generics} and \pkg{ggplot2}. None of them needs Python.
+Methods for the generics of \pkg{generics} and \pkg{ggplot2}. Only another \code{conf.level} needs Python.
 }
 \usage{
 \method{tidy}{nsum_estimate}(x, table = c("hidden", "domains", "known", "validation"),

@@ -11,8 +11,8 @@ from nsum._base.survey_options import SurveyOptions
 from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_data, as_option, as_sizes
 from nsum._io.request import ReadOptions
 from nsum._passes.first_pass import Opened
+from nsum._results.estimate import Estimate
 from nsum._results.loading import from_text
-from nsum._results.public import Estimate
 from nsum._results.record import AN_ARRAY, BY_ROW
 from nsum._survey.opening import Scope, checked_sample, open_any
 from nsum._survey.survey import Survey, survey_of

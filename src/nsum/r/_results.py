@@ -17,9 +17,10 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note, as_records
 from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
 from nsum._results.check import Check
-from nsum._results.display import Block, Displayed, as_text
+from nsum._results.display import Displayed, as_text
+from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.intervals import covariance
-from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.loading import printout
 from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
 from nsum.simulate import Simulation, Study
@@ -147,8 +148,7 @@ def _result(result: Displayed, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
     plain = result.to_dict()  # type: ignore[attr-defined]
     elements = for_r({name: getattr(result, name, item) for name, item in plain.items()}, width)
-    blocks, notes = result._blocks(), result._remarks()
-    attributes = {"class": _classes(result), "printout": as_text([*blocks, *notes], width)}
+    attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
         elements["problems"] = _strings(*result.problems)
     if isinstance(result, Study):
@@ -157,9 +157,14 @@ def _result(result: Displayed, width: int) -> Attributed:
         attributes["plain"] = result._saved_text()
     if isinstance(result, Estimate):
         elements |= _estimate_elements(result)
-        attributes["details"] = as_text([*blocks, *_evidence(result), *notes], width)
+        attributes["details"] = _printed(result, width, verbose=True)
         attributes["plain"] = _saved(result)
     return Attributed(elements, attributes)
+
+
+def _printed(result: Displayed, width: int, verbose: bool = False) -> str:
+    blocks, told = printout(result, verbose)
+    return as_text([*blocks, *told], width)
 
 
 def _classes(result: Displayed) -> Any:
@@ -191,12 +196,6 @@ def _saved(fit: Estimate) -> str:
             with suppress(NsumError):  # The plot or the report that needs it says so.
                 fit._summaries.get(*key, purpose="Saving")
     return saved_text(fit)
-
-
-def _evidence(fit: Estimate) -> list[Block]:
-    if fit.validation is not None:
-        return fit.validation._blocks()[:2]
-    return [] if fit.hidden.empty else [fit._known_groups()]
 
 
 def simulation_for_r(simulation: Simulation, rows: dict[str, Any]) -> Attributed:
