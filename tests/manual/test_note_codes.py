@@ -1,18 +1,12 @@
-"""docs/notes.md explains every code that the source can give, and no other."""
+"""The catalogue has every code that the source can give and no other, and it writes docs/notes.md."""
 
 import ast
-import re
-from collections import Counter
 
-from reference import ROOT
+from notes_page import PAGE, page
 
-from nsum._survey.changes import _LONE_RULES
+from nsum._base.notes import catalogue
 
-ROWS = re.findall(
-    r"^\| `([a-z0-9-]+)` \|(.*?) \|(.*?) \|$", (ROOT / "docs" / "notes.md").read_text("utf-8"), re.MULTILINE
-)
-# Where a code is looked up at run time, so that reading the call cannot tell it.
-LOOKED_UP = {"_lone_notes": {code for code, _ in _LONE_RULES.values()}}
+ENTRIES = [pair for topic in catalogue().values() for pair in topic.items()]
 
 
 def codes_in(*sources):
@@ -34,8 +28,6 @@ def codes_of(nodes, constants):
         hands_on = first == ["code"] and "Note(code," in ast.unparse(function)
         if hands_on:
             makers.add(function.name)
-        if hands_on or function.name in LOOKED_UP:
-            codes |= LOOKED_UP.get(function.name, set())
             explained |= set(ast.walk(function))
     for call in nodes:
         if not (isinstance(call, ast.Call) and ast.unparse(call.func) in makers):
@@ -57,13 +49,17 @@ notes = [Note("plain", ""), Note(code="named", message=""), Note(LATE, ""), told
     assert codes_in(source) == {"plain", "named", "late", "handed-on", "unreadable: Note(x + y)"}
 
 
-def test_the_page_has_the_codes_of_the_source_once_each():
-    sources = (ROOT / "src" / "nsum").rglob("*.py")
+def test_the_catalogue_has_the_codes_of_the_source_once_each():
+    sources = (PAGE.parents[1] / "src" / "nsum").rglob("*.py")
     given = codes_in(*(path.read_text("utf-8") for path in sources))
-    assert given - {code for code, _, _ in ROWS} == set()
-    assert Counter(code for code, _, _ in ROWS) - Counter(given) == {}
+    assert sorted(code for code, _ in ENTRIES) == sorted(given)
 
 
-def test_each_code_has_a_meaning_and_a_remedy():
-    assert ROWS
-    assert [code for code, *cells in ROWS if any(len(cell.split()) < 2 for cell in cells)] == []
+def test_each_code_has_a_rank_a_meaning_and_a_remedy():
+    for code, entry in ENTRIES:
+        assert entry.keys() - {"change"} == {"rank", "meaning", "remedy"}, code
+        assert entry["rank"] in range(1, 7), code
+
+
+def test_the_page_is_written_from_the_catalogue():
+    assert PAGE.read_text("utf-8") == page(), "Run python tests/manual/notes_page.py"

@@ -308,9 +308,7 @@ def _domains(
     held_out = np.full(spec.known, np.nan)
     if sizes.validation is not None:
         held_out = sizes.validation.table["estimate"].reindex(spec.sizes.names).to_numpy()
-    columns = domain_columns(
-        counts, options, sizes.columns | {"graded_width": sizes.widths}, replicated, held_out
-    )
+    columns = domain_columns(counts, options, sizes.columns, sizes.widths, replicated, held_out)
     if counts.sizes is not None:
         columns |= prevalence_columns(columns, request.denominators.by_domain(counts, counts.sizes))
     table = domain_table(counts, columns)

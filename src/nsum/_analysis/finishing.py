@@ -22,13 +22,7 @@ from nsum._stats.evidence import (
 )
 from nsum._stats.fitting import point_columns
 from nsum._stats.methods import DEGREE_RATIO
-from nsum._stats.prediction import (
-    effective_reporters,
-    grades,
-    share_of_largest,
-    thin_evidence_notes,
-    too_thin_notes,
-)
+from nsum._stats.prediction import graded
 
 _PANDAS_2 = pd.__version__.startswith("2.")
 _TEXT_COLUMNS = ("method", "verdict", "evidence")
@@ -68,7 +62,7 @@ def finish(
     columns["verdict"] = UNTESTED if sizes.validation is None else sizes.validation.verdict_code
     notes: list[Note] = []
     if sizes.widths is not None:
-        grading, notes = _graded(sample, breakdown, own, sizes.widths)
+        grading, notes = graded(sample, breakdown, own, sizes.widths)
         columns |= grading
     capped, excess = within_population(spec, groups, columns)
     columns |= capped
@@ -93,18 +87,6 @@ def _algorithm_1(evidence: Evidence) -> tuple[Calibration | None, Floats]:
     if np.isnan(line.slope):
         return None, np.full(len(evidence.sizes), np.nan)
     return line, point_columns(evidence, fit)["estimate"]
-
-
-def _graded(
-    sample: Sample, breakdown: Breakdown, own: slice, widths: Floats
-) -> tuple[dict[str, Any], list[Note]]:
-    spec, counts = sample.spec, breakdown.reports["reporters"][own]
-    basis = effective_reporters(sample, breakdown)[own], share_of_largest(sample, breakdown)[own], widths
-    told = (*spec.sizes.names, *spec.groups[own])
-    notes = [note for note in thin_evidence_notes(sample, breakdown) if note.group in told]
-    notes += too_thin_notes(spec.groups[own], counts, *basis)
-    evidence = grades(*basis, spec.mostly_modelled[own])
-    return {"reporters": counts.astype(np.int64), "evidence": evidence.tolist()}, notes
 
 
 def _known_table(spec: Spec, evidence: Evidence, fitted_degree_ratios: Floats | None) -> pd.DataFrame:

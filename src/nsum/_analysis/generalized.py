@@ -21,7 +21,7 @@ from nsum._passes.sums import Floats, Sums, divide
 from nsum._results.public import GeneralizedEstimate
 from nsum._results.record import anonymous
 from nsum._stats.evidence import evidence_of
-from nsum._stats.fitting import unreported_note
+from nsum._stats.fitting import unreported_notes
 from nsum._stats.prediction import sampling_widths
 from nsum._stats.sampling import failure_notes
 from nsum._survey.opening import checked_sample, open_any
@@ -106,7 +106,7 @@ def generalized(
     own_recode = "recode" in (member_options or {})
     of_members = [note for note in second.notes if own_recode or note.code != "recode-unused"]
     notes = [*of_second_sample([*of_members, *below.notes]), *above.notes]
-    notes += [unreported_note(groups[0])] if size.value[0] == 0 else []
+    notes += unreported_notes(groups if size.value[0] == 0 else ())
     if size.replicates is not None and below.replicates is not None:
         bootstrap = size.replicates.scales is None
         notes += failure_notes(groups, size.replicates.values, bootstrap=bootstrap)

@@ -22,7 +22,6 @@ from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.sums import Floats, Rows, RowStatistic, Sums, divide
 from nsum._results.estimate import SECOND_SAMPLE
 from nsum._results.factor import Factor
-from nsum._results.record import anonymous
 from nsum._stats.bootstrap import replicate_sums, with_calibrated_replicates
 from nsum._stats.sampling import (
     Replicates,
@@ -129,7 +128,7 @@ def beside_survey(options: EstimateOptions, survey: Sample) -> EstimateOptions:
 
 
 def of_second_sample(notes: Iterable[Note]) -> tuple[Note, ...]:
-    return tuple(replace(note, message=SECOND_SAMPLE + note.message) for note in notes)
+    return tuple(replace(note, message=SECOND_SAMPLE + note.message, second_sample=True) for note in notes)
 
 
 @contextmanager
@@ -215,7 +214,7 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
             f"{option('aware')} and {option('contacts')} were swapped."
         )
     figure, _ = measured(sample, rate, sample.spec.ranges, settings, np.random.default_rng(settings.seed))
-    notes = [*(note for note in sample.notes if not note.code.startswith("size")), *_excess(sample, first)]
+    notes = [*(note for note in sample.notes if note.code != "sizes-too-small"), *_excess(sample, first)]
     factor = _factor("transmission", figure, sample, settings, notes)
     return replace(factor, ci_high=float(np.minimum(factor.ci_high, 1)))
 
@@ -228,7 +227,7 @@ def _excess(sample: Sample, first: int) -> Iterator[Note]:
     sums = breakdown_of(sample, [RowStatistic(("excess",), partial(_more_aware, first))]).sums
     if share := sums["excess"][0] / sums["weight"][0]:
         text = f"{share:.1%} of the members have more contacts who know than contacts. Check those rows."
-        yield Note("more-aware-than-contacts", text, warning=True)
+        yield Note("doubtful-factor", text, warning=True)
 
 
 @takes(EstimateOptions, only=INTERVAL_OPTIONS)
@@ -263,14 +262,12 @@ def popularity(survey: Survey, members_survey: Survey, **options: Any) -> Factor
         )
     drawn, streams = beside_survey(settings, frame), np.random.default_rng(settings.seed).spawn(2)
     below, above = (_mean_degree(own, drawn, rng) for own, rng in zip((frame, members), streams, strict=True))
-    notes = [note for note in frame.notes if note.warning and note.group not in frame.spec.options.hidden]
+    hidden = set(frame.spec.options.hidden)
+    notes = [note for note in frame.notes if note.warning and not (note.groups and hidden >= {*note.groups})]
     notes += of_second_sample(members.notes)
     if _questions(frame) != _questions(members):
-        text = (
-            "The two degrees come from different questions, known sizes or top-codes, which biases their "
-            "ratio. Use the same in both."
-        )
-        notes.append(Note("different-questions", text, warning=True))
+        text = "The two degrees come from different questions, sizes or top-codes. Use the same in both."
+        notes.append(Note("doubtful-factor", text, warning=True))
     ratio = replace(above, notes=of_second_sample(above.notes)).over(below)
     return _factor("degree_ratio", ratio, members, settings, notes)
 
@@ -307,11 +304,11 @@ def _factor(
         raise NsumError(
             "One member shows no sampling error, so the factor would pass for exact. Ask more members."
         )
-    columns, told = figure.columns(options.level), ranked(map(anonymous, (*notes, *figure.notes)))
+    columns, told = figure.columns(options.level), ranked([*notes, *figure.notes])
     raise_warnings(told)
     value, se, low, high = (
         float(columns.get(own, [np.nan])[0]) for own in ("estimate", "se", "ci_low", "ci_high")
     )
     inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
-    draws = figure.draws(options.seed)[:, 0]
-    return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs)
+    draws, kept = figure.draws(options.seed)[:, 0], tuple(map(Note.shareable, told))
+    return Factor(name, value, se, low, high, draws, options.level, members.respondents, kept, inputs)

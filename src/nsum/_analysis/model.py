@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.model_options import ModelOptions
 from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import takes
-from nsum._base.phrases import quoted
+from nsum._base.phrases import listed
 from nsum._bayes.posterior import Posterior, posterior_of, samples_effects
 from nsum._bayes.problem import Prepared, prepare
 from nsum._bayes.rows import Respondents
@@ -38,6 +39,7 @@ from nsum._results.public import ModelEstimate
 from nsum._results.record import Summaries, anonymous
 from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of
+from nsum._stats.fitting import unreported_notes
 from nsum._stats.prediction import (
     GRADED_LEVEL,
     effective_reporters,
@@ -130,13 +132,11 @@ def _prediction_limits(
 
 
 def _unreported_notes(groups: tuple[str, ...], answered: Mask, reporters: Floats) -> Iterator[Note]:
-    for group, any_answer, count in zip(groups, answered, reporters, strict=True):
-        if not any_answer:
-            text = f"{quoted(group)} has no estimate, since nobody answered for it."
-            yield Note("hidden-unanswered", text, group, warning=True)
-        elif not count:
-            text = f"Nobody reports {quoted(group)}, so its figures come from the prior. Do not quote them."
-            yield Note("hidden-unreported", text, group, warning=True)
+    if names := list(compress(groups, ~answered)):
+        yield Note("no-estimate", f"Nobody answered for {listed(names)}.", names, warning=True)
+    yield from unreported_notes(
+        list(compress(groups, answered & (reporters == 0))), "so the figures are the prior's"
+    )
 
 
 _WARMUP, _WARMUP_WITH_EFFECTS = 200, 500

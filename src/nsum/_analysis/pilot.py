@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -11,16 +12,15 @@ import pandas as pd
 
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.estimate_options import EstimateOptions
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.options import positions
-from nsum._base.phrases import counted, listed, option, people, quoted, when
+from nsum._base.phrases import counted, listed, option, quoted, when
 from nsum._base.plan_options import PlanOptions
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.spec import Spec
 from nsum._passes.sums import CROSS_PRODUCTS, Floats, Sums, divide
-from nsum._results.display import percent
 from nsum._results.validation import Validation
 from nsum._stats.bootstrap import replicate_sums
 from nsum._stats.evidence import Evidence, Method, evidence_of
@@ -152,45 +152,26 @@ def domain_needs_and_outlook(
     return needs.assign(needed_overall=np.ceil(needs["needed"] / share)), outlook
 
 
-def thin_domain_notes(domains: pd.DataFrame) -> Iterator[Note]:
-    for group, rows in domains.reset_index().groupby("group", sort=False):
-        if len(thin := rows.loc[rows["evidence"] == TOO_THIN, "domain"]):
-            text = (
-                f"The pilot is too thin on {quoted(group)} in {len(thin):,} of the "
-                f"{counted(len(rows), 'domain')}, so it gives only a range there: {listed(thin)}. Plan for "
-                "fewer and larger domains, or budget for the top of the range."
-            )
-            yield Note("pilot-too-thin-by-domain", text, str(group), warning=True)
-
-
 def thin_notes(hidden: pd.DataFrame) -> Iterator[Note]:
-    for group, row in hidden[hidden["evidence"] == TOO_THIN].iterrows():
-        name, reporters = quoted(group), int(row["reporters"])
-        if not reporters:
-            text = (
-                f"Nobody in the pilot reports {name}, so all it shows is that the survey needs at least "
-                f"{row['needed_low']:,.0f} respondents, and perhaps far more. Plan from a guessed prevalence."
-            )
-        elif math.isnan(row["needed"]):
-            text = f"The pilot gives {name} no sampling error, so no sample size. The other notes say why."
-        else:
-            text = (
-                f"The pilot is too thin on {name}, with {counted(reporters, 'reporter')} and a sampling "
-                f"error of {percent(row['sampling_error'])}. The survey may need anything from "
-                f"{row['needed_low']:,.0f} to {row['needed_high']:,.0f} respondents. Enlarge the pilot "
-                "before fixing the budget."
-            )
-        yield Note("pilot-too-thin", text, str(group), warning=True)
+    def needs(group: object, row: "pd.Series[Any]") -> str:
+        if not row["reporters"]:
+            return f"{quoted(group)}, with no report, needs at least {row['needed_low']:,.0f} respondents."
+        if math.isnan(row["needed"]):
+            return f"{quoted(group)} has no sampling error, and so no sample size."
+        return f"{quoted(group)} may need {row['needed_low']:,.0f} to {row['needed_high']:,.0f} respondents."
+
+    if len(thin := hidden[hidden["evidence"] == TOO_THIN]):
+        text = f"The pilot is too thin for a firm number. {' '.join(starmap(needs, thin.iterrows()))}"
+        yield Note("too-thin", f"{text} Enlarge it before fixing the budget.", list(thin.index), warning=True)
 
 
 def slow_gain_notes(method: Method, lessons: Lessons) -> Iterator[Note]:
     if lessons.worth < _LOW_WORTH:
-        text = (
-            f"What {method.title} learns from these known groups is mostly noise, so its error will fall "
-            f"slowly: each further respondent counts as {lessons.worth:.2f} of one. Compare the plan for "
-            f"{option('method', 'basic')}."
+        text = f"What {method.title} learns here is mostly noise, so each further respondent counts as"
+        basic = Remedy("Compare the plan for", {"method": "basic"})
+        yield Note(
+            "error-falls-slowly", f"{text} {lessons.worth:.2f} of one.", warning=True, remedies=[basic]
         )
-        yield Note("error-falls-slowly", text, warning=True)
 
 
 _FEWEST_COMPLETE = 100
@@ -270,7 +251,7 @@ def complete_rows(sample: Sample) -> tuple[Sample, list[Note]]:
         f"The shortlist rests on the {complete.respondents:,} of {counted(sample.respondents, 'respondent')} "
         f"who answered for every known group.{when(few, f' That is too few to rely on. {remedy}')}"
     )
-    return complete, [Note("shortlist-complete-rows", text, warning=few)]
+    return complete, [Note("shortlist-limits", text, warning=few)]
 
 
 def _sums_and_products(sample: Sample) -> tuple[Sums, Floats]:
@@ -284,26 +265,17 @@ def shortlist_notes(
     spec: Spec, table: pd.DataFrame, estimates: "pd.Series[float]", method: Method, options: PlanOptions
 ) -> Iterator[Note]:
     sizes, smallest = pd.Series(spec.sizes.values, spec.sizes.names), table["size"].min()
-    for group, estimate in estimates[(estimates > 0) & (estimates < smallest)].items():
-        if len(small := sizes[sizes <= estimate]):
-            remedy = f"Add one, as with {option('keep', [*options.keep, small.idxmax()])}."
-        else:
-            remedy = "The pilot has none either, so add one to the questionnaire."
-        text = (
-            f"No group on the shortlist is as small as {quoted(group)}, at about {people(estimate)}: the "
-            f"smallest has {people(smallest)}. Small groups tend to be over-reported, and only a known group "
-            f"as small can show by how much. {remedy}"
-        )
-        yield Note("shortlist-too-large", text, str(group), warning=True)
+    if len(smaller := estimates[(estimates > 0) & (estimates < smallest)]):
+        groups, small = list(smaller.index), sizes[sizes <= smaller.min()]
+        text = f"No group on the shortlist is as small as {listed(groups)}, to show how far small groups are"
+        text += " over-reported." + when(small.empty, " The pilot has none: add one to the questionnaire.")
+        keep = [] if small.empty else [Remedy("Add one", {"keep": [*options.keep, small.idxmax()]})]
+        yield Note("shortlist-limits", text, groups, warning=True, remedies=keep)
     if method.calibrated:
-        text = (
-            f"The shortlist favours typical groups, which leaves {method.title} less to learn from. If it "
-            "gains much on this pilot, ask about more groups."
-        )
-        yield Note("shortlist-narrows-calibration", text)
+        text = f"The shortlist favours typical groups, which leaves {method.title} less to learn from."
+        yield Note("shortlist-limits", f"{text} If it gains much on this pilot, ask about more groups.")
     if len(table) < (fewest := fewest_to_validate(method)):
-        text = (
-            f"With {counted(len(table), 'known group')}, {method.title} cannot be validated, and the survey "
-            f"will have no prediction interval. That takes at least {option('shortlist', fewest)}."
+        text = f"So few groups cannot validate {method.title}, so there will be no prediction interval."
+        yield Note(
+            "shortlist-limits", text, warning=True, remedies=[Remedy("It takes", {"shortlist": fewest})]
         )
-        yield Note("shortlist-too-short", text, warning=True)

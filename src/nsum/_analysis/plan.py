@@ -18,7 +18,6 @@ from nsum._analysis.pilot import (
     shortlist_notes,
     shortlist_of,
     slow_gain_notes,
-    thin_domain_notes,
     thin_notes,
 )
 from nsum._base.errors import NsumError
@@ -30,8 +29,8 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import breakdown_of
 from nsum._passes.sums import Floats, divide
 from nsum._results.plan import PLAN_COLUMNS, SurveyPlan, floor_notes, verdict_of
-from nsum._results.public import Estimate
 from nsum._stats.bootstrap import with_calibrated_replicates
+from nsum._stats.domains import thin_domain_notes
 from nsum._stats.methods import method_named
 from nsum._stats.outlook import Outlook
 from nsum._stats.sampling import can_resample
@@ -57,18 +56,12 @@ def guessed_outlook(options: PlanOptions) -> tuple[Outlook, dict[str, object], l
     if options.design_effect is None:
         least, most = DESIGN_EFFECTS[0], DESIGN_EFFECTS[-1]
         outlook = replace(outlook, spread=(ones * least / effect, ones * most / effect))
-        text = (
-            f"The design effect is unknown, so {effect} is assumed. In real surveys it runs from about "
-            f"{least} to {most}, and the respondents needed grow in step. Run a pilot, or give "
-            f"{option('design_effect')}."
-        )
+        text = f"A design effect of {effect} is assumed. In real surveys it runs from {least} to {most},"
+        text += f" and the respondents needed grow in step. Run a pilot, or give {option('design_effect')}."
         notes.append(Note("design-effect-assumed", text, warning=True))
     elif effect < DESIGN_EFFECTS[1]:
-        text = (
-            f"A design effect of {effect:g} is lower than in most surveys, even without clusters, since "
-            "reports of a group gather in a few respondents. The sample may well prove too small."
-        )
-        notes.append(Note("design-effect-low", text, warning=True))
+        text = f"A design effect of {effect:g} is lower than usual, so the sample may prove too small."
+        notes.append(Note("design-effect-assumed", text, warning=True))
     return outlook, {"prevalence": prevalence, "design_effect": effect, "evidence": "guessed"}, notes
 
 
@@ -87,14 +80,12 @@ def _share_reporting(mean: Floats, design_effect: float) -> Floats:
 
 _USUAL_SIZES = (500, 1_000, 2_000, 5_000, 10_000)
 _POINTS_A_CURVE = 40
+# A plan has its own words for a thin pilot, and shows no intervals.
 _NOT_FOR_A_PLAN = (
-    "few-reports",
     "too-thin",
-    "hidden-unreported",
+    "domains-too-thin",
     "prediction-too-narrow",
     "interval-capped",
-    "domain-unreported",
-    "domains-too-thin",
     "no-domain-sizes",
 )
 _DOMAIN_COLUMNS = [
@@ -168,33 +159,21 @@ def _from_pilot(sample: Sample, options: PlanOptions) -> SurveyPlan:
         *thin_notes(hidden),
         *_population_notes(hidden, spec.options.population),
         *slow_gain_notes(method, lessons),
-        *_notes_of_fit(fit, sample),
+        *(note for note in fit.notes if note not in sample.notes and note.code not in _NOT_FOR_A_PLAN),
     ]
     fields: dict[str, Any] = {"method": method.name, "pilot": rows}
     if fit.domains is not None:
         domains, by_domain = domain_needs_and_outlook(fit.domains, rows, freedom, lessons, options.target)
         fields["domains"] = domains[_DOMAIN_COLUMNS]
         fields["domain_table"] = by_domain.table(options.respondents or _USUAL_SIZES, options.precision)
-        notes += thin_domain_notes(domains)
+        notes += thin_domain_notes(
+            domains, "Plan for fewer, or budget for the top of the range.", warning=True
+        )
     if options.shortlist:
         complete, of_rows = complete_rows(sample)
         fields["shortlist_cost"] = cost = shortlist_of(complete, kept, options.shortlist)
         notes += [*of_rows, *shortlist_notes(spec, cost, hidden["estimate"], method, options)]
     return _plan_of(outlook, hidden, lessons.floor_high, options, notes, **fields)
-
-
-def _notes_of_fit(fit: Estimate, sample: Sample) -> Iterator[Note]:
-    """Those of the pilot's estimate that bear on a plan, which has its own words for a thin pilot."""
-    of_survey = {note.code for note in sample.notes}
-    for note in fit.notes:
-        if note.code == "smaller-than-known":
-            text = (
-                "A hidden group may be smaller than any known group. Small groups tend to be over-reported, "
-                "so its error may lie well above the floor. Ask about known groups that are as small."
-            )
-            yield replace(note, message=text)
-        elif note.code not in of_survey and note.code not in _NOT_FOR_A_PLAN:
-            yield note
 
 
 def _refuse_useless(sample: Sample, options: PlanOptions) -> None:
@@ -212,12 +191,9 @@ def _refuse_useless(sample: Sample, options: PlanOptions) -> None:
 
 def _population_notes(hidden: pd.DataFrame, population: float) -> Iterator[Note]:
     if len(beyond := hidden.index[hidden["needed"] > population]):
-        text = (
-            f"For {listed(beyond)}, the respondents needed exceed the population of {number(population)}. "
-            "The plan treats the population as far larger than the sample. Here only a near census will do, "
-            f"or a wider {option('precision')}."
-        )
-        yield Note("needs-more-than-population", text, warning=True)
+        text = f"For {listed(beyond)}, the respondents needed exceed the population of {number(population)}."
+        text += f" Only a near census will do, or a wider {option('precision')}."
+        yield Note("precision-out-of-reach", text, list(beyond), warning=True)
 
 
 def _plan_of(

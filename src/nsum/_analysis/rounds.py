@@ -10,7 +10,7 @@ import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS, log_deviation
-from nsum._base.notes import LIKEWISE, Note, as_records, raise_warnings
+from nsum._base.notes import Note, Remedy, as_records, raise_warnings
 from nsum._base.options import flag, several
 from nsum._base.phrases import listed, option, quoted
 from nsum._io.names import fold
@@ -154,19 +154,20 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         if fit._record.answers and len(fit.known)
     ]
     if not paired and len(set(answers)) < len(answers):
-        text = f"These results seem to come from the same respondents. If so, give {option('paired', True)}."
-        yield Note("same-respondents", text, warning=True)
+        text = "These results seem to come from the same respondents."
+        yield Note("same-respondents", text, warning=True, remedies=[Remedy("If so", {"paired": True})])
     for count, fit in enumerate(fits, 1):
         if fit.verdict_code == HARMS:
             yield Note("doubtful-arm", f"Result {count}: {fit.verdict}", warning=True)
-        left_out = [group for group in fit.hidden.index if fold(group) not in folded]
-        for group in fit.hidden.index[fit.hidden["evidence"] == TOO_THIN].difference(left_out, sort=False):
-            text = f"In result {count}, the evidence on {quoted(group)} is too thin to rely on."
-            yield Note("doubtful-arm", text, group, warning=True)
+        if thin := [own for own in fit.hidden.index[fit.hidden["evidence"] == TOO_THIN] if own not in left]:
+            text = f"In result {count}, the evidence on {listed(thin)} is too thin to rely on."
+            yield Note("doubtful-arm", text, thin, warning=True)
         for note in fit.notes:
-            applies = note.group not in left_out or LIKEWISE in note.message
+            applies = not note.groups or set(note.groups) - set(left)
             if note.warning and applies and note.code not in ("adjustment-harmful", "too-thin"):
-                yield Note("doubtful-arm", f"Result {count}: {note.message}", warning=True)
+                yield Note(
+                    "doubtful-arm", f"Result {count}: {note.message}", warning=True, groups=note.groups
+                )
 
 
 _SIDES = np.array([-1, 1])
@@ -264,7 +265,7 @@ def _table(
         rows.append(combine(arms, level))
         if not arms.usable:
             text = f"{quoted(group)} has no interval: a result gives it no positive size or no error."
-            notes.append(Note("arm-without-estimate", text, group, warning=True))
+            notes.append(Note("no-estimate", text, group, warning=True))
         elif combine is _blend and rows[-1]["p_value"] < NOISE_LEVEL:
             text = f"The arms differ on {quoted(group)} beyond sampling error. Report each of them too."
             notes.append(Note("arms-disagree", text, group, warning=True))

@@ -202,7 +202,7 @@ class _Trials:
             yield f"{rate:.15g}", self.baseline * own / rate
 
     def _not_tried(self, text: str) -> None:
-        self.notes.append(Note("setting-not-tried", text))
+        self.notes.append(Note("not-tried", text))
 
 
 def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:
@@ -210,10 +210,10 @@ def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:
         lost = rows[rows["estimate"].isna()]
         if not rows["baseline"].iloc[0] > 0:
             text = f"{quoted(group)} has no estimate above 0 to compare with, so its changes are missing."
-            yield Note("no-baseline", text, str(group), warning=True)
+            yield Note("no-estimate", text, str(group), warning=True)
         elif len(lost):
             shown = list(map(setting_clause, lost["choice"], lost["setting"]))[:_MOST_TOLD]
             if len(lost) > len(shown):
                 shown.append(f"under {counted(len(lost) - len(shown), 'more setting')}")
             text = f"{quoted(group)} has no estimate {', or '.join(shown)}."
-            yield Note("setting-without-estimate", text, str(group), warning=True)
+            yield Note("no-estimate", text, str(group), warning=True)

@@ -105,9 +105,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
             # If no method can be validated, there is no table.
             if method is BASIC or (not scores and name == list(methods)[-1]):
                 raise
-            notes.append(
-                Note("method-not-compared", f"{option('method', name)} is missing. {refusal}", warning=True)
-            )
+            notes.append(Note("not-tried", f"{option('method', name)} is missing. {refusal}", warning=True))
             continue
         tested = validation_of(held_out, name, nested, ())
         scores[name], verdicts[name] = _scores(held_out, tested), tested.verdict_code

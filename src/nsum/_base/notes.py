@@ -1,33 +1,31 @@
 """Notes: what was dropped, changed or is doubtful."""
 
+import tomllib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import count
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from math import inf
 from pathlib import Path
 from sys import _getframe
 from types import FrameType
 from typing import Any, NamedTuple
 
 from nsum._base.errors import NsumWarning
-from nsum._base.phrases import current_language, listed, option, when
+from nsum._base.phrases import current_language, option
 
-# Warnings are told in this order: faults that spoil every figure, what decides which figure to quote, all
-# that are not named here, and what only qualifies a figure.
-_FIRST = (
-    "not-converged",
-    "unconfirmed-guess",
-    *("sizes-like-proportions", "sizes-too-small", "size-too-small", "likely-code", "labelled-code"),
-    *("likely-categories", "only-zero-and-one", "exceeds-population", "adjustment-harmful"),
-    *("hidden-unanswered", "hidden-unreported", "hidden-without-slope", "ratio-not-positive", "too-thin"),
-    *("precision-under-floor", "floor-unknown", "pilot-too-thin"),
-)
-_LAST = (
-    *("influential-group", "extrapolation", "prediction-too-narrow", "few-replicates"),
-    *("replicates-failed", "replicates-not-positive"),
-)
-_RANKS = dict(zip(_FIRST, range(-len(_FIRST), 0), strict=True)) | dict(zip(_LAST, count(1), strict=False))
+_USUAL_RANK = 5
 LIKEWISE = " Likewise for "
+
+
+@cache
+def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
+    """By topic and code, the `rank`, `meaning` and `remedy`, and whether it tells of a `change`."""
+    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+
+
+def _entry(code: str) -> dict[str, Any]:
+    return next((topic[code] for topic in catalogue().values() if code in topic), {"rank": _USUAL_RANK})
 
 
 class Remedy(NamedTuple):
@@ -53,20 +51,20 @@ class Note:
     Attributes
     ----------
     code
-        A name that stays the same between releases. `docs/notes.md` explains each.
+        Its name for programs. `docs/notes.md` explains each.
     message
         What was seen, in words that may change between releases. It tells nothing of any one respondent.
-    group
-        The first of `groups`, or None.
+    groups
+        The groups that the note is about. `group` is the first of them, or None.
     warning
         Whether it casts doubt on a result. The call that found it then also raises an `NsumWarning`.
-    groups
-        The groups that the note is about.
     remedies
         The answers that would settle it. Each has a `label`, and the `options` to set.
     private
         What concerns one respondent, such as a single answer, a row or a cluster's name. It is shown to
-        whoever holds the data, and is left out of every report and saved result.
+        whoever holds the data. Reports and saved results leave it out, with the remedies, which may quote it.
+    second_sample
+        Whether it is about the sample of members, and not about the survey.
 
     Examples
     --------
@@ -79,29 +77,41 @@ class Note:
 
     code: str
     message: str
-    group: str | None = None
-    warning: bool = False
     groups: Sequence[str] = ()
-    remedies: Sequence[Remedy] = field(default=(), hash=False)
+    warning: bool = False
+    remedies: Sequence[Remedy] = field(default=(), compare=False)
     private: str = field(default="", compare=False, repr=False)
+    second_sample: bool = False
 
     def __post_init__(self) -> None:
-        groups = tuple(self.groups) or (() if self.group is None else (self.group,))
-        object.__setattr__(self, "groups", groups)
-        object.__setattr__(self, "group", groups[0] if groups else None)
+        groups = [self.groups] if isinstance(self.groups, str) else self.groups or ()
+        object.__setattr__(self, "groups", tuple(groups))
         object.__setattr__(self, "remedies", tuple(Remedy(*remedy) for remedy in self.remedies))
 
     def __str__(self) -> str:
         return " ".join(filter(None, [self.message, self.private, self.advice]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle may be passed on too."""
+        return type(self), tuple(getattr(self.shareable(), own.name) for own in fields(self))
+
+    @property
+    def group(self) -> str | None:
+        return self.groups[0] if self.groups else None
 
     @property
     def advice(self) -> str:
         """The remedies in words, with their options ready to paste."""
         return " ".join(map(str, self.remedies))
 
+    @property
+    def is_change(self) -> bool:
+        """Whether it tells of data that were dropped or changed."""
+        return "change" in _entry(self.code)
+
     def shareable(self) -> "Note":
         """The note without what concerns one respondent."""
-        return replace(self, private="")
+        return replace(self, private="", remedies=()) if self.private else self
 
 
 def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
@@ -114,47 +124,26 @@ def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
             "warning": note.warning,
             "groups": list(note.groups),
             "remedies": [remedy._asdict() for remedy in note.remedies],
+            "second_sample": note.second_sample,
         }
-        for note in notes
+        for note in map(Note.shareable, notes)
     ]
 
 
 def from_records(records: Iterable[Mapping[str, Any]]) -> list[Note]:
     return [
-        Note(**{**record, "remedies": [Remedy(**remedy) for remedy in record.get("remedies", ())]})
+        Note(
+            *(record["code"], record["message"], record.get("groups") or record["group"], record["warning"]),
+            remedies=[Remedy(**remedy) for remedy in record.get("remedies", ())],
+            second_sample=record.get("second_sample", False),
+        )
         for record in records
     ]
 
 
 def ranked(notes: Iterable[Note]) -> tuple[Note, ...]:
-    """The warnings by rank, then the other notes.
-
-    Of one code's warnings about different groups, the first takes in the others' groups and remedies, and
-    those others stay as plain notes.
-    """
-    warned: list[Note] = []
-    others: list[Note] = []
-    places: dict[str, int] = {}
-    further: dict[int, list[Note]] = {}
-    for note in notes:
-        if not note.warning:
-            others.append(note)
-        elif not note.groups or places.setdefault(note.code, len(warned)) == len(warned):
-            warned.append(note)
-        else:
-            further.setdefault(places[note.code], []).append(note)
-            others.append(replace(note, warning=False))
-    for place, alike in further.items():
-        warned[place] = _merged(warned[place], alike)
-    return (*sorted(warned, key=lambda note: _RANKS.get(note.code, 0)), *others)
-
-
-def _merged(first: Note, alike: Sequence[Note]) -> Note:
-    groups = list(dict.fromkeys(group for note in (first, *alike) for group in note.groups))
-    remedies = {str(remedy): remedy for note in (first, *alike) for remedy in note.remedies}
-    added = [group for group in groups if group not in first.groups]
-    message = first.message + when(added, f"{LIKEWISE}{listed(added)}.")
-    return replace(first, message=message, groups=groups, remedies=list(remedies.values()))
+    """The warnings by rank, then the other notes."""
+    return tuple(sorted(notes, key=lambda note: _entry(note.code)["rank"] if note.warning else inf))
 
 
 def raise_warnings(notes: Iterable[Note]) -> None:

@@ -16,7 +16,7 @@ from nsum._base.model_options import (
     WITH_TRANSMISSION,
     ModelOptions,
 )
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.options import positions
 from nsum._base.phrases import counted, listed, number, option, quoted, when
 from nsum._bayes.answers import Answers
@@ -35,15 +35,14 @@ from nsum._stats.sampling import (
     Replicates,
     can_resample,
     degrees_of_freedom,
-    resampling_notes,
     student_quantile,
+    variance_notes,
 )
 from nsum._survey.opening import also_reading
 
 _DESIGN_OPTIONS = ("weights", "strata", "clusters", "fpc", "replicate_weights")
 # For a calibrated design, whose variance only replicates can tell.
 CALIBRATED_REPLICATES = 500
-_FEWEST_DEGREES_OF_FREEDOM = 10
 
 
 def has_design(sample: Sample) -> bool:
@@ -66,20 +65,14 @@ def design_notes(sample: Sample, breakdown: Breakdown, level: float) -> Iterator
     if not has_design(sample):
         return
     if not can_resample(sample):
-        text = (
-            "No stratum has two clusters that were drawn from more, so the credible intervals take the "
-            "respondents as independent."
-        )
+        text = "The design gives no sampling error, so the intervals take the respondents as independent."
         yield Note("no-sampling-variance", text, warning=True)
         return
     yield Note("design-corrected", "The spread of each parameter's draws is scaled by its design effect.")
     if (freedom := _scant_freedom(sample, breakdown)) is not None:
         scant = f"the design's {counted(freedom, 'degree')} of freedom"
         yield Note("draws-widened", f"The draws are spread further, so that this level holds for {scant}.")
-        if freedom < _FEWEST_DEGREES_OF_FREEDOM:
-            yield Note("few-clusters", f"With {scant}, the credible intervals are rough.", warning=True)
-    of_replicates = resampling_notes(sample, breakdown, CALIBRATED_REPLICATES, level)
-    yield from (note for note in of_replicates if note.code == "replicates-unlike-scale")
+    yield from variance_notes(sample, breakdown)
 
 
 def _scant_freedom(sample: Sample, breakdown: Breakdown) -> int | None:
@@ -123,10 +116,9 @@ class Transmission:
         rates[:, uncertain] = transmission_rates(log_shares[:, uncertain], self.shapes[uncertain], rng)
         return rates
 
-    def notes(self, groups: tuple[str, ...]) -> list[Note]:
+    def notes(self, groups: tuple[str, ...]) -> Iterator[Note]:
         from scipy.special import betaincinv
 
-        notes = []
         for group, (first, second), exact, limits in zip(
             groups, self.shapes, self.exact, self.limits, strict=True
         ):
@@ -136,17 +128,13 @@ class Transmission:
                 f"and {high:.2g}"
             )
             text = f"is taken as exactly {exact:g}" if np.isnan(first) else prior
-            notes.append(
-                Note("transmission-prior", f"The transmission rate of {quoted(group)} {text}.", group)
-            )
+            yield Note("transmission-prior", f"The transmission rate of {quoted(group)} {text}.", group)
             if (abs([low, high] / limits - 1) > _LIMITS_APART).any():
                 text = (
-                    f"No beta distribution fits the transmission rate of {quoted(group)}. Its limits of "
-                    f"{limits[0]:g} and {limits[1]:g} became {low:.2g} and {high:.2g}, which moves the "
-                    f"intervals. To choose the prior yourself, give {option('transmission_prior')} instead."
+                    f"No beta prior fits the transmission rate of {quoted(group)}, so its limits became "
+                    f"{low:.2g} and {high:.2g}. To choose the prior, give {option('transmission_prior')}."
                 )
-                notes.append(Note("transmission-limits-moved", text, group, warning=True))
-        return notes
+                yield Note("doubtful-factor", text, group, warning=True)
 
 
 def transmission_of(spec: Spec, options: ModelOptions) -> Transmission:
@@ -286,14 +274,14 @@ def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, frac
     if spec.supplied_degrees:
         text = f"The model estimates the degrees itself. Only the basic estimate uses {option('degrees')}."
         text += when(sample.tally.dropped, " Rows without a degree were still dropped, so leave it out.")
-        yield Note("degrees-unused", text, warning=True)
+        yield Note("model-reading", text, warning=True)
     elif sample.tally.dropped and spec.options.missing == "drop":
-        text = f"A model can use the answers in the dropped rows too: give {option('missing', 'available')}."
-        yield Note("dropped-rows-usable", text)
+        keep = Remedy("Keep them", {"missing": "available"})
+        yield Note("model-reading", "A model can use the answers in the dropped rows too.", remedies=[keep])
     scaled_on = "all known groups" if options.model in WITH_KNOWN_SHARES else "the three sets"
     if options.calibrate_on is not None and (options.model in WITH_KNOWN_SHARES or options.rare_set):
         text = f"This model takes the degrees from {scaled_on}. {option('calibrate_on')} only limits"
-        yield Note("calibration-only-validates", f"{text} those that it is validated on.")
+        yield Note("model-reading", f"{text} those that it is validated on.")
     if capped := int((problem.answers.low >= spec.caps).sum(axis=1)[problem.rows].sum()):
         text = f"The model reads {counted(capped, 'answer')} at or above a top-code as that many or more."
         yield Note("top-codes-censored", text)
@@ -302,11 +290,7 @@ def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, frac
         yield Note("ranges-exact", text)
     if fractions:
         text = f"The model reads {counted(fractions, 'answer')} with a fraction as either whole number next"
-        yield Note("fractions-as-ranges", f"{text} to it.")
+        yield Note("model-reading", f"{text} to it.")
     if spec.options.weights is not None and samples_effects(options.model, problem.covariates):
-        text = (
-            "With correlations or covariates, the chains run without the weights, and one Newton step then "
-            "moves the draws to the weighted fit. That is approximate, and the correlations stay nearly "
-            "unweighted."
-        )
-        yield Note("weights-approximate", text)
+        text = "With correlations or covariates, the weights are applied approximately, afterwards."
+        yield Note("weights-approximate", f"{text} The correlations stay nearly unweighted.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nsum._base.errors import NsumError
 from nsum._base.model_options import ModelOptions
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.options import positions
 from nsum._base.phrases import counted, listed, option, quoted
 from nsum._bayes.answers import Answers, Covariates, Places, distinct_rows
@@ -234,11 +234,9 @@ def covariates_of(spec: Spec, options: ModelOptions, respondents: Respondents) -
     )
     _refuse_unknowable_slopes(spec, values, respondents)
     if not options.centre and (options.group_covariates or pairs):
-        text = (
-            "The sizes are those that respondents with every covariate at 0 would report. For the "
-            f"population's totals, give {option('centre', True)}."
-        )
-        notes.append(Note("covariates-fixed", text, warning=True))
+        text = "The sizes are those that respondents with every covariate at 0 would report."
+        totals = Remedy("For the population's totals", {"centre": True})
+        notes.append(Note("covariate-reading", text, warning=True, remedies=[totals]))
     further = tuple(
         name
         for name in options.check_covariates
@@ -275,11 +273,9 @@ def _terms(column: _Column, categorical: tuple[str, ...], notes: list[Note]) -> 
     if not (labelled or fold(name) in map(fold, categorical)) and np.isfinite(column.numbers).mean() > 0.5:
         distinct = np.unique(column.quantity())
         if 2 < len(distinct) <= _MOST_LIKELY_CODES and not (distinct % 1).any():
-            text = (
-                f"The covariate {quoted(name)} is read as a quantity, though it holds only {len(distinct)} "
-                f"different numbers. If they are codes, give {option('categorical', [*categorical, name])}."
-            )
-            notes.append(Note("covariate-quantity", text))
+            text = f"The covariate {quoted(name)} is read as a quantity, of only {len(distinct)} values."
+            codes = Remedy("If they are codes", {"categorical": [*categorical, name]})
+            notes.append(Note("covariate-reading", text, remedies=[codes]))
         return pd.DataFrame({name: column.numbers})
     categories = pd.Series(column.labels if labelled else column.texts)
     counts = categories.value_counts().sort_index()
@@ -288,11 +284,8 @@ def _terms(column: _Column, categorical: tuple[str, ...], notes: list[Note]) -> 
             f"The covariate {quoted(name)} has {len(counts):,} categories, and the limit is "
             f"{_MOST_CATEGORIES}. Merge some."
         )
-    text = (
-        f"The covariate {quoted(name)} is read as {len(counts)} categories, each against "
-        f"{quoted(counts.idxmax())}."
-    )
-    notes.append(Note("covariate-categories", text))
+    text = f"The covariate {quoted(name)} is read as {len(counts)} categories"
+    notes.append(Note("covariate-reading", f"{text}, each against {quoted(counts.idxmax())}."))
     return pd.DataFrame(
         {f"{name}={own}": categories == own for own in counts.index.drop([counts.idxmax()])}, dtype=float
     )

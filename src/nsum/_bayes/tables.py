@@ -1,15 +1,15 @@
 """A posterior's tables, and the doubts that they raise."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nsum._base.model_options import LOGNORMAL, ModelOptions
-from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.notes import Note, Remedy
+from nsum._base.phrases import counted, listed, option, quoted
 from nsum._bayes.posterior import TOP_ANSWER, Posterior, Statistics
 from nsum._bayes.rows import NamedCovariates
 from nsum._bayes.sampling import diagnostics
@@ -125,7 +125,7 @@ _NEAR_A_LIMIT = 2
 # A Newton step may be off by a fifth of its length.
 _LONGEST_STEP = 2
 _MEANS_APART = 2
-_SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined"}
+_SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined", "overdispersed": "uncorrelated"}
 
 CheckRows = dict[tuple[str, str], Sequence[float]]
 
@@ -140,43 +140,29 @@ def sampling_checks(
     low = effective[effective < np.where(is_size, _EFFECTIVE_DRAWS[True], _EFFECTIVE_DRAWS[False])]
     divergent, total = int(posterior.statistics["diverging"].sum()), options.chains * options.draws
     diverged, coarse = divergent > _DIVERGENT_SHARE * total, posterior.grid_error > _GRID_ERROR
-    longer = option("draws", min(100_000, max(1000, 3 * options.draws)))
-    if options.warmup is not None and options.warmup < _AMPLE_WARMUP:
-        longer += f" and {option('warmup', _AMPLE_WARMUP)}"
-    smaller = option("target_accept", round(min(0.999, 1 - (1 - options.target_accept) / 4), 3))
-    notes = []
+    faults, notes, better = [], [], dict[str, Any]()
     if len(high):
-        text = (
-            f"The chains disagree on {_worst(high, high.idxmax())}, whose R-hat is {high.max():.3f}. Try "
-            f"{longer}."
-        )
-        notes.append(Note("r-hat-high", text, warning=True))
+        faults.append(f"R-hat is {high.max():.3f} for {_worst(high, high.idxmax())}")
     if len(low):
-        text = (
-            f"There are too few effective draws of {_worst(low, low.idxmin())}, which has {low.min():.0f}. "
-            f"Try {longer}."
-        )
-        notes.append(Note("few-effective-draws", text, warning=True))
-    if divergent:
-        text = (
-            f"The sampler diverged in {divergent:,} of {counted(total, 'draw')}, and may have missed a tail "
-            f"of the posterior. Try {smaller}."
-        )
-        notes.append(Note("divergences", text, warning=diverged))
-    if any(note.warning for note in notes):
-        remedies = " and ".join(
-            own for own, due in ((longer, len(high) or len(low)), (smaller, diverged)) if due
-        )
-        text = f"This fit has not converged, so do not use its figures. Fit it again with {remedies}."
-        notes.insert(0, Note(NOT_CONVERGED, text, warning=True))
+        faults.append(f"there are only {low.min():.0f} effective draws of {_worst(low, low.idxmin())}")
+    if faults:
+        better["draws"] = min(100_000, max(1000, 3 * options.draws))
+        if options.warmup is not None and options.warmup < _AMPLE_WARMUP:
+            better["warmup"] = _AMPLE_WARMUP
+    steps = {"target_accept": round(min(0.999, 1 - (1 - options.target_accept) / 4), 3)}
+    if diverged:
+        faults.append(f"{divergent:,} of {counted(total, 'draw')} diverged")
+        better |= steps
+    elif divergent:
+        text = f"The sampler diverged in {divergent:,} of {counted(total, 'draw')}."
+        notes.append(Note("divergences", text, remedies=[Remedy("Take smaller steps", steps)]))
+    if faults:
+        text = f"This fit has not converged, so do not use its figures: {'; '.join(faults)}."
+        notes.append(Note(NOT_CONVERGED, text, warning=True, remedies=[Remedy("Fit it again", better)]))
     if coarse:
-        text = (
-            f"The grid of {posterior.nodes:,} degrees is too coarse: a finer one moves the posterior by "
-            f"about {posterior.grid_error:.2g} standard deviations. Try "
-            f"{option('nodes', min(16_384, 4 * (posterior.nodes or 0)))}, or cap the largest answers with "
-            f"{option('topcode')}."
-        )
-        notes.append(Note("grid-too-coarse", text, warning=True))
+        text = f"A finer grid moves the posterior by {posterior.grid_error:.2g} standard deviations."
+        finer = Remedy("Use one", {"nodes": min(16_384, 4 * (posterior.nodes or 0))})
+        notes.append(Note("grid-too-coarse", text, warning=True, remedies=[finer]))
     found = {
         "r-hat": (r_hat.max(), not len(high)),
         "effective-draws": (effective.min(), not len(low)),
@@ -190,18 +176,14 @@ def sampling_checks(
 
 def _worst(failed: "pd.Series[float]", label: Any) -> str:
     name = f"{label[0]} of {quoted(label[1])}" if label[1] else label[0]
-    return f"{counted(len(failed), 'parameter')}, above all {name}"
+    return f"{name}, the worst of {counted(len(failed), 'parameter')}"
 
 
 def step_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
-    for group, step in zip(spec.options.hidden, posterior.steps, strict=True):
-        if step > _LONGEST_STEP:
-            text = (
-                f"The weights move the size of {quoted(group)} by {step:.1f} standard deviations, which is "
-                f"far for one Newton step. Compare {option('model', 'uncorrelated')} without covariates, "
-                "which takes the weights exactly."
-            )
-            yield Note("long-weight-step", text, group, warning=True)
+    if groups := list(compress(spec.options.hidden, posterior.steps > _LONGEST_STEP)):
+        text = f"The weights move the size of {listed(groups)} far, and were applied only approximately."
+        exact = Remedy("Compare this model without covariates", {"model": "uncorrelated"})
+        yield Note("weights-approximate", text, groups, warning=True, remedies=[exact])
 
 
 def bound_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
@@ -211,59 +193,44 @@ def bound_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
     draws = np.column_stack([posterior.log_shares, *(posterior.parameters[name] for name in names)])
     limits, hidden = np.array(posterior.bounds), spec.options.hidden
     near = abs(draws.mean(axis=0) - limits) < _NEAR_A_LIMIT * draws.std(axis=0)
-    for place in np.flatnonzero(near.any(axis=0)).tolist():
-        below, above = near[:, place]
-        side = "both limits" if below and above else "the lower limit" if below else "the upper limit"
-        if place < len(hidden):
-            low, high = (number(round(size)) for size in spec.options.population * np.exp(limits[:, place]))
-            text = (
-                f"The size of {quoted(hidden[place])} leans on {side} of its prior, {low} to {high}, so the "
-                "answers alone do not settle it. Do not quote that end of its interval."
-            )
-            yield Note("prior-bound", text, hidden[place], warning=True)
-            continue
-        name, (low, high) = names[place - len(hidden)], limits[:, place].tolist()
-        wider = (max(-5, low - 3 * below), min(25, high + 3 * above))
-        if name == "log_degree_sd":
-            wider = (max(0.01, low / 10) if below else low, min(5, high + 2 * above))
-        text = (
-            f"The posterior of {name} leans on {side} of its prior, {number(low)} to {number(high)}, which "
-            f"then shapes the degrees. Try {option(name, [float(limit) for limit in wider])}."
-        )
-        yield Note("prior-bound", text, warning=True)
+    if groups := list(compress(hidden, near.any(axis=0))):
+        below, above = near[:, : len(hidden)].any(axis=1)
+        text = f"The size of {listed(groups)} leans on {_side(below, above)} of its prior, so the answers do"
+        yield Note("prior-bound", f"{text} not settle it. Do not quote that end.", groups, warning=True)
+    for place, name in enumerate(names, len(hidden)):
+        (below, above), (low, high) = near[:, place].tolist(), limits[:, place].tolist()
+        if below or above:
+            wider = [max(-5, low - 3 * below), min(25, high + 3 * above)]
+            if name == "log_degree_sd":
+                wider = [max(0.01, low / 10) if below else low, min(5, high + 2 * above)]
+            text = f"{name} leans on {_side(below, above)} of its prior, which then shapes the degrees."
+            yield Note("prior-bound", text, warning=True, remedies=[Remedy("Widen it", {name: wider})])
+
+
+def _side(below: bool, above: bool) -> str:
+    return "both limits" if below and above else "the lower limit" if below else "the upper limit"
 
 
 def misfit_notes(spec: Spec, checks: pd.DataFrame, options: ModelOptions) -> Iterator[Note]:
+    def misfit(text: str, model: str, groups: Sequence[str] = (), *, warning: bool = False) -> Note:
+        return Note("model-misfit", text, groups, warning, [Remedy("Compare", {"model": model})])
+
     failed: dict[str, dict[str, float]] = {}
     for check, group, value in checks.loc[~checks["passed"], "value"].reset_index().to_numpy():
         failed.setdefault(check, {})[group] = value
     if spread := [group for group, ratio in failed.get("dispersion", {}).items() if ratio > 1]:
-        other = _SUITED_TO_SPREAD.get(
-            options.model, "uncorrelated" if options.model == "overdispersed" else "overdispersed"
-        )
-        text = (
-            f"The answers for {listed(spread)} vary more than the model allows, so its credible intervals "
-            f"are too narrow. Compare {option('model', other)}."
-        )
-        yield Note("overdispersed-answers", text, warning=not set(spread).isdisjoint(spec.options.hidden))
+        text = f"The answers for {listed(spread)} vary more than the model allows, so its credible intervals"
+        other, hidden = _SUITED_TO_SPREAD.get(options.model, "overdispersed"), spec.options.hidden
+        yield misfit(f"{text} are too narrow.", other, spread, warning=not set(spread).isdisjoint(hidden))
     if "residual-correlation" in failed and options.model != "correlated":
-        text = (
-            "Beyond their degrees, those who know many in some groups know many in others. "
-            f"{option('model', 'correlated')} estimates that."
-        )
-        yield Note("correlated-answers", text)
+        yield misfit("Beyond their degrees, the answers for the groups go together.", "correlated")
     for check in (check for check in failed if check.startswith("trend: ")):
-        text = (
-            f"The residuals of {listed(failed[check])} follow {quoted(check.removeprefix('trend: '))}. The "
-            f"models {listed(LOGNORMAL)} take it in {option('group_covariates')}."
-        )
-        yield Note("residual-trend", text)
-    if options.model in LOGNORMAL:
-        for group, ratio in zip(spec.groups, 1 / checks["value"].loc["mean"], strict=True):
-            if max(ratio, 1 / ratio) > _MEANS_APART:
-                text = (
-                    f"The model expects a mean answer for {quoted(group)} that is {ratio:.2g} times the "
-                    "survey's. Its size then rests on a lognormal tail that the answers hardly show. "
-                    f"Compare {option('model', 'overdispersed')}."
-                )
-                yield Note("means-apart", text, group, warning=True)
+        text = f"The residuals of {listed(failed[check])} follow {quoted(check.removeprefix('trend: '))}."
+        text += f" The models {listed(LOGNORMAL)} take it in {option('group_covariates')}."
+        yield Note("model-misfit", text, list(failed[check]))
+    ratios = checks["value"].loc["mean"]
+    if options.model in LOGNORMAL and (
+        groups := list(ratios.index[np.fmax(ratios, 1 / ratios) > _MEANS_APART])
+    ):
+        text = f"The model's mean answer for {listed(groups)} is off more than twofold, so the size rests on"
+        yield misfit(f"{text} a tail that the answers hardly show.", "overdispersed", groups, warning=True)

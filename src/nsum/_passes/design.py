@@ -308,9 +308,7 @@ class Fractions:
         if varying := [path for path, values in by_list.items() if len(values) > 1]:
             doubt = " A count of all clusters should not: check the column." if self._are_counts else ""
             text = f"{option('fpc')} differs between the clusters of {_named(varying[0])}"
-            yield Note(
-                "fpc-varies", f"{text}, so each has its own correction.{doubt}", None, self._are_counts
-            )
+            yield Note("doubtful-fpc", f"{text}, so each has its own.{doubt}", warning=self._are_counts)
 
     def _list_of(self, path: Path) -> Path:
         return path if self._of_rows else path[:-1]

@@ -182,7 +182,7 @@ def _form_group_notes(roles: RoleTable) -> Iterator[Note]:
     """A slash may be no form group, as in "nurses/midwives", so such a match is told."""
     pairs = zip(roles.spec.groups, roles.columns, strict=False)
     if found := [own.name for name, own in pairs if "/" in own.name and fold(name) != fold(own.name)]:
-        yield Note("form-group", f"Matched names by what follows a slash in {listed(found, 4)}.")
+        yield Note("table-layout", f"Matched names by what follows a slash in {listed(found, 4)}.")
 
 
 def _tally_subtotals(job: Job, tally: Tally) -> None:

@@ -17,7 +17,7 @@ Class = TypeVar("Class", bound=type)
 
 _TYPE = "$"
 # Loading makes objects of these classes and of no others.
-_CLASSES: dict[str, type] = {"Note": Note}
+_CLASSES: dict[str, type] = {}
 
 
 def savable(dataclass: Class) -> Class:
@@ -31,7 +31,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Note):
-        [value] = from_records(as_records([value]))  # A reader's notes may be of a class of their own.
+        return {_TYPE: "Note", **as_records([value])[0]}
     match value:
         case float() if not math.isfinite(value):
             return {_TYPE: "float", "value": str(value)}
@@ -94,6 +94,8 @@ def decode(data: Any) -> Any:
     match data.get(_TYPE):
         case None:
             return {key: decode(item) for key, item in data.items()}
+        case "Note":
+            return from_records([data])[0]
         case "float":
             return float(data["value"])
         case "tuple":

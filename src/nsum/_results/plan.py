@@ -33,10 +33,10 @@ def floor_notes(floor: float, floor_high: float, options: PlanOptions) -> Iterat
             "under the floor. The respondents needed make the sampling interval that narrow, but not the "
             "distance from the true size."
         )
-        yield Note("precision-under-floor", text, warning=True)
+        yield Note("precision-out-of-reach", text, warning=True)
     elif floor_high >= options.target:
         text = f"The pilot does not rule out a floor that puts {margin} of the true size out of reach."
-        yield Note("floor-uncertain", text, warning=True)
+        yield Note("precision-out-of-reach", text, warning=True)
 
 
 def verdict_of(floor: float, floor_high: float, options: PlanOptions, method: str | None) -> str:

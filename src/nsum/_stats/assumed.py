@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from nsum._base.estimate_options import (
 )
 from nsum._base.notes import Note
 from nsum._base.options import number_between, positions
-from nsum._base.phrases import number, option, people, quoted, when
+from nsum._base.phrases import listed, number, option, when
 from nsum._io.names import fold
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
@@ -121,13 +122,11 @@ def _allowance(replicates: int) -> str:
 def _lopsided(name: str, value: float, low: float, high: float) -> Iterator[Note]:
     half = math.sqrt(high / low)
     if abs(math.log(low * half / value)) > _MOST_OFF_CENTRE * log_deviation((value, low, high)):
-        yield Note(
-            "lopsided-limits",
-            f"The limits of the {FACTORS[name]}, {low:.3g} and {high:.3g}, lie unevenly around {value:.3g}. "
-            f"Only their ratio is used, so they count as {value / half:.3g} to {value * half:.3g}. To keep "
-            f"them as they are, give {low * half:.3g} as the value.",
-            warning=True,
+        text = (
+            f"The limits of the {FACTORS[name]} lie unevenly around {value:.3g}, and count as "
+            f"{value / half:.3g} to {value * half:.3g}. To keep them, give {low * half:.3g} as the value."
         )
+        yield Note("doubtful-factor", text, warning=True)
 
 
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
@@ -137,24 +136,15 @@ def within_population(
     spec: Spec, groups: tuple[str, ...], columns: dict[str, Any]
 ) -> tuple[dict[str, Any], list[Note]]:
     """The intervals' limits, cut off at the population. An estimate above it is kept, but too thin."""
-    population, estimates = spec.options.population, columns["estimate"]
-    notes = [
-        Note(
-            "exceeds-population",
-            f"The estimate of {quoted(groups[place])}, {people(estimates[place])}, exceeds the population of "
-            f"{number(population)}. Check its answers, the known sizes and any assumed factor.",
-            groups[place],
-            warning=True,
-        )
-        for place in np.flatnonzero(estimates > population)
-    ]
+    population, estimates, notes = spec.options.population, columns["estimate"], []
+    if names := list(compress(groups, estimates > population)):
+        text = f"The estimate of {listed(names)} exceeds the population of {number(population)}. Check the"
+        text += " answers, the known sizes and any assumed factor."
+        notes.append(Note("exceeds-population", text, names, warning=True))
     highest = np.fmax(columns.get("ci_high", np.nan), columns.get("pi_high", np.nan))
-    for place in np.flatnonzero(highest > population):
-        text = (
-            f"An interval of {quoted(groups[place])} reached above the population, and was cut off there. "
-            "The survey sets no useful upper limit on its size."
-        )
-        notes.append(Note("interval-capped", text, groups[place]))
+    if names := [groups[place] for place in np.flatnonzero(highest > population)]:
+        text = f"There is no useful upper limit for {listed(names)}: it was cut off at the population."
+        notes.append(Note("interval-capped", text, names))
     changed = {name: np.minimum(columns[name], population) for name in _LIMITS if name in columns}
     if "evidence" in columns:
         changed["evidence"] = np.where(estimates > population, TOO_THIN, columns["evidence"]).tolist()

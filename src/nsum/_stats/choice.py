@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from nsum._base.estimate_options import EstimateOptions
-from nsum._base.notes import Note
-from nsum._base.phrases import option, quoted
+from nsum._base.notes import Note, Remedy
+from nsum._base.phrases import listed, option
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
@@ -82,14 +83,11 @@ def _rare_notes(evidence: Evidence, spec: Spec) -> Iterator[Note]:
     """The choice rests on the known groups, and says little of a group with fewer reports than they have."""
     reports = evidence.sums["y"] / evidence.mean_weight
     few = min(ENOUGH_REPORTS, reports[evidence.usable].min())
-    for group, count in zip(spec.options.hidden, reports[spec.known :], strict=True):
-        if 0 < count < few:
-            text = (
-                f"{quoted(group)} has fewer reports than any known group. On rare groups "
-                f"{DEGREE_RATIO.title} tends to err more than {GUARDED.title}, so for this one prefer "
-                f"{option('method', GUARDED.name)}."
-            )
-            yield Note("rare-for-choice", text, group, warning=True)
+    if groups := list(compress(spec.options.hidden, ((reports > 0) & (reports < few))[spec.known :])):
+        text = f"Fewer people report {listed(groups)} than any known group, so the adjustment may err."
+        yield Note(
+            "extrapolation", text, groups, warning=True, remedies=[Remedy("Prefer", {"method": GUARDED.name})]
+        )
 
 
 def _reason(chosen: Method, held_out: HeldOut | None) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -271,19 +272,14 @@ class Denominators:
 
     def notes(self, estimates: Floats, *, with_domains: bool) -> Iterator[Note]:
         hidden, own = self.spec.options.hidden, self.whole != self.spec.options.population
-        for place in np.flatnonzero(own & (estimates > self.whole)):
-            text = (
-                f"The estimate of {quoted(hidden[place])} exceeds its denominator of "
-                f"{number(self.whole[place])}. Check {option('denominators')}."
-            )
-            yield Note("exceeds-denominator", text, hidden[place], warning=True)
+        if groups := list(compress(hidden, own & (estimates > self.whole))):
+            text = f"The estimate of {listed(groups)} exceeds its figure in {option('denominators')}."
+            yield Note("exceeds-denominator", text, groups, warning=True)
         shared = [hidden[place] for place in np.flatnonzero(own) if place not in self._tabled]
         if with_domains and shared:
-            yield Note(
-                "denominators-shared",
-                f"The denominator of {listed(shared)} was taken to be the same share of every domain's "
-                f"population. If it is not, give {option('denominators')} as a table by domain.",
-            )
+            text = f"The denominator of {listed(shared)} was taken to be the same share of every domain. If"
+            text += f" it is not, give {option('denominators')} as a table by domain."
+            yield Note("denominators-shared", text, shared)
 
 
 def prevalence_columns(columns: Mapping[str, Any], denominators: Floats) -> dict[str, Floats]:

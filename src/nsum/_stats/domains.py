@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.phrases import listed, number, option, quoted
 from nsum._passes.by_domain import WEIGHT
 from nsum._passes.sums import Floats, divide, others
 from nsum._stats.domain_counts import DomainCounts, Shrinkage, information_of, residual_variances, shares_of
@@ -104,10 +105,11 @@ def domain_columns(
     counts: DomainCounts,
     options: EstimateOptions,
     hidden: Mapping[str, Any],
+    whole_widths: Floats | None,
     replicated: Replicated | None,
     held_out: Floats,
 ) -> dict[str, Any]:
-    """By domain and hidden group. `hidden` has the whole population's figures."""
+    """By domain and hidden group. `hidden` has the whole population's figures, graded by `whole_widths`."""
     totals, sizes = counts.totals, counts.sizes
     columns: dict[str, Any] = {
         "respondents": counts.respondents[:, None],
@@ -120,13 +122,13 @@ def domain_columns(
         columns["estimate"] = _spread_out(counts, sizes, totals, hidden["estimate"], options.shrink)
     if replicated is not None:
         columns |= _sampling_columns(counts, options, columns, hidden["estimate"], replicated)
-    if sizes is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
+    if sizes is not None and whole_widths is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
         whole = np.array([hidden[name] for name in ("estimate", "pi_low", "pi_high")])
         low, high = prediction_limits(counts, sizes, whole, held_out, options.level)
         # Without shrinking, the estimate may lie outside of where the true size is expected.
         columns["pi_low"] = np.minimum(low, columns["estimate"])
         columns["pi_high"] = np.maximum(high, columns["estimate"])
-        widths = prediction_widths(counts, sizes, hidden["graded_width"], held_out)
+        widths = prediction_widths(counts, sizes, whole_widths, held_out)
     elif sizes is not None:
         widths = sampling_widths(columns["estimate"], columns)
     else:
@@ -231,80 +233,41 @@ def domain_table(counts: DomainCounts, columns: Mapping[str, Any]) -> pd.DataFra
 _POPULATIONS_AGREE, _KNOWN_SIZES_AGREE = 0.05, 0.2
 
 
+def thin_domain_notes(table: pd.DataFrame, advice: str, *, warning: bool = False) -> Iterator[Note]:
+    """`table` has the `evidence` by domain and group."""
+    if len(thin := table.index[table["evidence"] == TOO_THIN]):
+        groups, domains = (list(thin.unique(level)) for level in ("group", "domain"))
+        text = f"The evidence on {listed(groups)} is too thin in some domains: {listed(domains)}. {advice}"
+        yield Note("domains-too-thin", text, groups, warning=warning)
+
+
 def domain_notes(counts: DomainCounts, options: EstimateOptions, table: pd.DataFrame) -> Iterator[Note]:
-    yield from _table_notes(counts, options)
-    for group, rows in table.droplevel("group").groupby(table.index.get_level_values("group"), sort=False):
-        of_all = f"of the {counted(len(rows), 'domain')}"
-        if len(silent := rows.index[rows["reporters"] == 0]):
-            leaning = options.shrink and counts.sizes is not None and len(silent) < len(rows)
-            limit = " of the contact prevalence" if len(silent) == len(rows) else ""
-            yield Note(
-                "domain-unreported",
-                f"Nobody reports {quoted(group)} in {len(silent):,} {of_all}: {listed(silent)}. That is not "
-                "evidence that the group is absent there. "
-                + (
-                    "Such estimates lean on the other domains."
-                    if leaning
-                    else f"Quote the upper limit{limit}."
-                ),
-                str(group),
-            )
-        if len(thin := rows.index[rows["evidence"] == TOO_THIN]):
-            yield Note(
-                "domains-too-thin",
-                f"The evidence on {quoted(group)} is too thin to quote in {len(thin):,} {of_all}: "
-                f"{listed(thin)}. Fewer and larger domains would help.",
-                str(group),
-            )
-    if len(lone := np.array(counts.names, object)[(counts.freedom == 0) & (counts.totals[:, WEIGHT] > 0)]):
-        yield Note(
-            "domain-single-cluster",
-            f"No sampling error can be measured within {listed(lone)}, for lack of a second cluster or "
-            "respondent. Join such a domain to a neighbour.",
-        )
+    spec, advice = counts.spec, "Fewer and larger domains would help."
+    if (table["reporters"] == 0).any():
+        advice += " Where nobody reports a group, it need not be absent: quote the upper limit."
+    if lone := list(compress(counts.names, (counts.freedom == 0) & (counts.totals[:, WEIGHT] > 0))):
+        advice += f" No sampling error can be measured within {listed(lone)}, for lack of a second cluster."
+    yield from thin_domain_notes(table, advice)
     if counts.sizes is None:
-        return
-    sizes = np.repeat(counts.sizes, len(counts.spec.options.hidden))
-    for domain, group in table.index[table["estimate"] > sizes][:1]:
-        text = f"The estimate of {quoted(group)} in {quoted(domain)} exceeds that domain's population."
-        yield Note("exceeds-domain", f"{text} Check {option('domain_sizes')}.", group, warning=True)
-    for domain, group in table.index[
-        (table["estimate"] > table["denominator"]) & (table["estimate"] <= sizes)
-    ][:1]:
-        text = f"The estimate of {quoted(group)} in {quoted(domain)} exceeds its denominator there."
-        yield Note("exceeds-denominator", f"{text} Check {option('denominators')}.", group, warning=True)
-
-
-def _table_notes(counts: DomainCounts, options: EstimateOptions) -> Iterator[Note]:
-    spec = counts.spec
-    if counts.sizes is None:
-        yield Note(
-            "no-domain-sizes",
-            "There are no sizes by domain, since the answers tell only what share of each domain's contacts "
-            "is in a group. If the domains are places, give their populations with "
-            f"{option('domain_sizes')}.",
-        )
+        text = "The answers tell only each domain's share of contacts. If the domains are places, give their"
+        yield Note("no-domain-sizes", f"{text} populations with {option('domain_sizes')} to get sizes.")
         return
     if abs((total := counts.sizes.sum()) / spec.options.population - 1) > _POPULATIONS_AGREE:
-        yield Note(
-            "domain-sizes-differ",
-            f"The populations in {option('domain_sizes')} add up to {number(total)}, not to the population "
-            f"of {number(spec.options.population)}. The whole estimate is still shared among these domains, "
-            "so their sizes and prevalences may be wrong. Give every domain and all its inhabitants, and use "
-            f"{option('denominators')} for the prevalence among some of them.",
-            warning=True,
+        text = (
+            f"The populations in {option('domain_sizes')} add up to {number(total)}, not to "
+            f"{number(spec.options.population)}, so the domains' figures may be wrong. Give every domain and "
+            f"all its inhabitants, and any narrower base in {option('denominators')}."
         )
-    if counts.known is not None:
-        differ = abs(counts.known.sum(axis=0) / spec.sizes.values - 1) > _KNOWN_SIZES_AGREE
-        if differ.any():
-            yield Note(
-                "domain-known-differ",
-                f"In {option('domain_known')}, the sizes of {listed(np.array(spec.sizes.names)[differ])} do "
-                "not add up to those in the size table. Check that both count the same people.",
-                warning=True,
-            )
-    yield Note(
-        "domain-ties",
-        "The sizes by domain assume that people's contacts live in their own domain. Ties across domains "
-        "make the domains look more alike than they are, in a sample of any size.",
-    )
+        yield Note("domain-sizes-differ", text, warning=True)
+    totals = spec.sizes.values if counts.known is None else counts.known.sum(axis=0)
+    if groups := list(compress(spec.groups, abs(totals / spec.sizes.values - 1) > _KNOWN_SIZES_AGREE)):
+        text = f"In {option('domain_known')}, {listed(groups)} do not add up to their known sizes. Check"
+        yield Note("domain-sizes-differ", f"{text} that both count the same people.", groups, warning=True)
+    text = "The sizes assume that contacts live in the respondent's domain. Ties across domains make them"
+    yield Note("domain-ties", f"{text} look more alike than they are.")
+    beyond = table["estimate"] > np.repeat(counts.sizes, len(spec.options.hidden))
+    excess = {"domain_sizes": beyond, "denominators": (table["estimate"] > table["denominator"]) & ~beyond}
+    for name, marks in excess.items():
+        for domain, group in table.index[marks][:1]:
+            text = f"The estimate of {quoted(group)} in {quoted(domain)} exceeds"
+            yield Note("exceeds-denominator", f"{text} its figure in {option(name)}.", group, warning=True)

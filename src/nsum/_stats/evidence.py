@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.options import positions
-from nsum._base.phrases import counted, listed, option, quoted
+from nsum._base.phrases import listed, option, when
 from nsum._io.names import fold
 from nsum._passes.spec import Spec
 from nsum._passes.sums import MOMENTS, Floats, Mask, PairStatistic, RowStatistic, Sums, divide, pairs_for
@@ -190,12 +191,10 @@ def fit_or_refuse(method: Method, evidence: Evidence, spec: Spec) -> Fit:
     instead = f"or use {option('method', 'basic')}, which needs no calibration."
     reported, usable = int(evidence.reported.sum()), int(evidence.usable.sum())
     if reported < FEWEST_CALIBRATION_GROUPS:
-        unreported = [
-            spec.groups[place] for place in np.flatnonzero(evidence.calibrating & ~evidence.reported)
-        ]
-        cause = ""
-        if unreported and spec.known > 1:
-            cause = f" Nobody reports {listed(unreported)}, or no other group."
+        unreported = list(compress(spec.groups, evidence.calibrating & ~evidence.reported))
+        cause = when(
+            unreported and spec.known > 1, f" Nobody reports {listed(unreported)}, or no other group."
+        )
         raise NsumError(
             f"The adjustment needs at least {FEWEST_CALIBRATION_GROUPS} usable calibration groups, and there "
             f"{'is' if reported == 1 else 'are'} {reported}.{cause} Add known groups, {instead}"
@@ -215,25 +214,15 @@ def fit_or_refuse(method: Method, evidence: Evidence, spec: Spec) -> Fit:
 
 def calibration_notes(method: Method, evidence: Evidence, spec: Spec) -> Iterator[Note]:
     unreported = evidence.sums["y"][: spec.known] == 0
-    for place in np.flatnonzero(unreported):
-        name = quoted(spec.groups[place])
-        found = f"Nobody reports the known group {name}. Its size stays in the degrees, and it"
-        if evidence.sums["weight"][place] == 0:
-            found = f"Nobody answered both for the known group {name} and for another, so it"
-        text = f"{found} is left out of the calibration and the validation."
-        yield Note("known-unreported", text, spec.groups[place])
-    if not method.calibrated:
-        return
-    for place in np.flatnonzero((evidence.calibrating & ~evidence.usable)[: spec.known] & ~unreported):
-        yield Note(
-            "known-without-slope",
-            f"Without {quoted(spec.groups[place])} the degrees have no spread, so that group has no slope.",
-            spec.groups[place],
-        )
-    if (usable := int(evidence.usable.sum())) == FEWEST_CALIBRATION_GROUPS:
-        yield Note(
-            "few-calibration-groups",
-            f"With only {counted(usable, 'calibration group')} none can be held out, so there is no "
-            "validation and no prediction interval. Nothing shows whether the adjustment helps.",
-            warning=True,
-        )
+    unasked, unusable = evidence.sums["weight"][: spec.known] == 0, evidence.calibrating & ~evidence.usable
+    for cause, marks in {
+        "nobody reports it, though its size stays in the degrees": unreported & ~unasked,
+        "nobody answered both for it and for another": unasked,
+        "without it the degrees have no spread": unusable[: spec.known] & ~unreported & method.calibrated,
+    }.items():
+        if groups := list(compress(spec.groups, marks)):
+            text = f"A known group is left out of the calibration and the validation if {cause}"
+            yield Note("weak-known-group", f"{text}: {listed(groups)}.", groups)
+    if method.calibrated and evidence.usable.sum() == FEWEST_CALIBRATION_GROUPS:
+        text = f"With only {FEWEST_CALIBRATION_GROUPS} known groups the adjustment cannot be tested, and"
+        yield Note("few-calibration-groups", f"{text} there is no prediction interval.", warning=True)

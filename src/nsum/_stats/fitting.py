@@ -1,13 +1,14 @@
 """A method applied to one survey: to the whole sample, with a group held out, and to replicates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from nsum._base.notes import Note
-from nsum._base.phrases import option, quoted
+from nsum._base.phrases import listed
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, RowStatistic, Sums
@@ -106,46 +107,29 @@ def point_columns(evidence: Evidence, fit: Fit) -> dict[str, Floats]:
     return {"basic": basic, "degree_ratio": 1 / ratio, "estimate": adjusted(evidence, ratio)}
 
 
-def unreported_note(group: str) -> Note:
-    text = (
-        f"Nobody reports {quoted(group)}, so its estimate is 0. That is not evidence that the group is "
-        "absent."
-    )
-    return Note("hidden-unreported", text, group, warning=True)
+def unreported_notes(groups: Sequence[str], effect: str = "so the estimate is 0") -> Iterator[Note]:
+    if groups:
+        text = f"Nobody reports {listed(groups)}, {effect}. That is not evidence that the group is absent."
+        yield Note("too-thin", text, groups, warning=True)
 
 
 def hidden_notes(spec: Spec, fitted: Fitted, caution: str = "") -> Iterator[Note]:
     """`caution` follows any advice to use the basic estimate."""
-    method, evidence, fit = fitted.method, fitted.evidence, fitted.fit
-    for place in range(spec.known, len(spec.groups)):
-        group, name = spec.groups[place], quoted(spec.groups[place])
-        if np.isnan(evidence.basic[place]):
-            text = f"{name} has no estimate, since no respondent with a degree above 0 answered for it."
-            yield Note("hidden-unanswered", text, group, warning=True)
-        elif evidence.basic[place] == 0:
-            yield unreported_note(group)
-        elif np.isnan(fit.size[place]):
-            text = (
-                f"{name} has no adjusted estimate, since those who answered for it all have the same degree."
-            )
-            yield Note("hidden-without-slope", f"{text} Use the basic one.{caution}", group, warning=True)
-        elif fit.ratio is not None and fit.ratio[place] <= 0:
-            text = (
-                f"{name} has no adjusted estimate, since its predicted ratio of size to basic is "
-                f"{fit.ratio[place]:.2g}. Use the basic one, or another {option('method')}.{caution}"
-            )
-            yield Note("ratio-not-positive", text, group, warning=True)
-        elif fit.size[place] == 0:
-            text = (
-                f"Only respondents of degree 0 report {name}, and {method.title} leaves those out. It gives "
-                "0."
-            )
-            yield Note("reports-without-degree", text, group, warning=True)
-        if method.calibrated:
-            slope, known = evidence.slope[place], evidence.slope[evidence.usable]
-            if slope < known.min() or slope > known.max():
-                text = (
-                    f"The slope of {name}, {slope:.3g}, lies outside the known groups' slopes, "
-                    f"{known.min():.3g} to {known.max():.3g}. Its adjustment is an extrapolation."
-                )
-                yield Note("extrapolation", text, group, warning=fit.line is not None)
+    evidence, fit, own, hidden = fitted.evidence, fitted.fit, slice(spec.known, None), spec.options.hidden
+    basic, sizes, instead = evidence.basic[own], fit.size[own], f"Use the basic estimate.{caution}"
+    yield from unreported_notes(list(compress(hidden, basic == 0)))
+    not_positive = (basic > 0) & (fit.ratio is not None and fit.ratio[own] <= 0)
+    for cause, marks in {
+        "no respondent with a degree above 0 answered.": np.isnan(basic),
+        f"all who answered have the same degree. {instead}": (basic > 0) & np.isnan(sizes),
+        f"the adjustment gives no positive size. {instead}": not_positive,
+        f"only respondents of degree 0 report it. {instead}": (basic > 0) & (sizes == 0) & ~not_positive,
+    }.items():
+        if groups := list(compress(hidden, marks)):
+            text = f"There is no usable estimate of {listed(groups)}, since {cause}"
+            yield Note("no-estimate", text, groups, warning=True)
+    if fitted.method.calibrated:
+        slopes, known = evidence.slope[own], evidence.slope[evidence.usable]
+        if groups := list(compress(hidden, (slopes < known.min()) | (slopes > known.max()))):
+            text = f"No known group is like {listed(groups)}, so the adjustment is an extrapolation."
+            yield Note("extrapolation", text, groups, warning=fit.line is not None)

@@ -6,13 +6,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.phrases import listed, number, option, quoted, when
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, mean_weight
 from nsum._passes.sums import Floats, KeyedSums, Mask, divide
@@ -96,15 +97,12 @@ def small_group_notes(
 ) -> Iterator[Note]:
     """For the groups whose estimate, or much of whose prediction interval, lies below every known size."""
     smallest = held_out.sizes.min()
-    small = np.flatnonzero((lows < smallest / 2) | ((lows > 0) & (estimates < smallest)))
-    if names := [groups[place] for place in small.tolist()]:
-        yield Note(
-            "smaller-than-known",
-            f"{listed(names)} may be smaller than any known group, of which the smallest has "
-            f"{number(smallest)} members. Surveys tend to over-report small groups, so the prediction "
-            "interval is widened below that size. To narrow it, ask about smaller known groups.",
-            names[0] if len(names) == 1 else None,
+    if names := list(compress(groups, (lows < smallest / 2) | ((lows > 0) & (estimates < smallest)))):
+        text = (
+            f"{listed(names)} may be smaller than any known group ({number(smallest)}). Small groups tend to "
+            "be over-reported, so the error may be larger. Next time, ask about smaller known groups."
         )
+        yield Note("smaller-than-known", text, names)
 
 
 USABLE, ROUGH, TOO_THIN = "usable", "rough", "too-thin"
@@ -143,69 +141,46 @@ def sampling_widths(estimates: Floats, columns: Mapping[str, Any]) -> Floats:
         return np.exp(2 * GRADED_QUANTILE * divide(columns.get("se", np.nan), estimates))
 
 
-def too_thin_notes(
-    groups: Sequence[str], counts: Floats, reporters: Floats, shares: Floats, widths: Floats
-) -> Iterator[Note]:
-    """`counts` are the plain numbers of reporters. With very few, another note is the warning."""
-    for place in np.flatnonzero(grades(reporters, shares, widths) == TOO_THIN).tolist():
-        count, worth = int(counts[place]), reporters[place]
-        if not count:
-            reason = "nobody reports it. A larger survey, or one where the group is more common, would help"
-        elif worth < _FOR_ROUGH.reporters:
-            reason = (
-                f"it rests on {counted(count, 'reporter')}, worth {math.floor(worth * 10 + 1e-9) / 10:g} "
-                f"equal and independent ones. It would take about {_FOR_USABLE.reporters / worth:.0f} times "
-                "as many respondents, from more places, or a broader definition of the group"
-            )
-        elif shares[place] > _FOR_ROUGH.share:
-            reason = (
-                f"three respondents give {shares[place]:.0%} of its reports. Check their answers and "
-                f"weights, or cap them with {option('topcode')}"
-            )
+def graded(
+    sample: Sample, breakdown: Breakdown, own: slice, widths: Floats
+) -> tuple[dict[str, Any], list[Note]]:
+    """The columns `reporters` and `evidence` of these hidden groups, and the notes on thin evidence."""
+    spec, counts = sample.spec, breakdown.reports["reporters"]
+    reporters, shares = effective_reporters(sample, breakdown)[own], share_of_largest(sample, breakdown)[own]
+    evidence = grades(reporters, shares, widths, spec.mostly_modelled[own])
+    dominant, notes = _dominant_sources(sample, breakdown), []
+    # That nobody reports a group is told with its estimate.
+    thin = (evidence == TOO_THIN) & (counts[own] > 0)
+    if names := list(compress(spec.groups[own], thin)):
+        if (fewest := reporters[thin].min()) < _FOR_ROUGH.reporters:
+            times = _FOR_USABLE.reporters / fewest
+            advice = f"Too few respondents or places report it. It needs up to {times:.0f} times the sample."
+        elif shares[thin].max() > _FOR_ROUGH.share:
+            advice = f"Three respondents give most reports. Check them, or cap them with {option('topcode')}."
         else:
-            reason = (
-                f"the upper limit of its 95% interval is over {_FOR_ROUGH.width} times the lower. More "
-                "respondents would help, and more known groups that are as small as this one"
-            )
-        text = f"The evidence on {quoted(groups[place])} is too thin to rely on: {reason}."
-        yield Note("too-thin", text, groups[place], warning=count >= _FOR_ROUGH.reporters)
+            advice = "Its interval is very wide. It needs more respondents, and smaller known groups."
+        text = f"The evidence on {listed(names)} is too thin to quote. {advice}"
+        private = " ".join(dominant[name] for name in names if name in dominant)
+        notes.append(Note("too-thin", text, names, warning=True, private=private))
+    known = zip(spec.sizes.names, counts, strict=False)
+    if names := [name for name, count in known if 0 < count < _FOR_ROUGH.reporters or name in dominant]:
+        text = f"The figures of the known {listed(names)} rest on a few respondents or places."
+        private = " ".join(dominant[name] for name in names if name in dominant)
+        notes.append(Note("weak-known-group", text, names, private=private))
+    return {"reporters": counts[own].astype(np.int64), "evidence": evidence.tolist()}, notes
 
 
-_HANDFUL = 10
-_MOST = 0.5
-
-
-def thin_evidence_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
-    """Warnings for hidden groups. One known group among many matters less, and gets a plain note."""
-    spec, design, reports = sample.spec, sample.design, breakdown.sums["y"]
-    reporters = breakdown.reports["reporters"].astype(int)
-    of_respondent = divide(breakdown.largest[0] * mean_weight(sample), reports)
-    of_cluster = np.zeros_like(reports)
+def _dominant_sources(sample: Sample, breakdown: Breakdown) -> dict[str, str]:
+    """By group, in words, the one respondent or cluster that gives most of its reports."""
+    spec, design, reports, found = sample.spec, sample.design, breakdown.sums["y"], {}
+    several = breakdown.reports["reporters"] > 1
     # With under four clusters, one of them may well hold half of everything.
     if breakdown.by_unit and len(design.clusters or ()) > 3 and not (design.grouped or spec.replicate_count):
         by_cluster = design.by_cluster(breakdown.by_unit["y"])
-        of_cluster = divide(by_cluster.max(axis=0), reports)
-    thin = (reporters < _HANDFUL) | (of_respondent > _MOST) | (of_cluster > _MOST)
-    for place in np.flatnonzero(thin & (reporters > 0)).tolist():
-        group, hidden = spec.groups[place], place >= spec.known
-        if reporters[place] < _HANDFUL:
-            text = (
-                f"Only {counted(reporters[place], 'respondent')} reported anyone in {quoted(group)}, so "
-                f"its {'estimate and both intervals' if hidden else 'own figures'} are unreliable."
-            )
-            yield Note("few-reports", text, group, hidden)
-        if of_respondent[place] > _MOST and reporters[place] > 1:
-            text = (
-                f"One respondent supplies {of_respondent[place]:.0%} of the reports of {quoted(group)}. "
-                f"Check that answer and its weight, or cap it with {option('topcode')}."
-            )
-            yield Note("dominant-respondent", text, group, hidden)
-        elif of_cluster[place] > _MOST and reporters[place] > 1:
+        for place in np.flatnonzero(several & (2 * by_cluster.max(axis=0) > reports)).tolist():
             largest = by_cluster[:, place].argmax()
             stratum, label = next(path for path in design.clusters or () if design.places[path] == largest)
-            cluster = f"{quoted(label)} in {quoted(stratum)}" if stratum else quoted(label)
-            text = (
-                f"One cluster, {cluster}, supplies {of_cluster[place]:.0%} of the reports of "
-                f"{quoted(group)}. Check how it was interviewed."
-            )
-            yield Note("dominant-cluster", text, group, hidden)
+            found[spec.groups[place]] = f"Cluster {quoted(label)}{when(stratum, f' in {quoted(stratum)}')}"
+    alone = several & (2 * breakdown.largest[0] * mean_weight(sample) > reports)
+    found |= dict.fromkeys(compress(spec.groups, alone), "One respondent")
+    return {group: f"{source} gives most reports of {quoted(group)}." for group, source in found.items()}

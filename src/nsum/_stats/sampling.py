@@ -1,19 +1,19 @@
 """Standard errors and sampling intervals from replicates."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import compress, product
 from statistics import NormalDist
 
 import numpy as np
 
 from nsum._base.estimate_options import FACTORS, FactorFigures, log_deviation, with_limits
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.phrases import counted, listed, option, when
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats, KeyedSums, Sums, divide
-from nsum._stats.evidence import Evidence, Method
+from nsum._passes.sums import Floats, KeyedSums, divide
 
 # From here on, Student's t is within about 1% of the normal quantile, and percentiles are noisier than that.
 AMPLE_FREEDOM = 100
@@ -101,19 +101,6 @@ class Replicates:
         return np.where(last > 0, below + (above - below) * (position % 1), np.nan)
 
 
-def refit(method: Method, evidence: Evidence, batches: Iterable[Sums]) -> tuple[Floats, Floats | None]:
-    """The hidden groups' sizes and predicted ratios, with every step of the method taken again."""
-    hidden, sizes, ratios = np.flatnonzero(np.isnan(evidence.sizes)), [], []
-    for sums in batches:
-        fit = method.fit(replace(evidence, sums=sums, wanted=hidden))
-        # Whatever else failed, answers without a report give size 0. No answer at all gives no size.
-        unreported = (sums["y"][:, hidden] <= 0) & (sums["weight"][:, hidden] > 0)
-        sizes.append(np.where(unreported, 0.0, fit.size))
-        if fit.ratio is not None:
-            ratios.append(fit.ratio)
-    return np.concatenate(sizes), np.concatenate(ratios) if ratios else None
-
-
 # Keep these draws apart from the bootstrap's, which have the same seed.
 _OF_RANGES, _OF_FACTORS = 1, 2
 
@@ -172,33 +159,28 @@ def can_resample(sample: Sample) -> bool:
 def resampling_notes(sample: Sample, breakdown: Breakdown, replicates: int, level: float) -> Iterator[Note]:
     spec, design = sample.spec, sample.design
     if not can_resample(sample):
-        text = (
-            "No stratum has two clusters that were drawn from more, so there is no standard error and no "
-            "sampling interval."
-        )
+        text = "No stratum has two clusters that were drawn from more, so the design gives no sampling error."
         yield Note("no-sampling-variance", text, warning=True)
         return
     count = spec.replicate_count or replicates
     if spec.options.replicate_scale is None and count * (1 - level) / 2 < _FEWEST_IN_A_TAIL:
-        text = (
-            f"With only {counted(count, 'replicate')}, the sampling interval at this level is rough and too "
-            "narrow. Use more."
-        )
-        yield Note("few-replicates", text, warning=True)
-    freedom = degrees_of_freedom(sample, breakdown.by_unit)
-    if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
-        text = (
-            f"With {_in_use(sample, breakdown)}, the design has {counted(freedom, 'degree')} of freedom, so "
-            "the standard error is rough. The sampling interval is widened for that."
-        )
-        yield Note("few-clusters", text, warning=True)
-    if spec.options.replicate_weights is not None and not spec.options.scale_is_derived:
-        yield from _scale_notes(sample, breakdown)
+        text = f"With only {counted(count, 'replicate')}, the sampling interval is too narrow. Use more."
+        yield Note("rough-interval", text, warning=True)
+    yield from variance_notes(sample, breakdown)
     if design.grouped and spec.options.replicate_weights is None:
         members = counted(sum(design.drawn[-1].values()), "row" if design.clusters is None else "cluster")
-        yield Note(
-            "random-groups", f"The bootstrap drew {design.units.sum():,} random groups of the {members}."
-        )
+        text = f"The bootstrap drew {design.units.sum():,} random groups of the {members}."
+        yield Note("random-groups", text)
+
+
+def variance_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
+    """Doubts on the design's variance, however it is then used."""
+    freedom = degrees_of_freedom(sample, breakdown.by_unit)
+    if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
+        text = f"With {_in_use(sample, breakdown)}, the design has {counted(freedom, 'degree')} of freedom"
+        yield Note("rough-interval", f"{text}, so the intervals are rough, and were widened.", warning=True)
+    if sample.spec.options.replicate_weights is not None and not sample.spec.options.scale_is_derived:
+        yield from _scale_notes(sample, breakdown)
 
 
 def _in_use(sample: Sample, breakdown: Breakdown) -> str:
@@ -219,15 +201,12 @@ def _scale_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
     may_be_corrected = zeros == 0 if scales is None else zeros > 0
     if may_be_corrected and _SMALLEST_CORRECTION < relative < low:
         text = f"The replicate weights vary as if {1 - relative:.0%} of the clusters had been drawn."
-        yield Note("replicates-hold-fpc", f"{text} If far fewer were, check {check}")
+        yield Note("doubtful-replicate-weights", f"{text} If far fewer were, check {check}")
     elif relative < low or relative > high:
-        unless = ", unless most of the population or of its clusters was sampled" if relative < low else ""
+        text = f"By their type and scale, the replicate weights give about {relative**0.5:.2g} times the"
+        unless = when(relative < low, ", unless most of the population or of its clusters was sampled")
         yield Note(
-            "replicates-unlike-scale",
-            f"The replicate weights vary {'less' if relative < low else 'more'} than their type and scale "
-            f"imply, so the standard errors are likely about {relative**0.5:.2g} times the right "
-            f"ones{unless}. Check {check}",
-            warning=True,
+            "doubtful-replicate-weights", f"{text} right standard errors{unless}. Check {check}", warning=True
         )
 
 
@@ -236,37 +215,23 @@ def failure_notes(groups: tuple[str, ...], sizes: Floats, *, bootstrap: bool = F
 
     A few of them hardly move a bootstrap's percentiles, and are no warning there.
     """
-    fewest = _NOTICEABLE_SHARE * len(sizes) if bootstrap else 0
-    for group, negative, failed in zip(
-        groups, (sizes < 0).sum(axis=0), np.isnan(sizes).sum(axis=0), strict=True
-    ):
-        of_all = f"of the {counted(len(sizes), 'replicate')} of {quoted(group)}"
-        if negative:
-            text = f"{negative:,} {of_all} had no positive ratio, and count as size 0."
-            yield Note("replicates-not-positive", text, group, warning=bool(negative + failed >= fewest))
-        if failed:
-            text = (
-                f"{failed:,} {of_all} could not be fitted, for lack of reports or of spread. A bootstrap's "
-                "interval leaves them out and may be too narrow. Other replicates then give none."
-            )
-            yield Note("replicates-failed", text, group, warning=bool(negative + failed >= fewest))
+    negative, failed = (sizes < 0).sum(axis=0), np.isnan(sizes).sum(axis=0)
+    noticeable = negative + failed >= (_NOTICEABLE_SHARE * len(sizes) if bootstrap else 0)
+    effect = "so the sampling interval may be too narrow" if bootstrap else "so there is no sampling interval"
+    faults = {"gave no positive size, and count as 0": negative, f"could not be fitted, {effect}": failed}
+    for (fault, counts), warning in product(faults.items(), (True, False)):
+        if (told := (counts > 0) & (noticeable == warning)).any():
+            names, most = list(compress(groups, told)), counts[told].max()
+            share = f"{when(len(names) > 1, 'up to ')}{most:,} of {counted(len(sizes), 'replicate')}"
+            yield Note("replicates-failed", f"For {listed(names)}, {share} {fault}.", names, warning=warning)
 
 
 def width_notes(groups: tuple[str, ...], estimates: Floats, columns: dict[str, Floats]) -> Iterator[Note]:
     """`columns` hold the groups' intervals."""
-    for place in np.flatnonzero(columns["se"] < _ROUNDING * estimates):
-        text = (
-            f"All replicates of {quoted(groups[place])} agree, so its sampling interval has no width. That "
-            "does not make it exact: check the design, and who answered for it."
-        )
-        yield Note("replicates-all-equal", text, groups[place], warning=True)
-    if "pi_low" not in columns:
-        return
-    prediction, sampling = (columns[f"{kind}_high"] - columns[f"{kind}_low"] for kind in ("pi", "ci"))
-    for place in np.flatnonzero(prediction < sampling):
-        text = (
-            f"The prediction interval of {quoted(groups[place])} is too narrow, since its sampling interval "
-            "alone is wider: this group varies more between samples than the known ones. Quote a range that "
-            "holds both."
-        )
-        yield Note("prediction-too-narrow", text, groups[place], warning=True)
+    if names := list(compress(groups, columns["se"] < _ROUNDING * estimates)):
+        text = f"The sampling interval of {listed(names)} has no width. Check the design, and who answered."
+        yield Note("no-sampling-variance", text, names, warning=True)
+    prediction = columns.get("pi_high", np.nan) - columns.get("pi_low", np.nan)
+    if names := list(compress(groups, prediction < columns["ci_high"] - columns["ci_low"])):
+        text = f"For {listed(names)} the sampling interval is the wider one. Quote a range that holds both."
+        yield Note("prediction-too-narrow", text, names, warning=True)

@@ -151,7 +151,7 @@ class Trimmed(Estimator):
         yield Note("trimmed", text + when(len(dropped), rest))
         if self._distances(self.whole.sums["y"], kept).any():
             text = f"Trimming stopped at {kept.sum()} groups that disagree. Widen {option('trim')}."
-            yield Note("trim-stopped", text, warning=True)
+            yield Note("trimmed", text, warning=True)
 
 
 def check_trimmable(sample: Sample, method: Method, options: EstimateOptions) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nsum._base.notes import Note
-from nsum._base.phrases import listed, option, quoted
+from nsum._base.phrases import listed, quoted
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask, Sums, divide, others
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method
@@ -162,25 +163,17 @@ def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
 
 
 def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
-    if failed := [
-        group for group, size in zip(held_out.groups, held_out.estimates, strict=True) if size == 0
-    ]:
-        yield Note(
-            "held-out-not-positive",
-            f"{len(failed)} of the {len(held_out.groups)} held-out estimates had no positive value and "
-            f"count as size 0: {listed(failed)}.",
-        )
+    if failed := list(compress(held_out.groups, held_out.estimates == 0)):
+        text = f"When held out, {listed(failed)} got no positive estimate, which counts as size 0."
+        yield Note("weak-known-group", text, failed)
     gains = held_out.basic_errors - held_out.errors
     best = int(gains.argmax())
     driven = 0 < gains.sum() < 2 * gains[best] and gains[best] > _DRIVING_GAIN * held_out.basic_errors.mean()
     if method.calibrated and driven:
         group, rest = held_out.groups[best], np.arange(len(gains)) != best
-        yield Note(
-            "influential-group",
-            f"One known group, {quoted(group)}, gives most of the adjustment's gain. Over the others the "
-            f"average error goes from {held_out.basic_errors[rest].mean():.0%} to "
-            f"{held_out.errors[rest].mean():.0%}. Check its size, and try {option('calibrate_on')} without "
-            "it.",
-            group,
-            warning=True,
+        before, after = held_out.basic_errors[rest].mean(), held_out.errors[rest].mean()
+        text = (
+            f"Most of the gain comes from {quoted(group)}, so check its size. On the other groups "
+            f"the error goes from {before:.0%} to {after:.0%}."
         )
+        yield Note("influential-group", text, group, warning=True)

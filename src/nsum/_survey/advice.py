@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
+from nsum._base.notes import Remedy
 from nsum._base.phrases import listed, option
 from nsum._base.survey_options import is_by_group
 from nsum._io.columns import means_no_answer
@@ -24,18 +26,23 @@ _DAY_AND_MONTH = re.compile(rf"(\d\d?)-({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)
 _LONGEST_SUGGESTED = 200
 
 
-def with_codes(spec: Spec, column: int, codes: Sequence[float | str]) -> str:
-    given, name = spec.options.missing_codes, spec.count_name(column)
-    real_degree = column >= len(spec.groups) and any(
-        not isinstance(code, str) and code >= 0 for code in codes
-    )
-    if not isinstance(given, dict) and not real_degree:
-        return option("missing_codes", list(dict.fromkeys([*given, *codes])))
+def code_options(spec: Spec, found: Mapping[int, Sequence[float | str]]) -> dict[str, Any]:
+    """With the codes that were `found` in each column. One that may be a real degree keeps to its column."""
+    given, groups = spec.options.missing_codes, len(spec.groups)
+    of_degrees = [code for column, codes in found.items() if column >= groups for code in codes]
     if not isinstance(given, dict):
-        given = {spec.count_name(own): given for own in range(len(spec.groups)) if given}
-    name = _as_given(name, given)
-    by_group = given | {name: dict.fromkeys([*given.get(name, ()), *codes])}
-    return option("missing_codes", {group: list(own) for group, own in by_group.items()})
+        if all(isinstance(code, str) or code < 0 for code in of_degrees):
+            return {"missing_codes": list(dict.fromkeys(chain(given, *found.values())))}
+        given = dict.fromkeys(spec.groups if given else (), given)
+    by_group = {group: list(codes) for group, codes in given.items()}
+    for column, codes in found.items():
+        name = _as_given(spec.count_name(column), given)
+        by_group[name] = list(dict.fromkeys([*given.get(name, ()), *codes]))
+    return {"missing_codes": by_group}
+
+
+def with_codes(spec: Spec, column: int, codes: Sequence[float | str]) -> str:
+    return Remedy("", code_options(spec, {column: codes})).pasted
 
 
 def with_meanings(spec: Spec, column: int, name: str, meanings: Mapping[str, Any]) -> str:

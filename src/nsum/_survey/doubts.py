@@ -3,21 +3,21 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 
 from nsum._base.kernels import kernels
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, number, option, quoted
 from nsum._base.survey_options import is_by_group
 from nsum._io.answers import key_of
 from nsum._passes.first_pass import RANGED, RECODED, Tally
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide
-from nsum._survey.advice import with_codes
+from nsum._survey.advice import code_options
 
 _CODES = np.array([66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 996, 997, 998, 999])
 _LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}")
@@ -74,9 +74,10 @@ def _example_ranges(lowest: int, highest: int) -> dict[str, str]:
     return {str(code): text for code, text in enumerate([*texts, f"{lows[-1]}+"], lowest)}
 
 
-def ranges_remedy(lowest: int, highest: int) -> str:
-    example = option("ranges", _example_ranges(lowest, highest))
-    return f"If so, give the questionnaire's own ranges, in the form {example}."
+def _categories_note(found: str, options: dict[str, Any], groups: Sequence[str] = ()) -> Note:
+    remedy = Remedy("If they are, give the questionnaire's own ranges in this form", options)
+    text = f"{found}. They look like codes of ranges, but were added up as counts."
+    return Note("likely-categories", text, groups, warning=True, remedies=[remedy])
 
 
 def degree_codes_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
@@ -94,12 +95,7 @@ def degree_codes_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         if given := getattr(spec.options, own):
             by_group = given if is_by_group(given) else dict.fromkeys(spec.groups, given)
             name, meanings = own, by_group | dict.fromkeys(names, next(iter(by_group.values())))
-    text = (
-        f"The degrees in {listed(names)} are at most {number(highest)}, which suggests codes of ranges. They "
-        f"were taken as counts. If they are codes, give the questionnaire's own ranges under each column's "
-        f"name, in the form {option(name, meanings)}."
-    )
-    yield Note("likely-categories", text, warning=True)
+    yield _categories_note(f"The degrees in {listed(names)} are at most {number(highest)}", {name: meanings})
 
 
 def shared_codes_note(spec: Spec, tally: Tally) -> Note | None:
@@ -121,11 +117,8 @@ def shared_codes_note(spec: Spec, tally: Tally) -> Note | None:
         return None
     lowest = 0 if counts[0] else 1
     whose = "known group's" if columns < len(spec.groups) else "group's"
-    text = (
-        f"Every {whose} answers lie from {lowest} to {highest}, which suggests codes of ranges. They were "
-        f"added up as counts. {ranges_remedy(lowest, highest)}"
-    )
-    return Note("likely-categories", text, warning=True)
+    found = f"Every {whose} answers lie from {lowest} to {highest}"
+    return _categories_note(found, {"ranges": _example_ranges(lowest, highest)})
 
 
 def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
@@ -140,32 +133,23 @@ def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     if values:
         shown = [f"{limits} became {_span(values[limits])}" for limits in sorted(values)[:8]]
         capped = " after the top-code" if np.isfinite(spec.caps).any() else ""
-        yield Note(
-            "ranges",
-            f"Found {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in "
-            f"{counted(int(modelled.sum()), 'column')}. Each became the mean of its range{capped}, under a "
-            f"negative binomial fitted to its column: {', '.join(shown)}. The intervals allow for the error "
-            "of that.",
+        text = (
+            f"Took {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in "
+            f"{counted(int(modelled.sum()), 'column')}, at each range's fitted mean{capped}"
         )
+        yield Note("ranges", f"{text}: {', '.join(shown)}. The intervals allow for that.")
     if count := int(ranged[~modelled].sum()):
-        columns = [
-            spec.count_name(spec.count_columns[own]) for own in np.flatnonzero(~modelled & (ranged > 0))
-        ]
+        columns = map(spec.count_name, compress(spec.count_columns, ~modelled & (ranged > 0)))
         text = f"Counted {counted(count, 'answer')} in a range at its lower end, as a top-code does"
         yield Note("range-as-top-code", f"{text}, in {listed(columns)}.")
-    for group, fitted in zip(spec.options.hidden, spec.ranges[spec.known :], strict=False):
-        if fitted.is_mostly_open:
-            text = (
-                f"{fitted.open_share:.0%} of the reports of {quoted(group)} come from answers in an open "
-                "range, whose size the data can only suggest. Its estimate rests on the fitted model."
-            )
-            yield Note("mostly-open-range", text, group, warning=True)
-        elif fitted.is_mostly_from_zero:
-            text = (
-                f"{fitted.from_zero_share:.0%} of the reports of {quoted(group)} come from answers in a "
-                "range that includes 0, which may all mean nobody. Its estimate rests on the fitted model."
-            )
-            yield Note("mostly-range-from-zero", text, group, warning=True)
+    hidden = list(zip(spec.options.hidden, spec.ranges[spec.known :], strict=False))
+    for kind, groups in {
+        "an open range": [group for group, own in hidden if own.is_mostly_open],
+        "a range that includes 0": [group for group, own in hidden if own.is_mostly_from_zero],
+    }.items():
+        if groups:
+            text = f"Most reports of {listed(groups)} come from {kind}, so the estimate rests on a model."
+            yield Note("mostly-ranges", text, groups, warning=True)
 
 
 def _span(values: list[float]) -> str:
@@ -192,7 +176,7 @@ def recode_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
             f"counted as given. Unless those are exact answers, add them to {option('ranges')} or to "
             f"{option('missing_codes')}."
         )
-        yield Note("code-without-range", text, warning=True)
+        yield Note("likely-categories", text, warning=True)
 
 
 EXACT_BINS: int = kernels().SHAPES["exact_bins"]
@@ -206,8 +190,8 @@ _HIGHEST_MEAN_DEGREE = 20_000
 _HIGHEST_DEGREE_RATIO = 100
 
 
-def answer_checks(spec: Spec, tally: Tally, doubted: set[str | None], complete: bool) -> Iterator[Note]:
-    """`doubted` are the groups whose size looks wrong, or None for all. `complete` bins hold all rows."""
+def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -> Iterator[Note]:
+    """`doubted` are the groups whose size looks wrong. `complete` bins hold all rows."""
     groups, maxima = spec.groups, tally.maxima[: len(spec.groups)]
     # Most surveys use only the first few bins, and small ones are timed in milliseconds.
     used = int(np.searchsorted(BIN_VALUES, maxima.max(), side="right"))
@@ -219,106 +203,87 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str | None], complete: 
         tally.bins, maxima, np.where(below > 0, values, 0).max(axis=1), complete
     ):
         codes[group].append(value)
-    for group, found in codes.items():
-        yield _code_note(spec, group, found, tally.bins[group], complete)
+    if codes:
+        piles = [_pile(groups[group], tally.bins[group], found, complete) for group, found in codes.items()]
+        seen = 'look like a code for "don\'t know" or a refusal, but were counted as people'
+        yield _answers_note("likely-code", spec, codes, seen, piles)
 
     highest = np.minimum(maxima, spec.caps)
     limits = np.full(len(groups), spec.options.population)
-    trusted = np.flatnonzero([not doubted & {name, None} for name in spec.sizes.names])
+    trusted = np.flatnonzero([name not in doubted for name in spec.sizes.names])
     limits[trusted] = spec.sizes.values[trusted]
-    for group in np.flatnonzero((highest > limits) | (highest >= _LOWEST_ABSURD)).tolist():
+    uncoded = np.array([maxima[group] not in codes.get(group, ()) for group in range(len(groups))])
+    exceeding = np.flatnonzero(uncoded & (highest > limits)).tolist()
+    absurd = [
+        group
+        for group in np.flatnonzero(uncoded & (highest >= _LOWEST_ABSURD) & (highest <= limits)).tolist()
         # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
-        comparable = highest[group] > limits[group] or tally.bins[group, -1] <= below[group, 1:].sum()
-        if comparable and maxima[group] not in codes.get(group, ()):
-            yield from _size_of_answer(spec, group, maxima[group], limits[group], below[group])
+        if tally.bins[group, -1] <= below[group, 1:].sum()
+        and highest[group] >= _ABSURD_FACTOR * _usual_answer(below[group])
+    ]
+    if exceeding:
+        seen = "are larger than the group can be"
+        yield _highest_note("answer-exceeds-size", spec, exceeding, maxima, seen)
+    if absurd:
+        yield _highest_note("absurd-answer", spec, absurd, maxima, "lie far above all others")
 
     recoded, ranged = tally.counts[[RECODED, RANGED], : len(groups)] > 0
     to_fractions = [any(count % 1 for count in own.recode.values()) for own in spec.rules[: len(groups)]]
     explained = ranged | (recoded & to_fractions)
     fractions = np.maximum(tally.bins[:, -1], np.where(maxima % 1 > 0, 1, 0))
-    for group in np.flatnonzero((fractions > 0) & ~explained).tolist():
-        yield Note(
-            "fractional-answers",
-            f"{quoted(groups[group])} has {_at_least(fractions[group], complete, 'fractional answer')}, "
-            "though it should count people. Unless they are midpoints of ranges, check the column and its "
-            "decimal mark.",
-            groups[group],
-            warning=True,
-        )
+    if names := list(compress(groups, (fractions > 0) & ~explained)):
+        text = f"Some answers for {listed(names)} are fractions. Unless they are midpoints of ranges, check"
+        yield Note("fractional-answers", f"{text} the column and its decimal mark.", names, warning=True)
+    few = (maxima <= MOST_CATEGORIES) & (fractions == 0) & ~ranged
+    few &= bins[:, 1:].sum(axis=1) >= _FEWEST_FOR_A_PATTERN
+    if names := list(compress(groups, few & (maxima == 1))):
+        text = f"{listed(names)}: no answer but 0 and 1, as for a yes or no question. Use a column that says"
+        yield Note("only-zero-and-one", f"{text} how many people each respondent knows.", names, warning=True)
     if shared_codes := shared_codes_note(spec, tally):
         yield shared_codes
-    for group in np.flatnonzero((maxima <= MOST_CATEGORIES) & (fractions == 0) & ~ranged).tolist():
-        if maxima[group] == 1 or not shared_codes:
-            yield from _few_values(groups[group], bins[group], maxima[group])
+    elif (zeroless := few & (maxima > 1) & (tally.bins[:, 0] == 0)).any():
+        names, top = list(compress(groups, zeroless)), int(maxima[zeroless].max())
+        found = f"The answers for {listed(names)} are at most {top}, and never 0"
+        yield _categories_note(found, {"ranges": _example_ranges(1, top)}, names)
     yield from degree_codes_notes(spec, tally)
-    yield from _shared_maximum(maxima, spec)
+    largest, sharing = maxima.max(), np.count_nonzero(maxima == maxima.max())
+    if largest >= 20 and sharing >= 4 and (spec.caps > largest).any():
+        text = f"The largest answer is {number(largest)} in {sharing} groups, so answers may have been capped"
+        yield Note("shared-maximum", f"{text} there when they were recorded.")
 
 
-def _at_least(count: int, complete: bool, noun: str) -> str:
-    return f"{'' if complete else 'at least '}{counted(int(count), noun)}"
-
-
-def _code_note(spec: Spec, column: int, codes: list[int], bins: Any, complete: bool) -> Note:
-    group = spec.groups[column]
-    piles = [
-        f"{_at_least(max(1, bins[code]), complete, 'answer') if code < EXACT_BINS else 'answers'} of {code}"
-        for code in codes
+def _pile(group: str, bins: Any, codes: list[int], complete: bool) -> str:
+    least = "" if complete else "at least "
+    counts = [
+        least + counted(max(1, bins[own]), "answer") if own < EXACT_BINS else "answers" for own in codes
     ]
+    return f"{quoted(group)} has {' and '.join(map('{} of {}'.format, counts, codes))}."
+
+
+def _answers_note(code: str, spec: Spec, values: dict[int, Any], seen: str, details: list[str]) -> Note:
+    groups = [spec.groups[group] for group in values]
+    remedies = [Remedy("If that means no answer", code_options(spec, values))]
     return Note(
-        "likely-code",
-        f"{quoted(group)} has {' and '.join(piles)}, unlike the values nearby. That looks like a code for "
-        f'"don\'t know" or a refusal. If it is, give {with_codes(spec, column, codes)}.',
-        group,
+        code,
+        f"Answers for {listed(groups)} {seen}.",
+        groups,
         warning=True,
+        remedies=remedies,
+        private=" ".join(details),
     )
 
 
-def _size_of_answer(spec: Spec, group: int, given: float, limit: float, below: Any) -> Iterator[Note]:
-    name, highest = spec.groups[group], min(given, spec.caps[group])
-    remedy = (
-        f"Correct it, give {with_codes(spec, group, [given])}, or cap the answers with {option('topcode')}."
-    )
-    found = f"{quoted(name)} has an answer of {number(given)}"
-    if highest > limit:
-        whole = "population" if limit == spec.options.population else "group's size"
-        yield Note(
-            "answer-exceeds-size", f"{found}, more than the {whole} of {number(limit)}. {remedy}", name, True
-        )
-        return
-    reports = below[1:].cumsum()
-    usual = BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
-    usual *= 2 if usual >= EXACT_BINS else 1
-    if highest >= _ABSURD_FACTOR * usual:
-        text = f"{found}, though 9 in 10 of the others are at most {number(usual)}. {remedy}"
-        yield Note("absurd-answer", text, name, warning=True)
+def _highest_note(code: str, spec: Spec, groups: list[int], maxima: Floats, seen: str) -> Note:
+    details = [f"{quoted(spec.groups[own])} has an answer of {number(maxima[own])}." for own in groups]
+    seen += f". Correct them, or cap them with {option('topcode')}"
+    return _answers_note(code, spec, {group: [float(maxima[group])] for group in groups}, seen, details)
 
 
-def _few_values(group: str, bins: Any, maximum: float) -> Iterator[Note]:
-    if bins[1:].sum() < _FEWEST_FOR_A_PATTERN:
-        return
-    if maximum == 1:
-        text = (
-            f"{quoted(group)} has no answer but 0 and 1, which suggests a yes or no question. "
-            "The method needs how many people each respondent knows: use that column."
-        )
-        yield Note("only-zero-and-one", text, group, warning=True)
-    elif not bins[0]:
-        text = (
-            f"{quoted(group)} has only the answers {listed(np.flatnonzero(bins), 9)}, and never 0, which "
-            f"suggests codes of ranges. {ranges_remedy(1, int(maximum))}"
-        )
-        yield Note("likely-categories", text, group, warning=True)
-
-
-def _shared_maximum(maxima: Floats, spec: Spec) -> Iterator[Note]:
-    highest = maxima.max()
-    sharing = int(np.count_nonzero(maxima == highest))
-    if highest >= 20 and sharing >= 4 and (spec.caps > highest).any():
-        yield Note(
-            "shared-maximum",
-            f"The largest answer is {number(highest)} in {counted(sharing, 'group')}, so answers may have "
-            "been capped there when they were recorded.",
-        )
+def _usual_answer(bins: Any) -> float:
+    """What 9 in 10 of the positive answers do not exceed."""
+    reports = bins[1:].cumsum()
+    usual = float(BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))])
+    return 2 * usual if usual >= EXACT_BINS else usual
 
 
 def size_checks(spec: Spec, tally: Tally) -> Iterator[Note]:
@@ -329,24 +294,16 @@ def size_checks(spec: Spec, tally: Tally) -> Iterator[Note]:
     # One absurd answer is no reason to doubt the sizes.
     heaviest = tally.maxima[len(spec.groups)] if "weights" in spec.number_roles else 1
     y = np.maximum(y - np.minimum(tally.maxima[:known], spec.caps[:known]) * heaviest, 0)
-    remedy = "Give every size as a number of people."
     mean_degree = population * np.nansum(divide(y, weight)) / sizes.sum()
+    names = list(spec.sizes.names)
     if (sizes <= 1).all():
-        text = (
-            f"The known sizes are all at most {number(sizes.max())}, so they look like proportions. {remedy}"
-        )
-        yield Note("sizes-like-proportions", text, warning=True)
+        found = f"The known sizes are all at most {number(sizes.max())}"
     elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
-        text = (
-            f"With these sizes the average respondent would know over {mean_degree:,.0f} people. The sizes "
-            f"look like thousands or percentages, or some answers are no counts. {remedy}"
-        )
-        yield Note("sizes-too-small", text, warning=True)
+        found = f"With these sizes the average respondent would know over {mean_degree:,.0f} people"
     else:
         implied = population * divide(y, x * spec.degree_scale[:known])
-        for group in np.flatnonzero((sizes < 1) | (implied > _HIGHEST_DEGREE_RATIO * sizes)).tolist():
-            text = (
-                f"The size of {quoted(spec.groups[group])}, {number(sizes[group])}, is far below what the "
-                f"answers imply. It may be in thousands or a proportion. {remedy}"
-            )
-            yield Note("size-too-small", text, spec.groups[group], warning=True)
+        names = list(compress(names, (sizes < 1) | (implied > _HIGHEST_DEGREE_RATIO * sizes)))
+        found = f"The size of {listed(names)} is far below what the answers imply"
+    if names:
+        text = f"{found}. Give every size as a number of people, not in thousands or as a proportion."
+        yield Note("sizes-too-small", text, names, warning=True)

@@ -250,7 +250,7 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
         notes += [*change_notes(spec, tally), *range_notes(spec, tally), *recode_notes(spec, tally)]
         notes += [*design_notes(spec, tally, design), *size_checks(spec, tally)]
     if tally.rows:
-        doubted = {note.group for note in notes if note.code.startswith("size") and note.warning}
+        doubted = {group for note in notes if note.code == "sizes-too-small" for group in note.groups}
         notes += answer_checks(spec, tally, doubted, complete=tally.sampled == tally.rows)
     return Sample(spec, source, opened.origin, opened.reopen, tally, design, tuple(notes), problems)
 

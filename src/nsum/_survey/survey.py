@@ -31,10 +31,7 @@ def describe(complete: Sample) -> pd.DataFrame:
     as_given = replace(spec.without(spec.degree_names).options, **changes)
     tally = first_pass(Spec(spec.sizes, as_given, ranges=spec.ranges[:groups]), complete.source, step=2**62)
     missing, bins = tally.counts[MISSING], complete.tally.bins[:, :EXACT_BINS]
-    doubts: dict[str | None, list[str]] = {}
-    for note in complete.notes:
-        if note.warning:
-            doubts.setdefault(note.group, []).append(note.message)
+    doubts = [note for note in complete.notes if note.warning]
     # An answer in a range is no number that a respondent chose.
     heaped = np.where(complete.tally.counts[RANGED, :groups, None] > 0, 0, bins)
     table = pd.DataFrame(
@@ -47,7 +44,9 @@ def describe(complete: Sample) -> pd.DataFrame:
             # Without heaping, about a fifth and a tenth.
             "heaped_at_5": divide(heaped[:, 5::5].sum(axis=1), heaped[:, 3:].sum(axis=1)),
             "heaped_at_10": divide(heaped[:, 10::10].sum(axis=1), heaped[:, 6:].sum(axis=1)),
-            "problems": [" ".join(doubts.get(group, ())) for group in spec.groups],
+            "problems": [
+                " ".join(str(own) for own in doubts if group in own.groups) for group in spec.groups
+            ],
         },
         index=pd.Index(spec.groups, name="group"),
     )
