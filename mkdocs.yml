@@ -1,23 +1,14 @@
-# The manual. `make docs` builds it into build/manual.
+# The manual, for Zensical. `make docs` writes the pages to build/pages, and builds them into build/manual.
 site_name: nsum
 site_description: Network scale-up estimates of hidden group sizes
+docs_dir: build/pages
 site_dir: build/manual
-strict: true
 use_directory_urls: false # So that the pages also open straight from a folder.
-exclude_docs: tools/
-hooks: [docs/tools/hooks.py]
 extra_css: [manual.css]
 extra:
   generator: false
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-
 theme:
-  name: material
   font: false # The theme's fonts would come from another host.
   features: [content.code.copy, navigation.footer, navigation.sections]
   palette:
@@ -26,6 +17,7 @@ theme:
 
 markdown_extensions:
   - def_list
+  - tables
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
@@ -33,37 +25,29 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How-to guides:
+  - Install on any system: platforms.md
+  - How to:
       - Plan a survey: planning.md
       - Read your files: input.md
       - Check and clean the answers: checks.md
-      - Use ranges and split ballots: questions.md
       - Describe the sampling design: designs.md
       - Read a result: reading.md
       - Estimate by region: domains.md
       - Allow for stigma: factors.md
-      - Trim the known groups: trimming.md
-      - Compare two rounds: rounds.md
-      - Make plots and a report: report.md
-      - Keep an analysis in one file: analysis-file.md
-      - Save a result: saving.md
-      - Fit a Bayesian model: models.md
-      - Analyse a very large survey: large.md
-      - Simulate surveys: simulation.md
+      - Compare and combine results: rounds.md
+      - Report, plot and save: report.md
       - Work in R: r.md
       - Come from another R package: other-packages.md
-      - Install on any system: platforms.md
-      - Upgrade: upgrading.md
-  - Explanation:
+  - For researchers:
       - The methods: method.md
-      - The intervals: intervals.md
-      - The Bayesian models: model-details.md
       - Accuracy: accuracy.md
-      - Speed and memory: benchmarks.md
-      - Architecture: architecture.md
+      - Fit a Bayesian model: models.md
+      - Simulate surveys: simulation.md
+      - Large surveys and speed: large.md
   - Reference:
-      - Public names and tables: interface.md
       - Python: python.md
       - The command: command.md
       - Notes and warnings: notes.md
       - Glossary: glossary.md
+      - Architecture: architecture.md
+      - Changelog: CHANGELOG.md

@@ -1,9 +1,14 @@
-"""The manual's pages, taken apart into prose and examples."""
+"""The manual's pages, taken apart into prose and examples, which run in this process."""
 
+import contextlib
+import io
 import re
 import shlex
 
 from reference import ROOT
+from typer.testing import CliRunner
+
+from nsum._command.app import app
 
 README, DOCS = ROOT / "README.md", ROOT / "docs"
 TUTORIAL = DOCS / "tutorial.md"
@@ -29,6 +34,23 @@ def commands(page):
             if command := shlex.split(line, comments=True):
                 assert command[0] == "nsum", "Other programs differ between systems."
                 yield command[1:], 2 if code.startswith("# This ends with the exit code 2") else 0
+
+
+def run_commands(page):
+    printed = ""
+    for arguments, status in commands(page):
+        ended = CliRunner().invoke(app, arguments, env={"COLUMNS": "100"}, catch_exceptions=False)
+        assert ended.exit_code == status, f"{arguments}\n{ended.output}"
+        printed += ended.output
+    return printed
+
+
+def run_python(page):
+    """What the page's Python prints, and the variables that it leaves."""
+    variables = {}
+    with contextlib.redirect_stdout(io.StringIO()) as stdout:
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), variables)
+    return stdout.getvalue(), variables
 
 
 def prose(page):
