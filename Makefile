@@ -28,9 +28,8 @@ lint: setup
 	"$(BIN)/mypy"
 
 # The manual, as a site in build/manual. Any warning fails it.
-# The variable hides the theme's notice that its upkeep ends in May 2027, and that Zensical succeeds it.
 docs: setup
-	NO_MKDOCS_2_WARNING=1 "$(BIN)/python" -m mkdocs build --strict
+	"$(BIN)/python" docs/tools/build.py
 
 # The tests of the kernels and the passes, on a build that checks every index.
 test-bounds: setup

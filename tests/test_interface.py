@@ -29,6 +29,8 @@ def test_the_reference_names_all_that_is_public():
     fit = nsum.estimate(survey, replicates=200)
     tables = [fit.hidden, fit.known, nsum.compare(survey)]
     names = set().union(*map(public, [nsum, nsum.r, nsum.simulate]), *(table.columns for table in tables))
-    page = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    page = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("python.md", "reading.md", "method.md")
+    )
     code = re.findall(r"`([^`\n]+)`", re.sub(r"```.*?```", "", page, flags=re.DOTALL))
     assert names - set(re.findall(r"\w+", " ".join(code))) == set()

@@ -1,4 +1,4 @@
-"""Builds the manual as a site. Zensical has no hooks, so this prepares the pages and finishes their tables."""
+"""Builds the site. Zensical has no hooks, so this prepares the pages and finishes their tables."""
 
 import html
 import re
@@ -21,7 +21,9 @@ SHORT_CODE = re.compile(r"<code>(?=[^<]{1,30}</code>)")
 
 def main() -> None:
     _write_pages()
-    if failed := subprocess.call([sys.executable, "-m", "zensical", "build", "--strict", "--clean"], cwd=ROOT):
+    if failed := subprocess.call(
+        [sys.executable, "-m", "zensical", "build", "--strict", "--clean"], cwd=ROOT
+    ):
         sys.exit(failed)
     for page in SITE.glob("*.html"):
         page.write_text(_fit_for_phones(page.read_text("utf-8")), "utf-8")

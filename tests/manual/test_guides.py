@@ -7,9 +7,6 @@ from manual.pages import DOCS, TUTORIAL, assert_quotes, blocks, files, run_comma
 
 import nsum.r
 
-# The examples are small, to be quick, so their evidence may be thin.
-pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
-
 
 def guides_with(*languages):
     for page in sorted(set(DOCS.glob("*.md")) - {TUTORIAL}):

@@ -12,7 +12,11 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("source", [README, README.with_name("CHANGELOG.md"), *sorted(DOCS.glob("*.md"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "source",
+    [README, README.with_name("CHANGELOG.md"), *sorted(DOCS.glob("*.md"))],
+    ids=lambda path: path.name,
+)
 def test_relative_links_resolve(source):
     broken = []
     for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(source))):

@@ -99,8 +99,7 @@ def test_the_claims_in_the_tutorials_prose(in_shell):
     careless = nsum.read_survey(
         folder / "survey.csv", folder / "sizes.csv", missing_codes="don't know", **design
     )
-    with warnings.catch_warnings(action="ignore", category=nsum.NsumWarning):
-        inflated = nsum.estimate(careless, replicates=0).hidden.estimate
+    inflated = nsum.estimate(careless, replicates=0).hidden.estimate
 
     assert inflated["sex_workers"] > 5 * fit.estimate["sex_workers"]
     assert "12 answers of 99" in words(printed)

@@ -2,7 +2,7 @@
 
 Its parameters are the logarithms of its mean and of its shape, along the last axis of an array.
 
-`docs/questions.md` states the recipe, and `benchmarks/questions.py` measures it.
+`docs/method.md` states the recipe, and `benchmarks/questions.py` measures it.
 """
 
 import math

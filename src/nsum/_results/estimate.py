@@ -90,7 +90,7 @@ class Estimate(Displayed):
     Attributes
     ----------
     hidden, known
-        A frame with a row for each group. `docs/interface.md` lists the columns.
+        A frame with a row for each group. `docs/reading.md` lists the columns.
     method, level
         As given. With "auto", `method` is the one chosen.
     verdict

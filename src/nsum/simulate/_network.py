@@ -204,9 +204,7 @@ class Memberships:
             notes.append(Note("unmatched-nodes", message, warning=True))
         places = {group: np.unique(nodes.get_indexer(ids)) for group, ids in self.members.items()}
         if repeats := sum(len(ids) - len(places[group]) for group, ids in self.members.items()):
-            notes.append(
-                Note("network-tidied", f"Dropped {counted(repeats, 'repeated membership')}.")
-            )
+            notes.append(Note("network-tidied", f"Dropped {counted(repeats, 'repeated membership')}."))
         return {group: found.astype(np.int64) for group, found in places.items()}
 
 

@@ -98,7 +98,7 @@ def reproduce(
     Returns
     -------
     pandas.DataFrame
-        A row for each case, with the columns that `docs/report.md` lists. `attrs["remarks"]` explains
+        A row for each case, with the columns that `docs/simulation.md` lists. `attrs["remarks"]` explains
         the differences, and `attrs["figures"]` lists the files.
 
     Examples
