@@ -82,7 +82,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     Returns
     -------
     pandas.DataFrame
-        A row for each method, with the columns that `docs/interface.md` lists. `attrs["verdict"]` sums
+        A row for each method, with the columns that `docs/method.md` lists. `attrs["verdict"]` sums
         the table up, `attrs["verdict_code"]` is that of the default method, and `attrs["notes"]` holds
         each note as a dict.
 

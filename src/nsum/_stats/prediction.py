@@ -1,6 +1,6 @@
 """The prediction interval, and the grade of the evidence behind it.
 
-`docs/intervals.md` states the recipe.
+`docs/method.md` states the recipe.
 """
 
 import math

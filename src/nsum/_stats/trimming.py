@@ -1,4 +1,4 @@
-"""Dropping the known groups whose basic estimate is far from their size. `docs/trimming.md` has more."""
+"""Dropping the known groups whose basic estimate is far from their size. `docs/method.md` has more."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
