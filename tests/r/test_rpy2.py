@@ -13,12 +13,14 @@ from reference import ROOT, RWANDA, expected, survey_files
 
 import nsum
 import nsum.r
+from nsum._base.phrases import speaking
 from nsum._base.running import child_environment
 from nsum.r import _functions
 
 pytestmark = pytest.mark.r
 
 COLUMNS = ["basic", "slope", "degree_ratio", "estimate"]
+PAPER = {"method": "degree-ratio", "replicates": 0}
 FORMS = {
     "data frame": ("rwanda", "answers"),
     "matrix": ("rwanda", "as.matrix(answers[1:30])"),
@@ -59,9 +61,10 @@ def test_rwanda_in_every_form_and_direction(rwanda, form):
         (rwanda(code), rwanda("table")),
         (nsum.r.from_r(rwanda(code)), nsum.r.from_r(rwanda("sizes"))),
     ]:
-        fit = nsum.estimate(nsum.Survey(data, known, **RWANDA), replicates=0)
+        fit = nsum.estimate(nsum.Survey(data, known, **RWANDA), **PAPER)
         assert_algorithm1(fit.hidden, case)
-    call = f"nsum_estimate({code}, sizes, population = 10718378, hidden = hidden, replicates = 0)"
+    call = f"""nsum_estimate({code}, sizes, population = 10718378, hidden = hidden, replicates = 0,
+        method = "degree-ratio")"""
     assert_algorithm1(nsum.r.from_r(rwanda(call))["hidden"].set_index("group"), case)
 
 
@@ -81,7 +84,7 @@ def test_options_may_be_r_objects_and_the_survey_needs_no_r_afterwards(rwanda):
     options = {"population": rwanda("10718378"), "hidden": rwanda("hidden")}
     survey = nsum.Survey(rwanda("answers"), rwanda("sizes"), weights=rwanda("answers$indweight"), **options)
     copy = pickle.loads(pickle.dumps(survey))
-    assert_algorithm1(nsum.estimate(copy, replicates=20).hidden, "rwanda_weighted")
+    assert_algorithm1(nsum.estimate(copy, method="degree-ratio", replicates=20).hidden, "rwanda_weighted")
     assert (
         nsum.check(rwanda(FORMS["tibble"][1]), rwanda("sizes"), **options).notes[0].code == "declared-missing"
     )
@@ -89,11 +92,14 @@ def test_options_may_be_r_objects_and_the_survey_needs_no_r_afterwards(rwanda):
 
 def test_a_result_goes_to_r_as_the_r_function_returns_it(rwanda):
     survey = nsum.Survey(rwanda("answers"), rwanda("sizes"), **RWANDA)
-    rwanda.assign("sent", nsum.r.to_r(nsum.estimate(survey, replicates=50)))
-    rwanda("""own <- suppressWarnings(
-        nsum_estimate(answers, sizes, population = 10718378, hidden = hidden, replicates = 50))""")
+    fit = nsum.estimate(survey, method="degree-ratio", replicates=50)
+    rwanda.assign("sent", nsum.r.to_r(fit))
+    rwanda("""own <- suppressWarnings(nsum_estimate(
+        answers, sizes, population = 10718378, hidden = hidden, method = "degree-ratio", replicates = 50))""")
     assert rwanda("identical(c(sent), c(own)) && identical(confint(sent), confint(own))")[0]
-    assert "Scale-up estimates" in rwanda("capture.output(print(sent))")[0]
+    with speaking("r"):
+        for shown, wanted in (("sent", fit), ("summary(sent)", fit.summary())):
+            assert " ".join(rwanda(f"capture.output(print({shown}))")).split() == str(wanted).split()
     assert_algorithm1(nsum.r.from_r(rwanda("as.data.frame(sent)")).set_index("group"), "rwanda")
 
 
@@ -139,7 +145,7 @@ def test_the_users_conversion_rules_change_nothing(rwanda):
 
     answers, sizes = rwanda("answers"), rwanda("sizes")
     with localconverter(default_converter + numpy2ri.converter):
-        fit = nsum.estimate(nsum.Survey(answers, sizes, **RWANDA), replicates=0)
+        fit = nsum.estimate(nsum.Survey(answers, sizes, **RWANDA), **PAPER)
         result = nsum.r.to_r(fit)
     assert_algorithm1(nsum.r.from_r(result)["hidden"].set_index("group"), "rwanda")
 

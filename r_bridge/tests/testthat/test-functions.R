@@ -1,3 +1,5 @@
+local_no_summaries()
+
 test_that("validation and comparison give the held-out estimates of lm()", {
   wanted <- subset(expected("algorithm1_known"), case == "rwanda")
   expect_close(coef(on_rwanda(nsum_validate, method = "degree-ratio")), wanted$held_out_nested)

@@ -18,6 +18,7 @@ test_that("tidy, glance and nobs give the result's figures under broom's names",
 })
 
 test_that("confint at another level gives the limits of an estimate at that level", {
+  local_no_summaries()
   needs("survey")
   design <- survey::svydesign(~cluster, strata = ~region, weights = ~weight, data = answers, nest = TRUE)
   for (data in list(answers, design, survey::as.svrepdesign(design))) {
@@ -45,6 +46,7 @@ test_that("formulas name several columns, or none", {
 })
 
 test_that("seed = NULL draws from R's generator, and the default seed leaves that alone", {
+  local_no_summaries()
   drawn <- function(seed) withr::with_seed(seed, quietly(update(fit, seed = NULL)))
   first <- drawn(1)
   expect_identical(drawn(1)$replicates, first$replicates)
@@ -57,6 +59,7 @@ test_that("seed = NULL draws from R's generator, and the default seed leaves tha
 })
 
 test_that("a fit's options repeat it, from a data frame or a design", {
+  local_no_summaries()
   again <- function(fit, data) quietly(do.call(nsum_estimate, c(list(data, sizes), fit$options)))
   expect_identical(c(again(fit, answers)), c(fit))
   needs("survey")
@@ -85,6 +88,7 @@ test_that("update changes one choice, and a fit's call holds no rows", {
 })
 
 test_that("update warns where a variable has changed an option that it was not given", {
+  local_no_summaries()
   rate <- 0.5
   first <- quietly(nsum_estimate(household, method = "basic", replicates = 0, transmission = rate))
   expect_no_warning(update(first, level = 0.9), message = "has changed too")

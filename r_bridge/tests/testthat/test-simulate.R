@@ -1,3 +1,5 @@
+local_no_summaries()
+
 test_that("each model gives a survey that the other functions take", {
   for (model in c("binomial", "block_model", "household")) {
     simulation <- nsum_simulate(model, respondents = 400, hidden = 1, seed = 3)
