@@ -16,8 +16,8 @@ from nsum._base.phrases import listed, option, quoted
 from nsum._io.names import fold
 from nsum._io.opening import is_file_like
 from nsum._passes.sums import Floats, divide
+from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.loading import load
-from nsum._results.public import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.validation import HARMS
 from nsum._stats.prediction import TOO_THIN
 from nsum._stats.sampling import Replicates, widened
@@ -272,7 +272,14 @@ def _table(
     table = pd.DataFrame(rows, pd.Index(groups, name="group"), list(header), dtype=float)
     samples = "paired" if paired else "independent"
     verdict = f"{assumes} The samples are taken as {samples}."
-    table.attrs = {"verdict": verdict, "level": level, "paired": paired, "notes": as_records(notes)}
+    kind = "contrast" if combine is _contrast else "blend"
+    table.attrs = {
+        "kind": kind,
+        "verdict": verdict,
+        "level": level,
+        "paired": paired,
+        "notes": as_records(notes),
+    }
     raise_warnings(notes)
     return table
 

@@ -76,7 +76,7 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     raise_warnings(notes)
     if labels := sample.spec.options.labels:
         table.attrs["labels"] = labels
-    table.attrs["notes"] = as_records([*sample.notes, *notes])
+    table.attrs |= {"kind": "sensitivity", "notes": as_records([*sample.notes, *notes])}
     return table
 
 

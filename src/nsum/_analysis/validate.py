@@ -116,7 +116,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     table["verdict"] = [verdicts.get(name, UNTESTED) for name in methods]
     notes += calibration_notes(BASIC, evidence_of(sample.spec, breakdown.sums, settings), sample.spec)
     table.attrs = {"verdict": comparison_verdict(table), "notes": as_records([*sample.notes, *notes])}
-    table.attrs["verdict_code"] = verdicts.get(DEGREE_RATIO.name, UNTESTED)
+    table.attrs |= {"kind": "comparison", "verdict_code": verdicts.get(DEGREE_RATIO.name, UNTESTED)}
     raise_warnings(notes)
     return table
 

@@ -1,17 +1,18 @@
 """The result of checking a survey."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, number, when
-from nsum._results.display import Block, Displayed, Remarks, TextTable, figure, plain, remarks
+from nsum._results.codec import Result, storable
+from nsum._results.display import Block, Remarks, TextTable, figure, remarks
 
 
+@storable("check")
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Displayed):
+class Check(Result):
     """What `check` found in a survey.
 
     Attributes
@@ -40,24 +41,6 @@ class Check(Displayed):
     rows_of_zeros: int | None
     problems: tuple[str, ...]
     notes: tuple[Note, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain data that JSON can hold.
-
-        Returns
-        -------
-        dict
-            The attributes. A table is a list of records, and a missing value is None.
-
-        Examples
-        --------
-        >>> import nsum
-        >>> sim = nsum.simulate.household(respondents=400)
-        >>> found = nsum.check(sim.data, sim.known, population=sim.population)
-        >>> found.to_dict()["problems"]
-        []
-        """
-        return plain(vars(self))  # type: ignore[no-any-return]
 
     def _remarks(self) -> list[Block]:
         return remarks(self.notes, in_full=True)

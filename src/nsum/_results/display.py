@@ -5,12 +5,9 @@ import io
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from nsum._base.notes import Note, ranked
 from nsum._base.phrases import number, people, printable
@@ -160,11 +157,6 @@ class Displayed(ABC):
         # The verdict has just said it.
         return remarks(note for note in self.notes if note.code != "adjustment-harmful")
 
-    def _table(self) -> pd.DataFrame:
-        """What the command writes as CSV."""
-        table = getattr(self, "table", None)
-        return pd.DataFrame() if table is None else table
-
     def __repr__(self) -> str:
         return as_text([*self._blocks(), *self._remarks()])
 
@@ -177,32 +169,3 @@ def labelled(labels: Mapping[str, str] | None, group: object) -> str:
     if not labels:
         return name
     return labels.get(name) or next((text for key, text in labels.items() if fold(key) == fold(name)), name)
-
-
-def plain(value: Any) -> Any:
-    """A frame becomes a list of records, with a named index in front. What is not finite becomes None."""
-    if isinstance(value, pd.DataFrame):
-        return plain((value.reset_index() if any(value.index.names) else value).to_dict("records"))
-    if hasattr(value, "to_dict"):
-        return plain(value.to_dict())
-    if is_dataclass(value) and not isinstance(value, type):
-        return plain(asdict(value))
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def table_of(records: Sequence[Mapping[str, Any]], *, indexed: bool = True) -> pd.DataFrame:
-    """The index is all columns up to `group`, or else the first."""
-    table = pd.DataFrame(list(records))
-    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
-    names = list(table.columns)
-    return (
-        table.set_index(names[: names.index("group") + 1] if "group" in names else names[0])
-        if indexed
-        else table
-    )

@@ -4,26 +4,28 @@ A public field that is added with a default is compared, saved, loaded and put i
 """
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import FACTORS, log_deviation, with_limits
+from nsum._base.estimate_options import FACTORS, EstimateOptions, log_deviation, with_limits
 from nsum._base.model_options import MODEL_TITLES
 from nsum._base.notes import Note
-from nsum._base.options import is_mapping
+from nsum._base.options import declared, is_mapping
 from nsum._base.phrases import counted, number, option, people, when
+from nsum._base.survey_options import SurveyOptions
 from nsum._io.names import fold
 from nsum._passes.sums import Floats, Mask
-from nsum._results.display import Block, Displayed, TextTable, between, figure, labelled, percent, plain
-from nsum._results.encoding import encode, savable
+from nsum._results.codec import ByColumn, Result, storable
+from nsum._results.display import Block, TextTable, between, figure, labelled, percent
 from nsum._results.record import NotKeptError, Record, Summaries
+from nsum._results.saving import save
 from nsum._results.summary import Summary, domain_blocks, figures_of, interval_of, limits
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.methods import METHODS
@@ -34,19 +36,7 @@ HIDDEN_COLUMNS = (
     *("evidence", "reporters", "method", "verdict", "se", "ci_low", "ci_high", "factor"),
     *("basic", "paper_estimate", "slope", "degree_ratio", "degree_ratio_low", "degree_ratio_high"),
 )
-_CHANGES = {
-    *(
-        "rows-dropped",
-        "rows-chosen",
-        "hidden-missing",
-        "missing-as-zero",
-        "missing-available",
-        "missing-codes",
-    ),
-    *("declared-missing", "empty-rows", "lines-above-table", "lines-below-table", "lines-under-header"),
-    *("repeated-header", "totals-row", "blank-size", "recoded", "topcoded", "ranges", "range-as-top-code"),
-    *("assumed-factors", "transmission-prior", "trimmed"),
-}
+_PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options")
 PREDICTION_ADVICE = (
     "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
     "groups do."
@@ -55,7 +45,7 @@ SAMPLING_ADVICE = "The sampling interval says only how much another sample would
 _STIGMA = "stigma: if people do not know that a contact is a member, the true size is higher."
 
 
-@savable
+@storable("calibration")
 @dataclass(frozen=True)
 class Calibration:
     """The line that predicts size / basic from a group's slope.
@@ -82,9 +72,9 @@ class Calibration:
     r_squared: float
 
 
-@savable
+@storable("estimate")
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Displayed):
+class Estimate(Result):
     """The hidden groups' sizes, with the evidence for them. It prints as a summary, in a notebook too.
 
     Attributes
@@ -143,6 +133,7 @@ class Estimate(Displayed):
     _record: Record
     _summaries: Summaries = field(default_factory=Summaries, compare=False)
 
+    _derived: ClassVar[tuple[str, ...]] = ("level", "verdict", "verdict_code")
     # What `ci_low` and `ci_high` are called, and what to tell of them.
     _interval: ClassVar[str] = "sampling"
     _interval_advice: ClassVar[str] = SAMPLING_ADVICE
@@ -288,54 +279,28 @@ class Estimate(Displayed):
         ...     nsum.load(fit.save(f"{folder}/result.json")) == fit
         True
         """
-        from nsum._results.saving import save
-
         return save(self, path)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain data that JSON can hold.
-
-        Returns
-        -------
-        dict
-            All attributes but `degrees`, and also `version`, `population`, `rows`, `rows_dropped` and
-            `options`. A table is a list of records, `replicates` is a list by group, and a missing value is
-            None.
-
-        Examples
-        --------
-        >>> import nsum
-        >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
-        >>> fit.to_dict()["rows"]
-        400
-        """
-        record = self._record
-        data = {
-            "version": record.version,
-            "method": self.method,
-            "population": self._options["population"],
-            "rows": record.rows,
-            "rows_dropped": record.rows_dropped,
-            "level": self.level,
-            "hidden": self.hidden,
-            "known": self.known,
-            "calibration": self.calibration,
-            "applied": self.applied,
-            "validation": self.validation,
-            "verdict": self.verdict,
-            "notes": self.notes,
-            "options": self._options,
-            "replicates": self.replicates.to_dict("list"),
-            "verdict_code": self.verdict_code,
+    def _parts(self, whole: bool) -> dict[str, Any]:
+        record = dict(vars(self._record))
+        parts = {name: record.pop(name) for name in _PUBLIC_RECORD} | {
+            "population": self._options["population"]
         }
-        others = (own.name for own in fields(self) if own.name not in data and own.name[0] != "_")
-        return plain(data | {name: getattr(self, name) for name in others})  # type: ignore[no-any-return]
+        parts |= super()._parts(whole) | {"replicates": ByColumn(self.replicates)}
+        return parts | {"_record": record} if whole else parts
 
-    def __eq__(self, other: object) -> bool:
-        return encode(self) == encode(other) if isinstance(other, Estimate) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash((self.method, self._record.rows, self.notes))
+    @classmethod
+    def _from_parts(cls, parts: dict[str, Any]) -> Self:
+        """Columns that came after the result was written are empty, and such options had their defaults."""
+        record = {name: parts[name] for name in _PUBLIC_RECORD if name in parts} | parts.get("_record", {})
+        options, hidden = record["options"], parts["hidden"]
+        later = declared(SurveyOptions, *([EstimateOptions] if "method" in options else []))
+        record["options"] = options | {
+            own.name: own.default for own in later if own.name not in (*options, "threads")
+        }
+        own = {name: part for name, part in parts.items() if name not in (*_PUBLIC_RECORD, "population")}
+        own["hidden"] = hidden.reindex(columns=list(dict.fromkeys([*HIDDEN_COLUMNS, *hidden])))
+        return super()._from_parts(own | {"_record": Record(**record)})
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -411,7 +376,7 @@ class Estimate(Displayed):
 
     def _tells_of_change(self, note: Note) -> bool:
         """That `auto` could make no adjustment counts as one."""
-        return note.code in _CHANGES or (note.code == "method-chosen" and not self._adjusted)
+        return note.is_change or (note.code == "method-chosen" and not self._adjusted)
 
     def _heading(self) -> str:
         known = counted(len(self.known), "known group") if len(self.known) else "their own network sizes"
@@ -433,7 +398,7 @@ class Estimate(Displayed):
         if len(self.hidden):
             blocks += self._further_figures()
             if self.validation is not None:
-                blocks += self.validation._blocks()[:2]
+                blocks += replace(self.validation, _labels=self._options.get("labels"))._blocks()[:2]
             elif len(self.known):
                 blocks.append(self._known_groups())
         if self.mean_degree is not None:
@@ -473,7 +438,7 @@ class Estimate(Displayed):
 SECOND_SAMPLE = "In the second sample: "
 
 
-@savable
+@storable("generalized")
 @dataclass(frozen=True, eq=False, repr=False)
 class GeneralizedEstimate(Estimate):
     """An `Estimate` of one group, from `generalized`. It has no validation and no prediction interval.
@@ -553,7 +518,7 @@ SLOPES = {
 }
 
 
-@savable
+@storable("model")
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelEstimate(Estimate):
     """An `Estimate` from a Bayesian model. `docs/models.md` describes its tables and plots.
@@ -597,6 +562,7 @@ class ModelEstimate(Estimate):
     _draws: dict[str, pd.DataFrame] = field(default_factory=dict)
     _sampler: dict[str, Floats] = field(default_factory=dict)
 
+    _derived = (*Estimate._derived, "converged")
     _interval = "credible"
     _interval_advice = CREDIBLE_ADVICE
 
@@ -655,8 +621,9 @@ class ModelEstimate(Estimate):
             dims={name: [labels.name] for name, labels in terms.items()},
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"converged": self.converged}
+    def _parts(self, whole: bool) -> dict[str, Any]:
+        draws = {"_draws": {name: ByColumn(table) for name, table in self._draws.items()}}
+        return super()._parts(whole) | (draws if whole else {})
 
     @property
     def _title(self) -> str:

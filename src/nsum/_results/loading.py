@@ -1,31 +1,37 @@
-"""Opening a saved result, or the JSON that a command wrote."""
+"""Opening a saved result or the JSON that a command wrote, and printing whatever it holds."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import from_records
-from nsum._base.phrases import quoted
+from nsum._base.phrases import option, quoted
 from nsum._io.opening import damaged, is_file_like, opened
-from nsum._results.display import Block, Displayed, plain, remarks, table_of
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
-from nsum._results.factor import factor_from
-from nsum._results.plan import plan_from
-from nsum._results.saving import FORMAT, check_from, estimate_from, restored, validation_from
-from nsum._results.study import study_from
-from nsum._results.tables import comparison_blocks, reproduction_blocks, rounds_blocks, sensitivity_blocks
+from nsum._results.codec import SCHEMA, UnknownPartError, as_data, from_data
+from nsum._results.display import Block, remarks
+from nsum._results.estimate import Estimate
+from nsum._results.record import Summaries
+from nsum._results.saving import FORMAT, checksum, from_saved
+from nsum._results.tables import TABLE_BLOCKS
+from nsum._results.upgrade import upgrade
+
+__all__ = ["as_data", "from_text", "load", "main_table", "printout"]
 
 
-def load(path: Any) -> Any:
-    """Open a result that `save` wrote, or that a command wrote with `--format json`.
+def load(path: Any, *, method: str | None = None) -> Any:
+    """Open a result that `save` wrote, or that a command wrote with `--format json`, in any release.
 
     Parameters
     ----------
     path
         The file's path, "-" for standard input, or an open file.
+    method
+        Which estimate to open, where a file holds two. Some files of nsum 0.1 hold that of "auto" beside
+        the one that was asked for.
 
     Returns
     -------
@@ -37,54 +43,73 @@ def load(path: Any) -> Any:
     >>> import nsum, tempfile
     >>> fit = nsum.estimate(nsum.simulate.binomial(respondents=300, hidden=1).survey)
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     str(nsum.load(fit.save(f"{folder}/result.json"))) == str(fit)
+    ...     nsum.load(fit.save(f"{folder}/result.json")) == fit
     True
     """
     if not is_file_like(path):
         raise NsumError(f"Loading needs the name of a file, such as 'result.json', not {quoted(path)}.")
-    with opened(path) as source, source.open() as file:
-        return from_text(file.read(), source.name)
+    with opened(path) as source:
+        result = from_text(source.path.read_bytes(), source.name)
+        return result if method is None else _by_method(result, str(method), source.name)
+
+
+def _by_method(result: Any, method: str, name: str) -> Estimate:
+    if isinstance(result, Estimate):
+        if method in (result.method, result._options.get("method")):
+            return result
+        summaries = result._summaries.shareable()
+        if other := summaries.pop(("method", method), None):
+            return replace(other, _summaries=Summaries(summaries))  # type: ignore[no-any-return]
+    raise NsumError(
+        f"{name} holds no estimate by the method {quoted(method)}. Leave out {option('method')}, or "
+        "estimate again from the data."
+    )
 
 
 def from_text(text: str | bytes, name: str = "The result") -> Any:
     """`name` is what messages call the text."""
     try:
         data = json.loads(text)
-        if not isinstance(data, dict):
+        if not isinstance(data, dict) or (result := _result(data, name)) is None:
             raise _no_result(name)
-        return restored(data, name) if data.get("format") == FORMAT else _from_plain(data, name)
+        if "checksum" not in data:
+            printout(result, verbose=True)  # Nothing else would show now what is amiss.
+        return result
     except NsumError:
         raise
     except json.JSONDecodeError as error:
         raise (damaged(name, error) if error.doc.lstrip()[:1] in ("{", "") else _no_result(name)) from error
+    except UnknownPartError as error:
+        raise _newer(name, f"It holds {quoted(error)}, which this nsum does not know.") from error
     except KeyError as error:
         raise damaged(name, f"it lacks {error}") from error
     except (AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
         raise damaged(name, error) from error
 
 
-def _from_plain(data: Mapping[str, Any], name: str) -> Any:
-    result: Any
-    if "hidden" in data and "known" in data:
-        kind = GeneralizedEstimate if "visibility" in data else Estimate
-        result = estimate_from(data, ModelEstimate if "parameters" in data else kind)
-    elif "members" in data and "name" in data:
-        result = factor_from(data)
-    elif "needed" in data:
-        result = plan_from(data)
-    elif "mape" in data:
-        result = validation_from(data)
-    elif "problems" in data:
-        result = check_from(data)
-    elif "design" in data:
-        result = study_from(data)
-    elif "table" in data:
-        result = table_of(data["table"], indexed="matters_most" not in data)
-        result.attrs = {key: value for key, value in data.items() if key != "table"}
-    else:
-        raise _no_result(name)
-    blocks_of(result)  # Such JSON has no checksum, so what is amiss must show now.
+def _result(data: Mapping[str, Any], name: str) -> Any:
+    saved = data.get("format") == FORMAT
+    schema = data.get("version" if saved else "schema", 0)
+    if schema > SCHEMA:
+        raise _newer(name, f"Its format is version {schema}, and this nsum reads {SCHEMA}.")
+    if saved and data.get("checksum") != checksum(data):
+        raise NsumError(f"{name} is damaged, or was edited after it was saved. Copy or save it again.")
+    if schema < SCHEMA:
+        return upgrade(data, schema)
+    result = from_saved(data) if saved else from_data(data)
+    if isinstance(result, pd.DataFrame) and result.attrs["kind"] not in TABLE_BLOCKS:
+        raise UnknownPartError(result.attrs["kind"])
     return result
+
+
+def _newer(name: str, sign: str) -> NsumError:
+    return NsumError(f"{name} was written by a newer nsum. {sign} Upgrade nsum to open it.")
+
+
+def _no_result(name: str) -> NsumError:
+    return NsumError(
+        f"{name} is no result of nsum. Give a file that was saved, or written with --format json."
+    )
 
 
 def printout(result: Any, verbose: bool = False, alone: bool = False) -> tuple[list[Block], list[Block]]:
@@ -92,32 +117,13 @@ def printout(result: Any, verbose: bool = False, alone: bool = False) -> tuple[l
     if isinstance(result, Estimate):
         summary = result.summary()
         return summary._blocks(verbose), summary._remarks(verbose, alone)
-    if isinstance(result, Displayed):
-        return result._blocks(), remarks(result.notes) if alone else result._remarks()
-    return blocks_of(result), remarks(from_records(result.attrs.get("notes", ())))
+    if isinstance(result, pd.DataFrame):
+        return TABLE_BLOCKS[result.attrs["kind"]](result), remarks(
+            from_records(result.attrs.get("notes", ()))
+        )
+    return result._blocks(), remarks(result.notes) if alone else result._remarks()
 
 
 def main_table(result: Any) -> pd.DataFrame:
     """What a CSV file of any result holds."""
     return result if isinstance(result, pd.DataFrame) else result._table()
-
-
-def as_data(result: Any) -> Any:
-    return plain({"table": result, **result.attrs} if isinstance(result, pd.DataFrame) else result)
-
-
-def blocks_of(result: Any) -> list[Block]:
-    """The summary of whatever `load` returns."""
-    if isinstance(result, Displayed):
-        return result._blocks()
-    if "paired" in result.attrs:
-        return rounds_blocks(result)
-    if "matters_most" in result.attrs:
-        return sensitivity_blocks(result)
-    return reproduction_blocks(result) if "remarks" in result.attrs else comparison_blocks(result)
-
-
-def _no_result(name: str) -> NsumError:
-    return NsumError(
-        f"{name} is no result of nsum. Give a file that was saved, or written with --format json."
-    )

@@ -1,20 +1,31 @@
 """A plan's result, and how it reads."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from nsum._base.notes import Note, from_records
+from nsum._base.notes import Note
 from nsum._base.options import checked
 from nsum._base.phrases import counted, option, people, when
 from nsum._base.plan_options import PlanOptions, z_of
 from nsum._base.version import __version__
-from nsum._results.display import Block, Displayed, TextTable, between, figure, percent, plain, table_of
+from nsum._results.codec import Result, storable
+from nsum._results.display import Block, TextTable, between, figure, percent
 from nsum._stats.methods import AUTO, GUARDED
 from nsum._stats.prediction import TOO_THIN
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DOMAINS_SHOWN = 40
+_UNSURE = "unsure"
+PLAN_COLUMNS = [
+    *("needed", "needed_low", "needed_high", "needed_for_total", "evidence"),
+    *("estimate", "prevalence", "reporters", "sampling_error", "design_effect"),
+]
 
 
 def margin_text(precision: float) -> str:
@@ -77,15 +88,9 @@ def verdict_of(floor: float, floor_high: float, options: PlanOptions, method: st
     )
 
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MOST_DOMAINS_SHOWN = 40
-_UNSURE = "unsure"
-
-
+@storable("plan")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurveyPlan(Displayed):
+class SurveyPlan(Result):
     """How many respondents a survey needs, and the errors to expect.
 
     Errors are relative standard errors. `docs/planning.md` lists the tables' columns.
@@ -112,6 +117,8 @@ class SurveyPlan(Displayed):
         As given.
     pilot
         The pilot's number of respondents, or None.
+    version
+        That of nsum, when it made the plan.
     notes
         What was dropped or changed, and what looks doubtful.
 
@@ -140,6 +147,9 @@ class SurveyPlan(Displayed):
     by_design_effect: pd.DataFrame | None = None
     shortlist_cost: pd.DataFrame | None = None
     notes: tuple[Note, ...]
+    version: str = __version__
+
+    _derived = ("needed", "shortlist")
 
     @property
     def needed(self) -> "pd.Series[float]":
@@ -150,24 +160,6 @@ class SurveyPlan(Displayed):
     def shortlist(self) -> list[str] | None:
         """The chosen known groups, in the order of their choice."""
         return None if self.shortlist_cost is None else list(self.shortlist_cost.index)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain data that JSON can hold.
-
-        Returns
-        -------
-        dict
-            The attributes. A table is a list of records, and a missing or infinite value is None.
-
-        Examples
-        --------
-        >>> import nsum
-        >>> plan = nsum.plan(prevalence=0.005, mean_degree=200, design_effect=5)
-        >>> plan.to_dict()["precision"]
-        0.2
-        """
-        names = ["needed", "shortlist", *(field.name for field in fields(self))]
-        return {"version": __version__} | {name: plain(getattr(self, name)) for name in names}
 
     @checked
     def plot(self, groups: str | Iterable[str] | None = None, *, ax: Any = None) -> "Figure":
@@ -305,43 +297,3 @@ def _shortlist(cost: pd.DataFrame) -> list[Block]:
         "degree, and the change in every basic estimate.",
         TextTable(["Group", "Size", "Degree error", "Estimates change"], rows),
     ]
-
-
-_INDEXES = {
-    "hidden": ["group"],
-    "table": ["group", "respondents"],
-    "curve": ["group", "respondents"],
-    "domains": ["domain", "group"],
-    "domain_table": ["domain", "group", "respondents"],
-    "by_design_effect": ["group"],
-    "shortlist_cost": ["group"],
-}
-
-
-PLAN_COLUMNS = [
-    *("needed", "needed_low", "needed_high", "needed_for_total", "evidence"),
-    *("estimate", "prevalence", "reporters", "sampling_error", "design_effect"),
-]
-
-
-def plan_from(data: Mapping[str, Any]) -> SurveyPlan:
-    own = {name: data[name] for name in ("verdict", "precision", "level", "method", "pilot")}
-    own |= {name: math.nan if data[name] is None else data[name] for name in ("floor", "floor_high")}
-    for name, index in _INDEXES.items():
-        if (records := data[name]) is not None:
-            table = table_of(records, indexed=False) if records else pd.DataFrame(columns=index)
-            own[name] = _with_infinities(table.set_index(index), own["floor"])
-    own["hidden"] = own["hidden"].reindex(columns=PLAN_COLUMNS)  # Without rows, JSON has lost the header.
-    return SurveyPlan(**own, notes=tuple(from_records(data["notes"])))
-
-
-def _with_infinities(table: pd.DataFrame, floor: float) -> pd.DataFrame:
-    """JSON has one word for a need that is unknown and for one without end."""
-    if "needed" not in table:
-        return table
-    high, total = table["needed_high"], table["needed_for_total"]
-    out_of_reach = total.isna() & table["needed"].notna() & (not math.isnan(floor))
-    return table.assign(
-        needed_high=high.mask(table["reporters"] == 0, math.inf),
-        needed_for_total=total.mask(out_of_reach, math.inf),
-    )

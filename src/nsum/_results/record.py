@@ -9,13 +9,12 @@ from typing import Any
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note, raise_warnings
 from nsum._passes.sums import Floats
-from nsum._results.encoding import savable
+from nsum._results.codec import storable
 
 # What the options hold in place of the respondents' own values.
 BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
 
 
-@savable
 @dataclass(frozen=True, eq=False)
 class Record:
     """`options` are the survey's and the estimate's, and `reading` those with which the files were read.
@@ -66,7 +65,7 @@ class NotKeptError(NsumError):
     """A result that was loaded lacks this summary, and has no rows to make it from."""
 
 
-@savable
+@storable("points")
 @dataclass(frozen=True, eq=False)
 class Points:
     """A group's bins: their weighted mean degree and scaled answer, and how many people are behind each."""
@@ -78,7 +77,7 @@ class Points:
     mean_degree: float
 
 
-@savable
+@storable("bars")
 @dataclass(frozen=True, eq=False)
 class Bars:
     """Weighted `shares` of the respondents between `edges`. The last bar has no upper edge.

@@ -1,16 +1,20 @@
 """A study's result, and how it reads."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from nsum._base.notes import Note, from_records
+from nsum._base.notes import Note
 from nsum._base.options import checked
 from nsum._base.phrases import counted
-from nsum._results.display import Block, Displayed, TextTable, percent, plain, table_of
+from nsum._results.codec import Result, storable
+from nsum._results.display import Block, TextTable, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HELD_OUT, HIDDEN = "held-out", "hidden"
 INTERVAL_SCORES = ("ci_coverage", "ci_width", "pi_coverage", "pi_width")
@@ -36,14 +40,9 @@ def setting_names(table: pd.DataFrame) -> list[str]:
     return ["; ".join(words) for words in zip(*columns, strict=True)] or [""] * len(table)
 
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_TABLES = ("table", "by_group", "scores", "failures")
-
-
+@storable("study")
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Displayed):
+class Study(Result):
     """The methods' errors over many simulated surveys. `docs/simulation.md` lists the measures.
 
     Attributes
@@ -79,24 +78,6 @@ class Study(Displayed):
     notes: tuple[Note, ...]
     _design: dict[str, Any] = field(kw_only=True)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain data that JSON can hold.
-
-        Returns
-        -------
-        dict
-            The attributes. A table is a list of records, and a missing value is None.
-
-        Examples
-        --------
-        >>> import nsum
-        >>> settings = {"respondents": 200, "groups": 6}
-        >>> study = nsum.simulate.study("binomial", settings=settings, repeats=3, methods=["basic"])
-        >>> study.to_dict()["table"][0]["method"]
-        'basic'
-        """
-        return {"design": self._design} | {name: plain(getattr(self, name)) for name in (*_TABLES, "notes")}
-
     @checked
     def plot(self, measures: str | Iterable[str] | None = None) -> "Figure":
         """Draw a panel for each measure and target, with bars of two Monte Carlo errors to each side.
@@ -123,6 +104,15 @@ class Study(Displayed):
 
         return plot_table(self.table, measures, self._design["level"])
 
+    def _parts(self, whole: bool) -> dict[str, Any]:
+        return {"design": self._design} | super()._parts(whole=False)
+
+    @classmethod
+    def _from_parts(cls, parts: dict[str, Any]) -> Self:
+        return super()._from_parts(
+            {"_design" if name == "design" else name: own for name, own in parts.items()}
+        )
+
     def _blocks(self) -> list[Block]:
         design, repeats = self._design, int(self.table["repeats"].iloc[0])
         blocks: list[Block] = [
@@ -143,12 +133,6 @@ class Study(Displayed):
         elif not any(setting["hidden"] for setting in design["settings"]):
             blocks.append("Intervals are scored on hidden groups. To hide some, use the setting 'hidden'.")
         return blocks
-
-
-def study_from(data: Mapping[str, Any]) -> Study:
-    """From the data of `to_dict`."""
-    tables = {name: table_of(data[name], indexed=False) for name in _TABLES}
-    return Study(**tables, notes=tuple(from_records(data["notes"])), _design=data["design"])
 
 
 def _scores_table(rows: pd.DataFrame, measures: list[str]) -> TextTable:

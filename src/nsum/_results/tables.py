@@ -43,7 +43,7 @@ def comparison_blocks(table: pd.DataFrame) -> list[Block]:
         "Median estimate / size": table["median_ratio"].map(figure),
         "p": [figure(value, ".3f") for value in table["p_value"]],
     }
-    if "verdict" in table:  # The first release's JSON has none.
+    if "verdict" in table:
         columns["Verdict"] = table["verdict"].mask(table.index == BASIC.name, "-")
     return [
         "Each method's error on the known groups, each estimated as if hidden.",
@@ -224,3 +224,13 @@ def _span_text(span: Span) -> str:
 
 def choice_title(choice: str) -> str:
     return CHOICES[choice].removeprefix("the ").removeprefix("set of ").capitalize()
+
+
+# By the kind that such a table has in its `attrs`.
+TABLE_BLOCKS = {
+    "comparison": comparison_blocks,
+    "sensitivity": sensitivity_blocks,
+    "contrast": rounds_blocks,
+    "blend": rounds_blocks,
+    "reproduction": reproduction_blocks,
+}

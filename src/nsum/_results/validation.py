@@ -1,9 +1,8 @@
 """How a method errs on the known groups."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ import pandas as pd
 from nsum._base.model_options import MODEL_TITLES
 from nsum._base.notes import Note
 from nsum._base.phrases import option, people, when
-from nsum._results.display import Block, Displayed, TextTable, figure, labelled, percent, plain
-from nsum._results.encoding import savable
+from nsum._results.codec import Result, storable
+from nsum._results.display import Block, TextTable, figure, labelled, percent
 from nsum._stats.methods import ALL_METHODS, BASIC, DEGREE_RATIO, GUARDED
 from nsum._stats.validation import HeldOut, verdict_code
 
@@ -63,9 +62,9 @@ def basic_caution(mape_basic: float) -> str:
 _ROUNDING = 1e-12
 
 
-@savable
+@storable("validation")
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(Displayed):
+class Validation(Result):
     """Each calibration group, estimated as if it were hidden.
 
     Attributes
@@ -104,6 +103,8 @@ class Validation(Displayed):
     notes: tuple[Note, ...] = ()
     _labels: dict[str, str] | None = field(default=None, compare=False, kw_only=True)
 
+    _derived = ("verdict", "verdict_code")
+
     @cached_property
     def verdict_code(self) -> str:
         """The verdict in a word: "helps" beyond noise, "harms", or else "unclear"."""
@@ -114,24 +115,6 @@ class Validation(Displayed):
     def verdict(self) -> str:
         """Whether the method helped on this survey, in plain words, and what to do if not."""
         return self._finding + advice(self.verdict_code, self.method, self.mape_basic)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain data that JSON can hold.
-
-        Returns
-        -------
-        dict
-            The attributes. A table is a list of records, and a missing value is None.
-
-        Examples
-        --------
-        >>> import nsum
-        >>> tested = nsum.validate(nsum.simulate.household(respondents=400).survey)
-        >>> len(tested.to_dict()["table"])
-        20
-        """
-        names = (*(own.name for own in fields(self) if own.compare), "verdict", "verdict_code")
-        return {name: plain(getattr(self, name)) for name in names}
 
     @property
     def _finding(self) -> str:

@@ -1,7 +1,6 @@
 """The R functions that differ from Python's."""
 
 import inspect
-import json
 import platform
 import sys
 import warnings
@@ -31,6 +30,7 @@ from nsum._io.r_values import Attributed, Frame, Vector
 from nsum._io.writing import write_figure
 from nsum._passes.second_pass import degrees_of
 from nsum._results.intervals import limits_at
+from nsum._results.loading import from_text
 from nsum._results.record import BY_ROW
 from nsum._stats.methods import BASIC, PIMLE
 from nsum._survey.opening import checked_sample, open_any
@@ -175,13 +175,8 @@ def plot(arguments: Arguments) -> Any:
 
 
 def plot_study(arguments: Arguments) -> Any:
-    from nsum._report.planning_plots import plot_table
-
     arguments.accept(["measures"], _CARRIED)
-    plain = json.loads(arguments.value("x"))
-    table = pd.DataFrame(plain["table"])
-    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
-    return _delivered(plot_table(table, arguments.value("measures"), plain["design"]["level"]), arguments)
+    return _delivered(from_text(arguments.value("x")).plot(arguments.value("measures")), arguments)
 
 
 def plot_plan(arguments: Arguments) -> Any:

@@ -1,6 +1,5 @@
 """Results as plain R lists and data frames."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,7 +16,8 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note, as_records
 from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
 from nsum._results.check import Check
-from nsum._results.display import Displayed, as_text
+from nsum._results.codec import HEADER, Result
+from nsum._results.display import as_text
 from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.intervals import covariance
 from nsum._results.loading import printout
@@ -50,7 +50,7 @@ def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
     """The value in the forms that `wire.write` takes. `width` is that of printouts."""
     if value is None or isinstance(value, Attributed | str | bool | int | float):
         return value
-    if isinstance(value, Displayed):
+    if isinstance(value, Result):
         return _result(value, width)
     if isinstance(value, Simulation):
         return simulation_for_r(value, {"data": value.data})
@@ -144,17 +144,15 @@ def _notes(notes: Sequence[Any]) -> Attributed:
     return _data_frame(table, lists=("groups", "remedies"))
 
 
-def _result(result: Displayed, width: int) -> Attributed:
+def _result(result: Result, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
-    plain = result.to_dict()  # type: ignore[attr-defined]
-    elements = for_r({name: getattr(result, name, item) for name, item in plain.items()}, width)
+    parts = {name: item for name, item in result.to_dict().items() if name not in HEADER}
+    elements = for_r({name: getattr(result, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
         elements["problems"] = _strings(*result.problems)
-    if isinstance(result, Study):
-        attributes["plain"] = json.dumps({name: plain[name] for name in ("table", "design")})
-    if isinstance(result, nsum.Factor):
-        attributes["plain"] = result._saved_text()
+    if isinstance(result, Study | nsum.Factor):
+        attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
         elements |= _estimate_elements(result)
         attributes["details"] = _printed(result, width, verbose=True)
@@ -162,12 +160,12 @@ def _result(result: Displayed, width: int) -> Attributed:
     return Attributed(elements, attributes)
 
 
-def _printed(result: Displayed, width: int, verbose: bool = False) -> str:
+def _printed(result: Result, width: int, verbose: bool = False) -> str:
     blocks, told = printout(result, verbose)
     return as_text([*blocks, *told], width)
 
 
-def _classes(result: Displayed) -> Any:
+def _classes(result: Result) -> Any:
     """A `SurveyPlan` is an `nsum_survey_plan`. A subclass has the methods of its first public ancestor."""
     public = [kind for kind in type(result).__mro__ if kind.__name__ in (*dir(nsum), *simulate.__all__)]
     words = re.findall("[A-Z][a-z]*", public[-1].__name__)

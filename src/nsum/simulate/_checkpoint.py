@@ -16,7 +16,7 @@ from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import is_number
 from nsum._base.phrases import counted, option, quoted
 from nsum._base.version import __version__
-from nsum._results.display import plain
+from nsum._results.codec import plain
 from nsum._results.study import HELD_OUT, HIDDEN
 from nsum.simulate._setup import SCORES, Key, ScoreRow, Setup, default_settings
 

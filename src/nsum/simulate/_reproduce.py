@@ -124,7 +124,11 @@ def reproduce(
         for done, case in enumerate(cases):
             advance(done, len(cases), "Drawing the figures")
             files += draw(case, figures)
-    table.attrs = {"remarks": tuple(_remarks(table, seed)), "figures": tuple(map(str, files))}
+    table.attrs = {
+        "kind": "reproduction",
+        "remarks": tuple(_remarks(table, seed)),
+        "figures": tuple(map(str, files)),
+    }
     return table
 
 

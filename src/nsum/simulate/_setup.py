@@ -36,7 +36,7 @@ from nsum._base.phrases import Language, counted, current_language, listed, opti
 from nsum._io.names import fold
 from nsum._passes.first_pass import Opened, Sample
 from nsum._passes.sums import Floats
-from nsum._results.display import plain
+from nsum._results.codec import plain
 from nsum._results.study import HELD_OUT, HIDDEN, INTERVAL_SCORES
 from nsum._stats.methods import ALL_METHODS, methods_named
 from nsum._survey.opening import examine, open_frame
