@@ -4,18 +4,16 @@ import html
 from collections.abc import Iterator
 from typing import Any
 
-import typer
 from rich.text import Text
 
-from nsum._command.app import app
-from nsum._command.flags import _continued
+from nsum._command.app import COMMANDS, _continued, load
 
 FEWEST_SHARED = 8
 
 
 def command_reference() -> str:
     shown: dict[str, str] = {}
-    commands = _commands("nsum", typer.main.get_command(app))
+    commands = (own for name in COMMANDS for own in _commands(f"nsum {name}", load(name)))
     return "\n\n".join(block for name, command in commands for block in _section(name, command, shown))
 
 

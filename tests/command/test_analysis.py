@@ -7,20 +7,20 @@ import shlex
 import signal
 import subprocess
 import sys
+from functools import cache
 
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from reference import RWANDA, survey_files
 from surveys import DESIGN, HIDDEN, POPULATION, made_up, survey_of
-from typer.main import get_command
 from typer.testing import CliRunner
 
 import nsum
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared
 from nsum._base.survey_options import SurveyOptions
-from nsum._command.app import app
+from nsum._command.app import COMMANDS, app, load
 from nsum._io.request import ReadOptions
 from nsum._survey import opening
 
@@ -55,11 +55,13 @@ def test_the_main_job_on_rwanda():
         RWANDA["population"],
         "--hidden",
         "sex.workers",
+        "--method",
+        "basic",
     ]
     result = subprocess.run(
         [sys.executable, "-m", "nsum", *map(str, arguments)], capture_output=True, text=True, check=True
     )
-    assert "44,053 36,785" in " ".join(result.stdout.split())
+    assert "sex.workers 44,053 " in " ".join(result.stdout.split())
     assert "Dropped 1 of 2,406" in result.stderr
     assert "Dropped" not in result.stdout
 
@@ -71,13 +73,14 @@ def test_demo_version_and_help():
         assert f"Example: nsum {command}" in run(command, "--help").stdout
 
 
+@cache
 def all_commands():
-    commands = get_command(app).commands
+    commands = {name: load(name) for name in COMMANDS}
     simulators = {f"simulate {name}": own for name, own in commands.pop("simulate").commands.items()}
     return commands | simulators
 
 
-@pytest.mark.parametrize("name", sorted(all_commands().keys() - {"demo"}))
+@pytest.mark.parametrize("name", sorted(all_commands()))
 def test_the_help_is_tidy_and_its_examples_can_be_pasted(name):
     shown = run(*name.split(), "--help").stdout
     assert not [clutter for clutter in ("<bool>", "[default: (", "[dim]", "{") if clutter in shown]
@@ -88,6 +91,15 @@ def test_the_help_is_tidy_and_its_examples_can_be_pasted(name):
         all_commands()[name].make_context(name, shlex.split(example))  # Raises at a wrong or missing flag.
 
 
+def test_the_main_help_lists_each_command_by_task_with_those_for_researchers_last():
+    shown = run("--help").stdout
+    assert re.findall(r"^[│|] ([a-z]+) ", shown, re.MULTILINE) == list(COMMANDS)
+    assert re.findall(r"^[│|] ([a-z]+) ", shown.partition("For researchers")[2], re.MULTILINE) == [
+        *("model", "simulate", "study", "reproduce")
+    ]
+    assert "Did you mean 'estimate'" in CliRunner().invoke(app, ["estimat"]).stderr
+
+
 def test_defaults_are_shown_as_they_would_be_typed():
     shown = run("simulate", "block-model", "--help", env={"COLUMNS": "400"}).stdout
     for default in ("0.25,0.5", "1", "0.05", "no-true-degrees"):
@@ -95,7 +107,7 @@ def test_defaults_are_shown_as_they_would_be_typed():
 
 
 def test_every_option_is_a_flag():
-    flags = {flag for parameter in get_command(app).commands["estimate"].params for flag in parameter.opts}
+    flags = {flag for parameter in load("estimate").params for flag in parameter.opts}
     assert {
         "--" + o.name.replace("_", "-") for o in declared(SurveyOptions, ReadOptions, EstimateOptions)
     } <= flags

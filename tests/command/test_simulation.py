@@ -13,12 +13,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
 import nsum
 from nsum import simulate
-from nsum._command.app import app
+from nsum._command.app import app, load
 from nsum._io.delimited import EVERY_DIGIT
 
 SIMULATORS = ["binomial", "block-model", "household", "from-network"]
@@ -45,11 +44,10 @@ def frame(result, **options):
 
 @pytest.mark.parametrize("name", [*SIMULATORS, "study"])
 def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
-    commands = get_command(app).commands
-    command = commands[name] if name == "study" else commands["simulate"].commands[name]
+    command = load(name) if name == "study" else load("simulate").commands[name]
     flags = {word for parameter in command.params for word in parameter.opts}
     options = [*inspect.signature(getattr(simulate, name.replace("-", "_"))).parameters]
-    options += [] if name == "study" else ["folder", "format", "overwrite"]
+    options += [] if name == "study" else ["output", "format", "overwrite"]
     assert {f"--{own.replace('_', '-')}" for own in options if own not in ("network", "simulator")} <= flags
     assert "Example: nsum" in run("study -h" if name == "study" else f"simulate {name} -h").stdout
 
@@ -82,7 +80,7 @@ def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
 def test_the_command_that_it_prints_estimates_the_same_survey(line, simulation):
     printed = run(f"simulate {line} -o 'my survey'").stdout.splitlines()[-1]
     hidden = frame(run(printed.removeprefix("nsum ") + " --replicates 50 --format csv"), dtype={"group": str})
-    expected = nsum.estimate(simulation.survey, method="auto", replicates=50).hidden
+    expected = nsum.estimate(simulation.survey, replicates=50).hidden
     assert hidden["group"].tolist() == list(expected.index)
     numbers = expected.select_dtypes("number")
     np.testing.assert_allclose(hidden[numbers.columns], numbers, rtol=1e-9)
@@ -201,7 +199,7 @@ def test_a_study_of_a_network_writes_json_and_a_plot():
         ("--plot absent/study.png", "Cannot write"),
         ("-o study.xlsx", "does not write"),
         ("--settings respondents=1e30", "1,000,000,000,000"),
-        ("-o file", "two purposes"),
+        ("-o file", "is an input"),
         ("--format csv -o a.png --plot a.png", "two purposes"),
     ],
 )

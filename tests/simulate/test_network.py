@@ -16,7 +16,7 @@ MATRIX = sparse.coo_array((np.ones(5), np.transpose(EDGES)), shape=(5, 5))
 
 
 def messages(sim):
-    return {note.code: note.message for note in sim.notes}
+    return " ".join(note.message for note in sim.notes)
 
 
 def test_a_census_counts_neighbours_and_has_exact_truth():
@@ -73,7 +73,7 @@ def test_attributes_give_a_group_a_value_and_blanks_are_told():
     )
     sim = from_network(EDGES, groups)
     assert sim.truth["size"].to_dict() == {"year_2006": 2, "year_2007": 2, "ill": 2}
-    assert [note.code for note in sim.notes] == ["memberships-missing"] * 2
+    assert [note.code for note in sim.notes] == ["network-tidied"] * 2
 
 
 def test_text_ids_index_the_answers():
@@ -86,17 +86,17 @@ def test_text_ids_index_the_answers():
 def test_loops_and_repeats_are_dropped_and_counted():
     sim = from_network([*EDGES, (1, 0), (2, 2), *[(0, 1)] * 255], GROUPS | {"a": [0, 1], "b": [2, 3, 4, 4]})
     assert sim.data.to_numpy().tolist() == ANSWERS
-    assert "1 self-loop" in messages(sim)["self-loops-dropped"]
-    assert "256 duplicate edges" in messages(sim)["duplicate-edges-dropped"]
-    assert "1 repeated membership" in messages(sim)["duplicate-members-dropped"]
+    assert "1 self-loop" in messages(sim)
+    assert "256 duplicate edges" in messages(sim)
+    assert "1 repeated membership" in messages(sim)
 
 
 def test_a_matrix_is_read_as_mutual_ties_and_left_unchanged():
     matrix = sparse.coo_array(([3, 1, 1, 1, 1, 1, 0], np.transpose([*EDGES, (1, 0), (1, 4)])), shape=(5, 5))
     sim = from_network(matrix, GROUPS)
     assert sim.data.to_numpy().tolist() == ANSWERS
-    assert "4 one-way ties" in messages(sim)["ties-made-mutual"]
-    assert "1 cell " in messages(sim)["edge-weights-ignored"]
+    assert "4 one-way ties" in messages(sim)
+    assert "1 cell " in messages(sim)
     assert matrix.nnz == 7
 
 
@@ -105,7 +105,7 @@ def test_isolated_nodes_count_in_the_truth_and_warn_unless_listed():
     with pytest.warns(NsumWarning, match="1 isolated node"):
         assert from_network(EDGES, groups).population == 6
     sim = from_network(EDGES, groups, nodes=range(8))
-    assert [(note.code, note.warning) for note in sim.notes] == [("isolated-nodes", False)]
+    assert [(note.code, note.warning) for note in sim.notes] == [("unmatched-nodes", False)]
     assert sim.truth.loc["a", "degree_ratio"] == pytest.approx(5 / 3 / (10 / 8))
 
 

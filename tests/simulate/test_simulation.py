@@ -83,7 +83,7 @@ def test_drawing_reports_progress():
     ("simulator", "options", "message"),
     [
         (binomial, {"respondent": 10}, "respondents"),
-        (binomial, {"respondents": 0}, "at least 1"),
+        (binomial, {"respondents": 0}, "from 1 to"),
         (binomial, {"respondents": 2.5}, "whole number"),
         (binomial, {"respondents": "100"}, "whole number"),
         (binomial, {"respondents": float("inf")}, "whole number"),
@@ -106,7 +106,7 @@ def test_drawing_reports_progress():
         (household, {"hidden": "nurse"}, "Did you mean 'nurses'"),
         (household, {"transmission": {"sex_worker": 0.5}}, "Did you mean 'sex_workers'"),
         (household, {"transmission": {"nurses": 2}}, "for 'nurses'"),
-        (household, {"clusters": 7}, "at least 8"),
+        (household, {"clusters": 7}, "from 8 to"),
         (household, {"clusters": 50, "respondents": 20}, "needs a respondent"),
     ],
 )

@@ -10,7 +10,7 @@ from scipy import stats
 
 import nsum
 from nsum import NsumError, NsumWarning, simulate
-from nsum._stats.methods import METHODS
+from nsum._stats.methods import ALL_METHODS
 from nsum.simulate._study import CELL, scores_of, summarised
 
 SMALL = {"respondents": 300, "groups": 8}
@@ -47,7 +47,7 @@ def assert_mean(row, measure, values):
 
 
 def test_held_out_figures_are_those_of_validate(result):
-    validations = [nsum.validate(sim.survey) for sim in surveys().values()]
+    validations = [nsum.validate(sim.survey, method="degree-ratio") for sim in surveys().values()]
     ratios = np.array([own.table["estimate"] / own.table["size"] for own in validations])
     [row] = cell(result.table, "held-out").to_dict("records")
     assert_mean(row, "bias", ratios.mean(axis=1) - 1)
@@ -60,7 +60,8 @@ def test_held_out_figures_are_those_of_validate(result):
 
 
 def test_hidden_figures_are_those_of_estimate(result):
-    fits = [nsum.estimate(s.survey, replicates=60, level=0.8, seed=seed) for seed, s in surveys().items()]
+    options = {"method": "degree-ratio", "replicates": 60, "level": 0.8}
+    fits = [nsum.estimate(s.survey, **options, seed=seed) for seed, s in surveys().items()]
     sizes = np.array([20_000, 75_000])
     shares = {
         name: np.array([fit.hidden[name] for fit in fits]) / sizes
@@ -104,22 +105,22 @@ def test_the_sampling_interval_covers_where_the_estimator_is_right():
 def test_the_grid_has_every_combination_and_every_method():
     grid = {"respondents": np.array([100, 2e2]), "power": [2, (-1, 1)]}
     table = simulate.study(settings={"groups": 6}, grid=grid, repeats=1).table
-    assert table.iloc[:: len(METHODS), :2].to_numpy().tolist() == [
+    assert table.iloc[:: len(ALL_METHODS), :2].to_numpy().tolist() == [
         [100, "2"],
         [100, "-1, 1"],
         [200, "2"],
         [200, "-1, 1"],
     ]
-    assert table["method"].tolist() == list(METHODS) * 4
+    assert table["method"].tolist() == list(ALL_METHODS) * 4
     alone = simulate.study(settings={"groups": 6, "respondents": 200, "power": iter([-1, 1])}, repeats=1)
-    assert table["mape"].tolist()[-len(METHODS) :] == alone.table["mape"].tolist()
+    assert table["mape"].tolist()[-len(ALL_METHODS) :] == alone.table["mape"].tolist()
 
 
 def test_the_methods_options_reach_the_fits():
     options = {"nested": False, "intercept": False, "calibrate_on": [f"group_{k}" for k in range(1, 7)]}
     table = simulate.study(settings=SMALL, methods="degree-ratio", repeats=1, **options).table
     assert table["mape"].item() == pytest.approx(
-        nsum.validate(simulate.binomial(**SMALL).survey, **options).mape
+        nsum.validate(simulate.binomial(**SMALL).survey, method="degree-ratio", **options).mape
     )
 
 
@@ -129,7 +130,7 @@ def test_a_network_is_sampled_anew_in_each_repeat():
     sims = (simulate.from_network(**settings, seed=seed) for seed in range(3))
     mapes = [nsum.validate(sim.survey, method="basic").mape for sim in sims]
     assert result.scores["mape"].tolist() == pytest.approx(mapes)
-    assert "self-loops-dropped" in [note.code for note in result.notes]
+    assert "network-tidied" in [note.code for note in result.notes]
 
 
 def test_failed_repeats_are_counted_and_left_out():
@@ -141,7 +142,9 @@ def test_failed_repeats_are_counted_and_left_out():
     mapes = {}
     for seed in range(12):
         try:
-            mapes[seed] = nsum.validate(simulate.household(**settings, seed=seed).survey).mape
+            mapes[seed] = nsum.validate(
+                simulate.household(**settings, seed=seed).survey, method="degree-ratio"
+            ).mape
         except NsumError as refusal:
             told = result.failures.query(f"seed == {seed} and target == 'held-out'")
             assert told["failure"].item() == str(refusal)  # noqa: PT017

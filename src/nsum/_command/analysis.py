@@ -1,36 +1,37 @@
-"""The commands that analyse a survey."""
+"""The commands that analyse a survey. Their summaries are in the table of commands."""
 
-import inspect
 from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
 import nsum
-from nsum import simulate
 from nsum._analysis.check import check_of
 from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS
+from nsum._analysis.sensitivity import POINT_OPTIONS
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
     CALIBRATION_OPTIONS,
     INTERVAL_OPTIONS,
     ComparisonOptions,
     EstimateOptions,
+    SensitivityOptions,
 )
 from nsum._base.model_options import COVARIATES, SETS, ModelOptions
-from nsum._base.phrases import counted, option, people, quoted
+from nsum._base.phrases import counted, people
 from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
-from nsum._bayes.rows import covariate_columns
-from nsum._command.flags import Command, flags, split, with_parameters
-from nsum._command.output import Format, FormatFlag, OutputFlag, SaveFlag, VerboseFlag, emit, emit_result
-from nsum._command.survey_input import SurveyInput, on_survey, read_options, with_group_names
-from nsum._io.opening import same_file
+from nsum._command.flags import flags, split, with_lists
+from nsum._command.output import Format, Output, VerboseFlag, emit, printing
+from nsum._command.survey_input import (
+    SurveyInput,
+    on_optional_survey,
+    on_survey,
+    read_options,
+    with_group_names,
+)
 from nsum._io.request import ReadOptions
-from nsum._io.writing import check_writable, plot_format, write_figure
 from nsum._results.display import Block, TextTable, remarks
-from nsum._results.estimate import Estimate
-from nsum._results.factor import Factor
 from nsum._results.loading import printout
 
 NestedFlag = Annotated[
@@ -39,30 +40,22 @@ NestedFlag = Annotated[
         help="Leave each group out of the degrees too. The paper does not.", rich_help_panel="Method"
     ),
 ]
+PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
 
 
 def _second_sample(help: str, metavar: str = "COLUMN") -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Second sample")
 
 
-def _emit_estimate(
-    fit: Estimate,
-    form: Format | None,
-    output: str | None,
-    save: str | None,
-    inputs: tuple[str, ...],
-    verbose: bool,
-) -> None:
-    if save is not None:
-        check_writable(save, inputs)
-        fit.save(save)
-    emit_result(fit, form, output, inputs, verbose)
+MemberOptionsFlag = Annotated[
+    list[str] | None, _second_sample("Any survey or file option of theirs, such as topcode=30.", "NAME=VALUE")
+]
 
 
 def demo(verbose: VerboseFlag = False) -> None:
-    """Estimate hidden groups in a simulated household survey, and compare with the truth."""
-    simulation = simulate.household()
-    fit = nsum.estimate(simulation.survey, method="auto")
+    """Example: nsum demo --verbose"""
+    simulation = nsum.simulate.household()
+    fit = nsum.estimate(simulation.survey)
     truth = simulation.truth["size"]
     sizes = fit.hidden[["basic", "estimate"]].itertuples()
     rows = [[group, *map(people, (truth[group], *estimates))] for group, *estimates in sizes]
@@ -78,15 +71,16 @@ def demo(verbose: VerboseFlag = False) -> None:
 
 
 @on_survey
-def check(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = None) -> None:
-    """Describe the answers, and list every problem at once. Exits 2 if one would stop an estimate.
+@printing()
+def check(source: SurveyInput, out: Output) -> None:
+    """It exits with 2 if a problem would stop an estimate.
 
     Example: nsum check survey.sav --known sizes.csv --population 10718378 --hidden sex.workers,clients
     """
     result = check_of(source.open)
-    in_summary = form in (None, Format.table) and output is None
+    in_summary = out.form in (None, Format.table) and out.output is None
     blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
-    emit(blocks, () if in_summary else remarks(result.notes), result, form, output, source.files)
+    emit(blocks, () if in_summary else remarks(result.notes), result, out.form, out.output, out.inputs)
     if result.problems:
         found = f"Found {counted(len(result.problems), 'problem')}"
         raise NsumError(
@@ -96,263 +90,149 @@ def check(source: SurveyInput, form: FormatFlag = None, output: OutputFlag = Non
 
 @flags(EstimateOptions, panel="Method")
 @on_survey
-def estimate(
-    source: SurveyInput,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    save: SaveFlag = None,
-    verbose: VerboseFlag = False,
-    **options: Any,
-) -> None:
-    """Estimate the hidden groups' sizes, and test the method on the known groups.
-
-    Example: nsum estimate survey.csv --known sizes.csv --population 10718378 --hidden sex.workers,clients
+@printing("save", "verbose")
+def estimate(source: SurveyInput, out: Output, **options: Any) -> None:
+    """Example: nsum estimate survey.csv --known sizes.csv --population 10718378 --hidden sex.workers,clients
 
     With a design and codes: nsum estimate survey.sav --known sizes.csv --population 10718378 --hidden msm
     --weights weight --strata region --clusters cluster --missing-codes 98,99 -o estimates.csv
     """
-    survey, options = source.load_for(options)
-    _emit_estimate(nsum.estimate(survey, **options), form, output, save, source.files_with(options), verbose)
+    out.write(source.analyse(nsum.estimate, options))
 
 
 @flags(EstimateOptions, panel="Method", only=("method", *CALIBRATION_OPTIONS))
 @on_survey
-def validate(
-    source: SurveyInput,
-    nested: NestedFlag = True,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    **options: Any,
-) -> None:
-    """Estimate each known group as if it were hidden, and show the errors.
-
-    Example: nsum validate survey.csv --known sizes.csv --population 10718378 --method guarded
-    """
-    survey = source.load()
-    result = nsum.validate(survey, nested=nested, **with_group_names(options, survey))
-    emit_result(result, form, output, source.files)
+@printing()
+def validate(source: SurveyInput, out: Output, nested: NestedFlag = True, **options: Any) -> None:
+    """Example: nsum validate survey.csv --known sizes.csv --population 10718378 --method guarded"""
+    out.write(source.analyse(nsum.validate, options | {"nested": nested}))
 
 
 @flags(ComparisonOptions, panel="Method")
 @flags(EstimateOptions, panel="Method", only=CALIBRATION_OPTIONS)
 @on_survey
-def compare(
-    source: SurveyInput,
-    nested: NestedFlag = True,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    **options: Any,
-) -> None:
-    """Show every method's error on this survey's known groups.
+@printing()
+def compare(source: SurveyInput, out: Output, nested: NestedFlag = True, **options: Any) -> None:
+    """Example: nsum compare survey.csv --known sizes.csv --population 10718378"""
+    out.write(source.analyse(nsum.compare, options | {"nested": nested}))
 
-    Example: nsum compare survey.csv --known sizes.csv --population 10718378
+
+@flags(EstimateOptions, panel="Method", only=POINT_OPTIONS)
+@flags(ComparisonOptions, SensitivityOptions, panel="Sensitivity")
+@on_survey
+@printing()
+def sensitivity(source: SurveyInput, out: Output, **options: Any) -> None:
+    """It varies the top-code, the calibration groups, the method and the transmission rate.
+
+    Example: nsum sensitivity survey.csv --known sizes.csv --population 10718378 --hidden msm --topcodes 15,30
     """
-    survey = source.load()
-    table = nsum.compare(survey, nested=nested, **with_group_names(options, survey))
-    emit_result(table, form, output, source.files)
+    out.write(source.analyse(nsum.sensitivity, options))
 
 
 @flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)
 @on_survey
+@printing("save", "verbose")
 def generalized(
     source: SurveyInput,
+    out: Output,
     members: Annotated[str, _second_sample("The members' answers, a column a probe group.", "FILE")],
     probes: Annotated[str, _second_sample("The table of the probe groups' sizes.", "TABLE")],
     group: Annotated[str, _second_sample("The hidden group that the members belong to.", "NAME")],
     member_weights: Annotated[str | None, _second_sample("The members' weights.")] = None,
     member_clusters: Annotated[str | None, _second_sample("The members' clusters.")] = None,
     member_strata: Annotated[str | None, _second_sample("The members' strata.")] = None,
-    member_options: Annotated[
-        list[str] | None, _second_sample("Any other survey or file option, such as topcode=30.", "NAME=VALUE")
-    ] = None,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    save: SaveFlag = None,
-    verbose: VerboseFlag = False,
+    member_options: MemberOptionsFlag = None,
     **options: Any,
 ) -> None:
-    """Estimate one group's size from the survey and a second sample of its members.
-
-    Example: nsum generalized survey.csv --known sizes.csv --population 10718378 --group msm
+    """Example: nsum generalized survey.csv --known sizes.csv --population 10718378 --group msm
     --members members.csv --probes probes.csv
     """
-    if "hidden" not in source.options:
-        source.options["hidden"] = [group]
+    out.spare(members, probes)
+    source.options.setdefault("hidden", [group])
     design = {"weights": member_weights, "clusters": member_clusters, "strata": member_strata}
     options |= design | {"member_options": read_options(member_options or [])}
-    fit = nsum.generalized(source.load(), members, probes, group=group, **options)
-    _emit_estimate(fit, form, output, save, (*source.files, members, probes), verbose)
+    out.write(nsum.generalized(source.load(), members, probes, group=group, **options))
 
 
 @flags(ModelOptions, panel="Model")
 @on_survey
-def model(
-    source: SurveyInput,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    save: SaveFlag = None,
-    report: Annotated[str | None, typer.Option(help="Also write this HTML report.", metavar="FILE")] = None,
-    verbose: VerboseFlag = False,
-    **options: Any,
-) -> None:
-    """Fit a Bayesian model, with its checks. It needs the extra bayes.
-
-    Example: nsum model survey.csv --known sizes.csv --population 10718378 --hidden msm --model barrier
+@printing("save", "report", "verbose")
+def model(source: SurveyInput, out: Output, **options: Any) -> None:
+    """Example: nsum model survey.csv --known sizes.csv --population 10718378 --hidden msm --model barrier
     --save fit.json
     """
-    if report is not None:
-        from nsum._report.page import check_name
+    from nsum._bayes.rows import covariate_columns
 
-        check_name(report)
-    # A file that cannot be written must not cost the user a long fit.
-    for path in filter(None, (output, save, report)):
-        check_writable(path, source.files)
-    options |= {name: split(options[name]) for name in (*COVARIATES, "paired_covariates") if name in options}
+    options = with_lists(options, *COVARIATES, "paired_covariates")
     survey = source.load(covariate_columns(ModelOptions(**options)))
-    for name in ("calibrate_on", *SETS):
-        options = with_group_names(options, survey, name)
-    fit = nsum.fit_model(survey, progress=False, **options)
-    if save is not None:
-        fit.save(save)
-    if report is not None:
-        fit.report(report)
-    emit_result(fit, form, output, source.files, verbose)
-
-
-def _on_optional_survey(command: Command) -> Command:
-    """As `on_survey`, but `source` is None where no survey is named."""
-    with_survey = on_survey(command)
-    own = inspect.signature(command).parameters
-    parameters = inspect.signature(with_survey).parameters
-    of_survey = [name for name in parameters if name not in own]
-    required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
-
-    def run(**arguments: Any) -> None:
-        if arguments["survey"] is None:
-            if given := [name for name in of_survey if arguments[name] is not None]:
-                raise NsumError(f"{option(given[0])} describes a pilot. Name its file: nsum plan pilot.csv")
-            command(source=None, **{name: arguments[name] for name in arguments if name not in of_survey})
-        elif absent := [name for name in required if arguments[name] is None]:
-            raise NsumError(f"A plan from a pilot needs {option(absent[0])}.")
-        else:
-            with_survey(**arguments)
-
-    optional = [p.replace(default=None) if p.default is p.empty else p for p in parameters.values()]
-    return with_parameters(command, run, optional)
+    out.write(
+        nsum.fit_model(survey, progress=False, **with_group_names(options, survey, "calibrate_on", *SETS))
+    )
 
 
 @flags(PlanOptions, panel="Plan")
-@_on_optional_survey
-def plan(
-    source: SurveyInput | None,
-    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw a PNG, PDF or SVG file too.")] = None,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    **options: Any,
-) -> None:
-    """Work out how many respondents a survey needs, and which known groups to ask about.
-
-    From a pilot: nsum plan pilot.csv --known sizes.csv --population 10718378 --hidden msm --precision 0.2
+@on_optional_survey
+@printing("plot")
+def plan(source: SurveyInput | None, out: Output, **options: Any) -> None:
+    """From a pilot: nsum plan pilot.csv --known sizes.csv --population 10718378 --hidden msm --precision 0.2
     --shortlist 8 --plot plan.png
 
     From guesses: nsum plan --prevalence 0.005 --mean-degree 250
     """
-    if plot is not None:
-        plot_format(plot)
-        check_writable(plot)
-        if output is not None and same_file(output, plot):
-            raise NsumError(f"{quoted(plot)} is named for two purposes. Give each its own file.")
-    if source is None:
-        result, inputs = nsum.plan(**options), []
-    else:
-        (survey, options), inputs = source.load_for(options), list(source.files)
-        result = nsum.plan(survey, **with_group_names(options, survey, "keep"))
-    emit_result(result, form, output, inputs)
-    if plot is not None:
-        write_figure(result.plot(), plot, inputs=inputs)
-
-
-PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
-
-
-def _saved(factor: Factor, save: str | None, inputs: tuple[str, ...]) -> Factor:
-    if save is not None:
-        check_writable(save, inputs)
-        factor.save(save)
-    return factor
+    out.write(source.analyse(nsum.plan, options) if source else nsum.plan(**options))
 
 
 @flags(SurveyOptions, ReadOptions, EstimateOptions, panel="Sample", only=VISIBILITY_OPTIONS)
+@printing("save")
 def visibility(
+    out: Output,
     members: Annotated[str, typer.Argument(help="The members' answers.", metavar="MEMBERS")],
     aware: Annotated[list[str], typer.Option(help="How many contacts know.", metavar="A,B")],
     contacts: Annotated[list[str], typer.Option(help="How many contacts there are.", metavar="A,B")],
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    save: SaveFlag = None,
     **options: Any,
 ) -> None:
-    """Estimate the transmission rate from a sample of a hidden group's members.
-
-    Example: nsum visibility members.csv --aware aware --contacts contacts --save rate.json
-    """
-    options |= {
-        name: split(options[name]) for name in (*ROLES_OF_SEVERAL, "replicate_weights") if name in options
-    }
-    factor = nsum.visibility(members, aware=split(aware), contacts=split(contacts), **options)
-    emit_result(_saved(factor, save, (members,)), form, output, [members])
+    """Example: nsum visibility members.csv --aware aware --contacts contacts --save rate.json"""
+    out.spare(members)
+    options = with_lists(options, *ROLES_OF_SEVERAL, "replicate_weights")
+    out.write(nsum.visibility(members, aware=split(aware), contacts=split(contacts), **options))
 
 
 @flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)
 @on_survey
+@printing("save")
 def popularity(
     source: SurveyInput,
-    members: Annotated[str, typer.Option(help="The members' answers to the same questions.", metavar="FILE")],
-    member_options: Annotated[
-        list[str] | None,
-        typer.Option(help="Their design and options, such as weights=w.", metavar="NAME=VALUE"),
-    ] = None,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
-    save: SaveFlag = None,
+    out: Output,
+    members: Annotated[str, _second_sample("The members' answers to the same questions.", "FILE")],
+    member_options: MemberOptionsFlag = None,
     **options: Any,
 ) -> None:
-    """Estimate the degree ratio from the survey and a sample of a hidden group's members.
-
-    Example: nsum popularity survey.csv --known sizes.csv --population 10718378 --members members.csv
-    """
+    """Example: nsum popularity survey.csv --known sizes.csv --population 10718378 --members members.csv"""
+    out.spare(members)
     own = {name: value for name, value in source.options.items() if name in OF_QUESTIONS}
     own |= read_options(member_options or [])
     second = replace(source, path=members, options=own, survey_file=lambda: members)
-    factor, inputs = nsum.popularity(source.load(), second.load(), **options), (*source.files, members)
-    emit_result(_saved(factor, save, inputs), form, output, inputs)
+    out.write(nsum.popularity(source.load(), second.load(), **options))
 
 
+@printing()
 def contrast(
+    out: Output,
     first: Annotated[str, typer.Argument(help="A saved estimate.", metavar="FIRST")],
     second: Annotated[str, typer.Argument(help="The one to set against it.", metavar="SECOND")],
     paired: PairedFlag = False,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
 ) -> None:
-    """Show how the sizes differ between two saved results, such as two rounds.
-
-    Example: nsum contrast 2021.json 2024.json
-    """
-    emit_result(nsum.contrast(first, second, paired=paired), form, output, [first, second])
+    """Example: nsum contrast 2021.json 2024.json"""
+    out.spare(first, second)
+    out.write(nsum.contrast(first, second, paired=paired))
 
 
+@printing()
 def blend(
+    out: Output,
     fits: Annotated[list[str], typer.Argument(help="Saved estimates.", metavar="FILES")],
     paired: PairedFlag = False,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
 ) -> None:
-    """Average the saved results of several arms, each weighted by its precision.
-
-    Example: nsum blend acquaintance.json meal.json
-    """
-    emit_result(nsum.blend(fits, paired=paired), form, output, fits)
-
-
-COMMANDS: list[Command] = [visibility, popularity, contrast, blend]
+    """Example: nsum blend acquaintance.json meal.json"""
+    out.spare(*fits)
+    out.write(nsum.blend(fits, paired=paired))

@@ -25,7 +25,7 @@ from nsum._io.reading import names_in
 from nsum._io.request import ReadOptions, Wanted
 from nsum._io.sizes import read_sizes
 from nsum._io.writing import check_writable, write_together, write_whole
-from nsum._results.public import Estimate
+from nsum._results.estimate import Estimate
 from nsum._results.saving import saved_text
 from nsum._survey.opening import Scope, checked_sample, open_any
 
@@ -83,7 +83,7 @@ def read_analysis(path: Path) -> AnalysisFile:
     elif not isinstance(files, str):
         raise NsumError(f"`survey` must be a path in quotes, or a list of them, not {quoted(files)}.")
     keys |= {name: resolved(keys[name]) for name in _PATHS if isinstance(keys.get(name), str)}
-    return AnalysisFile({"method": "auto"} | keys, inputs, tuple(_guess_notes(text, path.name)))
+    return AnalysisFile(keys, inputs, tuple(_guess_notes(text, path.name)))
 
 
 def _parsed(path: Path) -> tuple[str, dict[str, Any]]:

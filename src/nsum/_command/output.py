@@ -1,29 +1,29 @@
-"""Results go to standard output or a file. Notes and progress go to standard error."""
+"""Results go to standard output or a file. Notes go to standard error."""
 
 import errno
+import inspect
 import json
 import os
 import re
 import shutil
 import sys
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
+from itertools import combinations
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
 from nsum._base.errors import NsumError
 from nsum._base.phrases import printable, quoted, when
-from nsum._base.running import advance, listening
-from nsum._io.writing import frame_to_csv, write_whole
+from nsum._base.running import advance
+from nsum._command.flags import Command, with_parameters
+from nsum._io.opening import same_file
+from nsum._io.writing import check_writable, frame_to_csv, plot_format, write_figure, write_whole
 from nsum._results.display import Block, as_text
 from nsum._results.loading import as_data, main_table, printout
 
-_QUIET_SECONDS = 0.5
 _NARROWEST, _WIDEST = 40, 110
 _OTHER_FORMATS = re.compile(
     r"\.(xlsx?|ods|tsv|tab|parquet|pq|sav|dta|rds|rda|rdata|html?|pdf|docx|png|svg|gz|bz2|xz|zip)$"
@@ -43,11 +43,79 @@ FormatFlag = Annotated[
     ),
 ]
 VerboseFlag = Annotated[bool, typer.Option("--verbose", help="Also print the details and every note.")]
-SaveFlag = Annotated[str | None, typer.Option(metavar="FILE", help="Also save the result, for nsum show.")]
-OutputFlag = Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")]
 
 
-def check_ending(path: str) -> None:
+def file_flag(help: str, *names: str, metavar: str = "FILE") -> Any:
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+@dataclass
+class Output:
+    """Where a command's result goes. Its fields are flags, and `printing` gives them to a command."""
+
+    form: FormatFlag = None
+    output: Annotated[str | None, file_flag("Write to this file.", "--output", "-o")] = None
+    save: Annotated[str | None, file_flag("Also save the result, for nsum show.")] = None
+    plot: Annotated[str | None, file_flag("Also draw a PNG, PDF or SVG file.")] = None
+    report: Annotated[str | None, file_flag("Also write this HTML report.")] = None
+    verbose: VerboseFlag = False
+
+    def __post_init__(self) -> None:
+        """A file that cannot be written must not show only after hours of work."""
+        self.inputs: list[str] = []
+        named = (self.output, self.save, self.plot, self.report)
+        self._files = [path for path in named if path is not None and path != "-"]
+        if self.output is not None and self.form is None:
+            _check_ending(self.output)
+        if self.plot is not None:
+            plot_format(self.plot)
+        if self.report is not None:
+            from nsum._report.page import check_name
+
+            check_name(self.report)
+        for first, second in combinations(self._files, 2):
+            if same_file(first, second):
+                raise NsumError(f"{quoted(first)} is named for two purposes. Give each its own file.")
+        self.spare()
+
+    def spare(self, *inputs: str | None) -> None:
+        """Refuses to replace these files."""
+        self.inputs += filter(None, inputs)
+        for path in self._files:
+            check_writable(path, self.inputs)
+
+    def write(self, result: Any) -> None:
+        if self.save is not None:
+            result.save(self.save)
+        if self.report is not None:
+            result.report(self.report)
+        is_alone = self.output not in (None, "-") or _format_of(self.form, self.output) is not Format.table
+        emit(*printout(result, self.verbose, is_alone), result, self.form, self.output, self.inputs)
+        if self.plot is not None:
+            write_figure(result.plot(), self.plot, inputs=self.inputs)
+
+
+def printing(*further: str) -> Callable[[Command], Command]:
+    """Give a command --format, -o and these further flags, which reach it as `out`, an `Output`."""
+    wanted = ("form", "output", *further)
+    flags = [own for name, own in inspect.signature(Output).parameters.items() if name in wanted]
+
+    def decorate(command: Command) -> Command:
+        def run(**arguments: Any) -> None:
+            out = Output(**{name: arguments.pop(name) for name in wanted})
+            if source := arguments.get("source"):
+                out.spare(*source.files(arguments))
+            command(out=out, **arguments)
+
+        own = [
+            parameter for name, parameter in inspect.signature(command).parameters.items() if name != "out"
+        ]
+        return with_parameters(command, run, [*own, *flags])
+
+    return decorate
+
+
+def _check_ending(path: str) -> None:
     """A rounded table in plain text must not pass for a workbook or the like."""
     if _OTHER_FORMATS.search(path.lower()):
         raise NsumError(
@@ -88,13 +156,6 @@ def emit(
     sys.stderr.write(afterword)
 
 
-def emit_result(
-    result: Any, form: Format | None, output: str | None, inputs: Iterable[object], verbose: bool = False
-) -> None:
-    alone = output not in (None, "-") or _format_of(form, output) is not Format.table
-    emit(*printout(result, verbose, alone), result, form, output, inputs)
-
-
 def _format_of(form: Format | None, output: str | None) -> Format:
     return form or next((own for own in Format if str(output).lower().endswith(f".{own}")), Format.table)
 
@@ -120,27 +181,3 @@ def _print(text: str, *, is_data: bool) -> None:
         raise NsumError(
             f"Cannot write to standard output: {error.strerror or error}. Send it to another place."
         ) from error
-
-
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    """On a terminal, draw a bar for work that is not over at once. A total of 0 takes it away."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-    task, started = bar.add_task(""), time.monotonic()
-
-    def draw(done: float, total: float, what: str) -> None:
-        if done >= total:
-            if bar.live.is_started:
-                bar.stop()
-        elif time.monotonic() - started > _QUIET_SECONDS:
-            bar.update(task, completed=done, total=total, description=what)
-            bar.start()
-
-    try:
-        with listening(draw):
-            yield
-    finally:
-        draw(0, 0, "")

@@ -1,4 +1,4 @@
-"""The commands that simulate surveys and run studies."""
+"""The commands that simulate surveys and run studies. Their summaries are in the table of commands."""
 
 import io
 import re
@@ -10,18 +10,17 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from nsum import simulate
+import nsum
 from nsum._base.errors import NsumError
 from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
-from nsum._command.flags import Command, flags, kind_of, split
-from nsum._command.output import FormatFlag, OutputFlag, emit, emit_result
+from nsum._command.flags import Command, flags, kind_of, with_lists
+from nsum._command.output import Format, Output, emit, file_flag, printing
 from nsum._io.opening import as_path, same_file
-from nsum._io.writing import check_writable, plot_format, write_figure
 from nsum._results.display import as_text, remarks
-from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS
-from nsum._stats.methods import AUTO, BASIC
+from nsum._results.loading import printout
 from nsum._survey.changes import LARGE_SHARE_OF_ROWS
+from nsum.simulate import Simulation
 from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions, Typed
 from nsum.simulate._network import END_COLUMNS
 from nsum.simulate._setup import SIMULATORS, AnalysisOptions, StudyOptions, network_inputs, simulator_name
@@ -107,14 +106,12 @@ class FileFormat(StrEnum):
     parquet = "parquet"
 
 
-FolderFlag = Annotated[
-    str, typer.Option("--output", "--folder", "-o", metavar="FOLDER", help="The folder to write to.")
-]
+FolderFlag = Annotated[str, file_flag("The folder to write to.", "--output", "-o", metavar="FOLDER")]
 FileFormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier simulation's files.")]
 
 
-def _command(simulator: Callable[..., simulate.Simulation], options: Any, *examples: str) -> Command:
+def _command(simulator: Callable[..., Simulation], options: Any, *examples: str) -> Command:
     def command(
         folder: FolderFlag,
         form: FileFormatFlag = FileFormat.csv,
@@ -134,14 +131,9 @@ def from_network(
     network: Annotated[
         str, typer.Argument(metavar="NETWORK", help="The edges: a text table with source and target.")
     ],
-    groups: Annotated[
-        str,
-        typer.Option(metavar="FILE", help="A column node, and then group or a column for each attribute."),
-    ],
+    groups: Annotated[str, file_flag("A column node, and then group or a column for each attribute.")],
     folder: FolderFlag,
-    nodes: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The whole population, in a column node.")
-    ] = None,
+    nodes: Annotated[str | None, file_flag("The whole population, in a column node.")] = None,
     form: FileFormatFlag = FileFormat.csv,
     overwrite: OverwriteFlag = False,
     **given: Any,
@@ -154,7 +146,7 @@ def from_network(
     for path in (network, groups, nodes):
         if path and any(same_file(path, output) for output in outputs):
             raise NsumError(f"{quoted(path)} is an input, and would be overwritten. Choose another folder.")
-    simulation = simulate.from_network(**read_network(network, groups, nodes), **_with_hidden(given))
+    simulation = nsum.simulate.from_network(**read_network(network, groups, nodes), **_with_hidden(given))
     _write(simulation, folder, form, overwrite)
 
 
@@ -163,7 +155,7 @@ def _with_hidden(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write(
-    simulation: simulate.Simulation, folder: str, form: FileFormat, overwrite: bool, missing_rate: float = 0
+    simulation: Simulation, folder: str, form: FileFormat, overwrite: bool, missing_rate: float = 0
 ) -> None:
     survey = simulation.write(as_path(folder), form.value, overwrite=overwrite)
     # A path that starts with a hyphen would read as a flag.
@@ -172,7 +164,6 @@ def _write(
         for own in (survey, survey.with_name("known.csv"), survey.with_name("truth.csv"))
     )
     options = {"population": simulation.population, "hidden": simulation.hidden, **simulation.design}
-    options["method"] = (AUTO if len(simulation.known) >= FEWEST_CALIBRATION_GROUPS else BASIC).name
     if 1 - (1 - missing_rate) ** len(simulation.known) > LARGE_SHARE_OF_ROWS:
         options["missing"] = "available"
     words = ["nsum estimate", path, "--known", known, *(option(*item) for item in options.items())]
@@ -187,15 +178,17 @@ def _write(
         typer.echo("\n" + as_text(remarks(simulation.notes)), err=True)
 
 
-SIMULATOR_COMMANDS: list[Command] = [
+simulate: list[Command] = [
     _command(
-        simulate.binomial,
+        nsum.simulate.binomial,
         BinomialOptions,
         "-o survey --hidden 3 --power=-2,-1,1,2",
         "-o large --respondents 1e8 --format parquet",
     ),
-    _command(simulate.block_model, BlockModelOptions, "-o survey --respondents 2000 --within 0.1,0.5"),
-    _command(simulate.household, HouseholdOptions, "-o survey", "-o stigma --transmission sex_workers=0.6"),
+    _command(nsum.simulate.block_model, BlockModelOptions, "-o survey --respondents 2000 --within 0.1,0.5"),
+    _command(
+        nsum.simulate.household, HouseholdOptions, "-o survey", "-o stigma --transmission sex_workers=0.6"
+    ),
     from_network,
 ]
 
@@ -209,7 +202,9 @@ def _pairs(help: str, metavar: str) -> Any:
 
 @flags(AnalysisOptions, panel="Method")
 @flags(StudyOptions, panel="Study")
+@printing("plot")
 def study(
+    out: Output,
     simulator: Annotated[
         str, typer.Argument(metavar="SIMULATOR", help=f"One of {', '.join(SIMULATORS)}.")
     ] = "binomial",
@@ -220,14 +215,9 @@ def study(
         list[str] | None,
         _pairs("An option's values to try. Separate them with ; where one holds a comma.", "NAME=A,B"),
     ] = None,
-    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw a PNG, PDF or SVG file too.")] = None,
-    form: FormatFlag = None,
-    output: OutputFlag = None,
     **options: Any,
 ) -> None:
-    """Score the methods' bias, error, coverage and width over many simulated surveys.
-
-    Example: nsum study household --grid respondents=500,2000 --methods basic,guarded --plot study.png
+    """Example: nsum study household --grid respondents=500,2000 --methods basic,guarded --plot study.png
 
     Resumes when run again: nsum study --repeats 5000 --checkpoint study.jsonl
 
@@ -246,16 +236,10 @@ def study(
 
     options["settings"] = {key: value(key, texts) for key, texts in fixed.items()}
     options["grid"] = {key: [value(key, [own]) for own in _items(texts)] for key, texts in varied.items()}
-    options |= {key: split(options[key]) for key in ("methods", "calibrate_on") if key in options}
-    kept = [*paths.values(), options.get("checkpoint")]
-    _check_outputs(output, plot, kept)
+    out.spare(*paths.values(), options.get("checkpoint"))
     if paths.keys() >= {"network", "groups"}:
         options["settings"] |= read_network(**paths)
-
-    result = simulate.study(name, **options)
-    emit_result(result, form, output, kept)
-    if plot is not None:
-        write_figure(result.plot(), plot, inputs=kept)
+    out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))
 
 
 def _texts(name: str, pairs: list[str] | None) -> dict[str, list[str]]:
@@ -292,18 +276,18 @@ def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
     return read(field.name, texts[0] if kind is str else texts)
 
 
-def _check_outputs(output: str | None, plot: str | None, kept: list[str | None]) -> None:
-    """An output that cannot be written must not show only after hours of work."""
-    if plot is not None:
-        plot_format(plot)
-        check_writable(plot)
-    taken = [path for path in kept if path]
-    for path in (output, plot):
-        if path is None or path == "-":
-            continue
-        if any(same_file(path, other) for other in taken):
-            raise NsumError(f"{quoted(path)} is named for two purposes. Give each its own file.")
-        taken.append(path)
-
-
-COMMANDS: list[Command] = [study]
+def reproduce(
+    rwanda: Annotated[str | None, file_flag("The Rwanda survey.")] = None,
+    known: Annotated[str | None, file_flag("Its table of known sizes.", metavar="TABLE")] = None,
+    figures: Annotated[
+        str, file_flag("The folder for the figures.", "--figures", "-o", metavar="FOLDER")
+    ] = "paper-figures",
+    seed: Annotated[int, typer.Option(help="The seed of the simulations.", metavar="COUNT")] = 0,
+    form: Annotated[
+        Format | None, typer.Option("--format", help="A table to read, or CSV or JSON at full precision.")
+    ] = None,
+) -> None:
+    """Example: nsum reproduce --rwanda rwanda.csv --known rwanda_known.csv"""
+    table = nsum.reproduce(rwanda, known, figures=figures, seed=seed)
+    drawn = f"{counted(len(table.attrs['figures']), 'figure')} are in {quoted(figures)}."
+    emit([*printout(table)[0], drawn], (), table, form)

@@ -4,15 +4,16 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
-from nsum._base.errors import UnknownGroupError, UnmatchedNamesError
+from nsum._base.errors import NsumError, UnknownGroupError, UnmatchedNamesError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared, refuse_unknown
+from nsum._base.phrases import option
 from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
-from nsum._command.flags import Command, flags, kind_of, split, with_parameters
+from nsum._command.flags import Command, flags, kind_of, split, with_lists, with_parameters
 from nsum._io.names import fold
 from nsum._io.opening import rereadable
 from nsum._io.request import ReadOptions
@@ -22,6 +23,7 @@ from nsum._survey.survey import Survey, survey_of
 
 _LISTS_OF_COLUMNS = ("hidden", "known_columns", "replicate_weights", *ROLES_OF_SEVERAL)
 _MOST_READINGS = 16
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -35,28 +37,25 @@ class SurveyInput:
     survey_file: Callable[[], Any]
     known_file: Callable[[], Any]
 
-    @property
-    def files(self) -> tuple[str, ...]:
-        """What no output may replace."""
-        return (self.path,) if self.known is None else (self.path, self.known)
+    def files(self, options: dict[str, Any]) -> list[str]:
+        """What no output may replace, with the tables that an estimate's options name."""
+        tables = [
+            options.get(own.name) for own in declared(EstimateOptions) if own.metadata["kind"] == "table"
+        ]
+        return [path for path in (self.path, self.known, *tables) if isinstance(path, str)]
 
     def load(self, further: Sequence[str] = ()) -> Survey:
         return survey_of(checked_sample(self.open(Scope(further))))
 
     def load_for(self, options: dict[str, Any]) -> tuple[Survey, dict[str, Any]]:
-        """The survey, and an estimate's options as Python takes them."""
-        by = split(options.get("by", []))
-        survey = self.load(by)
-        return survey, with_group_names(options, survey) | {"by": by or None}
+        """The survey, and the options with their lists of names as Python takes them."""
+        options = with_lists(options, "by", "methods")
+        survey = self.load(options.get("by", ()))
+        return survey, with_group_names(options, survey, "calibrate_on", "keep")
 
-    def files_with(self, options: dict[str, Any]) -> tuple[str, ...]:
-        """With the tables that an estimate's options name."""
-        tables = (
-            options.get(field.name)
-            for field in declared(EstimateOptions)
-            if field.metadata["kind"] == "table"
-        )
-        return *self.files, *(path for path in tables if isinstance(path, str))
+    def analyse(self, function: Callable[..., Result], options: dict[str, Any]) -> Result:
+        survey, options = self.load_for(options)
+        return function(survey, **options)
 
     def open(self, scope: Scope) -> Opened:
         """Commas separate names, unless the file lacks those columns and has one of the whole name."""
@@ -84,13 +83,13 @@ class SurveyInput:
             yield self.options | lists
 
 
-def with_group_names(options: dict[str, Any], survey: Survey, name: str = "calibrate_on") -> dict[str, Any]:
-    """Split the option's texts at commas, but for those that are a group's whole name."""
-    if name not in options:
-        return options
+def with_group_names(options: dict[str, Any], survey: Survey, *names: str) -> dict[str, Any]:
+    """Split these options' texts at commas, but for those that are a group's whole name."""
     groups = set(map(fold, [*survey.known.index, *survey.hidden]))
     return options | {
         name: [one for text in options[name] for one in ([text] if fold(text) in groups else split([text]))]
+        for name in names
+        if name in options
     }
 
 
@@ -155,3 +154,25 @@ def on_survey(command: Command) -> Command:
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "source"]
     wrapped = with_parameters(command, run, [*inspect.signature(_shared).parameters.values(), *own])
     return flags(ReadOptions, panel="Files")(flags(SurveyOptions, panel="Survey")(wrapped))
+
+
+def on_optional_survey(command: Command) -> Command:
+    """As `on_survey`, but `source` is None where no survey is named."""
+    with_survey = on_survey(command)
+    own = inspect.signature(command).parameters
+    parameters = inspect.signature(with_survey).parameters
+    of_survey = [name for name in parameters if name not in own]
+    required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
+
+    def run(**arguments: Any) -> None:
+        if arguments["survey"] is None:
+            if given := [name for name in of_survey if arguments[name] is not None]:
+                raise NsumError(f"{option(given[0])} describes a pilot. Name its file: nsum plan pilot.csv")
+            command(source=None, **{name: arguments[name] for name in arguments if name not in of_survey})
+        elif absent := [name for name in required if arguments[name] is None]:
+            raise NsumError(f"A plan from a pilot needs {option(absent[0])}.")
+        else:
+            with_survey(**arguments)
+
+    optional = [p.replace(default=None) if p.default is p.empty else p for p in parameters.values()]
+    return with_parameters(command, run, optional)
