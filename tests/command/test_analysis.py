@@ -56,7 +56,7 @@ def test_the_main_job_on_rwanda():
         "--hidden",
         "sex.workers",
         "--method",
-        "basic",
+        "degree-ratio",
     ]
     result = subprocess.run(
         [sys.executable, "-m", "nsum", *map(str, arguments)], capture_output=True, text=True, check=True

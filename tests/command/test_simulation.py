@@ -18,8 +18,10 @@ from typer.testing import CliRunner
 import nsum
 from nsum import simulate
 from nsum._command.app import app, load
-from nsum._io.delimited import EVERY_DIGIT
 
+EVERY_DIGIT = (
+    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+)
 SIMULATORS = ["binomial", "block-model", "household", "from-network"]
 EDGES = pd.DataFrame(np.random.default_rng(0).integers(120, size=(1500, 2)), columns=["source", "target"])
 GROUPS = pd.DataFrame({"node": range(120), "group": ["2", "a,b", "c", "d", "e", "f"] * 20})

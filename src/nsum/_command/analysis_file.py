@@ -145,7 +145,7 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
     Parameters
     ----------
     path
-        The analysis file, which `docs/analysis-file.md` describes. Paths in it are relative to it.
+        The analysis file, which `docs/command.md` describes. Paths in it are relative to it.
     output
         The folder to write in, which is made if need be. By default "results", beside the file.
 

@@ -16,7 +16,6 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.options import checked, flag, one_of
 from nsum._base.phrases import counted, option, quoted
-from nsum._io.columns import import_pyarrow
 from nsum._io.opening import as_path
 from nsum._io.writing import frame_to_csv, write_whole
 from nsum._survey.survey import Survey
@@ -97,12 +96,12 @@ def _protect_earlier_files(survey: Path, contents: Mapping[Path, bytes], overwri
 
 
 def _write_parquet(path: Path, model: Model) -> None:
-    arrow = import_pyarrow("Writing Parquet")
+    from pyarrow import Table
     from pyarrow.parquet import ParquetWriter
 
     with ExitStack() as stack:
         for partition in model.partitions():
-            table = arrow.Table.from_pandas(
+            table = Table.from_pandas(
                 draw_frame(model, partition, model.threads), preserve_index=False, nthreads=1
             )
             if partition.start == 0:

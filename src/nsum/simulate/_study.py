@@ -14,6 +14,7 @@ from concurrent.futures import (
 from contextlib import suppress
 from functools import partial
 from itertools import islice
+from multiprocessing import current_process
 from threading import Event
 from typing import Any
 from uuid import uuid4
@@ -54,7 +55,10 @@ _SECONDS_WORTH_PROCESSES = 5.0  # They take a second or two to start.
 
 
 def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
-    """Once the study proves long, each thread hands its repeats to a process. Both give the same numbers."""
+    """Once the study proves long, each thread hands its repeats to a process. Both give the same numbers.
+
+    A daemon, such as a worker of someone's own pool, may start no process.
+    """
     count, stopped = threads or usable_cores(), Event()
     began, done = time.monotonic(), 0
     processes: Any = None
@@ -76,7 +80,7 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
         keep(ended)
         done, spent = done + len(ended), time.monotonic() - began
         is_long = done and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
-        workers = min(count, usable_cores(), len(keys) - done)
+        workers = 1 if current_process().daemon else min(count, usable_cores(), len(keys) - done)
         if spent > _SECONDS_TO_JUDGE and is_long and workers > 1 and not processes:
             with suppress(OSError):  # A sandbox may allow none.
                 processes = process_pool(workers, partial(run_repeat, setup))
