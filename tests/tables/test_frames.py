@@ -59,7 +59,10 @@ WITH_A_GAP = [
     pa.array(CELLS),
     pa.chunked_array([[1], [None, 3]]),
     pa.array(TEXTS).dictionary_encode(),
-    pl.Series(CELLS),
+    *(pl.Series(CELLS, dtype=kind) for kind in (pl.Int64, pl.Int128, pl.Object)),
+    pl.concat([pl.Series([1]), pl.Series([None, 3])], rechunk=False),
+    pl.Series(TEXTS),
+    pl.Series(TEXTS, dtype=pl.Enum(["1", "3.0"])),
     pl.Series(TEXTS, dtype=pl.Categorical),
 ]
 
@@ -70,6 +73,19 @@ def test_missing_cells_of_every_type(cells):
     np.testing.assert_array_equal(numbers(column), [1, np.nan, 3])
     np.testing.assert_array_equal(column.numbers(1, 3, AnswerRules()).values, [np.nan, 3])
     assert labels(column) == ["1", None, "3"]
+    assert labels(column.take(np.array([2, 1]))) == ["3", None]
+
+
+def test_a_type_may_say_that_cells_are_names():
+    named = [
+        pd.Categorical(CELLS),
+        pa.array(CELLS).dictionary_encode(),
+        pl.Series(TEXTS, dtype=pl.Categorical),
+    ]
+    assert all(as_column(cells, "a").is_categorical for cells in named)
+    assert not any(
+        as_column(cells, "a").is_categorical for cells in (CELLS, pd.array(CELLS), pa.array(CELLS))
+    )
 
 
 @pytest.mark.parametrize(
@@ -114,6 +130,8 @@ def test_a_table_keeps_its_columns_when_the_frame_loses_them():
         (ARRAY[0], AB, "shape"),
         (pd.DataFrame(COLUMNS), AB, "names of its own"),
         (pd.DataFrame(COLUMNS, index=["x", "y", "Total"]), None, "holds totals"),
+        (pd.DataFrame(ARRAY, columns=["a", "a"]).assign(b=1), None, "2 columns named 'a'"),
+        (pa.table([[1], [2], [3]], ["a", "a", "b"]), None, "2 columns named 'a'"),
         (pl.LazyFrame(COLUMNS), None, "collect"),
         ("survey.csv", None, "read_survey"),
         ({"a": [1, 2], "b": [1]}, None, "'b' has 1 value"),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -88,7 +89,7 @@ class Reading:
             return False
         if any(not isinstance(key, str) for key in (*rules.recode, *rules.ranges)):
             return True
-        return self.has_range_labels or any(self._by_text(fold(label)) for label in self.labels.values())
+        return self.has_range_labels or any(self._by_key(fold(label)) for label in self.labels.values())
 
     @cached_property
     def has_range_labels(self) -> bool:
@@ -130,15 +131,14 @@ class Reading:
         fitted = self.rules.range_values or {}
         values = np.array([*(fitted.get(Range(own.low, own.high), own.low) for own in meanings), math.nan])
         counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
-        totals = dict.fromkeys(["plain", "missing", "recoded", "range", "unreadable"], 0)
+        totals = Counter[str]()
         for meaning, count in zip(meanings, counts, strict=True):
             totals[meaning.kind] += count
         limits = None
         if totals["range"]:
             limits = np.array([*((own.low, own.high) for own in meanings), (math.nan, math.nan)]).T[:, codes]
-        used = {own.source for own in meanings if own.kind != "unreadable"} | set(
-            map(key_of, self.labels.values())
-        )
+        used = {own.source for own in meanings if own.kind != "unreadable"}
+        named = {*self.labels, *map(key_of, self.labels.values())}
         strays = [own.low for own in meanings if own.kind == "plain" and self._holds_codes]
         return Numbers(
             values[codes],
@@ -149,7 +149,7 @@ class Reading:
             unreadable_cells=totals["unreadable"],
             ranged=totals["range"],
             limits=limits,
-            recode_keys=frozenset(self.rules.recode.keys() & {*used, *self.labels}),
+            recode_keys=frozenset(self.rules.recode.keys() & (used | named)),
             strays=frozenset(value for value in strays if value >= 0 and value not in self.labels),
         )
 
@@ -157,24 +157,19 @@ class Reading:
         number = cell_to_number(cell)
         if number is None:
             return self._of_text(as_text(cell))
-        label = self.labels.get(number)
         if number in self.rules.missing or (isinstance(cell, np.float32) and self._is_short_code(cell)):
             return _Meaning("missing")
-        if label is not None and fold(label) in self.rules.missing:
+        if (label := self.labels.get(number)) is None:
+            return self._by_key(number) or _Meaning("plain", number, number)
+        if fold(label) in self.rules.missing:
             return _Meaning("missing")
-        key = key_of(label) if label is not None and self._recodes_numerals else number
-        if key in self.rules.recode:
+        if (key := key_of(label) if self._recodes_numerals else number) in self.rules.recode:
             return _recoded(self.rules.recode[key], key)
         if number in self.rules.ranges:
             return _within(self.rules.ranges[number])
-        if label is not None and (meaning := self._by_text(fold(label))):
+        if meaning := self._by_key(fold(label)):
             return meaning
-        if (
-            label is not None
-            and self.has_range_labels
-            and self._labelled_ranges.get(number) != (number, number)
-        ):
-            limits = self._labelled_ranges.get(number)
+        if self.has_range_labels and (limits := self._labelled_ranges.get(number)) != (number, number):
             return _within(limits) if limits else _Meaning("unreadable", source=label)
         return _Meaning("plain", number, number)
 
@@ -187,19 +182,15 @@ class Reading:
         key = fold(text)
         if key in self.rules.recode and self.rules.recode[key] in self.rules.missing:
             return _Meaning("missing", source=key)
-        if meaning := self._by_text(key) or self._by_text(fold(self.labels.get(key, text))):
+        label = self.labels.get(key, text)
+        if meaning := self._by_key(key) or self._by_key(fold(label)):
             return meaning
         # "None" is also how Python exports a missing value, so it is 0 only beside ranges.
         is_doubtful = key == "none" and self.rules.range_values is None
-        if (
-            self.rules.reads_ranges
-            and not is_doubtful
-            and (limits := text_to_range(self.labels.get(key, text)))
-        ):
-            return _within(limits)
-        return _Meaning("unreadable", source=text.strip())
+        limits = text_to_range(label) if self.rules.reads_ranges and not is_doubtful else None
+        return _within(limits) if limits else _Meaning("unreadable", source=text.strip())
 
-    def _by_text(self, key: str) -> _Meaning | None:
+    def _by_key(self, key: Key) -> _Meaning | None:
         if key in self.rules.missing:
             return _Meaning("missing")
         if key in self.rules.recode:

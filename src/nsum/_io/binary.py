@@ -6,83 +6,41 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
-from threading import Event, Thread
 from typing import Any
+
+import pyarrow as pa
 
 from nsum._base.errors import NsumError
 from nsum._base.phrases import printable
 from nsum._base.running import start_python
 from nsum._io import limits
-from nsum._io.columns import (
-    Labelled,
-    Table,
-    as_column,
-    declared_missing_notes,
-    import_pyarrow,
-    without_declared_missing,
-)
+from nsum._io.columns import Labelled, Table, as_column, declared_missing_notes, without_declared_missing
 from nsum._io.opening import FORMATS, InputFile, damaged, has_password, too_large_unpacked, unreadable
 
-_SECONDS_BETWEEN_CHECKS = 0.05
-
-
-@contextmanager
-def watching(process_id: int, memory: int, seconds: int) -> Iterator[None]:
-    """End the process once it holds more bytes, or has used more processor time, than this."""
-    import psutil
-
-    over, started = Event(), psutil.Process(process_id)
-    # Wine gives the asker's own time for any process, so only the growth counts.
-    with suppress(psutil.Error):
-        seconds += sum(started.cpu_times()[:2])
-
-    def watch() -> None:
-        with suppress(psutil.Error):  # It has ended.
-            while not over.wait(_SECONDS_BETWEEN_CHECKS):
-                # In a virtual environment on Windows, Python is the child of a launcher.
-                for process in (started, *started.children()):
-                    if process.memory_info().rss > memory or sum(process.cpu_times()[:2]) > seconds:
-                        process.kill()
-
-    watcher = Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield
-    finally:
-        over.set()
-        watcher.join()
-
-
-Call = Callable[..., Any]
 _SYSTEM_SETS_LIMITS = sys.platform == "linux"
-_SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_BETWEEN_LOOKS = 0.05
 _CUT_OFF = re.compile(
     r"EOFError|unable to read from file|expected number of rows|unable to seek|fill whole buffer", re.I
 )
 
 
 @contextmanager
-def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator[Call]:
-    """Yield `call(function, *arguments)`, which runs a function of one of the readers on the file."""
-    script = Path(__file__).parent / "readers" / "serve.py"
-    budget = limits.reader_memory(unpacked_size), limits.reader_seconds(unpacked_size)
-    system_limits = map(str, budget) if _SYSTEM_SETS_LIMITS else ()
+def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator[Callable[..., Any]]:
+    """Yield `call(function, *arguments)`, which runs a function of one of the readers on the file.
+
+    A process pool will not do, since the workers of Dask and of multiprocessing may not start one.
+    """
     search_path = os.pathsep.join(str(entry) for entry in sys.path if entry)
     try:
-        process = start_python(str(script), reader, *system_limits, PYTHONPATH=search_path)
+        process: Any = start_python("-m", "nsum._io.readers.serve", reader, PYTHONPATH=search_path)
     except (OSError, TypeError) as error:
         raise NsumError(
             f"Cannot start Python to read {file.name} ({error}). Save the file as CSV, or pass a frame."
         ) from error
 
-    waiter = ThreadPoolExecutor(1)
-
     def exchange(function: str, arguments: tuple[object, ...]) -> Any:
-        assert process.stdin is not None
-        assert process.stdout is not None
         try:
             pickle.dump((function, (str(file.path), *arguments)), process.stdin)
             process.stdin.flush()
@@ -94,20 +52,48 @@ def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator
         # On Windows, Ctrl-C does not end a wait for a pipe or a lock, so this thread waits in short spells.
         answered = waiter.submit(exchange, function, arguments)
         while not wait([answered], _SECONDS_BETWEEN_LOOKS).done:
-            pass
+            look()
         outcome, answer = answered.result()
         if outcome != "result":
             raise _refusal(file, outcome, answer)
         return answer
 
+    waiter = ThreadPoolExecutor(1)
     try:
-        with nullcontext() if _SYSTEM_SETS_LIMITS else watching(process.pid, *budget):
-            yield call
+        look = _limited(
+            process.pid, limits.reader_memory(unpacked_size), limits.reader_seconds(unpacked_size)
+        )
+        yield call
     finally:
         process.kill()
         waiter.shutdown()
         with suppress(OSError), process:  # Closes the pipes and waits.
             pass
+
+
+def _limited(process_id: int, memory: int, seconds: int) -> Callable[[], None]:
+    """Limit the process. Where the system cannot, what is returned ends it once it has passed a limit."""
+    if _SYSTEM_SETS_LIMITS:
+        from resource import RLIMIT_CORE, RLIMIT_CPU, RLIMIT_DATA, prlimit
+
+        for kind, most in {RLIMIT_CORE: 0, RLIMIT_DATA: memory, RLIMIT_CPU: seconds}.items():
+            with suppress(ValueError, OSError):  # A lower limit is already set.
+                prlimit(process_id, kind, (most, most))
+        return lambda: None
+    import psutil
+
+    started = psutil.Process(process_id)
+    with suppress(psutil.Error):  # Wine gives the asker's time for any process, so only the growth counts.
+        seconds += sum(started.cpu_times()[:2])
+
+    def look() -> None:
+        with suppress(psutil.Error):  # It has ended.
+            # In a virtual environment on Windows, Python is the child of a launcher.
+            for process in (started, *started.children()):
+                if process.memory_info().rss > memory or sum(process.cpu_times()[:2]) > seconds:
+                    process.kill()
+
+    return look
 
 
 def _refusal(file: InputFile, error: str, detail: str) -> NsumError:
@@ -159,14 +145,13 @@ _USUAL_TEXT_BYTES = 32
 
 class ParquetFile:
     def __init__(self, file: InputFile) -> None:
-        self._arrow = import_pyarrow(f"{file.name} is a Parquet file, which")
         import pyarrow.parquet
 
         self.name, self._size = file.name, file.size
         with self._refusing():
             # Unless it is read through a small buffer, a row group of any size is held whole.
             self._file = pyarrow.parquet.ParquetFile(
-                self._arrow.OSFile(str(file.path)),
+                pa.OSFile(str(file.path)),
                 pre_buffer=False,
                 buffer_size=2**18,
                 page_checksum_verification=True,
@@ -183,10 +168,10 @@ class ParquetFile:
             yield
         except MemoryError:
             raise
-        except (self._arrow.ArrowException, OSError, UnicodeError) as error:
+        except (pa.ArrowException, OSError, UnicodeError) as error:
             if "crypt" in str(error):
                 raise has_password(self.name) from error
-            lacking = isinstance(error, self._arrow.ArrowNotImplementedError) or "upport" in str(error)
+            lacking = isinstance(error, pa.ArrowNotImplementedError) or "upport" in str(error)
             raise (unreadable if lacking else damaged)(self.name, error) from error
 
     def tables(self, positions: list[int], *, streamed: bool = False) -> Iterator[Table]:
@@ -197,28 +182,24 @@ class ParquetFile:
         names, before = [self.names[position] for position in positions], 0
         with self._refusing():
             rows = min(MOST_ROWS, max(_TABLE_BYTES // self._row_bytes(positions), 1024))
-            for data in (
-                self._file.iter_batches(rows, columns=names) if streamed else [self._file.read(names)]
-            ):
-                yield self._wrap(data, names, before)
-                before += data.num_rows
+            batches = self._file.iter_batches(rows, columns=names) if streamed else [self._file.read(names)]
+            for data in batches:
+                # By name, since asking for "a.b" also brings the field b of a column "a".
+                columns = [data.column(name) for name in names]
+                for column in columns:
+                    column.validate(full=not pa.types.is_primitive(column.type))
+                yield Table(
+                    len(data), tuple(names), columns.__getitem__, origin=self.name, rows_before=before
+                )
+                before += len(data)
         if before != self.rows:
             raise damaged(self.name, f"it has {before:,} of its {self.rows:,} rows")
 
     def _row_bytes(self, positions: list[int]) -> int:
         """About what one decoded row of these columns takes, and at least 1."""
-        kinds, is_fixed = self._file.schema_arrow.types, self._arrow.types.is_primitive
+        kinds, is_fixed = self._file.schema_arrow.types, pa.types.is_primitive
         widths = (kinds[at].bit_width / 8 if is_fixed(kinds[at]) else _USUAL_TEXT_BYTES for at in positions)
         return max(round(sum(widths)), 1)
-
-    def _wrap(self, data: Any, names: list[str], before: int) -> Table:
-        # By name, since asking for "a.b" also brings the field b of a column "a".
-        by_name = dict(zip(data.schema.names, data.columns, strict=True))
-        columns = [by_name[name] for name in names]
-        for column in columns:
-            if not self._arrow.types.is_primitive(column.type):
-                column.validate(full=True)
-        return Table(data.num_rows, tuple(names), columns.__getitem__, origin=self.name, rows_before=before)
 
 
 TypedFile = DecodedFile | ParquetFile

@@ -1,19 +1,16 @@
-"""A table of named columns, whichever library holds them.
+"""A table of named columns, whichever library holds them."""
 
-A factor or a categorical needs none of this: its codes mean nothing, so its labels are its cells.
-"""
-
-import copy
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionArray
 from pandas.arrays import ArrowExtensionArray
@@ -93,52 +90,49 @@ Array = NDArray[Any]
 Coded = tuple[Array, Sequence[object]]
 
 _NATIVE_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
+_BEYOND_ARROW = {"Object", "Int128", "UInt128"}  # Types of Polars.
 
 
+@dataclass(eq=False, slots=True)
 class Column:
-    """A named column. `native` is a view of it where the kernels can read it as it lies.
+    """`held` is an array of NumPy or pandas, or a chunked one of Arrow.
 
-    `value_labels` and `declared_missing` are those of a `Labelled` column.
+    `native` is a view of it where the kernels can read it as it lies. `value_labels` and `declared_missing`
+    are those of a `Labelled` column.
     """
 
-    def __init__(self, name: str, values: Any, native: Array | None) -> None:
-        self.name = name
-        self.native = native
-        self.value_labels: Mapping[Any, str] = {}
-        self.declared_missing = 0
-        self._values = values
+    name: str
+    held: Any
+    native: Array | None
+    value_labels: Mapping[Any, str] = field(default_factory=dict)
+    declared_missing: int = 0
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self.held)
 
     @property
     def is_categorical(self) -> bool:
         """Whether its type says that its cells are names, even those that look like numbers."""
-        kind = self._values.type if isinstance(self, _ArrowColumn) else self._values.dtype
-        return str(kind).lower().startswith(("categor", "enum", "dictionary"))
+        is_arrow = isinstance(self.held, pa.ChunkedArray)
+        return bool(pa.types.is_dictionary(self.held.type) if is_arrow else self.held.dtype == "category")
 
     def take(self, rows: slice | Array) -> "Column":
         """The cells at these positions."""
-        taken = copy.copy(self)
-        by_position = isinstance(self, _ArrowColumn) and not isinstance(rows, slice)
-        taken._values = self._values.take(rows) if by_position else self._values[rows]
-        taken.native = None if self.native is None else self.native[rows]
-        return taken
+        by_position = isinstance(self.held, pa.ChunkedArray) and not isinstance(rows, slice)
+        held = self.held.take(rows) if by_position else self.held[rows]
+        return replace(self, held=held, native=None if self.native is None else self.native[rows])
 
     def numbers(self, start: int, stop: int, rules: AnswerRules) -> Numbers:
-        reading, part = Reading(rules, self.value_labels), self._values[start:stop]
-        values = self._numeric(part) if self.native is None else self.native[start:stop]
-        if values is None:
-            return reading.numbers(*self._coded(part), start)
-        return reading.numbers(*_factorize(values), start) if reading.changes_numbers else Numbers(values)
+        reading, part = Reading(rules, self.value_labels), self.held[start:stop]
+        values = _numeric(part) if self.native is None else self.native[start:stop]
+        if values is not None and not reading.changes_numbers:
+            return Numbers(values)
+        return reading.numbers(*_coded(part if values is None else values), start)
 
     def in_place(self, rules: AnswerRules) -> Array | None:
         """`native`, unless the rules or the labels give its numbers another meaning."""
-        if (self.value_labels or rules.recode or rules.ranges) and Reading(
-            rules, self.value_labels
-        ).changes_numbers:
-            return None
-        return self.native
+        has_rules = self.value_labels or rules.recode or rules.ranges
+        return None if has_rules and Reading(rules, self.value_labels).changes_numbers else self.native
 
     def labels(self) -> tuple[Array, list[str]]:
         """A code a row, -1 where the label is missing or blank, and the distinct labels as text."""
@@ -153,145 +147,52 @@ class Column:
         return codes, list(positions)
 
     def coded(self) -> Coded:
-        return self._coded(self._values)
+        return _coded(self.held if self.native is None else self.native)
 
     def cells(self) -> list[object]:
         codes, cells = self.coded()
         return [None if code < 0 else cells[code] for code in codes.tolist()]
 
-    def _numeric(self, part: Any) -> Array | None:
-        """The part as an array of numbers, or None where its type is not a number's."""
-        raise NotImplementedError
 
-    def _coded(self, part: Any) -> Coded:
-        raise NotImplementedError
-
-
-class _NumpyColumn(Column):
-    def _numeric(self, part: Any) -> Array | None:
-        return np.ma.filled(part.astype(np.float64), np.nan) if part.dtype.kind in "biuf" else None
-
-    def _coded(self, part: Any) -> Coded:
-        if not np.ma.isMaskedArray(part):
-            return _factorize(part)
-        present = ~np.ma.getmaskarray(part)
-        codes = np.full(len(part), -1, dtype=np.intp)
-        codes[present], cells = _factorize(part.data[present])
-        return codes, cells
+def _numeric(part: Any) -> Array | None:
+    """The part as an array of numbers, or None where its type is not a number's."""
+    if isinstance(part, pa.ChunkedArray):
+        return np.asarray(part) if _is_arrow_number(part.type) else None
+    if part.dtype.kind not in "biuf":
+        return None
+    if isinstance(part, np.ndarray):
+        return np.ma.filled(part.astype(np.float64), np.nan)
+    return np.asarray(part.to_numpy(np.float64, na_value=np.nan))
 
 
-class _PandasColumn(Column):
-    def _numeric(self, part: Any) -> Array | None:
-        if part.dtype.kind not in "biuf" or isinstance(part.dtype, pd.CategoricalDtype):
-            return None
-        if isinstance(part.dtype, pd.SparseDtype):
-            return np.asarray(part).astype(np.float64)
-        return np.asarray(part.to_numpy(dtype=np.float64, na_value=np.nan))
-
-    def _coded(self, part: Any) -> Coded:
+def _coded(values: Any) -> Coded:
+    if isinstance(values, pa.ChunkedArray):
         try:
-            codes, cells = part.factorize()
-        except (TypeError, NotImplementedError):
-            return _factorize(_objects(part))
-        return codes, list(cells)
-
-
-class _ArrowColumn(Column):
-    def _numeric(self, part: Any) -> Array | None:
-        if not _is_arrow_number(part.type):
-            return None
-        return np.asarray(part.to_numpy(zero_copy_only=False))
-
-    def _coded(self, part: Any) -> Coded:
-        import pyarrow as pa
-
-        try:
-            if pa.types.is_dictionary(part.type):
-                part = part.cast(part.type.value_type)
-            encoded = part.dictionary_encode().combine_chunks()
+            if pa.types.is_dictionary(values.type):
+                values = values.cast(values.type.value_type)
+            encoded = values.dictionary_encode().combine_chunks()
         except pa.ArrowException:
-            return _factorize(_objects(part.to_pylist()))
+            return _coded(_objects(values.to_pylist()))
         # Not fill_null, which changes the wrong cells in pyarrow 21 on Windows.
         codes = np.nan_to_num(encoded.indices.to_numpy(zero_copy_only=False), nan=-1)
         return codes.astype(np.intp), encoded.dictionary.to_pylist()
-
-
-class _PolarsColumn(Column):
-    def _numeric(self, part: Any) -> Array | None:
-        if not (part.dtype.is_integer() or part.dtype.is_float()):
-            return None
-        return np.asarray(part.cast(float).to_numpy())
-
-    def _coded(self, part: Any) -> Coded:
-        return _factorize(_objects(part.to_list()) if self.native is None else self.native)
-
-
-def as_column(values: Any, name: str) -> Column:
-    """Wrap a list, labelled values, or an array or a series of NumPy, pandas, Arrow or Polars."""
-    if isinstance(values, Labelled):
-        column = as_column(values.values, name)
-        column.value_labels, column.declared_missing = values.labels, values.declared_missing
-        return column
-    if isinstance(values, pd.Series | pd.Index) and not isinstance(values, pd.MultiIndex):
-        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
-    if isinstance(values, np.ndarray):
-        return _from_numpy(values, name)
-    if isinstance(values, ExtensionArray):
-        if isinstance(values, ArrowExtensionArray):  # Text too, since pandas would call fill_null on it.
-            return _from_arrow(values.__arrow_array__(), name)
-        return _PandasColumn(name, values, None)
-    library, kind = library_of(values), type(values).__name__
-    if library == "pyarrow" and kind.endswith("Array"):
-        return _from_arrow(values, name)
-    if library == "polars" and kind == "Series":
-        plain = str(values.dtype).lower() in {dtype.name for dtype in _NATIVE_TYPES}
-        whole = plain and values.n_chunks() == 1 and not values.null_count()
-        return _PolarsColumn(name, values, values.to_numpy() if whole else None)
-    if hasattr(values, "__array__"):
-        return _from_numpy(np.asarray(values), name)
-    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
-        raise NsumError(f"{quoted(name)} must hold one value a row, but it is of type {kind}.")
-    cells = list(values)
-    types = set(map(type, cells))
-    # NumPy would turn a mixed list into text, or round long integers.
-    return _from_numpy(np.array(cells) if types == {float} else _whole(cells, types), name)
-
-
-def library_of(value: object) -> str:
-    return type(value).__module__.partition(".")[0]
-
-
-def _whole(cells: list[Any], types: set[type]) -> Array:
-    if types == {int} and min(cells) >= -(2**63) and max(cells) < 2**63:
-        return np.array(cells, dtype=np.int64)
-    return _objects(cells)
-
-
-def _from_numpy(values: Array, name: str) -> Column:
-    if values.ndim != 1:
-        raise NsumError(f"{quoted(name)} must hold one value a row, but its shape is {values.shape}.")
-    if type(values) is not np.ndarray:
-        if np.ma.is_masked(values):
-            return _NumpyColumn(name, values, None)
-        values = np.asarray(values)
-    readable = values.dtype in _NATIVE_TYPES and values.flags.aligned
-    return _NumpyColumn(name, values, values if readable else None)
-
-
-def _from_arrow(values: Any, name: str) -> Column:
-    import pyarrow as pa
-
-    if isinstance(values, pa.Array):
-        values = pa.chunked_array([values])
-    native = None
-    if values.num_chunks == 1 and not values.null_count and _is_arrow_number(values.type):
-        native = values.chunk(0).to_numpy()
-    return _ArrowColumn(name, values, native if native is not None and native.flags.aligned else None)
+    if np.ma.isMaskedArray(values):
+        present, codes = ~np.ma.getmaskarray(values), np.full(len(values), -1, np.intp)
+        codes[present], found = _coded(values.data[present])
+        return codes, found
+    if isinstance(values, np.ndarray) and values.dtype not in _NATIVE_TYPES:
+        is_time = values.dtype.kind in "mM"
+        values = (
+            pd.Series(values.astype(values.dtype.newbyteorder("="))) if is_time else values.astype(object)
+        )
+    try:
+        codes, cells = numbered(values) if isinstance(values, np.ndarray) else values.factorize()
+    except (TypeError, ArithmeticError, NotImplementedError):  # Cells that cannot be hashed, such as lists.
+        return np.arange(len(values)), list(values)
+    return codes, list(cells) if values.dtype == np.float32 else cells.tolist()
 
 
 def _is_arrow_number(kind: Any) -> bool:
-    import pyarrow as pa
-
     return bool(pa.types.is_integer(kind) or pa.types.is_float64(kind) or pa.types.is_float32(kind))
 
 
@@ -299,17 +200,49 @@ def _objects(cells: Any) -> Array:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
-def _factorize(values: Array) -> Coded:
-    if values.dtype.kind in "mM":
-        codes, cells = pd.factorize(values.astype(values.dtype.newbyteorder("=")))
-        return codes, [f"{cell}" for cell in pd.Index(cells)]
-    if values.dtype not in _NATIVE_TYPES:
-        values = values.astype(object)
-    try:
-        codes, cells = numbered(values)
-    except (TypeError, ArithmeticError):  # Cells that cannot be hashed, such as lists.
-        return np.arange(len(values)), list(values)
-    return codes, list(cells) if values.dtype == np.float32 else cells.tolist()
+def as_column(values: Any, name: str) -> Column:
+    """Wrap a list, labelled values, or an array or a series of NumPy, pandas, Arrow or Polars."""
+    if isinstance(values, Labelled):
+        column = as_column(values.values, name)
+        return Column(name, column.held, column.native, values.labels, values.declared_missing)
+    held = plain = _held(values, name)
+    if isinstance(held, np.ndarray) and held.ndim != 1:
+        raise NsumError(f"{quoted(name)} must hold one value a row, but its shape is {held.shape}.")
+    if isinstance(held, pa.ChunkedArray) and held.num_chunks == 1 and not held.null_count:
+        plain = held.chunk(0).to_numpy() if _is_arrow_number(held.type) else None
+    readable = type(plain) is np.ndarray and plain.dtype in _NATIVE_TYPES and plain.flags.aligned
+    return Column(name, held, plain if readable else None)
+
+
+def _held(values: Any, name: str) -> Any:
+    if type(values) in (np.ndarray, pa.ChunkedArray):
+        return values
+    if isinstance(values, pd.Series | pd.Index) and not isinstance(values, pd.MultiIndex):
+        values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    if isinstance(values, ArrowExtensionArray):  # Text too, since pandas would call fill_null on it.
+        return values.__arrow_array__()
+    if isinstance(values, ExtensionArray):
+        return values
+    if isinstance(values, pa.Array):
+        return pa.chunked_array([values])
+    if library_of(values) == "polars" and type(values).__name__ == "Series":
+        if str(values.dtype) not in _BEYOND_ARROW:
+            return pa.chunked_array([chunk.to_arrow() for chunk in values.get_chunks()])
+    elif hasattr(values, "__array__"):
+        return values if np.ma.is_masked(values) else np.asarray(values)
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise NsumError(
+            f"{quoted(name)} must hold one value a row, but it is of type {type(values).__name__}."
+        )
+    cells = list(values)
+    types = set(map(type, cells))
+    # NumPy would turn a mixed list into text, or round long integers.
+    fits = types == {float} or (types == {int} and min(cells) >= -(2**63) and max(cells) < 2**63)
+    return np.array(cells, np.int64 if int in types else float) if fits else _objects(cells)
+
+
+def library_of(value: object) -> str:
+    return type(value).__module__.partition(".")[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -369,18 +302,24 @@ def as_table(data: Any, columns: Iterable[object] | None = None) -> Table:
     if isinstance(data, Table):
         return data
     if isinstance(data, pd.DataFrame):
-        if len(data.index) and isinstance(last := data.index[-1], str) and is_total_label(last):
-            raise NsumError(f"The last row of the data, {quoted(last)}, holds totals. Remove it.")
+        refuse_total_row(data.index[-1] if len(data.index) else None)
         # A shallow copy keeps these columns even if the user later adds, drops or sorts some.
         frame = data.copy(deep=False)
         return Table(len(frame), _names(frame.columns.tolist()), partial(_frame_column, frame), frame.index)
     if isinstance(data, np.ndarray):
-        return _from_mapping({name: data[name] for name in data.dtype.names or ()})
+        data = {name: data[name] for name in data.dtype.names or ()}
     if isinstance(data, Mapping):
-        return _from_mapping(data)
+        names, values = _names(data), list(data.values())
+        values[:1] = map(as_column, values[:1], names)
+        return Table(len(values[0]) if values else 0, names, values.__getitem__)
     if library_of(data) == "polars" and hasattr(data, "to_series") and hasattr(data, "height"):
         return Table(data.height, tuple(data.columns), data.get_columns().__getitem__)
-    return _table_from_arrow(data)
+    return _from_arrow(data)
+
+
+def refuse_total_row(last_row_name: object) -> None:
+    if isinstance(last_row_name, str) and is_total_label(last_row_name):
+        raise NsumError(f"The last row of the data, {quoted(last_row_name)}, holds totals. Remove it.")
 
 
 def _names(labels: Iterable[object]) -> tuple[str, ...]:
@@ -395,10 +334,6 @@ def _frame_column(frame: pd.DataFrame, position: int) -> Any:
     return with_value_labels(values, labels) if labels else values
 
 
-def _array_column(array: Any, position: int) -> Any:
-    return array[:, position]
-
-
 def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
     if array.ndim != 2:
         raise NsumError(
@@ -406,31 +341,27 @@ def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
         )
     if columns is None:
         raise NsumError(f"An array has no column names. Give them with {option('columns')}.")
-    names = _names([columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns)
-    if len(names) != array.shape[1]:
-        raise NsumError(
-            f"{option('columns')} has {counted(len(names), 'name')}, but the array has "
-            f"{counted(array.shape[1], 'column')}. Name every column."
-        )
     array = array if np.ma.isMaskedArray(array) else np.asarray(array)
-    return Table(len(array), names, partial(_array_column, array))
+    return Table(len(array), names_of_array(columns, array.shape[1], "array"), array.T.__getitem__)
 
 
-def _from_mapping(data: Mapping[Any, Any]) -> Table:
-    names, values = _names(data), list(data.values())
-    if values:
-        values[0] = as_column(values[0], names[0])
-    return Table(len(values[0]) if values else 0, names, values.__getitem__)
+def names_of_array(columns: object, width: int, noun: str) -> tuple[str, ...]:
+    names = _names([columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns)
+    if len(names) != width:
+        raise NsumError(
+            f"{option('columns')} has {counted(len(names), 'name')}, but the {noun} has "
+            f"{counted(width, 'column')}. Name every column."
+        )
+    return names
 
 
-def _table_from_arrow(data: Any) -> Table:
+def _from_arrow(data: Any) -> Table:
     exports = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
     if not exports or library_of(data) == "dask" or type(data).__name__ in {"Series", "LazyFrame"}:
         raise _not_a_table(data)
-    arrow = import_pyarrow("A frame of this type")
     try:
-        table = arrow.table(data)
-    except (arrow.ArrowException, TypeError, ValueError) as error:
+        table = pa.table(data)
+    except (pa.ArrowException, TypeError, ValueError) as error:
         raise _not_a_table(data) from error
     return Table(table.num_rows, tuple(table.column_names), table.column)
 
@@ -449,11 +380,7 @@ def _not_a_table(data: object) -> NsumError:
 
 
 def import_pyarrow(what: str) -> Any:
-    try:
-        import pyarrow
-    except ImportError as error:
-        raise NsumError(f'{what} needs pyarrow. In a clone of nsum, run: pip install ".[parquet]"') from error
-    return pyarrow
+    return pa
 
 
 _NO_ANSWER = re.compile(

@@ -91,16 +91,11 @@ def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
             f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. "
             "Rename or remove all but one."
         )
+    remedy = "Spell it exactly as the one you mean, or rename the others."
     if all(fold(name) in without_form_groups(column) for column in columns):
         group = "/".join(columns[0].split("/")[: -len(name.split("/"))]) + "/"
-        return (
-            f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. "
-            f"Choose the form group, as in {option('prefix', group)}."
-        )
-    return (
-        f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. "
-        "Spell it exactly as the one you mean, or rename the others."
-    )
+        remedy = f"Choose the form group, as in {option('prefix', group)}."
+    return f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. {remedy}"
 
 
 def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[str], where: str) -> str:

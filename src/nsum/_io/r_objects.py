@@ -290,11 +290,11 @@ def as_sizes(value: Any) -> Any:
 
 def without_r_objects(data: Any, known: Any, given: Mapping[str, Any]) -> tuple[Any, Any, Mapping[str, Any]]:
     if is_rpy2(data):
-        data = as_data(_taken(data, "data"), "data")
+        data = as_data(taken_from_r(data, "data"), "data")
     if is_rpy2(known):
-        known = as_sizes(_taken(known, "known"))
+        known = as_sizes(taken_from_r(known, "known"))
     given = {
-        name: as_option(name, _taken(value, name)) if is_rpy2(value) else value
+        name: as_option(name, taken_from_r(value, name)) if is_rpy2(value) else value
         for name, value in given.items()
     }
     if isinstance(data, SurveyDesign):
@@ -318,9 +318,3 @@ def as_data(value: Any, name: str) -> Any:
         f"`{name}` must be a data frame, a matrix with column names, a design of the survey package, or the "
         "path of a file or folder."
     )
-
-
-def _taken(value: Any, name: str) -> Any:
-    pass
-
-    return taken_from_r(value, name)

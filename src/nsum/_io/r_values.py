@@ -13,24 +13,25 @@ import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import as_records
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.phrases import option, quoted
 from nsum._io.columns import (
     Column,
     Labelled,
     Table,
     as_column,
     declared_missing_notes,
+    names_of_array,
+    refuse_total_row,
     without_declared_missing,
 )
-from nsum._io.names import is_total_label
+from nsum._io.readers.r_data import Parser, Value
 
 NA_INTEGER = -(2**31)
 
 _SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
-_NULL, _REFERENCE = 254, 255
+_NULL = 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
 _HEADER = b"B\n" + struct.pack("=3i", 2, 0x040200, 0x020300)
-_NUMBER_TYPES = {_LOGICAL: np.int32, _INTEGER: np.int32, _DOUBLE: np.float64}
 _NA_DOUBLE_BITS = 0x7FF00000000007A2
 
 
@@ -44,41 +45,14 @@ class Attributed:
 
 def read(message: Any) -> Any:
     """A named list as a dict, text as a list, and numbers as an unaligned view of the message."""
-    return _Reader(message).item()
+    return _bare(Parser(message, "utf-8").value())
 
 
-class _Reader:
-    def __init__(self, message: Any) -> None:
-        self._bytes, self._at = memoryview(message).cast("B"), len(_HEADER)
-        self._symbols: list[str] = []
-
-    def _take(self, count: int) -> memoryview:
-        self._at += count
-        return self._bytes[self._at - count : self._at]
-
-    def _integer(self) -> int:
-        return int(struct.unpack("=i", self._take(4))[0])
-
-    def item(self) -> Any:
-        flags = self._integer()
-        kind = flags & 0xFF
-        if kind == _NULL:
-            return None
-        if kind == _REFERENCE:
-            return self._symbols[(flags >> 8) - 1]
-        if kind == _SYMBOL:
-            self._symbols.append(self.item())
-            return self._symbols[-1]
-        if kind == _PAIR:
-            return {self.item(): self.item()} | (self.item() or {})
-        length = self._integer()
-        if kind == _CHARACTERS:
-            return None if length < 0 else str(self._take(length), "utf-8", "backslashreplace")
-        if kind in _NUMBER_TYPES:
-            dtype = np.dtype(_NUMBER_TYPES[kind])
-            return np.frombuffer(self._take(length * dtype.itemsize), dtype)
-        items = [self.item() for _ in range(length)]
-        return dict(zip(self.item()["names"], items, strict=True)) if flags & _HAS_ATTRIBUTES else items
+def _bare(value: Value) -> Any:
+    if value.kind != _LIST:
+        return None if value.kind == _NULL else value.content
+    items = list(map(_bare, value.content))
+    return dict(zip(value.strings("names"), items, strict=True)) if value.attributes else items
 
 
 def write(value: Any) -> bytearray:
@@ -267,21 +241,12 @@ class Frame:
         return frame
 
     def to_table(self, columns: Sequence[object] | None = None) -> Table:
-        if self.last_row_name is not None and is_total_label(self.last_row_name):
-            raise NsumError(
-                f"The last row of the data, {quoted(self.last_row_name)}, holds totals. Remove it."
-            )
+        refuse_total_row(self.last_row_name)
         if columns is None and self.names is None:
             raise NsumError(f"The matrix has no column names. Set its colnames, or give {option('columns')}.")
         if columns is not None and self.names is not None:
             raise NsumError(f"The data has column names of its own. Leave out {option('columns')}.")
-        given = [columns] if isinstance(columns, str) else columns
-        names = tuple(map(str, self.names or given or ()))
-        if len(names) != self.width:
-            raise NsumError(
-                f"{option('columns')} has {counted(len(names), 'name')}, but the matrix has "
-                f"{counted(self.width, 'column')}. Name every column."
-            )
+        names = names_of_array(columns if self.names is None else self.names, self.width, "matrix")
         return _FetchedTable(self.rows, names, _Fetched(self))
 
 

@@ -47,7 +47,7 @@ def ods(cell, manifest="<manifest/>"):
     return zipped({"mimetype": kind, "META-INF/manifest.xml": manifest, "content.xml": content})
 
 
-def xlsb():
+def xlsb(error):
     def record(kind, body=b""):
         return (
             (bytes([kind]) if kind < 128 else bytes([kind % 128 + 128, kind // 128]))
@@ -65,7 +65,7 @@ def xlsb():
         return record(0, struct.pack("<I", at) + bytes(13)) + b"".join(found)
 
     one = 5, struct.pack("<d", 1)
-    rows = row(0, (6, wide("a")), (6, wide("b"))) + row(1, one, one) + row(2, one, (3, b"\x17"))
+    rows = row(0, (6, wide("a")), (6, wide("b"))) + row(1, one, one) + row(2, one, error)
     sheet = (
         record(129)
         + record(148, struct.pack("<4I", 0, 2, 0, 1))
@@ -89,6 +89,8 @@ def xlsb():
 
 FAILED = {
     "error.xlsx": (xlsx('<c t="e"><v>#REF!</v></c>'), "#REF!"),
+    "formula.xlsx": (xlsx('<c t="e"><f>1/0</f><v>#DIV/0!</v></c>'), "#DIV/0!"),
+    "unnamed.xlsx": (xlsx('<c t="e"><f>1/0</f></c>'), "never computed"),
     "shared.xlsx": (xlsx('<c><f t="shared" si="0"/></c>'), "never computed"),
     "zero.xlsx": (xlsx("<c><f>A2</f><v>0</v></c>", '<calcPr fullCalcOnLoad="1"/>'), "never computed"),
     "error.ods": (
@@ -100,7 +102,8 @@ FAILED = {
         "Err:503",
     ),
     "formula.ods": (ods('table:formula="of:=1+1">'), "never computed"),
-    "error.xlsb": (xlsb(), "#REF!"),
+    "error.xlsb": (xlsb((3, b"\x17")), "#REF!"),
+    "formula.xlsb": (xlsb((11, b"\x07" + bytes(10))), "#DIV/0!"),
     "error.xls": (Path(__file__).with_name("failed_cell.xls").read_bytes(), "#REF!"),
     "errors.csv": ("a,b\n1,2\n#REF!,#REF!\n", "#REF!"),
 }

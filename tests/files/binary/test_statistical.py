@@ -31,6 +31,22 @@ def test_old_stata_files_in_another_code_page(version, stored, tmp_path):
     assert (table.column(0).value_labels, labels(table.column(1))) == ({98: "не знаю"}, ["Юг", "Север"])
 
 
+@pytest.mark.parametrize("stored", ["utf-8", "cp1252"])
+def test_unmarked_text_of_an_r_file(stored, tmp_path):
+    def strings(*texts):
+        encoded = [text.encode(stored) for text in texts]
+        return struct.pack(">2i", 16, len(texts)) + b"".join(
+            struct.pack(">2i", 9, len(own)) + own for own in encoded
+        )
+
+    def attribute(name, text):
+        return struct.pack(">4i", 1026, 1, 9, len(name)) + name + strings(text)
+
+    frame = strings("Été", "l’Île") + attribute(b"names", "région") + attribute(b"class", "data.frame")
+    content = b"X\n" + struct.pack(">5i", 2, 0, 0, 787, 1) + frame + struct.pack(">i", 254)
+    assert labels(read_table(save(tmp_path, content, "a.rds"), ["région"]).column(0)) == ["Été", "l’Île"]
+
+
 def test_deleted_rows_of_a_sas_file_are_no_respondents(tmp_path):
     path = reference_path("data/formats/haven/hadley.sas7bdat")
     content = bytearray(path.read_bytes())

@@ -1,5 +1,23 @@
 """The readers of Excel, SPSS, Stata, SAS and R files, which run in a process of their own.
 
 Their libraries trust the lengths that a file states, so a damaged file can crash them or exhaust memory.
-These files are run by their paths and import nothing of nsum, which keeps their start short.
+They import nothing else of nsum, which keeps their start short.
 """
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+# A column's values, its value labels, and the ranges of values that it declares missing.
+Decoded = tuple[Any, dict[Any, str], list[tuple[Any, Any]]]
+
+
+def encoding_of(texts: Iterable[bytes], given: str | None) -> str:
+    """Of texts for which a file states none. They are judged together, as one label shows too little."""
+    from charset_normalizer import from_bytes
+
+    pages = ["ascii", "utf_8", *([given] if given else ["cp1252", "latin_1"])]
+    best = from_bytes(b" ".join(texts), cp_isolation=pages, threshold=math.inf).best()
+    if best is None:
+        raise UnicodeError(f"its text is neither UTF-8 nor {given}")
+    return best.encoding

@@ -5,20 +5,18 @@ workspace holds, such as a fitted glm, and misread R's compact vectors, such as 
 """
 
 import codecs
-import io
 import math
 import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-# A column's values, its value labels, and the ranges of values that it declares missing.
-Decoded = tuple[Any, dict[Any, str], list[tuple[Any, Any]]]
+from nsum._io.readers import Decoded, encoding_of
 
 # R's numbers for its types.
 _SYMBOL, _PAIRS, _ENVIRONMENT, _CHARACTERS = 1, 2, 4, 9
@@ -31,25 +29,25 @@ _PRIMITIVES = {7, 8}
 _PACKAGES = {247, 248, 249}
 _WITHOUT_CONTENT = {241, 242, 250, 251, 252, 253, 254}
 _ATOMIC = {_LOGICAL, _INTEGER, _DOUBLE, _STRINGS}
-_HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1 = 1 << 9, 1 << 10, 1 << 14
+_HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
 _NA_INTEGER, _NA_INTEGER64 = -(2**31), -(2**63)
 _DATES = {"Date", "POSIXct", "POSIXlt", "difftime", "hms"}
 _DEEPEST = 20_000
 
 
 @dataclass(eq=False)
-class _Value:
+class Value:
     """`content` may be a function that gives it, so that 1:1e9 in a workspace takes no room."""
 
     kind: int
     content: Any = None
-    attributes: dict[str, "_Value"] = field(default_factory=dict)
+    attributes: dict[str, "Value"] = field(default_factory=dict)
 
     def strings(self, attribute: str) -> list[str]:
         value = self.attributes.get(attribute)
         return [text or "" for text in value.plain()] if value and value.kind == _STRINGS else []
 
-    def members(self) -> dict[str, "_Value"]:
+    def members(self) -> dict[str, "Value"]:
         """The objects of a workspace, or of a named list."""
         if self.kind == _LIST and not self.strings("class"):
             return dict(zip(self.strings("names"), self.content, strict=False))
@@ -80,20 +78,25 @@ class _Value:
         return values, named, ranges
 
 
-class _Parser:
-    def __init__(self, data: bytes, encoding: str) -> None:
-        self._stream, self._encoding = io.BytesIO(re.sub(rb"\ARD[XAB][23]\r?\n", b"", data)), encoding
-        form = self._stream.readline()[:1]
-        self._order = "<" if form == b"B" else ">"
-        self._words = iter(self._stream.read().split()) if form == b"A" else None
-        self._seen: list[_Value] = []
+class Parser:
+    """Numbers are views of the data. `unmarked` gathers the texts that are read in `encoding`."""
+
+    def __init__(self, data: Any, encoding: str) -> None:
+        self._bytes, self._encoding = memoryview(data).cast("B"), encoding
+        if not (start := re.match(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n", self._bytes)):
+            raise ValueError("it does not start as R's data does")
+        self._at, self._order = start.end(), "<" if start[1] == b"B" else ">"
+        self._words = iter(bytes(self._bytes[self._at :]).split()) if start[1] == b"A" else None
+        self._seen: list[Value] = []
+        self.unmarked: list[bytes] = []
         version, _, _ = self._numbers("i4", 3)
         if version == 3:
             self._string(self._integer())  # The writer's encoding, which R often states wrongly on Windows.
 
-    def _take(self, count: int) -> bytes:
-        if len(data := self._stream.read(count)) != count:
+    def _take(self, count: int) -> memoryview:
+        if len(data := self._bytes[self._at : self._at + count]) != count:
             raise EOFError("it ends inside an object")
+        self._at += count
         return data
 
     def _word(self) -> bytes:
@@ -118,7 +121,7 @@ class _Parser:
 
     def _string(self, length: int) -> bytes:
         if self._words is None:
-            return self._take(length)
+            return bytes(self._take(length))
         word = self._word() if length else b""
         # R escapes as C does, and Python knows all of that but the question mark.
         escaped = re.sub(rb"\\([?\\])", lambda found: b"\\%03o" % ord(found[1]), word)
@@ -128,18 +131,18 @@ class _Parser:
         if (length := self._integer()) < 0:
             return None
         data = self._string(length)
-        try:
-            return data.decode("cp1252" if flags & _IS_LATIN1 else "utf-8")
-        except UnicodeDecodeError:
-            return data.decode(self._encoding, errors="replace")
+        marked = "utf-8" if flags & _IS_UTF8 else "cp1252" if flags & _IS_LATIN1 else None
+        if not marked:
+            self.unmarked.append(data)
+        return data.decode(marked or self._encoding, "backslashreplace")
 
     def _length(self) -> int:
         length = self._integer()
         return length if length >= 0 else (self._integer() << 32) + self._integer() % 2**32
 
-    def value(self, flags: int | None = None) -> _Value:
+    def value(self, flags: int | None = None) -> Value:
         flags = self._integer() if flags is None else flags
-        value = _Value(kind := flags & 0xFF)
+        value = Value(kind := flags & 0xFF)
         if kind == _REFERENCE:
             return self._seen[((flags >> 8) or self._integer()) - 1]
         if kind in {_SYMBOL, _ENVIRONMENT, _POINTER, _WEAK_REFERENCE, *_PACKAGES}:
@@ -154,7 +157,7 @@ class _Parser:
             value.attributes = self.value().members() if flags & _HAS_ATTRIBUTES else {}
         return value
 
-    def _pairs(self, flags: int) -> list[tuple[str, _Value]]:
+    def _pairs(self, flags: int) -> list[tuple[str, Value]]:
         """Names and values, and last of all what ends the chain."""
         pairs = []
         while flags & 0xFF in _MADE_OF_PAIRS:
@@ -215,28 +218,31 @@ class _Parser:
             self._code_constant(self._integer())
 
 
-def _expanded(form: str, state: _Value) -> _Value:
+def _expanded(form: str, state: Value) -> Value:
     """One of R's compact vectors: a sequence, numbers to be turned into text, or a wrapper of another."""
     if form in {"compact_intseq", "compact_realseq"}:
         length, first, step = state.content
-        return _Value(_DOUBLE, lambda: first + step * np.arange(int(length)))
+        return Value(_DOUBLE, lambda: first + step * np.arange(int(length)))
     if form == "deferred_string":
         numbers = state.content[0][1]
-        return _Value(_STRINGS, lambda: [None if math.isnan(x) else f"{x:.15g}" for x in numbers.plain()])
+        return Value(_STRINGS, lambda: [None if math.isnan(x) else f"{x:.15g}" for x in numbers.plain()])
     if form.startswith("wrap_"):
         wrapped = state.content[0] if state.kind == _LIST else state.content[0][1]
-        return _Value(wrapped.kind, wrapped.content)
+        return Value(wrapped.kind, wrapped.content)
 
     def refuse() -> None:
         raise NotImplementedError(f"a column that only R can unpack, of the kind {form}")
 
-    return _Value(_DOUBLE, refuse)
+    return Value(_DOUBLE, refuse)
 
 
-def _table(value: _Value) -> list[tuple[str, Callable[[], Decoded]]]:
+Columns = list[tuple[str, Callable[[], Decoded]]]
+
+
+def _table(value: Value) -> Columns:
     """The named columns of a frame, a matrix or a named vector. Anything else has none."""
     margins = value.attributes["dimnames"].content if "dimnames" in value.attributes else []
-    found: list[tuple[str, Callable[[], Decoded]]]
+    found: Columns
     if "data.frame" in [*value.strings("class"), *value.strings(".S3Class")] and value.kind == _LIST:
         found = list(zip(value.strings("names"), (own.decoded for own in value.content), strict=False))
         rows = value.attributes.get("row.names")
@@ -245,11 +251,9 @@ def _table(value: _Value) -> list[tuple[str, Callable[[], Decoded]]]:
     elif len(margins) == 2 and margins[1].kind == _STRINGS:
         names, rows = margins[1].plain(), margins[0]
         matrix = cache(lambda: value.plain().reshape(len(names), int(value.attributes["dim"].plain()[0])))
-
-        def column(position: int) -> Callable[[], Decoded]:
-            return lambda: (matrix()[position], {}, [])
-
-        found = [(name or "", column(position)) for position, name in enumerate(names)]
+        found = [
+            (name or "", partial(lambda at: (matrix()[at], {}, []), at)) for at, name in enumerate(names)
+        ]
     elif rows := margins[0] if len(margins) == 1 else value.attributes.get("names"):
         found = [("size", value.decoded)]
     else:
@@ -258,9 +262,12 @@ def _table(value: _Value) -> list[tuple[str, Callable[[], Decoded]]]:
 
 
 @cache
-def _tables(path: str, encoding: str | None) -> dict[str, list[tuple[str, Callable[[], Decoded]]]]:
+def _tables(path: str, encoding: str | None) -> dict[str, Columns]:
     sys.setrecursionlimit(_DEEPEST)  # Environments hold functions, which hold environments.
-    root = _Parser(Path(path).read_bytes(), encoding or "cp1252").value()
+    data = Path(path).read_bytes()
+    root = (first := Parser(data, "ascii")).value()
+    if not all(map(bytes.isascii, first.unmarked)):
+        root = Parser(data, encoding_of(first.unmarked, encoding)).value()
     return {name: table for name, value in (root.members() or {"": root}).items() if (table := _table(value))}
 
 

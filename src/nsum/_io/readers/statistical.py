@@ -2,13 +2,16 @@
 
 import io
 import re
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyreadstat
+
+from nsum._io.readers import Decoded, encoding_of
 
 _RECORD = 80
 _DATA_SET_HEADER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8) +HEADER RECORD!{7}")
@@ -33,7 +36,10 @@ def _data_sets(path: str) -> dict[str, bytes]:
     return sets
 
 
-def _read(path: str, kind: str, name: str, **settings: Any) -> Any:
+def _read(path: str, kind: str, name: str, *, as_bytes: bool, **settings: Any) -> Any:
+    """With `as_bytes`, each letter of a text stands for one byte, as in Latin-1."""
+    if as_bytes:
+        settings["encoding"] = "ISO-8859-1"
     if kind == "sav":
         settings["user_missing"] = True  # So that they can be counted.
     # Given a path, the library cannot open a file that SPSS or Stata has open on Windows.
@@ -41,65 +47,49 @@ def _read(path: str, kind: str, name: str, **settings: Any) -> Any:
         return getattr(pyreadstat, f"read_{kind}")(file, output_format="dict", **settings)
 
 
-def _states_its_encoding(path: str, kind: str, name: str) -> bool:
-    if kind == "dta":  # Stata turned to Unicode with its format 118.
-        with Path(path).open("rb") as file:
-            return re.match(rb"<stata_dta><header><release>(?!117)", file.read(40)) is not None
-    if kind == "xport":
-        return False
-    stated = _read(path, kind, name, metadataonly=True)[1].file_encoding
-    return kind == "por" or (stated or "").upper() not in _DOUBTFUL_ENCODINGS
+@cache
+def _metadata(path: str, kind: str, name: str) -> tuple[Any, bool]:
+    """And whether the file states no encoding that can be believed. Stata and transport files never do."""
+    with suppress(UnicodeError, pyreadstat.ReadstatError):
+        meta = _read(path, kind, name, as_bytes=False, metadataonly=True)[1]
+        if kind == "por" or (meta.file_encoding or "").upper() not in _DOUBTFUL_ENCODINGS:
+            return meta, False
+    return _read(path, kind, name, as_bytes=kind != "por", metadataonly=True)[1], True
 
 
-def _read_text(
-    path: str, kind: str, encoding: str | None, name: str, **settings: Any
-) -> tuple[Any, Any, Callable[[Any], Any]]:
-    """The data and the metadata, and a function that gives any text of theirs its right letters."""
-    try:
-        if _states_its_encoding(path, kind, name):
-            data, meta = _read(path, kind, name, **settings)
-            return data, meta, lambda cell: cell
-    except (UnicodeError, pyreadstat.ReadstatError):
-        if kind == "por":
-            raise
-
-    def spelt(cell: Any) -> Any:
-        if not isinstance(cell, str) or cell.isascii():
-            return cell
-        try:
-            return cell.encode("latin-1").decode()
-        except UnicodeDecodeError:
-            return cell.encode("latin-1").decode(encoding or "cp1252", errors="replace")
-
-    # Latin-1 keeps every byte as it is.
-    data, meta = _read(path, kind, name, encoding="ISO-8859-1", **settings)
-    return data, meta, spelt
+def _spelling(cells: list[Any], given: str | None) -> dict[Any, str]:
+    """The right letters of the texts that were read as bytes."""
+    texts = {cell: cell.encode("latin-1") for cell in cells if isinstance(cell, str)}
+    encoding = encoding_of(texts.values(), given)
+    return {text: data.decode(encoding) for text, data in texts.items()}
 
 
 def column_names(path: str, kind: str, encoding: str | None) -> dict[str, list[str]]:
     found = {}
     for name in _data_sets(path) if kind == "xport" else [""]:
-        _, meta, spelt = _read_text(path, kind, encoding, name, metadataonly=True)
-        found[name] = [str(spelt(column)) for column in meta.column_names]
+        meta, as_bytes = _metadata(path, kind, name)
+        spelt = _spelling(meta.column_names, encoding) if as_bytes else {}
+        found[name] = [str(spelt.get(column, column)) for column in meta.column_names]
     return found
 
 
-def columns(path: str, kind: str, encoding: str | None, name: str, positions: list[int]) -> list[Any]:
-    """For each its values, its value labels, and the ranges of values that it declares missing."""
-    stated = _read_text(path, kind, encoding, name, metadataonly=True)[1]
+def columns(path: str, kind: str, encoding: str | None, name: str, positions: list[int]) -> list[Decoded]:
+    stated, as_bytes = _metadata(path, kind, name)
     wanted = [stated.column_names[position] for position in positions]
-    data, meta, spelt = _read_text(path, kind, encoding, name, usecols=wanted)
+    data, meta = _read(path, kind, name, as_bytes=as_bytes, usecols=wanted)
+    labels = [meta.variable_value_labels.get(column, {}) for column in wanted]
+    distinct = [dict.fromkeys(data[column]) for column in wanted]
+    texts = [*stated.column_names, *chain(*distinct, *labels, *map(dict.values, labels))]
+    spelt = (_spelling(texts, encoding) if as_bytes else {}).get
     found = []
-    for column in wanted:
-        cells = list(data.pop(column))
+    for column, named, seen in zip(wanted, labels, distinct, strict=True):
+        cells = data.pop(column)
         # SAS counts deleted rows too, and its reader notices missing pages itself.
         if kind != "sas7bdat" and (stated.number_rows or 0) > len(cells):
             raise EOFError(f"it has {len(cells):,} of its {stated.number_rows:,} rows")
-        numeric = all(issubclass(own, int | float | None) for own in set(map(type, cells)))
-        values = np.array(cells, float) if numeric else np.array(list(map(spelt, cells)), object)
-        labels = {
-            spelt(code): spelt(text) for code, text in meta.variable_value_labels.get(column, {}).items()
-        }
-        ranges = [(spelt(ends["lo"]), spelt(ends["hi"])) for ends in meta.missing_ranges.get(column, [])]
-        found.append((values, labels, ranges))
+        numeric = all(isinstance(cell, int | float | None) for cell in seen)
+        values = np.array(cells, float) if numeric else np.array(list(map(spelt, cells, cells)), object)
+        ends = [(own["lo"], own["hi"]) for own in meta.missing_ranges.get(column, [])]
+        ranges = [(spelt(low, low), spelt(high, high)) for low, high in ends]
+        found.append((values, {spelt(code, code): spelt(text, text) for code, text in named.items()}, ranges))
     return found
