@@ -28,7 +28,7 @@ from nsum._report.lettering import (
     width_of,
     wrapped,
 )
-from nsum._results.estimate import EstimateData, ModelData
+from nsum._results.estimate import Estimate, ModelEstimate
 from nsum._results.record import FEWEST_REPORTERS, FEWEST_RESPONDENTS, Points
 
 _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
@@ -100,7 +100,7 @@ _OUTLIERS = 10
 _NAME_REACH, _NUMBER_REACH = 0.2, 120.0
 
 
-def draw_calibration(fit: EstimateData) -> Chart:
+def draw_calibration(fit: Estimate) -> Chart:
     if fit.calibration is None:
         raise NotPlottableError(
             "There is no calibration line to plot, since none was fitted to this result's known groups. Plot "
@@ -172,7 +172,7 @@ def draw_calibration(fit: EstimateData) -> Chart:
             start = (points[place, 0] - low[0]) / per_point[0]
             _write_label(ax, numbers.get(place, names[place]), spot, start, bold=role[place] == "hidden")
 
-    return Chart(usual, draw, others=tuple(plain))
+    return Chart(usual, draw, others=tuple(plain), whole=True)
 
 
 def _write_label(ax: Axes, text: str, spot: _Spot, start: float, *, bold: bool) -> None:
@@ -253,7 +253,7 @@ class _Panel:
         canvas.write(ax, text, (0, 1), (4, 0), va="top", **style("", _TINY, MUTED))
 
 
-def draw_slopes(fit: EstimateData) -> Chart:
+def draw_slopes(fit: Estimate) -> Chart:
     if not fit.known["slope"].notna().any():
         raise NotPlottableError(
             "There are no slopes to plot, since none was fitted to this result's known groups. Plot "
@@ -287,7 +287,7 @@ def draw_slopes(fit: EstimateData) -> Chart:
         for panel, ax in zip(shown, (_given if sheet.given else _grid)(sheet, shown), strict=True):
             panel.draw(ax, reach, top)
 
-    return Chart([*hidden, *known], draw, hidden)
+    return Chart([*hidden, *known], draw)
 
 
 def _given(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
@@ -335,7 +335,7 @@ def _grid(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     return [panel.name(inside.add_subplot(grid[place]), cell - _TICKS) for place, panel in enumerate(panels)]
 
 
-def draw_degrees(fit: EstimateData) -> Chart:
+def draw_degrees(fit: Estimate) -> Chart:
     if (bars := fit._summaries.get("bars", purpose="The plot 'degrees'")) is None:
         raise NotPlottableError(
             f"With under {2 * FEWEST_RESPONDENTS} respondents, a plot of the degrees could give one away. "
@@ -347,7 +347,7 @@ def draw_degrees(fit: EstimateData) -> Chart:
     source = "as given" if supplied else "estimated from the answers on the known groups"
     if fit.method == "mos" and not supplied:
         source += " as for the basic estimate, not by the mean of sums"
-    if isinstance(fit, ModelData):
+    if isinstance(fit, ModelEstimate):
         source = f"as the posterior means of {fit._title}"
     merging = when(
         (widths > 1.5 * bars.step).any(),

@@ -247,7 +247,6 @@ class Chart:
 
     groups: list[str]
     draw: Callable[[Sheet, list[str]], None]
-    hidden: tuple[str, ...] = ()
     others: tuple[str, ...] = ()
     whole: bool = False
 

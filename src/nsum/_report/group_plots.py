@@ -15,7 +15,7 @@ from nsum._report import canvas
 from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
 from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name_of, style, width_of, wrapped
 from nsum._results.display import percent
-from nsum._results.estimate import EstimateData
+from nsum._results.estimate import Estimate
 from nsum._stats.prediction import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
@@ -90,7 +90,7 @@ def intervals(ax: Axes, y: Floats, low: Any, high: Any, name: str, look: dict[st
         marks(ax, np.full(beyond.sum(), edge), y[beyond], f"{name}-open", arrow | {"clip_on": False})
 
 
-def draw_estimates(fit: EstimateData) -> Chart:
+def draw_estimates(fit: Estimate) -> Chart:
     table = fit.hidden
     if table.empty:
         raise NotPlottableError(
@@ -156,7 +156,7 @@ def _value(ax: Axes, size: float, y: float) -> None:
     canvas.write(ax, text, (size, y), (shift, 7), xycoords="data", ha="center", **style("", SMALL, bold=True))
 
 
-def draw_validation(fit: EstimateData) -> Chart:
+def draw_validation(fit: Estimate) -> Chart:
     if fit.validation is None:
         reason = "The known groups cannot test this estimator." if fit.method == "generalized" else ""
         raise NotPlottableError(f"There is no validation to plot. {reason or fit.verdict}")
@@ -214,7 +214,7 @@ def draw_validation(fit: EstimateData) -> Chart:
 
 
 def dot_chart(
-    fit: EstimateData, table: pd.DataFrame, words: tuple[str, str, str], neutral: float | None, *, log: bool
+    fit: Estimate, table: pd.DataFrame, words: tuple[str, str, str], neutral: float | None, *, log: bool
 ) -> Chart:
     """A row for each `value`, with its `low` and `high`, whether it is `hidden` and whether it `passed`.
 
@@ -251,7 +251,7 @@ def dot_chart(
     return Chart(list(table.index), draw)
 
 
-def draw_degree_ratios(fit: EstimateData) -> Chart:
+def draw_degree_ratios(fit: Estimate) -> Chart:
     if fit.known.empty:
         raise NotPlottableError("There are no degree ratios to plot, since the survey has no known groups.")
     with_hidden = fit._adjusted and not fit.hidden.empty
@@ -280,7 +280,7 @@ def draw_degree_ratios(fit: EstimateData) -> Chart:
 _MOST_NAMED, _HIGHEST, _LOWEST, _BAND = 32, 10, 5, 220.0
 
 
-def draw_domains(fit: EstimateData) -> Chart:
+def draw_domains(fit: Estimate) -> Chart:
     if fit.domains is None:
         raise NotPlottableError(f"There are no domains to plot. Name their column with {option('by')}.")
     sized = fit.domains["direct"].notna().any()

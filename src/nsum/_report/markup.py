@@ -1,80 +1,60 @@
-"""HTML in which every plain string is text, with inline plots."""
+"""Filling the templates, in which every value is text, and the plots that a page holds inline."""
 
-import html
 import io
+import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
+import jinja2
 import matplotlib.style
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from nsum._base.estimate_options import EstimateOptions
-from nsum._base.notes import LIKEWISE, Note
-from nsum._base.options import declared
-from nsum._base.phrases import printable, quoted
+from nsum._base.phrases import counted, listed, number, people, printable, quoted, when
 from nsum._base.running import advance, listening
-from nsum._base.survey_options import SurveyOptions
 from nsum._report.canvas import NARROW, WIDE, Chart, NotPlottableError, Sheet, quiet_about_letters
+from nsum._report.lettering import headcount, rounded, share_text
 from nsum._report.plots import ALL_CHARTS, MODEL_CHARTS
-from nsum._results.estimate import EstimateData
-from nsum._results.record import NotKeptError, without_excerpt
+from nsum._results.display import between, percent
+from nsum._results.estimate import Estimate
+from nsum._results.record import NotKeptError
 
 _LONG_WORD, _AFTER_SEPARATOR = re.compile(r"\S{12}"), re.compile(r"(?<=[._])")
+_PHRASES = (between, counted, headcount, listed, number, people, percent, quoted, rounded, share_text, when)
 
 
-class Html(str):
-    """Joining one with other strings gives a plain string again, so a slip shows as text and never runs."""
+def render(template: str, /, **values: Any) -> str:
+    """In an .html template, every value that is not `Markup` is escaped."""
+    return _environment().get_template(template).render(values)
 
 
-def joined(*parts: Any) -> Html:
-    """Parts may be strings, None, or collections of parts."""
-
-    def one(part: Any) -> str:
-        if isinstance(part, str):
-            return part if isinstance(part, Html) else html.escape(printable(part))
-        return "" if part is None else joined(*part)
-
-    return Html("".join(map(one, parts)))
-
-
-def tag(name: str, *content: Any, **attributes: str) -> Html:
-    """`name` may end in classes, as in `p.lead`."""
-    name, *classes = name.split(".")
-    attributes |= {"class": " ".join(classes)} if classes else {}
-    written = "".join(f' {key}="{html.escape(printable(value))}"' for key, value in attributes.items())
-    return Html(f"<{name}{written}>{joined(*content)}</{name}>")
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("nsum._report"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {phrase.__name__: phrase for phrase in _PHRASES} | {"name": _name}
+    environment.filters |= {"number": number, "quoted": quoted}
+    return environment
 
 
-def group_name(group: object) -> Html:
+def _name(group: object) -> Markup:
     """Isolated, so that a right-to-left name cannot reorder the figures beside it.
 
     A long word may break after its separators.
     """
-    text = str(group)
-    if not _LONG_WORD.search(text):
-        return tag("bdi", text)
-    return tag("bdi", ([part, Html("<wbr>")] for part in _AFTER_SEPARATOR.split(text)))
-
-
-def items(texts: Iterable[Any], kind: str = "ul") -> Html:
-    return tag(kind, (tag("li", text) for text in texts))
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], kind: str = "table.stacks") -> Html:
-    """The first column names the row. Each cell knows its heading, so that a phone can stack them."""
-
-    def line(row: Sequence[Any]) -> Html:
-        cells = (
-            tag("td", cell, **{"data-label": title})
-            for title, cell in list(zip(header, row, strict=True))[1:]
-        )
-        return tag("tr", tag("th", row[0], scope="row"), cells)
-
-    head = tag("tr", (tag("th", title, scope="col") for title in header))
-    return tag(kind, tag("thead", head), tag("tbody", map(line, rows)))
+    text = printable(str(group))
+    pieces = _AFTER_SEPARATOR.split(text) if _LONG_WORD.search(text) else [text]
+    return Markup("<bdi>{}</bdi>").format(Markup("<wbr>").join(pieces))
 
 
 _ORDER = ("estimates", "validation", "calibration", "degree-ratios", "slopes", "degrees", *MODEL_CHARTS)
@@ -83,85 +63,77 @@ _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "nsum"}
 # A long picture is cut into pieces of about this height, in points: a printer cannot break one, and on a
 # phone its scale would be out of sight.
 _TALLEST = 560
+_PANEL_INCHES, _PANEL_BOX = (1.67, 1.3), (0.18, 0.19, 0.72, 0.77)
 _FONT = re.compile(r"font-family: [^;\"]*;? ?")
 
 
+@dataclass(frozen=True)
+class Drawing:
+    """A plot for the macro `figure`. Its `name` is unique in the page.
+
+    `layouts` has the pictures and the key for a narrow page and for a wide one. In their place, `panels` may
+    have each group's label, whether it is hidden, and its picture.
+    """
+
+    name: str
+    title: str
+    caption: str
+    layouts: dict[str, tuple[list[Markup], list[tuple[str, str]]]] = field(default_factory=dict)
+    panels: list[tuple[str, bool, Markup]] = field(default_factory=list)
+
+
+def drawings(fit: Estimate) -> list[Drawing]:
+    """Each plot that applies, but that of the domains."""
+    drawn = []
+    for done, kind in enumerate(_ORDER):
+        advance(done, len(_ORDER), "Drawing the figures")
+        try:
+            with listening(None):
+                chart = ALL_CHARTS[kind](fit)
+        except (NotPlottableError, NotKeptError):
+            continue
+        drawn.append(_in_panels(kind, chart, fit) if kind == "slopes" else drawing(kind, chart, chart.groups))
+    advance(0, 0, "")
+    return drawn
+
+
 @contextmanager
-def _drawing() -> Iterator[None]:
+def _plain_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _SETTINGS]), quiet_about_letters():
         yield
 
 
-def by_domain(fit: EstimateData) -> dict[str, Html]:
-    """A figure for each hidden group."""
-    chart, drawn = ALL_CHARTS["domains"](fit), {}
-    with _drawing():
-        for place, group in enumerate(chart.groups, 1):
-            own = Chart([group], chart.draw, whole=True)
-            drawn[group] = _figure(fit, f"domains-{place}", own, "")
-    return drawn
+@_plain_style()
+def drawing(name: str, chart: Chart, groups: list[str]) -> Drawing:
+    layouts = {}
+    for layout, width in (("narrow", NARROW), ("wide", WIDE)):
+        sheet, pictures = Sheet(width, bare=True), []
+        chart.draw(sheet, groups)
+        pieces = 1 if chart.whole else math.ceil(sheet.figure.get_figheight() * 72 / _TALLEST)
+        rows = math.ceil(len(groups) / pieces) or 1
+        for start in range(0, len(groups) or 1, rows):
+            if rows < len(groups):
+                chart.draw(sheet, groups[start : start + rows])
+            pictures.append(_svg(sheet, f"{name}-{layout}-{start}"))
+        layouts[layout] = pictures, sheet.key
+    return Drawing(name, sheet.title, sheet.caption, layouts)
 
 
-def section(fit: EstimateData) -> Html:
-    drawn: list[Html] = []
-    with _drawing():
-        for done, kind in enumerate(_ORDER):
-            advance(done, len(_ORDER), "Drawing the figures")
-            try:
-                with listening(None):
-                    chart = ALL_CHARTS[kind](fit)
-            except (NotPlottableError, NotKeptError):
-                continue
-            drawn.append(_figure(fit, kind, chart, f"Figure {len(drawn) + 1}. "))
-    advance(0, 0, "")
-    return joined(drawn)
-
-
-def _figure(fit: EstimateData, kind: str, chart: Chart, number: str) -> Html:
-    names = (f"{kind}-{place}" for place in count())
-    if kind == "slopes":
-        sheet = Sheet(ax=Figure((120 / 72, 94 / 72)).add_axes((0.18, 0.19, 0.72, 0.77)), bare=True)
-        body = tag("div.panels", _panels(fit, chart, sheet, names))
-    else:
-        parts = []
-        for layout, width in (("narrow", NARROW), ("wide", WIDE)):
-            sheet = Sheet(width, bare=True)
-            pictures = [_svg(sheet, next(names)) for _ in _pieces(kind, chart, sheet)]
-            key = (tag("li", tag("b", mark), group_name(name)) for mark, name in sheet.key)
-            parts.append(tag(f"div.{layout}", pictures, tag("ul.key", key) if sheet.key else None))
-        body = joined(parts)
-    title = tag("h3", number, sheet.title) if number else None
-    caption = tag("figcaption", title, tag("p.small", sheet.caption))
-    return tag("figure", caption, body, id=f"figure-{kind}")
-
-
-def _pieces(kind: str, chart: Chart, sheet: Sheet) -> Iterator[None]:
-    """Draw each piece on the sheet in turn."""
-    chart.draw(sheet, chart.groups)
-    pieces = -int(-sheet.figure.get_figheight() * 72 // _TALLEST)
-    if pieces == 1 or chart.whole or kind == "calibration":
-        yield
-        return
-    rows = -(-len(chart.groups) // pieces)
-    for start in range(0, len(chart.groups), rows):
-        chart.draw(sheet, chart.groups[start : start + rows])
-        yield
-
-
-def _panels(fit: EstimateData, chart: Chart, sheet: Sheet, names: Iterator[str]) -> Iterator[Html]:
+@_plain_style()
+def _in_panels(name: str, chart: Chart, fit: Estimate) -> Drawing:
     """A picture a group, so that the page can lay them out for any width."""
-    for group in chart.groups:
+    # Making axes takes longer than drawing on them, so all share one.
+    ax = Figure(_PANEL_INCHES).add_axes(_PANEL_BOX)
+    sheet, panels = Sheet(ax=ax, bare=True), []
+    for place, group in enumerate(chart.groups):
         chart.draw(sheet, [group])
-        label = group_name(fit._label(group))
-        name = tag("strong", label, " (hidden)") if group in chart.hidden else label
-        yield tag("div", tag("p", name), _svg(sheet, next(names)))
-        # Making axes takes longer than drawing on them.
-        [ax] = sheet.given
+        panels.append((fit._label(group), group in fit.hidden.index, _svg(sheet, f"{name}-{place}")))
         for artist in (*ax.lines, *ax.texts):
             artist.remove()
+    return Drawing(name, sheet.title, sheet.caption, panels=panels)
 
 
-def _svg(sheet: Sheet, name: str) -> Html:
+def _svg(sheet: Sheet, name: str) -> Markup:
     text = io.StringIO()
     sheet.figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     svg = text.getvalue()
@@ -179,39 +151,5 @@ def _svg(sheet: Sheet, name: str) -> Html:
 
     # Text holds no angle bracket, so this meets every tag and nothing else.
     inside = re.sub(r"(<[^>]*>)(?:\s+(?=<))?", tidied, inside)
-    return tag("svg", Html(inside), viewBox=box[1], role="img", **{"aria-label": sheet.title})
-
-
-# These give one respondent's answer away, or say where a hidden group was found.
-_WITHOUT_DETAIL = {
-    "absurd-answer": "{} has an answer far above all others. It may be a code or a slip.",
-    "answer-exceeds-size": "{} has an answer that is larger than the group can be.",
-    "dominant-respondent": "One respondent supplies most of the reports of {}. Check that answer and its "
-    "weight, or cap it with a top-code.",
-    "dominant-cluster": "One cluster supplies most of the reports of {}. Check how it was interviewed.",
-}
-# These end with a skipped line of the file, which may be a respondent's.
-_WITH_EXCERPT = ("lines-above-table", "lines-below-table")
-_OPTION = re.compile(
-    f"(?<= )`({'|'.join(field.name for field in declared(SurveyOptions, EstimateOptions))})`"
-)
-
-
-def told_text(note: Note) -> str:
-    text = note.message
-    if note.code in _WITHOUT_DETAIL:
-        text = _WITHOUT_DETAIL[note.code].format(quoted(note.group)) + "".join(text.partition(LIKEWISE)[1:])
-    elif note.code in _WITH_EXCERPT:
-        text = without_excerpt(text)
-    return text
-
-
-def told(note: Note) -> Html:
-    parts = enumerate(_OPTION.split(told_text(note)))
-    return joined(tag("code", part) if place % 2 else part for place, part in parts)
-
-
-def warned_of(notes: Sequence[Note]) -> list[Note]:
-    """The warnings, and the notes of the further groups that a merged one names."""
-    merged = {note.code for note in notes if note.warning and LIKEWISE in note.message}
-    return [note for note in notes if note.warning or note.code in merged]
+    frame = Markup('<svg viewBox="{}" role="img" aria-label="{}">{}</svg>')
+    return frame.format(box[1], sheet.title, Markup(inside))

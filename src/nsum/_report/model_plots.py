@@ -12,7 +12,7 @@ from nsum._report import canvas
 from nsum._report.canvas import BLUE, PALE_BLUE, VERMILION, Chart, NotPlottableError, Sheet, entries
 from nsum._report.group_plots import dot_chart, group_rows
 from nsum._report.lettering import INK, SMALL, style
-from nsum._results.estimate import SPREADS, EstimateData, ModelData
+from nsum._results.estimate import SPREADS, Estimate, ModelEstimate
 
 _EXPECTED: dict[str, Any] = {"color": INK, "linewidth": 1.2, "marker": "o", "markersize": 3}
 _MEANINGS = {
@@ -26,18 +26,18 @@ _MEANINGS = {
 }
 
 
-def _model(fit: EstimateData) -> ModelData:
-    if not isinstance(fit, ModelData):
+def _model(fit: Estimate) -> ModelEstimate:
+    if not isinstance(fit, ModelEstimate):
         raise NotPlottableError("This plot is for a Bayesian model, and this estimate is not from one.")
     return fit
 
 
-def _rows(fit: EstimateData, table: Any, groups: Any) -> pd.DataFrame:
+def _rows(fit: Estimate, table: Any, groups: Any) -> pd.DataFrame:
     """`groups` has the group of each row."""
     return pd.DataFrame(table.assign(hidden=groups.isin(fit.hidden.index)).dropna(subset="value"))
 
 
-def spreads(fit: EstimateData) -> Chart:
+def spreads(fit: Estimate) -> Chart:
     model = _model(fit)
     name = next((name for name in SPREADS if name in model._draws), None)
     if name is None:
@@ -56,7 +56,7 @@ def spreads(fit: EstimateData) -> Chart:
     return dot_chart(fit, rows, words, 1 if name == "overdispersion" else None, log=log)
 
 
-def dispersion(fit: EstimateData) -> Chart:
+def dispersion(fit: Estimate) -> Chart:
     table: Any = _model(fit).checks.loc["dispersion"]
     words = (
         "Whether the answers vary as much as the model expects",
@@ -67,7 +67,7 @@ def dispersion(fit: EstimateData) -> Chart:
     return dot_chart(fit, _rows(fit, table, table.index), words, 1, log=True)
 
 
-def residuals(fit: EstimateData) -> Chart:
+def residuals(fit: Estimate) -> Chart:
     """Against the covariates, or against the degree where there are none."""
     checks = _model(fit).checks.reset_index()
     table = checks[checks["check"].str.startswith("trend: ")]
@@ -87,7 +87,7 @@ def residuals(fit: EstimateData) -> Chart:
     )
 
 
-def rootogram(fit: EstimateData) -> Chart:
+def rootogram(fit: Estimate) -> Chart:
     table = _model(fit).rootogram
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -115,7 +115,7 @@ def rootogram(fit: EstimateData) -> Chart:
     return Chart(list(table.index.unique("group")), draw, whole=True)
 
 
-def _matrix(fit: EstimateData, table: pd.DataFrame, title: str, caption: str) -> Chart:
+def _matrix(fit: Estimate, table: pd.DataFrame, title: str, caption: str) -> Chart:
     colours = LinearSegmentedColormap.from_list("correlation", [VERMILION, "white", BLUE])
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -140,7 +140,7 @@ def _matrix(fit: EstimateData, table: pd.DataFrame, title: str, caption: str) ->
     return Chart(list(table.index), draw, whole=True)
 
 
-def residual_correlation(fit: EstimateData) -> Chart:
+def residual_correlation(fit: Estimate) -> Chart:
     return _matrix(
         fit,
         _model(fit).residual_correlation,
@@ -149,7 +149,7 @@ def residual_correlation(fit: EstimateData) -> Chart:
     )
 
 
-def correlation(fit: EstimateData) -> Chart:
+def correlation(fit: Estimate) -> Chart:
     if (table := _model(fit).correlation) is None:
         raise NotPlottableError(f"Only {option('model', 'correlated')} estimates correlations.")
     return _matrix(

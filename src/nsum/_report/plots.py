@@ -15,7 +15,7 @@ from nsum._report.calibration_plots import draw_calibration, draw_degrees, draw_
 from nsum._report.canvas import NARROW, WIDE, Picture, Sheet
 from nsum._report.group_plots import draw_degree_ratios, draw_domains, draw_estimates, draw_validation
 from nsum._report.lettering import without_font
-from nsum._results.estimate import EstimateData
+from nsum._results.estimate import Estimate
 
 _WIDEST = 40
 CHARTS = {
@@ -40,7 +40,7 @@ ALL_CHARTS = CHARTS | {"domains": draw_domains} | MODEL_CHARTS
 
 @checked
 def plot(
-    fit: EstimateData,
+    fit: Estimate,
     kind: str = "estimates",
     *,
     ax: Any = None,

@@ -13,10 +13,10 @@ from xlsxwriter import Workbook
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import SensitivityOptions
 from nsum._base.phrases import counted, printable
-from nsum._report.markup import told_text
-from nsum._report.methods import option_rows, paragraph
-from nsum._report.page import trials_of
-from nsum._results.estimate import EstimateData, ModelData
+from nsum._report.findings import sensitivity_of
+from nsum._report.methods import paragraph
+from nsum._report.repeating import option_rows
+from nsum._results.estimate import Estimate, ModelEstimate
 
 # The time of writing would make two runs differ.
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)
@@ -42,6 +42,7 @@ _COLUMNS = {
     "ci_low": (_PEOPLE, "The lower end of the sampling interval, or of a model's credible interval."),
     "ci_high": (_PEOPLE, "Its upper end."),
     "basic": (_PEOPLE, "The basic scale-up estimate, without any adjustment or assumed factor."),
+    "paper_estimate": (_PEOPLE, "The size by Algorithm 1 of Laga and others, for comparison."),
     "degree_ratio": (_RATIO, "How many people a member seems to know, relative to others."),
     "factor": (_RATIO, "The product of the assumed factors, by which the size was divided."),
     "direct": (_PEOPLE, "The domain's population times its share of contacts, without any adjustment."),
@@ -55,7 +56,7 @@ _COLUMNS = {
 }
 
 
-def workbook(fit: EstimateData, title: str, tried: SensitivityOptions) -> bytes:
+def workbook(fit: Estimate, title: str, tried: SensitivityOptions) -> bytes:
     tables = {name: _arranged(fit, table) for name, table in _tables(fit, tried) if len(table)}
     used = {column for table in tables.values() for column in table}
     tables["Notes"] = pd.DataFrame(_notes(fit, title), columns=["kind", "code", "group", "text"])
@@ -70,13 +71,13 @@ def workbook(fit: EstimateData, title: str, tried: SensitivityOptions) -> bytes:
     return content.getvalue()
 
 
-def _tables(fit: EstimateData, tried: SensitivityOptions) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(fit: Estimate, tried: SensitivityOptions) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Estimates", fit.hidden.reset_index()
     if fit.domains is not None:
         yield "Domains", fit.domains.reset_index()
-    if isinstance(fit, ModelData):
+    if isinstance(fit, ModelEstimate):
         yield "Parameters", fit.parameters.reset_index()
-    elif (found := trials_of(fit, tried)) is not None:
+    if (found := sensitivity_of(fit, tried)) is not None:
         yield "Sensitivity", found[0]
     if fit.validation is not None:
         yield "Validation", fit.validation.table.reset_index()
@@ -85,7 +86,7 @@ def _tables(fit: EstimateData, tried: SensitivityOptions) -> Iterator[tuple[str,
         yield "Mean degree", fit.mean_degree.add_prefix("degree_").to_frame().T
 
 
-def _arranged(fit: EstimateData, table: pd.DataFrame) -> pd.DataFrame:
+def _arranged(fit: Estimate, table: pd.DataFrame) -> pd.DataFrame:
     """Without the columns that do not apply."""
     if "group" in table and fit._options.get("labels"):
         table = table.assign(label=table["group"].map(fit._name))
@@ -96,12 +97,15 @@ def _arranged(fit: EstimateData, table: pd.DataFrame) -> pd.DataFrame:
     ]
 
 
-def _notes(fit: EstimateData, title: str) -> Iterator[tuple[str, str, str, str]]:
+def _notes(fit: Estimate, title: str) -> Iterator[tuple[str, str, str, str]]:
+    summary = fit.summary()
     yield "title", "", "", title
-    yield "summary", "", "", f"{fit._heading()} Intervals are at the {fit._level_text} level."
-    yield "verdict", "", "", fit.verdict
-    for note in fit.notes:
-        yield "warning" if note.warning else "note", note.code, note.group or "", told_text(note)
+    yield "summary", "", "", f"{summary.heading} Intervals are at the {fit._level_text} level."
+    yield "verdict", "", "", summary.verdict
+    if summary.caveat:
+        yield "caveat", "", "", summary.caveat
+    for note in (*summary.warnings, *summary.changes, *summary.notes):
+        yield "warning" if note.warning else "note", note.code, ", ".join(note.groups), str(note.shareable())
     text, references = paragraph(fit)
     yield "methods", "", "", text
     yield from (("reference", "", "", reference) for reference in references)
