@@ -49,7 +49,7 @@ def test_estimates(fit):
     np.testing.assert_allclose(segments(ax, "sampling")[:, :, 0], sampling)
     assert list(by_name(ax, "sampling-open").index) == ["idu"]
     assert {"41,000", "2,000", "790", "37,000"} <= {text.get_text() for text in ax.texts}
-    assert any("transmission error" in text.get_text().replace("\n", " ") for text in ax.texts)
+    assert any(fit.summary().caveat in text.get_text().replace("\n", " ") for text in ax.texts)
 
 
 @pytest.mark.parametrize("method", ["degree-ratio", "auto", "basic"])

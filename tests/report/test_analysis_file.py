@@ -38,7 +38,7 @@ labels = {{ sex.workers = '{LABEL}' }}
 
 @pytest.fixture
 def file(tmp_path, monkeypatch):
-    monkeypatch.setattr(markup, "section", lambda *fits: "")  # Drawing takes most of the time.
+    monkeypatch.setattr(markup, "drawings", lambda fit: [])  # Drawing takes most of the time.
     data = SIMULATION.data.rename(columns={SIMULATION.hidden[0]: "sex.workers"})
     regions, areas = ["North", "<r>South</r>", "=West"], ["town, large", "village"]
     data.assign(region=regions * 100, area=areas * 150, weight=[1, 2, 3, 4] * 75).to_csv(
@@ -74,7 +74,7 @@ def test_the_outputs_hold_the_figures_and_come_again(file):
     assert set(table["label"]) == {LABEL}
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     page = (results / "report.html").read_text("utf-8")
-    assert ("<b>&quot;" in page, "<r>" in page, "of the 4,000,000 in its" in page) == (False, False, True)
+    assert ("<b>&#34;" in page, "<r>" in page, "a population of 4,000,000" in page) == (False, False, True)
 
     file.write_text(code_in(results / "report.html"))
     assert CliRunner().invoke(app, ["run", str(file), "-o", str(file.parent / "again")]).exit_code == 0

@@ -57,7 +57,7 @@ def opened(browser):
 
 @pytest.fixture(scope="module")
 def rwanda(tmp_path_factory):
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN))
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN), replicates=200)
     return fit.report(tmp_path_factory.mktemp("report") / "rwanda.html")
 
 
@@ -78,8 +78,7 @@ def odd(tmp_path_factory):
 def test_it_shows_the_estimates_and_figures(opened, rwanda):
     page = opened(rwanda)
     sizes = expected("algorithm1_hidden").query("case == 'rwanda_weighted'").set_index("group")["estimate"]
-    # The adjustment's gain is within noise here, so its sizes stand beside those to quote.
-    beside = page.locator('[data-label="Degree-ratio estimate"]').all_inner_texts()
+    beside = page.locator('[data-label="Algorithm 1"]').all_inner_texts()
     assert beside == [f"{float(f'{sizes[group]:.2g}'):,.0f}" for group in RWANDA["hidden"]]
     sentences = page.locator(".findings li").all_inner_texts()
     for sentence, size in zip(
@@ -87,16 +86,10 @@ def test_it_shows_the_estimates_and_figures(opened, rwanda):
     ):
         assert f": about {size} people" in sentence
     order = page.eval_on_selector_all("section", "all => all.map(section => section.id)")
-    assert order == [
-        "estimates",
-        "trust",
-        "assumptions",
-        "sensitivity",
-        "methods",
-        "figures",
-        "data",
-        "repeat",
-    ]
+    assert order[:5] == ["estimates", "trust", "assumptions", "sensitivity", "methods"]
+    assert order[5:] == ["table", "figures", "choices", "data", "repeat"]
+    assert page.locator("#estimates svg:visible").count() == 1
+    assert len(page.inner_text("main").partition("Annex:")[0].split()) < 1300
     pictures = [figure.locator("svg:visible").count() for figure in page.locator("figure").all()]
     assert pictures == [1, 1, 1, 1, 26, 1]
     assert page.locator("#figure-calibration .wide .known use").count() == 22
@@ -136,7 +129,9 @@ def test_names_stay_text(opened, odd):
     assert page.title() == page.inner_text("h1") == ODD_NAMES[0]
     hidden, known = ODD_NAMES[:2], ODD_NAMES[2:]
     places = {
-        **dict.fromkeys([".findings", "#sensitivity", "#figure-estimates .wide", "#repeat table"], hidden),
+        **dict.fromkeys(
+            [".findings", "#sensitivity", "#choices", "#figure-estimates .wide", "#repeat table"], hidden
+        ),
         **dict.fromkeys(["#data", "#figure-slopes", "#figure-degree-ratios .wide"], ODD_NAMES),
         "#figure-calibration .wide": ODD_NAMES,
         "#figure-validation .wide": known,

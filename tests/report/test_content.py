@@ -16,7 +16,7 @@ import nsum
 from nsum._base.notes import Note
 from nsum._base.phrases import speaking
 from nsum._command.app import app
-from nsum._report import findings, markup
+from nsum._report import markup
 from nsum._stats.methods import METHODS
 
 SIMULATION = nsum.simulate.binomial(respondents=300, groups=7, hidden=2)
@@ -32,7 +32,7 @@ def survey_of(data=SIMULATION.data, known=SIMULATION.known, **options):
 
 def words(page, section=None):
     part = re.search(f'<section id="{section}">.*?</section>' if section else "<body>.*", page, re.S)[0]
-    return html.unescape(re.sub(r"<[^>]*>", "", re.sub(r"</t[dh]>|<small", r" \g<0>", part)))
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", re.sub(r"</t[dh]>", " ", part))).split())
 
 
 def kinds(page):
@@ -47,20 +47,57 @@ def page_of(tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of the words alone, since drawing takes most of the time."""
-    monkeypatch.setattr(markup, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "drawings", lambda fit: [])
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For tests of which plots apply, and of their captions."""
+    monkeypatch.setattr(markup, "_svg", lambda sheet, name: "")
+
+
+def two_digits(size):
+    return f"{float(f'{size:.2g}'):,.0f}"
+
+
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_gets_a_report(page_of, method):
+def test_every_method_gets_a_report_of_its_own_figures_beside_the_papers(page_of, method):
     fit = nsum.estimate(survey_of(), method=method, replicates=100)
-    page = page_of(fit)
-    more = {"degree-ratio": {"slopes", "calibration"}, "guarded": {"slopes"}}.get(method, set())
-    assert kinds(page) == ALWAYS | {"validation"} | more
+    page, summary = page_of(fit), fit.summary()
+    assert kinds(page) == ALWAYS | {"validation", "slopes", "calibration"}
+    paper = nsum.estimate(survey_of(), method="degree-ratio", replicates=0).hidden["estimate"]
     for group, size in fit.hidden["estimate"].items():
-        assert f"{group}: about {float(f'{size:.2g}'):,.0f} people" in words(page)
-    assert not re.search(r"\b(nan|inf|None)\b|[{}]", words(page))
+        assert f"{group}: about {two_digits(size)} people" in words(page)
+        beside = f"{group} {two_digits(size)} {two_digits(paper[group])}"
+        assert (beside in words(page, "sensitivity")) == (method != "degree-ratio")
+    assert [
+        said for said in (summary.heading, summary.verdict, summary.caveat) if said not in words(page)
+    ] == []
+    assert not re.search(r"\b(nan|inf|None)\b|[{}]|[a-z]\.[A-Z][a-z]", words(page).replace("nsum.Survey", ""))
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_methods_that_nobody_should_quote_do_not_drive_the_sensitivity(page_of):
+    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA)
+    unquoted = [METHODS[name].title for name in ("pimle", "mos")]
+    assert any(title in nsum.sensitivity(survey).attrs["verdict"] for title in unquoted)
+    page = page_of(nsum.estimate(survey, replicates=0))
+    assert "matters most" in words(page, "sensitivity")
+    assert [title for title in unquoted if title in words(page)] == []
+
+
+@pytest.mark.usefixtures("no_figures", "no_pictures")
+def test_domains_that_are_all_too_thin_get_no_table(page_of):
+    data = SIMULATION.data.assign(rare=[1] * 6 + [0] * 294)
+    sizes = dict.fromkeys(range(2), SIMULATION.population / 2)
+    survey = survey_of(data, hidden=[FIRST, "rare"])
+    page = page_of(nsum.estimate(survey, replicates=50, by=np.arange(300) % 2, domain_sizes=sizes))
+    assert words(page, "domains").count("Domain Estimate") == 1
+    assert words(page, "domains").endswith("In every domain the evidence is too thin to give a figure.")
+
+
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("method", ["degree-ratio", "pimle"])
 def test_without_a_hidden_group(page_of, method):
     page = page_of(nsum.estimate(survey_of(hidden=()), method=method))
@@ -69,47 +106,54 @@ def test_without_a_hidden_group(page_of, method):
     assert {"validation", "degree-ratios"} <= kinds(page)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_without_replicates(page_of):
     page = page_of(nsum.estimate(survey_of(), replicates=0))
     assert kinds(page) == ALWAYS | {"slopes", "calibration"}
     assert "no measure of how far off" in words(page, "estimates")
-    assert "It was not tested." in words(page, "trust")
+    assert "It was not tested" in words(page, "trust")
     assert "interval" not in words(page, "methods")
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_missing_estimates(page_of):
     totals = SIMULATION.data[SIMULATION.known.index].sum(axis=1)
     data = SIMULATION.data.assign(nobody=0, steep=1 * (totals >= totals.nlargest(3).min()), blank=np.nan)
-    fit = nsum.estimate(survey_of(data, hidden=["nobody", "steep", "blank"]), replicates=50)
+    fit = nsum.estimate(
+        survey_of(data, hidden=["nobody", "steep", "blank"]), method="degree-ratio", replicates=50
+    )
     assert list(fit.hidden["estimate"].isna()) == [False, True, True]
     text = words(page_of(fit))
-    assert "nobody (too-thin): nobody in the survey reported knowing a member" in text
-    assert "steep (too-thin): this method gives no estimate. The basic estimate is" in text
-    assert "blank (too-thin): this method gives no estimate." in text
+    assert "nobody: nobody in the survey reported knowing a member" in text
+    assert "steep: this method gives no estimate. The basic estimate is" in text
+    assert "blank: this method gives no estimate." in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_one_known_group(page_of):
     page = page_of(nsum.estimate(survey_of(known=SIMULATION.known[:1]), method="basic", replicates=50))
     assert kinds(page) == ALWAYS
-    assert "There are too few known groups to test it on" in words(page, "trust")
+    assert "There are too few known groups to validate" in words(page, "trust")
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_generalized_estimator(page_of):
     members = pd.DataFrame(np.random.default_rng(0).poisson(3, (40, 2)), columns=["p", "q"])
     fit = nsum.generalized(survey_of(), members, {"p": 9e4, "q": 5e4}, group=FIRST, replicates=100)
     page = page_of(fit)
-    assert kinds(page) == ALWAYS
-    assert f"{FIRST}: about {float(f'{fit.estimate:.2g}'):,.0f} people" in words(page)
+    assert kinds(page) == ALWAYS | {"slopes", "calibration"}
+    assert f"{FIRST}: about {two_digits(fit.estimate)} people" in words(page)
     assert "second sample of 40 members" in words(page, "methods")
 
 
 @pytest.mark.usefixtures("no_figures")
 def test_the_answer_on_trust_follows_the_validation(page_of):
-    harmed = page_of(nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE), replicates=50))
+    paper = {"method": "degree-ratio", "replicates": 50}
+    harmed = page_of(nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE), **paper))
     assert "No: it did worse" in words(harmed, "trust")
-    assert "the figures to quote are those of the guarded adjustment" in words(harmed, "estimates")
-    driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), replicates=50))
+    assert "did worse than the basic estimate" in words(harmed, "estimates")
+    driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), **paper))
     assert "mostly from one group" in words(driven, "trust")
     helped = page_of(nsum.estimate(nsum.simulate.binomial(respondents=500, groups=20, hidden=1).survey))
     assert "Yes, as far as" in words(helped, "trust")
@@ -119,33 +163,39 @@ def test_the_answer_on_trust_follows_the_validation(page_of):
 @pytest.mark.parametrize(
     ("basic", "held_out", "answer", "detail"),
     [
-        ([3, 3.1, 2.9, 3], [1.1, 0.9, 1.2, 0.8], "Yes", "closer for 4 of the 4 groups."),
+        ([3, 3.1, 2.9, 3], [1.1, 0.9, 1.2, 0.8], "Yes", "for 4 of the 4 groups."),
         ([3, 3.1, 2.9, 3], [1.1, 0.9, 1.2, 0], "sometimes failed", "3 of the 4 groups, and gave no size"),
         ([3, 3.1, 2.9, 3], [0.1, 0.1, 0.2, 0.1], "not by another", "rewards guessing low"),
     ],
 )
-def test_guessing_low_earns_no_trust(basic, held_out, answer, detail):
+@pytest.mark.usefixtures("no_figures")
+def test_guessing_low_earns_no_trust(page_of, basic, held_out, answer, detail):
     fit = nsum.estimate(survey_of(), replicates=10)
     table = pd.DataFrame({"size": 1.0, "basic": basic, "estimate": held_out})
     before, after = abs(table[["basic", "estimate"]] - 1).mean()
     tested = replace(fit.validation, table=table, mape_basic=before, mape=after)
-    trust = findings.trust_in(replace(fit, validation=tested, notes=()))
-    assert answer in trust.answer
-    assert detail in trust.detail
+    trust = words(page_of(replace(fit, validation=tested, notes=())), "trust")
+    assert answer in trust
+    assert detail in trust
 
 
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize(
-    ("options", "said"),
+    ("options", "factor", "allowed"),
     [
-        ({"degree_ratio": 0.8}, "do not allow for that. The analysis assumes a degree ratio of 0.8."),
-        ({"transmission": {FIRST: 0.5}}, "Only some of these estimates allow for that."),
-        ({"transmission": 0.5}, "All of these estimates allow for that."),
+        ({"degree_ratio": 0.8}, "a degree ratio of 0.8", False),
+        ({"transmission": {FIRST: 0.5}}, FIRST, False),
+        ({"transmission": 0.5}, "a transmission rate of 0.5", True),
     ],
 )
-def test_it_says_which_estimates_allow_for_stigma(page_of, options, said):
-    text = words(page_of(nsum.estimate(survey_of(), method="basic", replicates=0, **options)))
-    assert said in text
+def test_it_says_which_estimates_allow_for_stigma(page_of, options, factor, allowed):
+    page = page_of(nsum.estimate(survey_of(), method="basic", replicates=0, **options))
+    text = words(page)
+    assert factor in words(page, "estimates").partition("The sizes are divided by")[2]
+    assert ("Stigma is allowed for" in text, "Where no transmission rate is" in text) == (
+        allowed,
+        not allowed,
+    )
     assert "calibration" not in text
 
 
@@ -153,11 +203,9 @@ def test_it_says_which_estimates_allow_for_stigma(page_of, options, said):
 def test_the_basic_estimate_beside_a_harmful_one_keeps_the_assumed_factors(page_of):
     survey = nsum.Survey(*survey_frames("singapore"), **SINGAPORE)
     page = page_of(nsum.estimate(survey, method="pimle", transmission={"fsw": 0.5}, replicates=50))
-    assert 'Do not rely on it here. Use method="auto".' in words(page, "estimates")
+    assert 'Do not rely on it here. Use method="auto".' in words(page, "trust")
     basic = nsum.estimate(survey, method="basic", transmission={"fsw": 0.5}, replicates=0).hidden["estimate"]
-    assert re.findall(r"basic estimate[a-z, ]* is ([\d,]+)\.", page) == [
-        f"{float(f'{size:.2g}'):,.0f}" for size in basic
-    ]
+    assert re.findall(r"basic estimate[a-z, ]* is ([\d,]+)\.", page) == [two_digits(size) for size in basic]
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -165,7 +213,7 @@ def test_a_prediction_interval_that_is_too_narrow_is_not_quoted_alone(page_of):
     fit = nsum.estimate(survey_of(), replicates=50)
     hidden = fit.hidden.assign(pi_low=300.0, pi_high=700.0, ci_low=100.0, ci_high=600.0)
     text = words(page_of(replace(fit, hidden=hidden, notes=(Note("prediction-too-narrow", "", FIRST),))))
-    assert re.findall(r"lies in the range (\d+ to \d+)", text) == ["100 to 700", "300 to 700"]
+    assert re.findall(r"too narrow: its sampling interval is (\d+ to \d+)", text) == ["100 to 600"]
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -184,7 +232,7 @@ def test_it_tells_what_was_done(page_of):
     fit = nsum.estimate(survey, transmission=0.8, intercept=False, replicates=200, level=0.9, seed=7)
     page = page_of(fit, transmissions=[0.4])
     assert {"missing-codes", "rows-dropped", "topcoded"} <= {note.code for note in fit.notes}
-    assert [note.code for note in fit.notes if note.message.replace("`", "") not in words(page)] == []
+    assert [note.code for note in fit.notes if note.message not in words(page)] == []
     methods = words(page, "methods")
     for said in (
         *("from 295 respondents", "excluded 5 further", "top-coded at 60", "sampling weights"),
@@ -223,6 +271,7 @@ def test_its_r_code_keeps_lists_and_missing_values(page_of):
     assert "transmissions = numeric(0))" in code
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_command_writes_a_report_whose_command_repeats_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     SIMULATION.write(".")

@@ -41,7 +41,7 @@ def survey_file(tmp_path):
 
 @pytest.fixture
 def page_of(tmp_path, monkeypatch):
-    monkeypatch.setattr(markup, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "drawings", lambda fit: [])
     return lambda fit, **options: fit.report(tmp_path / "report.html", **options).read_text(encoding="utf-8")
 
 
@@ -142,7 +142,7 @@ def test_it_records_its_inputs_and_how_they_were_read(path, survey_file, page_of
     assert data["inputs"][0] == {"role": "survey", "name": "survey.csv", "sha256": digest}
     assert (data["options"]["decimal"], data["options"]["replicates"]) == (",", 0)
     page = page_of(nsum.load(path))
-    assert [text for text in ("read_survey(data", "decimal=&quot;,&quot;", digest) if text not in page] == []
+    assert [text for text in ("read_survey(data", "decimal=&#34;,&#34;", digest) if text not in page] == []
     with pytest.raises(nsum.NsumError, match="is an input"):
         fit.save(survey_file)
 

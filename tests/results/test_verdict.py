@@ -34,7 +34,7 @@ def on_singapore(command, *more):
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(markup, "section", lambda *fits: "")
+    monkeypatch.setattr(markup, "drawings", lambda fit: [])
 
 
 @pytest.fixture(scope="module")

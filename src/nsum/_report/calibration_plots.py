@@ -103,8 +103,8 @@ _NAME_REACH, _NUMBER_REACH = 0.2, 120.0
 def draw_calibration(fit: Estimate) -> Chart:
     if fit.calibration is None:
         raise NotPlottableError(
-            "There is no calibration line to plot, since none was fitted to this result's known groups. Plot "
-            f"{option('kind', 'degree-ratios')} instead."
+            "There is no calibration line to plot, since the known groups allow none, or the result was saved "
+            f"without it. Plot {option('kind', 'degree-ratios')} instead."
         )
     intercept, gradient, r_squared = np.nan_to_num(astuple(fit.calibration))
     known, hidden = fit.known, fit.hidden.reindex(columns=["slope"])
@@ -147,8 +147,8 @@ def draw_calibration(fit: Estimate) -> Chart:
         sheet.title = "The calibration behind the degree-ratio adjustment"
         sheet.caption = (
             "A group's slope says how fast reports of it rise with the respondent's network size. The line "
-            f"is fitted to the known groups (R² = {r_squared:.2f}), and gives the factor by which the "
-            "paper's Algorithm 1 multiplies a hidden group's basic estimate. A close fit alone does not show "
+            f"is fitted to the known groups (R² = {r_squared:.2f}), and gives the factor by which "
+            "Algorithm 1 multiplies a hidden group's basic estimate. A close fit alone does not show "
             "that this helps."
             + when(fit.method != "degree-ratio", f" This result's estimates are by {fit._title} instead.")
             + when(len(plain) > 0 and groups == usual, only_outliers)

@@ -63,7 +63,7 @@ def in_full(fit: Estimate, summary: Summary) -> Iterator[TextTable]:
 def beside_paper(fit: Estimate, summary: Summary) -> TextTable:
     sizes = {"This report": summary.figures["estimate"], "Algorithm 1": fit.hidden["paper_estimate"]}
     columns = {title: [tables.size_text(size, headcount) for size in own] for title, own in sizes.items()}
-    return TextTable.of("Group", summary.figures["label"], columns)
+    return TextTable.of("Group", map(fit._label, fit.hidden.index), columns)
 
 
 def errors_of(tested: Validation) -> dict[str, Any]:

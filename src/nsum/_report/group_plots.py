@@ -15,7 +15,7 @@ from nsum._report import canvas
 from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
 from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name_of, style, width_of, wrapped
 from nsum._results.display import percent
-from nsum._results.estimate import Estimate
+from nsum._results.estimate import PREDICTION_ADVICE, Estimate
 from nsum._stats.prediction import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
@@ -100,30 +100,21 @@ def draw_estimates(fit: Estimate) -> Chart:
     differs = not np.allclose(table["basic"], table["estimate"], rtol=1e-12, atol=0, equal_nan=True)
     has_prediction, has_sampling = table["pi_low"].notna().any(), table["ci_low"].notna().any()
     name = "Adjusted estimate" if fit._adjusted else "Estimate"
-    caption = f"Estimates by {fit._title}."
-    if fit._assumes(*FACTORS):
-        caption += " They are divided by assumed factors, and the basic estimates are not."
-    if has_prediction:
-        caption += (
-            " The true size should lie in the prediction interval, if the group errs as the known groups do."
+    caption = (
+        f"Estimates by {fit._title}."
+        + when(
+            fit._assumes(*FACTORS), " They are divided by assumed factors, and the basic estimates are not."
         )
-    if has_sampling:
-        caption += f" {fit._interval_advice}"
-    if (table["ci_low"] <= 0).any():
-        caption += " An arrowhead means that an interval reaches 0."
-    if (table["evidence"] == TOO_THIN).any():
-        caption += " A too-thin estimate is not to be relied on. More respondents would help."
-    if has_prediction or (has_sampling and fit.method != "generalized"):
-        beyond = when(fit._assumes("transmission"), " beyond the assumed rate")
-        beyond = " beyond the assumed limits" if fit._uncertain("transmission") else beyond
-        caption += (
-            f" No interval covers transmission error{beyond}: "
-            "where stigma hides membership, the true size is higher."
-        )
+        + when(has_prediction, f" {PREDICTION_ADVICE}")
+        + when(has_prediction and has_sampling, f" {fit._interval_advice}")
+        + when((table["ci_low"] <= 0).any(), " An arrowhead means that an interval reaches 0.")
+        + when((table["evidence"] == TOO_THIN).any(), " A too-thin estimate is not to be relied on.")
+    )
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         own = table.loc[groups]
-        sheet.title, sheet.caption = "Estimated size of each hidden group", caption
+        sheet.title = "Estimated size of each hidden group"
+        sheet.caption = caption if sheet.bare else f"{caption} {fit.summary().caveat}"  # A page has said it.
         legend = entries(
             (True, name, HIDDEN),
             (differs, "Basic estimate", HOLLOW),

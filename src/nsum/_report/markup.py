@@ -39,8 +39,6 @@ def _environment() -> jinja2.Environment:
         autoescape=jinja2.select_autoescape(["html"]),
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.globals |= {phrase.__name__: phrase for phrase in _PHRASES} | {"name": _name}
     environment.filters |= {"number": number, "quoted": quoted}

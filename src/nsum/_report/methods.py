@@ -46,14 +46,14 @@ _REFERENCES = {
 def facts(fit: Estimate) -> dict[str, Any]:
     """What every template about an estimate reads."""
     model = isinstance(fit, ModelEstimate)
-    has_paper = not model and fit.hidden["paper_estimate"].notna().any()
+    has_paper = fit.method in METHODS and fit.hidden["paper_estimate"].notna().any()
     return {
         "fit": fit,
         "options": fit._options,
         "record": fit._record,
         "version": fit._record.version,
         "level": fit._level_text,
-        "codes": {note.code for note in fit.notes},
+        "codes": {note.code for note in fit.notes if not note.second_sample},
         "model": model,
         "generalized": isinstance(fit, GeneralizedEstimate),
         "adjusted": fit._adjusted,
@@ -74,7 +74,7 @@ def paragraph(fit: Estimate) -> tuple[str, list[str]]:
         **facts(fit),
         year=year,
         described=described,
-        zeroed="" if isinstance(fit, GeneralizedEstimate) else _zeroed(options),
+        zeroed=_zeroed(options),
         covariates=[*options.get("covariates", ()), *options.get("group_covariates", ()), *paired],
         scaled=fit.method in SCALED,
         uncertain=fit._uncertain(*FACTORS),
