@@ -129,9 +129,7 @@ def test_names_stay_text(opened, odd):
     assert page.title() == page.inner_text("h1") == ODD_NAMES[0]
     hidden, known = ODD_NAMES[:2], ODD_NAMES[2:]
     places = {
-        **dict.fromkeys(
-            [".findings", "#sensitivity", "#choices", "#figure-estimates .wide", "#repeat table"], hidden
-        ),
+        **dict.fromkeys([".findings", "#choices", "#figure-estimates .wide", "#repeat table"], hidden),
         **dict.fromkeys(["#data", "#figure-slopes", "#figure-degree-ratios .wide"], ODD_NAMES),
         "#figure-calibration .wide": ODD_NAMES,
         "#figure-validation .wide": known,

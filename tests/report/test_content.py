@@ -32,7 +32,7 @@ def survey_of(data=SIMULATION.data, known=SIMULATION.known, **options):
 
 def words(page, section=None):
     part = re.search(f'<section id="{section}">.*?</section>' if section else "<body>.*", page, re.S)[0]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", re.sub(r"</t[dh]>", " ", part))).split())
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", re.sub(r"</(t[dh]|p|h.|li)>", " ", part))).split())
 
 
 def kinds(page):
@@ -81,7 +81,8 @@ def test_every_method_gets_a_report_of_its_own_figures_beside_the_papers(page_of
 def test_methods_that_nobody_should_quote_do_not_drive_the_sensitivity(page_of):
     survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA)
     unquoted = [METHODS[name].title for name in ("pimle", "mos")]
-    assert any(title in nsum.sensitivity(survey).attrs["verdict"] for title in unquoted)
+    tried = nsum.sensitivity(survey).query("choice == 'method' and group == 'clients'")
+    assert tried["setting"][tried["change"].abs().idxmax()] in ("pimle", "mos")
     page = page_of(nsum.estimate(survey, replicates=0))
     assert "matters most" in words(page, "sensitivity")
     assert [title for title in unquoted if title in words(page)] == []

@@ -103,8 +103,8 @@ _NAME_REACH, _NUMBER_REACH = 0.2, 120.0
 def draw_calibration(fit: Estimate) -> Chart:
     if fit.calibration is None:
         raise NotPlottableError(
-            "There is no calibration line to plot, since the known groups allow none, or the result was saved "
-            f"without it. Plot {option('kind', 'degree-ratios')} instead."
+            "There is no calibration line to plot, since the known groups allow none, or the result was "
+            f"saved without it. Plot {option('kind', 'degree-ratios')} instead."
         )
     intercept, gradient, r_squared = np.nan_to_num(astuple(fit.calibration))
     known, hidden = fit.known, fit.hidden.reindex(columns=["slope"])
@@ -264,7 +264,7 @@ def draw_slopes(fit: Estimate) -> Chart:
     fitted = pd.concat([fit.known, fit.hidden])["slope"].to_numpy(float)
     mean_degrees = np.array([own.mean_degree for own in points])
     # The scaled answers have mean 1, and a line with an intercept passes through the means.
-    intercepts = 1 - fitted * mean_degrees if fit._options["intercept"] else np.zeros_like(fitted)
+    intercepts = 1 - fitted * mean_degrees if fit._options.get("intercept", True) else np.zeros_like(fitted)
     panels = {
         group: _Panel(fit._label(group), place >= len(known), points[place], intercepts[place], fitted[place])
         for place, group in enumerate([*known, *hidden])
