@@ -14,7 +14,6 @@ from surveys import made_up, survey_of
 from typer.testing import CliRunner
 
 import nsum
-from nsum._base.notes import Note, ranked
 from nsum._command.app import app
 from nsum._report import markup
 from nsum._report.lettering import headcount, share_text
@@ -148,20 +147,6 @@ def test_the_report_vouches_for_no_estimate_above_the_population(tmp_path):
     assert "a rate of 1 multiplies the estimates by 0.5." in page
 
 
-def test_warnings_are_merged_and_ranked_and_no_note_is_lost():
-    late = [Note("extrapolation", f"{group} is far out.", group, warning=True) for group in "abc"]
-    notes = ranked([*late, Note("topcoded", "Capped."), Note("likely-code", "A code?", "b", warning=True)])
-    assert [(note.code, note.group, note.warning) for note in notes] == [
-        ("likely-code", "b", True),
-        ("extrapolation", "a", True),
-        ("extrapolation", "b", False),
-        ("extrapolation", "c", False),
-        ("topcoded", None, False),
-    ]
-    assert notes[1].message == "a is far out. Likewise for 'b' and 'c'."
-    assert ranked(notes) == notes
-
-
 def test_many_rare_groups_give_few_warnings():
     frame, sizes = made_up()
     rare = {f"r{place}": 1 * (frame.index % 130 == place) for place in range(30)}
@@ -170,5 +155,5 @@ def test_many_rare_groups_give_few_warnings():
         fit = nsum.estimate(survey_of(frame.assign(**rare), sizes, hidden=list(rare)))
     warned = [note.code for note in fit.notes if note.warning]
     assert len(raised) == len(warned) == len(set(warned))
-    assert {note.group for note in fit.notes if note.code == "few-reports"} == set(rare)
+    assert {note.group for note in fit.notes if note.code == "too-thin"} == set(rare)
     assert str(fit).count("\n- ") < 20

@@ -29,7 +29,7 @@ from nsum._report.lettering import (
     wrapped,
 )
 from nsum._results.estimate import Estimate, ModelEstimate
-from nsum._results.record import FEWEST_REPORTERS, FEWEST_RESPONDENTS, Points
+from nsum._results.record import FEWEST_REPORTERS, FEWEST_RESPONDENTS
 
 _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0
 _ANGLES = np.radians([0, 180, 90, 270, *(angle for angle in range(15, 360, 15) if angle % 90)])
@@ -222,109 +222,96 @@ _TINY, _HEADROOM = SMALL - 1, 1.2
 _XLABEL, _YLABEL = "Network size (degree)", "Answer / mean answer"
 
 
-@dataclass(frozen=True, eq=False)
-class _Panel:
-    label: str
-    hidden: bool
-    points: Points
-    intercept: float
-    slope: float
-
-    def heading(self, width: float) -> str:
-        return wrapped(name_of(self.label) + when(self.hidden, " (hidden)"), width, SMALL, bold=self.hidden)
-
-    def name(self, ax: Axes, width: float) -> Axes:
-        ax.set_title(self.heading(width), loc="left", pad=4, **style(self.label, SMALL, bold=self.hidden))
-        return ax
-
-    def draw(self, ax: Axes, reach: float, top: float) -> None:
-        canvas.tidy(ax, _TINY)
-        line = self.intercept + self.slope * np.array([0, reach])
-        has_line = math.isfinite(self.slope)
-        if has_line:
-            ax.plot([0, reach], line, color=INK, linewidth=1, gid="line")
-        look = (HIDDEN if self.hidden else KNOWN) | {"markersize": 4.5, "clip_on": False}
-        marks(ax, self.points.degrees, self.points.answers, "bins", look)
-        top = max(top, _HEADROOM * self.points.answers.max(initial=0))
-        canvas.linear_y(ax, 0, top, 4)
-        canvas.linear_x(ax, 0, reach)
-        text = f"slope {number_text(float(f'{self.slope:.3g}'))}" if has_line else "no slope"
-        text += when(not len(self.points.degrees), "\ntoo few reports\nto show")
-        canvas.write(ax, text, (0, 1), (4, 0), va="top", **style("", _TINY, MUTED))
-
-
 def draw_slopes(fit: Estimate) -> Chart:
     if not fit.known["slope"].notna().any():
         raise NotPlottableError(
             "There are no slopes to plot, since none was fitted to this result's known groups. Plot "
             f"{option('kind', 'degree-ratios')} instead."
         )
-    points = fit._summaries.get("points", purpose="The plot 'slopes'")
-    known, hidden = tuple(fit.known.index), tuple(fit.hidden.index)
-    fitted = pd.concat([fit.known, fit.hidden])["slope"].to_numpy(float)
-    mean_degrees = np.array([own.mean_degree for own in points])
+    table = pd.concat([fit.hidden, fit.known])
+    asked = [*fit.known.index, *fit._options["hidden"]]
+    points = dict(zip(asked, fit._summaries.get("points", purpose="The plot 'slopes'"), strict=True))
+    slopes, mean_degrees = table["slope"], table.index.map(lambda group: points[group].mean_degree).to_numpy()
     # The scaled answers have mean 1, and a line with an intercept passes through the means.
-    intercepts = 1 - fitted * mean_degrees if fit._options.get("intercept", True) else np.zeros_like(fitted)
-    panels = {
-        group: _Panel(fit._label(group), place >= len(known), points[place], intercepts[place], fitted[place])
-        for place, group in enumerate([*known, *hidden])
-    }
-    reach = 1.08 * np.nanmax(np.concatenate([mean_degrees, *(own.degrees for own in points)]))
-    # Panels share their scales, so that steepness can be compared. Only a wild point stretches its own.
-    highest = np.nanmax([1, *intercepts, *(intercepts + fitted * reach)])
-    answers = np.concatenate([own.answers for own in points])
+    intercepts = (1 - slopes * mean_degrees) * fit._options.get("intercept", True)
+    reach = 1.08 * np.nanmax(np.concatenate([mean_degrees, *(own.degrees for own in points.values())]))
+    # All panels share a scale, except that a wild point stretches its own.
+    highest = np.nanmax([1, *intercepts, *(intercepts + slopes * reach)])
+    answers = np.concatenate([own.answers for own in points.values()])
     top = _HEADROOM * answers[answers < 1.5 * highest].max(initial=highest)
+
+    def panel(ax: Axes, group: str) -> None:
+        own, slope, text = points[group], slopes[group], "no slope"
+        canvas.tidy(ax, _TINY)
+        if math.isfinite(slope):
+            ax.plot(
+                [0, reach],
+                intercepts[group] + slope * np.array([0, reach]),
+                color=INK,
+                linewidth=1,
+                gid="line",
+            )
+            text = f"slope {number_text(float(f'{slope:.3g}'))}"
+        look = (HIDDEN if group in fit.hidden.index else KNOWN) | {"markersize": 4.5, "clip_on": False}
+        marks(ax, own.degrees, own.answers, "bins", look)
+        canvas.linear_y(ax, 0, max(top, _HEADROOM * own.answers.max(initial=0)), 4)
+        canvas.linear_x(ax, 0, reach)
+        text += when(not len(own.degrees), "\ntoo few reports\nto show")
+        canvas.write(ax, text, (0, 1), (4, 0), va="top", **style("", _TINY, MUTED))
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         sheet.title = "How reports of each group rise with network size"
         sheet.caption = (
             "Across: how many people a respondent knows (network size). Up: how many of the group they know, "
-            "divided by the mean answer for that group. "
-            f"Each point is the mean of at least {FEWEST_RESPONDENTS} respondents, of whom at least "
-            f"{FEWEST_REPORTERS} know someone in the group. The line is fitted to all respondents."
+            "divided by the mean answer for that group. Each point is the mean of at least "
+            f"{FEWEST_RESPONDENTS} respondents, of whom at least {FEWEST_REPORTERS} know someone in the "
+            "group. The line is fitted to all respondents."
         )
-        shown = [panels[group] for group in groups]
-        for panel, ax in zip(shown, (_given if sheet.given else _grid)(sheet, shown), strict=True):
-            panel.draw(ax, reach, top)
+        names = [
+            name_of(fit._label(group)) + when(group in fit.hidden.index, " (hidden)") for group in groups
+        ]
+        axes, width = _given(sheet, len(groups)) if sheet.given else _grid(sheet, names)
+        for ax, group, name in zip(axes, groups, names, strict=True):
+            panel(ax, group)
+            if not sheet.bare:
+                bold = group in fit.hidden.index
+                ax.set_title(
+                    wrapped(name, width, SMALL, bold=bold), loc="left", pad=4, **style(name, SMALL, bold=bold)
+                )
 
-    return Chart([*hidden, *known], draw)
+    return Chart(list(table.index), draw)
 
 
-def _given(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
-    """The caller's axes, one a panel, or one that is divided."""
-    count, whole = len(panels), sheet.given[0]
-    if len(sheet.given) >= count:
-        for panel, ax in zip([] if sheet.bare else panels, sheet.given, strict=False):
-            panel.name(ax, canvas.size_of(ax)[0])
-            ax.set_xlabel(_XLABEL, **style(size=SMALL))
-            ax.set_ylabel(_YLABEL, **style(size=SMALL))
-        return sheet.given[:count]
-    if len(sheet.given) > 1:
+def _given(sheet: Sheet, count: int) -> tuple[list[Axes], float]:
+    """The caller's axes, one a panel, or one that is divided. Also the width of a panel's name."""
+    if 1 < len(sheet.given) < count:
         raise NsumError(
             f"{option('ax')} has {len(sheet.given)} axes for {counted(count, 'group')}. Give one a group, or "
             f"choose fewer with {option('groups')}."
         )
-    width, height = canvas.size_of(whole)
-    columns = min(count, math.ceil(math.sqrt(count * width / height / 1.1)))
-    across, up = 1 / columns, 1 / math.ceil(count / columns)
+    for ax in [] if sheet.bare else sheet.given[:count]:
+        ax.set_xlabel(_XLABEL, **style(size=SMALL))
+        ax.set_ylabel(_YLABEL, **style(size=SMALL))
+    if len(sheet.given) >= count:
+        return sheet.given[:count], sheet.width
+    [whole] = sheet.given
     whole.set(xticks=[], yticks=[], frame_on=False)
-    whole.set_xlabel(_XLABEL, **style())
-    whole.set_ylabel(_YLABEL, **style())
-    corners = (
-        ((place % columns + 0.2) * across, 1 - (place // columns + 0.82) * up) for place in range(count)
+    columns = min(count, math.ceil(math.sqrt(count * whole.bbox.width / whole.bbox.height / 1.1)))
+    across, up = 1 / columns, 1 / math.ceil(count / columns)
+    cells = (divmod(place, columns) for place in range(count))
+    boxes = (
+        ((column + 0.2) * across, 1 - (row + 0.82) * up, 0.72 * across, 0.6 * up) for row, column in cells
     )
-    insets = (whole.inset_axes((left, bottom, 0.72 * across, 0.6 * up)) for left, bottom in corners)
-    return [panel.name(ax, 0.8 * across * width) for panel, ax in zip(panels, insets, strict=True)]
+    return list(map(whole.inset_axes, boxes)), 0.8 * across * sheet.width
 
 
-def _grid(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
-    columns = min(len(panels), int(sheet.width // _PANEL_WIDTH))
-    rows, cell = math.ceil(len(panels) / columns), sheet.width / columns
-    row = _PANEL_HEIGHT * min(cell / _PANEL_WIDTH, 3) + max(
-        height_of(one.heading(cell - _TICKS)) for one in panels
-    )
+def _grid(sheet: Sheet, names: list[str]) -> tuple[list[Axes], float]:
+    columns = min(len(names), int(sheet.width // _PANEL_WIDTH))
+    rows, cell = math.ceil(len(names) / columns), sheet.width / columns
+    heading = max(height_of(wrapped(name, cell - _TICKS, SMALL, bold=True)) for name in names)
+    panels = rows * (_PANEL_HEIGHT * min(cell / _PANEL_WIDTH, 3) + heading)
     title, caption = sheet.lettered(sheet.width - 2 * canvas.MARGIN)
-    figure = sheet.new_figure(rows * row + height_of(title, LARGE) + height_of(caption) + 30, "constrained")
+    figure = sheet.new_figure(panels + height_of(title, LARGE) + height_of(caption) + 30, "constrained")
     left: dict[str, Any] = {"x": canvas.MARGIN / sheet.width, "ha": "left"}
     figure.suptitle(title, **left, **style("", LARGE, bold=True))
     figure.supxlabel(caption, **left, **style("", SMALL, MUTED))
@@ -332,7 +319,7 @@ def _grid(sheet: Sheet, panels: list[_Panel]) -> list[Axes]:
     inside.supxlabel(_XLABEL, **style())
     inside.supylabel(_YLABEL, **style())
     grid = inside.add_gridspec(rows, columns)
-    return [panel.name(inside.add_subplot(grid[place]), cell - _TICKS) for place, panel in enumerate(panels)]
+    return [inside.add_subplot(grid[place]) for place in range(len(names))], cell - _TICKS
 
 
 def draw_degrees(fit: Estimate) -> Chart:
