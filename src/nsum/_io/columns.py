@@ -379,10 +379,6 @@ def _not_a_table(data: object) -> NsumError:
     return NsumError(f"The data must be a table, but it is of type {kind}. {remedy}")
 
 
-def import_pyarrow(what: str) -> Any:
-    return pa
-
-
 _NO_ANSWER = re.compile(
     r"(n'?t|not|no) (know|sure|answer|applicable|asked|response|sabe|remember|recall|stated|to say)|refus"
     r"|declin|missing|unknown|\bdk\b|^n/?a$|sait pas"
