@@ -78,13 +78,13 @@ def test_a_prefix_on_every_route(prefix, tmp_path):
 
 def test_a_match_under_a_form_group_is_told():
     notes = nsum.check(SURVEY.add_prefix("names/"), SIZES, **OPTIONS).notes
-    assert "'names/anna'" in next(note.message for note in notes if note.code == "form-group")
+    assert "'names/anna'" in next(note.message for note in notes if note.code == "table-layout")
 
 
 @pytest.mark.parametrize("wording", [["Teachers?"], ["(count)"], ["Number of teachers"], ["Teachers"]])
 def test_wording_above_a_single_column(wording, tmp_path):
     table = read_table(save(tmp_path, text([["q1"], wording, ["1"], ["2"]])), ["q1"])
-    assert (table.rows, codes(table)) == (2, ["lines-under-header"])
+    assert (table.rows, codes(table)) == (2, ["lines-skipped"])
     assert table.notes[0].warning == (wording == ["Teachers"])
 
 

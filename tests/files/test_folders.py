@@ -11,7 +11,7 @@ from nsum import NsumError
 from nsum._io.folders import pooling_notes
 
 FIRST, SECOND = SURVEY[:30], SURVEY[30:]
-POOLING = {"copied-file", "waves-pooled", "files-pooled", "missing-part", "first-rows"}
+POOLING = {"copied-file", "waves-pooled", "files-pooled", "incomplete-file", "first-rows"}
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_folders_on_two_drives_are_pooled():
     [
         ({"part-0.csv": FIRST, "part-1.csv": SECOND, "_started_7": None, "_committed_7": None}, {}),
         ({"part-0.csv": FIRST, "part-2.csv": SECOND, "_SUCCESS": None}, {}),
-        ({"part-0.csv": FIRST, "part-2.csv": SECOND}, {"missing-part": True}),
+        ({"part-0.csv": FIRST, "part-2.csv": SECOND}, {"incomplete-file": True}),
         ({"part.2018.csv": FIRST, "part.2019.csv": SECOND, "_SUCCESS": None}, {}),
         ({"east_2019.csv": FIRST, "west_2019.csv": SECOND}, {"files-pooled": False}),
         ({"export.csv": FIRST, "export (1).csv": SECOND}, {"files-pooled": False}),

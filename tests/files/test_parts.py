@@ -13,7 +13,7 @@ import pytest
 
 from files.saving import FORMATS, labels, save, values
 from nsum import NsumError
-from nsum._io import binary, delimited
+from nsum._io import binary, delimited, records
 from nsum._io.folders import open_parts
 from nsum._io.reading import read_table
 
@@ -22,7 +22,7 @@ NAMES = ["a", "b", "w"]
 
 @pytest.fixture
 def survey(monkeypatch):
-    monkeypatch.setattr(delimited, "CHUNK_SIZE", 4096)
+    monkeypatch.setattr(records, "CHUNK_SIZE", 4096)
     monkeypatch.setattr(delimited, "TABLE_ROWS", 500)
     monkeypatch.setattr(binary, "MOST_ROWS", 1000)
     random, rows = np.random.default_rng(1), 3000
@@ -89,10 +89,9 @@ def test_the_same_rows_in_two_formats_are_refused(survey, tmp_path):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_reading_keeps_to_the_threads_given(survey, threads, tmp_path, monkeypatch):
-    seen, measure = set(), delimited._measure
-    monkeypatch.setattr(
-        delimited, "_measure", lambda block: seen.add(threading.get_ident()) or measure(block)
-    )
+    seen, split = set(), records._split
+    monkeypatch.setattr(delimited, "_THREADS_FROM", 0)
+    monkeypatch.setattr(records, "_split", lambda *given: seen.add(threading.get_ident()) or split(*given))
     read_table(save(tmp_path, survey.to_csv()), NAMES, threads=threads)
     assert (seen == {threading.get_ident()}) == (threads == 1)
 
@@ -115,7 +114,7 @@ def test_a_folder_passes_over_bookkeeping_and_excluded_files_only(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_memory_does_not_grow_with_the_rows(suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "CHUNK_SIZE", 2**15)
+    monkeypatch.setattr(records, "CHUNK_SIZE", 2**15)
     monkeypatch.setattr(delimited, "TABLE_ROWS", 2000)
     monkeypatch.setattr(binary, "MOST_ROWS", 4000)
 

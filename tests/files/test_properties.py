@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from files.saving import labels, numbers, values
 from nsum import NsumError
-from nsum._io import delimited
+from nsum._io import records
 from nsum._io.answers import AnswerRules
 from nsum._io.names import fold
 from nsum._io.reading import read_table
@@ -33,13 +33,13 @@ def file_of(text):
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
     end=st.sampled_from(["\n", "\r\n"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    block=st.integers(16, 200),
+    block=st.integers(4, 50).map(lambda words: 4 * words),
 )
 def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, end, encoding, block):
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=end)
     writer.writerows([("a", "place", "b"), *rows, (1, "end", 2)])
-    with patch.object(delimited, "CHUNK_SIZE", block):
+    with patch.object(records, "CHUNK_SIZE", block):
         table = read_table(io.BytesIO(text.getvalue().encode(encoding)), ["a", "b"], labels=["place"])
     expected = np.array([*(row[::2] for row in rows), (1, 2)], dtype=float)
     np.testing.assert_array_equal(values(table, ["a", "b"]), expected)
@@ -50,7 +50,7 @@ def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, end, 
 @given(st.lists(st.floats(0, 1e9), min_size=1, max_size=12), st.integers(16, 100))
 def test_fractions_keep_every_digit_in_any_block(weights, block):
     text = "w,b\n" + "".join(f"{weight!r},1\n" for weight in weights)
-    with patch.object(delimited, "CHUNK_SIZE", block):
+    with patch.object(records, "CHUNK_SIZE", block):
         assert numbers(read_table(file_of(text), ["w", "b"]).select(["w"])[0]).tolist() == weights
 
 

@@ -146,8 +146,8 @@ def test_a_workbook_made_for_people(tmp_path):
         ],
     }
     path = save_workbook(tmp_path / "all.xlsx", sheets)
-    assert {"table-chosen", "totals-row"} <= set(codes(check_survey(path)))
-    assert {"table-chosen", "totals-row"} <= set(codes(check_sizes(path)))
+    assert {"table-layout", "totals-row"} <= set(codes(check_survey(path)))
+    assert {"table-layout", "totals-row"} <= set(codes(check_sizes(path)))
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])

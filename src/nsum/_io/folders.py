@@ -29,7 +29,6 @@ from nsum._io.opening import (
     as_path,
     identify,
     identity,
-    look_ahead,
     refusing_os_errors,
     shown,
     unpacked,
@@ -244,10 +243,8 @@ def _part(path: Path, wanted: Wanted, options: ReadOptions) -> FilePart:
     # A worker, or the user later on, may be in another folder.
     file = identify(InputFile(path.absolute(), name), path.name)
     rows, in_path = file.size // (8 * max(len(wanted.numbers), 1)), {}
-    if file.packing:
-        look_ahead(file.path, file.packing, name)
     if file.format == "text":
-        line = DelimitedFile(file, wanted, options, streamed=True).bytes_a_line
+        line = DelimitedFile(file, wanted, options, streamed=True).header.bytes_a_line
         rows = int(file.size * (_USUAL_PACKING_RATIO if file.packing else 1) / line)
     elif file.format == "parquet" and not file.packing:
         with closing(ParquetFile(file)) as parquet:
@@ -357,4 +354,4 @@ def _missing_parts(names: list[str]) -> Iterator[Note]:
             f"The files from {quoted(names[0])} to {quoted(names[-1])} are numbered, and number {gaps[0]} is "
             "missing. If the job or the copy that wrote them did not finish, respondents are missing too."
         )
-        yield Note("missing-part", message, warning=True)
+        yield Note("incomplete-file", message, warning=True)

@@ -1,19 +1,18 @@
 """Opening a file: where its bytes are, how they are packed, and which format they hold."""
 
-import importlib
 import io
 import os
 import re
-import shutil
 import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Generator, Hashable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -144,15 +143,16 @@ _SOUND_BUT_UNREAD = {
     rb"\x89HDF\r\n": ("an HDF5 file", "Export the table as CSV."),
     rb"\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0": ("a worksheet of an early Excel", "Save it as .xlsx."),
 }
+_WORKBOOK_PART = re.compile(r"xl[/\\]|(content\.xml|encrypted-package)$", re.IGNORECASE)
 _ENCRYPTED = rb"(?s).{8}ENCRYPTEDSAV|PARE[\x00-\xff]{0,60}\0"
 
 
-def packing_of(start: bytes) -> str | None:
+def _packing_of(start: bytes) -> str | None:
     """The name of the module that unpacks it."""
     return next((module for module, signature in _PACKINGS.items() if re.match(signature, start)), None)
 
 
-def format_of(start: bytes, name: str) -> str:
+def _format_of(start: bytes, name: str) -> str:
     if not start:
         raise empty(name)
     for signature, description in _NO_TABLES.items():
@@ -166,17 +166,11 @@ def format_of(start: bytes, name: str) -> str:
     return next(key for key, kind in FORMATS.items() if re.match(kind.signature, start, re.DOTALL))
 
 
-def is_workbook(members: Iterable[str]) -> bool:
-    return any(
-        re.match(r"xl[/\\]|(content\.xml|encrypted-package)$", member, re.IGNORECASE) for member in members
-    )
-
-
 def has_table_suffix(file_name: str) -> bool:
     return file_name.lower().endswith(tuple(end for kind in FORMATS.values() for end in kind.suffixes))
 
 
-def check_suffix(file_name: str, found: str, packing: str | None, name: str) -> None:
+def _check_suffix(file_name: str, found: str, packing: str | None, name: str) -> None:
     """Refuse a file whose name says other than its content."""
     path = Path(file_name.lower())
     says_packed = path.suffix in _PACKED_SUFFIXES
@@ -201,92 +195,32 @@ def check_suffix(file_name: str, found: str, packing: str | None, name: str) -> 
 
 
 _HAS_PASSWORD = 1
-# From Python 3.12 on, gzip holds up to this many bytes that it has read but not yet unpacked.
-READ_AHEAD = 128 * 1024
 
 
-class Counted(io.RawIOBase):
-    """The bytes of anything that can `read` bytes or text, and how many there were so far."""
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    from lzma import LZMAError
 
-    def __init__(self, stream: Any) -> None:
-        self._stream, self._ahead, self.count = stream, b"", 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._ahead or self._stream.read(len(buffer)) or b""
-        data = data.encode(errors="replace") if isinstance(data, str) else data
-        length = min(len(data), len(buffer))
-        buffer[:length], self._ahead = data[:length], data[length:]
-        self.count += length
-        return length
-
-
-class _Unpacking(io.RawIOBase):
-    def __init__(self, stream: IO[bytes], name: str, limit: Callable[[], int]) -> None:
-        self._stream, self._name, self._limit, self._total = stream, name, limit, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        from lzma import LZMAError
-
+    with refusing_os_errors(name):
         try:
-            data = self._stream.read(len(buffer))
-        except (EOFError, OSError, zlib.error, LZMAError, zipfile.BadZipFile) as error:
-            raise damaged(self._name, error) from error
-        self._total += len(data)
-        if self._total > self._limit():
-            raise too_large_unpacked(self._name, self._limit())
-        buffer[: len(data)] = data
-        return len(data)
+            yield
+        except (
+            EOFError,
+            zlib.error,
+            LZMAError,
+            zipfile.BadZipFile,
+            NotImplementedError,
+            UnicodeError,
+        ) as error:
+            raise damaged(name, error) from error
+        except OSError as error:
+            if error.errno is None:  # It comes from gzip or bz2, and not from the system.
+                raise damaged(name, error) from error
+            raise
 
 
-@contextmanager
-def unpacking(stream: IO[bytes], packing: str | None, name: str, *, streamed: bool) -> Iterator[IO[bytes]]:
-    """The limit follows the packed bytes read so far, so a huge file is refused as early as a small one."""
-    if packing is None:
-        yield stream
-        return
-    packed = Counted(stream)
-    with importlib.import_module(packing).open(packed) as unpacked:
-        yield io.BufferedReader(
-            _Unpacking(unpacked, name, lambda: limits.unpacked_limit(packed.count, streamed=streamed))
-        )
-
-
-def look_ahead(path: Path, packing: str, name: str) -> None:
-    """Unpack for as long as the file swells beyond the usual, which is far quicker than parsing it."""
-    with refusing_os_errors(name), path.open("rb") as packed:
-        total = 0
-        with unpacking(packed, packing, name, streamed=True) as stream:
-            while data := stream.read(4 * limits.MIB):
-                total += len(data)
-                if total < limits.HIGHEST_PACKING_RATIO * (packed.tell() - READ_AHEAD):
-                    return
-
-
-@contextmanager
-def _open_zip(stream: IO[bytes], name: str) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(stream) as archive:
-            yield archive
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-        raise damaged(name, error) from error
-
-
-@contextmanager
-def unzipping(stream: IO[bytes], member: str, name: str) -> Iterator[IO[bytes]]:
-    """A member yields no more than the size that it states, which `check_members` has seen."""
-    with _open_zip(stream, name) as archive, archive.open(member) as unpacked:
-        size = archive.getinfo(member).file_size
-        yield io.BufferedReader(_Unpacking(unpacked, name, lambda: size))
-
-
-def zip_members(path: Path, name: str) -> list[zipfile.ZipInfo]:
-    with refusing_os_errors(name), path.open("rb") as stream, _open_zip(stream, name) as archive:
+def zip_members(file: "InputFile") -> list[zipfile.ZipInfo]:
+    with _refusing_damage(file.name), zipfile.ZipFile(file.path) as archive:
         return archive.infolist()
 
 
@@ -321,14 +255,23 @@ class InputFile:
     is_sheet: bool = False
     member: str | None = None
 
-    @contextmanager
-    def open(self, *, streamed: bool = False) -> Iterator[IO[bytes]]:
-        """The unpacked bytes."""
-        with refusing_os_errors(self.name), ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
-            if self.member is not None:
-                stream = stack.enter_context(unzipping(stream, self.member, self.name))
-            yield stack.enter_context(unpacking(stream, self.packing, self.name, streamed=streamed))
+    def chunks(self, size: int, *, streamed: bool = False) -> Generator[bytes]:
+        """The unpacked bytes. The limit follows the packed bytes read so far, to refuse a huge file early."""
+        with _refusing_damage(self.name), ExitStack() as stack:
+            packed: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if self.member is not None:  # It yields no more than the size that `check_members` has seen.
+                packed = stack.enter_context(stack.enter_context(zipfile.ZipFile(packed)).open(self.member))
+            stream = stack.enter_context(import_module(self.packing).open(packed)) if self.packing else packed
+            while chunk := stream.read(size):
+                if self.packing and stream.tell() > (
+                    limit := limits.unpacked_limit(packed.tell(), streamed=streamed)
+                ):
+                    raise too_large_unpacked(self.name, limit)
+                yield chunk
+
+    def start(self, size: int) -> bytes:
+        with closing(self.chunks(size)) as chunks:
+            return next(chunks, b"")
 
 
 def is_file_like(value: object) -> bool:
@@ -399,8 +342,8 @@ def unpacked(file: InputFile, *, streamed: bool) -> Iterator[InputFile]:
         return
     with scratch_folder() as folder:
         path = folder / "unpacked"
-        with file.open() as stream, path.open("wb") as copy:
-            shutil.copyfileobj(stream, copy, limits.MIB)
+        with refusing_os_errors(file.name), path.open("wb") as copy:
+            copy.writelines(file.chunks(limits.MIB))
         yield replace(file, path=path, size=path.stat().st_size, packing=None, member=None)
 
 
@@ -441,16 +384,11 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def _copy(stream: Any, path: Path, name: str) -> None:
-    """Unpacked on the way, so that an endless packed stream is refused early."""
-    buffered = io.BufferedReader(Counted(stream), limits.MIB)
     try:
-        with (
-            refusing_os_errors(name),
-            path.open("wb") as copy,
-            unpacking(buffered, packing_of(buffered.peek(16)), name, streamed=False) as plain,
-        ):
+        with refusing_os_errors(name), path.open("wb") as copy:
             while copy.tell() <= limits.LARGEST_UNPACKED:
-                copy.write(data := plain.read(limits.MIB))
+                data = stream.read(limits.MIB) or b""
+                copy.write(data := data.encode(errors="replace") if isinstance(data, str) else data)
                 # A start of nothing but NULs may never end.
                 if not data or (copy.tell() == len(data) and not data.strip(b"\0")):
                     return
@@ -463,12 +401,10 @@ def _copy(stream: Any, path: Path, name: str) -> None:
 
 def identify(file: InputFile, file_name: str) -> InputFile:
     """Tell the packing and the format from the content, and refuse a file whose name says otherwise."""
-    with file.open() as stream:
-        file = replace(file, size=file.size or file.path.stat().st_size, packing=packing_of(stream.read(16)))
-    with file.open() as stream:
-        found = format_of(start := stream.read(512), file.name)
+    file = replace(file, size=file.size or file.path.stat().st_size, packing=_packing_of(file.start(16)))
+    found = _format_of(start := file.start(512), file.name)
     if start.startswith(b"PK\x03\x04") and not (file.packing or file.member):
-        members = zip_members(file.path, file.name)
-        found = "workbook" if is_workbook(member.filename for member in members) else "zip"
-    check_suffix(file_name, found, file.packing, file.name)
+        is_workbook = any(_WORKBOOK_PART.match(member.filename) for member in zip_members(file))
+        found = "workbook" if is_workbook else "zip"
+    _check_suffix(file_name, found, file.packing, file.name)
     return replace(file, format=found)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
+import pyarrow as pa
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
@@ -15,8 +15,8 @@ from nsum._base.phrases import listed, option, quoted, suggestion
 from nsum._io import limits
 from nsum._io.binary import DecodedFile, ParquetFile, TypedFile, reader_process
 from nsum._io.columns import Table
-from nsum._io.delimited import DelimitedFile, read_numerals
-from nsum._io.header import best_header_row, find_header, read_start
+from nsum._io.delimited import DelimitedFile, read_numerals, with_texts
+from nsum._io.header import best_row, find_header
 from nsum._io.names import fold
 from nsum._io.opening import (
     FORMATS,
@@ -31,7 +31,7 @@ from nsum._io.opening import (
     unpacked,
     zip_members,
 )
-from nsum._io.records import Decoder
+from nsum._io.records import Text
 from nsum._io.request import DEFAULTS, ReadOptions, Wanted
 
 # A sheet is saved as text, to be read like any other file made for people.
@@ -91,7 +91,7 @@ def needless_option(name: str, file: InputFile) -> NsumError:
 
 def _archived(file: InputFile, request: Request, stack: ExitStack) -> Contents:
     """A table is named by its file, and by its sheet too if that file has several."""
-    members = [own for own in zip_members(file.path, file.name) if not _LEFTOVER.search(own.filename)]
+    members = [own for own in zip_members(file) if not _LEFTOVER.search(own.filename)]
     members = [own for own in members if own.file_size]
     tables = [
         own for own in members if has_table_suffix(own.filename) and own.filename[-4:].lower() != ".zip"
@@ -148,18 +148,18 @@ def _sheets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
 
 
 def _unpacked_size(file: InputFile) -> int:
-    with file.open() as stream:
-        if stream.read(2) != b"PK":
-            # A password turns an .xlsx into a file of the older kind, with this one entry.
-            if "EncryptedPackage".encode("utf-16-le") in stream.read():
-                raise has_password(file.name)
-            return file.size
-    members = zip_members(file.path, file.name)
+    if file.start(2) != b"PK":
+        # A password turns an .xlsx into a file of the older kind, with this one entry.
+        if "EncryptedPackage".encode("utf-16-le") in file.start(file.size):
+            raise has_password(file.name)
+        return file.size
+    members = zip_members(file)
     size = check_members(members, file.name, file.size)
-    if any(member.filename == "META-INF/manifest.xml" for member in members):
-        with replace(file, member="META-INF/manifest.xml").open() as manifest:
-            if b"encryption-data" in manifest.read(limits.MIB):
-                raise has_password(file.name)
+    manifests = (
+        replace(file, member=own.filename) for own in members if own.filename == "META-INF/manifest.xml"
+    )
+    if any(b"encryption-data" in manifest.start(limits.MIB) for manifest in manifests):
+        raise has_password(file.name)
     return size
 
 
@@ -208,7 +208,7 @@ def tables_of(
         else:
             tables = _typed_tables(chosen, wanted, options.decimal, streamed)
         note = Note(
-            "table-chosen", f"Read {quoted(name)}, the one table of {file.name} with the named columns."
+            "table-layout", f"Read {quoted(name)}, the one table of {file.name} with the named columns."
         )
         for table in tables:
             yield table if len(contents) == 1 else replace(table, notes=(note, *table.notes))
@@ -218,9 +218,11 @@ def names_in(path: Any, wanted: Wanted, options: ReadOptions) -> Sequence[str]:
     """All the column names of the table that has the wanted ones."""
     with opened(path) as file, contents_of(file, request := _request(file, options, True)) as contents:
         chosen = contents[_holder(wanted, contents, request, file)]
-        if isinstance(chosen, InputFile):
-            return find_header(read_start(Decoder(chosen, options.encoding)), chosen, wanted).names
-        return chosen.names
+        return (
+            find_header(Text(chosen, options.encoding), wanted).names
+            if isinstance(chosen, InputFile)
+            else chosen.names
+        )
 
 
 def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
@@ -251,7 +253,7 @@ def _with_numerals(table: Table, is_label: list[bool], decimal: str) -> Table:
         if not is_label[position] and column.native is None:
             codes, cells = column.coded()
             if cells and all(isinstance(cell, str) for cell in cells):
-                columns[position] = read_numerals(np.array([*cells, ""], dtype=object), decimal)[0][codes]
+                columns[position] = with_texts(*read_numerals(pa.array([*cells, ""]), decimal))[codes]
     return replace(table, fetch=columns.__getitem__)
 
 
@@ -259,9 +261,10 @@ def _names_found(wanted: Wanted, table: InputFile | TypedFile, encoding: str | N
     if not isinstance(table, InputFile):
         return wanted.among(table.names)
     try:
-        return best_header_row(read_start(Decoder(table, encoding)), table, wanted)[2]
+        records, record = best_row(Text(table, encoding), wanted)
     except NsumError:  # Notes beside the survey need not be a table.
         return 0
+    return wanted.among(records.cells(record))
 
 
 def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile) -> str:

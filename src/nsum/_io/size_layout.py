@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from statistics import median
 
@@ -16,20 +15,12 @@ from nsum._base.phrases import counted, listed, option, quoted
 from nsum._io import limits
 from nsum._io.cells import as_text, cell_to_label, cell_to_number, is_absent, is_missing_mark, written_number
 from nsum._io.columns import Labelled, Table, as_column
-from nsum._io.header import DELIMITERS, declared_delimiter, excerpt
+from nsum._io.header import numbered, skipped
 from nsum._io.names import fold, is_total_label, match
 from nsum._io.opening import InputFile, empty
-from nsum._io.records import (
-    Decoder,
-    Records,
-    check_shape,
-    is_failure,
-    is_prose,
-    is_summary_label,
-    is_words,
-    refuse_swallowed_rows,
-)
+from nsum._io.records import Records, Text, is_failure, splittings
 from nsum._io.request import ReadOptions
+from nsum._io.strays import is_prose, is_summary_label, is_words, refuse_swallowed_rows
 
 SIZE_WORDS = {"size", "sizes", "total", "count", "n", "population", "pop", "estimate", "number"}
 
@@ -102,8 +93,6 @@ def cells_of_text(
 ) -> tuple[SizeCells, list[Note]]:
     records = _records(file, options)
     rows = [records.cells(record) for record in range(len(records))]
-    if declared_delimiter(records.data):
-        rows[0] = []
     # A rule of dashes is as good as an empty row.
     rows = [row if any(map(str.isalnum, "".join(row))) else [] for row in rows]
     top = header_row(rows[: limits.MOST_LINES_AROUND_TABLE], known_columns)
@@ -119,14 +108,11 @@ def cells_of_text(
     places = [f"{word} {records.lines[record]} of {file.name}" for record in body]
     cells = [[*rows[record], *[None] * len(header)][: len(header)] for record in body]
     notes = []
-    if skipped := sorted(set(filled) - {top, *body}):
-        message = (
-            f"Skipped {counted(len(skipped), 'line')} around the table in {file.name}, starting with "
-            f"{excerpt(records, skipped[0])}."
-        )
-        if lost := [record for record in skipped if is_like_a_group(rows[record])]:
-            message += f" If {excerpt(records, lost[0])} is a group and its size, put it in the table."
-        notes.append(Note("lines-around-sizes", message, warning=bool(lost)))
+    if around := sorted(set(filled) - {top, *body}):
+        lost = records.lines[[record for record in around if is_like_a_group(rows[record])]].tolist()
+        advice = f" If {numbered(lost[:1])} is a group and its size, put it in the table." if lost else ""
+        lines, where = records.lines[around].tolist(), f"around the table in {file.name}"
+        notes.append(skipped(lines, where, advice, warning=bool(lost)))
     return upright(SizeCells(file.name, header, cells, places, _split_at_commas(records, file), True)), notes
 
 
@@ -142,18 +128,16 @@ def _split_at_commas(records: Records, file: InputFile) -> bool:
 
 
 def _records(file: InputFile, options: ReadOptions) -> Records:
-    with closing(Decoder(file, options.encoding).chunks(limits.LARGEST_SIZE_TABLE)) as chunks:
-        data = next(chunks, b"").removesuffix(b"\x1a").removesuffix(b"\n") + b"\n"
-        if next(chunks, None):
-            raise too_large(file.name)
-    declared = "," if file.is_sheet else declared_delimiter(data)
-    # A comma comes last, because it may be part of a size.
-    choices = [Records(data, mark) for mark in declared or DELIMITERS if mark == "," or mark.encode() in data]
-    records = max(choices or [Records(data, declared or ",")], key=_rows_with_sizes)
-    if not declared and not _rows_with_sizes(records) and not (len(records) and records.widths.min() > 1):
-        records = max(records, Records(data, " "), key=_rows_with_sizes)
-    check_shape(records, file.name, complete=True)
-    if len(records) * int(records.widths.max()) > limits.MOST_SIZE_CELLS:
+    data = Text(file, options.encoding).start(limits.LARGEST_SIZE_TABLE, limits.MOST_SIZE_CELLS)
+    if len(data) > limits.LARGEST_SIZE_TABLE or data.count(b"\n") >= limits.MOST_SIZE_CELLS:
+        raise too_large(file.name)
+    comma, *others = splittings(data, file)
+    # A comma may be part of a size, and a space of a name, so each comes only after the others.
+    records = max([*(own for own in others if own.delimiter != " "), comma], key=_rows_with_sizes)
+    if not _rows_with_sizes(records) and not (len(records) and records.widths.min() > 1):
+        records = max([records, *others[-1:]], key=_rows_with_sizes)
+    records.check(file.name, complete=True)
+    if len(records) * int(records.widths.max(initial=0)) > limits.MOST_SIZE_CELLS:
         raise too_large(file.name)
     return records
 
@@ -196,10 +180,10 @@ def _line_up(
     lengths = Counter(len(rows[record]) for record in body if len(rows[record]) > 1)
     usual = lengths.most_common(1)[0][0] if lengths else 1
     header = [f"column {position + 1}" for position in range(usual)] if top is None else rows[top]
-    numbered = [rows[record][0] for record in body] == [str(row + 1) for row in range(len(body))]
+    are_numbered = [rows[record][0] for record in body] == [str(row + 1) for row in range(len(body))]
     in_quotes = all(records.text(record).startswith('"') for record in [top or 0, *body])
     if set(lengths) == {len(header) + 1} and (
-        numbered or (in_quotes and not _all_split(rows, body, records))
+        are_numbered or (in_quotes and not _all_split(rows, body, records))
     ):
         header = ["", *header]  # R gives its row names no header.
     for record in body:
@@ -209,8 +193,8 @@ def _line_up(
         if surplus or (split is not None and (top is None or not header[split].strip() or len(row) != usual)):
             raise NsumError(
                 f"Line {records.lines[record]} of {file.name} has more cells than the table has named "
-                f"columns: {excerpt(records, record)}. Name every column, and put quotes around cells that "
-                f"hold {quoted(records.delimiter)}."
+                f"columns. Name every column, and put quotes around cells that hold "
+                f"{quoted(records.delimiter)}."
             )
         is_short = 1 < len(row) < min(usual, len(header))
         if is_short and record == body[-1] and rough_number(row[-1]) is not None:
@@ -397,8 +381,8 @@ def _is_something_else(head: set[str], values: list[float]) -> bool:
         return False
     if head & _YEAR_WORDS and (head & SIZE_WORDS or head <= _YEAR_WORDS):
         return head <= _YEAR_WORDS or all(map(is_year, values))
-    numbered = len(values) > 1 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
-    return bool(hints) or numbered or all(map(is_year, values))
+    are_numbered = len(values) > 1 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
+    return bool(hints) or are_numbered or all(map(is_year, values))
 
 
 def _are_like_counts(values: list[float]) -> bool:

@@ -19,7 +19,6 @@ from nsum._io.columns import as_table
 from nsum._io.names import fold, is_total_label
 from nsum._io.opening import InputFile, is_file_like, opened
 from nsum._io.reading import Request, contents_of
-from nsum._io.records import is_summary_label
 from nsum._io.request import DEFAULTS, ReadOptions
 from nsum._io.size_layout import (
     SizeCells,
@@ -31,6 +30,7 @@ from nsum._io.size_layout import (
     slipped_rows,
     too_large,
 )
+from nsum._io.strays import is_summary_label
 
 _IN_MEMORY = "the size table"
 # A group's name, its size as written, and where that is.
@@ -131,7 +131,7 @@ def _from_file(path: Any, columns: list[str] | None, hidden: set[str], options: 
     sizes = results[candidates[0]]
     if not refusals:
         return sizes
-    note = Note("table-chosen", f"The sizes were read from {quoted(candidates[0])} in {file.name}.")
+    note = Note("table-layout", f"The sizes were read from {quoted(candidates[0])} in {file.name}.")
     return replace(sizes, notes=(note, *sizes.notes))
 
 
@@ -165,7 +165,7 @@ def _from_cells(table: SizeCells, columns: list[str] | None, hidden: set[str], d
         f"Took the groups from column {quoted(table.header[names])} of {table.origin} and their sizes from "
         f"{quoted(table.header[sizes])}. To choose others, give {option('known_columns')}."
     )
-    return replace(result, notes=(Note("size-columns", message), *result.notes))
+    return replace(result, notes=(Note("table-layout", message), *result.notes))
 
 
 def _name(cell: object) -> str:

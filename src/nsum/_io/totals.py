@@ -1,19 +1,31 @@
-"""Rows of totals and remarks below a table."""
+"""Rows of totals, in any source. A total holds the sums of other rows, and a label lowers the proof needed.
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+A text file or a sheet loses those that are labelled or close it. A survey refuses any that remain.
+"""
+
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from nsum._base.errors import NsumError
 from nsum._io.columns import Array
-from nsum._io.records import Records, is_count, is_number, is_prose, is_summary_label, is_words
+from nsum._io.names import is_total_label
+from nsum._io.records import Records
 
 # So many answers above 0 must add up to a row before chance is ruled out.
-FEWEST_TERMS = 12
+_FEWEST_TERMS = 12
 _TERMS_OF_A_CHAIN = 40
 _ROWS_SEARCHED, _LINKS_FOLLOWED = 4096, 100
 _FEWEST_TELLING_COLUMNS = 4
+# Every label of a total holds one of these.
+_STEMS = (r"otal[es]?\b", r"OTAL[ES]?\b", "otaux")
+# Subtotals of clusters, of districts and of provinces may follow each other.
+_LEVELS = 4
+# After so many labelled rows in a row that add up to nothing, the word is an answer: "Total agreement".
+_MOST_MISSES = 200
+_CLOSING_ROWS = 3
 
 
 def agree(values: Array, sums: Array) -> Array:
@@ -22,6 +34,12 @@ def agree(values: Array, sums: Array) -> Array:
     equal = np.count_nonzero(telling & np.isclose(values, sums, rtol=1e-6, atol=0), axis=-1)
     compared = np.count_nonzero(telling & ~np.isnan(values), axis=-1)
     return np.asarray((equal >= min(2, sums.shape[-1])) & (equal > 0) & (equal >= 0.75 * compared))
+
+
+def holds_sums(values: Array, sums: Array, terms: Any) -> Array:
+    """By row, whether it is a total. With too few terms, a respondent who repeats another would pass."""
+    enough = terms >= np.maximum(_FEWEST_TERMS, 2 * np.count_nonzero(sums, axis=-1))
+    return np.asarray(enough & agree(values, sums))
 
 
 def first_subtotal(columns: Sequence[Array]) -> int | None:
@@ -80,179 +98,94 @@ def _chain(
             start += 1
 
 
-# Subtotals of clusters, of districts and of provinces may follow each other.
-_LEVELS = 4
-# After so many labelled rows in a row that add up to nothing, the word is an answer: "Total agreement".
-_MOST_MISSES = 200
-
-
 class Totals:
-    """Running sums of the answers. Each mark holds them as they stood at some earlier row."""
+    """Takes the totals out of a text table, block by block, and keeps their `lines`.
 
-    def __init__(self, columns: int) -> None:
-        self._sums, self._largest = np.zeros((2, columns))
+    Each mark holds the running sums as they stood at some earlier total.
+    """
+
+    def __init__(self, columns: int, width: int, origin: str) -> None:
+        self._width, self._origin = width, origin
+        self._sums, self._largest, self._at_label = np.zeros((3, columns))
         self._marks = np.zeros((_LEVELS, columns))
-        self._at_label = np.zeros(columns)
-        self._terms = self._terms_at_label = self._rows_since = self._level = self._misses = 0
+        self._terms = self._terms_at_label = self._level = self._misses = 0
+        self._has_rows = False
+        # The records of a block that have the word "Total", with its column, and those that it starts.
+        self._labelled: dict[int, int] = {}
+        self._leading: set[int] = set()
         self._label_columns: set[int] = set()
+        self.lines: list[int] = []
 
-    @property
-    def label_is_an_answer(self) -> bool:
-        return self._misses > _MOST_MISSES
+    def drop(self, records: Records, keep: Array, totals: list[int]) -> None:
+        keep[totals] = False
+        self.lines += records.lines[totals].tolist()
 
-    def admit(
-        self, columns: Sequence[Array], rows: int, labelled: Mapping[int, int], *, final: bool
-    ) -> tuple[list[int], list[int]]:
-        """Add some rows. `labelled` has those with the word "Total", and the column in which it stands.
+    def drop_by_label(self, records: Records, keep: Array, *, first: bool, final: bool) -> None:
+        """The word alone settles it for the first row, the last, and one that cannot be a respondent."""
+        self._labelled, self._leading = {}, set()
+        kept = np.flatnonzero(keep)
+        ends = {*kept[: int(first)], *kept[len(kept) - int(final) :]}
+        for record in (
+            ends if self._misses > _MOST_MISSES else filter(keep.__getitem__, records.holding(_STEMS))
+        ):
+            cells = {position: cell for position, cell in enumerate(records.cells(record)) if cell.strip()}
+            if is_total_label(next(iter(cells.values()), "")):
+                if len(cells) == 1 or records.widths[record] != self._width or record in ends:
+                    self.drop(records, keep, [record])
+                    continue
+                self._leading.add(record)
+            for position, cell in cells.items():
+                if not cell.isdigit() and any(map(is_total_label, cell.split()[:6])):
+                    self._labelled.setdefault(record, position)
 
-        Gives the rows that are totals, and those that are labelled just as they are but do not add up.
-        """
-        suspects = sorted({*labelled, *range(max(rows - 3, 0) if final else rows, rows)})
-        start = suspects[0] if suspects else rows
-        self._add([column[:start] for column in columns])
-        if not suspects:
-            return [], []
-        rest = np.array([column[start:] for column in columns], dtype=np.float64).T
+    def drop_by_sums(self, records: Records, keep: Array, columns: Sequence[Array], *, final: bool) -> bool:
+        """Whether any was dropped. A row that is labelled as the totals are, but is none, is refused."""
+        kept, answers = np.flatnonzero(keep), np.array(columns).reshape(len(columns), keep.sum()).T
+        closing = range(len(kept))[-_CLOSING_ROWS:] if final else ()
         found, done = [], 0
-        for row in suspects:
-            if self.label_is_an_answer and row < rows - 3:
+        for row in sorted({*np.searchsorted(kept, list(self._labelled)).tolist(), *closing}):
+            if self._misses > _MOST_MISSES and row not in closing:
                 continue
-            self._add_rows(rest[done : row - start])
-            done = row - start + 1
-            if self._is_total(rest[row - start], has_label=row in labelled):
-                found.append(row)
+            self._add(answers[done:row])
+            done, has_label = row + 1, kept[row] in self._labelled
+            if self._is_total(answers[row], has_label=has_label):
+                found.append(kept[row])
                 self._marks[: self._level + 1] = self._sums
-                self._level, self._rows_since, self._misses = min(self._level + 1, _LEVELS - 1), 0, 0
+                self._level, self._misses = min(self._level + 1, _LEVELS - 1), 0
             else:
-                self._add_rows(rest[row - start : done])
-                self._misses += row in labelled
+                self._add(answers[row:done])
+                self._misses += has_label
             self._at_label, self._terms_at_label = self._sums.copy(), self._terms
-        self._add_rows(rest[done:])
-        self._label_columns |= {labelled[row] for row in found if row in labelled}
-        stale = {row for row, column in labelled.items() if column in self._label_columns}
-        return found, sorted(stale - set(found))
+        self._add(answers[done:])
+        self.drop(records, keep, found)
+        self._label_columns |= {self._labelled[record] for record in found if record in self._labelled}
+        alike = {record for record, column in self._labelled.items() if column in self._label_columns}
+        if stale := (alike | self._leading) - set(found):
+            raise NsumError(
+                f"Line {records.lines[min(stale)]} of {self._origin} starts like a row of totals, but does "
+                "not hold the sums of the rows above it. Remove such rows if they are totals. If they are "
+                "respondents, reword that cell or move its column."
+            )
+        return bool(found)
 
     def _is_total(self, values: Array, *, has_label: bool) -> bool:
-        section = self._sums - self._marks[self._level]
-        if has_label and (self._rows_since or self._level) and np.array_equal(np.nan_to_num(values), section):
+        if holds_sums(values, self._sums, self._terms):
             return True
-        if self._terms >= FEWEST_TERMS and agree(values, self._sums):
-            return True
-        if not has_label:
+        if not (has_label and self._has_rows):
             return False
-        if self._terms - self._terms_at_label >= FEWEST_TERMS and agree(values, self._sums - self._at_label):
-            return True
-        # Totals go stale when rows are edited, but still dwarf every answer.
-        dwarfs = self._terms >= 2 * FEWEST_TERMS and np.mean(values > 3 * self._largest) >= 0.75
-        return bool(dwarfs or agree(values, section))
+        section = self._sums - self._marks[self._level]
+        return bool(
+            np.array_equal(np.nan_to_num(values), section)
+            or agree(values, section)
+            or holds_sums(values, self._sums - self._at_label, self._terms - self._terms_at_label)
+            # Totals go stale when rows are edited, but still dwarf every answer.
+            or (self._terms >= 2 * _FEWEST_TERMS and np.mean(values > 3 * self._largest) >= 0.75)
+        )
 
-    def _add(self, columns: Sequence[Array]) -> None:
-        """Column by column, which spares the usual file a copy of its answers."""
-        if not len(columns) or not len(columns[0]):
-            return
-        for position, column in enumerate(columns):
-            plain = _finite(column) if column.dtype.kind == "f" else column
-            self._sums[position] += plain.sum(dtype=np.float64 if plain.itemsize > 4 else np.int64)
-            self._largest[position] = max(self._largest[position], plain.max())
-            self._terms += int(np.count_nonzero(plain))
-        self._level, self._rows_since = 0, self._rows_since + len(columns[0])
-
-    def _add_rows(self, rows: Array) -> None:
+    def _add(self, rows: Array) -> None:
         if len(rows):
-            plain = _finite(rows)
-            self._sums += plain.sum(axis=0)
+            plain = np.where(np.abs(rows) < 1e100, rows, 0.0) if rows.dtype.kind == "f" else rows
+            self._sums += plain.sum(axis=0, dtype=np.float64)
             np.maximum(self._largest, plain.max(axis=0), out=self._largest)
             self._terms += int(np.count_nonzero(plain))
-            self._level, self._rows_since = 0, self._rows_since + len(rows)
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.abs(values) < 1e100, values, 0.0)
-
-
-_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
-_IDENTIFIER = re.compile(r"\S*\d\S*")
-
-
-def below_table(
-    records: Records, tail: list[int], width: int, numeric: list[int]
-) -> tuple[list[int], list[int]]:
-    """The remarks, and the rows such as "Mean", among the last records of a file."""
-    rows: list[tuple[int, list[str]]] = []
-    for record in reversed(tail):
-        cells = records.cells(record)
-        if len(cells) == width and _starts_with_answer(cells, numeric):
-            break
-        if not (_is_summary(cells) or _is_footnote(cells, width, after_gap=True)):
-            break
-        rows.insert(0, (record, cells))
-    # "SD" or "Kigali City North" at the start of other rows too is a respondent's place or name.
-    above = {_first_cell(records.cells(record)) for record in tail[: -len(rows)]} if rows else set()
-    starts = [_first_cell(cells) for _, cells in rows]
-    for at, (_, cells) in reversed(list(enumerate(rows))):
-        repeated = starts[at] in above or (_is_summary(cells) and starts.count(starts[at]) > 1)
-        if repeated and len(cells) == width and is_words(starts[at]) and not records.blank[rows[at][0] - 1]:
-            rows = rows[at + 1 :]
-            break
-    several = sum(_is_summary(cells) for _, cells in rows) > 1
-    footnotes: list[int] = []
-    summaries: list[int] = []
-    for record, cells in rows:
-        after_gap = bool(footnotes or summaries or records.blank[record - 1])
-        if _is_footnote(cells, width, after_gap=after_gap):
-            footnotes.append(record)
-        elif _is_summary(cells) and (after_gap or several or _holds_no_counts(cells, numeric)):
-            summaries.append(record)  # Without such a sign, Max may be a respondent.
-        else:
-            footnotes, summaries = [], []
-    return footnotes, summaries
-
-
-def _first_cell(cells: list[str]) -> str:
-    return next((cell for cell in cells if cell.strip()), "")
-
-
-def _starts_with_answer(cells: list[str], numeric: list[int]) -> bool:
-    """Such as "more than 10", which would pass for prose."""
-    first = _first_cell(cells)
-    return is_words(first) and is_count(first) and cells.index(first) in numeric
-
-
-def _is_summary(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip()]
-    if filled and is_summary_label(filled[0]):
-        return True
-    return any(map(is_summary_label, filled)) and sum(map(_is_fraction, filled)) > len(filled) / 2
-
-
-def _is_fraction(text: str) -> bool:
-    return is_number(text) and re.search(r"[.,]0*[1-9]", text) is not None
-
-
-def _holds_no_counts(cells: list[str], numeric: list[int]) -> bool:
-    answers = [cells[position] for position in numeric if position < len(cells)]
-    return any(map(is_summary_label, answers)) or sum(map(_is_fraction, answers)) > len(answers) / 2
-
-
-def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
-    """Whether a row at the end of a table is a remark. A row that was cut off is none."""
-    filled = [cell for cell in cells if cell.strip()]
-    if after_gap and width > 4 and _is_legend(filled):
-        return True
-    if not filled or not is_words(filled[0]):
-        return False
-    if not after_gap and not is_prose(filled[0]) and (width <= 2 or _IDENTIFIER.fullmatch(filled[0])):
-        return False
-    numbers = sum(map(is_number, filled))
-    if len(cells) != width:
-        return (after_gap or is_prose(filled[0])) and numbers <= 2
-    if len(filled) > max(width // 2, 1):
-        return is_prose(filled[0]) and ":" in filled[0] and (after_gap or not numbers)
-    return not numbers or (numbers <= 2 and (after_gap or filled[0].rstrip().endswith((":", "="))))
-
-
-def _is_legend(filled: list[str]) -> bool:
-    """A date alone, or a code beside its meaning."""
-    if len(filled) == 1:
-        return _DATE.fullmatch(filled[0].strip()) is not None
-    return len(filled) == 2 and is_number(filled[0]) and is_words(filled[1])
+            self._level, self._has_rows = 0, True

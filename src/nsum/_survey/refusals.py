@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nsum._base.phrases import counted, number, option, quoted
-from nsum._io.totals import FEWEST_TERMS, agree
+from nsum._io.totals import agree, holds_sums
 from nsum._passes.driver import Pass, Source, run_pass
 from nsum._passes.first_pass import MISSING, UNREADABLE, Finding, Tally
 from nsum._passes.jobs import Job
@@ -41,7 +41,7 @@ def totals_problems(spec: Spec, source: Source, tally: Tally) -> Iterator[str]:
         return
     found = run_pass(_Search(maxima), spec, source, "Looking for a row of totals")
     with np.errstate(all="ignore"):
-        of_all = _is_total(maxima, found.sums - maxima, found.terms - np.count_nonzero(maxima))
+        of_all = holds_sums(maxima, found.sums - maxima, found.terms - np.count_nonzero(maxima))
     if place := found.running or (found.highest if of_all else None):
         yield _refusal(place)
 
@@ -61,12 +61,6 @@ def _may_have_totals(maxima: Floats, tally: Tally, parts: int) -> bool:
     like_total = maxima >= means * tally.rows / (4 * parts)
     like_subtotal = maxima >= np.maximum(means, 1) * max(_FEWEST_ROWS_OF_A_SUBTOTAL, tally.rows / 1000)
     return bool(2 * np.count_nonzero((like_total | like_subtotal) & (means > 0)) > np.count_nonzero(means))
-
-
-def _is_total(values: Floats, sums: Floats, terms: object) -> Floats:
-    """With too few terms, a respondent who repeats another would pass for a total."""
-    enough = terms >= np.maximum(FEWEST_TERMS, 2 * np.count_nonzero(sums, axis=-1))
-    return enough & agree(values, sums)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)
@@ -91,7 +85,7 @@ class _Search(Pass[_Found]):
                     total.sums + plain.cumsum(axis=0) - plain,
                     total.terms + terms.cumsum() - terms,
                 )
-                marks = _is_total(answers, above, terms_above), agree(answers, self.maxima)
+                marks = holds_sums(answers, above, terms_above), agree(answers, self.maxima)
                 places = [job.place(start + int(rows.argmax())) if rows.any() else None for rows in marks]
                 total = self.merge(total, _Found(plain.sum(axis=0), int(terms.sum()), *places))
         return total

@@ -54,7 +54,7 @@ def test_rows_that_would_be_lost_or_shifted(content, message):
 )
 def test_a_skipped_line_that_looks_like_a_group_is_a_warning(content, doubtful):
     [note] = read_sizes(io.StringIO(content)).notes
-    assert (note.code, note.warning) == ("lines-around-sizes", doubtful)
+    assert (note.code, note.warning) == ("lines-skipped", doubtful)
 
 
 def test_a_row_of_dashes_is_no_group():

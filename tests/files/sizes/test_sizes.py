@@ -131,7 +131,7 @@ def test_singapore_as_published_reads_and_its_unmatched_names_are_listed():
     sizes = read_sizes(path)
     published = pd.read_csv(path, index_col=0)["real_data"].dropna()
     assert as_dict(sizes) == {name.strip(): size for name, size in published.items()}
-    assert codes(sizes) == ["size-columns", "blank-size"]
+    assert codes(sizes) == ["table-layout", "blank-size"]
     with pytest.raises(NsumError, match="19 names match no column") as refusal:
         read_table(survey_files("singapore")[0], sizes.names)
     assert all(name in str(refusal.value) for name in sizes.names)

@@ -39,7 +39,7 @@ def read(tmp_path):
         ("a,b\n", "a header but no rows"),
         ("\n \n,,\n", "is empty"),
         ("a,b\n1,2\n3,\0\n" + "1,2\n" * 20, "binary data"),
-        ("a,b\n1,2\n".encode("utf-16")[:-1], "not valid utf-16"),
+        ("a,b\n1,2\n".encode("utf-16")[:-1], "not valid text.*cut off"),
         (
             text(
                 [["interview", *AB], *([("partial", "total")[at % 2], *row] for at, row in enumerate(ROWS))]
@@ -122,7 +122,7 @@ def test_subtotals_and_summaries_are_left_out(read):
     ending = [["Grand Total", "160", "230"], ["Mean", "2", "2.875"]]
     table = read(text([["id", *AB], *section, *section, *ending]))
     assert values(table, AB).tolist() == np.array(ROWS * 2, dtype=int).tolist()
-    assert "line 42, 83, 84, 85" in table.notes[0].message
+    assert "4 lines (42, 83, 84, 85)" in table.notes[0].message
 
 
 @pytest.mark.parametrize("last", [["Max", "3", "4"], ["Totally Smith", "3", "4"]])
@@ -170,7 +170,7 @@ def test_questions_under_the_names_are_skipped_and_answers_in_words_are_not(read
     names, answers = list("abcd"), [["1", "2", "3", "4"]] * 3
     questions = [[f"How many {name}?" for name in names], [f'{{"ImportId":"{name}"}}' for name in names]]
     table = read(text([names, *questions, *answers]), names)
-    assert (values(table, names).tolist(), codes(table)) == ([[1, 2, 3, 4]] * 3, ["lines-under-header"])
+    assert (values(table, names).tolist(), codes(table)) == ([[1, 2, 3, 4]] * 3, ["lines-skipped"])
     worded = [["none", "one", "few", "many"], ["none", "2", "3", "4"], ["1", "2", "3", "4"]]
     assert read(text([names, *worded]), names).rows == 3
 
@@ -182,8 +182,8 @@ def test_na_as_a_label_is_doubted_except_among_country_codes(read, other, doubtf
 
 def test_what_is_skipped_is_told(read):
     table = read("Café survey\na,b,c\n1,2,3\n\n4,5,6\n\nSource: us\n".encode("cp1252"))
-    assert codes(table) == ["lines-above-table", "lines-below-table", "empty-rows", "encoding"]
+    assert codes(table) == ["lines-skipped", "lines-skipped", "lines-skipped", "encoding"]
 
 
 def test_a_last_cell_that_may_be_cut_is_noted(read):
-    assert codes(read("a,b\n1,2\n3,4")) == ["no-final-line-end"]
+    assert codes(read("a,b\n1,2\n3,4")) == ["incomplete-file"]
