@@ -21,8 +21,9 @@ from nsum._base.running import advance
 from nsum._command.flags import Command, with_parameters
 from nsum._io.opening import same_file
 from nsum._io.writing import check_writable, frame_to_csv, plot_format, write_figure, write_whole
+from nsum._results.codec import as_data
 from nsum._results.display import Block, as_text
-from nsum._results.loading import as_data, main_table, printout
+from nsum._results.loading import main_table, printout
 
 _NARROWEST, _WIDEST = 40, 110
 _OTHER_FORMATS = re.compile(

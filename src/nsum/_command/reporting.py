@@ -83,10 +83,14 @@ def show(
         str | None, _written("A table, a report (.html, .xlsx) or a plot (.png, .svg, .pdf).")
     ] = None,
     kind: KindFlag = "estimates",
+    method: Annotated[
+        str | None,
+        typer.Option(help="Which estimate to open, where a file of nsum 0.1 holds two.", metavar="TEXT"),
+    ] = None,
     verbose: VerboseFlag = False,
 ) -> None:
     """Example: nsum show result.json -o report.html"""
-    result, ending = nsum.load(file), (to or "").lower().rpartition(".")[2]
+    result, ending = nsum.load(file, method=method), (to or "").lower().rpartition(".")[2]
     if to is None or form is not None or ending not in ("html", "htm", "xlsx", "png", "svg", "pdf"):
         out = Output(form, to, verbose=verbose)
         out.spare(file)
