@@ -104,7 +104,7 @@ def test_both_samples_replicates_are_judged_as_they_were_drawn():
     weights = np.random.default_rng(0).poisson(1, (400, 300))
     supplied = survey_of(frame, sizes, replicate_weights=weights, replicate_type="bootstrap")
     assert not codes(nsum.generalized(supplied, members, PROBES, group="h0", replicates=1))
-    assert codes(nsum.generalized(supplied, members[:5], PROBES, group="h0")) == {"few-clusters"}
+    assert codes(nsum.generalized(supplied, members[:5], PROBES, group="h0")) == {"rough-interval"}
     jackknife = survey_of(
         frame, sizes, replicate_weights=1 - np.eye(400), replicate_type="other", replicate_scale=399 / 400
     )

@@ -108,7 +108,7 @@ def test_what_cannot_be_tried_is_told():
         survey_of(known=SIMULATION.known[:2]), method="basic", topcodes=(), transmissions=()
     )
     assert set(table["setting"]) == {"basic", "pimle", "mos"}
-    assert [note["code"] for note in table.attrs["notes"]].count("setting-not-tried") == 2
+    assert [note["code"] for note in table.attrs["notes"]].count("not-tried") == 2
 
 
 def test_a_group_that_nobody_reports():

@@ -46,7 +46,7 @@ def test_one_cluster_shows_no_sampling_error(supplied):
     assert errors.loc["D"].isna().all(axis=None)
     assert errors.loc["A"].notna().all(axis=None)
     assert set(fit.domains.loc["D", "evidence"]) == {"too-thin"}
-    assert "'D'" in note(fit, "domain-single-cluster").message
+    assert "'D'" in note(fit, "domains-too-thin").message
 
 
 def test_a_domain_of_three_clusters_has_two_degrees_of_freedom():

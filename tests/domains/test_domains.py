@@ -118,7 +118,7 @@ def test_a_domain_without_a_report_is_not_called_empty(shrink):
     assert (row.direct, row.reporters, row.evidence, row.estimate > 0) == (0, 0, "too-thin", shrink)
     assert min(row.ci_high, row.pi_high) > row.estimate
     assert row.contact_prevalence_high > 0
-    assert "'zone 1'" in note(fit, "domain-unreported").message
+    assert "'zone 1'" in note(fit, "domains-too-thin").message
     assert fit.domains.loc[("zone 10", "h1"), "evidence"] != "too-thin"
 
 
@@ -128,8 +128,8 @@ def test_known_sizes_by_domain_set_the_degrees():
     fit = nsum.estimate(survey_of(frame, known), method="basic", **BY, domain_known=local)
     sums = frame.assign(t=frame[list(known)].sum(axis=1)).groupby("zone")[["h0", "t"]].sum().loc[list(SIZES)]
     assert_allclose(by_group(fit, "direct").h0, local.sum(axis=1) * sums.h0 / sums.t)
-    assert "domain-known-differ" not in codes(fit)
-    assert "domain-known-differ" in codes(
+    assert "domain-sizes-differ" not in codes(fit)
+    assert "domain-sizes-differ" in codes(
         nsum.estimate(survey_of(frame, known), **BY, domain_known=local / 9)
     )
 

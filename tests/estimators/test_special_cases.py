@@ -17,7 +17,7 @@ def test_an_unreported_known_group_stays_in_the_degrees():
     assert_allclose(
         fit.validation.table.estimate, oracle.held_out("degree-ratio", frame, sizes, POPULATION).drop("k1")
     )
-    assert note(fit, "known-unreported").group == "k1"
+    assert note(fit, "weak-known-group").group == "k1"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -37,7 +37,7 @@ def test_a_hidden_group_without_answers_has_no_estimate(method):
     fit = nsum.estimate(survey_of(frame.assign(h0=np.nan), sizes), method=method, replicates=10)
     assert fit.hidden.loc["h0", :"degree_ratio_high"].isna().all()
     assert fit.hidden.estimate["h1"] > 0
-    assert note(fit, "hidden-unanswered").warning
+    assert note(fit, "no-estimate").warning
 
 
 def test_a_hidden_group_with_one_answer_has_no_slope():
@@ -45,7 +45,7 @@ def test_a_hidden_group_with_one_answer_has_no_slope():
     fit = nsum.estimate(survey_of(frame.assign(h0=pd.Series({5: 2})), sizes), replicates=10)
     assert fit.hidden.basic["h0"] > 0
     assert np.isnan(fit.hidden.estimate["h0"])
-    assert "hidden-without-slope" in codes(fit, "h0")
+    assert "no-estimate" in codes(fit, "h0")
 
 
 def with_a_steep_group(name):
@@ -59,7 +59,7 @@ def test_a_negative_ratio_gives_no_estimate():
     assert oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN).ratio["h0"] < 0
     fit = nsum.estimate(survey_of(frame, sizes), replicates=20)
     assert fit.hidden.loc["h0", "degree_ratio":"degree_ratio_high"].isna().all()
-    assert {"ratio-not-positive", "extrapolation"} <= codes(fit, "h0")
+    assert {"no-estimate", "extrapolation"} <= codes(fit, "h0")
     assert "nan" not in str(fit).lower()
 
 
@@ -67,7 +67,7 @@ def test_a_negative_ratio_counts_as_zero_in_validation():
     frame, sizes = with_a_steep_group("steep")
     result = nsum.validate(survey_of(frame, sizes | {"steep": 500}))
     assert result.table.estimate["steep"] == 0
-    assert note(result, "held-out-not-positive").message.startswith("1 of the 7")
+    assert note(result, "weak-known-group").message.startswith("1 of the 7")
 
 
 def test_extrapolation_is_noted_exactly_outside_the_known_slopes():
@@ -139,4 +139,4 @@ def test_pimle_says_when_only_degree_zero_reports():
     frame.loc[:2, list(sizes)] = 0
     fit = nsum.estimate(survey_of(frame.assign(h0=frame.index < 3), sizes), method="pimle")
     assert fit.hidden.estimate["h0"] == 0 < fit.hidden.basic["h0"]
-    assert "reports-without-degree" in codes(fit, "h0")
+    assert "no-estimate" in codes(fit, "h0")

@@ -29,8 +29,8 @@ def test_other_top_codes_are_a_difference():
     surveys = survey_of(FRAME, SIZES), survey_of(FRAME, SIZES, topcode_known=3)
     table = nsum.contrast(*(nsum.estimate(own, replicates=20) for own in surveys))
     assert "top-codes" in messages(table, "arms-differ")
-    assert "different-questions" in codes(nsum.popularity(*surveys, replicates=0))
-    assert "different-questions" not in codes(nsum.popularity(surveys[1], surveys[1], replicates=0))
+    assert "doubtful-factor" in codes(nsum.popularity(*surveys, replicates=0))
+    assert "doubtful-factor" not in codes(nsum.popularity(surveys[1], surveys[1], replicates=0))
 
 
 def test_an_estimate_repeats_a_measured_factors_warnings():

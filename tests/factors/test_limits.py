@@ -56,8 +56,8 @@ def test_a_vague_factor_lowers_the_grade_and_no_limit_passes_the_population(surv
 
 
 def test_lopsided_limits_are_told(survey):
-    assert note(nsum.estimate(survey, transmission=(0.9, 0.5, 0.95), replicates=0), "lopsided-limits").warning
-    assert "lopsided-limits" not in codes(
+    assert note(nsum.estimate(survey, transmission=(0.9, 0.5, 0.95), replicates=0), "doubtful-factor").warning
+    assert "doubtful-factor" not in codes(
         nsum.estimate(survey, transmission=(0.45, 0.35, 0.55), replicates=0)
     )
 

@@ -43,14 +43,14 @@ def test_sizes_and_degrees_are_those_of_the_population(known_by_men):
     assert fit.hidden["ci_low"]["x"] < HIDDEN["x"] < fit.hidden["ci_high"]["x"]
     assert fit.hidden["ci_low"]["x"] > 0.6 * HIDDEN["x"]
     assert_allclose([fit.mean_degree["estimate"], fit.degrees.mean()], mean_degree, rtol=0.06)
-    assert "covariates-fixed" not in {note.code for note in fit.notes}
+    assert "covariate-reading" not in {note.code for note in fit.notes}
 
 
 @pytest.mark.sampler
 def test_sizes_at_covariates_of_zero_come_with_a_warning(known_by_men):
     fit = nsum.fit_model(known_by_men[0], "uncorrelated", group_covariates="male", centre=False, **QUICK)
     assert fit.hidden["ci_low"]["x"] < 0.1 * HIDDEN["x"] < fit.hidden["ci_high"]["x"] < 0.3 * HIDDEN["x"]
-    assert [note.warning for note in fit.notes if note.code == "covariates-fixed"] == [True]
+    assert [note.warning for note in fit.notes if note.code == "covariate-reading"] == [True]
 
 
 def test_the_mean_factor_is_weighted_and_has_the_variance_of_a_mean():

@@ -35,7 +35,7 @@ def test_an_unknown_design_effect_is_a_range_and_never_1():
     assert (row.needed_low, row.needed, row.needed_high) == (97, 481, 1441)
     assert plan.by_design_effect.iloc[0].to_dict() == {"1": 97, "2": 193, "5": 481, "10": 961, "15": 1441}
     assert "1,441" in repr(plan)
-    assert "design-effect-low" in codes(nsum.plan(**GUESS, design_effect=1))
+    assert "design-effect-assumed" in codes(nsum.plan(**GUESS, design_effect=1))
 
 
 def test_a_guessed_floor_gives_the_total_error():

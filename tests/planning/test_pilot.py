@@ -65,7 +65,7 @@ def test_unbiased_answers_have_no_floor_to_speak_of():
     plan = nsum.plan(nsum.simulate.binomial(respondents=500, groups=30, hidden=1, strength=0).survey)
     assert plan.floor < 0.015
     assert plan.verdict.startswith("A large enough sample can come within ±20%")
-    assert "precision-under-floor" not in codes(plan)
+    assert "precision-out-of-reach" not in codes(plan)
 
 
 def test_a_noisy_pilot_does_not_promise_the_precision():
@@ -74,7 +74,7 @@ def test_a_noisy_pilot_does_not_promise_the_precision():
     plan = nsum.plan(survey_of(frame, dict.fromkeys(names[1:], 2000), hidden="g0"), replicates=200)
     assert plan.floor < 0.2 / Z < plan.floor_high
     assert plan.verdict.startswith("The pilot cannot tell")
-    assert note(plan, "floor-uncertain").warning
+    assert note(plan, "precision-out-of-reach").warning
 
 
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
@@ -142,13 +142,13 @@ def test_few_reporters_give_a_range_and_a_warning(pilot):
     assert none.needed_low == pytest.approx(Z**2 / 0.2**2 * 500 / 3.689, rel=1e-3)
     assert np.isnan(none.needed)
     assert np.isinf(none.needed_high)
-    assert "needs-more-than-population" not in codes(plan)
+    assert "precision-out-of-reach" not in codes(plan)
 
 
 def test_more_respondents_than_people_are_warned_of(pilot):
     plan = nsum.plan(survey_of(*pilot), precision=0.0005, replicates=50)
     assert plan.needed.min() > POPULATION
-    assert note(plan, "needs-more-than-population").warning
+    assert note(plan, "precision-out-of-reach").warning
 
 
 def test_without_known_groups_the_floor_is_unknown(pilot):
@@ -243,7 +243,7 @@ def test_each_domain_is_planned_from_its_own_rows(pilot):
         assert row.sampling_error == pytest.approx(np.sqrt(variance / 800), rel=0.04)
         assert row.reporters == pytest.approx(800 * (rows.h0 > 0).mean())
     assert np.isnan(plan.domains.needed["east", "h1"])
-    assert "'east'" in note(plan, "pilot-too-thin-by-domain").message
+    assert "'east'" in note(plan, "domains-too-thin").message
     assert "h1, by domain" in repr(plan)
 
 

@@ -42,7 +42,7 @@ def test_popularity_with_supplied_degrees_takes_rows_that_lack_a_hidden_answer()
 
 def test_a_group_that_only_one_side_answered_is_a_difference():
     ballots = [survey_of(split(FRAME), SIZES, where={"ballot": own}, **AVAILABLE) for own in (0, 1)]
-    assert "different-questions" in codes(nsum.popularity(*ballots, replicates=0))
+    assert "doubtful-factor" in codes(nsum.popularity(*ballots, replicates=0))
     table = nsum.contrast(*(nsum.estimate(own, method="basic", replicates=20) for own in ballots))
     assert "known groups" in next(
         own["message"] for own in table.attrs["notes"] if own["code"] == "arms-differ"
@@ -52,8 +52,8 @@ def test_a_group_that_only_one_side_answered_is_a_difference():
 def test_supplied_degrees_compare_by_their_columns():
     frame = FRAME.assign(other=FRAME["degree"])
     first, second = (survey_of(frame, None, degrees=name) for name in ("degree", "other"))
-    assert "different-questions" in codes(nsum.popularity(first, second, replicates=0))
-    assert "different-questions" not in codes(nsum.popularity(first, first, replicates=0))
+    assert "doubtful-factor" in codes(nsum.popularity(first, second, replicates=0))
+    assert "doubtful-factor" not in codes(nsum.popularity(first, first, replicates=0))
     fits = (nsum.estimate(own, method="basic", replicates=20) for own in (first, second))
     assert_allclose(nsum.contrast(*fits, paired=True)["ratio"], 1)
 
@@ -79,6 +79,6 @@ def test_an_unanswered_probe_group_is_refused():
 def test_a_shortlist_tells_how_many_rows_it_rests_on(complete, warned):
     frame = split(FRAME)
     frame.loc[: complete - 1, KNOWN] = FRAME.loc[: complete - 1, KNOWN]
-    told = note(nsum.plan(survey_of(frame, SIZES, **AVAILABLE), shortlist=3), "shortlist-complete-rows")
+    told = note(nsum.plan(survey_of(frame, SIZES, **AVAILABLE), shortlist=3), "shortlist-limits")
     assert f"the {complete} of 300" in told.message
     assert told.warning == warned

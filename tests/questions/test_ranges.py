@@ -232,7 +232,7 @@ def test_a_code_without_a_range_is_a_warning_and_an_exact_answer_is_not():
     frame, sizes = made_up()
     coded = in_codes(frame, sizes)
     coded.loc[3, "k2"] = 9
-    found = note(survey_of(coded, sizes, ranges=RANGES), "code-without-range")
+    found = note(survey_of(coded, sizes, ranges=RANGES), "likely-categories")
     assert "'k2' are codes of ranges, but '9'" in found.message
     capped = frame.assign(**frame[list(sizes)].clip(upper=11))
     assert codes(survey_of(capped, sizes, ranges={11: "11+"})) == {"ranges"}
@@ -272,7 +272,7 @@ def test_codes_in_the_degrees_are_a_doubt_whose_remedy_reads_them(given):
 def test_a_range_from_zero_cannot_tell_a_rare_group_from_none():
     frame, sizes = made_up()
     fit = nsum.estimate(survey_of(frame.assign(**{HIDDEN[0]: "0-4"}), sizes), method="basic", replicates=50)
-    assert note(fit, "mostly-range-from-zero").group == HIDDEN[0]
+    assert note(fit, "mostly-ranges").group == HIDDEN[0]
     assert fit.hidden.ci_high.iloc[0] > 100 * fit.hidden.ci_low.iloc[0]
 
 

@@ -90,10 +90,10 @@ def test_the_maximum_covers_the_rows_that_are_not_sampled():
 def test_doubtful_sizes_are_warned_of():
     frame, sizes = survey_frames("rwanda")
     for changed, code in [
-        (sizes / RWANDA["population"], "sizes-like-proportions"),
+        (sizes / RWANDA["population"], "sizes-too-small"),
         (sizes / RWANDA["population"] * 100, "sizes-too-small"),
         ((sizes / 1000).round(), "sizes-too-small"),
-        (sizes.mask(sizes.index == "teacher", 48), "size-too-small"),
+        (sizes.mask(sizes.index == "teacher", 48), "sizes-too-small"),
     ]:
         assert [note.code for note in nsum.Survey(frame, changed, **RWANDA).notes if note.warning] == [code]
 
@@ -169,7 +169,7 @@ def test_a_code_with_a_telling_label_is_a_warning_until_it_is_declared(tmp_path)
     labels = {"h0": {8: "Don't know"}}
     pyreadstat.write_sav(frame, str(tmp_path / "survey.sav"), variable_value_labels=labels)
     options = {"population": POPULATION, "hidden": ["H0"]}
-    found = note(nsum.read_survey(tmp_path / "survey.sav", sizes, **options), "labelled-code")
+    found = note(nsum.read_survey(tmp_path / "survey.sav", sizes, **options), "likely-code")
     assert (found.group, found.warning) == ("H0", True)
     assert codes(
         nsum.read_survey(tmp_path / "survey.sav", sizes, **options, missing_codes={"H0": 8}), "H0"

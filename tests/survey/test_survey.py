@@ -145,5 +145,5 @@ def test_the_library_prints_nothing_and_warns_once(capfd):
     assert [str(warning.message) for warning in raised] == [
         note.message for note in fit.notes if note.warning
     ]
-    assert "many-rows-dropped" in codes(fit)
+    assert "rows-dropped" in codes(fit)
     assert capfd.readouterr() == ("", "")

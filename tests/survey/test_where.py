@@ -138,7 +138,7 @@ def test_strata_from_several_columns_are_crossed(tmp_path):
 def test_a_short_list_of_labels_still_goes_by_row():
     frame, sizes = made_up(6)
     survey = survey_of(frame, sizes, strata=list("abcdef"), single_cluster="certainty")
-    assert any(note.code == "certainty-strata" for note in survey.notes)
+    assert any(note.code == "lone-strata" for note in survey.notes)
 
 
 def test_labels_that_are_integers_cross_as_their_text_does():

@@ -37,9 +37,9 @@ def test_replicates_match_surveybootstrap():
     assert_allclose(fit.replicates, want, rtol=1e-9)
     assert_allclose(fit.hidden.se, want.std(), rtol=1e-9)
     assert_allclose(fit.hidden[["ci_low", "ci_high"]].T, want.quantile([0.025, 0.975]), rtol=1e-9)
-    assert "replicates-unlike-weights" not in codes(fit)
+    assert "doubtful-replicate-weights" not in codes(fit)
     multipliers = rwanda_basic(replicate_weights=factors.to_numpy(), replicate_type="bootstrap")
-    assert note(multipliers, "replicates-unlike-weights").warning
+    assert note(multipliers, "doubtful-replicate-weights").warning
 
 
 def jackknife(frame, weights, strata, clusters):
@@ -116,7 +116,7 @@ def test_degree_ratio_limits_invert_those_of_the_predicted_ratio():
 def test_replicates_without_a_positive_ratio_are_zero_and_counted():
     fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA))
     zeros = (fit.replicates.idu == 0).sum()
-    told = next(n for n in fit.notes if n.code == "replicates-not-positive" and n.group == "idu")
+    told = next(n for n in fit.notes if n.code == "replicates-failed" and n.group == "idu")
     assert zeros > 25
     assert told.message.startswith(f"{zeros} of the 1,000")
     assert np.isnan(fit.hidden.degree_ratio_high["idu"])
@@ -194,7 +194,7 @@ def test_a_stratum_with_one_cluster():
         survey_of(frame, sizes, **DESIGN)
     survey = survey_of(frame, sizes, **DESIGN, single_cluster="certainty")
     assert (row_multipliers(frame, survey, 20)[:, frame.stratum == "east"] == 1).all()
-    assert "east" in note(survey, "certainty-strata").message
+    assert "east" in note(survey, "lone-strata").message
     only_certain = survey_of(frame.assign(cluster=1), sizes, **DESIGN, single_cluster="certainty")
     fit = nsum.estimate(only_certain)
     assert fit.hidden.se.isna().all()
@@ -203,6 +203,6 @@ def test_a_stratum_with_one_cluster():
 
 def test_too_few_replicates_are_told():
     survey = survey_of(*made_up())
-    assert "few-replicates" in codes(nsum.estimate(survey, replicates=20))
-    assert "few-replicates" not in codes(nsum.estimate(survey, replicates=200))
+    assert "rough-interval" in codes(nsum.estimate(survey, replicates=20))
+    assert "rough-interval" not in codes(nsum.estimate(survey, replicates=200))
     assert nsum.estimate(survey, replicates=1).hidden[["se", "ci_low"]].isna().all(axis=None)

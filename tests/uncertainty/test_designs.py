@@ -185,10 +185,10 @@ def test_what_a_design_leaves_in_doubt_is_told():
         return {own.code: own.warning for own in survey_of(rows, sizes, **TWO_STAGES | options).notes}
 
     assert told() == {}
-    assert told(weights=None) == {"fpc-without-weights": True}
-    assert told(frame.assign(psus=frame.psus + frame.psu % 2)) == {"fpc-varies": True}
-    assert told(frame.assign(ssu=frame.ssu.mask(frame.psu == 3, 0))) == {"lone-later-stage": False}
-    assert told(fpc=None, single_cluster="adjust") == {"lone-strata": False, "design-later-stages": False}
+    assert told(weights=None) == {"doubtful-fpc": True}
+    assert told(frame.assign(psus=frame.psus + frame.psu % 2)) == {"doubtful-fpc": True}
+    assert told(frame.assign(ssu=frame.ssu.mask(frame.psu == 3, 0))) == {"later-stages": False}
+    assert told(fpc=None, single_cluster="adjust") == {"lone-strata": False, "later-stages": False}
     census = frame[frame.psu > 0].assign(psus=6, ssus=10)
     assert "no-sampling-variance" in codes(basic(census, sizes, 10, **TWO_STAGES))
 
@@ -201,7 +201,7 @@ def test_few_degrees_of_freedom_widen_the_interval_to_students():
     assert_allclose(
         fit.hidden[["ci_low", "ci_high"]].T, fit.hidden.estimate.to_numpy() * np.exp([-margin, margin])
     )
-    assert note(fit, "few-clusters").warning
+    assert note(fit, "rough-interval").warning
     ample = basic(frame, sizes, 1000)
     assert ample.degrees_of_freedom == 399
     assert_allclose(ample.hidden[["ci_low", "ci_high"]].T, ample.replicates.quantile([0.025, 0.975]))
@@ -228,8 +228,8 @@ def test_sound_replicates_with_certainty_clusters_or_a_correction_raise_no_alarm
         code for code in codes(basic(frame, sizes, **options, replicate_scale=5 / 6)) if "repl" in code
     }
     corrected = basic(frame, sizes, **options, replicate_scale=5 / 12)
-    assert "as if 50%" in note(corrected, "replicates-hold-fpc").message
-    assert "replicates-unlike-scale" not in codes(corrected)
+    assert "as if 50%" in note(corrected, "doubtful-replicate-weights").message
+    assert "doubtful-replicate-weights" not in codes(corrected)
 
 
 def test_the_report_says_how_the_design_was_honoured(tmp_path):

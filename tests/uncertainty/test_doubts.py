@@ -30,10 +30,10 @@ def test_few_degrees_of_freedom_are_told(clusters, strata, weighted, freedom):
         **DESIGN,
     )
     if freedom is None:
-        assert "few-clusters" not in codes(fit)
+        assert "rough-interval" not in codes(fit)
     else:
         assert f"With {weighted} clusters in use, the design has {freedom} degree" in str(
-            note(fit, "few-clusters")
+            note(fit, "rough-interval")
         )
 
 
@@ -43,7 +43,7 @@ def test_a_replicate_without_an_answer_has_no_size():
     failed = fit.replicates.h0.isna()
     assert failed.mean() == pytest.approx((5 / 6) ** 5, abs=0.07)
     assert fit.replicates.h0[~failed].tolist() == pytest.approx([fit.hidden.estimate["h0"]] * (~failed).sum())
-    assert {"replicates-failed", "replicates-all-equal"} <= codes(fit, "h0")
+    assert {"replicates-failed", "no-sampling-variance"} <= codes(fit, "h0")
     assert codes(fit, "h1") <= {"smaller-than-known"}
 
 
@@ -65,12 +65,12 @@ def test_a_wrong_type_or_scale_of_replicate_weights_is_told(scheme):
         "replicate_weights": factors[frame.index % 40] * frame[["weight"]].to_numpy(),
     }
     right = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale)
-    assert "replicates-unlike-scale" not in codes(right)
+    assert "doubtful-replicate-weights" not in codes(right)
     for factor, words in ((4, "about 2 times"), (0.25, "about 0.5 times"), (0, "about 0 times")):
         wrong = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale * factor)
-        assert words in note(wrong, "replicates-unlike-scale").message
+        assert words in note(wrong, "doubtful-replicate-weights").message
     as_bootstrap = basic(frame, sizes, **design, replicate_type="bootstrap")
-    assert ("replicates-unlike-scale" in codes(as_bootstrap)) == (scheme != "half samples")
+    assert ("doubtful-replicate-weights" in codes(as_bootstrap)) == (scheme != "half samples")
 
 
 def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():
@@ -84,7 +84,7 @@ def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():
 
 
 @pytest.mark.parametrize(
-    ("unusable", "code"), [(np.nan, "replicates-failed"), (-1, "replicates-not-positive")]
+    ("unusable", "code"), [(np.nan, "replicates-failed"), (-1, "replicates-failed")]
 )
 @pytest.mark.parametrize(
     ("count", "bootstrap", "warning"), [(4, True, False), (5, True, True), (1, False, True)]

@@ -113,8 +113,8 @@ def test_thin_evidence_is_told():
         survey_of(frame, sizes, hidden=["h0", "few", "one", "village"], **DESIGN), method="basic"
     )
     assert not codes(fit, "h0")
-    assert "Only 4 respondents" in note(fit, "few-reports").message
-    assert codes(fit, "one") == {"dominant-respondent", "too-thin"}
+    assert "Only 4 respondents" in note(fit, "too-thin").message
+    assert codes(fit, "one") == {"too-thin", "too-thin"}
     share = frame.weight[77] * 150 / (frame.weight * frame.one).sum()
     assert any(f"{share:.0%}" in n.message for n in fit.notes if n.group == "one")
     assert "'3' in 'east'" in next(n.message for n in fit.notes if n.group == "village")
