@@ -36,11 +36,16 @@ def survey_of(frame, known, **options):
 
 
 def codes(result, group=None):
-    return {note.code for note in result.notes if group in (None, note.group)}
+    return {note.code for note in result.notes if group is None or group in note.groups}
 
 
 def note(result, code):
     return next(note for note in result.notes if note.code == code)
+
+
+def words_of(result, code):
+    """All that the notes with this code say."""
+    return " ".join(str(note) for note in result.notes if note.code == code)
 
 
 def in_codes(frame, known):

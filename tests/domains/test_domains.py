@@ -264,7 +264,7 @@ def test_what_does_not_fit_is_refused(options, message):
 
 def test_populations_in_thousands_are_doubted():
     frame, known = zoned()
-    with pytest.warns(nsum.NsumWarning, match="add up to 1,000, not to the population of 1,000,000"):
+    with pytest.warns(nsum.NsumWarning, match="add up to 1,000, not to 1,000,000"):
         nsum.estimate(survey_of(frame, known), **BY | {"domain_sizes": pd.Series(SIZES) / 1000})
 
 

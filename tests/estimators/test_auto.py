@@ -152,4 +152,4 @@ def test_a_rare_group_is_told_of_where_algorithm_1_is_chosen(noise, told):
     frame, sizes = borderline(SEED, noise)
     frame["h1"] = np.random.default_rng(0).binomial(frame.h1, 0.1)
     fit = nsum.estimate(survey_of(frame, sizes), method="auto", replicates=0)
-    assert [n.group for n in fit.notes if n.code == "extrapolation"] == told
+    assert [own for n in fit.notes if n.code == "extrapolation" and n.remedies for own in n.groups] == told

@@ -11,7 +11,7 @@ import nsum
 def test_an_unreported_known_group_stays_in_the_degrees():
     frame, sizes = made_up()
     frame["k1"] = 0
-    fit = nsum.estimate(survey_of(frame, sizes), replicates=10)
+    fit = nsum.estimate(survey_of(frame, sizes), method="degree-ratio", replicates=10)
     want = oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN)
     assert_allclose(fit.hidden.estimate, want.estimate[HIDDEN], rtol=1e-9)
     assert_allclose(
@@ -35,7 +35,8 @@ def test_an_unreported_hidden_group_is_zero(method):
 def test_a_hidden_group_without_answers_has_no_estimate(method):
     frame, sizes = made_up()
     fit = nsum.estimate(survey_of(frame.assign(h0=np.nan), sizes), method=method, replicates=10)
-    assert fit.hidden.loc["h0", :"degree_ratio_high"].isna().all()
+    context = ["denominator", "evidence", "reporters", "method", "verdict", "factor"]
+    assert fit.hidden.loc["h0"].drop(context).isna().all()
     assert fit.hidden.estimate["h1"] > 0
     assert note(fit, "no-estimate").warning
 
@@ -67,7 +68,7 @@ def test_a_negative_ratio_counts_as_zero_in_validation():
     frame, sizes = with_a_steep_group("steep")
     result = nsum.validate(survey_of(frame, sizes | {"steep": 500}))
     assert result.table.estimate["steep"] == 0
-    assert note(result, "weak-known-group").message.startswith("1 of the 7")
+    assert note(result, "weak-known-group").groups == ("steep",)
 
 
 def test_extrapolation_is_noted_exactly_outside_the_known_slopes():
@@ -111,7 +112,7 @@ def test_under_three_groups_only_unadjusted_methods_work(known, method):
     frame, sizes = made_up(known=known)
     survey = survey_of(frame, sizes)
     with pytest.raises(nsum.NsumError, match=r'at least 3 usable.*method="basic"'):
-        nsum.estimate(survey)
+        nsum.estimate(survey, method="degree-ratio")
     hidden = nsum.estimate(survey, method=method, replicates=10).hidden
     assert_allclose(hidden.basic, frame[HIDDEN].sum() / frame[list(sizes)].sum().sum() * sum(sizes.values()))
     assert hidden.se.gt(0).all()
@@ -121,10 +122,10 @@ def test_no_spread_is_refused_by_its_cause():
     frame, sizes = made_up()
     alike = frame.iloc[[0] * 50].assign(weight=frame.weight[:50].to_numpy())
     with pytest.raises(nsum.NsumError, match=r"no spread in the respondents' degrees.*basic"):
-        nsum.estimate(survey_of(alike, sizes, weights="weight"))
+        nsum.estimate(survey_of(alike, sizes, weights="weight"), method="degree-ratio")
     twins = frame.assign(**dict.fromkeys(sizes, frame.k0))
     with pytest.raises(nsum.NsumError, match=r"no spread in the slopes.*basic"):
-        nsum.estimate(survey_of(twins, dict.fromkeys(sizes, 7001), weights="weight"))
+        nsum.estimate(survey_of(twins, dict.fromkeys(sizes, 7001), weights="weight"), method="degree-ratio")
 
 
 def test_no_hidden_group_is_fine():

@@ -22,7 +22,7 @@ def messages(table, code):
 def test_a_blend_and_a_contrast_repeat_their_results_warnings(group):
     fits = [nsum.estimate(own, replicates=20) for own in (survey_of(FRAME, SIZES), with_codes(group))]
     for table in nsum.blend(fits), nsum.contrast(*fits):
-        assert f"Result 2: {note(fits[1], 'likely-code')}" in messages(table, "doubtful-arm")
+        assert f"Result 2: {note(fits[1], 'likely-code').message}" in messages(table, "doubtful-arm")
 
 
 def test_other_top_codes_are_a_difference():

@@ -13,7 +13,7 @@ FRAME = answers_of("overdispersed", 1, 200)[0]
 
 
 def means_apart(fit):
-    return [note.group for note in fit.notes if note.code == "model-misfit"]
+    return [group for note in fit.notes if "twofold" in note.message for group in note.groups]
 
 
 @pytest.mark.sampler

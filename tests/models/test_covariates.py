@@ -43,7 +43,7 @@ def test_sizes_and_degrees_are_those_of_the_population(known_by_men):
     assert fit.hidden["ci_low"]["x"] < HIDDEN["x"] < fit.hidden["ci_high"]["x"]
     assert fit.hidden["ci_low"]["x"] > 0.6 * HIDDEN["x"]
     assert_allclose([fit.mean_degree["estimate"], fit.degrees.mean()], mean_degree, rtol=0.06)
-    assert "covariate-reading" not in {note.code for note in fit.notes}
+    assert not any(note.code == "covariate-reading" and note.warning for note in fit.notes)
 
 
 @pytest.mark.sampler
@@ -69,7 +69,7 @@ def test_codes_are_a_quantity_until_the_notes_remedy_is_given():
     survey = survey_of(FRAME.assign(region=REGIONS))
     found = read(survey, covariates="region")
     assert found.shared == ["region"]
-    assert 'give categorical=["region"]' in found.notes[0].message
+    assert 'categorical=["region"]' in str(found.notes[0])
     assert read(survey, covariates="region", categorical=["region"]).shared == INDICATORS
     with pytest.raises(nsum.NsumError, match="'regoin', which is not a covariate"):
         read(survey, covariates="region", categorical="regoin")

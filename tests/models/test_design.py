@@ -69,7 +69,9 @@ def test_the_newton_step_comes_near_the_weighted_fit(informative):
     # The step uses posterior covariances, which a short chain tells poorly.
     stepped = nsum.fit_model(survey, "uncorrelated", covariates="noise", **QUICK | {"draws": 1000})
     assert "weights-approximate" in {note.code for note in stepped.notes}
-    assert [note.group for note in stepped.notes if note.code == "weights-approximate"] == ["x"]
+    assert [note.groups for note in stepped.notes if note.code == "weights-approximate" and note.warning] == [
+        ("x",)
+    ]
     assert (abs(stepped.hidden["estimate"] - exact["estimate"]) < 0.6 * exact["se"]).all()
     unweighted = nsum.estimate(survey_of(informative), method="basic").hidden["estimate"]
     assert exact["estimate"]["x"] - unweighted["x"] > 1.5 * exact["se"]["x"]

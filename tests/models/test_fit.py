@@ -107,7 +107,7 @@ def test_plots_show_the_checks(fit, correlated):
 
 def test_a_fit_that_has_not_converged_says_so_first(correlated, tmp_path):
     assert correlated.notes[0].code == "not-converged"
-    assert {"not-converged"} <= codes(correlated)
+    assert "effective draws" in correlated.notes[0].message
     assert str(correlated).startswith("This fit has not converged")
     page = correlated.report(tmp_path / "report.html").read_text("utf-8")
     assert page.index("has not converged") < page.index("people, or")
@@ -237,7 +237,7 @@ def test_leaning_on_a_bound_is_told_with_a_remedy_that_works():
     leaning = nsum.fit_model(survey_of(small), "degree", **QUICK, refit=False)
     [note] = [note for note in leaning.notes if note.code == "prior-bound"]
     assert note.warning
-    assert "log_degree_mean=[0, 8]" in note.message
+    assert "log_degree_mean=[0, 8]" in str(note)
     assert "prior-bound" not in codes(
         nsum.fit_model(survey_of(small), "degree", **QUICK, refit=False, log_degree_mean=[0, 8])
     )
@@ -254,16 +254,15 @@ def test_the_checks_find_what_a_model_misses():
     found = nsum.fit_model(
         survey_of(frame), "degree", **QUICK, refit=False, check_covariates=["regard", "age"]
     )
-    assert {"model-misfit", "model-misfit", "model-misfit"} <= codes(found)
+    misfits = " ".join(note.message for note in found.notes if note.code == "model-misfit")
+    assert all(words in misfits for words in ("vary more", "go together", "follow 'regard'"))
     assert found.checks.loc["trend: regard", "value"].idxmax() == "y"
     assert found.residual_correlation["b"].idxmax() == "x"
 
 
 def test_groups_without_reports_or_answers_are_told():
     found = nsum.fit_model(survey_of(FRAME.assign(x=0, y=np.nan)), "barrier", **TINY, refit=False)
-    assert {("too-thin", "x"), ("no-estimate", "y")} <= {
-        (note.code, note.group) for note in found.notes
-    }
+    assert {("too-thin", "x"), ("no-estimate", "y")} <= {(note.code, note.group) for note in found.notes}
     assert np.isnan(found.hidden["estimate"]["y"])
     assert "Nobody reports" in str(found)
 

@@ -29,7 +29,7 @@ def test_the_sample_needed_gives_the_precision_in_simulation():
 
 
 def test_an_unknown_design_effect_is_a_range_and_never_1():
-    with pytest.warns(NsumWarning, match="design effect is unknown"):
+    with pytest.warns(NsumWarning, match="design effect of 5 is assumed"):
         plan = nsum.plan(**GUESS)
     row = plan.hidden.iloc[0]
     assert (row.needed_low, row.needed, row.needed_high) == (97, 481, 1441)

@@ -26,7 +26,9 @@ def pilot():
 
 @pytest.fixture(scope="module")
 def plan(pilot):
-    return nsum.plan(survey_of(*pilot), precision=0.05, respondents=[2000, 500], replicates=4000)
+    return nsum.plan(
+        survey_of(*pilot), method="basic", precision=0.05, respondents=[2000, 500], replicates=4000
+    )
 
 
 def test_the_respondents_needed_follow_the_ratio_estimators_variance(pilot, plan):
@@ -91,7 +93,10 @@ def test_the_sample_needed_is_the_smallest_that_reaches_the_precision(pilot, met
 def test_rwandas_plan_rests_on_the_standard_errors_of_rs_survey_package():
     frame, sizes = survey_frames("rwanda")
     survey = nsum.Survey(frame, sizes, missing="zero", topcode_known=30, **RWANDA, **RWANDA_DESIGN)
-    plan, theirs = nsum.plan(survey, replicates=4000), expected("survey_standard_errors").set_index("group")
+    plan, theirs = (
+        nsum.plan(survey, method="basic", replicates=4000),
+        expected("survey_standard_errors").set_index("group"),
+    )
     for group in "sex.workers", "clients":
         variance = (theirs.se_linearised[group] / theirs.estimate[group]) ** 2
         assert plan.needed[group] == pytest.approx(Z**2 * variance * 2406 / 0.2**2, rel=0.08)
@@ -132,7 +137,7 @@ def test_guarded_gains_slowly_where_the_known_groups_differ_only_by_noise(pilot)
 def test_few_reporters_give_a_range_and_a_warning(pilot):
     frame, known = pilot
     frame = frame.assign(h0=(frame.index < 3).astype(int), h1=0)
-    with pytest.warns(NsumWarning, match="too thin on 'h0', with 3 reporters"):
+    with pytest.warns(NsumWarning, match="too thin for a firm number. 'h0' may need"):
         plan = nsum.plan(survey_of(frame, known), replicates=200)
     few, none = plan.hidden.loc["h0"], plan.hidden.loc["h1"]
     assert (few.evidence, none.evidence) == ("too-thin", "too-thin")
@@ -167,9 +172,9 @@ def test_supplied_replicates_give_the_jackknifes_error(pilot):
     )
     ratios = (frame["h0"] @ weights) / (frame[list(known)].sum(axis=1) @ weights)
     error = np.sqrt(49 * ratios.var()) / (frame["h0"].sum() / frame[list(known)].sum().sum())
-    plan = nsum.plan(survey)
+    plan = nsum.plan(survey, method="basic")
     assert plan.hidden.sampling_error["h0"] == pytest.approx(error)
-    assert plan.floor == pytest.approx(nsum.plan(survey_of(frame, known)).floor, rel=0.02)
+    assert plan.floor == pytest.approx(nsum.plan(survey_of(frame, known), method="basic").floor, rel=0.02)
 
 
 def test_chosen_rows_are_the_pilot(pilot):

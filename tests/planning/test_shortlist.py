@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from surveys import POPULATION, codes, made_up, note, survey_of
+from surveys import POPULATION, made_up, survey_of, words_of
 
 import nsum
 from nsum import NsumError
@@ -72,16 +72,16 @@ def test_a_list_without_a_small_group_is_warned_of_and_the_remedy_works():
     rng = np.random.default_rng(1)
     frame = frame.assign(small=rng.poisson(frame.degree * 0.001), h0=rng.poisson(frame.degree * 0.002))
     survey = survey_of(frame, known | {"small": 1000}, hidden="h0")
-    assert 'keep=["small"]' in note(shortlist(survey, 3), "shortlist-limits").message
-    assert "shortlist-limits" not in codes(shortlist(survey, 3, keep=["small"]))
+    assert 'keep=["small"]' in words_of(shortlist(survey, 3), "shortlist-limits")
+    assert "as small as" not in words_of(shortlist(survey, 3, keep=["small"]), "shortlist-limits")
     without = shortlist(survey_of(frame, known, hidden="h0"), 3)
-    assert "add one to the questionnaire" in note(without, "shortlist-limits").message
+    assert "add one to the questionnaire" in words_of(without, "shortlist-limits")
 
 
 def test_a_list_too_short_to_validate_is_warned_of():
     survey = survey_of(*made_up())
-    assert "shortlist=4" in note(shortlist(survey, 3, method="guarded"), "shortlist-limits").message
-    assert "shortlist-limits" not in codes(shortlist(survey, 4, method="guarded"))
+    assert "shortlist=4" in words_of(shortlist(survey, 3, method="guarded"), "shortlist-limits")
+    assert "cannot validate" not in words_of(shortlist(survey, 4, method="guarded"), "shortlist-limits")
 
 
 def test_a_group_that_nobody_reports_comes_last():

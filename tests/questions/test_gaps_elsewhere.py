@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from surveys import HIDDEN, POPULATION, codes, made_up, note, survey_of
+from surveys import HIDDEN, POPULATION, codes, made_up, survey_of
 
 import nsum
 
@@ -79,6 +79,5 @@ def test_an_unanswered_probe_group_is_refused():
 def test_a_shortlist_tells_how_many_rows_it_rests_on(complete, warned):
     frame = split(FRAME)
     frame.loc[: complete - 1, KNOWN] = FRAME.loc[: complete - 1, KNOWN]
-    told = note(nsum.plan(survey_of(frame, SIZES, **AVAILABLE), shortlist=3), "shortlist-limits")
-    assert f"the {complete} of 300" in told.message
-    assert told.warning == warned
+    notes = nsum.plan(survey_of(frame, SIZES, **AVAILABLE), shortlist=3).notes
+    assert [own.warning for own in notes if f"the {complete} of 300" in own.message] == [warned]

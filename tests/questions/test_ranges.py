@@ -157,7 +157,9 @@ def test_the_intervals_allow_for_the_ranges(kind):
 
 def test_a_plan_does_not_take_the_error_of_ranges_for_sampling_error():
     frame, sizes = made_up()
-    got, want = (nsum.plan(survey_of(own, sizes)).needed for own in (in_ranges(frame, sizes), frame))
+    got, want = (
+        nsum.plan(survey_of(own, sizes), method="basic").needed for own in (in_ranges(frame, sizes), frame)
+    )
     assert_allclose(got, want, rtol=0.5)
 
 
@@ -251,7 +253,7 @@ def test_bare_codes_are_a_doubt_that_names_the_option(lowest):
     coded[[*sizes, *HIDDEN]] += lowest - 1
     [doubt] = [own for own in survey_of(coded, sizes).notes if own.warning]
     assert doubt.code == "likely-categories"
-    assert f'ranges={{"{lowest}": "0", ' in doubt.message
+    assert f'ranges={{"{lowest}": "0", ' in str(doubt)
 
 
 @pytest.mark.parametrize("given", [{}, {"ranges": RANGES}, {"ranges": dict.fromkeys(HIDDEN, RANGES)}])
@@ -259,8 +261,8 @@ def test_codes_in_the_degrees_are_a_doubt_whose_remedy_reads_them(given):
     frame, sizes = made_up()
     coded, worded, options = in_codes(frame, sizes), in_ranges(frame, sizes), {"degrees": ["k0", "k1"]}
     data = coded if given else worded.assign(k0=coded["k0"], k1=coded["k1"])
-    remedy = note(survey_of(data, None, **options, **given), "likely-categories").message.split("form ")[1]
-    mended = survey_of(data, None, **options, **eval(f"dict({remedy[:-1]})"))
+    [remedy] = note(survey_of(data, None, **options, **given), "likely-categories").remedies
+    mended = survey_of(data, None, **options, **eval(f"dict({remedy.pasted})"))
     got, want = (
         nsum.estimate(own, method="basic", replicates=0).hidden.estimate
         for own in (mended, survey_of(worded, None, **options))

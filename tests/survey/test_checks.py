@@ -24,7 +24,7 @@ def test_a_planted_code_is_named_in_every_column(name, options, code):
     for group in [*sizes.index, *options["hidden"]]:
         found = note(nsum.Survey(planted(frame, group, code), sizes, **options, topcode=30), "likely-code")
         assert (found.group, found.warning) == (group, True)
-        assert f"missing_codes=[{code}]" in found.message
+        assert [remedy.options for remedy in found.remedies] == [{"missing_codes": [code]}]
 
 
 def test_a_declared_code_is_no_longer_doubted_and_a_negative_one_is_refused():
@@ -89,13 +89,15 @@ def test_the_maximum_covers_the_rows_that_are_not_sampled():
 
 def test_doubtful_sizes_are_warned_of():
     frame, sizes = survey_frames("rwanda")
-    for changed, code in [
-        (sizes / RWANDA["population"], "sizes-too-small"),
-        (sizes / RWANDA["population"] * 100, "sizes-too-small"),
-        ((sizes / 1000).round(), "sizes-too-small"),
-        (sizes.mask(sizes.index == "teacher", 48), "sizes-too-small"),
+    share, everyone = sizes / RWANDA["population"], tuple(sizes.index)
+    for changed, groups in [
+        (share, everyone),
+        (share * 100, everyone),
+        ((sizes / 1000).round(), everyone),
+        (sizes.mask(sizes.index == "teacher", 48), ("teacher",)),
     ]:
-        assert [note.code for note in nsum.Survey(frame, changed, **RWANDA).notes if note.warning] == [code]
+        notes = nsum.Survey(frame, changed, **RWANDA).notes
+        assert [(note.code, note.groups) for note in notes if note.warning] == [("sizes-too-small", groups)]
 
 
 def test_describe_reads_every_row_as_given():

@@ -35,7 +35,7 @@ def test_all_that_changes_is_counted():
         "Treated 3 answers with a missing code as missing: 2 in 'k0', 1 in 'k1'.",
         "Capped 1 answer at the top-code: 1 in 'k1'.",
         "Dropped 3 of 400 rows for a missing answer: 3 in 'k0', 1 in 'k1'.",
-        "Left out 2 of 400 rows with no answer for 'h0', for that group alone.",
+        "Left out rows with no answer, for that group alone: 2 in 'h0'.",
         "2 rows of weight 0 added nothing.",
     ]
     zero = survey_of(frame, sizes, **options, missing="zero")
@@ -71,9 +71,10 @@ def test_changed_answers_are_noticed(value):
     array = frame[[*sizes, *HIDDEN]].to_numpy(float, copy=True)
     array[17, 6] = 0
     survey = survey_of(array, sizes, columns=[*sizes, *HIDDEN])
-    fit = nsum.estimate(survey, replicates=0)
+    fit = nsum.estimate(survey, method="basic", replicates=0)
     array[17, 6] = value
-    assert nsum.estimate(survey, replicates=0).hidden.equals(fit.hidden), "it must not read the rows again"
+    again = nsum.estimate(survey, method="basic", replicates=0)
+    assert again.hidden.equals(fit.hidden), "it must not read the rows again"
     for reading in (
         lambda: fit.degrees,
         lambda: nsum.estimate(survey),
@@ -140,10 +141,8 @@ def test_signatures_show_the_options():
 
 def test_the_library_prints_nothing_and_warns_once(capfd):
     frame, sizes = made_up(gaps=0.05)
-    with pytest.warns(nsum.NsumWarning, match="rows were dropped") as raised:
+    with pytest.warns(nsum.NsumWarning, match="may not represent") as raised:
         fit = nsum.estimate(survey_of(frame, sizes))
-    assert [str(warning.message) for warning in raised] == [
-        note.message for note in fit.notes if note.warning
-    ]
+    assert [str(warning.message) for warning in raised] == [str(note) for note in fit.notes if note.warning]
     assert "rows-dropped" in codes(fit)
     assert capfd.readouterr() == ("", "")

@@ -114,11 +114,11 @@ def test_degree_ratio_limits_invert_those_of_the_predicted_ratio():
 
 
 def test_replicates_without_a_positive_ratio_are_zero_and_counted():
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA))
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), method="degree-ratio")
     zeros = (fit.replicates.idu == 0).sum()
-    told = next(n for n in fit.notes if n.code == "replicates-failed" and n.group == "idu")
+    told = next(n for n in fit.notes if n.code == "replicates-failed" and "idu" in n.groups)
     assert zeros > 25
-    assert told.message.startswith(f"{zeros} of the 1,000")
+    assert f"{zeros} of 1,000 replicates gave no positive size" in told.message
     assert np.isnan(fit.hidden.degree_ratio_high["idu"])
     assert fit.hidden.degree_ratio_low["idu"] > 0
 
@@ -129,7 +129,7 @@ def test_failed_replicates_are_left_out_and_counted():
     fit = nsum.estimate(survey_of(frame, sizes | {"k0": 50}), replicates=200)
     failed = fit.replicates.h0.isna().sum()
     assert 10 < failed < 60  # Both reporters are missed with a chance of e⁻².
-    assert note(fit, "replicates-failed").message.startswith(f"{failed} of the 200")
+    assert note(fit, "replicates-failed").message.count(f"{failed} of 200") == 1
     assert_allclose(fit.hidden.se, fit.replicates.std())
     assert_allclose(fit.hidden.ci_high, fit.replicates.quantile(0.975))
 

@@ -229,7 +229,7 @@ def test_sound_replicates_with_certainty_clusters_or_a_correction_raise_no_alarm
     }
     corrected = basic(frame, sizes, **options, replicate_scale=5 / 12)
     assert "as if 50%" in note(corrected, "doubtful-replicate-weights").message
-    assert "doubtful-replicate-weights" not in codes(corrected)
+    assert not note(corrected, "doubtful-replicate-weights").warning
 
 
 def test_the_report_says_how_the_design_was_honoured(tmp_path):

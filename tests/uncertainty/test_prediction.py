@@ -74,7 +74,10 @@ def test_the_interval_allows_for_clusters_whether_labels_or_replicate_weights_te
         {"clusters": "cluster"},
         {"replicate_weights": jackknife, "replicate_type": "other", "replicate_scale": 39 / 40},
     )
-    fits = [nsum.estimate(survey_of(frame, sizes, **design)).hidden.loc["h0"] for design in designs]
+    fits = [
+        nsum.estimate(survey_of(frame, sizes, **own), method="degree-ratio").hidden.loc["h0"]
+        for own in designs
+    ]
     plain, labelled, supplied = (np.log(fit.pi_high / fit.pi_low) for fit in fits)
     assert labelled > 2 * plain
     assert supplied == pytest.approx(labelled, rel=0.03)
@@ -89,7 +92,7 @@ def test_rwandas_smallest_groups_are_held_with_only_the_largest_known(method):
     fit = nsum.estimate(nsum.Survey(frame, sizes.nlargest(10), **options), method=method, replicates=2)
     assert smallest.between(fit.hidden.pi_low, fit.hidden.pi_high).sum() >= 5
     advice = note(fit, "smaller-than-known").message
-    assert all(words in advice for words in ("38,497 members", "ask about smaller known groups"))
+    assert all(words in advice for words in ("(38,497)", "ask about smaller known groups"))
 
 
 def test_the_interval_widens_for_few_reports_and_for_an_outlying_slope():
@@ -113,11 +116,11 @@ def test_thin_evidence_is_told():
         survey_of(frame, sizes, hidden=["h0", "few", "one", "village"], **DESIGN), method="basic"
     )
     assert not codes(fit, "h0")
-    assert "Only 4 respondents" in note(fit, "too-thin").message
-    assert codes(fit, "one") == {"too-thin", "too-thin"}
-    share = frame.weight[77] * 150 / (frame.weight * frame.one).sum()
-    assert any(f"{share:.0%}" in n.message for n in fit.notes if n.group == "one")
-    assert "'3' in 'east'" in next(n.message for n in fit.notes if n.group == "village")
+    [told] = [own for own in fit.notes if own.code == "too-thin"]
+    assert (told.groups, told.warning) == (("few", "one", "village"), True)
+    assert told.private == (
+        "One respondent gives most reports of 'one'. Cluster '3' in 'east' gives most reports of 'village'."
+    )
 
 
 def test_rwandas_priests_drive_the_calibration():

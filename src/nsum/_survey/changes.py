@@ -53,8 +53,9 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
             why = "for having no answer on any known group"
         text = f"Dropped {tally.dropped:,} of {counted(tally.rows, 'row')} {why}."
         if many := tally.dropped > LARGE_SHARE_OF_ROWS * tally.rows:
-            remedy = remedy_for_dropping(spec, int(causes.argmax()))
-            text += f" Those left may not represent the population. {remedy}"
+            worst = int(causes.argmax())
+            text += f" Those left may not represent the population. Most gaps are in {quoted(names[worst])}."
+            text += f" {remedy_for_dropping(spec, worst)}"
         yield Note("rows-dropped", text, warning=many)
     declined = np.where(is_known | hidden_is_zero, 0, missing[:groups])
     many_declined = declined > LARGE_SHARE_OF_ROWS * tally.rows

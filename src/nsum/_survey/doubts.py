@@ -232,8 +232,9 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
     explained = ranged | (recoded & to_fractions)
     fractions = np.maximum(tally.bins[:, -1], np.where(maxima % 1 > 0, 1, 0))
     if names := list(compress(groups, (fractions > 0) & ~explained)):
-        text = f"Some answers for {listed(names)} are fractions. Unless they are midpoints of ranges, check"
-        yield Note("fractional-answers", f"{text} the column and its decimal mark.", names, warning=True)
+        count = _at_least(fractions[~explained].sum(), complete, "fractional answer")
+        text = f"Found {count} for {listed(names)}. Unless they are midpoints, check the decimal mark."
+        yield Note("fractional-answers", text, names, warning=True)
     few = (maxima <= MOST_CATEGORIES) & (fractions == 0) & ~ranged
     few &= bins[:, 1:].sum(axis=1) >= _FEWEST_FOR_A_PATTERN
     if names := list(compress(groups, few & (maxima == 1))):
@@ -252,11 +253,12 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
         yield Note("shared-maximum", f"{text} there when they were recorded.")
 
 
+def _at_least(count: int, complete: bool, noun: str) -> str:
+    return f"{'' if complete else 'at least '}{counted(max(1, int(count)), noun)}"
+
+
 def _pile(group: str, bins: Any, codes: list[int], complete: bool) -> str:
-    least = "" if complete else "at least "
-    counts = [
-        least + counted(max(1, bins[own]), "answer") if own < EXACT_BINS else "answers" for own in codes
-    ]
+    counts = [_at_least(bins[code], complete, "answer") if code < EXACT_BINS else "answers" for code in codes]
     return f"{quoted(group)} has {' and '.join(map('{} of {}'.format, counts, codes))}."
 
 
