@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from reference import RWANDA, survey_frames
@@ -11,23 +12,45 @@ def flowing(result):
     return " ".join(str(result).split())
 
 
-def test_the_printout_gives_sizes_a_verdict_and_advice():
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA))
-    assert "sex.workers 36,785 0.84 44,053 0.41%" in flowing(fit)
-    for words in (
-        "cut the average error from 124% to 69%",
-        "Quote the prediction",
-        "transmission error",
-        "Dropped 1",
-    ):
-        assert words in flowing(fit)
-        assert words in fit._repr_html_()
-    assert max(map(len, str(fit).splitlines())) <= 100
+def test_the_print_is_one_table_and_the_summary_has_the_rest():
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), method="degree-ratio")
+    table = r"Group Estimate 95% prediction interval Prevalence Evidence sex.workers 44,053 \S+ to \S+ 0.41%"
+    assert re.search(table, flowing(fit))
+    assert fit._repr_html_().count("<table>") == 1
+    for words in ("cut the average error from 124% to 69%", "does not cover stigma", "Dropped 1"):
+        assert [text.count(words) for text in (flowing(fit), fit._repr_html_(), flowing(fit.summary()))] == [
+            1
+        ] * 3
+    for words in ("sex.workers 36,785 0.84", "sampling interval", "Respondents know", "largest answer is 95"):
+        assert (words in flowing(fit), words in flowing(fit.summary())) == (False, True)
+    assert all(str(own) in flowing(fit.summary()) for own in fit.notes)
+    assert max(map(len, f"{fit}\n{fit.summary()}".splitlines())) <= 100
+
+
+def test_the_summary_has_the_one_interval_to_quote():
+    frame, sizes = made_up()
+    tested = nsum.estimate(survey_of(frame, sizes), replicates=30)
+    untested = nsum.estimate(survey_of(frame, None, degrees="degree"), method="basic", replicates=30)
+    for fit, kind, prefix in ((tested, "prediction", "pi"), (untested, "sampling", "ci")):
+        summary, wanted = fit.summary(), fit.hidden[["estimate", f"{prefix}_low", f"{prefix}_high"]]
+        assert summary.interval_title == f"95% {kind} interval"
+        assert (summary.figures[["estimate", "low", "high"]].to_numpy() == wanted.to_numpy()).all()
+    assert "only how much another sample would differ" in flowing(untested)
+    assert nsum.estimate(survey_of(frame, sizes), replicates=0).summary().interval is None
+
+
+def test_the_print_says_when_auto_could_not_adjust():
+    frame, sizes = made_up()
+    fit = nsum.estimate(survey_of(frame, dict(list(sizes.items())[:2])), replicates=0)
+    assert fit.method == "basic"
+    assert note(fit, "method-chosen").message in flowing(fit)
 
 
 def test_a_harmful_adjustment_says_not_to_rely_on_it():
     frame, sizes = survey_frames("rwanda")
-    fit = nsum.estimate(nsum.Survey(frame, sizes, **RWANDA), calibrate_on=sizes.index[10:])
+    fit = nsum.estimate(
+        nsum.Survey(frame, sizes, **RWANDA), method="degree-ratio", calibrate_on=sizes.index[10:]
+    )
     assert fit.validation.reduction < 0
     assert "worse" in fit.verdict
     assert 'Do not rely on it here. Use method="auto"' in flowing(fit)
@@ -39,7 +62,7 @@ def test_without_replicates_nothing_claims_a_validation():
     assert "not validated" in flowing(fit)
     assert fit.validation is None
     assert fit.replicates.shape == (0, 2)
-    assert fit.hidden.loc[:, "se":"degree_ratio_high"].isna().all(axis=None)
+    assert fit.hidden.filter(regex="^se$|_low|_high").isna().all(axis=None)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -48,9 +71,10 @@ def test_every_method_has_the_same_columns_and_plain_data(method):
     fit = nsum.estimate(
         survey_of(frame.assign(h1=0), sizes, weights=frame.weight), method=method, replicates=3
     )
-    assert " ".join(fit.hidden).startswith(
-        "basic slope degree_ratio estimate prevalence se ci_low ci_high pi_low pi_high "
-        "degree_ratio_low degree_ratio_high method verdict reporters evidence factor"
+    assert " ".join(fit.hidden) == (
+        "estimate pi_low pi_high prevalence prevalence_low prevalence_high denominator evidence reporters "
+        "method verdict se ci_low ci_high factor basic paper_estimate slope degree_ratio degree_ratio_low "
+        "degree_ratio_high"
     )
     assert " ".join(fit.known) == "size basic slope degree_ratio fitted_degree_ratio"
     data = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
@@ -80,7 +104,7 @@ def test_names_stay_text():
 def test_an_unreported_group_is_not_shown_as_certainly_absent():
     frame, sizes = made_up()
     fit = nsum.estimate(survey_of(frame.assign(h0=0), sizes))
-    assert "sampling interval Evidence h0 - - too-thin h1" in flowing(fit)
+    assert "prediction interval Prevalence Evidence h0 0 - 0% too-thin h1" in flowing(fit)
 
 
 def test_the_basic_verdict_is_rounded_like_the_others():

@@ -107,7 +107,8 @@ def as_data(result: Result | pd.DataFrame, whole: bool = False) -> dict[str, Any
     """A result that is a frame has its kind in its `attrs`, and stands under "table" beside the others."""
     if isinstance(result, pd.DataFrame):
         table = result.copy(deep=False)
-        parts, table.attrs = {"table": table, **result.attrs}, {}
+        table.attrs = {}
+        parts = {"table": table} | {str(name): own for name, own in result.attrs.items()}
         kind = parts.pop("kind")
     else:
         kind, parts = _KINDS[type(result)], result._parts(whole)
@@ -154,12 +155,12 @@ def encode(value: Any, whole: bool = False) -> Encoded:
             keys = {str(key): list(encode(key)) for key in value if not isinstance(key, str)}
             return items, _typed("mapping", items=types, keys=keys) if types or keys else None
         case np.ndarray():
-            cells, types = _encode_cells(value.ravel())
+            cells, special = _encode_cells(value.ravel())
             nested = np.array(cells, object).reshape(value.shape).tolist()
-            return nested, _typed("array", dtype=str(value.dtype), shape=list(value.shape), cells=types)
+            return nested, _typed("array", dtype=str(value.dtype), shape=list(value.shape), cells=special)
         case pd.Series():
-            cells, types = _encode_cells(value)
-            about = _typed("series", dtype=str(value.dtype), cells=types, labels=_labels(value.index))
+            cells, special = _encode_cells(value)
+            about = _typed("series", dtype=str(value.dtype), cells=special, labels=_labels(value.index))
             return dict(zip(map(str, value.index), cells, strict=True)), about | {"name": plain(value.name)}
         case ByColumn(table):
             return _encode_table(table)
@@ -254,7 +255,7 @@ def _index(labels: Mapping[str, Any]) -> "pd.Index[Any]":
     if "length" in labels:
         return pd.RangeIndex(labels["length"], name=labels["name"])
     return joined_index(
-        [pd.Index(decode(*cells), dtype, name=name) for name, dtype, *cells in labels["levels"]]
+        [pd.Index(decode(*cells), dtype=dtype, name=name) for name, dtype, *cells in labels["levels"]]
     )
 
 
@@ -268,7 +269,7 @@ def _decode_table(value: Any, types: Mapping[str, Any]) -> pd.DataFrame:
     for key, dtype in zip(types.get("keys", [*named, *header]), types["dtypes"], strict=True):
         cells = value[key] if isinstance(value, dict) else [row[key] for row in value]
         vectors.append(pd.Series(decode(cells, types.get("cells", {}).get(key)), dtype=dtype))
-    levels = [pd.Index(own, own.dtype, name=name) for name, own in zip(named, vectors, strict=False)]
+    levels = [pd.Index(own, dtype=own.dtype, name=name) for name, own in zip(named, vectors, strict=False)]
     index = joined_index(levels) if named else _index(types["index"])
     table = pd.DataFrame(dict(enumerate(vectors[len(named) :])), pd.RangeIndex(len(index)))
     table.index, table.columns, table.attrs = index, header, decode(*types.get("attrs", ({}, None)))
