@@ -65,10 +65,7 @@ class Answers:
 
     @cached_property
     def rough(self) -> Floats:
-        """One count for each answer, and 0 for a missing one.
-
-        It serves to start and to tune, never to fit.
-        """
+        """One count for each answer, and 0 for a missing one. It serves to start and tune, never to fit."""
         return np.where(np.isfinite(self.high), (self.low + self.high) / 2, self.low)
 
     @cached_property
@@ -275,10 +272,8 @@ class Layout:
             places, weights = _gauss_panels(np.array([0, *breaks, length[-1]]), nodes)
         else:
             nodes += -nodes % _BLOCK
-            places, weights = (
-                (np.arange(nodes) + 0.5) * length[-1] / nodes,
-                np.full(nodes, length[-1] / nodes),
-            )
+            places = (np.arange(nodes) + 0.5) * length[-1] / nodes
+            weights = np.full(nodes, length[-1] / nodes)
         found = np.interp(places, length, mesh)
         return Grid(found, np.log(weights / self.sharpness(found)))
 

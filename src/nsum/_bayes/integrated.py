@@ -3,7 +3,7 @@
 A point holds the free groups' levels, the mean and deviation of log degrees, and then any spreads.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,6 +18,7 @@ from nsum._bayes.answers import (
     Grid,
     Layout,
     Mapped,
+    Model,
     Places,
     Replica,
     bounded,
@@ -46,15 +47,11 @@ Likelihood = Callable[[Terms], tuple[float, Terms]]
 
 
 @dataclass(frozen=True, eq=False)
-class IntegratedModel(ABC):
+class IntegratedModel(Model):
     answers: Answers
     grid: Grid
 
     family: ClassVar[int]
-
-    @property
-    @abstractmethod
-    def parameter_count(self) -> int: ...
 
     @abstractmethod
     def start(self) -> Floats: ...
@@ -70,31 +67,18 @@ class IntegratedModel(ABC):
         """The grid that suits this point, given the rows' log degrees if they are known yet."""
 
     @abstractmethod
-    def parameters(self, draws: Floats) -> dict[str, Floats]: ...
-
-    @abstractmethod
-    def log_rates(self, draws: Floats) -> Floats: ...
-
-    @abstractmethod
     def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
         """`log_degrees` is a column."""
 
     def density(self) -> Density:
         coding, tables = self.answers.coding, self._new_tables()
+        layout = coding.group_starts, coding.row_starts, coding.row_answers
         weights = self.answers.weights[self.answers.order]
         by_group, by_node = np.empty((2, self.answers.groups)), np.empty((2, len(self.grid.nodes)))
 
         def likelihood(terms: Terms) -> tuple[float, Terms]:
             self._fill(tables, terms)
-            value = kernel.integrate_rows(
-                *tables,
-                coding.group_starts,
-                coding.row_starts,
-                coding.row_answers,
-                weights,
-                by_group,
-                by_node,
-            )
+            value = kernel.integrate_rows(*tables, *layout, weights, by_group, by_node)
             return value, Terms(by_group[0], by_group[1], by_node[0], by_node[1])
 
         return partial(self.log_posterior, likelihood)
@@ -147,11 +131,8 @@ class IntegratedModel(ABC):
             yield start, log_likelihood, posterior
 
     def _by_row(self, terms: Terms, summary: Callable[[Floats, Floats], Floats]) -> Floats:
-        values = np.empty(len(self.answers.weights))
-        values[self.answers.order] = np.concatenate(
-            [summary(*block[1:]) for block in self._posteriors(terms)]
-        )
-        return values
+        values = np.concatenate([summary(*block[1:]) for block in self._posteriors(terms)])
+        return values[np.argsort(self.answers.order)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,10 +181,7 @@ class RandomDegree(IntegratedModel):
         return self._terms(self.bounded_values(point).value, np.zeros(self.answers.groups))
 
     def log_posterior(self, likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
-        value, gradient, _ = self._with_priors(
-            likelihood, self.bounded_values(point), np.zeros(self.answers.groups)
-        )
-        return value, gradient
+        return self._with_priors(likelihood, self.bounded_values(point), np.zeros(self.answers.groups))[:2]
 
     def layout(self, point: Floats, log_degrees: Floats | None) -> Layout:
         mean, deviation = self.bounded_values(point).value[-2:]

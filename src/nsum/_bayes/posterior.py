@@ -52,11 +52,8 @@ class Correction:
         influence = self.scores @ (centred.T @ (draws - draws.mean(axis=0))) / (len(draws) - 1)
         slope = (self.weights - self.used_weights) @ influence
         influence -= np.average(influence, axis=0, weights=self.weights)
-        sampled, simple, posterior = (
-            self.used_weights @ influence**2,
-            self.weights @ influence**2,
-            draws.var(axis=0),
-        )
+        sampled, simple = self.used_weights @ influence**2, self.weights @ influence**2
+        posterior = draws.var(axis=0)
         # The curvature under the weights over that as sampled. The step to them takes the curvature half-way.
         bend = np.nan_to_num(divide(simple, sampled), nan=1)
         effect = divide(self.design.variance(influence), simple * bend)
@@ -129,18 +126,10 @@ def _statistics(
     residuals = (counts - replica.mean) / np.sqrt(replica.variance + 1e-300)
     # Neither the sum of squares nor a correlation may rest on one wild answer.
     tamed = np.arcsinh(residuals) * answered
-    scores, covariates = (
-        _standardised(tamed, weights),
-        _standardised(against, weights.max(axis=1, keepdims=True)),
-    )
+    scores = _standardised(tamed, weights)
+    trends = _standardised(against, weights.max(axis=1, keepdims=True)).T @ scores
     correlation = scores.T @ scores
-    return (
-        tally,
-        _mean(tamed**2, weights),
-        covariates.T @ scores,
-        correlation,
-        np.linalg.eigvalsh(correlation)[-1],
-    )
+    return tally, _mean(tamed**2, weights), trends, correlation, np.linalg.eigvalsh(correlation)[-1]
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:
@@ -290,15 +279,6 @@ def posterior_of(
         np.nan if sampled else grid_error(integrated, layout, probes),
         bounds,
     )
-
-
-def transmission_rates(log_shares: Floats, shapes: Floats, rng: np.random.Generator) -> Floats:
-    """Draws from the beta priors, given that no true share exceeds 1. The answers say no more of them."""
-    from scipy.special import betainc, betaincinv
-
-    first, second = shapes.T
-    room = betainc(second, first, -np.expm1(np.minimum(log_shares, 0)))
-    return np.asarray(1 - betaincinv(second, first, room * rng.random(log_shares.shape)))
 
 
 def _integrated(name: str, problem: Problem, answers: Answers) -> IntegratedModel:

@@ -21,7 +21,7 @@ from nsum._base.options import positions
 from nsum._base.phrases import counted, listed, number, option, quoted, when
 from nsum._bayes.answers import Answers
 from nsum._bayes.free_rates import Scaling
-from nsum._bayes.posterior import Problem, SamplingDesign, samples_effects, transmission_rates
+from nsum._bayes.posterior import Problem, SamplingDesign, samples_effects
 from nsum._bayes.rows import NamedCovariates, Respondents, covariate_columns, covariates_of, respondents_of
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
@@ -112,8 +112,13 @@ class Transmission:
     limits: Floats
 
     def rates(self, log_shares: Floats, rng: np.random.Generator) -> Floats:
+        """Draws from the beta priors, given that no true share exceeds 1. The answers say no more of them."""
+        from scipy.special import betainc, betaincinv
+
         rates, uncertain = np.tile(self.exact, (len(log_shares), 1)), np.isfinite(self.shapes[:, 0])
-        rates[:, uncertain] = transmission_rates(log_shares[:, uncertain], self.shapes[uncertain], rng)
+        first, second = self.shapes[uncertain].T
+        room = betainc(second, first, -np.expm1(np.minimum(log_shares[:, uncertain], 0)))
+        rates[:, uncertain] = 1 - betaincinv(second, first, room * rng.random(room.shape))
         return rates
 
     def notes(self, groups: tuple[str, ...]) -> Iterator[Note]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,13 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask, Rows
 
 
-class _Piece(NamedTuple):
-    """A job's distinct rows, as lower and then upper limits, and the rest by respondent.
+@dataclass(frozen=True, eq=False)
+class Respondents:
+    """`limits` has the distinct rows of answers, as lower and then upper limits, and `rows` each one's row.
 
     `units` are the design's units or the supplied replicate weights. `cells` has, for each further column,
-    the cells as text and then their value labels. `decimals` has each one's decimal mark, if it is known.
+    the cells as text and then their value labels, and `decimals` its decimal mark, if that is known. `used`
+    marks the respondents in the data.
     """
 
     limits: Floats
@@ -40,74 +42,57 @@ class _Piece(NamedTuple):
     fractions: int
     decimals: list[str | None]
 
-
-@dataclass(frozen=True, eq=False)
-class Respondents:
-    """`rows` is each one's row of the answers, and `weights` have a mean of 1.
-
-    `used` marks them in the data.
-    """
-
-    answers: Answers
-    rows: Places
-    weights: Floats
-    units: Any
-    cells: NDArray[np.object_]
-    used: Mask
-    fractions: int
-    decimals: list[str | None]
+    @cached_property
+    def answers(self) -> Answers:
+        low, high = np.hsplit(self.limits, 2)
+        return Answers(low, high, np.bincount(self.rows, self.weights).astype(float))
 
     def apart(self) -> "Respondents":
         """With a row of the answers for each."""
-        answers = Answers(self.answers.low[self.rows], self.answers.high[self.rows], self.weights)
-        return replace(self, answers=answers, rows=np.arange(len(self.rows)))
+        return replace(self, limits=self.limits[self.rows], rows=np.arange(len(self.rows)))
 
 
 def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: bool) -> Respondents:
-    """`columns` are read beside the answers."""
+    """`columns` are read beside the answers. The weights get a mean of 1."""
     supplied = with_design and bool(sample.spec.replicate_count)
     pieces = reread(
         sample, _Gather(columns, supplied), "Gathering the answers", with_units=with_design and not supplied
     )
-    limits, places = distinct_rows(np.concatenate([piece.limits for piece in pieces]))
+    limits, weights, units, cells, used = (
+        np.concatenate([getattr(piece, name) for piece in pieces])
+        for name in ("limits", "weights", "units", "cells", "used")
+    )
+    limits, places = distinct_rows(limits)
     starts = np.cumsum([0, *(len(piece.limits) for piece in pieces[:-1])])
     rows = np.concatenate([places[start + piece.rows] for start, piece in zip(starts, pieces, strict=True)])
-    weights, units, cells, used = (np.concatenate(part) for part in list(zip(*pieces, strict=True))[2:-2])
-    low, high = np.hsplit(limits, 2)
-    scale = weights.mean()
-    answers = Answers(low, high, np.bincount(rows, weights / scale).astype(float))
-    fractions = sum(piece.fractions for piece in pieces)
-    decimals = [
-        next(filter(None, own), None) for own in zip(*(piece.decimals for piece in pieces), strict=True)
-    ]
+    scale, fractions = weights.mean(), sum(piece.fractions for piece in pieces)
+    marks = zip(*(piece.decimals for piece in pieces), strict=True)
+    decimals = [next(filter(None, own), None) for own in marks]
     return Respondents(
-        answers, rows, weights / scale, units / scale if supplied else units, cells, used, fractions, decimals
+        limits, rows, weights / scale, units / scale if supplied else units, cells, used, fractions, decimals
     )
 
 
 @dataclass(frozen=True)
-class _Gather(Pass[list[_Piece]]):
+class _Gather(Pass[list[Respondents]]):
     columns: tuple[str, ...]
     replicate_weights: bool
 
-    def empty(self) -> list[_Piece]:
+    def empty(self) -> list[Respondents]:
         return []
 
-    def add(self, total: list[_Piece], later: list[_Piece]) -> list[_Piece]:
+    def add(self, total: list[Respondents], later: list[Respondents]) -> list[Respondents]:
         total += later
         return total
 
-    def of_job(self, job: Job) -> list[_Piece]:
+    def of_job(self, job: Job) -> list[Respondents]:
         limits, weights = np.empty((job.rows, 2 * len(job.spec.groups))), np.empty(job.rows)
         kept, fractions = np.empty(job.rows, bool), 0
         for span, rows in job.cleaned():
             low, high = _limits(rows.as_answered(), job.spec.caps)
             fractions += int((low % 1 > 0).sum())
-            limits[span], weights[span], kept[span] = (
-                np.hstack([np.floor(low), np.ceil(high)]),
-                rows.weights,
-                rows.kept,
-            )
+            limits[span] = np.hstack([np.floor(low), np.ceil(high)])
+            weights[span], kept[span] = rows.weights, rows.kept
         units: Any = np.zeros(job.rows, np.int64) if job.units is None else job.units
         if self.replicate_weights:
             units = job.replicate_weights(slice(0, job.rows))
@@ -121,13 +106,12 @@ class _Gather(Pass[list[_Piece]]):
             meanings = {cell_to_label(code): text for code, text in column.value_labels.items()}
             if column.is_categorical:
                 meanings = {text: text for text in texts} | meanings
-            cells[:, place] = np.array([(text, meanings.get(text, "")) for text in [*texts, ""]], object)[
-                codes
-            ]
+            pairs = [(text, meanings.get(text, "")) for text in [*texts, ""]]
+            cells[:, place] = np.array(pairs, object)[codes]
         used = np.zeros(job.span.stop - job.span.start, bool)
         used[in_table - job.span.start] = True
         by_respondent = weights[kept], units[kept], cells
-        return [_Piece(*distinct_rows(limits[kept]), *by_respondent, used, fractions, decimals)]
+        return [Respondents(*distinct_rows(limits[kept]), *by_respondent, used, fractions, decimals)]
 
 
 def _limits(rows: Rows, caps: Floats) -> tuple[Floats, Floats]:
@@ -237,11 +221,8 @@ def covariates_of(spec: Spec, options: ModelOptions, respondents: Respondents) -
         text = "The sizes are those that respondents with every covariate at 0 would report."
         totals = Remedy("For the population's totals", {"centre": True})
         notes.append(Note("covariate-reading", text, warning=True, remedies=[totals]))
-    further = tuple(
-        name
-        for name in options.check_covariates
-        if name not in (*options.covariates, *options.group_covariates)
-    )
+    in_model = {*options.covariates, *options.group_covariates}
+    further = tuple(name for name in options.check_covariates if name not in in_model)
     checked = pd.concat([shared, by_group, table(further)], axis=1)
     return NamedCovariates(values, list(shared.columns), list(by_group.columns), checked, notes)
 

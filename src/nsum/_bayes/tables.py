@@ -22,6 +22,7 @@ _DIGITS = 6
 # A check fails where the answers lie this many standard deviations from the simulated ones.
 _MOST_DEVIATIONS = 3
 CHECK_COLUMNS = ("value", "low", "high", "p_value", "passed")
+CheckRows = dict[tuple[str, str], Sequence[float]]
 
 
 def draw_tables(
@@ -66,7 +67,7 @@ def parameter_table(draws: dict[str, pd.DataFrame], chains: int, level: float) -
 
 def predictive_checks(
     statistics: Statistics, groups: Sequence[str], covariates: Sequence[str], level: float
-) -> dict[tuple[str, str], Sequence[float]]:
+) -> CheckRows:
     """By check and group, the answers' statistic over the simulated ones'. For a trend, it is less theirs."""
     ratios = {
         "dispersion": (statistics.dispersion, groups),
@@ -74,7 +75,7 @@ def predictive_checks(
         "mean": (statistics.mean, groups),
         "residual-correlation": (statistics.eigenvalue[..., None], [""]),
     }
-    rows: dict[tuple[str, str], Sequence[float]] = {}
+    rows: CheckRows = {}
     for name, (both, labels) in ratios.items():
         with np.errstate(divide="ignore", invalid="ignore"):
             found = _compared(np.where(both[0] > 0, np.log(both[0] / both[1]), np.nan), level)
@@ -87,7 +88,7 @@ def predictive_checks(
     return rows
 
 
-def check_table(rows: dict[tuple[str, str], Sequence[float]]) -> pd.DataFrame:
+def check_table(rows: CheckRows) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(rows, names=["check", "group"])
     table = pd.DataFrame(list(rows.values()), index, list(CHECK_COLUMNS), float)
     return table.astype({"passed": bool})
@@ -115,8 +116,7 @@ def _compared(differences: Floats, level: float) -> Floats:
 
 
 # Sizes are held to the usual limits. Among hundreds of other parameters, some would miss those by chance.
-_R_HAT = {True: 1.01, False: 1.05}
-_EFFECTIVE_DRAWS = {True: 400, False: 100}
+_R_HAT, _EFFECTIVE_DRAWS = (1.01, 1.05), (400, 100)
 _DIVERGENT_SHARE = 0.005
 _AMPLE_WARMUP = 500
 _GRID_ERROR = 0.1
@@ -127,8 +127,6 @@ _LONGEST_STEP = 2
 _MEANS_APART = 2
 _SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined", "overdispersed": "uncorrelated"}
 
-CheckRows = dict[tuple[str, str], Sequence[float]]
-
 
 def sampling_checks(
     parameters: pd.DataFrame, posterior: Posterior, options: ModelOptions
@@ -136,8 +134,8 @@ def sampling_checks(
     table = parameters.dropna(subset=["ess_bulk"])
     is_size = table.index.get_level_values(0) == "size"
     r_hat, effective = table["r_hat"].fillna(np.inf), table[["ess_bulk", "ess_tail"]].min(axis=1)
-    high = r_hat[r_hat > np.where(is_size, _R_HAT[True], _R_HAT[False])]
-    low = effective[effective < np.where(is_size, _EFFECTIVE_DRAWS[True], _EFFECTIVE_DRAWS[False])]
+    high = r_hat[r_hat > np.where(is_size, *_R_HAT)]
+    low = effective[effective < np.where(is_size, *_EFFECTIVE_DRAWS)]
     divergent, total = int(posterior.statistics["diverging"].sum()), options.chains * options.draws
     diverged, coarse = divergent > _DIVERGENT_SHARE * total, posterior.grid_error > _GRID_ERROR
     faults, notes, better = [], [], dict[str, Any]()
@@ -169,9 +167,7 @@ def sampling_checks(
         "divergences": (divergent, not diverged),
         "grid": (posterior.grid_error, not coarse),
     }
-    return {
-        (name, ""): [value, np.nan, np.nan, np.nan, passed] for name, (value, passed) in found.items()
-    }, notes
+    return {(name, ""): [own, np.nan, np.nan, np.nan, passed] for name, (own, passed) in found.items()}, notes
 
 
 def _worst(failed: "pd.Series[float]", label: Any) -> str:
