@@ -93,14 +93,25 @@ def test_each_replicate_makes_the_choice_again():
     assert (took_line == should).mean() >= 0.9
 
 
-def test_with_three_known_groups_it_takes_guarded_and_with_two_it_refuses():
+def test_with_three_known_groups_it_takes_guarded_and_with_fewer_basic():
     fit = nsum.estimate(survey_of(*made_up(known=3)), method="auto", replicates=5)
     assert fit.method == "guarded"
     assert "too few known groups" in note(fit, "method-chosen").message
-    with pytest.raises(nsum.NsumError, match="at least 3 usable"):
-        nsum.estimate(survey_of(*made_up(known=2)), method="auto")
-    with pytest.raises(nsum.NsumError, match=r"there are 0\. Add known groups"):  # Not "Nobody reports".
-        nsum.estimate(survey_of(*made_up(known=1)), method="auto")
+    for known in (1, 2):
+        survey = survey_of(*made_up(known=known))
+        fit = nsum.estimate(survey, replicates=5)
+        assert fit.hidden.equals(nsum.estimate(survey, method="basic", replicates=5).hidden)
+        assert "needs 3 usable known groups" in note(fit, "method-chosen").message
+        assert fit.calibration is None
+        assert fit.hidden.paper_estimate.isna().all()
+
+
+@pytest.mark.parametrize("method", ["auto", "basic", "guarded", "pimle", "mos"])
+def test_algorithm_1_stands_beside_every_method(method):
+    survey, options = survey_of(*made_up()), {"replicates": 0, "transmission": 0.5}
+    fit, paper = (nsum.estimate(survey, method=own, **options) for own in (method, "degree-ratio"))
+    assert fit.hidden.paper_estimate.tolist() == paper.hidden.estimate.tolist()
+    assert fit.calibration == paper.calibration
 
 
 def test_it_is_compared_only_on_request():

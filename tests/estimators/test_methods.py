@@ -40,7 +40,9 @@ def test_calibrate_on_changes_the_calibration_alone():
     frame, sizes = made_up(known=8)
     chosen = ["k1", "k3", "k4", "k6", "k7"]
     survey = survey_of(frame, sizes)
-    fit = nsum.estimate(survey, calibrate_on=[name.upper() for name in chosen], replicates=5)
+    fit = nsum.estimate(
+        survey, method="degree-ratio", calibrate_on=[name.upper() for name in chosen], replicates=5
+    )
     want = oracle.algorithm_1(frame, sizes, POPULATION, chosen, hidden=HIDDEN)
     assert_allclose(fit.hidden.estimate, want.estimate[HIDDEN], rtol=1e-9)
     assert_allclose(fit.known.fitted_degree_ratio, 1 / want.ratio[list(sizes)], rtol=1e-9)
@@ -55,7 +57,11 @@ def test_calibrate_on_changes_the_calibration_alone():
         oracle.algorithm_1(frame, sizes, POPULATION, [g for g in chosen if g != group]).estimate[group]
         for group in chosen
     ]
-    assert_allclose(nsum.validate(survey, calibrate_on=chosen, nested=False).table.estimate, paper, rtol=1e-9)
+    assert_allclose(
+        nsum.validate(survey, method="degree-ratio", calibrate_on=chosen, nested=False).table.estimate,
+        paper,
+        rtol=1e-9,
+    )
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -126,7 +132,7 @@ def test_assumed_factors_divide_sizes_and_nothing_else():
     fit = nsum.estimate(survey, replicates=50, transmission={"h1": 0.5}, frame_ratio=0.8)
     factors = np.array([0.8, 0.4])
     divided = ["estimate", "prevalence", "se", "ci_low", "ci_high", "pi_low", "pi_high"]
-    divided += ["prevalence_low", "prevalence_high"]
+    divided += ["prevalence_low", "prevalence_high", "paper_estimate"]
     assert_allclose(fit.hidden[divided], plain.hidden[divided] / factors[:, None])
     assert_allclose(fit.replicates, plain.replicates / factors)
     assert fit.hidden.drop(columns=[*divided, "factor"]).equals(

@@ -29,11 +29,11 @@ def test_algorithm_1(case):
     assert set(hidden.index.levels[0]) == set(known.index.levels[0]) == set(CASES)
     hidden, known = hidden.loc[case], known.loc[case]
     survey = nsum.read_survey(*survey_files(name), **options | {"hidden": hidden.index})
-    fit = nsum.estimate(survey, replicates=0, **fitting)
+    fit = nsum.estimate(survey, method="degree-ratio", replicates=0, **fitting)
     assert_allclose(fit.hidden.loc[hidden.index, hidden.columns], hidden, rtol=1e-9)
     assert_allclose(fit.known.loc[known.index, known.columns[:3]], known.iloc[:, :3], rtol=1e-9)
     for nested, column in ((False, "held_out_paper"), (True, "held_out_nested")):
-        table = nsum.validate(survey, nested=nested, **fitting).table
+        table = nsum.validate(survey, method="degree-ratio", nested=nested, **fitting).table
         assert_allclose(table.estimate[known.index], known[column], rtol=1e-9)
 
 
@@ -78,4 +78,10 @@ def test_assumed_factors():
 def test_table_1(groups, priest, nested, percent):
     survey = rwanda()
     chosen = [group for group in survey.known.index[groups] if priest or group != "priest"]
-    assert round(100 * nsum.validate(survey, calibrate_on=chosen, nested=nested).reduction, 2) == percent
+    assert (
+        round(
+            100 * nsum.validate(survey, method="degree-ratio", calibrate_on=chosen, nested=nested).reduction,
+            2,
+        )
+        == percent
+    )

@@ -71,7 +71,10 @@ def test_kernels_match_the_literal_algorithm(
     with kernels.forced(level):
         by_row = {role: frame[name].to_numpy() for role, name in roles.items()}
         fit = nsum.estimate(
-            survey_of(data, sizes, **naming, **options, **by_row), replicates=0, intercept=intercept
+            survey_of(data, sizes, **naming, **options, **by_row),
+            method="degree-ratio",
+            replicates=0,
+            intercept=intercept,
         )
     want = oracle.algorithm_1(
         frame, sizes, POPULATION, intercept=intercept, hidden=HIDDEN, **options, **roles
@@ -83,7 +86,7 @@ def test_kernels_match_the_literal_algorithm(
 
 
 def point(frame, sizes, **options):
-    fit = nsum.estimate(survey_of(frame, sizes, **options), replicates=0)
+    fit = nsum.estimate(survey_of(frame, sizes, **options), method="degree-ratio", replicates=0)
     return pd.concat([fit.known, fit.hidden]).sort_index()[["basic", "slope", "estimate"]]
 
 
@@ -138,7 +141,9 @@ def test_one_huge_answer_costs_nested_validation_no_precision():
     rest = {group: size for group, size in sizes.items() if group != "k2"}
     want = oracle.algorithm_1(frame, rest, POPULATION, hidden=["k2"]).estimate["k2"]
     assert want > 0
-    assert nsum.validate(survey_of(frame, sizes)).table.estimate["k2"] == pytest.approx(want, rel=1e-9)
+    assert nsum.validate(survey_of(frame, sizes), method="degree-ratio").table.estimate[
+        "k2"
+    ] == pytest.approx(want, rel=1e-9)
 
 
 @pytest.mark.parametrize("highest", [180, 700, 2047, 2048, 5000, 32767, 32768, 2**31 - 1])

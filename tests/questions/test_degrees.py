@@ -78,7 +78,7 @@ def test_all_that_follows_an_estimate_works_without_known_groups(tmp_path):
     fit.save(tmp_path / "fit.json")
     assert str(nsum.load(tmp_path / "fit.json")) == str(fit)
     with pytest.raises(nsum.NsumError, match='method="basic"'):
-        nsum.estimate(survey)
+        nsum.estimate(survey, method="degree-ratio")
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_replicates_without_a_positive_ratio_are_zero_and_counted():
 def test_failed_replicates_are_left_out_and_counted():
     frame, sizes = made_up(known=3)
     frame["k0"] = (frame.index < 2) * 3
-    fit = nsum.estimate(survey_of(frame, sizes | {"k0": 50}), replicates=200)
+    fit = nsum.estimate(survey_of(frame, sizes | {"k0": 50}), method="degree-ratio", replicates=200)
     failed = fit.replicates.h0.isna().sum()
     assert 10 < failed < 60  # Both reporters are missed with a chance of e⁻².
     assert note(fit, "replicates-failed").message.count(f"{failed} of 200") == 1

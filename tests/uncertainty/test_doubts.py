@@ -83,9 +83,7 @@ def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():
     assert [n.group for n in fit.notes if n.code == "prediction-too-narrow" and n.warning] == ["h0"]
 
 
-@pytest.mark.parametrize(
-    ("unusable", "code"), [(np.nan, "replicates-failed"), (-1, "replicates-failed")]
-)
+@pytest.mark.parametrize(("unusable", "code"), [(np.nan, "replicates-failed"), (-1, "replicates-failed")])
 @pytest.mark.parametrize(
     ("count", "bootstrap", "warning"), [(4, True, False), (5, True, True), (1, False, True)]
 )
