@@ -31,6 +31,13 @@ def test_old_stata_files_in_another_code_page(version, stored, tmp_path):
     assert (table.column(0).value_labels, labels(table.column(1))) == ({98: "не знаю"}, ["Юг", "Север"])
 
 
+def test_a_few_signs_in_unicode_are_not_taken_for_another_code_page(tmp_path):
+    named = {0: "0", 1: "≤2", 2: "≥3"}
+    frame = pd.DataFrame(dict.fromkeys(["id", "teachers", "nurses", "sex_workers"], (0, 1, 2)))
+    frame.to_stata(tmp_path / "a.dta", version=118, write_index=False, value_labels={"nurses": named})
+    assert read_table(tmp_path / "a.dta", ["nurses"]).column(0).value_labels == named
+
+
 @pytest.mark.parametrize("stored", ["utf-8", "cp1252"])
 def test_unmarked_text_of_an_r_file(stored, tmp_path):
     def strings(*texts):

@@ -17,7 +17,7 @@ def encoding_of(texts: Iterable[bytes], given: str | None) -> str:
     from charset_normalizer import from_bytes
 
     pages = ["ascii", "utf_8", *([given] if given else ["cp1252", "latin_1"])]
-    best = from_bytes(b" ".join(texts), cp_isolation=pages, threshold=math.inf).best()
-    if best is None:
+    if not (fitting := from_bytes(b" ".join(texts), cp_isolation=pages, threshold=math.inf)):
         raise UnicodeError(f"its text is neither UTF-8 nor {given}")
-    return best.encoding
+    # The library's own ranking takes a few labels such as "≥3" for Windows-1252.
+    return max(fitting, key=lambda match: match.encoding == "utf_8").encoding
