@@ -101,7 +101,7 @@ def test_a_drive_without_file_numbers_does_not_make_all_files_one():
 @pytest.mark.parametrize(
     ("line", "name", "refusal"),
     [
-        ("study --checkpoint out.csv -o link.csv", "link.csv", "is an input"),
+        ("study --checkpoint out.csv -o link.csv", "link.csv", "two purposes"),
         ("simulate from-network out.csv --groups out.csv -o . --overwrite", "known.csv", "is an input"),
     ],
 )

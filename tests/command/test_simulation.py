@@ -1,5 +1,6 @@
 """`nsum simulate` and `nsum study` against the Python functions."""
 
+import gzip
 import inspect
 import io
 import json
@@ -110,6 +111,7 @@ def test_files_are_replaced_only_on_request():
     [
         ("# A comment\n1\t2\n2\t10\n", "node,x\n1,1\n2,0\n10,1\n", {"node": [1, 2, 10], "x": [0, 2, 0]}),
         ("1 2\n2  10\n", "node;x\n1;TRUE\n2;NA\n10;FALSE\n", {"node": [1, 2, 10], "x": [0, 1, 0]}),
+        ('source  target\n "a  b"\tc \n', 'node,x\n\n\n"a  b",1\nc,0', {"node": ["a  b", "c"], "x": [0, 1]}),
         ("w,To,From\n1,07,7\n", "node,year\n07,2006.0\n7,\n", {"node": ["07", "7"], "year_2006": [0, 1]}),
         ("\ufeffsource,target\r\nNA, b\r\n", "node,group\nNA,01\n", {"node": ["NA", "b"], "01": [0, 1]}),
     ],
@@ -119,6 +121,14 @@ def test_forms_of_network_files(edges, groups, answers):
     Path("groups.csv").write_text(groups, "utf-8")
     run("simulate from-network edges.csv --groups groups.csv -o out --format parquet")
     assert pd.read_parquet("out/survey.parquet").to_dict("list") == answers
+
+
+def test_network_files_are_decoded_and_unpacked_as_surveys_are():
+    Path("edges.csv.gz").write_bytes(gzip.compress("source;target\nZoé M;Bo\n".encode("cp1252")))
+    Path("groups.csv").write_text("node\tgroup\nZoé M\ta\n", "utf-16")
+    Path("nodes.csv").write_text("node\nZoé M\nBo\n", "utf-8")
+    run("simulate from-network edges.csv.gz --groups groups.csv --nodes nodes.csv -o out")
+    assert pd.read_csv("out/survey.csv").to_dict("list") == {"node": ["Zoé M", "Bo"], "a": [0, 1]}
 
 
 def test_listed_nodes_join_the_population_and_changes_are_told():
@@ -132,9 +142,11 @@ def test_listed_nodes_join_the_population_and_changes_are_told():
     ("name", "content", "message"),
     [
         ("edges.csv", b"ego,alter\n1,2\n", "names 'source' and 'target'"),
-        ("edges.csv", b"", "Cannot read"),
-        ("edges.csv", b"\xff\xfe1", "Cannot read"),
-        ("edges.csv", b"source,target\n1,2,3\n", "Cannot read"),
+        ("edges.csv", b"# nothing\n", "empty"),
+        ("edges.csv", b"\xff\xfe1\0\0", "not valid text"),
+        ("edges.csv", b"# A comment\nsource,target\n1,2,3\n", "Line 3 of"),
+        ("edges.csv", b'source,target\n"1,2\n', "does not close"),
+        ("groups.csv", b"node,x,y\n1,1,0\n\n2,1\n", "Line 4 of"),
         ("edges.csv", b"source,target\n1,2\n3,\n", "Entry 2 of column 2"),
         ("edges.csv", b"source,target\n", "no edges"),
         ("groups.csv", b"id,group\n1,a\n", "Call the ids 'node'"),
@@ -201,7 +213,7 @@ def test_a_study_of_a_network_writes_json_and_a_plot():
         ("--plot absent/study.png", "Cannot write"),
         ("-o study.xlsx", "does not write"),
         ("--settings respondents=1e30", "1,000,000,000,000"),
-        ("-o file", "is an input"),
+        ("-o file", "two purposes"),
         ("--format csv -o a.png --plot a.png", "two purposes"),
     ],
 )

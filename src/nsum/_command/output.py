@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from itertools import combinations
 from typing import Annotated, Any
 
 import typer
@@ -64,8 +63,7 @@ class Output:
     def __post_init__(self) -> None:
         """A file that cannot be written must not show only after hours of work."""
         self.inputs: list[str] = []
-        named = (self.output, self.save, self.plot, self.report)
-        self._files = [path for path in named if path is not None and path != "-"]
+        self._files: list[str] = []
         if self.output is not None and self.form is None:
             _check_ending(self.output)
         if self.plot is not None:
@@ -74,10 +72,16 @@ class Output:
             from nsum._report.page import check_name
 
             check_name(self.report)
-        for first, second in combinations(self._files, 2):
-            if same_file(first, second):
-                raise NsumError(f"{quoted(first)} is named for two purposes. Give each its own file.")
+        named = (self.output, self.save, self.plot, self.report)
+        for path in (own for own in named if own is not None and own != "-"):
+            self.keep_apart(path)
+            self._files.append(path)
         self.spare()
+
+    def keep_apart(self, path: str) -> None:
+        """Refuses an output of this name, even if the file does not exist yet."""
+        if any(same_file(path, other) for other in self._files):
+            raise NsumError(f"{quoted(path)} is named for two purposes. Give each its own file.")
 
     def spare(self, *inputs: str | None) -> None:
         """Refuses to replace these files."""

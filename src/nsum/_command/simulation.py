@@ -1,6 +1,5 @@
 """The commands that simulate surveys and run studies. Their summaries are in the table of commands."""
 
-import io
 import re
 from collections.abc import Callable
 from dataclasses import Field
@@ -16,7 +15,8 @@ from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
 from nsum._command.flags import Command, flags, kind_of, with_lists
 from nsum._command.output import Format, Output, emit, file_flag, printing
-from nsum._io.opening import as_path, same_file
+from nsum._io.opening import FORMATS, as_path, empty, opened, same_file
+from nsum._io.records import Records, Text
 from nsum._results.display import as_text, remarks
 from nsum._results.loading import printout
 from nsum._survey.changes import LARGE_SHARE_OF_ROWS
@@ -25,7 +25,8 @@ from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, Household
 from nsum.simulate._network import END_COLUMNS
 from nsum.simulate._setup import SIMULATORS, AnalysisOptions, StudyOptions, network_inputs, simulator_name
 
-_LEADING_COMMENTS = re.compile(r"(?:[#%].*\n|[ \t]*\n)*")
+_LEADING_COMMENTS = re.compile(rb"(?:[#%].*\n|[ \t]*\n)*")
+_SPARE_SPACES = re.compile(rb'("[^"]*")|^ +| +(?= |$)', re.MULTILINE)
 # Only ids that a number gives back unchanged: 007 is not 7.
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 _BLANKS = ["", "NA"]
@@ -50,15 +51,26 @@ def read_network(network: str, groups: str, nodes: str | None = None) -> dict[st
 
 def _cells(path: str) -> pd.DataFrame:
     """Every line but the leading comments, as text."""
-    try:
-        text = as_path(path).read_text("utf-8-sig")
-        text = _LEADING_COMMENTS.sub("", text, count=1)
-        separator = next((mark for mark in "\t,;" if mark in text.partition("\n")[0]), r"\s+")
-        cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, keep_default_na=False)
-    except (OSError, ValueError) as error:
-        reason = printable(str(getattr(error, "strerror", None) or error).strip().rstrip("."))
-        raise NsumError(f"Cannot read {quoted(path)}: {reason}. Give a table as UTF-8 text.") from error
-    return pd.DataFrame({place: column.fillna("").str.strip() for place, column in cells.items()})
+    with opened(path) as file:
+        if file.format != "text":
+            raise NsumError(f"{file.name} is {FORMATS[file.format].description}. Save it as CSV.")
+        whole = b"".join(Text(file, None).chunks()) + b"\n"
+    data = _LEADING_COMMENTS.sub(b"", whole, count=1)
+    if not data.strip(b' \t\n,;"'):
+        raise empty(file.name)
+    first = data.partition(b"\n")[0].strip(b" ")
+    delimiter = next((mark for mark in "\t,; " if mark.encode() in first), ",")
+    if delimiter == " ":
+        data = _SPARE_SPACES.sub(rb"\1", data.replace(b"\t", b" "))
+    records = Records(data, delimiter, first_line=1 + whole.count(b"\n") - data.count(b"\n"))
+    records.check(file.name, complete=True)
+    width = int(records.widths[0])
+    if len(odd := records.lines[(records.widths != width) & ~records.blank]):
+        raise NsumError(f"Line {odd[0]:,} of {file.name} does not have {counted(width, 'cell')}. Correct it.")
+    if records.table.num_columns != width:  # Quoted delimiters or blank lines misled the first split.
+        records = Records(data, delimiter, width=width)
+    table: pd.DataFrame = records.table.take(records.rows[~records.blank]).to_pandas()
+    return pd.DataFrame({name: column.str.strip() for name, column in table.items()})
 
 
 def _with_header(cells: pd.DataFrame, path: str) -> pd.DataFrame:
@@ -236,7 +248,9 @@ def study(
 
     options["settings"] = {key: value(key, texts) for key, texts in fixed.items()}
     options["grid"] = {key: [value(key, [own]) for own in _items(texts)] for key, texts in varied.items()}
-    out.spare(*paths.values(), options.get("checkpoint"))
+    out.spare(*paths.values())
+    if "checkpoint" in options:
+        out.keep_apart(options["checkpoint"])
     if paths.keys() >= {"network", "groups"}:
         options["settings"] |= read_network(**paths)
     out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))
