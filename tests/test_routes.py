@@ -76,7 +76,7 @@ def test_the_numbers_are_the_oracles_and_labels_add_only_their_note(survey, plai
     assert len(plain[1]) >= 3
     assert ("likely-code", "h1", True) in labelled[1]
     assert_same((labelled[0], []), (plain[0], []))
-    assert {note[0] for note in set(plain[1]) ^ set(labelled[1])} <= {"likely-code", "likely-code"}
+    assert {note[0] for note in set(plain[1]) ^ set(labelled[1])} <= {"likely-code"}
 
 
 IN_MEMORY = {

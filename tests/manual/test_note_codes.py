@@ -2,7 +2,7 @@
 
 import ast
 
-from notes_page import PAGE, page
+from manual.notes_page import PAGE, page
 
 from nsum._base.notes import catalogue
 

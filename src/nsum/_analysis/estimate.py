@@ -25,7 +25,6 @@ from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums, divide
 from nsum._results.public import Estimate
-from nsum._results.record import anonymous
 from nsum._results.validation import basic_caution
 from nsum._stats.assumed import Assumed
 from nsum._stats.bootstrap import batches, with_calibrated_replicates
@@ -189,7 +188,7 @@ def _finish(
     domains, of_domains = _domains(request, sums.domains, sizes, resampled)
     caution = "" if sizes.validation is None else basic_caution(sizes.validation.mape_basic)
     notes = [
-        *map(anonymous, sample.notes),
+        *sample.notes,
         *assumed.notes(),
         *fitted.notes,
         *request.estimator.held_out_notes(held_out),

@@ -19,7 +19,6 @@ from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats, Sums, divide
 from nsum._results.public import GeneralizedEstimate
-from nsum._results.record import anonymous
 from nsum._stats.evidence import evidence_of
 from nsum._stats.fitting import unreported_notes
 from nsum._stats.prediction import sampling_widths
@@ -129,7 +128,7 @@ def generalized(
     return GeneralizedEstimate(
         **shared,
         applied=None,
-        notes=ranked(map(anonymous, (*frame.notes, *notes))),
+        notes=ranked([*frame.notes, *notes]),
         degrees_of_freedom=None if size.replicates is None else size.replicates.freedom,
         _record=record,
         _summaries=summaries_of(frame, None, tuple(replace(own, role=_ROLES[own.role]) for own in inputs)),

@@ -310,5 +310,5 @@ def _factor(
         float(columns.get(own, [np.nan])[0]) for own in ("estimate", "se", "ci_low", "ci_high")
     )
     inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
-    draws, kept = figure.draws(options.seed)[:, 0], tuple(map(Note.shareable, told))
-    return Factor(name, value, se, low, high, draws, options.level, members.respondents, kept, inputs)
+    draws = figure.draws(options.seed)[:, 0]
+    return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs)

@@ -36,7 +36,7 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats, Mask
 from nsum._results.estimate import NOT_CONVERGED
 from nsum._results.public import ModelEstimate
-from nsum._results.record import Summaries, anonymous
+from nsum._results.record import Summaries
 from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of
 from nsum._stats.fitting import unreported_notes
@@ -195,7 +195,7 @@ def _fitted(sample: Sample, options: ModelOptions) -> ModelEstimate:
     checks = check_table(rows)
     notes = [
         *of_sampling,
-        *map(anonymous, sample.notes),
+        *sample.notes,
         *prepared.notes,
         *of_sizes,
         *of_tables,

@@ -12,7 +12,7 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS, log_deviation
 from nsum._base.notes import Note, Remedy, as_records, raise_warnings
 from nsum._base.options import flag, several
-from nsum._base.phrases import listed, option, quoted
+from nsum._base.phrases import listed, option
 from nsum._io.names import fold
 from nsum._io.opening import is_file_like
 from nsum._passes.sums import Floats, divide
@@ -20,7 +20,7 @@ from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.loading import load
 from nsum._results.validation import HARMS
 from nsum._stats.prediction import TOO_THIN
-from nsum._stats.sampling import Replicates, widened
+from nsum._stats.sampling import Replicates, student_quantile, widened
 from nsum._stats.validation import NOISE_LEVEL
 
 _ENDLESS_FREEDOM = 1e6
@@ -258,18 +258,16 @@ def _table(
     header: Sequence[str],
     assumes: str,
 ) -> pd.DataFrame:
-    groups, level, rows = common_groups(fits), fits[0].level, []
-    notes = list(doubts(fits, groups, paired))
-    for group in groups:
-        arms = Arms.of(fits, group, paired)
-        rows.append(combine(arms, level))
-        if not arms.usable:
-            text = f"{quoted(group)} has no interval: a result gives it no positive size or no error."
-            notes.append(Note("no-estimate", text, group, warning=True))
-        elif combine is _blend and rows[-1]["p_value"] < NOISE_LEVEL:
-            text = f"The arms differ on {quoted(group)} beyond sampling error. Report each of them too."
-            notes.append(Note("arms-disagree", text, group, warning=True))
+    groups, level = common_groups(fits), fits[0].level
+    arms, notes = [Arms.of(fits, group, paired) for group in groups], list(doubts(fits, groups, paired))
+    rows = [combine(own, level) for own in arms]
     table = pd.DataFrame(rows, pd.Index(groups, name="group"), list(header), dtype=float)
+    if names := [group for group, own in zip(groups, arms, strict=True) if not own.usable]:
+        text = f"There is no interval for {listed(names)}: a result gives no positive size or no error."
+        notes.append(Note("no-estimate", text, names, warning=True))
+    if combine is _blend and (names := list(table.index[table["p_value"] < NOISE_LEVEL])):
+        text = f"The arms differ on {listed(names)} beyond sampling error. Report each of them too."
+        notes.append(Note("arms-disagree", text, names, warning=True))
     samples = "paired" if paired else "independent"
     verdict = f"{assumes} The samples are taken as {samples}."
     kind = "contrast" if combine is _contrast else "blend"
@@ -285,9 +283,7 @@ def _table(
 
 
 def _margins(se: float, freedom: float, level: float) -> Floats:
-    from scipy.special import stdtrit
-
-    return np.asarray(_SIDES * stdtrit(freedom, (1 + level) / 2) * se)
+    return np.asarray(_SIDES * student_quantile(level, freedom) * se)
 
 
 def _log_ratio(arms: Arms, first: int, second: int) -> tuple[float, float, float]:

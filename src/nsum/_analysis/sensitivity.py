@@ -17,7 +17,7 @@ from nsum._base.estimate_options import (
 )
 from nsum._base.notes import Note, as_records, raise_warnings
 from nsum._base.options import pick, takes
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.phrases import counted, listed, option, quoted
 from nsum._passes.first_pass import RANGED, Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.spec import Spec
@@ -206,14 +206,12 @@ class _Trials:
 
 
 def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:
-    for group, rows in table.groupby("group", sort=False):
-        lost = rows[rows["estimate"].isna()]
-        if not rows["baseline"].iloc[0] > 0:
-            text = f"{quoted(group)} has no estimate above 0 to compare with, so its changes are missing."
-            yield Note("no-estimate", text, str(group), warning=True)
-        elif len(lost):
-            shown = list(map(setting_clause, lost["choice"], lost["setting"]))[:_MOST_TOLD]
-            if len(lost) > len(shown):
-                shown.append(f"under {counted(len(lost) - len(shown), 'more setting')}")
-            text = f"{quoted(group)} has no estimate {', or '.join(shown)}."
-            yield Note("no-estimate", text, str(group), warning=True)
+    if groups := list(table.loc[~(table["baseline"] > 0), "group"].unique()):
+        text = f"There is no estimate of {listed(groups)} above 0 to compare with, so changes are missing."
+        yield Note("no-estimate", text, groups, warning=True)
+    for group, lost in table[table["estimate"].isna() & (table["baseline"] > 0)].groupby("group", sort=False):
+        shown = list(map(setting_clause, lost["choice"], lost["setting"]))[:_MOST_TOLD]
+        if len(lost) > len(shown):
+            shown.append(f"under {counted(len(lost) - len(shown), 'more setting')}")
+        text = f"{quoted(group)} has no estimate {', or '.join(shown)}."
+        yield Note("no-estimate", text, str(group), warning=True)

@@ -110,7 +110,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
         tested = validation_of(held_out, name, nested, ())
         scores[name], verdicts[name] = _scores(held_out, tested), tested.verdict_code
         own = validation_notes(held_out, method)
-        notes += [replace(note, message=f"With {option('method', name)}: {note}") for note in own]
+        notes += [replace(note, message=f"With {option('method', name)}: {note.message}") for note in own]
     table = pd.DataFrame.from_dict(scores, orient="index").reindex(pd.Index(list(methods), name="method"))
     table["beyond_noise"] = table["p_value"] < NOISE_LEVEL
     table["verdict"] = [verdicts.get(name, UNTESTED) for name in methods]

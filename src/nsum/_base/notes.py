@@ -15,7 +15,6 @@ from nsum._base.errors import NsumWarning
 from nsum._base.phrases import current_language, option
 
 _USUAL_RANK = 5
-LIKEWISE = " Likewise for "
 
 
 @cache

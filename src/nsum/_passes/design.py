@@ -233,19 +233,6 @@ def totals_by_stage(stages: Sequence[Stage], by_unit: Floats) -> list[Floats]:
     return totals
 
 
-def variance_of_total(stages: Sequence[Stage], shares: Sequence[Floats], by_unit: Floats) -> Floats:
-    """Of the sum of each column, which is what the bootstrap gives on average. It overwrites `by_unit`."""
-    variance = np.zeros(by_unit.shape[1])
-    for stage, share, values in zip(stages, shares, totals_by_stage(stages, by_unit), strict=True):
-        values *= np.sqrt(share)[:, None]
-        sizes, sums = stage.sizes[:, None], np.add.reduceat(values, stage.starts)
-        squares = np.add.reduceat(np.square(values, out=values), stage.starts)
-        # A lone member is measured from 0, which is the mean of an estimate's residuals.
-        spread = np.where(sizes > 1, (sizes * squares - sums**2) / np.maximum(sizes - 1, 1), squares)
-        variance += np.maximum(spread, 0).sum(axis=0)
-    return variance
-
-
 _DECIMAL_COMMA = re.compile(r"0,\d+")
 
 
@@ -307,8 +294,8 @@ class Fractions:
             by_list[self._list_of(path)] |= values
         if varying := [path for path, values in by_list.items() if len(values) > 1]:
             doubt = " A count of all clusters should not: check the column." if self._are_counts else ""
-            text = f"{option('fpc')} differs between the clusters of {_named(varying[0])}"
-            yield Note("doubtful-fpc", f"{text}, so each has its own.{doubt}", warning=self._are_counts)
+            text = f"{option('fpc')} differs within a stratum or cluster, and is used as given.{doubt}"
+            yield Note("doubtful-fpc", text, warning=self._are_counts, private=f"See {_named(varying[0])}.")
 
     def _list_of(self, path: Path) -> Path:
         return path if self._of_rows else path[:-1]
@@ -400,8 +387,16 @@ class Design:
         return totals_by_stage(self.stages, by_unit)[0]
 
     def variance_of_total(self, by_unit: Floats) -> Floats:
-        """Of the sum of each column. It overwrites `by_unit`."""
-        return variance_of_total(self.stages, self.shares, by_unit)
+        """Of each column's sum, as the bootstrap gives it on average. It overwrites `by_unit`."""
+        variance, totals = np.zeros(by_unit.shape[1]), totals_by_stage(self.stages, by_unit)
+        for stage, share, values in zip(self.stages, self.shares, totals, strict=True):
+            values *= np.sqrt(share)[:, None]
+            sizes, sums = stage.sizes[:, None], np.add.reduceat(values, stage.starts)
+            squares = np.add.reduceat(np.square(values, out=values), stage.starts)
+            # A lone member is measured from 0, which is the mean of an estimate's residuals.
+            spread = np.where(sizes > 1, (sizes * squares - sums**2) / np.maximum(sizes - 1, 1), squares)
+            variance += np.maximum(spread, 0).sum(axis=0)
+        return variance
 
     def freedom(self, counting: Mask) -> int:
         """Clusters less strata, among those with a unit that counts, as `degf` in R's survey.

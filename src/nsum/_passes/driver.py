@@ -40,19 +40,17 @@ class OpenPart:
     on_rows: Callable[[int], None] = _ignore
 
 
+Work = Callable[[OpenPart], Result]
+Merge = Callable[[Result, Result], Result]
+
+
 class Source(ABC):
     rows_hint: int
     part_count: int = 1
     index: "pd.Index[Any] | None" = None
 
     @abstractmethod
-    def reduce(
-        self,
-        work: Callable[[OpenPart], Result],
-        merge: Callable[[Result, Result], Result],
-        threads: int | None,
-        what: str,
-    ) -> Result:
+    def reduce(self, work: Work[Result], merge: Merge[Result], threads: int | None, what: str) -> Result:
         """Merge the parts' results, neighbours only and always in the same order."""
 
     def _progress(self, what: str) -> Callable[[int], None]:
@@ -70,13 +68,7 @@ class InMemory(Source):
     def __init__(self, table: Table) -> None:
         self.table, self.rows_hint, self.index = table, table.rows, table.index
 
-    def reduce(
-        self,
-        work: Callable[[OpenPart], Result],
-        merge: Callable[[Result, Result], Result],
-        threads: int | None,
-        what: str,
-    ) -> Result:
+    def reduce(self, work: Work[Result], merge: Merge[Result], threads: int | None, what: str) -> Result:
         small = self.table.rows * len(self.table.names) < _FEWEST_CELLS_FOR_THREADS
         return work(OpenPart(0, [self.table], self.rows_hint, 1 if small else threads, self._progress(what)))
 
@@ -86,13 +78,7 @@ class InFiles(Source):
         self.parts, self.rows_hint = parts, sum(part.rows_hint for part in parts)
         self.part_count = len(parts)
 
-    def reduce(
-        self,
-        work: Callable[[OpenPart], Result],
-        merge: Callable[[Result, Result], Result],
-        threads: int | None,
-        what: str,
-    ) -> Result:
+    def reduce(self, work: Work[Result], merge: Merge[Result], threads: int | None, what: str) -> Result:
         threads, on_rows = min(threads or usable_cores(), _MOST_STREAM_THREADS), self._progress(what)
         parts = (
             OpenPart(number, part.tables(), self.rows_hint, threads, on_rows)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from os import PathLike
 from pathlib import Path
@@ -18,7 +18,7 @@ from nsum._base.running import advance
 from nsum._io.columns import as_table
 from nsum._io.folders import FilePart, open_parts
 from nsum._io.names import fold
-from nsum._passes.driver import OpenPart, Source
+from nsum._passes.driver import Merge, OpenPart, Source, Work
 
 Result = TypeVar("Result")
 
@@ -57,19 +57,18 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
         raise NsumError(f"{option('scheduler')} takes a Dask client or an address, not {quoted(scheduler)}.")
 
 
+@dataclass(eq=False)
 class OnDask(Source):
     """`parts` are files, or delayed frames or arrays. `rows_hint` is 0 where Dask does not know the rows."""
 
-    def __init__(
-        self,
-        parts: Sequence[Any],
-        rows_hint: int,
-        columns: Any,
-        scheduler: Any,
-        on_failure: Callable[[], None] | None = None,
-    ) -> None:
-        self.parts, self.rows_hint, self.columns, self.scheduler = parts, rows_hint, columns, scheduler
-        self.on_failure, self.part_count = on_failure, len(parts)
+    parts: Sequence[Any]
+    rows_hint: int
+    columns: Any
+    scheduler: Any
+    on_failure: Callable[[], None] | None = None
+
+    def __post_init__(self) -> None:
+        self.part_count = len(self.parts)
 
     @classmethod
     def of_collection(
@@ -87,13 +86,7 @@ class OnDask(Source):
         blame = partial(_name_damaged_file, data, list(found))
         return cls(parts, 0, None, scheduler, blame)
 
-    def reduce(
-        self,
-        work: Callable[[OpenPart], Result],
-        merge: Callable[[Result, Result], Result],
-        threads: int | None,
-        what: str,
-    ) -> Result:
+    def reduce(self, work: Work[Result], merge: Merge[Result], threads: int | None, what: str) -> Result:
         dask = _load("dask")
         # Wrapped, so that the graph holds it once and Dask does not take its dataclasses apart.
         task = dask.delayed(

@@ -266,10 +266,6 @@ class Spec:
             for role in ROLES
         }
 
-    def column_name(self, role: str) -> str | None:
-        """The first of `column_names`."""
-        return next(iter(self.column_names(role)), None)
-
     def column_count(self, role: str) -> int:
         return self._counts_by_role[role]
 

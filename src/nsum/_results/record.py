@@ -45,18 +45,6 @@ class Record:
         return self.rows - self.rows_dropped
 
 
-def without_excerpt(message: str) -> str:
-    start, found, _ = message.partition(", starting with ")
-    return f"{start}." if found else message
-
-
-def anonymous(note: Note) -> Note:
-    """A result travels, so it quotes no skipped line of a file that may be a respondent's."""
-    if note.code == "lines-below-table" or (note.code == "lines-above-table" and note.warning):
-        return replace(note, message=without_excerpt(note.message))
-    return note
-
-
 FEWEST_RESPONDENTS, FEWEST_REPORTERS = 10, 3
 _DEGREES, _MOST_DEGREES_PICKLED = ("degrees",), 100_000
 

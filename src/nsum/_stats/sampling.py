@@ -19,7 +19,7 @@ from nsum._passes.sums import Floats, KeyedSums, divide
 AMPLE_FREEDOM = 100
 
 
-def student_quantile(level: float, freedom: int) -> float:
+def student_quantile(level: float, freedom: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, (1 + level) / 2))

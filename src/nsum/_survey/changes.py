@@ -26,9 +26,7 @@ _LONE_RULES = {
 
 
 def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
-    groups, missing = len(spec.groups), tally.counts[MISSING]
-    roles = zip(spec.number_roles, spec.number_role_names, strict=True)
-    names = [*spec.groups, *(name or role for role, name in roles)]
+    groups, names, missing = len(spec.groups), _column_names(spec), tally.counts[MISSING]
 
     def told(code: str, verb: str, how: str, counts: Any) -> Iterator[Note]:
         if total := int(counts.sum()):
@@ -70,28 +68,24 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
 
 def reader_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     yield from tally.notes
-    labelled: dict[str, None] = {}
-    names, codes, details = (*spec.groups, *spec.number_role_names), defaultdict(list), []
-    for (kind, column, label), finding in tally.findings.items():
-        if kind == "labelled":
-            place = int(column)
-            name = names[place] or spec.number_roles[place - len(spec.groups)]
-            labelled[name] = None
-            details.append(f"{number(finding.value)} in {quoted(name)} has the label {quoted(label)}.")
-            if not spec.is_weight(place):
-                codes[place].append(finding.value)
-    if labelled:
-        text = f"Values of {listed(labelled)} are labelled as no answer, but were counted as numbers."
-        remedies = [Remedy("If they are missing", code_options(spec, codes))] if codes else []
-        groups = [name for name in labelled if name in spec.groups]
-        yield Note(
-            "likely-code",
-            text,
-            groups,
-            warning=True,
-            remedies=remedies,
-            private=" ".join(details[:_MOST_COLUMNS_SHOWN]),
-        )
+    found = tally.findings.items()
+    labelled = [(int(key[1]), key[2], own.value) for key, own in found if key[0] == "labelled"]
+    if not labelled:
+        return
+    names, codes = _column_names(spec), defaultdict(list)
+    for place, _, value in labelled:
+        if not spec.is_weight(place):
+            codes[place].append(value)
+    shown = [f"{number(value)} in {quoted(names[own])} is {quoted(text)}" for own, text, value in labelled]
+    text = f"Values labelled as no answer were counted as numbers: {', '.join(shown[:_MOST_COLUMNS_SHOWN])}."
+    remedies = [Remedy("If they are missing", code_options(spec, codes))] if codes else []
+    groups = [names[place] for place in codes if place < len(spec.groups)]
+    yield Note("likely-code", text, groups, warning=True, remedies=remedies)
+
+
+def _column_names(spec: Spec) -> list[str]:
+    roles = zip(spec.number_roles, spec.number_role_names, strict=True)
+    return [*spec.groups, *(name or role for role, name in roles)]
 
 
 def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:

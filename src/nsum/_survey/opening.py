@@ -182,7 +182,7 @@ def _with_further(asked: dict[str, Any], further: Sequence[str]) -> dict[str, An
 
 def open_stream(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
     spec, scheduler, columns = _spec(known, given, scope), given.get("scheduler"), given.get("columns")
-    by_row = [role for role in ROLES if given.get(role) is not None and spec.column_name(role) is None]
+    by_row = [role for role in ROLES if given.get(role) is not None and not spec.column_names(role)]
     if by_row or spec.replicate_array is not None:
         name = option(by_row[0] if by_row else "replicate_weights")
         raise NsumError(f"A scan reads the rows in batches, so {name} must name columns of the data.")
