@@ -112,7 +112,7 @@ def test_what_cannot_be_tried_is_told():
 
 
 def test_a_group_that_nobody_reports():
-    with pytest.warns(nsum.NsumWarning, match="no estimate above 0"):
+    with pytest.warns(nsum.NsumWarning, match="above 0 to compare with"):
         table = nsum.sensitivity(survey_of(SIMULATION.data.assign(**{FIRST: 0})))
     assert (table["change"].isna() == (table["group"] == FIRST)).all()
     assert list(table.attrs["matters_most"]) == [SECOND]

@@ -51,4 +51,4 @@ def test_a_degree_ratio_repeats_the_surveys_warnings_on_the_degrees():
 def test_sensitivity_warns_of_its_baseline():
     table = nsum.sensitivity(survey_of(FRAME, SIZES), method="basic", transmission=0.0001)
     assert "exceeds the population" in messages(table, "exceeds-population")
-    assert set(table.attrs) == {"matters_most", "verdict", "notes"}
+    assert set(table.attrs) == {"kind", "matters_most", "verdict", "notes"}

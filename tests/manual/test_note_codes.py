@@ -1,12 +1,15 @@
 """The catalogue has every code that the source can give and no other, and it writes docs/notes.md."""
 
 import ast
+import re
 
 from manual.notes_page import PAGE, page
 
 from nsum._base.notes import catalogue
+from nsum._results.upgrade import _CODES
 
 ENTRIES = [pair for topic in catalogue().values() for pair in topic.items()]
+READ_STORED_NOTES = ("notes.py", "upgrade.py")
 
 
 def codes_in(*sources):
@@ -25,7 +28,7 @@ def codes_of(nodes, constants):
     makers, codes, explained = {"Note"}, set(), set()
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
         first = [argument.arg for argument in function.args.args[:1]]
-        hands_on = first == ["code"] and "Note(code," in ast.unparse(function)
+        hands_on = first == ["code"] and re.search(r"[Nn]ote\(code,", ast.unparse(function))
         if hands_on:
             makers.add(function.name)
             explained |= set(ast.walk(function))
@@ -51,6 +54,7 @@ notes = [Note("plain", ""), Note(code="named", message=""), Note(LATE, ""), told
 
 def test_the_catalogue_has_the_codes_of_the_source_once_each():
     sources = (PAGE.parents[1] / "src" / "nsum").rglob("*.py")
+    sources = [path for path in sources if path.name not in READ_STORED_NOTES]
     given = codes_in(*(path.read_text("utf-8") for path in sources))
     assert sorted(code for code, _ in ENTRIES) == sorted(given)
 
@@ -63,3 +67,7 @@ def test_each_code_has_a_rank_a_meaning_and_a_remedy():
 
 def test_the_page_is_written_from_the_catalogue():
     assert PAGE.read_text("utf-8") == page(), "Run python tests/manual/notes_page.py"
+
+
+def test_the_codes_of_older_files_become_codes_of_the_catalogue():
+    assert set(_CODES.values()) <= {code for code, _ in ENTRIES}
