@@ -72,7 +72,7 @@ def test_public_files(name):
 def test_notes_above_and_below_a_sheet(sheet, ages):
     table = read_table(public("readxl/deaths.xlsx"), ["Age"], options=ReadOptions(sheet=sheet))
     assert numbers(table.select(["Age"])[0]).tolist() == ages
-    assert codes(table) == ["lines-above-table", "lines-below-table"]
+    assert codes(table) == ["lines-skipped"] * 2
     assert "sheet row 6" in table.place(0)
 
 
