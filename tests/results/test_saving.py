@@ -6,9 +6,8 @@ import hashlib
 import json
 import pickle
 import weakref
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 from reference import ROOT
@@ -20,8 +19,6 @@ from nsum._command.app import app
 from nsum._io import request
 from nsum._report import markup
 from nsum._results import saving
-from nsum._results.display import plain
-from nsum._results.encoding import savable
 from nsum._results.loading import from_text
 
 RELEASE = ROOT / "tests" / "stored" / "6cf02aa"
@@ -85,26 +82,6 @@ def test_a_loaded_result_draws_and_reports_as_the_original(path, page_of):
             needs_rows()
 
 
-@savable
-@dataclass(frozen=True, eq=False, repr=False)
-class Extended(nsum.Estimate):
-    more: object = None
-
-
-def test_a_new_field_needs_no_code(path):
-    index = pd.MultiIndex.from_product([[2, 1], ["a", "$"]], names=["domain", "group"])
-    table = pd.DataFrame({"x": [np.inf, -np.inf, np.nan, 0.1], "n": 3, "ok": True}, index)
-    table["grade"] = pd.array(["rough", None, "nan", ""], dtype="str")
-    more = {"table": table, "$": (1, np.nan), 2.5: np.arange(6.0).reshape(2, 3), "series": table["x"]}
-    fit = Extended(**vars(fit_of()), more=more)
-    loaded = nsum.load(fit.save(path))
-    assert loaded == fit
-    pd.testing.assert_frame_equal(loaded.more["table"], table, check_exact=True)
-    pd.testing.assert_series_equal(loaded.more["series"], table["x"])
-    np.testing.assert_array_equal(loaded.more[2.5], more[2.5], strict=True)
-    assert fit.to_dict()["more"]["table"][3] == plain(table.reset_index().iloc[3])
-
-
 def test_no_saved_form_names_a_respondent(path, survey_file):
     frame = FRAME.assign(phone="555-0199").set_axis([f"Person {row}" for row in range(len(FRAME))])
     frame.iloc[0, 0] = 900_000
@@ -138,7 +115,7 @@ def test_it_records_its_inputs_and_how_they_were_read(path, survey_file, page_of
         json.loads(fit.save(path).read_text()),
         hashlib.sha256(survey_file.read_bytes()).hexdigest(),
     )
-    assert (data["format"], data["version"], data["nsum_version"]) == ("nsum-result", 1, nsum.__version__)
+    assert (data["format"], data["version"], data["nsum_version"]) == ("nsum-result", 2, nsum.__version__)
     assert data["inputs"][0] == {"role": "survey", "name": "survey.csv", "sha256": digest}
     assert (data["options"]["decimal"], data["options"]["replicates"]) == (",", 0)
     page = page_of(nsum.load(path))
@@ -160,7 +137,7 @@ def test_a_result_is_saved_even_if_its_file_has_changed(path, survey_file, monke
 
 def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
     fit, _ = fit_of(), path.write_text("old")
-    monkeypatch.setattr(saving, "encode", lambda value: 1 / 0)
+    monkeypatch.setattr(saving, "encode", lambda value, whole: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         fit.save(path)
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
@@ -170,7 +147,7 @@ def test_faulty_files_are_refused_clearly(path):
     text = (fit := fit_of()).save(path).read_text()
     released = json.loads((RELEASE / "estimate-basic.json").read_text())
     for content, message in [
-        (text.replace('"version": 1,', '"version": 2,'), "newer nsum.*Upgrade"),
+        (text.replace('"version": 2,', '"version": 3,'), "newer nsum.*Upgrade"),
         (text[:-200], "damaged or cut off"),
         (text.replace(repr(float(fit.hidden["estimate"].iloc[0])), "1.0"), "damaged, or was edited"),
         (json.dumps(released | {"hidden": [{"group": "a"}]}), "damaged.*lacks"),

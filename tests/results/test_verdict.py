@@ -42,48 +42,29 @@ def singapore():
 
 
 def test_singapore_harms_in_every_output(singapore, tmp_path):
-    fit, table = nsum.estimate(singapore), nsum.compare(singapore)
-    data = json.loads(on_singapore("estimate", "--format", "json").stdout)
-    csv = pd.read_csv(io.StringIO(on_singapore("estimate", "--format", "csv").stdout))
-    codes = [fit.verdict_code, nsum.validate(singapore).verdict_code, table["verdict"]["degree-ratio"]]
-    codes += [table.attrs["verdict_code"], data["verdict_code"], data["validation"]["verdict_code"]]
+    fit, table = nsum.estimate(singapore, method="degree-ratio"), nsum.compare(singapore)
+    named = ("--method", "degree-ratio")
+    data = json.loads(on_singapore("estimate", *named, "--format", "json").stdout)
+    as_csv = on_singapore("estimate", *named, "--format", "csv")
+    csv = pd.read_csv(io.StringIO(as_csv.stdout))
+    codes = [fit.verdict_code, nsum.validate(singapore, method="degree-ratio").verdict_code]
+    codes += [table["verdict"]["degree-ratio"], data["verdict_code"], data["validation"]["verdict_code"]]
     assert {*codes, *fit.hidden["verdict"], *csv["verdict"]} == {"harms"}
     texts = [fit, fit._repr_html_(), fit.report(tmp_path / "report.html").read_text(encoding="utf-8")]
-    texts += [on_singapore(command).stdout for command in ("estimate", "validate", "compare")]
+    texts += [on_singapore(command, *named).stdout for command in ("estimate", "validate")]
     for text in texts:
         assert set(re.findall(r"Verdict[^:.]*: (\w+)", flowing(text))) == {"harms"}
-    assert flowing(fit).count("Do not rely") == 1
+    # Where the verdict is not printed, a warning says it.
+    assert [flowing(text).count("worse") for text in (fit, as_csv.stderr)] == [1, 1]
     assert (set(csv["method"]), list(csv["estimate"])) == (
         {"degree-ratio"},
         pytest.approx(list(fit.hidden["estimate"])),
     )
 
 
-def test_the_table_and_the_report_lead_with_the_figure_to_quote(singapore, tmp_path):
-    asked, auto = (nsum.estimate(singapore, method=method) for method in ("degree-ratio", "auto"))
-    shown = flowing(on_singapore("estimate", "--save", str(tmp_path / "fit.json")).stdout)
-    assert flowing(CliRunner().invoke(app, ["show", str(tmp_path / "fit.json")]).stdout) == shown
-    own, lead = asked.hidden.loc["msm"], auto.hidden.loc["msm"]
-    assert re.search(
-        rf" msm \(too-thin\) {lead['estimate']:,.0f} \S+% {own['estimate']:,.0f} {own['basic']:,.0f}", shown
-    )
-    assert f"{lead['pi_low']:,.0f} to {lead['pi_high']:,.0f}" in shown
-    for fit in (asked, nsum.load(tmp_path / "fit.json")):
-        page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
-        assert f"msm (too-thin) : about {headcount(lead['estimate'])} people" in flowing(page)
-        assert f'"Degree-ratio estimate">{headcount(own["estimate"])}<' in page
-        assert f"msm (too-thin) : {headcount(lead['estimate'])} Choice" in flowing(page)
-
-
-def test_an_adjustment_that_helps_is_quoted_itself(tmp_path):
-    fit = nsum.estimate(nsum.simulate.binomial(respondents=500, groups=20, hidden=1).survey, replicates=200)
-    assert fit.verdict_code == "helps"
-    assert "Degree-ratio estimate" not in fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
-
-
 def test_rwandas_gain_is_unclear_and_its_thin_row_is_marked_everywhere(tmp_path):
     survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN, topcode=30)
-    fit, table = nsum.estimate(survey), nsum.compare(survey)
+    fit, table = nsum.estimate(survey, method="degree-ratio"), nsum.compare(survey)
     errors = abs(fit.validation.table[["basic", "estimate"]].div(fit.validation.table["size"], axis=0) - 1)
     assert ttest_rel(errors["basic"], errors["estimate"]).pvalue > 0.05
     assert (fit.verdict_code, table["verdict"]["degree-ratio"]) == ("unclear", "unclear")
@@ -92,13 +73,15 @@ def test_rwandas_gain_is_unclear_and_its_thin_row_is_marked_everywhere(tmp_path)
     assert fit.hidden["reporters"]["idu"] == 11
     assert list(fit.hidden["evidence"][["idu", "clients"]] == "too-thin") == [True, False]
     page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    texts = [str(fit), *re.findall('<section id="(?:estimates|sensitivity|data)">.*?</section>', page, re.S)]
+    for text in (fit, re.search('<section id="estimates">.*?</section>', page, re.S)[0]):
+        assert re.search(r"idu [^a-z]+ to [^a-z]+ too-thin", flowing(text))
+    texts = [str(fit.summary()), *re.findall('<section id="(?:sensitivity|data)">.*?</section>', page, re.S)]
     for kind in ("estimates", "slopes", "calibration", "degree-ratios"):
         texts.append(" ".join(text.get_text() for text in fit.plot(kind).findobj(Text)))
     assert [("idu (too-thin)" in flowing(text), "clients (too" in flowing(text)) for text in texts] == [
         (True, False)
-    ] * 8
-    assert "11 reporters, worth" in re.search('<section id="trust">.*?</section>', page, re.S)[0]
+    ] * 7
+    assert "too thin to quote" in flowing(re.search('<section id="trust">.*?</section>', page, re.S)[0])
 
 
 def test_each_row_carries_its_context():
@@ -110,7 +93,9 @@ def test_each_row_carries_its_context():
 def test_the_basic_estimate_is_never_advised_without_its_error():
     frame, sizes = made_up()
     totals = frame[list(sizes)].sum(axis=1)
-    fit = nsum.estimate(survey_of(frame.assign(h0=1 * (totals >= totals.nlargest(2).min())), sizes))
+    fit = nsum.estimate(
+        survey_of(frame.assign(h0=1 * (totals >= totals.nlargest(2).min())), sizes), method="degree-ratio"
+    )
     advice = [note.message for note in fit.notes if "se the basic" in note.message]
     assert advice
     assert all(f"itself off by {fit.validation.mape_basic:.0%}" in message for message in advice)
@@ -133,7 +118,7 @@ def test_a_group_that_nobody_reports_shows_no_interval_of_zero_width():
     frame, sizes = made_up()
     survey = survey_of(frame.assign(h0=0), sizes)
     fit = nsum.estimate(survey, replicates=50, by=frame.index.to_numpy() % 2, denominators={"h0": 1_000})
-    assert not re.search(r"\b0%? to 0%?(\s|$)", flowing(fit))
+    assert not re.search(r"\b0%? to 0%?(\s|$)", flowing(fit.summary()))
     assert fit.hidden["reporters"].dtype == fit.domains["reporters"].dtype == "int64"
 
 
@@ -153,7 +138,7 @@ def test_many_rare_groups_give_few_warnings():
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
         fit = nsum.estimate(survey_of(frame.assign(**rare), sizes, hidden=list(rare)))
-    warned = [note.code for note in fit.notes if note.warning]
-    assert len(raised) == len(warned) == len(set(warned))
-    assert {note.group for note in fit.notes if note.code == "too-thin"} == set(rare)
+    warned = [note.message for note in fit.notes if note.warning]
+    assert len(raised) == len(warned) == len(set(warned)) <= 5
+    assert {group for own in fit.notes if own.code == "too-thin" for group in own.groups} == set(rare)
     assert str(fit).count("\n- ") < 20

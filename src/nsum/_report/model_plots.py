@@ -39,7 +39,7 @@ def _rows(fit: Estimate, table: Any, groups: Any) -> pd.DataFrame:
 
 def spreads(fit: Estimate) -> Chart:
     model = _model(fit)
-    name = next((name for name in SPREADS if name in model._draws), None)
+    name = next((name for name in SPREADS if name in model.parameters.index), None)
     if name is None:
         raise NotPlottableError(
             f"In this model, members of every group are met at random. Try {option('model', 'barrier')}."

@@ -645,11 +645,10 @@ class ModelEstimate(Estimate):
 
     def _factors(self, name: str) -> list[tuple[float, ...]]:
         rates = self.hidden["factor"] if name == "transmission" else pd.Series(1.0, self.hidden.index)
-        drawn = self._draws.get(name, pd.DataFrame())
-        return [
-            (rate, *drawn.get(group, pd.Series([rate])).quantile([0.025, 0.975]))
-            for group, rate in rates.items()
-        ]
+        ends = self._draws.get(name, pd.DataFrame()).quantile([0.025, 0.975])
+        if name in self.parameters.index and name not in self._draws:  # Plain JSON has only their summary.
+            ends = self.parameters.loc[[name], ["low", "high"]].droplevel("parameter").T
+        return [(rate, *ends.get(group, (rate, rate))) for group, rate in rates.items()]
 
     def _details(self) -> list[Block]:
         return [*super()._details(), *self._parameter_tables(), self._sampling]
@@ -672,8 +671,3 @@ class ModelEstimate(Estimate):
         columns = {"Median": rows["median"].map(text)}
         columns[f"{self._level_text} credible interval"] = limits(rows, "", text)
         return TextTable.of(title, rows.index, columns)
-
-
-EstimateData = Estimate
-GeneralizedData = GeneralizedEstimate
-ModelData = ModelEstimate

@@ -11,15 +11,13 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import from_records
 from nsum._base.phrases import option, quoted
 from nsum._io.opening import damaged, is_file_like, opened
-from nsum._results.codec import SCHEMA, UnknownPartError, as_data, from_data
+from nsum._results.codec import SCHEMA, UnknownPartError, from_data
 from nsum._results.display import Block, remarks
 from nsum._results.estimate import Estimate
 from nsum._results.record import Summaries
 from nsum._results.saving import FORMAT, checksum, from_saved
 from nsum._results.tables import TABLE_BLOCKS
 from nsum._results.upgrade import upgrade
-
-__all__ = ["as_data", "from_text", "load", "main_table", "printout"]
 
 
 def load(path: Any, *, method: str | None = None) -> Any:
