@@ -32,6 +32,8 @@ TABLE_ROWS = 65_536
 _TABLE_CELLS = 2**23
 _THREADS_FROM = 4 * limits.MIB
 _ROWS_UNDER_HEADER = 50
+# What the accents and quotes of UTF-8 look like in Windows-1252.
+_GARBLED = re.compile(r"Ã[^\0-\x7fÀ-ÿ]|â€")
 _SHORT_CODE = re.compile(r"[A-Z]{1,5}")
 
 
@@ -65,10 +67,11 @@ def with_texts(numbers: Array, texts: dict[int, str]) -> Array:
 
 def _one_ahead(items: Generator[Any]) -> Generator[Any]:
     """Another thread makes the next item while this one is in use."""
+    context = copy_context()  # It says how to spell the options in a refusal.
     with closing(items), ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(copy_context().run, next, items, None)
+        coming = pool.submit(context.run, partial(next, items, None))
         while item := coming.result():
-            coming = pool.submit(copy_context().run, next, items, None)
+            coming = pool.submit(context.run, partial(next, items, None))
             yield item
 
 
@@ -93,12 +96,7 @@ class DelimitedFile:
         self._reads_ahead = not streamed and file.size >= _THREADS_FROM and (threads or usable_cores()) > 1
         self._text = Text(file, options.encoding, streamed=streamed)
         self.header = find_header(self._text, wanted)
-        try:
-            self._is_label = wanted.find(self.header.names, file.name)
-        except NsumError as error:
-            if self._text.is_guessed:
-                raise NsumError(f"{error} If its letters look wrong, give {option('encoding')}.") from None
-            raise
+        self._is_label = wanted.find(self.header.names, file.name, may_be_garbled=self._text.is_guessed)
         self._numeric = [position for position, is_label in self._is_label.items() if not is_label]
         self._width, self._decimal = len(self.header.names), options.decimal
         self._header_texts, self._notes = list(self.header.texts), list(self.header.notes)
@@ -127,17 +125,22 @@ class DelimitedFile:
         lines, *columns = [np.concatenate([own.pop(0) for own in parsed]) for _ in range(len(parsed[0]))]
         names = tuple(self.header.names[position] for position in self._is_label)
         for column, name, is_label in zip(columns, names, self._is_label.values(), strict=True):
-            notes += self._clear_missing_labels(column, name) if is_label else []
+            notes += self._clean_labels(column, name) if is_label else []
         locate = partial(_place, lines, "sheet row" if self._file.is_sheet else "line")
         origin, decimal = self._file.name, self._decimal
         return Table(
             len(lines), names, columns.__getitem__, None, tuple(notes), origin, before, locate, decimal
         )
 
-    def _clear_missing_labels(self, cells: Array, name: str) -> Iterator[Note]:
+    def _clean_labels(self, cells: Array, name: str) -> Iterator[Note]:
         """Among codes such as EU and ZA, NA is a place."""
         codes, distinct = pd.factorize(cells)
         texts = [text.strip() for text in distinct]
+        if self._text.is_guessed and any(map(_GARBLED.search, texts)):  # One label would count as two.
+            raise NsumError(
+                f"The labels in column {quoted(name)} of {self._file.name} mix encodings, or are in another. "
+                f"Save the file as UTF-8, or give its {option('encoding')}."
+            )
         marks = set(filter(is_missing_mark, texts))
         others = set(texts) - marks
         if "NA" in marks and all(map(_SHORT_CODE.fullmatch, others)):

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.phrases import listed, option, quoted, suggestion
 from nsum._io import limits
@@ -235,13 +235,7 @@ def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
 
 
 def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed: bool) -> Iterator[Table]:
-    try:
-        is_label = wanted.find(file.names, file.name)
-    except UnmatchedNamesError as error:
-        if isinstance(file, ParquetFile) or "".join(file.names).isascii():
-            raise
-        message = f"{error} If its letters look wrong, give {option('encoding')}."
-        raise UnmatchedNamesError(message, error.names) from None
+    is_label = wanted.find(file.names, file.name, may_be_garbled=not isinstance(file, ParquetFile))
     for table in file.tables(list(is_label), streamed=streamed):
         yield _with_numerals(table, list(is_label.values()), decimal) if decimal else table
 

@@ -69,9 +69,11 @@ class Text:
         """Unicode shows itself, so one option can serve a survey and a size table that differ."""
         is_wide = chunk.count(0) > len(chunk) / 20
         sample = chunk if is_wide else chunk + re.split(rb"[\0-\x7f]", following, maxsplit=1)[0]
-        found = charset_normalizer.from_bytes(
+        fitting = charset_normalizer.from_bytes(
             sample, cp_isolation=_WIDE if is_wide else _NARROW, threshold=np.inf, preemptive_behaviour=False
-        ).best()
+        )
+        # Valid UTF-8 is no accident, though the library may find its letters unlikely.
+        found = next((own for own in fitting if own.encoding == "utf_8"), fitting.best())
         if found is None:
             raise self._undecodable()
         if found.encoding.startswith("utf"):
@@ -184,7 +186,7 @@ class Records:
     @cached_property
     def blank(self) -> Array:
         filled = pc.ascii_ltrim(self.texts, f' \t"\n{self.delimiter}')
-        return np.asarray(pc.binary_length(filled)) == 0
+        return np.asarray(pc.equal(filled, ""))
 
     def text(self, record: int) -> str:
         return self._data[self.starts[record] : self.starts[record + 1] - 1].decode()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.phrases import option, quoted
 from nsum._io import limits
 from nsum._io.limits import MIB
@@ -80,14 +80,20 @@ class Wanted:
     def is_settled_by(self, cells: Sequence[str]) -> bool:
         return all(len(found) == 1 for found in candidates(self.names, cells, self.prefix))
 
-    def find(self, names: Sequence[str], origin: str) -> dict[int, bool]:
+    def find(self, names: Sequence[str], origin: str, *, may_be_garbled: bool = False) -> dict[int, bool]:
         """The positions of the columns to read, in the file's order, and whether each holds labels."""
         if len(names) > limits.MOST_COLUMNS:
             raise NsumError(
                 f"{origin} has {len(names):,} columns, and the limit is {limits.MOST_COLUMNS:,}. "
                 "Check that it has a row a respondent and a column a group."
             )
-        found = sorted(zip(match(self.names, names, origin, self.prefix), self.names, strict=True))
+        try:
+            found = sorted(zip(match(self.names, names, origin, self.prefix), self.names, strict=True))
+        except UnmatchedNamesError as error:
+            if not may_be_garbled or "".join(names).isascii():
+                raise
+            message = f"{error} If its letters look wrong, give {option('encoding')}."
+            raise UnmatchedNamesError(message, error.names) from None
         return {position: name in self.labels for position, name in found}
 
 

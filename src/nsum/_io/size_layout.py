@@ -1,6 +1,5 @@
 """Finding the header, the names and the sizes in a table that somebody typed."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,14 +12,20 @@ from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, option, quoted
 from nsum._io import limits
-from nsum._io.cells import as_text, cell_to_label, cell_to_number, is_absent, is_missing_mark, written_number
+from nsum._io.cells import as_text, cell_to_label, is_absent, is_missing_mark
 from nsum._io.columns import Labelled, Table, as_column
-from nsum._io.header import numbered, skipped
+from nsum._io.header import skipped
 from nsum._io.names import fold, is_total_label, match
 from nsum._io.opening import InputFile, empty
 from nsum._io.records import Records, Text, is_failure, splittings
-from nsum._io.request import ReadOptions
-from nsum._io.strays import is_prose, is_summary_label, is_words, refuse_swallowed_rows
+from nsum._io.strays import (
+    is_number,
+    is_prose,
+    is_summary_label,
+    is_words,
+    refuse_swallowed_rows,
+    rough_number,
+)
 
 SIZE_WORDS = {"size", "sizes", "total", "count", "n", "population", "pop", "estimate", "number"}
 
@@ -39,19 +44,6 @@ class SizeCells:
 
 def is_blank(cell: object) -> bool:
     return is_absent(cell) or (isinstance(cell, str) and is_missing_mark(cell))
-
-
-def rough_number(cell: object) -> float | None:
-    """The cell's number under either decimal mark, which is enough to tell what a column is."""
-    if not isinstance(cell, str):
-        value = cell_to_number(cell)
-    elif (value := written_number(cell, "." if "," in cell else ",")) is None:
-        value = written_number(cell, "," if "," in cell else ".")
-    return None if value is None or math.isnan(value) else value
-
-
-def is_size_word(cell: object) -> bool:
-    return isinstance(cell, str) and fold(cell) in SIZE_WORDS
 
 
 def too_large(name: str) -> NsumError:
@@ -80,55 +72,46 @@ def upright(table: SizeCells) -> SizeCells:
     """One row of sizes under the groups' names, as a row a group."""
     if len(table.rows) != 1:
         return table
-    first = int(len(table.header) > 2 and is_size_word(table.rows[0][0]))
+    first = int(len(table.header) > 2 and fold(str(table.rows[0][0])) in SIZE_WORDS)
     pairs = list(zip(table.header, table.rows[0], strict=True))[first:]
-    if not all(is_blank(cell) or rough_number(cell) is not None for _, cell in pairs):
+    if not all(is_blank(cell) or is_number(cell) for _, cell in pairs):
         return table
     rows = [(name, cell) for name, cell in pairs if name.strip()]
     return SizeCells(table.origin, ["group", "size"], rows, [table.places[0]] * len(rows))
 
 
 def cells_of_text(
-    file: InputFile, known_columns: Sequence[str] | None, options: ReadOptions
+    file: InputFile, known_columns: Sequence[str] | None, encoding: str | None
 ) -> tuple[SizeCells, list[Note]]:
-    records = _records(file, options)
-    rows = [records.cells(record) for record in range(len(records))]
+    records = _records(file, encoding)
     # A rule of dashes is as good as an empty row.
-    rows = [row if any(map(str.isalnum, "".join(row))) else [] for row in rows]
-    top = header_row(rows[: limits.MOST_LINES_AROUND_TABLE], known_columns)
-    filled = [record for record, row in enumerate(rows) if "".join(row).strip()]
-    if not filled:
+    rows = [
+        row if any(map(str.isalnum, "".join(row))) else [] for row in map(records.cells, range(len(records)))
+    ]
+    if not (filled := [record for record, row in enumerate(rows) if row]):
         raise empty(file.name)
+    top = header_row(rows[: limits.MOST_LINES_AROUND_TABLE], known_columns)
     body = [record for record in filled if top is None or record > top]
     while len(body) > 1 and _is_remark(rows[body[-1]], after_gap=_after_gap(body, rows)):
         body.pop()
-    _refuse_swallowed(records, rows, body, file.name)
-    header = _line_up(rows, top, body, records, file)
-    word = "row" if file.is_sheet else "line"
-    places = [f"{word} {records.lines[record]} of {file.name}" for record in body]
+    by_commas = records.delimiter == "," and not file.is_sheet
+    numeric = {at for record in body[:200] for at, cell in enumerate(rows[record]) if is_number(cell)}
+    width = int(np.median(records.widths[body or filled]))
+    refuse_swallowed_rows(records, width, [at for at in numeric if at < width], file.name)
+    header = _line_up(records, rows, top, body, file.name, by_commas)
+    places = [f"{'row' if file.is_sheet else 'line'} {line} of {file.name}" for line in records.lines[body]]
     cells = [[*rows[record], *[None] * len(header)][: len(header)] for record in body]
-    notes = []
-    if around := sorted(set(filled) - {top, *body}):
-        lost = records.lines[[record for record in around if is_like_a_group(rows[record])]].tolist()
-        advice = f" If {numbered(lost[:1])} is a group and its size, put it in the table." if lost else ""
-        lines, where = records.lines[around].tolist(), f"around the table in {file.name}"
-        notes.append(skipped(lines, where, advice, warning=bool(lost)))
-    return upright(SizeCells(file.name, header, cells, places, _split_at_commas(records, file), True)), notes
+    table = upright(SizeCells(file.name, header, cells, places, by_commas, is_text=True))
+    if not (around := sorted(set(filled) - {top, *body})):
+        return table, []
+    lost = [records.lines[record] for record in around if is_like_a_group(rows[record])]
+    advice = f" If line {lost[0]} is a group and its size, put it in the table." if lost else ""
+    where = f"around the table in {file.name}"
+    return table, [skipped(records.lines[around].tolist(), where, advice, warning=bool(lost))]
 
 
-def _refuse_swallowed(records: Records, rows: list[list[str]], body: list[int], origin: str) -> None:
-    if body and (width := int(np.median(records.widths[body]))) > 1:
-        cells = (cell for record in body[:200] for cell in enumerate(rows[record][:width]))
-        numeric = {position for position, cell in cells if rough_number(cell) is not None}
-        refuse_swallowed_rows(records, width, sorted(numeric), origin)
-
-
-def _split_at_commas(records: Records, file: InputFile) -> bool:
-    return records.delimiter == "," and not file.is_sheet
-
-
-def _records(file: InputFile, options: ReadOptions) -> Records:
-    data = Text(file, options.encoding).start(limits.LARGEST_SIZE_TABLE, limits.MOST_SIZE_CELLS)
+def _records(file: InputFile, encoding: str | None) -> Records:
+    data = Text(file, encoding).start(limits.LARGEST_SIZE_TABLE, limits.MOST_SIZE_CELLS)
     if len(data) > limits.LARGEST_SIZE_TABLE or data.count(b"\n") >= limits.MOST_SIZE_CELLS:
         raise too_large(file.name)
     comma, *others = splittings(data, file)
@@ -144,77 +127,57 @@ def _records(file: InputFile, options: ReadOptions) -> Records:
 
 def _rows_with_sizes(records: Records) -> int:
     rows = (records.cells(record)[:100] for record in range(min(len(records), 500)))
-    return sum(len(row) > 1 and any(rough_number(cell) is not None for cell in row) for row in rows)
+    return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
 
 
 def _after_gap(body: list[int], rows: list[list[str]]) -> bool:
     """Whether an empty row lies between the last row and the last one above it that has a number."""
-    for record in range(body[-1] - 1, max(body[-1] - limits.MOST_LINES_AROUND_TABLE, body[0]), -1):
-        if not "".join(rows[record]).strip():
-            return True
-        if any(rough_number(cell) is not None for cell in rows[record]):
-            break
-    return False
+    above = rows[max(body[-1] - limits.MOST_LINES_AROUND_TABLE, body[0]) : body[-1]]
+    return not next((row for row in reversed(above) if not row or any(map(is_number, row))), True)
 
 
 def _is_remark(row: list[str], *, after_gap: bool) -> bool:
-    first, *others = (cell for cell in row if cell.strip())
-    if not is_words(first):
+    first, *others = (cell.strip().lower() for cell in row if cell.strip())
+    if re.match(r"(source|note)s?(:|$)" if after_gap else r"(source|note)s?:", first):
+        return True
+    if not is_words(first) or any(map(is_number, others)):
         return False
-    labelled = first.strip().lower().startswith(("source:", "sources:", "note:", "notes:", "#", "*"))
-    labelled |= after_gap and first.strip().lower() in {"source", "sources", "note", "notes"}
-    if any(rough_number(cell) is not None for cell in others):
-        return labelled and not first.strip().startswith(("#", "*"))
     # "Women over 70,about 5000" is a group with a mistake, and no remark.
-    return labelled or (after_gap and (not others or is_prose(first)) and not _has_digits(others))
-
-
-def _has_digits(cells: list[str]) -> bool:
-    return any(map(str.isdigit, "".join(cells)))
+    has_digits = any(map(str.isdigit, "".join(others)))
+    return first[0] in "#*" or (after_gap and (not others or is_prose(first)) and not has_digits)
 
 
 def _line_up(
-    rows: list[list[str]], top: int | None, body: list[int], records: Records, file: InputFile
+    records: Records, rows: list[list[str]], top: int | None, body: list[int], origin: str, by_commas: bool
 ) -> list[str]:
     """The header, with a name for each cell of the rows. An unquoted 36,147 must not pass for two cells."""
     lengths = Counter(len(rows[record]) for record in body if len(rows[record]) > 1)
     usual = lengths.most_common(1)[0][0] if lengths else 1
     header = [f"column {position + 1}" for position in range(usual)] if top is None else rows[top]
+    splits = [_split_number(rows[record]) if by_commas else 0 for record in body]
     are_numbered = [rows[record][0] for record in body] == [str(row + 1) for row in range(len(body))]
     in_quotes = all(records.text(record).startswith('"') for record in [top or 0, *body])
-    if set(lengths) == {len(header) + 1} and (
-        are_numbered or (in_quotes and not _all_split(rows, body, records))
-    ):
+    if set(lengths) == {len(header) + 1} and (are_numbered or (in_quotes and not all(splits))):
         header = ["", *header]  # R gives its row names no header.
-    for record in body:
-        row = rows[record]
+    for record, split in zip(body, splits, strict=True):
+        row, place = rows[record], f"Line {records.lines[record]} of {origin}"
         surplus = "".join(row[len(header) :]).strip() or (len(row) > max(usual, len(header)))
-        split = _split_number(row) if _split_at_commas(records, file) else None
-        if surplus or (split is not None and (top is None or not header[split].strip() or len(row) != usual)):
+        if surplus or (split and (top is None or not header[split].strip() or len(row) != usual)):
             raise NsumError(
-                f"Line {records.lines[record]} of {file.name} has more cells than the table has named "
-                f"columns. Name every column, and put quotes around cells that hold "
-                f"{quoted(records.delimiter)}."
+                f"{place} has more cells than the table has named columns. Name every column, and put "
+                f"quotes around cells that hold {quoted(records.delimiter)}."
             )
-        is_short = 1 < len(row) < min(usual, len(header))
-        if is_short and record == body[-1] and rough_number(row[-1]) is not None:
+        if 1 < len(row) < min(usual, len(header)) and record == body[-1] and is_number(row[-1]):
             raise NsumError(
-                f"Line {records.lines[record]} of {file.name} has {counted(len(row), 'cell')}, but the "
-                f"other rows have {usual}. If the file was cut off, copy or export it again."
+                f"{place} has {counted(len(row), 'cell')}, but the other rows have {usual}. If the file was "
+                "cut off, copy or export it again."
             )
     return header
 
 
-def _all_split(rows: list[list[str]], body: list[int], records: Records) -> bool:
-    return records.delimiter == "," and all(_split_number(rows[record]) is not None for record in body)
-
-
-def _split_number(row: list[str]) -> int | None:
-    """The position of three digits that may be the thousands of the cell before."""
-    for position in range(1, len(row)):
-        if may_be_one_number(row[position - 1], row[position]):
-            return position
-    return None
+def _split_number(row: list[str]) -> int:
+    """The position of three digits that may be the thousands of the cell before, or else 0."""
+    return next((at for at in range(1, len(row)) if may_be_one_number(row[at - 1], row[at])), 0)
 
 
 # Likeliest first.
@@ -257,22 +220,18 @@ def header_row(rows: Sequence[Sequence[str]], known_columns: Sequence[str] | Non
             titles_with_numbers += 1
             if scores or titles_with_numbers > _MOST_TITLES_WITH_NUMBERS:
                 break
-        if titles_with_numbers and not (_is_plain_header(filled) and not numbers):
+        # Only a plain header shows that a line above it, as "Population,10718378", is no group.
+        has_name, has_size = (not own.isdisjoint(map(fold, filled)) for own in ({*NAME_WORDS}, SIZE_WORDS))
+        if titles_with_numbers and (numbers or not (has_name and has_size)):
             continue
         familiar = any(len(words(cell)) <= 2 and words(cell) & {*NAME_WORDS} for cell in filled)
-        if numbers and not any(fold(cell) in NAME_WORDS for cell in filled):
+        if numbers and not has_name:
             continue  # A title such as "Known sizes, 2012", or a group of about 2,000.
         if len(filled) > 1 or (filled and len(row) > 1 and not row[0].strip()):
             exact = sum(fold(cell) in {*NAME_WORDS, *SIZE_WORDS} for cell in filled)
-            after_gap = position > 0 and not "".join(rows[position - 1]).strip()
+            after_gap = position > 0 and not rows[position - 1]
             scores[position] = (exact, len(filled), after_gap, familiar, -position)
     return max(scores, key=scores.__getitem__, default=None)
-
-
-def _is_plain_header(cells: list[str]) -> bool:
-    """Only such a row shows that a line above it, as "Population,10718378", is no group."""
-    names = set(map(fold, cells))
-    return bool(names & {*NAME_WORDS} and names & SIZE_WORDS)
 
 
 def choose_columns(table: SizeCells, known_columns: Sequence[str] | None) -> tuple[int, int]:
@@ -281,20 +240,16 @@ def choose_columns(table: SizeCells, known_columns: Sequence[str] | None) -> tup
         names, sizes = match(known_columns, table.header, table.origin)
         return names, sizes
     rows = [row for row in table.rows if not any(isinstance(c, str) and is_summary_label(c) for c in row[:1])]
-    filled = {
-        position: cells
-        for position in range(len(table.header))
-        if (cells := [row[position] for row in rows if not is_blank(row[position])])
-    }
-    numbers = {
-        position: [value for value in map(rough_number, cells) if value is not None]
-        for position, cells in filled.items()
-    }
-    numeric = {
-        position: values for position, values in numbers.items() if 2 * len(values) >= len(filled[position])
-    }
-    texts = {position: cells for position, cells in filled.items() if position not in numeric}
-    candidates = _size_candidates(table, numeric, alone=len(filled) == 2)
+    numeric: dict[int, list[float]] = {}
+    texts: dict[int, list[object]] = {}
+    for position in range(len(table.header)):
+        cells = [row[position] for row in rows if not is_blank(row[position])]
+        values = [value for value in map(rough_number, cells) if value is not None]
+        if 2 * len(values) < len(cells):
+            texts[position] = cells
+        elif values:
+            numeric[position] = values
+    candidates = _size_candidates(table, numeric, alone=len(numeric) + len(texts) == 2)
     if not texts or not candidates:
         raise NsumError(
             f"Found no column of {'sizes' if texts else 'group names'} in {table.origin}, whose columns are "
@@ -326,7 +281,7 @@ def _check_not_split(table: SizeCells, names: int, sizes: int) -> None:
     pairs = [
         (as_text(row[sizes]), as_text(row[sizes + 1]), place)
         for row, place in zip(table.rows, table.places, strict=True)
-        if rough_number(row[sizes + 1]) is not None
+        if is_number(row[sizes + 1])
     ]
     if pairs and all(may_be_one_number(first, second) for first, second, _ in pairs):
         first, second, place = pairs[0]
@@ -423,12 +378,12 @@ def is_like_a_group(cells: Sequence[str]) -> bool:
 
 def slipped_rows(table: SizeCells, names: int, sizes: int, hidden: set[str]) -> Iterator[str]:
     """A cell that a short row lacks is None."""
-    sized = [row for row in table.rows if rough_number(row[sizes]) is not None]
+    sized = [row for row in table.rows if is_number(row[sizes])]
     worded = [
         position
         for position in (sizes - 1, sizes + 1)
         if 0 <= position < len(table.header) and position != names
-        if all(rough_number(row[position]) is None for row in sized)
+        if all(not is_number(row[position]) for row in sized)
     ]
     next_column = {rough_number(row[sizes + 1]) for row in table.rows if sizes + 1 < len(row)}
     for row, place in zip(table.rows, table.places, strict=True):
@@ -438,7 +393,7 @@ def slipped_rows(table: SizeCells, names: int, sizes: int, hidden: set[str]) -> 
         if size is not None:
             slipped = is_year(size) and size in next_column and is_blank(row[sizes + 1])
         elif table.is_text and row[sizes] is None:
-            slipped = is_like_a_group([name]) or any(rough_number(cell) is not None for cell in row[names:])
+            slipped = is_like_a_group([name]) or any(map(is_number, row[names:]))
         else:
             beside = [rough_number(row[position]) for position in worded]
             slipped = is_blank(row[sizes]) and any(own and not is_year(own) for own in beside)

@@ -139,7 +139,7 @@ def _cells_of(
     file: InputFile | TypedFile, columns: list[str] | None, options: ReadOptions
 ) -> tuple[SizeCells, list[Note]]:
     if isinstance(file, InputFile):
-        return cells_of_text(file, columns, options)
+        return cells_of_text(file, columns, options.encoding)
     if len(file.names) > limits.MOST_COLUMNS:
         raise too_large(file.name)
     [table] = file.tables(list(range(len(file.names))))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nsum._base.errors import NsumError
-from nsum._io.cells import is_missing_mark, text_to_range, written_number
+from nsum._io.cells import cell_to_number, is_missing_mark, text_to_range, written_number
 from nsum._io.names import fold, is_total_label
 from nsum._io.records import Records, is_failure
 from nsum._io.request import Wanted
@@ -23,9 +23,17 @@ def is_summary_label(text: str) -> bool:
     return is_total_label(text) or _SUMMARY.fullmatch(fold(text)) is not None
 
 
-def is_number(text: str) -> bool:
-    values = (written_number(text, mark) for mark in ".,")
-    return any(value is not None and not math.isnan(value) for value in values)
+def rough_number(cell: object) -> float | None:
+    """The cell's number under either decimal mark, which is enough to tell what a column is."""
+    if not isinstance(cell, str):
+        value = cell_to_number(cell)
+    elif (value := written_number(cell, "." if "," in cell else ",")) is None:
+        value = written_number(cell, "," if "," in cell else ".")
+    return None if value is None or math.isnan(value) else value
+
+
+def is_number(cell: object) -> bool:
+    return rough_number(cell) is not None
 
 
 def is_count(text: str) -> bool:

@@ -1,10 +1,13 @@
 """Text tables: what is ambiguous or damaged is refused, and what is skipped is told."""
 
+import re
+
 import numpy as np
 import pytest
 
 from files.saving import codes, labels, save, text, values
 from nsum import NsumError
+from nsum._io import records
 from nsum._io.answers import AnswerRules
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
@@ -183,6 +186,40 @@ def test_na_as_a_label_is_doubted_except_among_country_codes(read, other, doubtf
 def test_what_is_skipped_is_told(read):
     table = read("Café survey\na,b,c\n1,2,3\n\n4,5,6\n\nSource: us\n".encode("cp1252"))
     assert codes(table) == ["lines-skipped", "lines-skipped", "lines-skipped", "encoding"]
+
+
+def test_no_note_or_refusal_quotes_a_line(read):
+    table = read("Jo Secret 0788\na,b,c\nHow many a?,How many b?,Secret\n1,2,3\n4,5,6\n\nNote: Secret\n")
+    assert [re.search(r"line \d", str(note))[0] for note in table.notes[:3]] == ["line 1", "line 3", "line 7"]
+    with pytest.raises(NsumError, match="Line 3") as refusal:
+        read("name,a,b\nBo,1,2\nSecret,3\nAl,1,2\n")
+    assert "Secret" not in f"{table.notes} {refusal.value}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+@pytest.mark.parametrize("size", range(256, 292, 4))
+def test_the_first_accent_may_come_anywhere(read, encoding, size, monkeypatch):
+    monkeypatch.setattr(records, "CHUNK_SIZE", size)
+    table = read(("a,place\n" + "1,x\n" * 195 + "2,Côte d’Or\n" * 9).encode(encoding), ["a"], ["place"])
+    assert labels(table.select(["place"])[0]) == ["x"] * 195 + ["Côte d’Or"] * 9
+
+
+def test_utf_8_of_unlikely_letters(read):
+    assert set(read("a,place\n" + "1,Ñ\n" * 3000, ["a"], ["place"]).column(1).cells()) == {"Ñ"}
+
+
+def test_one_label_in_two_encodings_is_not_two_labels(read):
+    with pytest.raises(NsumError, match="mix encodings"):
+        read("a,place\n1,Côte\n".encode() + "2,Côte\n".encode("cp1252"), ["a"], ["place"])
+
+
+@pytest.mark.parametrize("cell", ["NA", "2.5", "4294967297", " 7", "2-5"])
+def test_a_column_of_counts_may_change_late_in_a_file(read, cell, monkeypatch):
+    content = text([AB, *ROWS * 5, [cell, "1"], *ROWS * 5])
+    whole = read(content).column(0).cells()
+    monkeypatch.setattr(records, "CHUNK_SIZE", 128)
+    assert read(content).column(0).cells() == whole
+    assert whole[200] == {"NA": None, "2.5": 2.5, "4294967297": 4294967297, " 7": 7}.get(cell, cell)
 
 
 def test_a_last_cell_that_may_be_cut_is_noted(read):
