@@ -162,6 +162,19 @@ def test_faulty_files_are_refused_clearly(path):
         nsum.load(path.with_name("absent.json"))
 
 
+def test_a_models_json_keeps_what_was_assumed_of_transmission():
+    fit = nsum.load(RELEASE.with_name("964fecb") / "saved-model.json")
+    row = fit.parameters.iloc[:1].assign(low=0.4, high=0.6)
+    row.index = pd.MultiIndex.from_tuples([("transmission", "hidden_a")], names=row.index.names)
+    loaded = from_text(json.dumps(replace(fit, parameters=pd.concat([fit.parameters, row])).to_dict()))
+    assert (
+        "assumed transmission" in fit.summary().caveat,
+        "assumed transmission" in loaded.summary().caveat,
+    ) == (False, True)
+    with pytest.raises(nsum.NsumError, match="transmission prior"):
+        nsum.contrast(loaded, fit)
+
+
 def test_the_command_saves_and_shows(survey_file, monkeypatch, page_of):
     monkeypatch.chdir(survey_file.parent)
     pd.Series(SIZES, name="size").rename_axis("group").to_csv("sizes.csv")

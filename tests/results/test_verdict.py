@@ -73,8 +73,11 @@ def test_rwandas_gain_is_unclear_and_its_thin_row_is_marked_everywhere(tmp_path)
     assert fit.hidden["reporters"]["idu"] == 11
     assert list(fit.hidden["evidence"][["idu", "clients"]] == "too-thin") == [True, False]
     page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in (fit, re.search('<section id="estimates">.*?</section>', page, re.S)[0]):
-        assert re.search(r"idu [^a-z]+ to [^a-z]+ too-thin", flowing(text))
+    assert re.search(r"idu [^a-z]+ to [^a-z]+ too-thin", flowing(fit))
+    findings = {
+        flowing(item).split()[0]: flowing(item) for item in re.findall("<li><strong>.*?</li>", page, re.S)
+    }
+    assert ["too thin" in findings[group] for group in ("idu", "clients")] == [True, False]
     texts = [str(fit.summary()), *re.findall('<section id="(?:sensitivity|data)">.*?</section>', page, re.S)]
     for kind in ("estimates", "slopes", "calibration", "degree-ratios"):
         texts.append(" ".join(text.get_text() for text in fit.plot(kind).findobj(Text)))

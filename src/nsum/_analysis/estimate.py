@@ -24,7 +24,7 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums, divide
-from nsum._results.public import Estimate
+from nsum._results.estimate import Estimate
 from nsum._results.validation import basic_caution
 from nsum._stats.assumed import Assumed
 from nsum._stats.bootstrap import batches, with_calibrated_replicates

@@ -18,7 +18,7 @@ from nsum._io.answers import key_of
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats, Sums, divide
-from nsum._results.public import GeneralizedEstimate
+from nsum._results.estimate import GeneralizedEstimate
 from nsum._stats.evidence import evidence_of
 from nsum._stats.fitting import unreported_notes
 from nsum._stats.prediction import sampling_widths

@@ -20,7 +20,6 @@ from nsum._passes.first_pass import MISSING, Sample
 from nsum._passes.ranges import FittedRanges, log_variances
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.sums import Floats, Rows, RowStatistic, Sums, divide
-from nsum._results.estimate import SECOND_SAMPLE
 from nsum._results.factor import Factor
 from nsum._stats.bootstrap import replicate_sums, with_calibrated_replicates
 from nsum._stats.sampling import (
@@ -34,6 +33,8 @@ from nsum._stats.sampling import (
 )
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import Survey, sample_of
+
+_SECOND_SAMPLE = "In the second sample: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ def beside_survey(options: EstimateOptions, survey: Sample) -> EstimateOptions:
 
 
 def of_second_sample(notes: Iterable[Note]) -> tuple[Note, ...]:
-    return tuple(replace(note, message=SECOND_SAMPLE + note.message, second_sample=True) for note in notes)
+    return tuple(replace(note, message=_SECOND_SAMPLE + note.message, second_sample=True) for note in notes)
 
 
 @contextmanager
@@ -137,9 +138,9 @@ def in_second_sample() -> Iterator[None]:
     try:
         yield
     except ProblemsError as error:
-        raise ProblemsError([SECOND_SAMPLE + problem for problem in error.problems]) from error
+        raise ProblemsError([_SECOND_SAMPLE + problem for problem in error.problems]) from error
     except NsumError as error:
-        raise NsumError(f"{SECOND_SAMPLE}{error}") from error
+        raise NsumError(f"{_SECOND_SAMPLE}{error}") from error
 
 
 _OF_SURVEYS_ONLY = ("population", "hidden", "degrees", "missing_hidden", "topcode_known", "labels")

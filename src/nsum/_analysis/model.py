@@ -34,8 +34,7 @@ from nsum._bayes.tables import (
 )
 from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats, Mask
-from nsum._results.estimate import NOT_CONVERGED
-from nsum._results.public import ModelEstimate
+from nsum._results.estimate import NOT_CONVERGED, ModelEstimate
 from nsum._results.record import Summaries
 from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of

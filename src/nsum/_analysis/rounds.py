@@ -100,7 +100,7 @@ def checked_fits(given: Sequence[Any], paired: bool) -> list[Estimate]:
             raise NsumError(
                 f"Result {count} has no standard errors. Make it again with {option('replicates')}."
             )
-        if isinstance(fit, ModelEstimate) and (paired or "transmission" in fit._draws):
+        if isinstance(fit, ModelEstimate) and (paired or "transmission" in fit.parameters.index):
             raise NsumError(
                 f"Result {count} is a model's, whose draws cannot be paired or parted from a transmission "
                 "prior. Give unpaired results, fitted without that prior."

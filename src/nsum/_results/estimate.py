@@ -434,10 +434,6 @@ class Estimate(Result):
         return TextTable(["Known group", "Size", "Basic", "Degree ratio"], rows)
 
 
-# What the notes on the second sample start with.
-SECOND_SAMPLE = "In the second sample: "
-
-
 @storable("generalized")
 @dataclass(frozen=True, eq=False, repr=False)
 class GeneralizedEstimate(Estimate):
