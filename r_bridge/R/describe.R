@@ -32,6 +32,15 @@ describe <- function(x, keep) {
   }
 }
 
+# For from_r() in Python: a data frame's columns of lists, such as those of notes, travel beside it.
+with_lists_apart <- function(x) {
+  if (inherits(x, c("list", "nsum_result"))) {
+    return(lapply(x, with_lists_apart))
+  }
+  is_list <- if (is.data.frame(x)) vapply(x, function(own) is.list(own) && !is.data.frame(own), NA)
+  if (any(is_list)) list(nsum_frame = x[!is_list], nsum_lists = lapply(x[is_list], bare)) else x
+}
+
 is_design <- function(x) inherits(x, c("survey.design", "svyrep.design"))
 
 is_table <- function(x) is.data.frame(x) || (is.matrix(x) && is.atomic(x) && !isS4(x))

@@ -116,7 +116,7 @@ nsum_save <- function(fit, path) {
   invisible(ask("save", given()))
 }
 
-nsum_load <- function(path) {
+nsum_load <- function(path, method = NULL) {
   ask("load", given())
 }
 

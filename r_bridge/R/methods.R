@@ -44,7 +44,7 @@ plot.nsum_estimate <- function(x, kind = NULL, data = NULL, ..., file = NULL) {
 }
 
 plot.nsum_study <- function(x, measures = NULL, ..., file = NULL) {
-  draw("plot_study", attr(x, "plain"), list(measures = measures, ...), file)
+  draw("plot_study", x, list(measures = measures, ...), file)
   invisible(x)
 }
 

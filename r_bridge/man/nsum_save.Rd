@@ -9,10 +9,11 @@ R, \code{\link{saveRDS}} serves as well.
 \usage{
 nsum_save(fit, path)
 
-nsum_load(path)
+nsum_load(path, method = NULL)
 }
 \arguments{
 \item{fit}{A result of \code{\link{nsum_estimate}} or \code{\link{nsum_generalized}}.}
+\item{method}{Which estimate to open, where a file of nsum 0.1 holds two.}
 \item{path}{The file. \code{nsum_load} also opens what a command wrote with \code{--format json}.}
 }
 \value{

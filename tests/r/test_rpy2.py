@@ -132,6 +132,11 @@ def test_frames_keep_their_values_both_ways(r):
     assert r("identical(back, mixed)")[0]
 
 
+def test_columns_of_lists_come_as_objects(r):
+    frame = nsum.r.from_r(r("data.frame(id = 1:2, own = I(list(c('a', 'b'), list(x = 1))))"))
+    assert (list(frame["id"]), list(frame["own"][0]), frame["own"][1]) == ([1, 2], ["a", "b"], {"x": 1})
+
+
 def test_matrices_keep_their_shape_and_names(r):
     assert nsum.r.from_r(r("matrix(1:6, 2)")).tolist() == [[1, 3, 5], [2, 4, 6]]
     named = nsum.r.from_r(r("matrix(1:4, 2, dimnames = list(c('x', 'y'), c('a', 'b')))"))

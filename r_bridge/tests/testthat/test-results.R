@@ -34,13 +34,21 @@ test_that("the default method is auto", {
 })
 
 test_that("notes name their groups, and their remedies can be given as options", {
-  coded <- transform(household$data, teachers = replace(teachers, 1:12, 99))
-  estimate <- function(...) quietly(nsum_estimate(coded, household$known, population = 5e6, replicates = 0, ...))
-  notes <- estimate()$notes
-  own <- which(lengths(notes$remedies) > 0L & vapply(notes$groups, identical, NA, "teachers"))[[1L]]
-  mended <- do.call(estimate, notes$remedies[[own]][[1L]]$options)
-  expect_identical(mended$known, estimate(missing_codes = list(teachers = 99))$known)
-  expect_false(notes$code[[own]] %in% mended$notes$code)
+  few <- transform(household$data, sex_workers = c(1, rep(0, 599)))
+  rare <- quietly(nsum_estimate(few, household$known, population = 5e6, hidden = "sex_workers",
+                                method = "degree-ratio", replicates = 0))
+  note <- rare$notes[rare$notes$code == "extrapolation", ]
+  expect_identical(note$groups[[1L]], "sex_workers")
+  mended <- quietly(do.call(update, c(list(rare), note$remedies[[1L]][[1L]]$options)))
+  expect_identical(mended$method, "guarded")
+  expect_output(utils::write.csv(rare$notes), "extrapolation")
+})
+
+test_that("a warning quotes a doubtful answer, and the result does not keep it", {
+  odd <- transform(household$data, teachers = replace(teachers, 7, 987654))
+  said <- capture_warnings(kept <- nsum_estimate(odd, household$known, population = 5e6, replicates = 0))
+  expect_match(said, "987,?654", all = FALSE)
+  expect_length(grepRaw("987,?654[^0-9]", serialize(kept, NULL)), 0)
 })
 
 test_that("a result holds no rows", {

@@ -30,7 +30,6 @@ from nsum._io.r_values import Attributed, Frame, Vector
 from nsum._io.writing import write_figure
 from nsum._passes.second_pass import degrees_of
 from nsum._results.intervals import limits_at
-from nsum._results.loading import from_text
 from nsum._results.record import BY_ROW
 from nsum._stats.methods import BASIC, PIMLE
 from nsum._survey.opening import checked_sample, open_any
@@ -176,7 +175,7 @@ def plot(arguments: Arguments) -> Any:
 
 def plot_study(arguments: Arguments) -> Any:
     arguments.accept(["measures"], _CARRIED)
-    return _delivered(from_text(arguments.value("x")).plot(arguments.value("measures")), arguments)
+    return _delivered(arguments.value("x").plot(arguments.value("measures")), arguments)
 
 
 def plot_plan(arguments: Arguments) -> Any:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -111,7 +111,7 @@ def _vector(values: Any) -> Any:
     return _text(series)
 
 
-def _data_frame(frame: pd.DataFrame, lists: Sequence[str] = ()) -> Attributed:
+def _data_frame(frame: pd.DataFrame, **lists: list[Any]) -> Attributed:
     """A named index comes first. A frame's `attrs`, such as its verdict and notes, become attributes."""
     extra, row_names = for_r(frame.attrs), np.array([NA_INTEGER, -len(frame)], np.int32)
     if any(frame.index.names):
@@ -120,32 +120,32 @@ def _data_frame(frame: pd.DataFrame, lists: Sequence[str] = ()) -> Attributed:
         row_names = _text(frame.index)
     has_text = "verdict" in extra or "remarks" in extra
     classes = _strings("nsum_table", "data.frame") if has_text else "data.frame"
-    return Attributed(
-        [list(map(for_r, column)) if name in lists else _vector(column) for name, column in frame.items()],
-        extra | {"names": _text(frame.columns), "row.names": row_names, "class": classes},
-    )
+    columns = [_vector(column) for _, column in frame.items()]
+    # As `I()` marks them, columns of lists print briefly, and write.csv() takes them.
+    columns += [Attributed(cells, {"class": "AsIs"}) for cells in lists.values()]
+    names = _text([*frame.columns, *lists])
+    return Attributed(columns, extra | {"names": names, "row.names": row_names, "class": classes})
 
 
 def _are_notes(key: object, value: Any) -> bool:
     """A frame's `attrs` hold them as records. A user's own dict may have such a key too."""
-    return (
-        key == "notes"
-        and isinstance(value, list | tuple)
-        and all(isinstance(note, Note) or (isinstance(note, dict) and "remedies" in note) for note in value)
+    listed = key == "notes" and isinstance(value, list | tuple)
+    return listed and all(
+        isinstance(own, Note) or (isinstance(own, dict) and "remedies" in own) for own in value
     )
 
 
 def _notes(notes: Sequence[Any]) -> Attributed:
-    """A row a note. `groups` and `remedies` are columns of lists."""
     records = [as_records([note])[0] if isinstance(note, Note) else note for note in notes]
     table = pd.DataFrame(records, columns=["code", "message", "group", "warning"]).astype({"warning": bool})
-    table["groups"] = [_text(record["groups"]) for record in records]
-    table["remedies"] = [record["remedies"] for record in records]
-    return _data_frame(table, lists=("groups", "remedies"))
+    groups, remedies = [_text(own["groups"]) for own in records], [for_r(own["remedies"]) for own in records]
+    return _data_frame(table, groups=groups, remedies=remedies)
 
 
 def _result(result: Result, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
+    if not isinstance(result, Check):  # R's results get saved and passed on. A check is about single answers.
+        result = replace(result, notes=tuple(map(Note.shareable, result.notes)))  # type: ignore[type-var]
     parts = {name: item for name, item in result.to_dict().items() if name not in HEADER}
     elements = for_r({name: getattr(result, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
@@ -155,8 +155,7 @@ def _result(result: Result, width: int) -> Attributed:
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
         elements |= _estimate_elements(result)
-        attributes["details"] = _printed(result, width, verbose=True)
-        attributes["plain"] = _saved(result)
+        attributes |= {"details": _printed(result, width, verbose=True), "plain": _saved(result)}
     return Attributed(elements, attributes)
 
 

@@ -67,10 +67,13 @@ def from_r(obj: Any) -> Any:
     interface()
     if not is_rpy2(obj):
         raise NsumError(f"from_r takes an rpy2 object, not a value of type {type(obj).__name__}.")
-    return _natural(taken_from_r(obj, "obj"))
+    return _natural(taken_from_r(sources()["with_lists_apart"](obj), "obj"))
 
 
 def _natural(value: Any) -> Any:
+    if isinstance(value, dict) and list(value) == ["nsum_frame", "nsum_lists"]:
+        frame, lists = map(_natural, value.values())
+        return frame.assign(**{name: pd.Series(cells, frame.index, object) for name, cells in lists.items()})
     if isinstance(value, dict):
         return {key: _natural(item) for key, item in value.items()}
     if isinstance(value, list):
