@@ -83,7 +83,7 @@ with_groups <- function(arguments) {
 # A result goes back to Python as the JSON that it carries.
 as_saved <- function(value) {
   if (inherits(value, "nsum_result") && !is.null(attr(value, "plain"))) {
-    list(nsum_result = attr(value, "plain"))
+    list(nsum_result = attr(value, "plain"), replicates = value[["replicates"]])
   } else if (identical(class(value), "list")) {
     lapply(value, as_saved)
   } else {

@@ -95,11 +95,12 @@ def test_a_result_goes_to_r_as_the_r_function_returns_it(rwanda):
     fit = nsum.estimate(survey, method="degree-ratio", replicates=50)
     rwanda.assign("sent", nsum.r.to_r(fit))
     rwanda("""own <- suppressWarnings(nsum_estimate(
-        answers, sizes, population = 10718378, hidden = hidden, method = "degree-ratio", replicates = 50))""")
+        answers, sizes, population = 10718378, hidden = hidden, method = "degree-ratio", replicates = 50))
+        wide <- withr::with_options(list(width = 100), suppressWarnings(update(own)))""")
     assert rwanda("identical(c(sent), c(own)) && identical(confint(sent), confint(own))")[0]
     with speaking("r"):
-        for shown, wanted in (("sent", fit), ("summary(sent)", fit.summary())):
-            assert " ".join(rwanda(f"capture.output(print({shown}))")).split() == str(wanted).split()
+        for shown, wanted in (("wide", fit), ("summary(wide)", fit.summary())):
+            assert list(rwanda(f"capture.output(print({shown}))")) == str(wanted).splitlines()
     assert_algorithm1(nsum.r.from_r(rwanda("as.data.frame(sent)")).set_index("group"), "rwanda")
 
 

@@ -11,7 +11,8 @@ test_that("a plan from a design rests on the survey package's standard errors", 
   design <- survey::svydesign(~cluster, strata = ~region, weights = ~weight, data = sim$data, nest = TRUE)
   plan <- quietly(nsum_plan(
     design, sim$known,
-    population = sim$population, hidden = "sex_workers", respondents = 2400, shortlist = 5, replicates = 5000
+    population = sim$population, hidden = "sex_workers", method = "basic", respondents = 2400, shortlist = 5,
+    replicates = 5000
   ))
   ratio <- survey::svyratio(~sex_workers, ~total, design)
   error <- survey::SE(ratio) / coef(ratio)

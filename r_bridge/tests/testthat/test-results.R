@@ -35,9 +35,9 @@ test_that("the default method is auto", {
 
 test_that("notes name their groups, and their remedies can be given as options", {
   few <- transform(household$data, sex_workers = c(1, rep(0, 599)))
-  rare <- quietly(nsum_estimate(few, household$known, population = 5e6, hidden = "sex_workers",
-                                method = "degree-ratio", replicates = 0))
-  note <- rare$notes[rare$notes$code == "extrapolation", ]
+  known <- household$known
+  rare <- quietly(nsum_estimate(few, known, population = 5e6, hidden = "sex_workers", replicates = 0))
+  note <- rare$notes[lengths(rare$notes$remedies) > 0L, ]
   expect_identical(note$groups[[1L]], "sex_workers")
   mended <- quietly(do.call(update, c(list(rare), note$remedies[[1L]][[1L]]$options)))
   expect_identical(mended$method, "guarded")

@@ -40,6 +40,11 @@ test_that("a stored estimate reaches Python whole", {
   }
 })
 
+test_that("a saved file that holds two estimates opens either", {
+  path <- withr::local_tempfile(lines = attr(stored("estimate")[[2L]], "plain"))
+  expect_identical(c(nsum_load(path)$method, nsum_load(path, "auto")$method), c("degree-ratio", "guarded"))
+})
+
 test_that("stored results plot", {
   for (result in stored(c("guarded", "study", "plan"))) {
     file <- withr::local_tempfile(fileext = ".png")

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
 from nsum._base.errors import NsumError
@@ -35,9 +36,12 @@ def _restored(value: Any) -> Any:
         return [_restored(item) for item in value]
     if not isinstance(value, dict):
         return value
-    if list(value) == [_SAVED]:
-        return from_text(value[_SAVED])
-    return {key: _restored(item) for key, item in value.items()}
+    if _SAVED not in value:
+        return {key: _restored(item) for key, item in value.items()}
+    result = from_text(value[_SAVED])
+    if isinstance(result, Estimate) and result.replicates.empty:  # The earliest results hold them only in R.
+        return replace(result, replicates=value["replicates"].rename_axis(columns="group"))
+    return result
 
 
 def _is_placeholder(value: Any) -> bool:
