@@ -53,12 +53,16 @@ class Note:
         Its name for programs. `docs/notes.md` explains each.
     message
         What was seen, in words that may change between releases. It tells nothing of any one respondent.
-    groups
-        The groups that the note is about. `group` is the first of them, or None.
+    groups, group
+        The groups that the note is about, and the first of them or None.
     warning
         Whether it casts doubt on a result. The call that found it then also raises an `NsumWarning`.
     remedies
         The answers that would settle it. Each has a `label`, and the `options` to set.
+    advice
+        The remedies in words, with their options ready to paste.
+    is_change
+        Whether it tells of data that were dropped or changed.
     private
         What concerns one respondent, such as a single answer, a row or a cluster's name. It is shown to
         whoever holds the data. Reports and saved results leave it out, with the remedies, which may quote it.
@@ -109,7 +113,20 @@ class Note:
         return "change" in _entry(self.code)
 
     def shareable(self) -> "Note":
-        """The note without what concerns one respondent."""
+        """Give the note as reports and saved results hold it.
+
+        Returns
+        -------
+        Note
+            Without what concerns one respondent.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> note = nsum.Note("absurd-answer", "An answer is very large.", private="It is 900.")
+        >>> str(note.shareable())
+        'An answer is very large.'
+        """
         return replace(self, private="", remedies=()) if self.private else self
 
 
