@@ -22,7 +22,9 @@ PILOT += " --weights weight --strata stratum --clusters cluster"
 @pytest.fixture(scope="module")
 def plan():
     survey = survey_of(*made_up(), **DESIGN)
-    return nsum.plan(survey, respondents=[300, 900], shortlist=3, keep=["k1", "k0"], replicates=100)
+    return nsum.plan(
+        survey, respondents=[300, 900], shortlist=3, keep=["k1", "k0"], replicates=100, method="basic"
+    )
 
 
 @pytest.fixture
@@ -35,7 +37,7 @@ def run(tmp_path, monkeypatch):
 
 
 def test_the_command_gives_pythons_plan_in_every_format(run, plan, tmp_path):
-    words = f"{PILOT} --respondents 300,900 --shortlist 3 --keep k1,k0"
+    words = f"{PILOT} --respondents 300,900 --shortlist 3 --keep k1,k0 --method basic"
     data = json.loads(run(f"{words} --format json").stdout)
     assert (data["needed"], data["shortlist"]) == (plan.needed.to_dict(), plan.shortlist)
     assert data["floor"] == pytest.approx(plan.floor)
