@@ -47,7 +47,7 @@ EXPORTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Skipped 1 line of text")
+@pytest.mark.filterwarnings("ignore:Skipped line")
 @pytest.mark.parametrize("name", EXPORTS)
 def test_an_export_gives_the_clean_result_on_every_route(name, tmp_path):
     path = save(tmp_path, EXPORTS[name], name)

@@ -40,9 +40,8 @@ _SHORT_CODE = re.compile(r"[A-Z]{1,5}")
 def read_numerals(cells: Any, decimal: str) -> tuple[Array, dict[int, str]]:
     """Arrow's text as numbers, and by position the cells that are no number."""
     plain = pc.ascii_is_decimal(pc.replace_substring(cells, decimal, "", max_replacements=1))
-    with_points = pc.replace_substring(pc.if_else(plain, cells, None), decimal, ".")
-    numbers = np.asarray(with_points.cast(pa.float64())).copy()
-    others = np.flatnonzero(np.isnan(numbers))
+    numbers, others = np.empty(len(cells)), np.flatnonzero(~np.asarray(plain))
+    numbers[np.asarray(plain)] = pc.replace_substring(cells.filter(plain), decimal, ".").cast(pa.float64())
     codes, texts = pd.factorize(np.asarray(cells.take(others)))
     meanings = [written_number(text, decimal) for text in texts]
     numbers[others] = np.array(meanings, dtype=np.float64)[codes]

@@ -8,7 +8,7 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, quoted
 from nsum._io import limits
@@ -56,9 +56,13 @@ def find_header(text: Text, wanted: Wanted) -> Header:
     own, names = [record], records.cells(record)
     if len(names) <= limits.MOST_COLUMNS and not wanted.is_settled_by(names):
         own, names = _in_two_rows(records, filled, record, wanted, name) or (own, names)
-    notes = []
-    if above := [row for row in filled if row < own[0]]:
-        has_answers = any(sum(map(is_number, records.cells(row))) > 2 for row in above)
+    notes, above = [], [row for row in filled if row < own[0]]
+    has_answers = any(sum(map(is_number, records.cells(row))) > 2 for row in above)
+    # A refusal that listed this row's cells as the columns would show a respondent.
+    if wanted.names and not wanted.among(names) and (has_answers or sum(map(is_count, names[:1000])) > 1):
+        message = f"{name} has no header with any of the names {listed(wanted.names)}. Name its columns."
+        raise UnmatchedNamesError(message, wanted.names)
+    if above:
         where = f"above the header of {name}"
         notes.append(skipped(records.lines[above].tolist(), where, warning=has_answers))
     first, line = records.lines[[own[0], own[-1]]].tolist()
@@ -128,8 +132,8 @@ def refuse_spans(names: Sequence[str], lower: list[str], wanted: Wanted, origin:
         are_headings = all(is_words(own) or (is_count(own) and not is_number(own)) for own in below)
         if not following.strip() and are_headings and wanted.among([name]) and not wanted.among(below):
             raise NsumError(
-                f"{quoted(name)} in the header of {origin} stands over several columns, such as "
-                f"{listed(below)}. Add them up in a column of that name, or name one of them, as in "
+                f"{quoted(name)} in the header of {origin} stands over several columns. Add them up in a "
+                "column of that name, or name one of them, as in "
                 f"{quoted(f'{name.strip()}/{below[0].strip()}')}."
             )
 

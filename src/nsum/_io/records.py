@@ -171,7 +171,7 @@ class Records:
         spans = np.ones(len(widths), dtype=np.intp)
         if len(widths) < len(starts):
             spans[places] += np.array([row.text.count("\n") for row in ragged], dtype=np.intp)
-            for column in filter(is_text, self.table):
+            for column in filter(is_text, self.table.columns):
                 spans[widths == width] += pc.count_substring(column, "\n").to_numpy()
         lines = np.cumsum(spans) - spans
         self.widths, self.spans, self.rows = widths[:-1], spans[:-1], np.cumsum(widths[:-1] == width) - 1
@@ -196,9 +196,11 @@ class Records:
         if '"' not in text or width > limits.MOST_COLUMNS:
             return text.split(self.delimiter)
         if width == self.table.num_columns:
-            cells = (column[self.rows[record]] for column in self.table)
+            cells = (column[self.rows[record]] for column in self.table.columns)
             return [str(cell) if cell.is_valid else "" for cell in cells]
-        return [column[0].as_py() for column in _split(f"{text}\n".encode(), self.delimiter, width)[0]]
+        return [
+            column[0].as_py() for column in _split(f"{text}\n".encode(), self.delimiter, width)[0].columns
+        ]
 
     def holding(self, patterns: Iterable[str]) -> list[int]:
         """The records in which one of these occurs. Each starts with a plain character."""

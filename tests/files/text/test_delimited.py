@@ -196,6 +196,13 @@ def test_no_note_or_refusal_quotes_a_line(read):
     assert "Secret" not in f"{table.notes} {refusal.value}"
 
 
+@pytest.mark.parametrize("last", ["Secret,4,5,6", "Secret,refused,unsure,none"])
+def test_a_respondent_is_not_shown_as_the_missing_header(read, last):
+    with pytest.raises(NsumError, match="no header with any of the names 'a' and 'b'") as refusal:
+        read(f"Secret,1,2,3\n{last}\n")
+    assert "Secret" not in str(refusal.value)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
 @pytest.mark.parametrize("size", range(256, 292, 4))
 def test_the_first_accent_may_come_anywhere(read, encoding, size, monkeypatch):
