@@ -39,6 +39,12 @@ def test_the_summary_has_the_one_interval_to_quote():
     assert nsum.estimate(survey_of(frame, sizes), replicates=0).summary().interval is None
 
 
+@pytest.mark.parametrize(("rates", "partly"), [(0.5, False), ({"h0": (0.5, 0.4, 0.625)}, True)])
+def test_the_print_says_whose_stigma_is_allowed_for(rates, partly):
+    text = flowing(nsum.estimate(survey_of(*made_up()), method="basic", transmission=rates, replicates=0))
+    assert ("assumed transmission is right" in text, "groups without a rate" in text) == (True, partly)
+
+
 def test_the_print_says_when_auto_could_not_adjust():
     frame, sizes = made_up()
     fit = nsum.estimate(survey_of(frame, dict(list(sizes.items())[:2])), replicates=0)

@@ -78,7 +78,7 @@ def test_rwandas_gain_is_unclear_and_its_thin_row_is_marked_everywhere(tmp_path)
         flowing(item).split()[0]: flowing(item) for item in re.findall("<li><strong>.*?</li>", page, re.S)
     }
     assert ["too thin" in findings[group] for group in ("idu", "clients")] == [True, False]
-    texts = [str(fit.summary()), *re.findall('<section id="(?:sensitivity|data)">.*?</section>', page, re.S)]
+    texts = [str(fit.summary()), *re.findall('<section id="(?:choices|data)">.*?</section>', page, re.S)]
     for kind in ("estimates", "slopes", "calibration", "degree-ratios"):
         texts.append(" ".join(text.get_text() for text in fit.plot(kind).findobj(Text)))
     assert [("idu (too-thin)" in flowing(text), "clients (too" in flowing(text)) for text in texts] == [

@@ -269,7 +269,9 @@ def _decode_table(value: Any, types: Mapping[str, Any]) -> pd.DataFrame:
     for key, dtype in zip(types.get("keys", [*named, *header]), types["dtypes"], strict=True):
         cells = value[key] if isinstance(value, dict) else [row[key] for row in value]
         vectors.append(pd.Series(decode(cells, types.get("cells", {}).get(key)), dtype=dtype))
-    levels = [pd.Index(own, dtype=own.dtype, name=name) for name, own in zip(named, vectors, strict=False)]
+    levels: list[Any] = [
+        pd.Index(own, dtype=own.dtype, name=name) for name, own in zip(named, vectors, strict=False)
+    ]
     index = joined_index(levels) if named else _index(types["index"])
     table = pd.DataFrame(dict(enumerate(vectors[len(named) :])), pd.RangeIndex(len(index)))
     table.index, table.columns, table.attrs = index, header, decode(*types.get("attrs", ({}, None)))

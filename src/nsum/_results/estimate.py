@@ -387,8 +387,10 @@ class Estimate(Result):
 
     def _caveat(self, interval: str | None) -> str:
         """What the figures leave out."""
-        if self._uncertain("transmission") or (self._assumed("transmission") != 1).all():
-            stigma = "Stigma is allowed for only as far as the assumed transmission is right."
+        rated = [own[0] != 1 or log_deviation(own) > 0 for own in self._factors("transmission")]
+        if any(rated):
+            stigma = "Stigma is allowed for only as far as the assumed transmission is right"
+            stigma += "." if all(rated) else ", and not at all in groups without a rate."
         else:
             stigma = f"The {'interval does not cover' if interval else 'estimates leave out'} {_STIGMA}"
         return when(interval == self._interval, f"{self._interval_advice} ") + stigma
@@ -627,7 +629,7 @@ class ModelEstimate(Estimate):
 
     @property
     def _alarm(self) -> str:
-        return "".join(str(note) for note in self.notes if note.code == NOT_CONVERGED)
+        return " ".join(str(note) for note in self.notes if note.code == NOT_CONVERGED)
 
     @property
     def _sampling(self) -> str:
