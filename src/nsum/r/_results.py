@@ -16,7 +16,7 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note, as_records
 from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
 from nsum._results.check import Check
-from nsum._results.codec import HEADER, Result
+from nsum._results.codec import Result
 from nsum._results.display import as_text
 from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.intervals import covariance
@@ -146,7 +146,7 @@ def _result(result: Result, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
     if not isinstance(result, Check):  # R's results get saved and passed on. A check is about single answers.
         result = replace(result, notes=tuple(map(Note.shareable, result.notes)))  # type: ignore[type-var]
-    parts = {name: item for name, item in result.to_dict().items() if name not in HEADER}
+    parts = result._parts(whole=False)
     elements = for_r({name: getattr(result, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):

@@ -27,7 +27,8 @@ domains <- keep("domains", nsum_estimate(
 ))
 keep("generalized", on_survey(
   nsum_generalized,
-  members = table("members"), probes = table("probes"), hidden = "hidden_a", group = "hidden_a", replicates = 50
+  members = table("members"), probes = table("probes"), hidden = "hidden_a", group = "hidden_a",
+  replicates = 50
 ))
 keep("factor", nsum_visibility(data.frame(told = 0:9, all = 10:19), "told", "all", replicates = 50))
 keep("validate", on_survey(nsum_validate, method = "degree-ratio"))
