@@ -158,8 +158,8 @@ def test_a_notebook_gets_a_picture(fit):
 def test_matplotlib_is_loaded_late_and_left_as_it_was(tmp_path):
     script = """if True:
         import sys, nsum, nsum._command
-        heavy = {"matplotlib", "pyreadstat", "python_calamine", "rdata", "openpyxl"} & set(sys.modules)
-        assert not heavy, heavy
+        heavy = {"matplotlib", "jinja2", "pyreadstat", "python_calamine", "rdata", "openpyxl"}
+        assert not heavy & set(sys.modules), heavy & set(sys.modules)
         import matplotlib
         matplotlib.rcParams.update({"backend": "pdf", "font.size": 20, "text.usetex": True})
         before = dict(matplotlib.rcParams)

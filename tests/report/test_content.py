@@ -4,8 +4,10 @@ import html
 import re
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from reference import RWANDA, SINGAPORE, survey_frames
@@ -13,7 +15,7 @@ from surveys import made_up
 from typer.testing import CliRunner
 
 import nsum
-from nsum._base.notes import Note
+from nsum._base.notes import Note, catalogue
 from nsum._base.phrases import speaking
 from nsum._command.app import app
 from nsum._report import markup
@@ -62,11 +64,13 @@ def two_digits(size):
 
 @pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_gets_a_report_of_its_own_figures_beside_the_papers(page_of, method):
+def test_every_method_gets_a_report_of_its_own_figures_beside_the_papers(page_of, tmp_path, method):
     fit = nsum.estimate(survey_of(), method=method, replicates=100)
     page, summary = page_of(fit), fit.summary()
     assert kinds(page) == ALWAYS | {"validation", "slopes", "calibration"}
     paper = nsum.estimate(survey_of(), method="degree-ratio", replicates=0).hidden["estimate"]
+    sheet = pd.read_excel(fit.report(tmp_path / "tables.xlsx"), "Estimates", engine="openpyxl")
+    np.testing.assert_allclose(sheet[["estimate", "paper_estimate"]].T, [fit.hidden["estimate"], paper])
     for group, size in fit.hidden["estimate"].items():
         assert f"{group}: about {two_digits(size)} people" in words(page)
         beside = f"{group} {two_digits(size)} {two_digits(paper[group])}"
@@ -306,13 +310,18 @@ def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
     )
     fit = nsum.estimate(survey, replicates=50)
     told, page = " ".join(map(str, [*survey.notes, *fit.notes])), page_of(fit)
+    assert [secret for secret in ("7,654,321", "Village0") if secret not in told] == []
     secrets = ["7,654,321", "Interview of Jane", "Jane knows", "Village0"]
-    assert [secret for secret in secrets if secret not in told] == []
     assert [secret for secret in [*secrets, "7654321", "1.2345", "87,654"] if secret in page] == []
-    assert "larger than the group can be" in page
-    # With the group's mean, that share would give the answer.
-    assert re.search(r"respondent supplies \d", told)
-    assert not re.search(r"respondent supplies \d", page)
+    book = openpyxl.load_workbook(fit.report(tmp_path / "tables.xlsx"))
+    cells = " ".join(str(cell) for sheet in book for row in sheet.values for cell in row)
+    assert [secret for secret in secrets if secret in cells] == []
+    [doubt, *_] = (note for note in fit.notes if note.code == "answer-exceeds-size")
+    assert doubt.message in words(page)
+    assert doubt.message in cells
+    private = {note.code: note.private for note in fit.notes if note.private}
+    assert {"too-thin", "answer-exceeds-size"} <= set(private)
+    assert [text for text in private.values() if text in words(page) + cells] == []
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -328,3 +337,12 @@ def test_refusals_leave_no_file(tmp_path):
         with pytest.raises(nsum.NsumError, match=message):
             fit.report(path, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_every_code_that_a_template_names_is_in_the_catalogue():
+    folder = Path(markup.__file__).with_name("templates")
+    text = "".join((folder / name).read_text("utf-8") for name in ("report.html", "methods.txt"))
+    uses = r'"([a-z-]+)" in (?:codes|row.noted)|^  "([a-z-]+)":|note.code == "([a-z-]+)"'
+    named = re.findall(uses, text, re.M)
+    assert len(named) > 15
+    assert set(map("".join, named)) <= {code for topic in catalogue().values() for code in topic}

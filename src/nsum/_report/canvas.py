@@ -51,11 +51,8 @@ def marks(ax: Axes, x: Any, y: Any, name: str, look: dict[str, Any]) -> None:
 
 def entries(*lines: tuple[object, str, dict[str, Any]]) -> list[Line2D]:
     """A legend of those lines whose first item is true."""
-    return [
-        Line2D([], [], label=label, solid_capstyle="butt", **{"linewidth": 0} | look)
-        for shown, label, look in lines
-        if shown
-    ]
+    usual: dict[str, Any] = {"linewidth": 0, "solid_capstyle": "butt"}
+    return [Line2D([], [], label=label, **usual | look) for shown, label, look in lines if shown]
 
 
 _GAP, _OVERHANG = 4.0, 12.0
@@ -279,9 +276,9 @@ def _legend_columns(legend: Sequence[Artist], room: float) -> int:
 
 
 def _add_legend(ax: Axes, entries: Sequence[Artist], columns: int, corner: Any) -> None:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": corner, "ncols": columns}
-    pads = {"borderpad": 0, "borderaxespad": 0, "handletextpad": 0.6, "columnspacing": 1.6}
-    legend = ax.legend(handles=list(entries), frameon=False, fontsize=SMALL, **place, **pads)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": corner}
+    place |= {"borderpad": 0, "borderaxespad": 0, "handletextpad": 0.6, "columnspacing": 1.6}
+    legend = ax.legend(handles=list(entries), ncols=columns, frameon=False, fontsize=SMALL, **place)
     for text in legend.get_texts():
         text.set(**style(size=SMALL))
 

@@ -85,7 +85,7 @@ def by_domain(fit: Estimate) -> Iterator[tuple[str, int, TextTable | None, marku
     """Each group's label and number of domains. Unless all are too thin, also their table and plot."""
     if fit.domains is None:
         return
-    chart, sized = draw_domains(fit), fit.domains["direct"].notna().any()
+    chart, sized = draw_domains(fit), bool(fit.domains["direct"].notna().any())
     for place, group in enumerate(chart.groups, 1):
         rows = pd.DataFrame(fit.domains.xs(group, level="group"))
         if (rows["evidence"] == TOO_THIN).all():

@@ -222,8 +222,8 @@ def dot_chart(
             (table["low"].notna().any(), f"{fit._level_text} interval", PREDICTION),
         )
         ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend, bold=hidden)
-        ends = (table if sheet.bare else own)[["value", "low", "high"]].to_numpy(float)
-        ends = np.append(ends, [] if neutral is None else neutral)
+        scaled = (table if sheet.bare else own)[["value", "low", "high"]]
+        ends = np.append(scaled.to_numpy(float), [] if neutral is None else neutral)
         values = own["value"].where(own["value"] > 0) if log else own["value"]
         if log:
             canvas.log_x(ax, ends)

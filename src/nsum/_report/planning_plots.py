@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from nsum._base.errors import NsumError
 from nsum._base.options import names, one_of, positions
-from nsum._base.phrases import listed, option
+from nsum._base.phrases import listed, option, when
 from nsum._base.plan_options import z_of
-from nsum._report.canvas import BLUE, RULE, VERMILION, Picture, Sheet, linear_y, log_x
+from nsum._report.canvas import BLUE, VERMILION, Picture, Sheet, entries, linear_y, log_x
 from nsum._report.lettering import INK, MUTED, SMALL, name_of, share_text, style, wrapped
 from nsum._results.display import percent
 from nsum._results.plan import margin_text
@@ -25,6 +23,8 @@ from nsum._stats.prediction import TOO_THIN
 
 _COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "osD^vP"
+_WANTED: dict[str, Any] = {"color": MUTED, "linestyle": ":", "linewidth": 1}
+_FLOOR: dict[str, Any] = {"color": INK, "linewidth": 1}
 _LEFT, _HEIGHT, _NAME_WIDTH = 44.0, 240.0, 190.0
 
 
@@ -51,52 +51,43 @@ def plot_errors(
 
     sheet = Sheet(ax=ax)
     sheet.title = "Expected error by sample size"
-    sheet.caption = _caption(has_floor, len(shown), len(chosen))
-    looks: list[dict[str, Any]] = [
-        {"color": colour, "marker": marker, "ms": 4.5}
-        for colour, marker in zip(_COLOURS, _MARKERS, strict=True)
-    ]
-    thin = hidden.index[hidden["evidence"] == TOO_THIN]
-    labels = [f"{name_of(group)} (too thin)" if group in thin else name_of(group) for group in shown]
-    legend: list[Artist] = [
-        Line2D([], [], label=wrapped(label, _NAME_WIDTH, SMALL), **look)
-        for label, look in zip(labels, looks, strict=False)
-    ]
+    sheet.caption = (
+        "Solid lines are total errors, which stay above the floor. Dashed ones are sampling errors."
+        if has_floor
+        else "The lines are sampling errors. The floor is unknown, so the total error is higher."
+    )
+    sheet.caption += " A mark on the dotted line shows the respondents needed."
+    sheet.caption += when(shown != chosen, f" Shown are the first {len(shown)} of {len(chosen):,} groups.")
+    looks: dict[str, dict[str, Any]] = {
+        group: {"color": colour, "marker": marker, "ms": 4.5, "linewidth": 1.8}
+        for group, colour, marker in zip(shown, _COLOURS, _MARKERS, strict=False)
+    }
+    thin = hidden["evidence"] == TOO_THIN
+    labels = {group: name_of(group) + when(thin[group], " (too thin)") for group in shown}
+    legend = entries(
+        *((True, wrapped(labels[group], _NAME_WIDTH, SMALL), looks[group]) for group in shown),
+        (True, f"Wanted: {percent(target)}, for {margin_text(precision)}", _WANTED),
+        (has_floor, f"Floor: {percent(floor)}", _FLOOR),
+    )
     axes = sheet.axes(_LEFT, _HEIGHT, "Respondents", legend)
-    for group, look in zip(shown, looks, strict=False):
+    for group, look in looks.items():
         rows = curve[curve["group"] == group]
         sizes, sampling, total = rows[["respondents", "sampling_error", "total_error"]].to_numpy(float).T
         axes.plot(sizes, sampling, "--" if has_floor else "-", color=look["color"], lw=1.2)
         if has_floor:
-            axes.plot(sizes, total, lw=1.8, markevery=8, **look)
+            axes.plot(sizes, total, markevery=8, **look)
         axes.plot(hidden["needed"][group], target, **look)
-
-    rules = {f"Wanted: {percent(target)}, for {margin_text(precision)}": (target, MUTED, ":")}
+    axes.axhline(target, **_WANTED)
     if has_floor:
-        rules[f"Floor: {percent(floor)}"] = (floor, INK, "-")
-    for label, (height, colour, line) in rules.items():
-        axes.axhline(height, color=colour, ls=line, lw=1, label=label)
-    key = axes.get_legend()
-    axes.legend(loc="upper right", fontsize=SMALL, edgecolor=RULE)
-    if key is not None:
-        axes.add_artist(key).set_clip_on(False)
+        axes.axhline(floor, **_FLOOR)
 
     errors = curve.loc[curve["group"].isin(shown), "total_error" if has_floor else "sampling_error"]
-    highest_rule = max(height for height, _, _ in rules.values())
+    highest_rule = np.fmax(target, floor)
     top = np.clip(1.05 * errors.max(), 1.3 * highest_rule, max(4 * target, 2 * highest_rule))
     log_x(axes, sizes, margin=0)
     linear_y(axes, 0, top, 8, share_text)
     axes.set_ylabel("Relative standard error", **style())
     return sheet.figure
-
-
-def _caption(has_floor: bool, shown: int, groups: int) -> str:
-    if not has_floor:
-        text = "The lines are sampling errors. The floor is unknown, so the total error is higher."
-    else:
-        text = "Solid lines are total errors, which stay above the floor. Dashed ones are sampling errors."
-    text += " A mark on the dotted line shows the respondents needed."
-    return f"{text} Shown are the first {shown} of {groups:,} groups." if shown < groups else text
 
 
 _USUAL = ("bias", "mape", "ci_coverage", "ci_width", "pi_coverage", "pi_width")
