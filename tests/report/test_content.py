@@ -311,7 +311,8 @@ def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
     fit = nsum.estimate(survey, replicates=50)
     told, page = " ".join(map(str, [*survey.notes, *fit.notes])), page_of(fit)
     assert [secret for secret in ("7,654,321", "Village0") if secret not in told] == []
-    secrets = ["7,654,321", "Interview of Jane", "Jane knows", "Village0"]
+    assert "Jane" not in told
+    secrets = ["7,654,321", "Jane", "Village0"]
     assert [secret for secret in [*secrets, "7654321", "1.2345", "87,654"] if secret in page] == []
     book = openpyxl.load_workbook(fit.report(tmp_path / "tables.xlsx"))
     cells = " ".join(str(cell) for sheet in book for row in sheet.values for cell in row)
