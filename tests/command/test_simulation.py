@@ -159,6 +159,15 @@ def test_refusals_of_network_files(name, content, message):
     assert not Path("out").exists()
 
 
+def test_a_networks_files_take_the_encoding_that_a_refusal_asks_for():
+    Path("edges.csv").write_text("0,1\n1,2\n")
+    Path("groups.csv").write_text("node,group\n0,юг\n1,юг\n2,север\n", "koi8-r")
+    run("simulate from-network edges.csv --groups groups.csv -o out --encoding koi8-r")
+    assert "север,1" in Path("out/known.csv").read_text("utf-8-sig")
+    line = "study from-network --settings network=edges.csv --settings groups=groups.csv --encoding nil"
+    assert "no known encoding" in run(line, 2).stderr
+
+
 def test_an_input_is_never_overwritten():
     Path("groups.csv").rename("truth.csv")
     assert (

@@ -74,12 +74,12 @@ class Options:
 
 
 def declared(*classes: Any, only: Collection[str] | None = None) -> list["Field[Any]"]:
-    return [
-        option
-        for options in classes
-        for option in fields(options)
-        if option.metadata.get("kind") != "private" and (only is None or option.name in only)
-    ]
+    """Of two options with one name, the first counts."""
+    found: dict[str, Field[Any]] = {}
+    for own in (own for options in classes for own in fields(options)):
+        if own.metadata.get("kind") != "private" and (only is None or own.name in only):
+            found.setdefault(own.name, own)
+    return list(found.values())
 
 
 def takes(*classes: Any, only: Collection[str] | None = None) -> Callable[[Function], Function]:

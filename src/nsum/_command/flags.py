@@ -197,6 +197,10 @@ def _parameter(field: "Field[Any]", panel: str) -> inspect.Parameter:
     )
 
 
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
+
+
 def with_parameters(command: Command, wrapper: Command, parameters: list[inspect.Parameter]) -> Command:
     """Make `wrapper` look to Typer like `command`, but with these parameters."""
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters if p.kind is not p.VAR_KEYWORD]

@@ -1,9 +1,9 @@
 """The commands that simulate surveys and run studies. Their summaries are in the table of commands."""
 
 import re
-from collections.abc import Callable
 from dataclasses import Field
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
@@ -11,50 +11,54 @@ import typer
 
 import nsum
 from nsum._base.errors import NsumError
+from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
-from nsum._command.flags import Command, flags, kind_of, with_lists
+from nsum._command.flags import Command, argument, flags, kind_of, with_lists
 from nsum._command.output import Format, Output, emit, file_flag, printing
 from nsum._io.opening import FORMATS, as_path, empty, opened, same_file
 from nsum._io.records import Records, Text
+from nsum._io.request import ReadOptions
 from nsum._results.display import as_text, remarks
 from nsum._results.loading import printout
 from nsum._survey.changes import LARGE_SHARE_OF_ROWS
 from nsum.simulate import Simulation
-from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions, Typed
-from nsum.simulate._network import END_COLUMNS
-from nsum.simulate._setup import SIMULATORS, AnalysisOptions, StudyOptions, network_inputs, simulator_name
+from nsum.simulate._drawing import Typed
+from nsum.simulate._network import END_COLUMNS, NetworkOptions
+from nsum.simulate._setup import ESTIMATE_OPTIONS, SIMULATORS, StudyOptions, network_inputs, simulator_name
 
 _LEADING_COMMENTS = re.compile(rb"(?:[#%].*\n|[ \t]*\n)*")
 _SPARE_SPACES = re.compile(rb'("[^"]*")|^ +| +(?= |$)', re.MULTILINE)
 # Only ids that a number gives back unchanged: 007 is not 7.
 _PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,17}"
-_BLANKS = ["", "NA"]
+_GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
 _FLAGS = {"true": True, "false": False}
 
 
-def read_network(network: str, groups: str, nodes: str | None = None) -> dict[str, Any]:
+def read_network(
+    network: str, groups: str, nodes: str | None = None, *, encoding: str | None
+) -> dict[str, Any]:
     """The arguments of `from_network`."""
-    edges, ends = _edges(network)
-    memberships = _by_node(groups)
-    everyone = None if nodes is None else _by_node(nodes)
+    edges, ends = _edges(network, encoding)
+    memberships = _by_node(groups, encoding)
+    everyone = None if nodes is None else _by_node(nodes, encoding)
     ids = [(edges, ends[0]), (edges, ends[1]), (memberships, "node")]
     ids += [] if everyone is None else [(everyone, "node")]
     numbered = all(table[column].str.fullmatch(_PLAIN_INTEGER).all() for table, column in ids)
     for table, column in ids:
         table[column] = table[column].astype("int64") if numbered else table[column].mask(table[column] == "")
     for name in memberships.columns.drop("node"):
-        cells = memberships[name].mask(memberships[name].isin(_BLANKS))
+        cells = memberships[name].mask(memberships[name].isin(["", "NA"]))
         memberships[name] = cells if name == "group" else _typed(cells)
     return {"network": edges, "groups": memberships, "nodes": None if everyone is None else everyone["node"]}
 
 
-def _cells(path: str) -> pd.DataFrame:
+def _cells(path: str, encoding: str | None) -> pd.DataFrame:
     """Every line but the leading comments, as text."""
     with opened(path) as file:
         if file.format != "text":
             raise NsumError(f"{file.name} is {FORMATS[file.format].description}. Save it as CSV.")
-        whole = b"".join(Text(file, None).chunks()) + b"\n"
+        whole = b"".join(Text(file, ReadOptions(encoding=encoding).encoding).chunks()) + b"\n"
     data = _LEADING_COMMENTS.sub(b"", whole, count=1)
     if not data.strip(b' \t\n,;"'):
         raise empty(file.name)
@@ -80,9 +84,9 @@ def _with_header(cells: pd.DataFrame, path: str) -> pd.DataFrame:
     return cells.iloc[1:].set_axis(header, axis=1).reset_index(drop=True)
 
 
-def _edges(path: str) -> tuple[pd.DataFrame, list[Any]]:
+def _edges(path: str, encoding: str | None) -> tuple[pd.DataFrame, list[Any]]:
     """The table, and its columns of ids. A header must never become an edge, nor an edge a header."""
-    cells = _cells(path)
+    cells = _cells(path, encoding)
     first = cells.iloc[0]
     for pair in END_COLUMNS:
         if set(pair) <= set(first.str.lower()):
@@ -96,8 +100,8 @@ def _edges(path: str) -> tuple[pd.DataFrame, list[Any]]:
     )
 
 
-def _by_node(path: str) -> pd.DataFrame:
-    table = _with_header(_cells(path), path)
+def _by_node(path: str, encoding: str | None) -> pd.DataFrame:
+    table = _with_header(_cells(path, encoding), path)
     if "node" not in table.columns:
         raise NsumError(f"The columns of {quoted(path)} are {listed(table.columns)}. Call the ids 'node'.")
     return table
@@ -120,10 +124,13 @@ class FileFormat(StrEnum):
 
 FolderFlag = Annotated[str, file_flag("The folder to write to.", "--output", "-o", metavar="FOLDER")]
 FileFormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
+EncodingFlag = Annotated[str | None, file_flag("The network files' encoding, if not UTF-8.", metavar="TEXT")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier simulation's files.")]
 
 
-def _command(simulator: Callable[..., Simulation], options: Any, *examples: str) -> Command:
+def _command(name: str, *examples: str) -> Command:
+    simulator, options = SIMULATORS[name]
+
     def command(
         folder: FolderFlag,
         form: FileFormatFlag = FileFormat.csv,
@@ -132,7 +139,7 @@ def _command(simulator: Callable[..., Simulation], options: Any, *examples: str)
     ) -> None:
         _write(simulator(**_with_hidden(given)), folder, form, overwrite, given.get("missing_rate", 0))
 
-    command.__name__, name = simulator.__name__, simulator.__name__.replace("_", "-")
+    command.__name__ = simulator.__name__
     lines = [f"Example: nsum simulate {name} {example}" for example in examples]
     command.__doc__ = "\n\n".join([(simulator.__doc__ or "").partition("\n")[0], *lines])
     return flags(options, panel="Model")(command)
@@ -140,12 +147,11 @@ def _command(simulator: Callable[..., Simulation], options: Any, *examples: str)
 
 @flags(NetworkOptions, panel="Model")
 def from_network(
-    network: Annotated[
-        str, typer.Argument(metavar="NETWORK", help="The edges: a text table with source and target.")
-    ],
+    network: Annotated[str, argument("NETWORK", "The edges: a text table with source and target.")],
     groups: Annotated[str, file_flag("A column node, and then group or a column for each attribute.")],
     folder: FolderFlag,
     nodes: Annotated[str | None, file_flag("The whole population, in a column node.")] = None,
+    encoding: EncodingFlag = None,
     form: FileFormatFlag = FileFormat.csv,
     overwrite: OverwriteFlag = False,
     **given: Any,
@@ -158,8 +164,8 @@ def from_network(
     for path in (network, groups, nodes):
         if path and any(same_file(path, output) for output in outputs):
             raise NsumError(f"{quoted(path)} is an input, and would be overwritten. Choose another folder.")
-    simulation = nsum.simulate.from_network(**read_network(network, groups, nodes), **_with_hidden(given))
-    _write(simulation, folder, form, overwrite)
+    given = read_network(network, groups, nodes, encoding=encoding) | _with_hidden(given)
+    _write(nsum.simulate.from_network(**given), folder, form, overwrite)
 
 
 def _with_hidden(given: dict[str, Any]) -> dict[str, Any]:
@@ -191,42 +197,27 @@ def _write(
 
 
 simulate: list[Command] = [
-    _command(
-        nsum.simulate.binomial,
-        BinomialOptions,
-        "-o survey --hidden 3 --power=-2,-1,1,2",
-        "-o large --respondents 1e8 --format parquet",
-    ),
-    _command(nsum.simulate.block_model, BlockModelOptions, "-o survey --respondents 2000 --within 0.1,0.5"),
-    _command(
-        nsum.simulate.household, HouseholdOptions, "-o survey", "-o stigma --transmission sex_workers=0.6"
-    ),
+    _command("binomial", "-o demo --hidden 3 --power=-2,-1,1,2", "-o big --respondents 1e8 --format parquet"),
+    _command("block-model", "-o survey --respondents 2000 --within 0.1,0.5"),
+    _command("household", "-o survey", "-o stigma --transmission sex_workers=0.6"),
     from_network,
 ]
 
 
-_GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
+_pairs = partial(typer.Option, rich_help_panel="Simulator")
+_SETTINGS = _pairs(help="A fixed option of the simulator, such as hidden=3.", metavar="NAME=VALUE")
+_GRID = _pairs(help="An option's values. Separate them with ; if one has a comma.", metavar="NAME=A,B")
 
 
-def _pairs(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Simulator")
-
-
-@flags(AnalysisOptions, panel="Method")
+@flags(EstimateOptions, panel="Method", only=ESTIMATE_OPTIONS)
 @flags(StudyOptions, panel="Study")
 @printing("plot")
 def study(
     out: Output,
-    simulator: Annotated[
-        str, typer.Argument(metavar="SIMULATOR", help=f"One of {', '.join(SIMULATORS)}.")
-    ] = "binomial",
-    settings: Annotated[
-        list[str] | None, _pairs("A fixed option of the simulator, such as hidden=3.", "NAME=VALUE")
-    ] = None,
-    grid: Annotated[
-        list[str] | None,
-        _pairs("An option's values to try. Separate them with ; where one holds a comma.", "NAME=A,B"),
-    ] = None,
+    simulator: Annotated[str, argument("SIMULATOR", f"One of {', '.join(SIMULATORS)}.")] = "binomial",
+    settings: Annotated[list[str] | None, _SETTINGS] = None,
+    grid: Annotated[list[str] | None, _GRID] = None,
+    encoding: EncodingFlag = None,
     **options: Any,
 ) -> None:
     """Example: nsum study household --grid respondents=500,2000 --methods basic,guarded --plot study.png
@@ -252,7 +243,7 @@ def study(
     if "checkpoint" in options:
         out.keep_apart(options["checkpoint"])
     if paths.keys() >= {"network", "groups"}:
-        options["settings"] |= read_network(**paths)
+        options["settings"] |= read_network(**paths, encoding=encoding)
     out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))
 
 
@@ -286,20 +277,19 @@ def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
     if kind in (str, bool) and len(texts) > 1:
         raise NsumError(f"{option('settings')} gives {quoted(field.name)} twice. To vary it, use --grid.")
     if kind is bool:
-        return flag(field.name, {"true": True, "false": False}.get(texts[0].lower(), texts[0]))
+        return flag(field.name, _FLAGS.get(texts[0].lower(), texts[0]))
     return read(field.name, texts[0] if kind is str else texts)
+
+
+_FIGURES = file_flag("The folder for the figures.", "--figures", "-o", metavar="FOLDER")
 
 
 def reproduce(
     rwanda: Annotated[str | None, file_flag("The Rwanda survey.")] = None,
     known: Annotated[str | None, file_flag("Its table of known sizes.", metavar="TABLE")] = None,
-    figures: Annotated[
-        str, file_flag("The folder for the figures.", "--figures", "-o", metavar="FOLDER")
-    ] = "paper-figures",
+    figures: Annotated[str, _FIGURES] = "paper-figures",
     seed: Annotated[int, typer.Option(help="The seed of the simulations.", metavar="COUNT")] = 0,
-    form: Annotated[
-        Format | None, typer.Option("--format", help="A table to read, or CSV or JSON at full precision.")
-    ] = None,
+    form: Annotated[Format | None, typer.Option("--format", help="A table to read, CSV or JSON.")] = None,
 ) -> None:
     """Example: nsum reproduce --rwanda rwanda.csv --known rwanda_known.csv"""
     table = nsum.reproduce(rwanda, known, figures=figures, seed=seed)

@@ -3,37 +3,28 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from nsum._base.errors import NsumError
-from nsum._base.options import (
-    SEED,
-    THREADS,
-    Options,
-    between,
-    by_group,
-    declare,
-    each,
-    names,
-    positions,
-    whole,
-    whole_number,
-)
-from nsum._base.phrases import counted, option
+from nsum._base.options import SEED, THREADS, Options, between, by_group, declare, positions, whole_number
+from nsum._base.phrases import option
 from nsum._base.running import advance, ordered_map
-from nsum._base.survey_options import MOST_GROUPS
 from nsum._passes.sums import Floats
 from nsum.simulate._binomial import Counts, draw_binomial
 
-ByGroup = float | Mapping[str, float]
-Hidden = int | str | Iterable[str] | None
-_MOST_RESPONDENTS = 10**12
-_RESPONDENTS, _GROUPS, _CHANCE = whole(1, _MOST_RESPONDENTS), whole(2, MOST_GROUPS), between(0, 1)
-FEWEST_CLUSTERS = 8  # A variance needs two in each of the household survey's strata.
+Result = TypeVar("Result")
+CHANCE = between(0, 1)
+MOST_RESPONDENTS = 10**12
+DEGREE_COLUMN = "degree"
+_CHUNKS_A_PARTITION = 8
+# These three fix which survey a seed gives.
+_CELLS_IN_CACHE = 80_000
+_CHUNK_CELLS = 2**21
+_MOST_CHUNK_ROWS = 2**15
 
 
 class Typed(tuple[str, ...]):
@@ -46,12 +37,7 @@ class Typed(tuple[str, ...]):
         return [name for own in lists for name in own if name]
 
 
-def group_names(name: str, chosen: object, groups: Sequence[str]) -> list[str]:
-    """The groups that an option names, where a single string is one name."""
-    return [groups[place] for place in positions(name, names(chosen), groups)]
-
-
-def _for_each_group(name: str, value: ByGroup, groups: Sequence[str], default: float) -> Floats:
+def _for_each_group(name: str, value: Any, groups: Sequence[str], default: float) -> Floats:
     if not isinstance(value, Mapping):
         return np.full(len(groups), value)
     values = np.full(len(groups), default)
@@ -59,13 +45,14 @@ def _for_each_group(name: str, value: ByGroup, groups: Sequence[str], default: f
     return values
 
 
-def hidden_groups(hidden: Hidden, groups: Sequence[str], usual: Sequence[str] = ()) -> list[str]:
+def _hidden_groups(hidden: Any, groups: Sequence[str], usual: Sequence[str]) -> list[str]:
     """The groups to hide. A count takes the `usual` ones first, then others spread evenly over the list."""
     if hidden is None:
         return list(usual)
     hidden = hidden.meaning(groups) if isinstance(hidden, Typed) else hidden
     if isinstance(hidden, str | Iterable):
-        chosen = group_names("hidden", hidden, groups)
+        named = [hidden] if isinstance(hidden, str) else dict.fromkeys(map(str, hidden))
+        chosen = [groups[place] for place in positions("hidden", named, groups)]
     else:
         count = min(whole_number("hidden", hidden, 0), len(groups))
         chosen = list(usual[:count])
@@ -73,15 +60,13 @@ def hidden_groups(hidden: Hidden, groups: Sequence[str], usual: Sequence[str] = 
         more = count - len(chosen)
         chosen += [others[(2 * place + 1) * len(others) // (2 * more)] for place in range(more)]
     if len(chosen) == len(groups):
-        raise NsumError(
-            f"{option('hidden')} leaves no known group among {counted(len(groups), 'group')}. Hide fewer."
-        )
+        raise NsumError(f"{option('hidden')} leaves no known group among the {len(groups):,}. Hide fewer.")
     return chosen
 
 
-def sample_size(respondents: object, available: int, of_what: str, remedy: str = "") -> int:
+def sample_size(respondents: int | None, available: int, of_what: str, remedy: str = "") -> int:
     """How many to draw without replacement. None asks for a census."""
-    count = available if respondents is None else whole_number("respondents", respondents, 1)
+    count = available if respondents is None else respondents
     if count > available:
         raise NsumError(
             f"{option('respondents', count)} is more than the {available:,} {of_what}. "
@@ -92,12 +77,12 @@ def sample_size(respondents: object, available: int, of_what: str, remedy: str =
 
 @dataclass(frozen=True, kw_only=True)
 class SharedOptions(Options):
-    hidden: Hidden = declare("names", "The groups whose size is withheld: their names, or how many.", None)
-    transmission: ByGroup = declare(
+    hidden: Any = declare("names", "The groups whose size is withheld: their names, or how many.", None)
+    transmission: Any = declare(
         "by-group",
         "The chance that a contact's membership is known, for all groups or by group.",
         1.0,
-        by_group(_CHANCE),
+        by_group(CHANCE),
     )
     true_degrees: bool = declare(
         "flag",
@@ -118,93 +103,7 @@ class SharedOptions(Options):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class ModelOptions(SharedOptions):
-    barrier: ByGroup = declare(
-        "by-group",
-        "How unevenly people meet a group, as the correlation between the memberships of one respondent's "
-        "contacts. Give it for all groups or by group.",
-        0.0,
-        by_group(between(0, 0.99)),
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class BinomialOptions(ModelOptions):
-    respondents: int = declare("whole", "The number of rows.", 10_000, _RESPONDENTS)
-    groups: int = declare("whole", "The number of groups.", 50, _GROUPS)
-    power: tuple[float, ...] = declare(
-        "numbers",
-        "The power of the degree that shifts the chance of knowing a member, or a list from which each "
-        "group draws its own.",
-        2,
-        each(between(-20, 20)),
-    )
-    strength: float = declare(
-        "number",
-        "How far the degree ratios lie from 1. At 0 they are all 1, and the paper uses a strength of 1.",
-        1.0,
-        _CHANCE,
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class BlockModelOptions(ModelOptions):
-    respondents: int | None = declare(
-        "whole", "The size of a simple random sample. By default everybody answers.", None, _RESPONDENTS
-    )
-    groups: int = declare("whole", "The number of groups.", 20, _GROUPS)
-    group_size: int = declare("whole", "The people in each group.", 1_000, whole(2))
-    within: tuple[float, ...] = declare(
-        "numbers",
-        "The chance that two members of one group know each other. Give one number, one for each group, or "
-        "the two ends of a range.",
-        (0.25, 0.5),
-        each(_CHANCE),
-    )
-    between: float = declare(
-        "number", "The chance that members of two different groups know each other.", 0.05, _CHANCE
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class HouseholdOptions(ModelOptions):
-    respondents: int | None = declare(
-        "whole",
-        "The number of respondents. By default there are 20 in each cluster.",
-        None,
-        whole(FEWEST_CLUSTERS, _MOST_RESPONDENTS),
-    )
-    clusters: int | None = declare(
-        "whole",
-        "The number of clusters. By default there is one for every 20 respondents, or 120 if you give "
-        "neither number.",
-        None,
-        whole(FEWEST_CLUSTERS, 10**10),
-    )
-    missing_rate: float = declare("number", "The chance that an answer is missing.", 0.001, _CHANCE)
-
-
-@dataclass(frozen=True, kw_only=True)
-class NetworkOptions(SharedOptions):
-    respondents: int | None = declare(
-        "whole", "The size of a simple random sample. By default everybody answers.", None, _RESPONDENTS
-    )
-
-
-Result = TypeVar("Result")
-
-# These three fix which survey a seed gives.
-_CELLS_IN_CACHE = 80_000
-_CHUNK_CELLS = 2**21
-_MOST_CHUNK_ROWS = 2**15
-
-_CHUNKS_A_PARTITION = 8
-DEGREE_COLUMN = "degree"
-
-
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     """Consecutive respondents: their answers, a row a group, and their other columns."""
 
     answers: NDArray[Any]
@@ -212,20 +111,11 @@ class Chunk:
     columns: dict[str, NDArray[Any]]
 
 
-def compact_type(largest: int) -> np.dtype[Any]:
-    """The smallest signed type that holds the largest possible count. Unsigned ones wrap on subtraction."""
-    return np.min_scalar_type(-largest - 1)
-
-
-def numbered_groups(count: int) -> list[str]:
-    return [f"group_{place:0{len(str(count))}}" for place in range(1, count + 1)]
-
-
 class Model(ABC):
     """A recipe for a survey, any chunk of which can be drawn alone, in any thread or process."""
 
     def __init__(self, groups: Sequence[str], respondents: int, options: SharedOptions) -> None:
-        self.groups, self.respondents = list(groups), respondents
+        self.groups, self.respondents, self._hidden = list(groups), respondents, options.hidden
         self.transmission = _for_each_group("transmission", options.transmission, groups, 1.0)
         self.barrier = _for_each_group("barrier", getattr(options, "barrier", 0.0), groups, 0.0)
         self.true_degrees, self.seed, self.threads = options.true_degrees, options.seed, options.threads
@@ -234,6 +124,11 @@ class Model(ABC):
     @abstractmethod
     def draw(self, rows: range) -> Chunk:
         """One chunk."""
+
+    @staticmethod
+    def compact_type(largest: int) -> np.dtype[Any]:
+        """The smallest signed type that holds any count. Unsigned ones wrap on subtraction."""
+        return np.min_scalar_type(-largest - 1)
 
     def stream(self, purpose: str, place: int = 0) -> np.random.Generator:
         """Random numbers that are independent of those for any other purpose, place or seed."""
@@ -270,7 +165,7 @@ class Model(ABC):
         largest: int,
     ) -> NDArray[Any]:
         """How many members of each group each row knows, given the trials and chances of a few groups."""
-        contacts = np.empty((len(self.groups), len(rows)), compact_type(largest))
+        contacts = np.empty((len(self.groups), len(rows)), self.compact_type(largest))
         step = max(1, _CELLS_IN_CACHE // len(rows))
         for first in range(0, len(self.groups), step):
             groups = slice(first, first + step)
@@ -286,18 +181,11 @@ class Model(ABC):
             contacts[group] = rng.binomial(contacts[group], self.transmission[group])
         return contacts
 
-    def truth(self, sizes: Counts, degree_ratios: Floats, hidden: Sequence[str]) -> pd.DataFrame:
-        withheld = set(hidden)
-        return pd.DataFrame(
-            {
-                "size": sizes,
-                "degree_ratio": degree_ratios,
-                "hidden": [group in withheld for group in self.groups],
-                "transmission": self.transmission,
-                "barrier": self.barrier,
-            },
-            index=pd.Index(self.groups, name="group"),
-        )
+    def truth(self, sizes: Counts, degree_ratios: Floats, usually_hidden: Sequence[str] = ()) -> pd.DataFrame:
+        groups = pd.Index(self.groups, name="group")
+        truth = pd.DataFrame({"size": sizes, "degree_ratio": degree_ratios}, groups)
+        hidden = groups.isin(_hidden_groups(self._hidden, self.groups, usually_hidden))
+        return truth.assign(hidden=hidden, transmission=self.transmission, barrier=self.barrier)
 
 
 def _scatter(rng: np.random.Generator, chance: Floats, correlation: float) -> Floats:

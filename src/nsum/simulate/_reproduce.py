@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsum._analysis.estimate import estimate, estimate_of
+from nsum._analysis.estimate import estimate
 from nsum._analysis.validate import validate
 from nsum._base.errors import NsumError, NsumWarning
-from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import checked, whole_number
 from nsum._base.phrases import listed, option, quoted
 from nsum._base.running import advance, listening
@@ -24,47 +23,8 @@ from nsum._report.canvas import Sheet
 from nsum._report.plots import CHARTS
 from nsum._stats.methods import DEGREE_RATIO
 from nsum._survey.opening import checked_sample, open_any
-from nsum._survey.survey import Survey, sample_of, survey_of
+from nsum._survey.survey import Survey, survey_of
 from nsum.simulate._simulators import binomial, block_model
-
-
-@dataclass(frozen=True)
-class Case:
-    """`stem` starts the names of its figures, if the paper draws it. `groups` is its calibration set."""
-
-    name: str
-    printed: float
-    survey: Survey
-    stem: str | None
-    groups: list[str] | None = None
-
-
-def draw(case: Case, folder: str | PathLike[str]) -> list[Path]:
-    if case.stem is None:
-        return []
-    try:
-        as_path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise NsumError(
-            f"Cannot make the folder {quoted(folder)}: {error.strerror}. Choose another."
-        ) from error
-    groups = None if case.groups is None else tuple(case.groups)
-    fit = estimate_of(
-        sample_of(case.survey), EstimateOptions(method=DEGREE_RATIO.name, calibrate_on=groups, replicates=0)
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NsumWarning)
-        tested = validate(case.survey, method=DEGREE_RATIO.name, nested=False, calibrate_on=groups)
-    fit, paths = replace(fit, validation=tested), []
-    for kind in ("calibration", "validation"):
-        chart, sheet = CHARTS[kind](fit), Sheet(subject=case.name)
-        # Simulated groups' names say nothing, and would only crowd the calibration.
-        chart.draw(sheet, [] if kind == "calibration" and groups is None else chart.groups)
-        paths.append(as_path(folder) / f"{case.stem}-{kind}.png")
-        with write_whole(paths[-1]) as temporary:
-            sheet.figure.savefig(temporary, format="png")
-    return paths
-
 
 _RWANDA_POPULATION = 10_718_378
 _NOT_NAMES = [
@@ -78,6 +38,17 @@ _NAMES = [
 _BLOCK_MODEL, _RWANDA = "Block model", "Rwanda"
 # The paper prints whole percentages.
 _ROUNDING = 0.005
+
+
+@dataclass(frozen=True)
+class Case:
+    """`stem` starts the names of its figures, if the paper draws it. `groups` is its calibration set."""
+
+    name: str
+    printed: float
+    survey: Survey
+    stem: str | None
+    groups: list[str] | None = None
 
 
 @checked
@@ -109,47 +80,53 @@ def reproduce(
     True
     """
     if (rwanda is None) != (known is None):
-        raise NsumError(
-            f"The Rwanda rows need both the survey and its sizes. Give {option('rwanda')} and "
-            f"{option('known')}."
-        )
+        raise NsumError(f"The Rwanda rows need both {option('rwanda')} and {option('known')}, its sizes.")
     seed = whole_number("seed", seed, 0)
     with warnings.catch_warnings(), listening(None):
         warnings.simplefilter("ignore", NsumWarning)  # The paper's choices are not the caller's to mend.
-        real = [] if rwanda is None else list(_rwanda_cases(_rwanda_survey(rwanda, known)))
-        cases = [*_simulated_cases(seed), *real]
+        real = [] if rwanda is None else list(_rwanda_cases(rwanda, known))
+        mixed = binomial(power=[-2, -1, 1, 2], seed=seed)
+        cases = [
+            Case("Binomial", 0.97, binomial(seed=seed).survey, "binomial"),
+            Case(_BLOCK_MODEL, 0.84, block_model(seed=seed).survey, "block-model"),
+            Case("Binomial, mixed powers (appendix)", 0.88, mixed.survey, "binomial-mixed"),
+            *real,
+        ]
         table = pd.DataFrame(map(_row, cases), pd.Index([case.name for case in cases], name="case"))
-    files = []
-    if figures is not None:
-        for done, case in enumerate(cases):
-            advance(done, len(cases), "Drawing the figures")
-            files += draw(case, figures)
-    table.attrs = {
-        "kind": "reproduction",
-        "remarks": tuple(_remarks(table, seed)),
-        "figures": tuple(map(str, files)),
-    }
+    files = () if figures is None else tuple(_draw([case for case in cases if case.stem], as_path(figures)))
+    table.attrs = {"kind": "reproduction", "remarks": tuple(_remarks(table, seed)), "figures": files}
     return table
 
 
-def _simulated_cases(seed: int) -> Iterator[Case]:
-    yield Case("Binomial", 0.97, binomial(seed=seed).survey, "binomial")
-    yield Case(_BLOCK_MODEL, 0.84, block_model(seed=seed).survey, "block-model")
-    mixed = binomial(power=[-2, -1, 1, 2], seed=seed).survey
-    yield Case("Binomial, mixed powers (appendix)", 0.88, mixed, "binomial-mixed")
+def _draw(cases: list[Case], folder: Path) -> Iterator[str]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise NsumError(f"Cannot make the folder {quoted(folder)}: {error.strerror}. Use another.") from error
+    for done, case in enumerate(cases):
+        advance(done, len(cases), "Drawing the figures")
+        options: dict[str, Any] = {"method": DEGREE_RATIO.name, "calibrate_on": case.groups}
+        with warnings.catch_warnings(action="ignore", category=NsumWarning):
+            tested = validate(case.survey, nested=False, **options)
+            fit = replace(estimate(case.survey, replicates=0, **options), validation=tested)
+        for kind in ("calibration", "validation"):
+            chart, sheet = CHARTS[kind](fit), Sheet(subject=case.name)
+            # Simulated groups' names say nothing, and would only crowd the calibration.
+            chart.draw(sheet, [] if kind == "calibration" and case.groups is None else chart.groups)
+            path = folder / f"{case.stem}-{kind}.png"
+            with write_whole(path) as temporary:
+                sheet.figure.savefig(temporary, format="png")
+            yield str(path)
 
 
-def _rwanda_survey(data: Any, known: Any) -> Survey:
+def _rwanda_cases(data: Any, known: Any) -> Iterator[Case]:
     opened = open_any(data, known, {"population": _RWANDA_POPULATION})
     if odd := sorted(set(opened.spec.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
         raise NsumError(
             f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey "
             f"and example.knownpop.dat of the R package networkreporting."
         )
-    return survey_of(checked_sample(opened))
-
-
-def _rwanda_cases(survey: Survey) -> Iterator[Case]:
+    survey = survey_of(checked_sample(opened))
     lay = [group for group in _NOT_NAMES if group != "priest"]
     yield Case(f"{_RWANDA}, all", 0.47, survey, "rwanda", [*_NOT_NAMES, *_NAMES])
     yield Case(f"{_RWANDA}, all but priest", 0.15, survey, None, [*lay, *_NAMES])

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, make_dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice, product
 from os import PathLike
 from typing import Any
@@ -34,31 +34,28 @@ from nsum._base.options import (
 )
 from nsum._base.phrases import Language, counted, current_language, listed, option, quoted, speaking
 from nsum._io.names import fold
-from nsum._passes.first_pass import Opened, Sample
+from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats
 from nsum._results.codec import plain
 from nsum._results.study import HELD_OUT, HIDDEN, INTERVAL_SCORES
 from nsum._stats.methods import ALL_METHODS, methods_named
 from nsum._survey.opening import examine, open_frame
-from nsum.simulate._drawing import BinomialOptions, BlockModelOptions, HouseholdOptions, NetworkOptions
-from nsum.simulate._network import Network, from_network
+from nsum.simulate import _simulators
+from nsum.simulate._network import Network, NetworkOptions, from_network
 from nsum.simulate._simulation import Simulation
-from nsum.simulate._simulators import binomial, block_model, household
 
 MOST_REPEATS = 1_000_000
 # Every survey's seed then fits a double, as R needs.
 _LARGEST_SEED = 2**32
-ESTIMATE_OPTIONS = ("calibrate_on", "intercept", "replicates", "level")
 # Those of an estimate's options that a study passes on. Its seed is the repeat's.
-AnalysisOptions = make_dataclass(
-    "AnalysisOptions",
-    [
-        (own.name, own.type, field(default=own.default, metadata=own.metadata))
-        for own in declared(EstimateOptions, only=ESTIMATE_OPTIONS)
-    ],
-)
-
-
+ESTIMATE_OPTIONS = ("calibrate_on", "intercept", "replicates", "level")
+# A setting's place in the grid, and a repeat's number.
+Key = tuple[int, int]
+# The labels, and either a failure or those of the scores that exist. Checkpoints hold rows as they are.
+ScoreRow = dict[str, Any]
+SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
+# What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
+_FAILURES = (ValueError, ArithmeticError)
 _METHODS = rule(lambda _, given: tuple(method.name for method in methods_named(given)))
 _PATH = worded(such_that(Any, lambda given: isinstance(given, str | PathLike)), "takes a file's path")
 
@@ -96,10 +93,11 @@ class StudyOptions(Options):
     scheduler: Any = declare("text", "A Dask scheduler's address, or a client, to run the repeats.", None)
 
 
+OPTIONS = (*(own.name for own in declared(StudyOptions)), *ESTIMATE_OPTIONS)
 SIMULATORS: dict[str, tuple[Callable[..., Simulation], type[Any]]] = {
-    "binomial": (binomial, BinomialOptions),
-    "block-model": (block_model, BlockModelOptions),
-    "household": (household, HouseholdOptions),
+    "binomial": (_simulators.binomial, _simulators.BinomialOptions),
+    "block-model": (_simulators.block_model, _simulators.BlockModelOptions),
+    "household": (_simulators.household, _simulators.HouseholdOptions),
     "from-network": (from_network, NetworkOptions),
 }
 _SET_BY_THE_STUDY = ("seed", "threads")
@@ -171,7 +169,7 @@ def setup_of(
     shared = default_settings(name) | {key: _reusable(value) for key, value in fixed.items()}
     setup = Setup(
         name,
-        Network.read(**given) if inputs else None,
+        Network(**given) if inputs else None,
         [shared | point for point in points],
         options.methods or tuple(ALL_METHODS),
         options.nested,
@@ -182,12 +180,12 @@ def setup_of(
     censuses = 0
     for place, own in enumerate(setup.settings):
         simulation = setup.simulation(place, 0)
-        positions(
-            "calibrate_on", estimate.calibrate_on or (), list(simulation.known.index), "known group", fold
-        )
+        known = list(simulation.known.index)
+        positions("calibrate_on", estimate.calibrate_on or (), known, "known group", fold)
         own["hidden"] = simulation.hidden
-        if setup.network and options.repeats > 1 and _leaves_nothing_to_chance(simulation):
-            censuses += 1
+        # Only the sample and the transmission are drawn in a network.
+        if setup.network and options.repeats > 1 and simulation.respondents == simulation.population:
+            censuses += bool(simulation.truth["transmission"].isin([0, 1]).all())
     notes = list(setup.network.notes) if setup.network else []
     if censuses:
         text = (
@@ -196,14 +194,8 @@ def setup_of(
             "errors say. To draw samples, use the setting 'respondents'."
         )
         notes.append(Note("repeats-identical", text, warning=True))
-    labels = {key: _column([_label(point[key]) for point in points]) for key in axes}
-    return setup, pd.DataFrame(labels, index=range(len(points))), notes
-
-
-def _leaves_nothing_to_chance(simulation: Simulation) -> bool:
-    """Only the sample and the transmission are drawn in a network."""
-    is_census = simulation.respondents == simulation.population
-    return is_census and bool(simulation.truth["transmission"].isin([0, 1]).all())
+    labels = product(*(_labels(key, values) for key, values in axes.items()))
+    return setup, pd.DataFrame(labels, range(len(points)), list(axes)), notes
 
 
 def _check_size(axes: Mapping[str, list[Any]], repeats: int) -> None:
@@ -251,11 +243,14 @@ def _axis(name: str, values: Any) -> list[Any]:
             raise NsumError(
                 f"{option('grid')} has over {_MOST_SETTINGS:,} values of {quoted(name)}. Try fewer."
             )
-    items = [_reusable(item) for item in (sorted(values) if isinstance(values, set) else several(values))]
-    labels = [_label(item) for item in items]
-    if not items or len(set(labels)) < len(labels):
+    return [_reusable(item) for item in (sorted(values) if isinstance(values, set) else several(values))]
+
+
+def _labels(name: str, values: list[Any]) -> list[Any]:
+    labels = [_label(value) for value in values]
+    if not labels or len(set(labels)) < len(labels):
         raise NsumError(f"{option('grid')} needs one or more values for {quoted(name)}, each of them once.")
-    return items
+    return list(map(str, labels)) if any(isinstance(label, str) for label in labels) else labels
 
 
 def _reusable(value: Any) -> Any:
@@ -283,26 +278,20 @@ def _label(value: Any) -> Any:
     return "default" if value is None else value
 
 
-def _column(labels: list[Any]) -> list[Any]:
-    return list(map(str, labels)) if any(isinstance(label, str) for label in labels) else labels
-
-
-# A setting's place in the grid, and a repeat's number.
-Key = tuple[int, int]
-# The labels, and either a failure or those of the scores that exist. Checkpoints hold rows as they are.
-ScoreRow = dict[str, Any]
-SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
-# What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
-_FAILURES = (ValueError, ArithmeticError)
-
-
 def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
     with speaking(setup.language):
         simulation = setup.simulation(*key)
         hidden = simulation.hidden
         options = {"population": simulation.population, "hidden": hidden, "threads": 1}
         opened = open_frame(simulation.data, simulation.known, options | simulation.design)
-        scanned = cache(partial(_sample, opened))
+        # Just one row is sampled for the checks of heaping and codes, whose notes a study has no use for.
+        examined = cache(lambda: examine(opened, step=opened.source.rows_hint))
+
+        def scanned() -> Sample:
+            if examined().problems:
+                raise ProblemsError(examined().problems)
+            return examined()
+
         methods = methods_named(setup.methods)
         breakdown = cache(lambda: breakdown_to_validate(scanned(), methods, setup.estimate, setup.nested))
         rows: list[ScoreRow] = []
@@ -322,14 +311,6 @@ def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
                     scores = [{"group": group, "failure": str(error)} for group in hidden]
                 rows += [labels | row for row in scores]
         return rows
-
-
-def _sample(opened: Opened) -> Sample:
-    """Samples just one row for the checks of heaping and codes, whose notes a study has no use for."""
-    result = examine(opened, step=opened.source.rows_hint)
-    if result.problems:
-        raise ProblemsError(result.problems)
-    return result
 
 
 def _errors(sizes: Floats, basic: Floats, estimates: Floats) -> ScoreRow:

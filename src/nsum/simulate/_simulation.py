@@ -21,6 +21,9 @@ from nsum._io.writing import frame_to_csv, write_whole
 from nsum._survey.survey import Survey
 from nsum.simulate._drawing import DEGREE_COLUMN, Model
 
+_CSV_CELLS = 200_000  # Formatted at a time, which keeps each thread's memory small.
+_CSV_LINE = re.compile(rb'((?:"[^"]*"|[^"\n])*)\n')
+
 
 def draw_frame(model: Model, partition: range, threads: int | None) -> pd.DataFrame:
     """The rows of `partition`, which starts at a chunk's edge, indexed by their place in the whole survey."""
@@ -34,31 +37,10 @@ def draw_frame(model: Model, partition: range, threads: int | None) -> pd.DataFr
         answers[:, places] = chunk.answers
         for name, values in drawn.items():
             columns[name][places] = values
-    frame = pd.DataFrame(
-        answers.T, index=pd.RangeIndex(partition.start, partition.stop), columns=model.groups, copy=False
-    )
+    frame = pd.DataFrame(answers.T, pd.RangeIndex.from_range(partition), model.groups, copy=False)
     for place, (name, values) in enumerate(columns.items()):
         frame.insert(place, name, values)
     return frame
-
-
-_CSV_CELLS = 200_000  # Formatted at a time, which keeps each thread's memory small.
-_CSV_LINE = re.compile(rb'((?:"[^"]*"|[^"\n])*)\n')
-
-
-def write_folder(
-    folder: Path, format: str, model: Model, tables: Mapping[str, pd.DataFrame], overwrite: bool
-) -> Path:
-    one_of("format", format, list(_WRITERS))
-    survey = folder / f"survey.{format}"
-    contents = {folder / name: frame_to_csv(table).encode() for name, table in tables.items()}
-    # Each file takes its name only when the stack closes, after all are complete.
-    with _made(folder), ExitStack() as files:
-        _protect_earlier_files(survey, contents, overwrite)
-        for path, content in contents.items():
-            files.enter_context(write_whole(path)).write_bytes(content)
-        _WRITERS[format](files.enter_context(write_whole(survey)), model)
-    return survey
 
 
 @contextmanager
@@ -81,12 +63,10 @@ def _made(folder: Path) -> Iterator[None]:
 
 def _protect_earlier_files(survey: Path, contents: Mapping[Path, bytes], overwrite: bool) -> None:
     changed = [path for path, content in contents.items() if path.exists() and path.read_bytes() != content]
-    others = [
-        path for name in _WRITERS if (path := survey.with_suffix(f".{name}")) != survey and path.exists()
-    ]
-    if changed and others:
+    other = survey.with_suffix(".parquet" if survey.suffix == ".csv" else ".csv")
+    if changed and other.exists():
         raise NsumError(
-            f"{quoted(others[0])} is another survey, and would be left beside sizes that are not its own. "
+            f"{quoted(other)} is another survey, and would be left beside sizes that are not its own. "
             "Remove it or choose another folder."
         )
     if not overwrite and (lost := [path for path in (survey, *changed) if path.exists()]):
@@ -101,9 +81,8 @@ def _write_parquet(path: Path, model: Model) -> None:
 
     with ExitStack() as stack:
         for partition in model.partitions():
-            table = Table.from_pandas(
-                draw_frame(model, partition, model.threads), preserve_index=False, nthreads=1
-            )
+            frame = draw_frame(model, partition, model.threads)
+            table = Table.from_pandas(frame, preserve_index=False, nthreads=1)
             if partition.start == 0:
                 writer = stack.enter_context(ParquetWriter(path, table.schema))
             writer.write_table(table, row_group_size=len(partition))
@@ -119,11 +98,9 @@ def _csv_chunk(model: Model, rows: range) -> list[bytes]:
     """The rows as text, with the header before the first. Many times faster than a frame's own writer."""
     chunk = model.draw(rows)
     columns = model.columns_of(chunk)
-    header = (
-        frame_to_csv(pd.DataFrame(columns=[*columns, *model.groups])).encode() if rows.start == 0 else b""
-    )
+    header = frame_to_csv(pd.DataFrame(columns=[*columns, *model.groups])) if rows.start == 0 else ""
     leading = [_label_cells(values) for values in columns.values()]
-    lines, step = [header], max(1, _CSV_CELLS // len(model.groups))
+    lines, step = [header.encode()], max(1, _CSV_CELLS // len(model.groups))
     for start in range(0, len(rows), step):
         places = slice(start, start + step)
         cells = [*(column[places] for column in leading), _count_cells(chunk.answers[:, places].T)]
@@ -187,23 +164,11 @@ class Simulation:
     __module__ = "nsum.simulate"
 
     def __init__(
-        self,
-        model: Model,
-        truth: pd.DataFrame,
-        population: int,
-        *,
-        design: Mapping[str, str] | None = None,
-        notes: Iterable[Note] = (),
+        self, model: Model, truth: pd.DataFrame, population: int, notes: Iterable[Note] = (), **design: str
     ) -> None:
-        self._model = model
-        self.truth = truth
-        self.population = population
-        self.design = dict(design or {}) | ({"degrees": DEGREE_COLUMN} if model.true_degrees else {})
-        self.notes = tuple(notes)
-
-    @property
-    def respondents(self) -> int:
-        return self._model.respondents
+        self._model, self.truth, self.notes = model, truth, tuple(notes)
+        self.population, self.respondents = population, model.respondents
+        self.design = design | ({"degrees": DEGREE_COLUMN} if model.true_degrees else {})
 
     @property
     def known(self) -> "pd.Series[int]":
@@ -265,11 +230,18 @@ class Simulation:
         ...     sim.write(folder).name
         'survey.csv'
         """
-        tables = {
-            "known.csv": self.known.to_frame(),
-            "truth.csv": self.truth.assign(population=self.population),
-        }
-        return write_folder(as_path(folder), format, self._model, tables, flag("overwrite", overwrite))
+        write_survey = _WRITERS[one_of("format", format, list(_WRITERS))]
+        survey = as_path(folder) / f"survey.{format}"
+        truth = self.truth.assign(population=self.population)
+        tables = {"known.csv": self.known.to_frame(), "truth.csv": truth}
+        contents = {survey.with_name(name): frame_to_csv(own).encode() for name, own in tables.items()}
+        # Each file takes its name only when the stack closes, after all are complete.
+        with _made(survey.parent), ExitStack() as files:
+            _protect_earlier_files(survey, contents, flag("overwrite", overwrite))
+            for path, content in contents.items():
+                files.enter_context(write_whole(path)).write_bytes(content)
+            write_survey(files.enter_context(write_whole(survey)), self._model)
+        return survey
 
     def to_dask(self) -> Any:
         """Give the same survey as a lazy Dask frame. It needs the extra `dask`.

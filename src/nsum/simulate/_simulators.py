@@ -1,31 +1,95 @@
 """The simulators: the paper's two, and a household survey."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nsum._base.errors import NsumError
-from nsum._base.options import (
-    takes,
-)
+from nsum._base.options import between, by_group, declare, each, takes, whole
 from nsum._base.phrases import option
+from nsum._base.survey_options import MOST_GROUPS
 from nsum._passes.sums import Floats
 from nsum.simulate._binomial import Counts
-from nsum.simulate._drawing import (
-    FEWEST_CLUSTERS,
-    BinomialOptions,
-    BlockModelOptions,
-    Chunk,
-    HouseholdOptions,
-    Model,
-    hidden_groups,
-    numbered_groups,
-    sample_size,
-)
+from nsum.simulate._drawing import CHANCE, MOST_RESPONDENTS, Chunk, Model, SharedOptions, sample_size
 from nsum.simulate._simulation import Simulation
 
+_RESPONDENTS, _GROUP_COUNT = whole(1, MOST_RESPONDENTS), whole(2, MOST_GROUPS)
+_FEWEST_CLUSTERS = 8  # A variance needs two in each of the household survey's strata.
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(SharedOptions):
+    barrier: Any = declare(
+        "by-group",
+        "How unevenly people meet a group, as the correlation between the memberships of one respondent's "
+        "contacts. Give it for all groups or by group.",
+        0.0,
+        by_group(between(0, 0.99)),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinomialOptions(ModelOptions):
+    respondents: int = declare("whole", "The number of rows.", 10_000, _RESPONDENTS)
+    groups: int = declare("whole", "The number of groups.", 50, _GROUP_COUNT)
+    power: tuple[float, ...] = declare(
+        "numbers",
+        "The power of the degree that shifts the chance of knowing a member, or a list from which each "
+        "group draws its own.",
+        2,
+        each(between(-20, 20)),
+    )
+    strength: float = declare(
+        "number",
+        "How far the degree ratios lie from 1. At 0 they are all 1, and the paper uses a strength of 1.",
+        1.0,
+        CHANCE,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockModelOptions(ModelOptions):
+    respondents: int | None = declare(
+        "whole", "The size of a simple random sample. By default everybody answers.", None, _RESPONDENTS
+    )
+    groups: int = declare("whole", "The number of groups.", 20, _GROUP_COUNT)
+    group_size: int = declare("whole", "The people in each group.", 1_000, whole(2))
+    within: tuple[float, ...] = declare(
+        "numbers",
+        "The chance that two members of one group know each other. Give one number, one for each group, or "
+        "the two ends of a range.",
+        (0.25, 0.5),
+        each(CHANCE),
+    )
+    between: float = declare(
+        "number", "The chance that members of two different groups know each other.", 0.05, CHANCE
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HouseholdOptions(ModelOptions):
+    respondents: int | None = declare(
+        "whole",
+        "The number of respondents. By default there are 20 in each cluster.",
+        None,
+        whole(_FEWEST_CLUSTERS, MOST_RESPONDENTS),
+    )
+    clusters: int | None = declare(
+        "whole",
+        "The number of clusters. By default there is one for every 20 respondents, or 120 if you give "
+        "neither number.",
+        None,
+        whole(_FEWEST_CLUSTERS, 10**10),
+    )
+    missing_rate: float = declare("number", "The chance that an answer is missing.", 0.001, CHANCE)
+
+
+def _numbered_groups(count: int) -> list[str]:
+    return [f"group_{place:0{len(str(count))}}" for place in range(1, count + 1)]
+
+
 _BINOMIAL_POPULATION = 10_000_000
-_BINOMIAL_SIZES = (1_000, 1_000_000)
 _LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE = 10, 1_000
 _DEGREES = np.arange(_LOWEST_DEGREE, _BINOMIAL_HIGHEST_DEGREE + 1.0)
 # Rounding a uniform degree gives each end half the chance of the others.
@@ -51,15 +115,14 @@ def binomial(**options: Any) -> Simulation:
     >>> nsum.simulate.binomial(respondents=100, groups=8).data.shape
     (100, 8)
     """
-    given = BinomialOptions(**options)
-    model = _BinomialModel(given)
-    truth = model.truth(model.sizes, model.degree_ratios(), hidden_groups(given.hidden, model.groups))
-    return Simulation(model, truth.assign(power=model.powers), _BINOMIAL_POPULATION)
+    model = _BinomialModel(BinomialOptions(**options))
+    truth = model.truth(model.sizes, model.degree_ratios).assign(power=model.powers)
+    return Simulation(model, truth, _BINOMIAL_POPULATION)
 
 
 class _BinomialModel(Model):
     def __init__(self, options: BinomialOptions) -> None:
-        groups, powers, strength = numbered_groups(options.groups), np.array(options.power), options.strength
+        groups, powers, strength = _numbered_groups(options.groups), np.array(options.power), options.strength
         if powers.size == 0 or (abs(powers) < 1e-6).any():
             raise NsumError(
                 f"{option('power')} needs one or more numbers other than 0. "
@@ -67,7 +130,7 @@ class _BinomialModel(Model):
             )
         super().__init__(groups, options.respondents, options)
         rng = self.stream("population")
-        self.sizes = np.rint(rng.uniform(*_BINOMIAL_SIZES, len(groups))).astype(np.int64)
+        self.sizes = np.rint(rng.uniform(1_000, 1_000_000, len(groups))).astype(np.int64)
         power_of_group = rng.integers(len(powers), size=len(groups))
         self.powers = powers[power_of_group]
 
@@ -76,11 +139,9 @@ class _BinomialModel(Model):
         shapes /= abs(shapes).max(axis=1, keepdims=True)
         factors = 1 + np.linspace(-strength, strength, len(groups))[:, None] * shapes[power_of_group]
         self._shares = factors * (self.sizes / _BINOMIAL_POPULATION)[:, None]
-
-    def degree_ratios(self) -> Floats:
         ties = _DEGREES * _DEGREE_CHANCES
-        ratios: Floats = (self._shares * ties).sum(axis=1) / ties.sum() * _BINOMIAL_POPULATION / self.sizes
-        return ratios
+        mean_shares = (self._shares * ties).sum(axis=1) / ties.sum()
+        self.degree_ratios = mean_shares * _BINOMIAL_POPULATION / self.sizes
 
     def draw(self, rows: range) -> Chunk:
         rng = self.stream("rows", rows.start)
@@ -90,9 +151,8 @@ class _BinomialModel(Model):
         def binomials(groups: slice) -> tuple[Counts, Floats]:
             return degrees, self._shares[groups].take(places, axis=1)
 
-        return Chunk(
-            self.reported(rng, self.contacts(rng, rows, binomials, _BINOMIAL_HIGHEST_DEGREE)), degrees, {}
-        )
+        contacts = self.contacts(rng, rows, binomials, _BINOMIAL_HIGHEST_DEGREE)
+        return Chunk(self.reported(rng, contacts), degrees, {})
 
 
 _POPULATION_LIMIT = 10**9  # Of NumPy's hypergeometric sampler.
@@ -120,30 +180,22 @@ def block_model(**options: Any) -> Simulation:
     population = groups * group_size
     if population >= _POPULATION_LIMIT:
         raise NsumError(f"{option('groups')} × {option('group_size')} must be under {_POPULATION_LIMIT:,}.")
-    inside = _within(given.within, groups)
+    inside = np.array(given.within)
+    if len(inside) not in {1, 2, groups}:
+        raise NsumError(f"{option('within')} has {len(inside):,} values. Give one, two or all {groups:,}.")
+    if len(inside) != groups:
+        inside = np.linspace(inside[0], inside[-1], groups)
     degrees = inside * (group_size - 1) + given.between * (population - group_size)
     if not degrees.any():
         raise NsumError(f"Nobody knows anybody. Raise {option('within')} or {option('between')} above 0.")
     respondents = sample_size(given.respondents, population, "people", f" Or raise {option('group_size')}.")
     model = _BlockModel(respondents, inside, given)
-    sizes = np.full(groups, group_size, np.int64)
-    truth = model.truth(sizes, degrees / degrees.mean(), hidden_groups(given.hidden, model.groups))
-    return Simulation(model, truth, population)
-
-
-def _within(chances: tuple[float, ...], groups: int) -> Floats:
-    if len(chances) == groups:
-        return np.array(chances)
-    if len(chances) in {1, 2}:
-        return np.linspace(chances[0], chances[-1], groups)
-    raise NsumError(
-        f"{option('within')} has {len(chances):,} values. Give one, the two ends, or all {groups:,}."
-    )
+    return Simulation(model, model.truth(np.full(groups, group_size), degrees / degrees.mean()), population)
 
 
 class _BlockModel(Model):
     def __init__(self, respondents: int, within: Floats, options: BlockModelOptions) -> None:
-        groups, group_size = numbered_groups(options.groups), options.group_size
+        groups, group_size = _numbered_groups(options.groups), options.group_size
         super().__init__(groups, respondents, options)
         self._group_size, self._within, self._between = group_size, within, options.between
         sampled = self.stream("sample").multivariate_hypergeometric([group_size] * len(groups), respondents)
@@ -191,7 +243,6 @@ _GROUPS = {
     "men_who_have_sex_with_men": (32_000, 0.85, 0.03),
     "people_who_inject_drugs": (9_000, 0.60, -0.01),
 }
-_HIDDEN = list(_GROUPS)[-4:]
 _SIZES, _DEGREE_RATIOS, _QUIRKS = np.array(list(_GROUPS.values())).T
 
 _REGIONS = np.array(["capital", "towns", "lowlands", "highlands"], dtype=object)
@@ -245,30 +296,19 @@ def household(**options: Any) -> Simulation:
     >>> int(nsum.simulate.household().truth.loc["sex_workers", "size"])
     20000
     """
-    given = HouseholdOptions(**options)
-    model = _HouseholdModel(given)
-    hidden = hidden_groups(given.hidden, model.groups, _HIDDEN)
-    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, hidden)
-    design = {"weights": "weight", "strata": "region", "clusters": "cluster"}
-    return Simulation(model, truth, _POPULATION, design=design)
-
-
-def _sample_shape(respondents: int | None, clusters: int | None) -> tuple[int, int]:
-    respondents = respondents or (clusters or 120) * _USUAL_CLUSTER_SIZE
-    clusters = clusters or max(FEWEST_CLUSTERS, respondents // _USUAL_CLUSTER_SIZE)
-    if clusters > respondents:
-        raise NsumError(
-            f"{option('clusters', clusters)} is more than {option('respondents', respondents)}. "
-            "Every cluster needs a respondent."
-        )
-    return respondents, clusters
+    model = _HouseholdModel(HouseholdOptions(**options))
+    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, usually_hidden=list(_GROUPS)[-4:])
+    return Simulation(model, truth, _POPULATION, weights="weight", strata="region", clusters="cluster")
 
 
 class _HouseholdModel(Model):
     """Clusters take turns among the regions, and the first few hold one respondent more than the rest."""
 
     def __init__(self, options: HouseholdOptions) -> None:
-        respondents, clusters = _sample_shape(options.respondents, options.clusters)
+        respondents = options.respondents or (options.clusters or 120) * _USUAL_CLUSTER_SIZE
+        clusters = options.clusters or max(_FEWEST_CLUSTERS, respondents // _USUAL_CLUSTER_SIZE)
+        if clusters > respondents:
+            raise NsumError(f"Every cluster needs a respondent. Lower {option('clusters')} to {respondents}.")
         super().__init__(list(_GROUPS), respondents, options)
         self._missing_rate = options.missing_rate
         self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
@@ -278,9 +318,8 @@ class _HouseholdModel(Model):
             + len(range(region, self._larger_clusters, regions))
             for region in range(regions)
         ]
-        self._weight_an_adult = (
-            _POPULATION * _REGION_SHARES / sampled / (_ADULTS_IN_HOUSEHOLD * _ADULTS_CHANCES).sum()
-        )
+        mean_adults = (_ADULTS_IN_HOUSEHOLD * _ADULTS_CHANCES).sum()
+        self._weight_an_adult = _POPULATION * _REGION_SHARES / sampled / mean_adults
 
     def draw(self, rows: range) -> Chunk:
         rng = self.stream("rows", rows.start)
@@ -308,10 +347,8 @@ class _HouseholdModel(Model):
         if self._missing_rate:
             answers = answers.astype(np.float32)
             answers[self.stream("missing", rows.start).random(answers.shape) < self._missing_rate] = np.nan
-        weights = self._weight_an_adult[region] * adults
-        return Chunk(
-            answers, degrees, {"region": _REGIONS[region], "cluster": cluster + 1, "weight": weights}
-        )
+        design = {"region": _REGIONS[region], "cluster": cluster + 1}
+        return Chunk(answers, degrees, design | {"weight": self._weight_an_adult[region] * adults})
 
     def _cluster_effects(self, cluster: Counts) -> Floats:
         """A normal effect for each group and one for sociability, the same in every chunk of a cluster."""

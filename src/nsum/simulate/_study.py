@@ -3,14 +3,8 @@
 import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent import futures
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -32,21 +26,14 @@ from nsum._io.opening import as_path
 from nsum._passes.on_dask import dask_client
 from nsum._results.study import HIDDEN, MEASURES, Study
 from nsum.simulate._checkpoint import Checkpoint
-from nsum.simulate._setup import (
-    SCORES,
-    AnalysisOptions,
-    Key,
-    ScoreRow,
-    Setup,
-    StudyOptions,
-    run_repeat,
-    setup_of,
-)
+from nsum.simulate._setup import OPTIONS, SCORES, Key, ScoreRow, Setup, StudyOptions, run_repeat, setup_of
 from nsum.simulate._simulation import Simulation
 
+Submit = Callable[[Key], "Future[Any]"]
 # Takes the repeats that have just ended. It is also called with none, so that progress shows meanwhile.
 Keep = Callable[[dict[Key, list[ScoreRow]]], None]
 
+CELL = ["setting", "target", "method"]
 _QUEUED_A_THREAD = 4
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_ASKING = 0.5
@@ -69,7 +56,7 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
 
     def work(key: Key) -> Any:
         if processes:
-            with suppress(BrokenExecutor, OSError):  # A lost process must not cost hours of work.
+            with suppress(futures.BrokenExecutor, OSError):  # A lost process must not cost hours of work.
                 return processes.submit(do_work, key).result()
         # A large survey reports its progress often, and each report is a chance to stop.
         with listening(leave_if_stopped):
@@ -85,7 +72,7 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
             with suppress(OSError):  # A sandbox may allow none.
                 processes = process_pool(workers, partial(run_repeat, setup))
 
-    pool = ThreadPoolExecutor(count)
+    pool = futures.ThreadPoolExecutor(count)
     try:
         _run(lambda key: pool.submit(work, key), Future.result, keys, lambda: count, keep_and_look_ahead)
     finally:
@@ -97,7 +84,9 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
 
 def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:
     with dask_client(scheduler) as client:
-        wanted = _event(f"nsum-study-{uuid4().hex}", client)
+        import distributed
+
+        wanted = distributed.Event(f"nsum-study-{uuid4().hex}", client)  # type: ignore[no-untyped-call]
         wanted.set()
         # A task of its own: sent once, and sent again if its worker is lost. As bytes, since Dask would
         # take a dataclass apart.
@@ -127,33 +116,25 @@ def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -
                 wanted.clear()
 
 
-def _event(name: str, client: Any = None) -> Any:
-    import distributed
-
-    return distributed.Event(name, client)  # type: ignore[no-untyped-call]
-
-
 def _repeat_on_worker(setup: Setup, event: str, setting: int, repeat: int) -> list[ScoreRow]:
     """Dask cannot stop a task that has begun, so a long one asks whether its study still runs."""
+    import distributed
+
     asked = time.monotonic()
 
     def leave_if_unwanted(*_: object) -> None:
         nonlocal asked
         if time.monotonic() - asked > _SECONDS_BETWEEN_ASKING:
-            if not _event(event).is_set():
-                raise CancelledError
             asked = time.monotonic()
+            if not distributed.Event(event).is_set():  # type: ignore[no-untyped-call]
+                raise CancelledError
 
     with listening(leave_if_unwanted):
         return run_repeat(setup, (setting, repeat))
 
 
 def _run(
-    submit: Callable[[Key], "Future[Any]"],
-    result: Callable[["Future[Any]"], list[ScoreRow]],
-    keys: Sequence[Key],
-    threads: Callable[[], int],
-    keep: Keep,
+    submit: Submit, result: Callable[[Any], Any], keys: Sequence[Key], threads: Callable[[], int], keep: Keep
 ) -> None:
     """Keeps a few repeats queued for each thread, of which a cluster may gain more meanwhile."""
     waiting, left = iter(keys), len(keys)
@@ -161,14 +142,11 @@ def _run(
     while left:
         for key in islice(waiting, max(0, _QUEUED_A_THREAD * threads() - len(pending))):
             pending[submit(key)] = key
-        if not (ended := wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done):
+        if not (ended := futures.wait(pending, _SECONDS_BETWEEN_LOOKS, futures.FIRST_COMPLETED).done):
             keep({})
         for future in ended:
             keep({pending.pop(future): result(future)})
             left -= 1
-
-
-CELL = ["setting", "target", "method"]
 
 
 def scores_of(finished: Mapping[Key, list[ScoreRow]], methods: tuple[str, ...]) -> pd.DataFrame:
@@ -204,7 +182,7 @@ def summarised(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns | {"zeros": means["zeros"]}).reset_index()
 
 
-@takes(StudyOptions, AnalysisOptions)
+@takes(StudyOptions, EstimateOptions, only=OPTIONS)
 def study(
     simulator: str | Callable[..., Simulation] = "binomial",
     *,
