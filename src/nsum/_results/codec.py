@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from nsum._base.notes import Note, as_records, from_records
+from nsum._base.phrases import quoted
 from nsum._results.display import Displayed
 
 SCHEMA = 2
@@ -25,8 +26,12 @@ _CLASSES: dict[str, Any] = {}
 _KINDS: dict[type, str] = {}
 
 
-class UnknownPartError(LookupError):
-    """The data hold a kind or a field that this release does not have."""
+class NewerError(Exception):
+    """The data hold a format, a kind or a field that this release does not have."""
+
+
+def unknown(part: str) -> NewerError:
+    return NewerError(f"It holds {quoted(part)}, which this nsum does not know.")
 
 
 def storable(kind: str) -> Callable[[Class], Class]:
@@ -98,8 +103,8 @@ def _fields_of(value: Any) -> dict[str, Any]:
 
 
 def _made(dataclass: Any, parts: dict[str, Any]) -> Any:
-    if unknown := parts.keys() - {own.name for own in fields(dataclass)}:
-        raise UnknownPartError(min(unknown))
+    if others := parts.keys() - {own.name for own in fields(dataclass)}:
+        raise unknown(min(others))
     return dataclass(**parts)
 
 
@@ -127,7 +132,7 @@ def built(kind: str, parts: dict[str, Any]) -> Any:
         own = _CLASSES[kind]
         return own._from_parts(parts) if issubclass(own, Result) else _made(own, parts)
     if not isinstance(table := parts.get("table"), pd.DataFrame):
-        raise UnknownPartError(kind)
+        raise unknown(kind)
     table.attrs = {"kind": kind} | {name: part for name, part in parts.items() if name != "table"}
     return table
 
@@ -166,14 +171,12 @@ def encode(value: Any, whole: bool = False) -> Encoded:
             return _encode_table(table)
         case pd.DataFrame():
             columns, about = _encode_table(value)
-            return [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ], about
+            rows = zip(*columns.values(), strict=True)
+            return [dict(zip(columns, row, strict=True)) for row in rows], about
     if type(value) not in _KINDS:
         raise TypeError(f"A result holds a {type(value).__name__}, which is not marked as storable.")
-    items, types = _encode_items(
-        value._parts(whole) if isinstance(value, Result) else _fields_of(value), whole
-    )
+    parts = value._parts(whole) if isinstance(value, Result) else _fields_of(value)
+    items, types = _encode_items(parts, whole)
     return items, _typed(_KINDS[type(value)], items=types)
 
 
@@ -210,11 +213,10 @@ def _encode_table(table: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Any]]:
             key += "_"
         keys.append(key)
     both = dict(zip(keys, map(_encode_cells, vectors), strict=True))
-    header = _labels(table.columns)
     about = _typed(
         "table",
         index=list(index.names) if named else _labels(index),
-        header=header,
+        header=_labels(table.columns),
         keys=None if keys == [*(own.name for own in named), *table.columns] else keys,
         dtypes=[str(vector.dtype) for vector in vectors],
         cells={key: own[1] for key, own in both.items() if own[1]},
@@ -254,9 +256,8 @@ def decode(value: Any, types: Mapping[str, Any] | None) -> Any:
 def _index(labels: Mapping[str, Any]) -> "pd.Index[Any]":
     if "length" in labels:
         return pd.RangeIndex(labels["length"], name=labels["name"])
-    return joined_index(
-        [pd.Index(decode(*cells), dtype=dtype, name=name) for name, dtype, *cells in labels["levels"]]
-    )
+    levels = [pd.Index(decode(*cells), dtype=dtype, name=name) for name, dtype, *cells in labels["levels"]]
+    return joined_index(levels)
 
 
 def joined_index(levels: list["pd.Index[Any]"]) -> "pd.Index[Any]":
@@ -265,13 +266,11 @@ def joined_index(levels: list["pd.Index[Any]"]) -> "pd.Index[Any]":
 
 def _decode_table(value: Any, types: Mapping[str, Any]) -> pd.DataFrame:
     header, named = _index(types["header"]), types["index"] if isinstance(types["index"], list) else []
-    vectors = []
+    vectors: list[Any] = []
     for key, dtype in zip(types.get("keys", [*named, *header]), types["dtypes"], strict=True):
         cells = value[key] if isinstance(value, dict) else [row[key] for row in value]
         vectors.append(pd.Series(decode(cells, types.get("cells", {}).get(key)), dtype=dtype))
-    levels: list[Any] = [
-        pd.Index(own, dtype=own.dtype, name=name) for name, own in zip(named, vectors, strict=False)
-    ]
+    levels = [pd.Index(own, dtype=own.dtype, name=name) for name, own in zip(named, vectors, strict=False)]
     index = joined_index(levels) if named else _index(types["index"])
     table = pd.DataFrame(dict(enumerate(vectors[len(named) :])), pd.RangeIndex(len(index)))
     table.index, table.columns, table.attrs = index, header, decode(*types.get("attrs", ({}, None)))

@@ -4,16 +4,17 @@ import html
 import io
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
+
+import pandas as pd
 
 from nsum._base.notes import Note, ranked
 from nsum._base.phrases import number, people, printable
 from nsum._io.names import fold
 
-_USUAL_WIDTH = 100
 _NARROWEST_NAME = 16
 _GAP = 3
 _MOST_ALIKE = 4
@@ -71,6 +72,10 @@ def percent(share: float) -> str:
     return f"{share:,.{digits}%}"
 
 
+def level_text(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
 def between(low: float, high: float, form: Any = people) -> str:
     """Limits that `form` would round to one figure get the digits that tell them apart."""
     if math.isnan(low) or low == high == 0:  # Without a report, "0 to 0" would read as certainty.
@@ -86,7 +91,12 @@ def between(low: float, high: float, form: Any = people) -> str:
     return " to ".join(next((texts for texts in chain([usual], finer) if texts[0] != texts[1]), usual))
 
 
-def as_text(blocks: Iterable[Block], width: int = _USUAL_WIDTH) -> str:
+def limits(rows: pd.DataFrame, prefix: str, form: Callable[[float], str] = people) -> list[str]:
+    """Each row's interval in words, from the columns `<prefix>low` and `<prefix>high`."""
+    return [between(*own, form) for own in zip(rows[f"{prefix}low"], rows[f"{prefix}high"], strict=True)]
+
+
+def as_text(blocks: Iterable[Block], width: int = 100) -> str:
     return "\n\n".join(_as_text(block, width) for block in blocks)
 
 
@@ -107,9 +117,8 @@ def _as_text(block: Block, width: int) -> str:
         for item in block.items:
             shown.add_row("-", text(item))
     else:
-        widths = [
-            max(map(cell_len, map(printable, cells))) for cells in zip(block.header, *block.rows, strict=True)
-        ]
+        columns = zip(block.header, *block.rows, strict=True)
+        widths = [max(map(cell_len, map(printable, cells))) for cells in columns]
         # Names wrap, and on a narrow terminal the line runs over. A figure is never cut.
         width = max(width, min(widths[0], _NARROWEST_NAME) + sum(widths[1:]) + _GAP * len(widths[1:]))
         shown = Table(box=None, pad_edge=False, padding=(0, 0, 0, _GAP))
@@ -121,11 +130,6 @@ def _as_text(block: Block, width: int) -> str:
     Console(file=page, width=width, height=50, color_system=None, force_jupyter=False).print(shown)
     title = [f"{block.title}:"] if isinstance(block, Remarks) else []
     return "\n".join([*title, *(line.rstrip() for line in page.getvalue().splitlines())])
-
-
-def as_html(blocks: Iterable[Block]) -> str:
-    # The classes keep a notebook from setting $…$ as mathematics.
-    return f'<div class="nsum tex2jax_ignore mathjax_ignore">{"".join(map(_as_html, blocks))}</div>'
 
 
 def _as_html(block: Block) -> str:
@@ -161,11 +165,12 @@ class Displayed(ABC):
         return as_text([*self._blocks(), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        return as_html([*self._blocks(), *self._remarks()])
+        body = "".join(map(_as_html, [*self._blocks(), *self._remarks()]))
+        # The classes keep a notebook from setting $…$ as mathematics.
+        return f'<div class="nsum tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def labelled(labels: Mapping[str, str] | None, group: object) -> str:
     name = str(group)
-    if not labels:
-        return name
+    labels = labels or {}
     return labels.get(name) or next((text for key, text in labels.items() if fold(key) == fold(name)), name)

@@ -3,9 +3,7 @@
 A public field that is added with a default is compared, saved, loaded and put in `to_dict` with no more code.
 """
 
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field, replace
-from itertools import filterfalse
+from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -14,19 +12,21 @@ import numpy as np
 import pandas as pd
 
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import FACTORS, EstimateOptions, log_deviation, with_limits
+from nsum._base.estimate_options import EstimateOptions, log_deviation, with_limits
 from nsum._base.model_options import MODEL_TITLES
 from nsum._base.notes import Note
 from nsum._base.options import declared, is_mapping
-from nsum._base.phrases import counted, number, option, people, when
+from nsum._base.phrases import counted, option, when
 from nsum._base.survey_options import SurveyOptions
 from nsum._io.names import fold
 from nsum._passes.sums import Floats, Mask
-from nsum._results.codec import ByColumn, Result, storable
-from nsum._results.display import Block, TextTable, between, figure, labelled, percent
+from nsum._results.codec import ByColumn, storable
+from nsum._results.display import Block, TextTable, figure, labelled, level_text, limits
 from nsum._results.record import NotKeptError, Record, Summaries
-from nsum._results.saving import save
-from nsum._results.summary import Summary, domain_blocks, figures_of, interval_of, limits
+from nsum._results.saving import Saveable
+from nsum._results.summary import NOT_CONVERGED as NOT_CONVERGED
+from nsum._results.summary import PREDICTION_ADVICE as PREDICTION_ADVICE
+from nsum._results.summary import Summary, summary_of
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.methods import METHODS
 from nsum._stats.prediction import TOO_THIN
@@ -37,10 +37,6 @@ HIDDEN_COLUMNS = (
     *("basic", "paper_estimate", "slope", "degree_ratio", "degree_ratio_low", "degree_ratio_high"),
 )
 _PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options")
-PREDICTION_ADVICE = (
-    "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
-    "groups do."
-)
 SAMPLING_ADVICE = "The sampling interval says only how much another sample would differ."
 _STIGMA = "stigma: if people do not know that a contact is a member, the true size is higher."
 
@@ -74,7 +70,7 @@ class Calibration:
 
 @storable("estimate")
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Result):
+class Estimate(Saveable):
     """The hidden groups' sizes, with the evidence for them. It prints as a summary, in a notebook too.
 
     Attributes
@@ -157,15 +153,7 @@ class Estimate(Result):
         """Whether the method helped on this survey's known groups, in plain words."""
         if self.validation is not None:
             return self.validation.verdict
-        if self.known.empty:
-            cause = "There are no known groups to test the method on, so there is no prediction interval."
-        elif not self._options["replicates"]:
-            cause = (
-                f"With {option('replicates', 0)} there are no intervals, and the method was not validated."
-            )
-        else:
-            cause = "There are too few known groups to validate the method."
-        return f"Verdict: {UNTESTED}. {cause}"
+        return f"Verdict: {UNTESTED}. {self._why_untested()}"
 
     def summary(self) -> Summary:
         """Give all that there is to say of the result. The result's own print is the short form of this.
@@ -182,24 +170,7 @@ class Estimate(Result):
         >>> "sampling interval" in str(fit), "sampling interval" in str(fit.summary())
         (False, True)
         """
-        interval, prefix = interval_of(self.hidden, self._interval)
-        level, others = self._level_text, [note for note in self.notes if not note.warning]
-        return Summary(
-            heading=self._heading(),
-            figures=figures_of(self.hidden, map(self._name, self.hidden.index), prefix),
-            interval=interval,
-            interval_title=when(interval, f"{level} {interval} interval"),
-            verdict=self.verdict,
-            caveat=when(len(self.hidden), self._caveat(interval)),
-            warnings=tuple(note for note in self.notes if note.warning),
-            changes=tuple(filter(self._tells_of_change, others)),
-            notes=tuple(filterfalse(self._tells_of_change, others)),
-            domains=[] if self.domains is None else domain_blocks(self.domains, self._label, level),
-            details=self._details(),
-            _alarm=self._alarm,
-            _known=self._known_groups(),
-            _out_of=self._options.get("denominators") is not None,
-        )
+        return summary_of(self)
 
     def plot(self, kind: str = "estimates", **options: Any) -> Any:
         """Draw one plot of the result.
@@ -256,36 +227,10 @@ class Estimate(Result):
 
         return write_report(self, path, **options)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the result as JSON for `nsum.load`, whole or not at all, and without any respondent's row.
-
-        Saving reads the survey again, for the plots and the sensitivity analysis of a later report.
-
-        Parameters
-        ----------
-        path
-            The file to write.
-
-        Returns
-        -------
-        pathlib.Path
-            That file.
-
-        Examples
-        --------
-        >>> import nsum, tempfile
-        >>> fit = nsum.estimate(nsum.simulate.binomial(respondents=300, hidden=1).survey)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     nsum.load(fit.save(f"{folder}/result.json")) == fit
-        True
-        """
-        return save(self, path)
-
     def _parts(self, whole: bool) -> dict[str, Any]:
         record = dict(vars(self._record))
-        parts = {name: record.pop(name) for name in _PUBLIC_RECORD} | {
-            "population": self._options["population"]
-        }
+        parts = {name: record.pop(name) for name in _PUBLIC_RECORD}
+        parts["population"] = self._options["population"]
         parts |= super()._parts(whole) | {"replicates": ByColumn(self.replicates)}
         return parts | {"_record": record} if whole else parts
 
@@ -295,9 +240,8 @@ class Estimate(Result):
         record = {name: parts[name] for name in _PUBLIC_RECORD if name in parts} | parts.get("_record", {})
         options, hidden = record["options"], parts["hidden"]
         later = declared(SurveyOptions, *([EstimateOptions] if "method" in options else []))
-        record["options"] = options | {
-            own.name: own.default for own in later if own.name not in (*options, "threads")
-        }
+        defaults = {own.name: own.default for own in later if own.name not in (*options, "threads")}
+        record["options"] = options | defaults
         own = {name: part for name, part in parts.items() if name not in (*_PUBLIC_RECORD, "population")}
         own["hidden"] = hidden.reindex(columns=list(dict.fromkeys([*HIDDEN_COLUMNS, *hidden])))
         return super()._from_parts(own | {"_record": Record(**record)})
@@ -324,7 +268,7 @@ class Estimate(Result):
 
     @property
     def _level_text(self) -> str:
-        return f"{100 * self.level:.6g}%"
+        return level_text(self.level)
 
     @property
     def _calibrating(self) -> Mask:
@@ -363,77 +307,31 @@ class Estimate(Result):
             return self.hidden
         return self.domains.join(self.hidden[["method", "verdict", "factor"]], on="group")
 
-    @property
-    def _alarm(self) -> str:
-        """What must be read before any figure."""
-        return ""
-
     def _blocks(self) -> list[Block]:
         return self.summary()._blocks(verbose=False)
 
     def _remarks(self) -> list[Block]:
         return self.summary()._remarks(verbose=False)
 
-    def _tells_of_change(self, note: Note) -> bool:
-        """That `auto` could make no adjustment counts as one."""
-        return note.is_change or (note.code == "method-chosen" and not self._adjusted)
-
-    def _heading(self) -> str:
-        known = counted(len(self.known), "known group") if len(self.known) else "their own network sizes"
-        return (
-            f"Scale-up estimates by {self._title}, from {counted(self._record.respondents, 'respondent')} "
-            f"and {known}, in a population of {number(self._options['population'])}."
-        ) + when(self.hidden.empty, f" No hidden group was named: give {option('hidden')} to estimate one.")
+    def _why_untested(self) -> str:
+        if self.known.empty:
+            return "There are no known groups to test the method on, so there is no prediction interval."
+        if not self._options["replicates"]:
+            return f"With {option('replicates', 0)} there are no intervals, and the method was not validated."
+        return "There are too few known groups to validate the method."
 
     def _caveat(self, interval: str | None) -> str:
         """What the figures leave out."""
         rated = [own[0] != 1 or log_deviation(own) > 0 for own in self._factors("transmission")]
+        stigma = f"The {'interval does not cover' if interval else 'estimates leave out'} {_STIGMA}"
         if any(rated):
             stigma = "Stigma is allowed for only as far as the assumed transmission is right"
             stigma += "." if all(rated) else ", and not at all in groups without a rate."
-        else:
-            stigma = f"The {'interval does not cover' if interval else 'estimates leave out'} {_STIGMA}"
         return when(interval == self._interval, f"{self._interval_advice} ") + stigma
 
-    def _details(self) -> list[Block]:
-        blocks: list[Block] = []
-        if len(self.hidden):
-            blocks += self._further_figures()
-            if self.validation is not None:
-                blocks += replace(self.validation, _labels=self._options.get("labels"))._blocks()[:2]
-            elif len(self.known):
-                blocks.append(self._known_groups())
-        if self.mean_degree is not None:
-            degree, _, low, high = self.mean_degree
-            interval = f" ({self._level_text} {self._interval} interval {between(low, high)})"
-            blocks.insert(0, f"Respondents know {people(degree)} people on average{when(low > 0, interval)}.")
-        return blocks
-
-    def _further_figures(self) -> list[Block]:
-        hidden, level, advice = self.hidden, self._level_text, []
-        columns: dict[str, Iterable[str]] = {"Basic": map(people, hidden["basic"])}
-        if hidden["degree_ratio"].notna().any():
-            columns["Degree ratio"] = map(figure, hidden["degree_ratio"])
-        if self.applied is not None:
-            columns["Correction applied"] = map(percent, self.applied)
-        if hidden["pi_low"].notna().any():
-            advice.append(PREDICTION_ADVICE)
-            if hidden["ci_low"].notna().any():
-                columns[f"{level} {self._interval} interval"] = limits(hidden, "ci_")
-                advice.append(self._interval_advice)
-        if self._options.get("denominators") is not None:
-            columns[f"{level} interval of prevalence"] = limits(hidden, "prevalence_", percent)
-        if hidden["ci_low"].notna().any() and self._uncertain(*FACTORS):
-            advice.append("The assumed factors' limits are allowed for.")
-        table = TextTable.of("Group", map(self._label, hidden.index), columns)
-        return [table, " ".join(advice)] if advice else [table]
-
-    def _known_groups(self) -> TextTable:
-        rows = [
-            [self._name(group), people(size), people(basic), figure(ratio)]
-            for group, size, basic, ratio in self.known[["size", "basic", "degree_ratio"]].itertuples()
-        ]
-        return TextTable(["Known group", "Size", "Basic", "Degree ratio"], rows)
+    def _own_details(self) -> list[Block]:
+        """What only this kind of estimate has to add to the summary."""
+        return []
 
 
 @storable("generalized")
@@ -499,10 +397,6 @@ class GeneralizedEstimate(Estimate):
         return when(interval, f"{SAMPLING_ADVICE} It covers both samples.")
 
 
-NOT_CONVERGED = "not-converged"
-CREDIBLE_ADVICE = (
-    "The credible interval holds only if the model does. On real surveys it has missed most true sizes."
-)
 # A model has at most one of these, with a value a group.
 SPREADS = {
     "overdispersion": "Overdispersion",
@@ -562,22 +456,14 @@ class ModelEstimate(Estimate):
 
     _derived = (*Estimate._derived, "converged")
     _interval = "credible"
-    _interval_advice = CREDIBLE_ADVICE
+    _interval_advice = (
+        "The credible interval holds only if the model does. On real surveys it has missed most true sizes."
+    )
 
     @property
     def converged(self) -> bool:
         """Whether the chains agree, have enough effective draws, and hardly ever diverged."""
         return all(note.code != NOT_CONVERGED for note in self.notes)
-
-    @property
-    def verdict(self) -> str:
-        """How the model did on this survey's known groups, in plain words."""
-        if self.validation is not None:
-            return self.validation.verdict
-        cause = "There are too few known groups to validate the model"
-        if self._options.get("refit") is False:
-            cause = f"With {option('refit', False)} the model was not validated"
-        return f"Verdict: {UNTESTED}. {cause}, so there is no prediction interval."
 
     def to_arviz(self) -> Any:
         """Hand the draws to ArviZ, for diagnostics and plots of your own.
@@ -627,9 +513,11 @@ class ModelEstimate(Estimate):
     def _title(self) -> str:
         return MODEL_TITLES[self.method]
 
-    @property
-    def _alarm(self) -> str:
-        return " ".join(str(note) for note in self.notes if note.code == NOT_CONVERGED)
+    def _why_untested(self) -> str:
+        cause = "There are too few known groups to validate the model"
+        if self._options.get("refit") is False:
+            cause = f"With {option('refit', False)} the model was not validated"
+        return f"{cause}, so there is no prediction interval."
 
     @property
     def _sampling(self) -> str:
@@ -648,24 +536,22 @@ class ModelEstimate(Estimate):
             ends = self.parameters.loc[[name], ["low", "high"]].droplevel("parameter").T
         return [(rate, *ends.get(group, (rate, rate))) for group, rate in rates.items()]
 
-    def _details(self) -> list[Block]:
-        return [*super()._details(), *self._parameter_tables(), self._sampling]
+    def _own_details(self) -> list[Block]:
+        return [*self._parameter_tables(), self._sampling]
 
     def _parameter_tables(self, *, all_groups: bool = False) -> list[TextTable]:
         """Without `all_groups`, a parameter that every group has is given for the hidden ones, if any."""
         tables = []
         for name in (name for name in SPREADS | SLOPES if name in self.parameters.index):
-            rows = self.parameters.loc[name]
+            rows: Any = self.parameters.loc[name]
             if len(self.hidden) and not all_groups and (name in SPREADS or name == "group_slope"):
                 # The hidden groups come last, also among each covariate's slopes.
                 rows = rows[np.arange(len(rows)) % (len(self.known) + len(self.hidden)) >= len(self.known)]
-            tables.append(self._parameter_table((SPREADS | SLOPES)[name], rows))
+            columns: dict[str, Any] = {"Median": rows["median"].map(_parameter_text)}
+            columns[f"{self._level_text} credible interval"] = limits(rows, "", _parameter_text)
+            tables.append(TextTable.of((SPREADS | SLOPES)[name], rows.index, columns))
         return tables
 
-    def _parameter_table(self, title: str, rows: Any) -> TextTable:
-        def text(value: float) -> str:
-            return figure(value, "#.3g" if abs(value) < 100 else ",.0f")
 
-        columns = {"Median": rows["median"].map(text)}
-        columns[f"{self._level_text} credible interval"] = limits(rows, "", text)
-        return TextTable.of(title, rows.index, columns)
+def _parameter_text(value: float) -> str:
+    return figure(value, "#.3g" if abs(value) < 100 else ",.0f")

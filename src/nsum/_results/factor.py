@@ -1,22 +1,20 @@
 """A factor that was estimated from a sample of a hidden group's members."""
 
 from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
 from nsum._base.estimate_options import FACTORS, FactorFigures
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, option, when
-from nsum._results.codec import Result, storable
-from nsum._results.display import Block, between
-from nsum._results.saving import save
+from nsum._results.codec import storable
+from nsum._results.display import Block, between, level_text
+from nsum._results.saving import Saveable
 
 
 @storable("factor")
 @dataclass(frozen=True, eq=False, repr=False)
-class Factor(FactorFigures, Result):
+class Factor(FactorFigures, Saveable):
     """A transmission rate or a degree ratio, estimated from a sample of a hidden group's members.
 
     Attributes
@@ -49,36 +47,13 @@ class Factor(FactorFigures, Result):
     notes: tuple[Note, ...]
     _inputs: list[dict[str, str | None]] = field(default_factory=list)
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Write the factor as JSON for `nsum.load`, whole or not at all.
-
-        Parameters
-        ----------
-        path
-            The file to write.
-
-        Returns
-        -------
-        pathlib.Path
-            That file.
-
-        Examples
-        --------
-        >>> import nsum, pandas as pd
-        >>> members = pd.DataFrame({"told": [0, 8, 9, 3] * 5, "known": [6, 12, 14, 8] * 5})
-        >>> rate = nsum.visibility(members, aware="told", contacts="known")
-        >>> nsum.load(rate.save("rate.json")) == rate
-        True
-        """
-        return save(self, path)
-
     def _table(self) -> pd.DataFrame:
         figures = {name: [getattr(self, name)] for name in ("estimate", "se", "ci_low", "ci_high", "members")}
         return pd.DataFrame(figures, pd.Index([self.name], name="factor"))
 
     def _blocks(self) -> list[Block]:
         limits = between(self.ci_low, self.ci_high, "{:.3g}".format)
-        interval = when(self.se >= 0, f" ({100 * self.level:.6g}% sampling interval {limits})")
+        interval = when(self.se >= 0, f" ({level_text(self.level)} sampling interval {limits})")
         return [
             f"The {FACTORS[self.name]} is {self.estimate:.3g}{interval}, from "
             f"{counted(self.members, 'member')}. That holds if they represent the group and report "

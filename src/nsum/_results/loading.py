@@ -11,11 +11,11 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import from_records
 from nsum._base.phrases import option, quoted
 from nsum._io.opening import damaged, is_file_like, opened
-from nsum._results.codec import SCHEMA, UnknownPartError, from_data
+from nsum._results.codec import SCHEMA, NewerError, decode, from_data, unknown
 from nsum._results.display import Block, remarks
 from nsum._results.estimate import Estimate
 from nsum._results.record import Summaries
-from nsum._results.saving import FORMAT, checksum, from_saved
+from nsum._results.saving import FORMAT, checksum
 from nsum._results.tables import TABLE_BLOCKS
 from nsum._results.upgrade import upgrade
 
@@ -66,19 +66,22 @@ def _by_method(result: Any, method: str, name: str) -> Estimate:
 
 def from_text(text: str | bytes, name: str = "The result") -> Any:
     """`name` is what messages call the text."""
+    foreign = NsumError(
+        f"{name} is no result of nsum. Give a file that was saved, or written with --format json."
+    )
     try:
         data = json.loads(text)
         if not isinstance(data, dict) or (result := _result(data, name)) is None:
-            raise _no_result(name)
+            raise foreign
         if "checksum" not in data:
             printout(result, verbose=True)  # Nothing else would show now what is amiss.
         return result
     except NsumError:
         raise
     except json.JSONDecodeError as error:
-        raise (damaged(name, error) if error.doc.lstrip()[:1] in ("{", "") else _no_result(name)) from error
-    except UnknownPartError as error:
-        raise _newer(name, f"It holds {quoted(error)}, which this nsum does not know.") from error
+        raise (damaged(name, error) if error.doc.lstrip()[:1] in ("{", "") else foreign) from error
+    except NewerError as sign:
+        raise NsumError(f"{name} was written by a newer nsum. {sign} Upgrade nsum to open it.") from sign
     except KeyError as error:
         raise damaged(name, f"it lacks {error}") from error
     except (AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
@@ -89,25 +92,17 @@ def _result(data: Mapping[str, Any], name: str) -> Any:
     saved = data.get("format") == FORMAT
     schema = data.get("version" if saved else "schema", 0)
     if schema > SCHEMA:
-        raise _newer(name, f"Its format is version {schema}, and this nsum reads {SCHEMA}.")
+        raise NewerError(f"Its format is version {schema}, and this nsum reads {SCHEMA}.")
     if saved and data.get("checksum") != checksum(data):
         raise NsumError(f"{name} is damaged, or was edited after it was saved. Copy or save it again.")
     if schema < SCHEMA:
         return upgrade(data, schema)
-    result = from_saved(data) if saved else from_data(data)
+    result = from_data(data["result"] if saved else data)
     if isinstance(result, pd.DataFrame) and result.attrs["kind"] not in TABLE_BLOCKS:
-        raise UnknownPartError(result.attrs["kind"])
+        raise unknown(result.attrs["kind"])
+    if saved and (summaries := dict(decode(*data["summaries"]))):
+        return replace(result, _summaries=Summaries(summaries))
     return result
-
-
-def _newer(name: str, sign: str) -> NsumError:
-    return NsumError(f"{name} was written by a newer nsum. {sign} Upgrade nsum to open it.")
-
-
-def _no_result(name: str) -> NsumError:
-    return NsumError(
-        f"{name} is no result of nsum. Give a file that was saved, or written with --format json."
-    )
 
 
 def printout(result: Any, verbose: bool = False, alone: bool = False) -> tuple[list[Block], list[Block]]:
@@ -116,9 +111,8 @@ def printout(result: Any, verbose: bool = False, alone: bool = False) -> tuple[l
         summary = result.summary()
         return summary._blocks(verbose), summary._remarks(verbose, alone)
     if isinstance(result, pd.DataFrame):
-        return TABLE_BLOCKS[result.attrs["kind"]](result), remarks(
-            from_records(result.attrs.get("notes", ()))
-        )
+        notes = from_records(result.attrs.get("notes", ()))
+        return TABLE_BLOCKS[result.attrs["kind"]](result), remarks(notes)
     return result._blocks(), remarks(result.notes) if alone else result._remarks()
 
 

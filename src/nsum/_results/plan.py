@@ -13,7 +13,7 @@ from nsum._base.phrases import counted, option, people, when
 from nsum._base.plan_options import PlanOptions, z_of
 from nsum._base.version import __version__
 from nsum._results.codec import Result, storable
-from nsum._results.display import Block, TextTable, between, figure, percent
+from nsum._results.display import Block, TextTable, between, figure, level_text, limits, percent
 from nsum._stats.methods import AUTO, GUARDED
 from nsum._stats.prediction import TOO_THIN
 
@@ -36,55 +36,37 @@ def floor_notes(floor: float, floor_high: float, options: PlanOptions) -> Iterat
     """For those who read only the tables, or only the warnings."""
     margin = margin_text(options.precision)
     if math.isnan(floor):
-        text = f"The floor is unknown, so estimates may lie much further than {margin} from the true size."
+        text = f"The floor is unknown, so estimates may miss the true size by far more than {margin}."
         yield Note("floor-unknown", text, warning=True)
-    elif floor >= options.target:
-        text = (
-            f"The precision of {margin} takes a standard error of {percent(options.target)}, which lies "
-            "under the floor. The respondents needed make the sampling interval that narrow, but not the "
-            "distance from the true size."
-        )
-        yield Note("precision-out-of-reach", text, warning=True)
-    elif floor_high >= options.target:
-        text = f"The pilot does not rule out a floor that puts {margin} of the true size out of reach."
+    elif floor >= options.target or floor_high >= options.target:
+        lies = "lies" if floor >= options.target else "may lie"
+        text = f"{margin} {lies} under the floor, so the respondents needed hold only sampling error to it."
         yield Note("precision-out-of-reach", text, warning=True)
 
 
 def verdict_of(floor: float, floor_high: float, options: PlanOptions, method: str | None) -> str:
     """`method` is None without a pilot."""
-    margin = margin_text(options.precision)
+    goal = f"{margin_text(options.precision)} of the true size"
     if math.isnan(floor):
-        cause = "Without a pilot" if method is None else "With too few known groups to validate on"
+        cause = "Without a pilot" if method is None else "With so few known groups"
         return (
-            f"These sample sizes hold only the sampling error to {margin}, not the distance from the true "
-            f"size. {cause}, the floor that no sample removes is unknown. In real surveys it is usually the "
-            "larger error, so pilot the questions with ten or more known groups."
+            f"{cause}, the floor that no sample removes is unknown. It usually exceeds the sampling error, "
+            "which is all that this plan covers, so pilot ten or more known groups."
         )
-    source = "you guess" if method is None else "the known groups show"
+    shown = "you guess " if method is None else "the known groups show "
+    shown += f"a floor of {percent(floor)}" if floor else "no floor"
     if floor < options.target <= floor_high:
         return (
-            f"The pilot cannot tell whether any sample comes within {margin} of the true size: the known "
-            f"groups show a floor of {percent(floor)}, but it may be as high as {percent(floor_high)}. More "
-            "known groups or a larger pilot would settle it."
+            f"The pilot cannot tell whether any sample comes within {goal}: {shown}, but it may be "
+            f"{percent(floor_high)}. More known groups or a larger pilot would settle it."
         )
     if floor < options.target:
-        shown = f"a floor of {percent(floor)}" if floor else "no floor"
-        return (
-            f"A large enough sample can come within {margin} of the true size: {source} "
-            f"{shown}. That leaves out contacts who do not know of a "
-            "hidden membership, which no known group can show."
-        )
-    factor = math.exp(z_of(options.level) * floor)
-    remedies = [
-        "known groups that resemble the hidden one in size and sociability",
-        "a second sample of its members, to measure how visible they are",
-    ]
-    if method not in (None, AUTO.name, GUARDED.name):
-        remedies.append(f"perhaps {option('method', AUTO.name)}")
+        return f"A large enough sample can come within {goal}, stigma aside: {shown}."
+    auto = when(method not in (None, AUTO.name, GUARDED.name), f", or perhaps {option('method', AUTO.name)}")
     return (
-        f"No sample size reaches {margin} of the true size: {source} a floor of {percent(floor)} that no "
-        f"sample removes. That is a standard error, so an estimate may still be off by a factor of "
-        f"{factor:,.2f}. What would help: {'; '.join(remedies)}."
+        f"No sample size reaches {goal}: {shown}, so any estimate may be off by a factor of "
+        f"{math.exp(z_of(options.level) * floor):,.2f}. What would help: known groups that resemble the "
+        f"hidden one, or a second sample of its members{auto}."
     )
 
 
@@ -210,29 +192,22 @@ class SurveyPlan(Result):
         return blocks
 
     def _needs(self) -> list[Block]:
-        wanted = f"Respondents for a {100 * self.level:g}% sampling interval of {margin_text(self.precision)}"
+        wanted = (
+            f"Respondents for a {level_text(self.level)} sampling interval of {margin_text(self.precision)}"
+        )
         if self.by_design_effect is None:
-            source = f"from a pilot of {self.pilot:,} and with its design, by the method {self.method}"
+            source = f"from a pilot of {self.pilot:,}, by the method {self.method}"
             return [f"{wanted}, {source}:", _needs_table(self.hidden, "Group")]
-        table = self.by_design_effect
-        if (effect := f"{self.hidden['design_effect'].iloc[0]:g}") not in table:
-            table = table.assign(**{effect: self.needed}).sort_index(
-                axis=1, key=lambda own: own.astype(float)
-            )
-        rows = [[group, *map(_count, needed)] for group, *needed in table.itertuples()]
-        return [f"{wanted}, by design effect:", TextTable(["Group", *table.columns], rows)]
+        table = self.by_design_effect.assign(**{f"{self.hidden['design_effect'].iloc[0]:g}": self.needed})
+        columns = {effect: table[effect].map(_count) for effect in sorted(table.columns, key=float)}
+        return [f"{wanted}, by design effect:", TextTable.of("Group", table.index, columns)]
 
     def _errors(self) -> list[Block]:
         margin, target = margin_text(self.precision), self.precision / z_of(self.level)
-        text = f"Errors are relative standard errors, and {margin} takes one of {percent(target)}."
+        effect = when(self.pilot is None, f" at a design effect of {self.hidden['design_effect'].iloc[0]:g}")
+        text = f"Relative standard errors{effect}, where {margin} takes {percent(target)}:"
         header = ["Respondents", "Reporters", "Sampling error"]
-        if self.pilot is None:
-            text += f" The design effect is {self.hidden['design_effect'].iloc[0]:g} here."
-        if not pd.isna(self.floor):
-            text += (
-                " The total adds the floor, and gives the share of estimates that come near the true size."
-            )
-            header += ["Total error", f"Within {margin}"]
+        header += [] if pd.isna(self.floor) else ["Total error", f"Estimates within {margin}"]
         lines = []
         for group, rows in self.table.groupby("group", sort=False):
             if rows["sampling_error"].isna().all():
@@ -261,12 +236,8 @@ def _needs_table(needs: pd.DataFrame, heading: str) -> TextTable:
     def if_firm(column: str) -> list[str]:
         return list(needs[column].map(_count).where(firm, _UNSURE))
 
-    ranges = zip(needs["needed_low"], needs["needed_high"], strict=True)
-    columns = {
-        "Reporters": list(needs["reporters"].map(_count)),
-        "Needed": if_firm("needed"),
-        "Likely range": [between(low, high, _count) for low, high in ranges],
-    }
+    columns = {"Reporters": list(needs["reporters"].map(_count)), "Needed": if_firm("needed")}
+    columns["Likely range"] = limits(needs, "needed_", _count)
     if (needs["needed_for_total"] < math.inf).any():
         columns["With the floor"] = if_firm("needed_for_total")
     if "needed_overall" in needs:
@@ -275,10 +246,7 @@ def _needs_table(needs: pd.DataFrame, heading: str) -> TextTable:
 
 
 def _domains(domains: pd.DataFrame) -> list[Block]:
-    blocks: list[Block] = [
-        "Respondents needed within each domain, and in the whole survey if it is spread as the pilot was. A "
-        "domain's own floor is likely to be higher than the whole population's."
-    ]
+    blocks: list[Block] = ["Respondents needed in each domain, whose own floor is likely to be higher:"]
     for group, rows in domains.groupby("group", sort=False):
         blocks.append(_needs_table(rows.droplevel("group")[:_MOST_DOMAINS_SHOWN], f"{group}, by domain"))
     if (count := len(domains.index.unique("domain"))) > _MOST_DOMAINS_SHOWN:
@@ -287,13 +255,7 @@ def _domains(domains: pd.DataFrame) -> list[Block]:
 
 
 def _shortlist(cost: pd.DataFrame) -> list[Block]:
-    rows = [
-        [str(group), people(size), percent(error), figure(change, "+z.0%")]
-        for group, size, error, change in cost.itertuples()
-    ]
-    return [
-        f"A shortlist of {counted(len(cost), 'known group')}, chosen to reproduce the degrees. Each row "
-        "gives the cost of stopping there, against asking about all: the typical error in a respondent's "
-        "degree, and the change in every basic estimate.",
-        TextTable(["Group", "Size", "Degree error", "Estimates change"], rows),
-    ]
+    columns = {"Size": cost["size"].map(people), "Degree error": cost["degree_error"].map(percent)}
+    columns["Estimates change"] = cost["size_change"].apply(figure, form="+z.0%")
+    title = f"A shortlist of {counted(len(cost), 'known group')}, with the cost of stopping at each:"
+    return [title, TextTable.of("Group", map(str, cost.index), columns)]

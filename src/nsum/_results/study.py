@@ -1,7 +1,7 @@
 """A study's result, and how it reads."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,14 +11,13 @@ from nsum._base.notes import Note
 from nsum._base.options import checked
 from nsum._base.phrases import counted
 from nsum._results.codec import Result, storable
-from nsum._results.display import Block, TextTable, percent
+from nsum._results.display import Block, TextTable, level_text, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HELD_OUT, HIDDEN = "held-out", "hidden"
 INTERVAL_SCORES = ("ci_coverage", "ci_width", "pi_coverage", "pi_width")
-MEASURES = ("bias", "mape", "rmse", "log_error", "reduction", *INTERVAL_SCORES)
 TITLES = {
     "bias": "Bias",
     "mape": "Mean error",
@@ -30,6 +29,7 @@ TITLES = {
     "pi_coverage": "PI coverage",
     "pi_width": "PI width",
 }
+MEASURES = tuple(TITLES)
 TARGETS = {HELD_OUT: "Known groups, each held out in turn", HIDDEN: "Hidden groups"}
 
 
@@ -109,36 +109,28 @@ class Study(Result):
 
     @classmethod
     def _from_parts(cls, parts: dict[str, Any]) -> Self:
-        return super()._from_parts(
-            {"_design" if name == "design" else name: own for name, own in parts.items()}
-        )
+        return super()._from_parts({"_design": parts.pop("design"), **parts})
 
     def _blocks(self) -> list[Block]:
         design, repeats = self._design, int(self.table["repeats"].iloc[0])
         blocks: list[Block] = [
             f"Simulator {design['simulator']}: {counted(len(design['settings']), 'setting')}, "
-            f"{counted(repeats, 'survey')} each. Errors and widths are shares of the true size, and ± gives "
-            "the Monte Carlo error. Reduction is that of the mean error, against the basic estimator."
+            f"{counted(repeats, 'survey')} each. Errors are shares of the true size, ± simulation error."
         ]
         for target, title in TARGETS.items():
             if len(rows := self.table[self.table["target"] == target]):
                 form = "" if design["nested"] or target == HIDDEN else " (not nested)"
                 blocks += [f"{title}{form}:", _scores_table(rows, ["bias", "mape", "reduction"])]
         if len(rows := self.table[self.table["ci_coverage"].notna()]):
-            blocks += [
-                f"The hidden groups' {100 * design['level']:g}% intervals, of sampling (CI) and of "
-                "prediction (PI):",
-                _scores_table(rows, ["ci_coverage", "ci_width", "pi_coverage", "pi_width"]),
-            ]
+            title = f"{level_text(design['level'])} intervals of sampling (CI) and prediction (PI):"
+            blocks += [title, _scores_table(rows, INTERVAL_SCORES)]
         elif not any(setting["hidden"] for setting in design["settings"]):
             blocks.append("Intervals are scored on hidden groups. To hide some, use the setting 'hidden'.")
         return blocks
 
 
-def _scores_table(rows: pd.DataFrame, measures: list[str]) -> TextTable:
-    header = ["", *(TITLES[measure] for measure in measures)]
-    if any_failed := rows["failed"].any():
-        header.append("Failed")
+def _scores_table(rows: pd.DataFrame, measures: Sequence[str]) -> TextTable:
+    header = ["", *(TITLES[measure] for measure in measures), *(["Failed"] if rows["failed"].any() else [])]
     lines, heading = [], ""
     for setting, row in zip(setting_names(rows), rows.to_dict("records"), strict=True):
         if setting != heading:
@@ -146,7 +138,7 @@ def _scores_table(rows: pd.DataFrame, measures: list[str]) -> TextTable:
             lines.append([setting, *("" for _ in header[1:])])
         line = [f"  {row['method']}" if setting else row["method"]]
         line += [_with_error(row[measure], row[f"{measure}_mcse"]) for measure in measures]
-        lines.append([*line, f"{row['failed']:,}"] if any_failed else line)
+        lines.append([*line, f"{row['failed']:,}"][: len(header)])
     return TextTable(header, lines)
 
 

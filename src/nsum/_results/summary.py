@@ -1,18 +1,39 @@
 """What an estimate says, once for the print, the report and the workbook."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from nsum._base.estimate_options import FACTORS
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, current_language, people
-from nsum._results.display import Block, Displayed, Remarks, TextTable, between, percent, remarks
+from nsum._base.phrases import counted, current_language, number, option, people, when
+from nsum._results.display import (
+    Block,
+    Displayed,
+    Remarks,
+    TextTable,
+    between,
+    figure,
+    limits,
+    percent,
+    remarks,
+)
 
+if TYPE_CHECKING:
+    from nsum._results.estimate import Estimate
+
+NOT_CONVERGED = "not-converged"
+PREDICTION_ADVICE = (
+    "Quote the prediction interval for the true size. It assumes that a hidden group errs as the known "
+    "groups do."
+)
+_FURTHER_FIGURES = ("prevalence", "prevalence_low", "prevalence_high", "denominator", "evidence", "reporters")
 _MOST_DOMAINS_PRINTED = 40
 # The verdict and the alarm say these.
-_SAID_ABOVE = ("adjustment-harmful", "not-converged")
+_SAID_ABOVE = ("adjustment-harmful", NOT_CONVERGED)
 _THE_REST = {"command": "--verbose", "toml": "--verbose", "r": "summary()", "python": ".summary()"}
 
 
@@ -57,14 +78,12 @@ class Summary(Displayed):
     notes: tuple[Note, ...]
     domains: Sequence[Block]
     details: Sequence[Block]
-    # What must be read before any figure, and what stands in their place without a hidden group.
-    _alarm: str
-    _known: TextTable
-    _out_of: bool
+    # The figures as they print, or the known groups where there is no hidden one.
+    _table: TextTable
 
     def _blocks(self, verbose: bool = True) -> list[Block]:
-        table = self._known if self.figures.empty else self._figures()
-        blocks = [self._alarm, self.heading, table, self.verdict, self.caveat, *self.domains]
+        alarm = " ".join(str(note) for note in self.warnings if note.code == NOT_CONVERGED)
+        blocks = [alarm, self.heading, self._table, self.verdict, self.caveat, *self.domains]
         return [block for block in (*blocks, *(self.details if verbose else ())) if block]
 
     def _remarks(self, verbose: bool = True, alone: bool = False) -> list[Block]:
@@ -78,22 +97,35 @@ class Summary(Displayed):
         pointer = [f"For {' and '.join(rest)}, use {_THE_REST[current_language()]}."] if rest else []
         return [*warnings, *dropped, *pointer]
 
-    def _figures(self) -> TextTable:
-        rows = self.figures
-        columns: dict[str, Iterable[str]] = {"Estimate": map(people, rows["estimate"])}
-        if self.interval:
-            columns[self.interval_title] = limits(rows, "")
-        columns["Prevalence"] = map(percent, rows["prevalence"])
-        if self._out_of:
-            columns["Out of"] = map(people, rows["denominator"])
-        if rows["evidence"].notna().any():
-            columns["Evidence"] = rows["evidence"].fillna("-")
-        return TextTable.of("Group", rows["label"], columns)
 
-
-def limits(rows: pd.DataFrame, prefix: str, form: Callable[[float], str] = people) -> list[str]:
-    """Each row's interval in words, from the columns `<prefix>low` and `<prefix>high`."""
-    return [between(*own, form) for own in zip(rows[f"{prefix}low"], rows[f"{prefix}high"], strict=True)]
+def summary_of(fit: "Estimate") -> Summary:
+    hidden, (interval, prefix) = fit.hidden, interval_of(fit.hidden, fit._interval)
+    title = when(interval, f"{fit._level_text} {interval} interval")
+    figures = hidden[["estimate", f"{prefix}low", f"{prefix}high", *_FURTHER_FIGURES]]
+    figures = figures.rename(columns=lambda name: name.removeprefix(prefix))
+    figures.insert(0, "label", [fit._name(group) for group in hidden.index])
+    # Without a report, "0 to 0" would read as certainty.
+    figures.loc[hidden["estimate"] == 0, ["low", "high", "prevalence_low", "prevalence_high"]] = math.nan
+    known = counted(len(fit.known), "known group") if len(fit.known) else "their own network sizes"
+    others = [note for note in fit.notes if not note.warning]
+    # That `auto` could make no adjustment counts as a change.
+    changes = [own for own in others if own.is_change or (own.code == "method-chosen" and not fit._adjusted)]
+    return Summary(
+        heading=f"Scale-up estimates by {fit._title}, from {counted(fit._record.respondents, 'respondent')} "
+        f"and {known}, in a population of {number(fit._options['population'])}."
+        + when(hidden.empty, f" No hidden group was named: give {option('hidden')} to estimate one."),
+        figures=figures,
+        interval=interval,
+        interval_title=title,
+        verdict=fit.verdict,
+        caveat=when(len(hidden), fit._caveat(interval)),
+        warnings=tuple(note for note in fit.notes if note.warning),
+        changes=tuple(changes),
+        notes=tuple(note for note in others if note not in changes),
+        domains=[] if fit.domains is None else list(_by_domain(fit, fit.domains)),
+        details=[*_details(fit), *fit._own_details()],
+        _table=_known_groups(fit) if hidden.empty else _main_table(fit, figures, title),
+    )
 
 
 def interval_of(rows: pd.DataFrame, otherwise: str) -> tuple[str | None, str]:
@@ -103,48 +135,72 @@ def interval_of(rows: pd.DataFrame, otherwise: str) -> tuple[str | None, str]:
     return otherwise if rows["ci_low"].notna().any() else None, "ci_"
 
 
-def figures_of(hidden: pd.DataFrame, labels: Iterable[str], prefix: str) -> pd.DataFrame:
-    # Without a report, "0 to 0" would read as certainty.
-    reported = hidden["estimate"] != 0
-    columns: dict[str, Any] = {"label": list(labels), "estimate": hidden["estimate"]}
-    columns |= {end: hidden[prefix + end].where(reported) for end in ("low", "high")}
-    columns["prevalence"] = hidden["prevalence"]
-    columns |= {name: hidden[name].where(reported) for name in ("prevalence_low", "prevalence_high")}
-    columns |= {name: hidden[name] for name in ("denominator", "evidence", "reporters")}
-    return pd.DataFrame(columns, hidden.index)
+def _sizes(rows: pd.DataFrame, interval_title: str, prefix: str = "") -> dict[str, Iterable[str]]:
+    columns: dict[str, Iterable[str]] = {"Estimate": map(people, rows["estimate"])}
+    if interval_title:
+        columns[interval_title] = limits(rows, prefix)
+    return columns | {"Prevalence": map(percent, rows["prevalence"])}
 
 
-def domain_blocks(domains: pd.DataFrame, label: Callable[[str], str], level: str) -> list[Block]:
-    """A table for each hidden group."""
-    blocks: list[Block] = []
-    for group, rows in domains.groupby(level="group", sort=False):
-        shown = rows.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
-        columns: dict[str, Any] = {
-            name.capitalize(): shown[name].map("{:,}".format) for name in ("respondents", "reporters")
-        }
-        columns |= _sizes(shown, level) if domains["direct"].notna().any() else _contacts(shown, level)
-        title = f"{label(str(group))}, by domain:"
-        if len(rows) > len(shown):
-            title = f"{label(str(group))}, in the first {len(shown)} of {counted(len(rows), 'domain')}:"
-        blocks += [title, TextTable.of("Domain", shown.index, columns | {"Evidence": shown["evidence"]})]
-    return blocks
+def _main_table(fit: "Estimate", figures: pd.DataFrame, interval_title: str) -> TextTable:
+    columns = _sizes(figures, interval_title)
+    if fit._options.get("denominators") is not None:
+        columns["Out of"] = map(people, figures["denominator"])
+    if figures["evidence"].notna().any():
+        columns["Evidence"] = figures["evidence"].fillna("-")
+    return TextTable.of("Group", figures["label"], columns)
 
 
-def _sizes(rows: pd.DataFrame, level: str) -> dict[str, Iterable[str]]:
-    kind, prefix = interval_of(rows, "sampling")
-    interval = {f"{level} {kind} interval": limits(rows, prefix)} if kind else {}
-    return {
-        "Estimate": map(people, rows["estimate"]),
-        **interval,
-        "Prevalence": map(percent, rows["prevalence"]),
-    }
+def _known_groups(fit: "Estimate") -> TextTable:
+    columns = {name.capitalize(): fit.known[name].map(people) for name in ("size", "basic")}
+    columns["Degree ratio"] = fit.known["degree_ratio"].map(figure)
+    return TextTable.of("Known group", map(fit._name, fit.known.index), columns)
 
 
-def _contacts(rows: pd.DataFrame, level: str) -> dict[str, Iterable[str]]:
-    columns: dict[str, Iterable[str]] = {
-        "Mean degree": map(people, rows["mean_degree"]),
-        "Share of contacts": map(percent, rows["contact_prevalence"]),
-    }
-    if rows["contact_prevalence_low"].notna().any():
-        columns[f"{level} sampling interval"] = limits(rows, "contact_prevalence_", percent)
-    return columns
+def _by_domain(fit: "Estimate", domains: pd.DataFrame) -> Iterator[Block]:
+    level = fit._level_text
+    for group, every in domains.groupby(level="group", sort=False):
+        rows = every.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
+        columns: dict[str, Any] = {}
+        for name in ("respondents", "reporters"):
+            columns[name.capitalize()] = rows[name].map("{:,}".format)
+        if domains["direct"].notna().any():
+            kind, prefix = interval_of(rows, "sampling")
+            columns |= _sizes(rows, when(kind, f"{level} {kind} interval"), prefix)
+        else:
+            columns["Mean degree"] = map(people, rows["mean_degree"])
+            columns["Share of contacts"] = map(percent, rows["contact_prevalence"])
+            if rows["contact_prevalence_low"].notna().any():
+                columns[f"{level} sampling interval"] = limits(rows, "contact_prevalence_", percent)
+        first = f"in the first {len(rows)} of {counted(len(every), 'domain')}"
+        yield f"{fit._label(str(group))}, {first if len(every) > len(rows) else 'by domain'}:"
+        yield TextTable.of("Domain", rows.index, columns | {"Evidence": rows["evidence"]})
+
+
+def _details(fit: "Estimate") -> Iterator[Block]:
+    hidden, sampling = fit.hidden, f"{fit._level_text} {fit._interval} interval"
+    if fit.mean_degree is not None:
+        degree, _, low, high = fit.mean_degree
+        interval = when(low > 0, f" ({sampling} {between(low, high)})")
+        yield f"Respondents know {people(degree)} people on average{interval}."
+    if hidden.empty:
+        return
+    predicted, sampled = hidden[["pi_low", "ci_low"]].notna().any()
+    columns: dict[str, Iterable[str]] = {"Basic": map(people, hidden["basic"])}
+    if hidden["degree_ratio"].notna().any():
+        columns["Degree ratio"] = map(figure, hidden["degree_ratio"])
+    if fit.applied is not None:
+        columns["Correction applied"] = map(percent, fit.applied)
+    if predicted and sampled:
+        columns[sampling] = limits(hidden, "ci_")
+    if fit._options.get("denominators") is not None:
+        columns[f"{fit._level_text} interval of prevalence"] = limits(hidden, "prevalence_", percent)
+    yield TextTable.of("Group", map(fit._label, hidden.index), columns)
+    advice = when(predicted, PREDICTION_ADVICE) + when(predicted and sampled, f" {fit._interval_advice}")
+    advice += when(sampled and fit._uncertain(*FACTORS), " The assumed factors' limits are allowed for.")
+    if advice:
+        yield advice.strip()
+    if fit.validation is not None:
+        yield from replace(fit.validation, _labels=fit._options.get("labels"))._blocks()[:2]
+    elif len(fit.known):
+        yield _known_groups(fit)

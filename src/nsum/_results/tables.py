@@ -9,89 +9,9 @@ import pandas as pd
 
 from nsum._base.phrases import listed, people, quoted, when
 from nsum._passes.sums import divide
-from nsum._results.display import Block, TextTable, between, figure, labelled, percent
+from nsum._results.display import Block, TextTable, figure, labelled, level_text, limits, percent
 from nsum._results.validation import basic_caution
-from nsum._stats.methods import ALL_METHODS, BASIC, DEGREE_RATIO
-
-
-def comparison_verdict(table: pd.DataFrame) -> str:
-    best = table["mape"].idxmin()
-    clear = table[table["beyond_noise"]]
-    findings = [
-        f"{listed(methods)} {'is' if len(methods) == 1 else 'are'} {direction}"
-        for direction, chosen in (("better", clear["reduction"] > 0), ("worse", clear["reduction"] < 0))
-        if len(methods := clear.index[chosen])
-    ]
-    noise = (
-        f"By more than noise, {' and '.join(findings)} than {quoted(BASIC.name)}."
-        if findings
-        else f"No method differs from {quoted(BASIC.name)} by more than noise."
-    )
-    code = table["verdict"].get(DEGREE_RATIO.name)
-    start = when(code, f"Verdict on {DEGREE_RATIO.title}: {code}. ")
-    return (
-        f"{start}On this survey's known groups, {quoted(best)} has the lowest average error. {noise}"
-        f"{when(best == BASIC.name, basic_caution(table['mape'].min()))}"
-    )
-
-
-def comparison_blocks(table: pd.DataFrame) -> list[Block]:
-    columns: dict[str, Iterable[str]] = {
-        "Average error": table["mape"].map(percent),
-        "Reduction": [figure(value, ".0%") for value in table["reduction"]],
-        "Log error": table["log_error"].map(figure),
-        "Median estimate / size": table["median_ratio"].map(figure),
-        "p": [figure(value, ".3f") for value in table["p_value"]],
-    }
-    if "verdict" in table:
-        columns["Verdict"] = table["verdict"].mask(table.index == BASIC.name, "-")
-    return [
-        "Each method's error on the known groups, each estimated as if hidden.",
-        TextTable.of("Method", table.index, columns),
-        table.attrs["verdict"],
-        "p is from a paired t test of the groups' errors against the basic estimate's, and under 0.05 "
-        "counts as more than noise. A method helps if its gain is more than noise, and harms if it raises "
-        "the average error at all. That average rewards guessing low, so trust a gain only if the log error "
-        "falls too.",
-    ]
-
-
-def reproduction_blocks(table: pd.DataFrame) -> list[Block]:
-    columns = {"Paper": "paper", "Ours": "reduction", "Ours, nested": "nested", "Slip imitated": "imitated"}
-    shown = {title: table[name] for title, name in columns.items() if table[name].notna().any()}
-    cells = [[figure(v, ".0%" if title == "Paper" else ".2%") for v in own] for title, own in shown.items()]
-    return [
-        "Table 1 of Laga, Kunke, McCormick and Niu: how much the adjustment reduces the average error.",
-        TextTable(["Case", *shown], list(zip(table.index, *cells, strict=True))),
-        *table.attrs["remarks"],
-    ]
-
-
-def rounds_blocks(table: pd.DataFrame) -> list[Block]:
-    def shown(low: str, high: str, form: object) -> list[str]:
-        return [between(*own, form) for own in zip(table[low], table[high], strict=True)]
-
-    level = f"{100 * table.attrs['level']:.6g}%"
-    if "ratio" in table:
-        columns = {
-            "Difference": [figure(own, "+z,.0f") for own in table["difference"]],
-            f"Its {level} interval": shown("difference_low", "difference_high", "{:+z,.0f}".format),
-            "Ratio": list(map(figure, table["ratio"])),
-            f"{level} interval": shown("ratio_low", "ratio_high", figure),
-            "p": [figure(own, ".2g") for own in table["p_value"]],
-        }
-    else:
-        columns = {
-            "Estimate": list(map(people, table["estimate"])),
-            f"{level} prediction interval": shown("pi_low", "pi_high", people),
-            f"{level} sampling interval": shown("ci_low", "ci_high", people),
-            "Weights": [
-                " + ".join(figure(weight, ".0%") for weight in own) if own.notna().all() else "-"
-                for _, own in table.filter(like="weight_").iterrows()
-            ],
-        }
-    return [TextTable.of("Group", table.index, columns), table.attrs["verdict"]]
-
+from nsum._stats.methods import ALL_METHODS, AUTO, BASIC
 
 NO_TOPCODE = "none"
 CHOICES = {
@@ -101,6 +21,74 @@ CHOICES = {
     "transmission": "the transmission rate",
 }
 _ROUNDING_ERROR = 1e-9
+
+
+def comparison_verdict(table: pd.DataFrame) -> str:
+    best, clear = table["mape"].idxmin(), table[table["beyond_noise"]]
+    findings = [
+        f"{listed(methods)} {'is' if len(methods) == 1 else 'are'} {direction}"
+        for direction, chosen in (("better", clear["reduction"] > 0), ("worse", clear["reduction"] < 0))
+        if len(methods := clear.index[chosen])
+    ]
+    code, noise = table["verdict"].get(AUTO.name), " and ".join(findings) or "no method is better or worse"
+    return (
+        when(code, f"Verdict on the default method, {quoted(AUTO.name)}: {code}. ")
+        + f"{quoted(best)} has the lowest average error. "
+        + f"By more than noise, {noise} than {quoted(BASIC.name)}."
+        + when(best == BASIC.name, basic_caution(table["mape"].min()))
+    )
+
+
+def _comparison_blocks(table: pd.DataFrame) -> list[Block]:
+    columns = {
+        "Average error": table["mape"].map(percent),
+        "Reduction": table["reduction"].apply(figure, form=".0%"),
+        "Log error": table["log_error"].map(figure),
+        "Median estimate / size": table["median_ratio"].map(figure),
+        "p": table["p_value"].apply(figure, form=".3f"),
+    }
+    if "verdict" in table:
+        columns["Verdict"] = table["verdict"].mask(table.index == BASIC.name, "-")
+    return [
+        table.attrs["verdict"],
+        TextTable.of("Method", table.index, columns),
+        "Each known group was estimated as if hidden. A p under 0.05 is more than noise. The average error "
+        "rewards guessing low, so trust a gain only if the log error falls too.",
+    ]
+
+
+def reproduction_blocks(table: pd.DataFrame) -> list[Block]:
+    names = {"Paper": "paper", "Ours": "reduction", "Ours, nested": "nested", "Slip imitated": "imitated"}
+    columns = {
+        title: table[name].apply(figure, form=".0%" if name == "paper" else ".2%")
+        for title, name in names.items()
+        if table[name].notna().any()
+    }
+    heading = "Table 1 of Laga, Kunke, McCormick and Niu: how much the adjustment reduces the average error."
+    return [heading, TextTable.of("Case", table.index, columns), *table.attrs["remarks"]]
+
+
+def _contrast_blocks(table: pd.DataFrame) -> list[Block]:
+    level = level_text(table.attrs["level"])
+    columns: dict[str, Iterable[str]] = {
+        "Difference": table["difference"].apply(figure, form="+z,.0f"),
+        f"Its {level} interval": limits(table, "difference_", "{:+z,.0f}".format),
+        "Ratio": table["ratio"].map(figure),
+        f"{level} interval": limits(table, "ratio_", figure),
+        "p": table["p_value"].apply(figure, form=".2g"),
+    }
+    return [TextTable.of("Group", table.index, columns), table.attrs["verdict"]]
+
+
+def _blend_blocks(table: pd.DataFrame) -> list[Block]:
+    level, weights = level_text(table.attrs["level"]), table.filter(like="weight_").to_numpy()
+    columns: dict[str, Iterable[str]] = {
+        "Estimate": table["estimate"].map(people),
+        f"{level} prediction interval": limits(table, "pi_"),
+        f"{level} sampling interval": limits(table, "ci_"),
+        "Weights": ["-" if pd.isna(own).any() else " + ".join(map("{:.0%}".format, own)) for own in weights],
+    }
+    return [TextTable.of("Group", table.index, columns), table.attrs["verdict"]]
 
 
 @dataclass(frozen=True)
@@ -170,11 +158,10 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
         rows = moves[moves["choice"] == choice]
         top, count = rows.iloc[int(rows["distance"].argmax())], wins.total()
         scope = when(wins[choice] < count, f" for {wins[choice]} of the {count} groups")
-        setting = setting_clause(choice, top["setting"])
-        end = size_text(top["estimate"], size)
         text = (
-            f"Of the choices tried, {CHOICES[choice]} matters most{scope}. Its largest effect: "
-            f"{setting}, the estimate of {quoted(top['group'])} goes from {size(top['baseline'])} to {end}."
+            f"Of the choices tried, {CHOICES[choice]} matters most{scope}: "
+            f"{setting_clause(choice, top['setting'])}, the estimate of {quoted(top['group'])} goes from "
+            f"{size(top['baseline'])} to {size_text(top['estimate'], size)}."
         )
     rates = table[table["choice"] == "transmission"].dropna(subset="change")
     if rates.empty:
@@ -182,11 +169,7 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
     furthest = rates["setting"].iloc[int(rates["change"].abs().argmax())]
     factors = 1 + rates["change"][rates["setting"] == furthest]
     factor = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (factors.min(), factors.max())))
-    varying = when(" to " in factor, ", depending on the group")
-    return (
-        f"{text} The transmission rate stands apart, since this survey cannot measure it: a rate of "
-        f"{furthest} multiplies the estimates by {factor}{varying}."
-    )
+    return f"{text} Transmission is only assumed: a rate of {furthest} multiplies the estimates by {factor}."
 
 
 def with_rates(table: pd.DataFrame, rates: tuple[float, ...]) -> pd.DataFrame:
@@ -200,26 +183,15 @@ def with_rates(table: pd.DataFrame, rates: tuple[float, ...]) -> pd.DataFrame:
     return rows.assign(change=divide(rows["estimate"].to_numpy(), rows["baseline"].to_numpy()) - 1)
 
 
-def sensitivity_blocks(table: pd.DataFrame) -> list[Block]:
-    lines: list[list[str]] = []
+def _sensitivity_blocks(table: pd.DataFrame) -> list[Block]:
+    lines, labels = [], table.attrs.get("labels")
     for group, rows in table.groupby("group", sort=False):
-        lines.append(
-            [labelled(table.attrs.get("labels"), group), size_text(rows["baseline"].iloc[0]), "", ""]
-        )
-        lines += [
-            [f"  {_span_text(own)}", "", size_text(own.low), size_text(own.high)] for own in spans(rows)
-        ]
-    return [
-        "Each estimate's lowest and highest value, with one choice changed at a time.",
-        TextTable(["Group and choice", "Estimate", "Lowest", "Highest"], lines),
-        table.attrs["verdict"],
-    ]
-
-
-def _span_text(span: Span) -> str:
-    form = quoted if span.choice == "left-out" else str
-    ends = f"{form(span.low_setting)} to {form(span.high_setting)}" if span.moves else "no effect"
-    return f"{span.choice}: {ends}"
+        lines.append([labelled(labels, group), size_text(rows["baseline"].iloc[0]), "", ""])
+        for span in spans(rows):
+            form = quoted if span.choice == "left-out" else str
+            ends = f"{form(span.low_setting)} to {form(span.high_setting)}" if span.moves else "no effect"
+            lines.append([f"  {span.choice}: {ends}", "", size_text(span.low), size_text(span.high)])
+    return [table.attrs["verdict"], TextTable(["Group and choice", "Estimate", "Lowest", "Highest"], lines)]
 
 
 def choice_title(choice: str) -> str:
@@ -228,9 +200,9 @@ def choice_title(choice: str) -> str:
 
 # By the kind that such a table has in its `attrs`.
 TABLE_BLOCKS = {
-    "comparison": comparison_blocks,
-    "sensitivity": sensitivity_blocks,
-    "contrast": rounds_blocks,
-    "blend": rounds_blocks,
+    "comparison": _comparison_blocks,
+    "sensitivity": _sensitivity_blocks,
+    "contrast": _contrast_blocks,
+    "blend": _blend_blocks,
     "reproduction": reproduction_blocks,
 }

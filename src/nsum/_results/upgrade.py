@@ -40,7 +40,11 @@ def upgrade(data: Mapping[str, Any], schema: int) -> Any:
 
 
 def _estimate(kind: str, parts: dict[str, Any]) -> Estimate:
-    parts["notes"] = _with_thin_known_groups(parts["notes"], parts["known"].index)
+    known = parts["known"].index
+    parts["notes"] = tuple(
+        replace(note, code="weak-known-group") if note.code == "too-thin" and note.group in known else note
+        for note in parts["notes"]
+    )
     fit: Estimate = built(kind, parts)
     follows: dict[str, Any] = {}
     if fit.method == "degree-ratio":
@@ -121,18 +125,10 @@ def _notes(records: Sequence[Mapping[str, Any]]) -> tuple[Note, ...]:
         second = message.startswith(_SECOND_SAMPLE)
         note = Note(_CODES.get(code, code), message, groups, record["warning"], second_sample=second)
         if code in _SHAREABLE:
-            note = replace(
-                note, message=_SHAREABLE[code].format(listed(groups) or "a group"), private=message
-            )
+            shareable = _SHAREABLE[code].format(listed(groups) or "a group")
+            note = replace(note, message=shareable, private=message)
         notes.append(note)
     return tuple(notes)
-
-
-def _with_thin_known_groups(notes: Sequence[Note], known: "pd.Index[str]") -> tuple[Note, ...]:
-    return tuple(
-        replace(note, code="weak-known-group") if note.code == "too-thin" and note.group in known else note
-        for note in notes
-    )
 
 
 # Schema 1 made an object of whatever JSON has no form for. Its key "$" names a type, or one of these classes.
@@ -189,21 +185,18 @@ def _index(levels: list[dict[str, Any]]) -> "pd.Index[Any]":
 def _from_plain(data: Mapping[str, Any]) -> Any:
     """Schema 0 tells its kind only by its keys."""
     notes = _notes(data.get("notes", ()))
+    data = {**data, "notes": notes}
     if "hidden" in data and "known" in data:
         kind = "model" if "parameters" in data else "generalized" if "visibility" in data else "estimate"
-        return _estimate(kind, _estimate_parts(data) | {"notes": notes})
+        return _estimate(kind, _estimate_parts(data))
     if "members" in data and "name" in data:
         figures = _numbers(data, "estimate", "se", "ci_low", "ci_high")
-        return Factor(
-            **{**data, **figures, "replicates": np.array(data["replicates"], float), "notes": notes}
-        )
+        return Factor(**{**data, **figures, "replicates": np.array(data["replicates"], float)})
     if "needed" in data:
-        return _plan(data, notes)
+        return _plan(data)
     if "mape" in data:
         figures = _numbers(data, "mape_basic", "mape", "reduction")
-        return built(
-            "validation", {**data, **figures, "table": _table(data["table"], "group"), "notes": notes}
-        )
+        return built("validation", {**data, **figures, "table": _table(data["table"], "group")})
     if "problems" in data:
         if (table := data["table"]) is not None:
             table = _table(table, "group")
@@ -212,7 +205,7 @@ def _from_plain(data: Mapping[str, Any]) -> Any:
     if "design" in data:
         # R kept only `table` and `design`.
         tables = {name: _table(data.get(name, [])) for name in ("table", "by_group", "scores", "failures")}
-        return Study._from_parts({**data, **tables, "notes": notes})
+        return Study._from_parts({**data, **tables})
     if "table" not in data:
         return None
     kind, index = "comparison", ["method"]
@@ -222,8 +215,7 @@ def _from_plain(data: Mapping[str, Any]) -> Any:
         kind, index = "sensitivity", []
     elif "remarks" in data:
         kind, index = "reproduction", ["case"]
-    told = {"notes": as_records(notes)} if notes else {}
-    return built(kind, {**data, **told, "table": _table(data["table"], *index)})
+    return built(kind, {**data, "notes": as_records(notes), "table": _table(data["table"], *index)})
 
 
 def _numbers(data: Mapping[str, Any], *names: str) -> dict[str, float]:
@@ -282,8 +274,8 @@ _PLAN_TABLES = {
 }
 
 
-def _plan(data: Mapping[str, Any], notes: tuple[Note, ...]) -> SurveyPlan:
-    parts = {**data, **_numbers(data, "floor", "floor_high"), **_tables(data, _PLAN_TABLES), "notes": notes}
+def _plan(data: Mapping[str, Any]) -> SurveyPlan:
+    parts = {**data, **_numbers(data, "floor", "floor_high"), **_tables(data, _PLAN_TABLES)}
     parts["hidden"] = parts["hidden"].reindex(columns=PLAN_COLUMNS)
     # Schema 0 has one word for a need that is unknown and for one without end.
     for needs in (parts[name] for name in ("hidden", "domains") if parts[name] is not None):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,54 +12,16 @@ from nsum._base.notes import Note
 from nsum._base.phrases import option, people, when
 from nsum._results.codec import Result, storable
 from nsum._results.display import Block, TextTable, figure, labelled, percent
-from nsum._stats.methods import ALL_METHODS, BASIC, DEGREE_RATIO, GUARDED
+from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, DEGREE_RATIO, GUARDED
 from nsum._stats.validation import HeldOut, verdict_code
 
 HELPS, UNCLEAR, HARMS, UNTESTED = "helps", "unclear", "harms", "untested"
-# Where these do not help, there is no other adjustment to point to.
-_LAST_RESORTS = (GUARDED.name, "auto")
-
-
-def title_of(method: str) -> str:
-    """Of a method or a Bayesian model."""
-    return MODEL_TITLES[method] if method in MODEL_TITLES else ALL_METHODS[method].title
-
-
-def errors_text(before: float, after: float) -> tuple[str, str]:
-    """Two average errors, with enough digits to differ."""
-    if percent(before) == percent(after) and before != after:
-        return f"{before:.2%}", f"{after:.2%}"
-    return percent(before), percent(after)
-
-
-def effect(code: str, mape_basic: float, mape: float) -> str:
-    """What an adjustment did to the error, to follow its title."""
-    before, after = errors_text(mape_basic, mape)
-    if code == HARMS:
-        return f"made the average error worse: {after}, against {before} for the basic estimate"
-    if mape == mape_basic:
-        return f"left the average error at {after}"
-    noise = "which is more than noise" if code == HELPS else "but that gain is within noise"
-    return f"cut the average error from {before} to {after}, {noise}"
-
-
-def advice(code: str, method: str, mape_basic: float) -> str:
-    """What to do about the verdict, as sentences that follow another. Nothing where there is no need."""
-    if code == HARMS and method in (*_LAST_RESORTS, *MODEL_TITLES):
-        return f" Give the basic estimate beside it.{basic_caution(mape_basic)}"
-    if code == HARMS:
-        return f" Do not rely on it here. Use {option('method', 'auto')}."
-    if code == UNCLEAR and method == DEGREE_RATIO.name:
-        return f" The safer figures are those of {option('method', 'auto')}."
-    return ""
+_ROUNDING = 1e-12
 
 
 def basic_caution(mape_basic: float) -> str:
     """No advice to use the basic estimate goes without its own error."""
     return f" On the known groups, {BASIC.title} was itself off by {percent(mape_basic)} on average."
-
-
-_ROUNDING = 1e-12
 
 
 @storable("validation")
@@ -114,37 +76,48 @@ class Validation(Result):
     @property
     def verdict(self) -> str:
         """Whether the method helped on this survey, in plain words, and what to do if not."""
-        return self._finding + advice(self.verdict_code, self.method, self.mape_basic)
-
-    @property
-    def _finding(self) -> str:
-        return when(self.method != BASIC.name, f"Verdict: {self.verdict_code}. ") + self._effect
-
-    @property
-    def _effect(self) -> str:
-        did = f"was off by {percent(self.mape)} on average"
-        if self.method != BASIC.name:
-            did = effect(self.verdict_code, self.mape_basic, self.mape)
-        return (
-            f"On this survey's {len(self.table)} known groups, each estimated as if hidden, "
-            f"{title_of(self.method)} {did}."
+        tested = (
+            f"On this survey's {len(self.table)} known groups, each estimated as if hidden, {self._title}"
         )
+        if self.method == BASIC.name:
+            return f"{tested} was off by {percent(self.mape)} on average."
+        return f"Verdict: {self.verdict_code}. {tested} {self._effect()}.{self._advice()}"
+
+    @property
+    def _title(self) -> str:
+        return MODEL_TITLES.get(self.method) or ALL_METHODS[self.method].title
+
+    def _effect(self) -> str:
+        before, after = percent(self.mape_basic), percent(self.mape)
+        if self.mape == self.mape_basic:
+            return f"left the average error at {after}"
+        if before == after:
+            before, after = f"{self.mape_basic:.2%}", f"{self.mape:.2%}"
+        if self.verdict_code == HARMS:
+            return f"made the average error worse: {after}, against {before} for the basic estimate"
+        noise = "which is more than noise" if self.verdict_code == HELPS else "but that gain is within noise"
+        return f"cut the average error from {before} to {after}, {noise}"
+
+    def _advice(self) -> str:
+        auto = option("method", AUTO.name)
+        if self.verdict_code != HARMS:
+            is_doubtful = self.verdict_code == UNCLEAR and self.method == DEGREE_RATIO.name
+            return when(is_doubtful, f" The safer figures are those of {auto}.")
+        if self.method in (GUARDED.name, AUTO.name, *MODEL_TITLES):  # No other adjustment is safer.
+            return f" Give the basic estimate beside it.{basic_caution(self.mape_basic)}"
+        return f" Do not rely on it here. Use {auto}."
 
     def _blocks(self) -> list[Block]:
         sizes, basic, held = (self.table[name] for name in ("size", "basic", "estimate"))
-        columns = {
-            "True size": map(people, sizes),
-            "Basic": map(people, basic),
-            "Held out": map(people, held),
-        }
+        columns = {"True size": sizes.map(people), "Basic": basic.map(people), "Held out": held.map(people)}
         for title, estimates in (("Basic error", basic), ("Held-out error", held)):
-            columns[title] = map(partial(figure, form="+z.0%"), estimates / sizes - 1)
+            columns[title] = (estimates / sizes - 1).apply(figure, form="+z.0%")
         form = "everything" if self.nested else "the calibration only, as in the paper"
+        reduction = when(self.method != BASIC.name, f" The reduction is {figure(self.reduction, '.0%')}.")
         return [
-            f"Validation of {title_of(self.method)}. Each group's size is left out of {form}.",
-            TextTable.of("Group", map(partial(labelled, self._labels), self.table.index), columns),
-            self.verdict
-            + when(self.method != BASIC.name, f" The reduction is {figure(self.reduction, '.0%')}."),
+            f"Validation of {self._title}. Each group's size is left out of {form}.",
+            TextTable.of("Group", (labelled(self._labels, group) for group in self.table.index), columns),
+            self.verdict + reduction,
         ]
 
 
