@@ -102,7 +102,11 @@ class Reading:
 
     @cached_property
     def _labelled_ranges(self) -> dict[float, Range]:
-        found = {code: text_to_range(_unnumbered(code, label)) for code, label in self.labels.items()}
+        found = {}
+        for code, label in self.labels.items():
+            # Stata's numlabel writes the label "2-5" of the code 3 as "3. 2-5".
+            numbered = _NUMBERED.fullmatch(label)
+            found[code] = text_to_range(numbered[2] if numbered and float(numbered[1]) == code else label)
         return {code: limits for code, limits in found.items() if limits and not isinstance(code, str)}
 
     @cached_property
@@ -121,13 +125,9 @@ class Reading:
             any(key not in self.labels for key in keys) or all(self.rules.recode[key] == key for key in keys)
         )
 
-    def is_settled(self, code: float) -> bool:
-        """Whether a labelled value is taken as something other than the count that it spells."""
-        return self._meaning(code).kind != "plain"
-
     def numbers(self, codes: NDArray[Any], cells: Sequence[object], start: int) -> Numbers:
         """`codes` has each row's position among the distinct `cells`, or -1. Each of those is read once."""
-        meanings = [self._meaning(cell) for cell in cells]
+        meanings = [self.meaning(cell) for cell in cells]
         fitted = self.rules.range_values or {}
         values = np.array([*(fitted.get(Range(own.low, own.high), own.low) for own in meanings), math.nan])
         counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
@@ -153,7 +153,7 @@ class Reading:
             strays=frozenset(value for value in strays if value >= 0 and value not in self.labels),
         )
 
-    def _meaning(self, cell: object) -> _Meaning:
+    def meaning(self, cell: object) -> _Meaning:
         number = cell_to_number(cell)
         if number is None:
             return self._of_text(as_text(cell))
@@ -196,12 +196,6 @@ class Reading:
         if key in self.rules.recode:
             return _recoded(self.rules.recode[key], key)
         return _within(self.rules.ranges[key]) if key in self.rules.ranges else None
-
-
-def _unnumbered(code: Key, label: str) -> str:
-    """Stata's numlabel writes the label "2-5" of the code 3 as "3. 2-5"."""
-    numbered = _NUMBERED.fullmatch(label)
-    return numbered[2] if numbered and float(numbered[1]) == code else label
 
 
 def _recoded(count: float, key: Key) -> _Meaning:

@@ -13,11 +13,10 @@ from typing import Any
 import pyarrow as pa
 
 from nsum._base.errors import NsumError
-from nsum._base.phrases import printable
 from nsum._base.running import start_python
 from nsum._io import limits
 from nsum._io.columns import Labelled, Table, as_column, declared_missing_notes, without_declared_missing
-from nsum._io.opening import FORMATS, InputFile, damaged, has_password, too_large_unpacked, unreadable
+from nsum._io.opening import InputFile, damaged, has_password, in_brief, too_large_unpacked
 
 _SYSTEM_SETS_LIMITS = sys.platform == "linux"
 _SECONDS_BETWEEN_LOOKS = 0.05
@@ -27,9 +26,10 @@ _CUT_OFF = re.compile(
 
 
 @contextmanager
-def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator[Callable[..., Any]]:
+def reader_process(file: InputFile, reader: str, size: int) -> Iterator[Callable[..., Any]]:
     """Yield `call(function, *arguments)`, which runs a function of one of the readers on the file.
 
+    `size` is the file's when unpacked.
     A process pool will not do, since the workers of Dask and of multiprocessing may not start one.
     """
     search_path = os.pathsep.join(str(entry) for entry in sys.path if entry)
@@ -60,9 +60,7 @@ def reader_process(file: InputFile, reader: str, unpacked_size: int) -> Iterator
 
     waiter = ThreadPoolExecutor(1)
     try:
-        look = _limited(
-            process.pid, limits.reader_memory(unpacked_size), limits.reader_seconds(unpacked_size)
-        )
+        look = _limited(process.pid, limits.reader_memory(size), limits.reader_seconds(size))
         yield call
     finally:
         process.kill()
@@ -96,12 +94,17 @@ def _limited(process_id: int, memory: int, seconds: int) -> Callable[[], None]:
     return look
 
 
+def _unreadable(name: str, cause: object) -> NsumError:
+    """For a failure that does not show whether the file or the reader is at fault."""
+    return NsumError(
+        f"The reader cannot open {name} ({in_brief(cause)}). If its own program opens it, it uses a feature "
+        "that the reader lacks: save the table from there as CSV. If not, it is damaged."
+    )
+
+
 def _refusal(file: InputFile, error: str, detail: str) -> NsumError:
     if error in {"ImportError", "ModuleNotFoundError"}:
-        return NsumError(
-            f"{file.name} is {FORMATS[file.format].description}, and the library for it is missing "
-            f"({printable(detail)}). Install nsum again."
-        )
+        return NsumError(f"The library for {file.name} is missing ({in_brief(detail)}). Install nsum again.")
     if "MemoryError" in error:
         return NsumError(
             f"{file.name} is far larger inside than on disk, or damaged: its reader stopped, or passed its "
@@ -109,7 +112,7 @@ def _refusal(file: InputFile, error: str, detail: str) -> NsumError:
         )
     if error == "PasswordError" or "encrypted" in detail:
         return has_password(file.name)
-    refusal = damaged if _CUT_OFF.search(f"{error} {detail}") else unreadable
+    refusal = damaged if _CUT_OFF.search(f"{error} {detail}") else _unreadable
     return refusal(file.name, detail or error)
 
 
@@ -140,7 +143,7 @@ class DecodedFile:
 # Parquet decodes so fast that the fixed cost of a table shows, so its tables are as large as memory allows.
 MOST_ROWS = 524_288
 _TABLE_BYTES = 2**26
-_USUAL_TEXT_BYTES = 32
+_USUAL_TEXT_BITS = 256
 
 
 class ParquetFile:
@@ -150,11 +153,9 @@ class ParquetFile:
         self.name, self._size = file.name, file.size
         with self._refusing():
             # Unless it is read through a small buffer, a row group of any size is held whole.
+            source = pa.OSFile(str(file.path))
             self._file = pyarrow.parquet.ParquetFile(
-                pa.OSFile(str(file.path)),
-                pre_buffer=False,
-                buffer_size=2**18,
-                page_checksum_verification=True,
+                source, pre_buffer=False, buffer_size=2**18, page_checksum_verification=True
             )
             self.names: list[str] = self._file.schema_arrow.names
             self.rows: int = self._file.metadata.num_rows
@@ -172,34 +173,28 @@ class ParquetFile:
             if "crypt" in str(error):
                 raise has_password(self.name) from error
             lacking = isinstance(error, pa.ArrowNotImplementedError) or "upport" in str(error)
-            raise (unreadable if lacking else damaged)(self.name, error) from error
+            raise (_unreadable if lacking else damaged)(self.name, error) from error
 
     def tables(self, positions: list[int], *, streamed: bool = False) -> Iterator[Table]:
         # Runs of one value take next to no room on disk.
         limit = max(8 * limits.ALWAYS_UNPACKED, limits.HIGHEST_PACKING_RATIO * self._size)
         if not streamed and self.rows * len(positions) * 8 > limit:
             raise too_large_unpacked(self.name, limit)
-        names, before = [self.names[position] for position in positions], 0
+        names, before = tuple(self.names[position] for position in positions), 0
         with self._refusing():
-            rows = min(MOST_ROWS, max(_TABLE_BYTES // self._row_bytes(positions), 1024))
-            batches = self._file.iter_batches(rows, columns=names) if streamed else [self._file.read(names)]
-            for data in batches:
+            kinds = map(self._file.schema_arrow.types.__getitem__, positions)
+            bits = sum(kind.bit_width if pa.types.is_primitive(kind) else _USUAL_TEXT_BITS for kind in kinds)
+            rows = min(MOST_ROWS, max(8 * _TABLE_BYTES // max(bits, 8), 1024))
+            file, wanted = self._file, list(names)
+            for data in file.iter_batches(rows, columns=wanted) if streamed else [file.read(wanted)]:
                 # By name, since asking for "a.b" also brings the field b of a column "a".
                 columns = [data.column(name) for name in names]
                 for column in columns:
                     column.validate(full=not pa.types.is_primitive(column.type))
-                yield Table(
-                    len(data), tuple(names), columns.__getitem__, origin=self.name, rows_before=before
-                )
+                yield Table(len(data), names, columns.__getitem__, origin=self.name, rows_before=before)
                 before += len(data)
         if before != self.rows:
             raise damaged(self.name, f"it has {before:,} of its {self.rows:,} rows")
-
-    def _row_bytes(self, positions: list[int]) -> int:
-        """About what one decoded row of these columns takes, and at least 1."""
-        kinds, is_fixed = self._file.schema_arrow.types, pa.types.is_primitive
-        widths = (kinds[at].bit_width / 8 if is_fixed(kinds[at]) else _USUAL_TEXT_BYTES for at in positions)
-        return max(round(sum(widths)), 1)
 
 
 TypedFile = DecodedFile | ParquetFile

@@ -27,7 +27,7 @@ _GROUPED = {
 
 def written_number(text: str, decimal: str) -> float | None:
     """As `text_to_number`, in a file whose decimal mark is known."""
-    digits = text.strip().translate(PLAIN_SIGNS)
+    digits = text.strip().translate(_PLAIN_SIGNS)
     if grouped := _GROUPED[decimal].fullmatch(digits):
         digits = digits.replace(grouped[1], "")
     if decimal == "," and any(map(str.isdigit, digits)):
@@ -52,29 +52,23 @@ def decimal_evidence(texts: Iterable[str]) -> tuple[dict[str, str], list[str]]:
 
 # "None" is absent on purpose: as an answer it means 0. The rest is how R, Stata, SPSS, Excel and
 # databases export a missing value.
-MISSING_MARKS = ("", "NA", ".", "N/A", "#N/A", "NaN", "NULL", "#NULL!", "<NA>")
+_MISSING = re.compile(r"|na|#?n/a|nan|null|#null!|<na>|\.[a-z_]?")
 # The typeset minus, and the full-width signs of East Asian keyboards.
-PLAIN_SIGNS = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
-_FOLDED_MARKS = frozenset(map(fold, MISSING_MARKS))
-_TAGGED_MISSING = re.compile(r"\.[a-z_]")
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|(?ai:inf|infinity))")
 _WHOLE_WITH_POINT = re.compile(r"(?:0|-?[1-9][0-9]*)\.0")
 _ROUND_IN_R = re.compile(r"[1-9]e\+0[5-9]")  # How R writes 100000.
 
 
 def is_missing_mark(text: str) -> bool:
-    folded = fold(text)
-    return folded in _FOLDED_MARKS or _TAGGED_MISSING.fullmatch(folded) is not None
+    return _MISSING.fullmatch(fold(text)) is not None
 
 
 def text_to_number(text: str) -> float | None:
     """The number that the text spells, NaN for a mark of a missing answer, and None for anything else."""
-    digits = text.strip().translate(PLAIN_SIGNS)
+    digits = text.strip().translate(_PLAIN_SIGNS)
     if _NUMBER.fullmatch(digits):
-        try:
-            return float(digits)
-        except ValueError:  # Ignoring case lets a dotless ı pass for i.
-            return None
+        return float(digits)
     return math.nan if is_missing_mark(text) else None
 
 
@@ -151,7 +145,7 @@ _AT_MOST = re.compile(
     rf"(?:<=|≤|at most|up to|no more than) ?{_COUNT}|{_COUNT} (?:or|and) (?:less|fewer|under|below)"
 )
 _LESS_THAN = re.compile(rf"(?:<|less than|fewer than|under|below) ?{_COUNT}")
-# As R's cut and pandas write them.
+# As R's cut and pandas write them. A round bracket leaves out its end.
 _INTERVAL = re.compile(rf"([(\[])(-1|-inf|{_COUNT})(?:\.0)?, ?(inf|{_COUNT})(?:\.0)?([)\]])")
 _AFTER_A_NAME = re.compile(r"(?:(?:a|very) )?(?:few|some|several|many|lot|lots) \((.+)\)")
 _PEOPLE = re.compile(r" (?:people|persons?|individuals?|contacts?|friends?|men|women)\b")
@@ -166,7 +160,9 @@ def text_to_range(text: str) -> Range | None:
     if named := _AFTER_A_NAME.fullmatch(plain):
         plain = named[1]
     if interval := _INTERVAL.fullmatch(plain):
-        return _interval(*interval.group(1, 2, 4, 6))
+        opening, first, last, closing = interval.group(1, 2, 4, 6)
+        low, high = max(0.0, float(first) + (opening == "(")), float(last) - (closing == ")")
+        return Range(low, high) if low <= high and (low, high) != (0, math.inf) else None
     if plain in _NOBODY:
         return Range(0.0, 0.0)
     plain = _WORD.sub(lambda word: str(_WORDS.index(word[0])), _PEOPLE.sub("", plain))
@@ -185,12 +181,6 @@ def text_to_range(text: str) -> Range | None:
     if ends := _numbers(_LESS_THAN, plain):
         return Range(0.0, ends[0] - 1) if ends[0] else None
     return None
-
-
-def _interval(opening: str, first: str, last: str, closing: str) -> Range | None:
-    """A round bracket leaves out its end."""
-    low, high = max(0.0, float(first) + (opening == "(")), float(last) - (closing == ")")
-    return Range(low, high) if low <= high and (low, high) != (0, math.inf) else None
 
 
 def _numbers(pattern: re.Pattern[str], text: str) -> list[float]:

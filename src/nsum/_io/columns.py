@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
@@ -22,6 +23,8 @@ from nsum._base.phrases import counted, current_language, listed, option, quoted
 from nsum._io.answers import AnswerRules, Numbers, Reading
 from nsum._io.cells import cell_to_label
 from nsum._io.names import fold, is_total_label, match
+
+Array = NDArray[Any]
 
 
 def numbered(values: NDArray[Any], *, in_place: bool = False) -> tuple[NDArray[np.int64], NDArray[Any]]:
@@ -76,16 +79,6 @@ def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> 
     return kept.to_numpy() if isinstance(kept.dtype, np.dtype) else kept.array, int(declared.sum())
 
 
-def with_value_labels(values: Any, labels: Mapping[Any, str]) -> Labelled:
-    """A column of `pandas.read_spss`, which puts labels in place of values unless it is told not to."""
-    codes = {label: code for code, label in labels.items()}
-    if isinstance(values, pd.Categorical) and len(codes) == len(labels):
-        cells = [codes.get(category, category) for category in values.categories]
-        values = pd.Series([*cells, None]).to_numpy()[values.codes]
-    return Labelled(values, labels, 0)
-
-
-Array = NDArray[Any]
 # Each row's position among the distinct cells, -1 where it has none, and those cells.
 Coded = tuple[Array, Sequence[object]]
 
@@ -138,10 +131,8 @@ class Column:
         """A code a row, -1 where the label is missing or blank, and the distinct labels as text."""
         codes, cells = self.coded()
         positions: dict[str, int] = {}
-        merged = [
-            positions.setdefault(label, len(positions)) if label else -1
-            for label in map(cell_to_label, cells)
-        ]
+        labels = map(cell_to_label, cells)
+        merged = [positions.setdefault(own, len(positions)) if own else -1 for own in labels]
         if len(positions) < len(cells):
             codes = np.array([*merged, -1], dtype=np.intp)[codes]
         return codes, list(positions)
@@ -181,10 +172,8 @@ def _coded(values: Any) -> Coded:
         codes[present], found = _coded(values.data[present])
         return codes, found
     if isinstance(values, np.ndarray) and values.dtype not in _NATIVE_TYPES:
-        is_time = values.dtype.kind in "mM"
-        values = (
-            pd.Series(values.astype(values.dtype.newbyteorder("="))) if is_time else values.astype(object)
-        )
+        in_order = values.astype(values.dtype.newbyteorder("=")) if values.dtype.kind in "mM" else None
+        values = values.astype(object) if in_order is None else pd.Series(in_order)
     try:
         codes, cells = numbered(values) if isinstance(values, np.ndarray) else values.factorize()
     except (TypeError, ArithmeticError, NotImplementedError):  # Cells that cannot be hashed, such as lists.
@@ -231,9 +220,7 @@ def _held(values: Any, name: str) -> Any:
     elif hasattr(values, "__array__"):
         return values if np.ma.is_masked(values) else np.asarray(values)
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
-        raise NsumError(
-            f"{quoted(name)} must hold one value a row, but it is of type {type(values).__name__}."
-        )
+        raise NsumError(f"{quoted(name)} must hold one value a row, but is of type {type(values).__name__}.")
     cells = list(values)
     types = set(map(type, cells))
     # NumPy would turn a mixed list into text, or round long integers.
@@ -290,31 +277,41 @@ class Table:
 
 def as_table(data: Any, columns: Iterable[object] | None = None) -> Table:
     """Wrap a frame, a 2-D array or a mapping of columns, without copying or reading its values."""
+    if columns is not None and isinstance(data, list | tuple):
+        data = np.array(data, dtype=object)
     if isinstance(data, np.ndarray) and not data.dtype.names:
         return _from_array(data, columns)
     if columns is not None:
-        if isinstance(data, list | tuple):
-            return _from_array(np.array(data, dtype=object), columns)
-        raise NsumError(
-            f"{option('columns')} names the columns of a 2-D array, and this data has names of its own. "
-            "Leave it out."
-        )
+        raise NsumError(f"The data has column names of its own. Leave out {option('columns')}.")
     if isinstance(data, Table):
         return data
     if isinstance(data, pd.DataFrame):
         refuse_total_row(data.index[-1] if len(data.index) else None)
         # A shallow copy keeps these columns even if the user later adds, drops or sorts some.
-        frame = data.copy(deep=False)
-        return Table(len(frame), _names(frame.columns.tolist()), partial(_frame_column, frame), frame.index)
+        frame, names = data.copy(deep=False), tuple(map(str, data.columns.tolist()))
+        return Table(len(frame), names, partial(_frame_column, frame), frame.index)
     if isinstance(data, np.ndarray):
         data = {name: data[name] for name in data.dtype.names or ()}
     if isinstance(data, Mapping):
-        names, values = _names(data), list(data.values())
+        names, values = tuple(map(str, data)), list(data.values())
         values[:1] = map(as_column, values[:1], names)
         return Table(len(values[0]) if values else 0, names, values.__getitem__)
     if library_of(data) == "polars" and hasattr(data, "to_series") and hasattr(data, "height"):
         return Table(data.height, tuple(data.columns), data.get_columns().__getitem__)
-    return _from_arrow(data)
+    kind, library = type(data).__name__, library_of(data)
+    exports = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
+    if exports and library != "dask" and kind not in {"Series", "LazyFrame"}:
+        with suppress(pa.ArrowException, TypeError, ValueError):
+            table = pa.table(data)
+            return Table(table.num_rows, tuple(table.column_names), table.column)
+    remedy = f"Give a pandas, Polars or Arrow frame, or a 2-D array with {option('columns')}."
+    if isinstance(data, str | PathLike):
+        remedy = "To read a file, use read_survey."
+    elif library == "dask":
+        remedy = "For Dask, use scan_survey."
+    elif kind == "LazyFrame":
+        remedy = "Call its collect() first."
+    raise NsumError(f"The data must be a table, but it is of type {kind}. {remedy}")
 
 
 def refuse_total_row(last_row_name: object) -> None:
@@ -322,23 +319,24 @@ def refuse_total_row(last_row_name: object) -> None:
         raise NsumError(f"The last row of the data, {quoted(last_row_name)}, holds totals. Remove it.")
 
 
-def _names(labels: Iterable[object]) -> tuple[str, ...]:
-    return tuple(map(str, labels))
-
-
 def _frame_column(frame: pd.DataFrame, position: int) -> Any:
     # The public way builds a Series, which costs more than a small survey's whole pass over the column.
     quick = getattr(frame, "_get_column_array", None)
     values = quick(position) if quick else frame.iloc[:, position].array
     labels = frame.attrs.get("variable_value_labels", {}).get(frame.columns[position])
-    return with_value_labels(values, labels) if labels else values
+    if not labels:
+        return values
+    # `pandas.read_spss` puts labels in place of values unless it is told not to.
+    codes = {label: code for code, label in labels.items()}
+    if isinstance(values, pd.Categorical) and len(codes) == len(labels):
+        cells = [codes.get(category, category) for category in values.categories]
+        values = pd.Series([*cells, None]).to_numpy()[values.codes]
+    return Labelled(values, labels, 0)
 
 
 def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
     if array.ndim != 2:
-        raise NsumError(
-            f"The data must have a row a respondent and a column a group, but its shape is {array.shape}."
-        )
+        raise NsumError(f"The data must have rows and columns, but its shape is {array.shape}.")
     if columns is None:
         raise NsumError(f"An array has no column names. Give them with {option('columns')}.")
     array = array if np.ma.isMaskedArray(array) else np.asarray(array)
@@ -346,37 +344,14 @@ def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
 
 
 def names_of_array(columns: object, width: int, noun: str) -> tuple[str, ...]:
-    names = _names([columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns)
+    given = [columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns
+    names = tuple(map(str, given))
     if len(names) != width:
         raise NsumError(
             f"{option('columns')} has {counted(len(names), 'name')}, but the {noun} has "
             f"{counted(width, 'column')}. Name every column."
         )
     return names
-
-
-def _from_arrow(data: Any) -> Table:
-    exports = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
-    if not exports or library_of(data) == "dask" or type(data).__name__ in {"Series", "LazyFrame"}:
-        raise _not_a_table(data)
-    try:
-        table = pa.table(data)
-    except (pa.ArrowException, TypeError, ValueError) as error:
-        raise _not_a_table(data) from error
-    return Table(table.num_rows, tuple(table.column_names), table.column)
-
-
-def _not_a_table(data: object) -> NsumError:
-    kind = type(data).__name__
-    if isinstance(data, str | PathLike):
-        remedy = "To read a file, use read_survey."
-    elif library_of(data) == "dask":
-        remedy = "For Dask, use scan_survey."
-    elif kind == "LazyFrame":
-        remedy = "Call its collect() first."
-    else:
-        remedy = f"Give a pandas, Polars or Arrow frame, or a 2-D array with {option('columns')}."
-    return NsumError(f"The data must be a table, but it is of type {kind}. {remedy}")
 
 
 _NO_ANSWER = re.compile(
@@ -391,20 +366,15 @@ def means_no_answer(text: str) -> bool:
 
 def declared_missing_notes(columns: Iterable[Column], origin: str) -> Iterator[Note]:
     if counts := {column.name: column.declared_missing for column in columns if column.declared_missing}:
-        yield Note(
-            "declared-missing",
-            f"Read {counted(sum(counts.values()), 'value')} as missing because {origin} declares them so, "
-            f"in {listed(counts)}.",
-        )
+        values = counted(sum(counts.values()), "value")
+        message = f"Read {values} as missing because {origin} declares them so, in {listed(counts)}."
+        yield Note("declared-missing", message)
 
 
 def labelled_codes(column: Column, rules: AnswerRules) -> list[tuple[float, str]]:
     """Values that count as numbers though their label is "Don't know" or the like, with those labels."""
     reading = Reading(rules, column.value_labels)
-    doubtful = [
-        (code, label)
-        for code, label in reading.labels.items()
-        if not isinstance(code, str) and code > 0 and means_no_answer(label) and not reading.is_settled(code)
-    ]
+    codes = {code: label for code, label in reading.labels.items() if not isinstance(code, str) and code > 0}
+    doubtful = [own for own in codes if means_no_answer(codes[own]) and reading.meaning(own).kind == "plain"]
     present = set(column.coded()[1]) if doubtful else set()
-    return [(code, label) for code, label in doubtful if code in present]
+    return [(code, codes[code]) for code in doubtful if code in present]

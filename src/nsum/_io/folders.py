@@ -17,31 +17,21 @@ import numpy as np
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, printable, quoted
+from nsum._base.phrases import counted, listed, quoted
+from nsum._io import opening
 from nsum._io.answers import AnswerRules
 from nsum._io.binary import ParquetFile
 from nsum._io.columns import Array, Table
 from nsum._io.delimited import DelimitedFile
-from nsum._io.names import fold, match
-from nsum._io.opening import (
-    FORMATS,
-    InputFile,
-    as_path,
-    identify,
-    identity,
-    refusing_os_errors,
-    shown,
-    unpacked,
-)
+from nsum._io.names import fold
+from nsum._io.opening import InputFile, as_path, identity, refusing_os_errors, shown
 from nsum._io.reading import tables_of
 from nsum._io.request import DEFAULTS, ReadOptions, Wanted
 
-_SUFFIXES = "|".join(re.escape(suffix) for kind in FORMATS.values() for suffix in kind.suffixes)
-_ENDING = re.compile(rf"({_SUFFIXES})(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
+_ENDING = re.compile(rf"({'|'.join(map(re.escape, opening.SUFFIXES))})(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
 # What Spark, Dask, Windows and macOS leave beside the data.
 _BOOKKEEPING = re.compile(
-    r"\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini|Icon\r",
-    re.DOTALL,
+    r"(?s)\..*|~\$.*|_(common_)?metadata|_SUCCESS|_(started|committed)_\d+|Thumbs\.db|desktop\.ini|Icon\r"
 )
 # What a job or a download that has not finished leaves.
 _UNFINISHED = re.compile(
@@ -54,13 +44,6 @@ _COPY_MARK = re.compile(
     r"^copy of |( ?\(\d+\)|[-_ ]+\(?(copy|copie|copia|kopie|backup|old)\)?( \d+)?)+(?=\.|$)|\.(bak|orig)$|~$",
     re.IGNORECASE,
 )
-
-
-def survey_files(folder: Path, excluded: set[Hashable]) -> list[Path]:
-    if not (paths := list(_files_in(folder, excluded, ()))):
-        raise NsumError(f"The folder {printable(str(folder))} holds no survey files. Check the path.")
-    _refuse_copies(paths)
-    return paths
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:
@@ -94,25 +77,24 @@ def _refuse_unfinished(names: list[str], folder: str) -> None:
         if is_sign and (name.startswith(("_", ".spark")) or not _BOOKKEEPING.fullmatch(name)):
             raise NsumError(
                 f"The folder {folder} holds {quoted(name)}, so the job or download that wrote it has not "
-                "finished, and respondents may be missing. Wait for it or run it again. If the data is "
-                "whole, remove that."
+                "finished. Wait for it or run it again. If no respondents are missing, remove that."
             )
 
 
-def _refuse_copies(paths: list[Path]) -> None:
+def _survey_files(folder: Path, excluded: set[Hashable]) -> list[Path]:
+    if not (paths := list(_files_in(folder, excluded, ()))):
+        raise NsumError(f"The folder {shown(folder)} holds no survey files. Check the path.")
     stems: dict[str, Path] = {}
     for path in paths:
         original = path.with_name(_COPY_MARK.sub("", path.name) or path.name)
         if original != path and original in paths and filecmp.cmp(original, path, shallow=False):
-            raise NsumError(
-                f"{printable(str(path))} is a copy of {printable(str(original))}, so its rows would count "
-                "twice. Move it out of the folder."
-            )
+            raise NsumError(f"{shown(path)} is a copy of {shown(original)}. Move it out of the folder.")
         if (other := stems.setdefault(_ENDING.sub("", str(path)), path)) is not path:
             raise NsumError(
-                f"{printable(str(other))} and {printable(str(path))} look like the same rows in two formats, "
+                f"{shown(other)} and {shown(path)} look like the same rows in two formats, "
                 "which would count twice. Move one out of the folder, or rename it if they differ."
             )
+    return paths
 
 
 _USUAL_PACKING_RATIO = 4
@@ -124,36 +106,34 @@ class FilePart:
     """One file. `rows_hint` is exact for Parquet and an estimate for text."""
 
     rows_hint: int
-    _file: InputFile
-    _stamp: tuple[int, int]
-    _wanted: Wanted
-    _in_path: dict[str, str]
-    _options: ReadOptions
-    _notes: tuple[Note, ...] = ()
-    _is_one_of_several: bool = False
+    file: InputFile
+    stamp: tuple[int, int]
+    wanted: Wanted
+    in_path: dict[str, str]
+    options: ReadOptions
+    pooling: tuple[Note, ...] | None = None  # None for a survey's only file.
 
     @property
     def path(self) -> Path:
-        return self._file.path
+        return self.file.path
 
     def tables(self) -> Iterator[Table]:
         """The same tables at every call."""
         self._check_unchanged()
-        with unpacked(self._file, streamed=True) as file:
-            for table in tables_of(file, self._wanted, self._options, streamed=True):
-                notes = () if table.rows_before else self._opening_notes(table)
-                yield _with_labels(replace(table, notes=(*notes, *table.notes)), self._in_path)
+        with opening.unpacked(self.file, streamed=True) as file:
+            for table in tables_of(file, self.wanted, self.options, streamed=True):
+                notes = table.notes
+                if self.pooling is not None and not table.rows_before:
+                    notes = *self.pooling, *_first_rows(table, self.wanted, file.name), *notes
+                columns: list[Any] = list(map(table.fetch, range(len(table.names))))
+                columns += [np.full(table.rows, label, dtype=object) for label in self.in_path.values()]
+                names = *table.names, *self.in_path
+                yield replace(table, names=names, fetch=columns.__getitem__, notes=notes)
         self._check_unchanged()
 
-    def _opening_notes(self, table: Table) -> tuple[Note, ...]:
-        if not self._is_one_of_several:
-            return ()
-        numbers = match(self._wanted.numbers, table.names, self._file.name, self._wanted.prefix)
-        return *self._notes, *first_rows(table, numbers, self._file.name)
-
     def _check_unchanged(self) -> None:
-        if _stamp(self._file.path, self._file.name) != self._stamp:
-            raise NsumError(f"{self._file.name} changed while the survey was in use. Scan it again.")
+        if _stamp(self.path, self.file.name) != self.stamp:
+            raise NsumError(f"{self.file.name} changed while the survey was in use. Scan it again.")
 
 
 def _labels_in_path(path: Path, labels: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
@@ -161,19 +141,7 @@ def _labels_in_path(path: Path, labels: Sequence[str], columns: Sequence[str]) -
     pairs = (folder.partition("=") for folder in path.parent.parts)
     values = {fold(unquote(key)): unquote(value) for key, sign, value in pairs if sign}
     outside = values.keys() - set(map(fold, columns)) if values else set()
-    return {
-        label: values[fold(label)].replace(_NO_PARTITION_VALUE, "")
-        for label in labels
-        if fold(label) in outside
-    }
-
-
-def _with_labels(table: Table, labels: dict[str, str]) -> Table:
-    if not labels:
-        return table
-    columns: list[Any] = [table.fetch(position) for position in range(len(table.names))]
-    columns += [np.full(table.rows, label, dtype=object) for label in labels.values()]
-    return replace(table, names=(*table.names, *labels), fetch=columns.__getitem__)
+    return {own: values[fold(own)].replace(_NO_PARTITION_VALUE, "") for own in labels if fold(own) in outside}
 
 
 def _stamp(path: Path, name: str) -> tuple[int, int]:
@@ -198,9 +166,9 @@ def open_parts(
     excluded = {identity(as_path(path)) for path in exclude if isinstance(path, str | os.PathLike)}
     files: dict[Hashable, tuple[Path, bool]] = {}
     for entry in scanned_paths(paths):
-        for path in survey_files(entry, excluded) if os.path.isdir(entry) else [entry]:  # noqa: PTH112
+        for path in _survey_files(entry, excluded) if os.path.isdir(entry) else [entry]:  # noqa: PTH112
             if (real := identity(path)) in files:
-                raise NsumError(f"{printable(str(path))} would be read twice. Name each file once.")
+                raise NsumError(f"{shown(path)} would be read twice. Name each file once.")
             files[real] = path, path is not entry
     parts, request = [], Wanted(wanted, **asked)
     for path, in_folder in files.values():
@@ -209,24 +177,19 @@ def open_parts(
         except NsumError as error:
             if not in_folder:
                 raise
-            message = (
-                f"{error} Every file in the folder is read: if this one is no part of the survey, move it "
-                "out, or give a list of files."
-            )
+            message = f"{error} Every file in the folder is read: move out any that is no part of the survey."
             if isinstance(error, UnmatchedNamesError):
                 raise UnmatchedNamesError(message, error.names) from error
             raise NsumError(message) from error
     if len(parts) == 1:
         return parts
     notes = tuple(pooling_notes([path for path, in_folder in files.values() if in_folder], request.labels))
-    return [replace(part, _notes=notes, _is_one_of_several=True) for part in parts]
+    return [replace(part, pooling=notes) for part in parts]
 
 
 def scanned_paths(given: Any) -> list[Path]:
-    several = (
-        isinstance(given, Iterable) and not isinstance(given, str | bytes) and not hasattr(given, "shape")
-    )
-    entries = list(given) if several and not hasattr(given, "read") else [given]
+    is_one = isinstance(given, str | bytes) or hasattr(given, "shape") or hasattr(given, "read")
+    entries = list(given) if isinstance(given, Iterable) and not is_one else [given]
     if not entries or not all(isinstance(entry, str | os.PathLike) and entry != "-" for entry in entries):
         raise NsumError(
             "A scan takes the path of a file or a folder, or a list of paths, since it reads them more than "
@@ -241,7 +204,7 @@ def _part(path: Path, wanted: Wanted, options: ReadOptions) -> FilePart:
     if not path.is_file():
         raise NsumError(f"{name} is no ordinary file, and a scan reads it more than once. Use read_survey.")
     # A worker, or the user later on, may be in another folder.
-    file = identify(InputFile(path.absolute(), name), path.name)
+    file = opening.identify(InputFile(path.absolute(), name), path.name)
     rows, in_path = file.size // (8 * max(len(wanted.numbers), 1)), {}
     if file.format == "text":
         line = DelimitedFile(file, wanted, options, streamed=True).header.bytes_a_line
@@ -273,12 +236,12 @@ class FirstRows(Note):
     digest: bytes = b""
 
 
-def first_rows(table: Table, numbers: Sequence[int], name: str) -> Iterator[Note]:
+def _first_rows(table: Table, wanted: Wanted, name: str) -> Iterator[Note]:
     """Only rows that are varied enough to be equal in two files by no chance."""
+    numbers, rules = table.select(wanted.numbers, wanted.prefix), AnswerRules(reads_ranges=True)
 
     def leading(count: int) -> Array:
-        rules, stop = AnswerRules(reads_ranges=True), min(count, table.rows)
-        columns = [table.column(position).numbers(0, stop, rules).values for position in numbers]
+        columns = [column.numbers(0, min(count, table.rows), rules).values for column in numbers]
         return np.asarray(np.nan_to_num(np.array(columns, dtype=np.float64).T).round(4))
 
     def mark(rows: Array) -> Note:
@@ -305,9 +268,8 @@ def shared_rows(notes: Iterable[Note]) -> Iterator[Note]:
             yield note
     if alike := [names for names in files.values() if len(names) > 1]:
         message = (
-            f"{listed(alike[0], 4)} have or start with the same rows, so one may be a copy, or a later "
-            "export that holds the other. Those respondents would count twice. Keep each respondent in one "
-            "file."
+            f"{listed(alike[0], 4)} have or start with the same rows, so those respondents may count twice. "
+            "If one is a copy or an earlier export, move it out."
         )
         yield Note("copied-file", message, warning=True)
 
@@ -323,9 +285,8 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
     waves = {_waves(path, set(map(fold, labels))): path for path in reversed(inner)}
     if len(waves) > 1:
         message = (
-            f"Pooled files that are named like different waves or versions of a survey: "
-            f"{listed(sorted(waves.values()), 4)}. The estimate would mix them. Name one, or give a list of "
-            "the files that belong together."
+            "Pooled files that are named like different waves or versions of a survey: "
+            f"{listed(sorted(waves.values()), 4)}. Name one, or list the files that belong together."
         )
         yield Note("waves-pooled", message, warning=True)
     elif not all(_NUMBERED_PART.fullmatch(path.name) or _MACHINE_NAME.search(path.name) for path in inner):

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from nsum._base.errors import NsumError
 from nsum._base.phrases import printable
@@ -27,14 +27,6 @@ def empty(name: str) -> NsumError:
 
 def damaged(name: str, cause: object) -> NsumError:
     return NsumError(f"{name} is damaged or cut off ({in_brief(cause)}). Copy or export it again.")
-
-
-def unreadable(name: str, cause: object) -> NsumError:
-    """For a failure that does not show whether the file or the reader is at fault."""
-    return NsumError(
-        f"The reader cannot open {name} ({in_brief(cause)}). If its own program opens it, it uses a feature "
-        "that the reader lacks: save the table from there as CSV. If not, it is damaged."
-    )
 
 
 def has_password(name: str) -> NsumError:
@@ -91,21 +83,21 @@ def identity(path: Path) -> Hashable:
     return os.path.realpath(path)
 
 
+# By the module that unpacks them.
 _PACKINGS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\0"}
-_PACKED_SUFFIXES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_PACKED_SUFFIXES = {"gzip": ".gz", "bz2": ".bz2", "lzma": ".xz"}
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     description: str
     suffixes: tuple[str, ...]
     signature: bytes
 
 
+_WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+_R_DATA = rb"RD[XAB][23]\r?\n|X\n\0\0\0|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n"
 FORMATS = {
-    "workbook": Format(
-        "an Excel workbook", (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"), rb"PK\x03\x04|\xd0\xcf\x11\xe0"
-    ),
+    "workbook": Format("an Excel workbook", (".xlsx", ".xls", ".xlsm", ".xlsb", ".ods"), _WORKBOOK),
     # It starts as a workbook does, and only its members tell them apart.
     "zip": Format("a zip archive", (".zip",), rb"PK\x05\x06"),
     "sav": Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]"),
@@ -113,110 +105,82 @@ FORMATS = {
     "dta": Format("a Stata file", (".dta",), rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
     "sas7bdat": Format("a SAS file", (".sas7bdat",), rb"\0{12}\xc2\xea\x81\x60"),
     "xport": Format("a SAS transport file", (".xpt",), rb"HEADER RECORD\*{7}LIB"),
-    "r": Format(
-        "an R data file",
-        (".rds", ".rda", ".rdata"),
-        rb"RD[XAB][23]\r?\n|X\n\0\0\0|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n",
-    ),
+    "r": Format("an R data file", (".rds", ".rda", ".rdata"), _R_DATA),
     "parquet": Format("a Parquet file", (".parquet", ".pq"), rb"PAR1[\x00-\x1f]"),
     "text": Format("a text table", (".csv", ".tsv", ".tab", ".txt"), b""),
 }
-_NO_TABLES = {
-    rb"%PDF-": "a PDF document",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or an XML document",
-    rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
-    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalogue of value labels",
-}
-_UNPACK = "Unpack it, and name the table in it."
-_SOUND_BUT_UNREAD = {
-    rb"\*\*COMPRESSED\*\*|LIB CONTROL ": (
-        "a SAS CPORT file",
-        "Open it in SAS, and export it as CSV.",
-    ),
+SUFFIXES = {suffix: kind for kind in FORMATS.values() for suffix in kind.suffixes}
+_UNPACK, _EXPORT = "Unpack it, and name the table in it.", "Export the table as CSV."
+_UNREAD = {
+    rb"%PDF-": ("a PDF document", _EXPORT),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": ("a web page or an XML document", _EXPORT),
+    rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the file with git lfs pull."),
+    rb"\0{12}\xc2\xea\x81\x63": ("a SAS catalogue of value labels", "Name the data set."),
+    rb"\*\*COMPRESSED\*\*|LIB CONTROL ": ("a SAS CPORT file", "Open it in SAS, and export it as CSV."),
     rb"\x28\xb5\x2f\xfd": ("compressed with zstd", "Unpack it, or save it again with gzip."),
     rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
     rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
     rb"(?s).{257}ustar[\0 ][0 ][0\0]": ("a tar archive", _UNPACK),
     rb"ARROW1\0\0|FEA1\0": ("an Arrow or Feather file", "Save it as Parquet."),
-    rb"SQLite format 3\0|\0\x01\0\0Standard (Jet|ACE)": ("a database", "Export the table as CSV."),
+    rb"SQLite format 3\0|\0\x01\0\0Standard (Jet|ACE)": ("a database", _EXPORT),
     rb"RD[XAB]1\r?\n": ("a workspace in R's first format", "Load it in R, and save it again."),
-    rb"\x89HDF\r\n": ("an HDF5 file", "Export the table as CSV."),
+    rb"\x89HDF\r\n": ("an HDF5 file", _EXPORT),
     rb"\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0": ("a worksheet of an early Excel", "Save it as .xlsx."),
 }
 _WORKBOOK_PART = re.compile(r"xl[/\\]|(content\.xml|encrypted-package)$", re.IGNORECASE)
+_HAS_PASSWORD = 1
 _ENCRYPTED = rb"(?s).{8}ENCRYPTEDSAV|PARE[\x00-\xff]{0,60}\0"
 
 
-def _packing_of(start: bytes) -> str | None:
-    """The name of the module that unpacks it."""
-    return next((module for module, signature in _PACKINGS.items() if re.match(signature, start)), None)
-
-
-def _format_of(start: bytes, name: str) -> str:
-    if not start:
-        raise empty(name)
-    for signature, description in _NO_TABLES.items():
+def identify(file: "InputFile", file_name: str) -> "InputFile":
+    """Tell the packing and the format from the content, and refuse a file whose name says otherwise."""
+    start = file.start(16)
+    packing = next((module for module, signature in _PACKINGS.items() if re.match(signature, start)), None)
+    file = replace(file, size=file.size or file.path.stat().st_size, packing=packing)
+    if not (start := file.start(512)):
+        raise empty(file.name)
+    for signature, (description, remedy) in _UNREAD.items():
         if re.match(signature, start):
-            raise NsumError(f"{name} is {description}, not a table. Export the table as CSV.")
-    for signature, (description, remedy) in _SOUND_BUT_UNREAD.items():
-        if re.match(signature, start):
-            raise NsumError(f"{name} is {description}, which nsum cannot read. {remedy}")
+            raise NsumError(f"{file.name} is {description}, which nsum cannot read. {remedy}")
     if re.match(_ENCRYPTED, start):
-        raise has_password(name)
-    return next(key for key, kind in FORMATS.items() if re.match(kind.signature, start, re.DOTALL))
+        raise has_password(file.name)
+    found = next(key for key, kind in FORMATS.items() if re.match(kind.signature, start, re.DOTALL))
+    if start.startswith(b"PK\x03\x04") and not (packing or file.member):
+        is_workbook = any(_WORKBOOK_PART.match(member.filename) for member in zip_members(file))
+        found = "workbook" if is_workbook else "zip"
+    _check_suffix(Path(file_name.lower()), found, packing, file.name)
+    return replace(file, format=found)
 
 
-def has_table_suffix(file_name: str) -> bool:
-    return file_name.lower().endswith(tuple(end for kind in FORMATS.values() for end in kind.suffixes))
-
-
-def _check_suffix(file_name: str, found: str, packing: str | None, name: str) -> None:
-    """Refuse a file whose name says other than its content."""
-    path = Path(file_name.lower())
-    says_packed = path.suffix in _PACKED_SUFFIXES
+def _check_suffix(path: Path, found: str, packing: str | None, name: str) -> None:
+    says_packed = path.suffix in _PACKED_SUFFIXES.values()
     suffix = Path(path.stem).suffix if says_packed else path.suffix
-    claimed = next((kind for kind in FORMATS.values() if suffix in kind.suffixes), None)
-    actual = FORMATS[found]
-    if claimed and claimed is not actual and (suffix, found) != (".zip", "workbook"):
+    claimed, actual = SUFFIXES.get(suffix), FORMATS[found]
+    if claimed and claimed != actual and (suffix, found) != (".zip", "workbook"):
+        fact = f"it is {actual.description}. Rename it to end in {actual.suffixes[0]}"
         if found == "text":
-            raise NsumError(
-                f"{name} is named as {claimed.description}, but does not start like one. "
-                "If it holds text, rename it to end in .csv. Otherwise it is damaged: export it again."
+            fact = (
+                "does not start like one. If it holds text, rename it to end in .csv. If not, it is damaged"
             )
-        raise NsumError(
-            f"{name} is named as {claimed.description}, but it is {actual.description}. "
-            f"Rename it to end in {actual.suffixes[0]}."
-        )
+        raise NsumError(f"{name} is named as {claimed.description}, but {fact}.")
     if says_packed and not packing:
         raise NsumError(f"{name} is not compressed. Remove {path.suffix} from its name.")
     if claimed and packing and not says_packed and found != "r":
-        ending = next(ending for ending, module in _PACKED_SUFFIXES.items() if module == packing)
-        raise NsumError(f"{name} is compressed. Add {ending} to its name.")
-
-
-_HAS_PASSWORD = 1
+        raise NsumError(f"{name} is compressed. Add {_PACKED_SUFFIXES[packing]} to its name.")
 
 
 @contextmanager
 def _refusing_damage(name: str) -> Iterator[None]:
     from lzma import LZMAError
 
+    faults = EOFError, zlib.error, LZMAError, zipfile.BadZipFile, NotImplementedError, UnicodeError
     with refusing_os_errors(name):
         try:
             yield
-        except (
-            EOFError,
-            zlib.error,
-            LZMAError,
-            zipfile.BadZipFile,
-            NotImplementedError,
-            UnicodeError,
-        ) as error:
+        except (*faults, OSError) as error:
+            if getattr(error, "errno", None):  # It comes from the system, and not from gzip or bz2.
+                raise
             raise damaged(name, error) from error
-        except OSError as error:
-            if error.errno is None:  # It comes from gzip or bz2, and not from the system.
-                raise damaged(name, error) from error
-            raise
 
 
 def zip_members(file: "InputFile") -> list[zipfile.ZipInfo]:
@@ -230,10 +194,7 @@ def check_members(members: list[zipfile.ZipInfo], name: str, packed: int, *, str
         raise has_password(name)
     # Python unpacks the other methods without any bound on memory, if at all.
     if any(member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED} for member in members):
-        raise NsumError(
-            f"{name} is zipped by a method that nsum cannot undo, such as Deflate64, bzip2 or LZMA. "
-            "Unpack it, and name the table in it."
-        )
+        raise NsumError(f"{name} is zipped by a method that nsum cannot undo, such as Deflate64. {_UNPACK}")
     size = sum(member.file_size for member in members)
     if size > (limit := limits.unpacked_limit(packed, streamed=streamed)):
         raise too_large_unpacked(name, limit)
@@ -263,9 +224,8 @@ class InputFile:
                 packed = stack.enter_context(stack.enter_context(zipfile.ZipFile(packed)).open(self.member))
             stream = stack.enter_context(import_module(self.packing).open(packed)) if self.packing else packed
             while chunk := stream.read(size):
-                if self.packing and stream.tell() > (
-                    limit := limits.unpacked_limit(packed.tell(), streamed=streamed)
-                ):
+                limit = limits.unpacked_limit(packed.tell(), streamed=streamed)
+                if self.packing and stream.tell() > limit:
                     raise too_large_unpacked(self.name, limit)
                 yield chunk
 
@@ -309,10 +269,8 @@ def shown(path: str | os.PathLike[str]) -> str:
 def opened(file: Any) -> Iterator[InputFile]:
     """A path, "-" or a file object, ready to read. What can be read only once is first copied to disk."""
     if not is_file_like(file):
-        raise NsumError(
-            f"Expected the path of a file, but got a value of type {type(file).__name__}. "
-            "For data in memory, use Survey."
-        )
+        kind = type(file).__name__
+        raise NsumError(f"Expected the path of a file, but got a value of type {kind}. For data, use Survey.")
     with ExitStack() as stack:
         if isinstance(file, str) and file == "-":
             name, stream = "standard input", getattr(sys.stdin, "buffer", sys.stdin)
@@ -350,8 +308,13 @@ def unpacked(file: InputFile, *, streamed: bool) -> Iterator[InputFile]:
 @contextmanager
 def rereadable(file: Any) -> Iterator[Callable[[], Any]]:
     """Yield a function that gives `file` anew. What can be read only once is copied at its first call."""
-    is_path = isinstance(file, str | os.PathLike)
-    if not is_file_like(file) or (is_path and file != "-" and not _is_pipe(file)):
+    is_once = is_file_like(file)
+    if isinstance(file, str | os.PathLike) and file != "-":
+        try:
+            is_once = as_path(file).is_fifo()
+        except (OSError, NsumError):
+            is_once = False  # The reader says what is wrong with the path.
+    if not is_once:
         yield lambda: file
         return
     with ExitStack() as stack:
@@ -368,13 +331,6 @@ def rereadable(file: Any) -> Iterator[Callable[[], Any]]:
             return copy()
 
         yield rewound
-
-
-def _is_pipe(path: Any) -> bool:
-    try:
-        return as_path(path).is_fifo()
-    except (OSError, NsumError):
-        return False  # The reader says what is wrong with the path.
 
 
 @contextmanager
@@ -397,14 +353,3 @@ def _copy(stream: Any, path: Path, name: str) -> None:
     except ValueError as error:
         raise NsumError(f"Cannot read {name}: {error}. Give its path instead.") from error
     raise too_large_unpacked(name, limits.LARGEST_UNPACKED)
-
-
-def identify(file: InputFile, file_name: str) -> InputFile:
-    """Tell the packing and the format from the content, and refuse a file whose name says otherwise."""
-    file = replace(file, size=file.size or file.path.stat().st_size, packing=_packing_of(file.start(16)))
-    found = _format_of(start := file.start(512), file.name)
-    if start.startswith(b"PK\x03\x04") and not (file.packing or file.member):
-        is_workbook = any(_WORKBOOK_PART.match(member.filename) for member in zip_members(file))
-        found = "workbook" if is_workbook else "zip"
-    _check_suffix(file_name, found, file.packing, file.name)
-    return replace(file, format=found)

@@ -99,11 +99,7 @@ class SurveyDesign:
                     f"The design has its own weights, strata and clusters. Leave out {option(name)}, or give "
                     "the design's data frame."
                 )
-        return {
-            **self.defaults,
-            **{name: own for name, own in given.items() if own is not None},
-            **self.options,
-        }
+        return self.defaults | {name: own for name, own in given.items() if own is not None} | self.options
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,39 +129,39 @@ def design_of(parts: Mapping[str, Any]) -> SurveyDesign:
     if parts["calibration"]:
         kept = np.flatnonzero(weights != 0)
         calibration = _calibration(parts["calibration"], parts["order"].items(), options, kept)
-        options = (
-            options | _stage_options(parts, kept) | {"weights": weights[kept], "calibration": calibration}
-        )
+        options = options | _stage_options(parts, kept)
+        options |= {"weights": weights[kept], "calibration": calibration}
     return SurveyDesign(parts["variables"], options, {"single_cluster": parts["lonely"].items()[0]})
 
 
 def _stage_options(parts: Mapping[str, Any], rows: Any) -> dict[str, Any]:
     strata = parts["strata"] and parts["strata"].values[rows]
     stages = [{name: own.values[rows] for name, own in stage.items() if own} for stage in parts["stages"]]
-    paths = pd.DataFrame(
-        {0: "" if strata is None else _labels("strata", strata)}, range(len(stages[0]["counts"]))
-    )
+    index = range(len(stages[0]["counts"]))
+    paths = pd.DataFrame({0: "" if strata is None else _labels("strata", strata)}, index)
     counts: dict[tuple[str, ...], int] = {}
     for depth, stage in enumerate(stages, 1):
         for row, *path in paths.drop_duplicates().itertuples():
             counts[tuple(path)] = int(stage["counts"][row])
         if "labels" in stage:
             paths[depth] = _labels("clusters", stage["labels"])
-    clusters, fpc = (
-        pd.DataFrame({depth: stage[name] for depth, stage in enumerate(stages) if name in stage})
-        for name in ("labels", "fractions")
-    )
-    return {
-        "strata": strata,
-        "clusters": clusters if len(clusters.columns) else None,
-        "fpc": fpc if len(fpc.columns) else None,
-        "cluster_counts": counts,
-    }
+    options = {"strata": strata, "cluster_counts": counts}
+    for role, name in {"clusters": "labels", "fpc": "fractions"}.items():
+        columns = {depth: stage[name] for depth, stage in enumerate(stages) if name in stage}
+        options[role] = pd.DataFrame(columns) if columns else None
+    return options
 
 
 def _labels(role: str, values: Any) -> Any:
     codes, labels = as_column(values, role).labels()
-    _check_distinct(role, values, codes)
+    # A survey reads '1', ' 1' and '1.0' as one label, where the survey package has counted three.
+    pairs = pd.DataFrame({"code": codes, "label": values})[codes >= 0].drop_duplicates()
+    if len(alike := pairs[pairs["code"].duplicated(keep=False)].sort_values("code", kind="stable")):
+        first, second = (f'"{printable(str(label))}"' for label in alike["label"][:2])
+        raise NsumError(
+            f"The design has the {role} {first} and {second}, which differ only in how they are written. "
+            "Give them one label if they are the same, or else plainly different ones."
+        )
     return pd.Categorical.from_codes(codes, pd.Index(labels))
 
 
@@ -182,17 +178,6 @@ def _calibration(steps: list[Any], order: list[int], whole: dict[str, Any], kept
     edges = np.cumsum([0, *(own.shape[1] for own in effects)]).tolist()
     spans = [slice(edges[number - 1], edges[number]) for number in order]
     return Calibration(hstack(effects, "csr"), hstack(fits, "csr"), spans, whole, kept)
-
-
-def _check_distinct(role: str, labels: Any, codes: Any) -> None:
-    """A survey reads '1', ' 1' and '1.0' as one label, where the survey package has counted three."""
-    pairs = pd.DataFrame({"code": codes, "label": labels})[codes >= 0].drop_duplicates()
-    if len(alike := pairs[pairs["code"].duplicated(keep=False)].sort_values("code", kind="stable")):
-        first, second = (f'"{printable(str(label))}"' for label in alike["label"][:2])
-        raise NsumError(
-            f"The design has the {role} {first} and {second}, which differ only in how they are written. "
-            "Give them one label if they are the same, or else plainly different ones."
-        )
 
 
 def _replicate_options(parts: Mapping[str, Any]) -> dict[str, Any]:
@@ -259,17 +244,13 @@ def as_option(name: str, value: Any) -> Any:
         return value.to_numpy() if name == "replicate_weights" else value.to_pandas()
     if not isinstance(value, Vector):
         return value
-    if name in _BY_ROW and not _may_name_columns(value):
+    # Text that may name columns goes on as a list, which is told from one label a row as it is in Python.
+    if name in _BY_ROW and (value.values.dtype != object or len(value.values) > _MOST_COLUMN_NAMES):
         return value.labels_or_values() if name == "by" else value.values
     items = value.items()
     if value.names and name not in _NEVER_BY_NAME | _BY_ROW:
         return by_name(value.names, items, name or "a list")
     return items[0] if len(items) == 1 else items
-
-
-def _may_name_columns(vector: Vector) -> bool:
-    """Such text goes on as a list, which is then told from one label a row as it is in Python."""
-    return vector.values.dtype == object and len(vector.values) <= _MOST_COLUMN_NAMES
 
 
 def as_sizes(value: Any) -> Any:
@@ -298,10 +279,8 @@ def without_r_objects(data: Any, known: Any, given: Mapping[str, Any]) -> tuple[
         for name, value in given.items()
     }
     if isinstance(data, SurveyDesign):
-        return data.frame.to_table(given.pop("columns", None)), known, data.added_to(given)
-    if isinstance(data, Frame):
-        return data.to_table(given.pop("columns", None)), known, given
-    return data, known, given
+        data, given = data.frame, data.added_to(given)
+    return data.to_table(given.pop("columns", None)) if isinstance(data, Frame) else data, known, given
 
 
 def is_rpy2(value: object) -> bool:

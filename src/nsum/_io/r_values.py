@@ -26,8 +26,8 @@ from nsum._io.columns import (
 )
 from nsum._io.readers.r_data import Parser, Value
 
-NA_INTEGER = -(2**31)
-
+NA_INTEGER, NA_INTEGER64 = -(2**31), -(2**63)
+_EXACT_IN_FLOAT32 = 2**24
 _SYMBOL, _PAIR, _CHARACTERS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
 _NULL = 254
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 1 << 15
@@ -114,24 +114,17 @@ def _vector(value: Any) -> tuple[int, int, bytes]:
     return _DOUBLE, len(value), np.where(np.isnan(value), _NA_DOUBLE_BITS, value.view(np.int64)).tobytes()
 
 
-NA_INTEGER64 = -(2**63)
-_EXACT_IN_FLOAT32 = 2**24
-
-
 @dataclass(frozen=True, eq=False)
 class Vector(Labelled):
     names: list[str] | None
 
     def items(self) -> list[Any]:
         """Plain values, with NaN for NA. A whole number is an int, as R users write 1 for 1L."""
-        return [np.nan if pd.isna(item) else _whole(item) for item in self.values.tolist()]
+        items = [np.nan if pd.isna(item) else item for item in self.values.tolist()]
+        return [int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 2**53 else x for x in items]
 
     def array(self) -> Any:
         return np.asarray(self.values, object) if isinstance(self.values, pd.Categorical) else self.values
-
-
-def _whole(item: Any) -> Any:
-    return int(item) if isinstance(item, float) and item.is_integer() and abs(item) < 2**53 else item
 
 
 def vector_of(sent: dict[str, Any], name: str, *, compact: bool = False) -> Vector:
@@ -145,9 +138,7 @@ def vector_of(sent: dict[str, Any], name: str, *, compact: bool = False) -> Vect
     with np.errstate(invalid="ignore", over="ignore"):
         values = _values(sent, compact)
     ranges = [(code, code) for code in _items(sent["codes"])]
-    if sent["range"]:
-        low, high = _items(sent["range"])
-        ranges.append((low, high))
+    ranges += [tuple(_items(sent["range"]))] if sent["range"] else []
     values, declared = without_declared_missing(values, ranges)
     labels = dict(zip(_items(sent["labels"]), sent["labels"]["names"], strict=True)) if sent["labels"] else {}
     return Vector(values, labels, declared, sent["names"] and [name or "" for name in sent["names"]])
@@ -188,14 +179,14 @@ def _smallest_exact(values: Any) -> Any:
     """Fresh memory costs more than these tests, and the kernels read every type."""
     for dtype in (np.uint8, np.uint16, np.float32):
         # The first rows rule most types out.
-        if all(_is_exact(small := part.astype(dtype), part) for part in (values[:1000], values)):
+        for part in (values[:1000], values):
+            small = part.astype(dtype)
+            absent = np.count_nonzero(np.isnan(small)) if dtype is np.float32 else 0
+            if np.count_nonzero(small != part) != absent:
+                break
+        else:
             return small
     return None
-
-
-def _is_exact(small: Any, values: Any) -> bool:
-    absent = np.count_nonzero(np.isnan(small)) if small.dtype.kind == "f" else 0
-    return bool(np.count_nonzero(small != values) == absent)
 
 
 # From a table's number and a column's, both counted from 1, to that column as bytes. Column 0 is the row

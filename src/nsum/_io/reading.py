@@ -12,25 +12,13 @@ import pyarrow as pa
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.phrases import listed, option, quoted, suggestion
-from nsum._io import limits
+from nsum._io import limits, opening
 from nsum._io.binary import DecodedFile, ParquetFile, TypedFile, reader_process
 from nsum._io.columns import Table
 from nsum._io.delimited import DelimitedFile, read_numerals, with_texts
 from nsum._io.header import best_row, find_header
 from nsum._io.names import fold
-from nsum._io.opening import (
-    FORMATS,
-    InputFile,
-    check_members,
-    empty,
-    has_password,
-    has_table_suffix,
-    identify,
-    opened,
-    scratch_folder,
-    unpacked,
-    zip_members,
-)
+from nsum._io.opening import InputFile, empty, has_password, opened, zip_members
 from nsum._io.records import Text
 from nsum._io.request import DEFAULTS, ReadOptions, Wanted
 
@@ -68,7 +56,7 @@ class Request:
 def contents_of(file: InputFile, request: Request) -> Iterator[Contents]:
     """The tables by name."""
     if request.name is not None and file.format not in _WITH_SEVERAL_TABLES:
-        raise needless_option(request.option, file)
+        raise _needless(request.option, file)
     with ExitStack() as stack:
         if file.format == "text":
             yield {"": file}
@@ -82,39 +70,31 @@ def contents_of(file: InputFile, request: Request) -> Iterator[Contents]:
             yield _data_sets(file, request, stack)
 
 
-def needless_option(name: str, file: InputFile) -> NsumError:
-    return NsumError(
-        f"{option(name)} does not apply to {file.name}, which is {FORMATS[file.format].description}. "
-        "Leave it out."
-    )
+def _needless(name: str, file: InputFile) -> NsumError:
+    kind = opening.FORMATS[file.format].description
+    return NsumError(f"{option(name)} does not apply to {file.name}, which is {kind}. Leave it out.")
 
 
 def _archived(file: InputFile, request: Request, stack: ExitStack) -> Contents:
     """A table is named by its file, and by its sheet too if that file has several."""
-    members = [own for own in zip_members(file) if not _LEFTOVER.search(own.filename)]
-    members = [own for own in members if own.file_size]
-    tables = [
-        own for own in members if has_table_suffix(own.filename) and own.filename[-4:].lower() != ".zip"
-    ]
+    members = [own for own in zip_members(file) if own.file_size and not _LEFTOVER.search(own.filename)]
+    suffixes = tuple(opening.SUFFIXES.keys() - {".zip"})
+    tables = [own for own in members if own.filename.lower().endswith(suffixes)]
     if not tables:
         held = listed(own.filename for own in members) or "nothing"
         raise NsumError(f"{file.name} holds no file that is named as a table, but {held}. Unpack it.")
-    names = [own.filename for own in tables]
-    if len(set(names)) < len(names) or len(names) > limits.MOST_TABLES_IN_ARCHIVE:
-        raise NsumError(
-            f"{file.name} holds {len(names):,} tables, which are too many or share names. Unpack it, and "
-            "name the survey's file or folder."
-        )
+    if len({own.filename for own in tables}) < len(tables) or len(tables) > limits.MOST_TABLES_IN_ARCHIVE:
+        raise NsumError(f"{file.name} holds {len(tables):,} tables, too many or with equal names. Unpack it.")
     tables = [own for own in tables if own.filename == request.name] or tables
-    check_members(
-        tables, file.name, min(file.size, sum(own.compress_size for own in tables)), streamed=request.streamed
-    )
+    packed = min(file.size, sum(own.compress_size for own in tables))
+    opening.check_members(tables, file.name, packed, streamed=request.streamed)
     contents: Contents = {}
     for own in tables:
         label = f"{quoted(own.filename)} in {file.name}"
+        member = InputFile(file.path, label, own.file_size, member=own.filename)
         try:
-            member = identify(InputFile(file.path, label, own.file_size, member=own.filename), own.filename)
-            member = stack.enter_context(unpacked(member, streamed=True))
+            member = opening.identify(member, own.filename)
+            member = stack.enter_context(opening.unpacked(member, streamed=True))
             inner = stack.enter_context(contents_of(member, replace(request, name=None)))
         except NsumError as error:
             if len(tables) == 1:
@@ -122,9 +102,7 @@ def _archived(file: InputFile, request: Request, stack: ExitStack) -> Contents:
             # To pass over it could be to read a pilot in place of the survey.
             largest = max((other for other in tables if other is not own), key=lambda other: other.file_size)
             remedy = option(request.option, largest.filename)
-            raise NsumError(
-                f"{error} If another file in it is meant, choose that, as in {remedy}."
-            ) from error
+            raise NsumError(f"{error} If another file is meant, choose it, as in {remedy}.") from error
         for name, table in inner.items():
             contents[own.filename if len(inner) == 1 else f"{own.filename}/{name}"] = table
     # The sheet's own name will do, as it does for the workbook outside the archive.
@@ -133,7 +111,7 @@ def _archived(file: InputFile, request: Request, stack: ExitStack) -> Contents:
 
 
 def _sheets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
-    folder = stack.enter_context(scratch_folder())
+    folder = stack.enter_context(opening.scratch_folder())
     sheets: Contents = {}
     for_sizes = request.option == "known_sheet"
     with reader_process(file, "workbook", _unpacked_size(file)) as call:
@@ -154,11 +132,10 @@ def _unpacked_size(file: InputFile) -> int:
             raise has_password(file.name)
         return file.size
     members = zip_members(file)
-    size = check_members(members, file.name, file.size)
-    manifests = (
-        replace(file, member=own.filename) for own in members if own.filename == "META-INF/manifest.xml"
-    )
-    if any(b"encryption-data" in manifest.start(limits.MIB) for manifest in manifests):
+    size = opening.check_members(members, file.name, file.size)
+    manifest = replace(file, member="META-INF/manifest.xml")
+    is_ods = any(own.filename == manifest.member for own in members)
+    if is_ods and b"encryption-data" in manifest.start(limits.MIB):
         raise has_password(file.name)
     return size
 
@@ -168,16 +145,13 @@ def _data_sets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
     call = stack.enter_context(reader_process(file, reader, file.size))
     if not (names := call("column_names", file.format, request.encoding)):
         raise NsumError(f"{file.name} holds no data frame, nor a matrix with column names. Save one in it.")
-    return {
-        name: DecodedFile(
-            f"object {quoted(name)} of {file.name}"
-            if name and (file.format == "r" or len(names) > 1)
-            else file.name,
-            names[name],
-            partial(call, "columns", file.format, request.encoding, name),
-        )
-        for name in request.among(list(names), file)
-    }
+    tables: Contents = {}
+    for name in request.among(list(names), file):
+        is_named = name and (file.format == "r" or len(names) > 1)
+        decode = partial(call, "columns", file.format, request.encoding, name)
+        label = f"object {quoted(name)} of {file.name}" if is_named else file.name
+        tables[name] = DecodedFile(label, names[name], decode)
+    return tables
 
 
 def read_table(
@@ -207,9 +181,7 @@ def tables_of(
             tables = DelimitedFile(chosen, wanted, options, streamed=streamed, threads=threads).tables()
         else:
             tables = _typed_tables(chosen, wanted, options.decimal, streamed)
-        note = Note(
-            "table-layout", f"Read {quoted(name)}, the one table of {file.name} with the named columns."
-        )
+        note = Note("table-layout", f"Read {quoted(name)}, the table of {file.name} with the named columns.")
         for table in tables:
             yield table if len(contents) == 1 else replace(table, notes=(note, *table.notes))
 
@@ -218,18 +190,16 @@ def names_in(path: Any, wanted: Wanted, options: ReadOptions) -> Sequence[str]:
     """All the column names of the table that has the wanted ones."""
     with opened(path) as file, contents_of(file, request := _request(file, options, True)) as contents:
         chosen = contents[_holder(wanted, contents, request, file)]
-        return (
-            find_header(Text(chosen, options.encoding), wanted).names
-            if isinstance(chosen, InputFile)
-            else chosen.names
-        )
+        if isinstance(chosen, InputFile):
+            return find_header(Text(chosen, options.encoding), wanted).names
+        return chosen.names
 
 
 def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
     own, other = ("object", "sheet") if file.format in {"r", "xport"} else ("sheet", "object")
     if getattr(options, other) is not None:
         if file.format not in {"xport", "zip"} or getattr(options, own) is not None:
-            raise needless_option(other, file)
+            raise _needless(other, file)
         own = other
     return Request(own, getattr(options, own), options.encoding, options.decimal, streamed)
 
@@ -270,12 +240,7 @@ def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile)
     best = [name for name, count in found.items() if count == most]
     if len(best) == 1 and most > len(wanted.names) / 2:
         return best[0]
+    fact = f"No table of {file.name} has all the named columns. Its tables are {listed(tables, 30)}"
     if most == len(wanted.names):
-        raise NsumError(
-            f"{len(best)} tables of {file.name} have the named columns: {listed(best, 30)}. "
-            f"Choose one, as in {option(request.option, best[0])}."
-        )
-    raise NsumError(
-        f"No table of {file.name} has all the named columns. Its tables are {listed(tables, 30)}. "
-        f"Choose one to see which names it lacks, as in {option(request.option, best[0])}."
-    )
+        fact = f"{len(best)} tables of {file.name} have the named columns: {listed(best, 30)}"
+    raise NsumError(f"{fact}. Choose one, as in {option(request.option, best[0])}.")
