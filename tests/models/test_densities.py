@@ -8,11 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from nsum._bayes.answers import Answers, Covariates, Grid
+from nsum._bayes.answers import Answers, Covariates, Grid, Normal
 from nsum._bayes.effects import SampledEffects
 from nsum._bayes.free_rates import Overdispersed, Uncorrelated
 from nsum._bayes.integrated import Barrier, RandomDegree
-from nsum._bayes.sampling import Normal
 
 INF, NAN = np.inf, np.nan
 ROWS = [

@@ -7,7 +7,7 @@ from model_surveys import QUICK, answers_of, survey_of
 from numpy.testing import assert_allclose
 
 import nsum
-from nsum._bayes.posterior import Correction, SamplingDesign
+from nsum._bayes.posterior import corrected
 
 pytestmark = pytest.mark.sampler
 
@@ -82,9 +82,8 @@ def test_what_the_prior_leaves_open_is_not_widened():
     draws, weights = rng.standard_normal((20_000, 2)), np.ones(400)
     # The rows carry all of the first parameter's information, and a hundredth of the second's.
     scores = rng.standard_normal((400, 2)) * [1 / 20, 1 / 200]
-    correction = Correction(
-        scores, draws, weights, weights, SamplingDesign(lambda influence: 9 * (influence**2).sum(axis=0))
+    moved, effects = corrected(
+        draws, scores, draws, (weights, weights), lambda own: 9 * (own**2).sum(axis=0), 1
     )
-    corrected, effects = correction.applied(draws)
     assert_allclose(effects, 9)
-    assert_allclose(corrected.std(axis=0), [3, np.sqrt(1.08)], rtol=0.05)
+    assert_allclose(moved.std(axis=0), [3, np.sqrt(1.08)], rtol=0.05)

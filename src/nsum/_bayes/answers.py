@@ -1,10 +1,9 @@
-"""What the models share: the answers as they take them, priors, and the grid of degrees."""
+"""What the models share: the answers as they take them, and the grid of degrees."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,14 @@ from nsum._base.kernels import model_kernels
 from nsum._passes.sums import Floats
 
 Places = NDArray[np.int64]
+# From an unconstrained point to the log posterior density, up to a constant, and its gradient.
+Density = Callable[[Floats], tuple[float, Floats]]
+
+MOST_NODES = 2048
+_BLOCK: int = model_kernels().NODES_A_BLOCK
+_MESH = 8193
+# Gauss-Legendre rules need this many times the nodes of the trapezoid rule.
+_GAUSS_COST = math.pi / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +30,6 @@ class Covariates:
     by_group: Floats
     paired: Floats
     paired_groups: Places
-
-    @classmethod
-    def none(cls, rows: int) -> "Covariates":
-        empty = np.empty((rows, 0))
-        return cls(empty, empty, empty, np.empty(0, np.int64))
 
     def __bool__(self) -> bool:
         return bool(self.shared.size or self.by_group.size or self.paired.size)
@@ -78,6 +80,11 @@ class Answers:
         return np.asarray(self.weights @ (self.rough > 0))
 
     @cached_property
+    def knees(self) -> Floats:
+        """About the posterior deviation of each group's log overdispersion."""
+        return np.asarray(np.minimum(1, 1.5 / np.sqrt(self.reporters + 1)))
+
+    @cached_property
     def activity(self) -> Floats:
         """Each row's rough log degree, relative to the typical row."""
         logs = np.log((self.rough.sum(axis=1) + 1) / (self.answered @ self.means + 1))
@@ -115,10 +122,6 @@ def distinct_rows(rows: Floats) -> tuple[Floats, Places]:
     return ordered[first], places
 
 
-# From an unconstrained point to the log posterior density, up to a constant, and its gradient.
-Density = Callable[[Floats], tuple[float, Floats]]
-
-
 @dataclass(frozen=True, eq=False)
 class Replica:
     """Answers simulated from one draw, with their means and variances given the respondents' degrees."""
@@ -128,121 +131,12 @@ class Replica:
     variance: Floats
 
 
-class Model(Protocol):
-    """A point starts with `parameter_count` parameters, and goes on with any effects that are sampled.
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """`centre + root @ z` for standard normal z."""
 
-    Arguments named `draws` have those parameters alone, in a row a draw. `points` have whole points.
-    """
-
-    @property
-    def parameter_count(self) -> int: ...
-
-    def density(self) -> Density:
-        """A function with scratch space of its own, for one thread."""
-
-    def parameters(self, draws: Floats) -> dict[str, Floats]:
-        """The draws as they are reported."""
-
-    def log_rates(self, draws: Floats) -> Floats:
-        """The log of each group's mean answer at a log degree of 0."""
-
-    def degrees(self, point: Floats) -> Floats:
-        """Each row's expected degree, on the scale that `log_rates` assumes."""
-
-    def replica(self, point: Floats, rows: Places, rng: np.random.Generator) -> Replica: ...
-
-    def row_scores(self, draws: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """Each row's derivatives of its log likelihood by some coordinates, and the draws of those."""
-
-
-CAUCHY_SCALE = 2.5
-NORMAL_SCALE = 10.0
-
-
-class Mapped(NamedTuple):
-    """Parameters, their derivatives by the unconstrained numbers, and the derivatives of those ones' logs."""
-
-    value: Floats
-    slope: Floats
-    bend: Floats
-
-    @property
-    def log_jacobian(self) -> float:
-        return float(np.log(self.slope).sum())
-
-
-def positive(x: Floats, knee: Floats) -> Mapped:
-    """Exponential below `knee` and linear above it.
-
-    With the knee near the posterior's deviation, the posterior is near a normal whether or not it touches 0.
-    """
-    soft = np.logaddexp(0, x)
-    rise = -np.expm1(-soft)
-    return Mapped(knee * soft, knee * rise, 1 - rise)
-
-
-def from_positive(value: Floats, knee: Floats) -> Floats:
-    soft = value / knee
-    return np.asarray(soft + np.log(-np.expm1(-soft)))
-
-
-def bounded(x: Floats, low: Floats, high: Floats) -> Mapped:
-    share = np.exp(-np.logaddexp(0, -x))
-    return Mapped(low + (high - low) * share, (high - low) * share * (1 - share), 1 - 2 * share)
-
-
-def from_bounded(value: Floats, low: Floats, high: Floats) -> Floats:
-    share = np.clip((value - low) / (high - low), 0.02, 0.98)
-    return np.asarray(np.log(share / (1 - share)))
-
-
-def half_cauchy(value: float) -> tuple[float, float]:
-    """The log density and its derivative."""
-    return -math.log1p((value / CAUCHY_SCALE) ** 2), -2 * value / (CAUCHY_SCALE**2 + value**2)
-
-
-class Pooled:
-    """Log rates that come from one normal.
-
-    The `free` numbers are drawn to its mean as far as its deviation is small beside their errors, whose
-    squares are `noise`. So where the groups hardly differ, the sampler meets no funnel. `numbers` ends in the
-    mean's standard score and the log of the deviation.
-    """
-
-    def __init__(self, free: Floats, noise: Floats, numbers: Floats) -> None:
-        count = len(noise)
-        self._score, self.sd = numbers[..., -2:-1], np.exp(numbers[..., -1:])
-        self._variances = self.sd**2 + noise
-        self._error = np.sqrt(self._variances.sum(axis=-1, keepdims=True)) / count
-        self.mean = free.sum(axis=-1, keepdims=True) / count + self._error * self._score
-        self._gaps, self._kept = free - self.mean, self.sd / np.sqrt(self._variances)
-        self.log_rates: Floats = self.mean + self._kept * self._gaps
-
-    def with_prior(self, by_rates: Floats, *, flat: bool) -> tuple[float, Floats, tuple[float, float]]:
-        """The log prior, and the derivatives of it plus a likelihood, by `free` and by the two numbers.
-
-        The mean and the deviation are flat, or else normal and half-Cauchy.
-        """
-        sd, error, mean, count = self.sd[0], self._error[0], self.mean[0], len(by_rates)
-        pulls, kept, pushes = self._gaps / self._variances, self._kept**2, self._kept * by_rates
-        squares, by_gaps = pulls * self._gaps, pushes - pulls
-        value = np.log(sd * error) - (squares + np.log(self._variances)).sum() / 2
-        by_mean = (by_rates - by_gaps).sum()
-        by_log_sd = 1 + (pushes * self._gaps * (1 - kept) + (squares - 1) * kept).sum()
-        if not flat:
-            of_sd, by_sd = half_cauchy(sd)
-            value += of_sd - (mean / NORMAL_SCALE) ** 2 / 2
-            by_mean -= mean / NORMAL_SCALE**2
-            by_log_sd += by_sd * sd
-        by_log_sd += (sd / error) ** 2 / count * (1 + by_mean * error * self._score[0])
-        return value, by_gaps + by_mean / count, (by_mean * error, by_log_sd)
-
-
-MOST_NODES = 2048
-_BLOCK: int = model_kernels().NODES_A_BLOCK
-_MESH = 8193
-# Gauss-Legendre rules need this many times the nodes of the trapezoid rule.
-_GAUSS_COST = math.pi / 2
+    centre: Floats
+    root: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nsum._base.kernels import model_kernels
-from nsum._bayes.answers import NORMAL_SCALE, Covariates, Density, Mapped, Places, Pooled, Replica
-from nsum._bayes.free_rates import Uncorrelated, lognormal_replica
-from nsum._bayes.sampling import Normal
+from nsum._bayes.answers import Covariates, Density, Normal, Places, Replica
+from nsum._bayes.free_rates import NORMAL_SCALE, Pooled, Uncorrelated, lognormal_replica
+from nsum._bayes.integrated import Mapped
 from nsum._passes.sums import Floats
 
 kernel = model_kernels()
@@ -99,10 +99,8 @@ class SampledEffects:
     def replica(self, point: Floats, rows: Places, rng: np.random.Generator) -> Replica:
         state, cells = self._filled(point)
         centres = state.mean[1:, rows] + (cells[_LOG_RATE, 0] - state.mean[0])[rows]
-        scores = state.unit_root @ rng.standard_normal(centres.shape)
-        return lognormal_replica(
-            centres[self._ranks].T, state.positives.value[:-1], scores[self._ranks].T, rng
-        )
+        scores = (state.unit_root @ rng.standard_normal(centres.shape))[self._ranks]
+        return lognormal_replica(centres[self._ranks].T, state.positives.value[:-1], scores.T, rng)
 
     def row_scores(self, draws: Floats, points: Floats) -> tuple[Floats, Floats]:
         """By the slopes, and each group's mean and log deviation of log rates, with correlations held still.
@@ -121,25 +119,17 @@ class SampledEffects:
             covariates.paired * by_mean[:, covariates.paired_groups],
         ]
         spreads = positives[:, :-1]
-        deviations = np.log(np.hypot(spreads, positives[:, -1:]))
-        return np.hstack(scores), np.hstack(
-            [self.log_rates(draws) - spreads**2 / 2, deviations, draws[:, self._slopes]]
-        )
+        means, deviations = self.log_rates(draws) - spreads**2 / 2, np.hypot(spreads, positives[:, -1:])
+        return np.hstack(scores), np.hstack([means, np.log(deviations), draws[:, self._slopes]])
 
     def _log_posterior(self, cells: Floats, point: Floats) -> tuple[float, Floats]:
         state = self._state(point)
         value, by_root = self._run(state, point, cells)
         by_factor, by_mean = by_root[1:, 1:], cells[_BY_MEAN]
         by_spread = (by_factor * state.unit_root).sum(axis=1)
-        by_location = by_mean.sum(axis=1)[1:]
-        prior, by_base = self.base.with_priors(
-            state.pooled,
-            state.positives,
-            by_location[self._ranks],
-            by_spread[self._ranks],
-            by_root[:, 0].sum(),
-        )
-        value, parts = value + prior, [by_base]
+        by_base = by_mean.sum(axis=1)[1:][self._ranks], by_spread[self._ranks], by_root[:, 0].sum()
+        prior, gradient = self.base.with_priors(state.pooled, state.positives, *by_base)
+        value, parts = value + prior, [gradient]
         if self.covariates:
             slopes = point[self._slopes]
             value -= float(slopes @ slopes) / (2 * NORMAL_SCALE**2)
@@ -223,10 +213,8 @@ class SampledEffects:
         counts, widths = np.maximum(answers.rough, 1), answers.high - answers.low
         # An answer that may be 0, or has no upper end, bounds its log rate on one side at most.
         precision = np.where(answers.low > 0, counts**2 / (counts + widths * (widths + 2) / 12), 0)
-        layers = np.array([answers.low, answers.high, precision, np.log(counts)])
-        return np.concatenate(
-            [self._degree_cells()[:, None], layers[:, :, self._order].transpose(0, 2, 1)], axis=1
-        ).copy()
+        layers = np.array([answers.low, answers.high, precision, np.log(counts)])[:, :, self._order]
+        return np.concatenate([self._degree_cells()[:, None], layers.transpose(0, 2, 1)], axis=1).copy()
 
     def _degree_cells(self) -> Floats:
         """What each row says of its log degree without correlations, as a normal likelihood."""
@@ -234,9 +222,7 @@ class SampledEffects:
         means, prior = self.base.log_degrees(centre), self.base.positives(centre).value[-1] ** 2
         variances = np.clip(2 * (np.log(self.base.degrees(centre)) - means), 1e-4 * prior, 0.99 * prior)
         precision = 1 / variances - 1 / prior
-        return np.array(
-            [np.zeros_like(means), np.full_like(means, np.inf), precision, means / (variances * precision)]
-        )
+        return np.array(np.broadcast_arrays(0.0, np.inf, precision, means / (variances * precision)))
 
     @cached_property
     def _triangle(self) -> tuple[Places, Places]:

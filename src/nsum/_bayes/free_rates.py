@@ -5,6 +5,7 @@ normal that the log rates come from. A level is the log rate moved so that it fo
 who report the group. A rare group's answers fix that share far better than its rate.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,35 +13,66 @@ from functools import cached_property
 import numpy as np
 
 from nsum._base.kernels import model_kernels
-from nsum._bayes.answers import (
-    CAUCHY_SCALE,
-    Layout,
-    Mapped,
-    Pooled,
-    Replica,
-    fading,
-    from_positive,
-    half_cauchy,
-    positive,
-)
-from nsum._bayes.integrated import IntegratedModel, Likelihood, Terms
+from nsum._bayes.answers import Layout, Replica, fading
+from nsum._bayes.integrated import IntegratedModel, Likelihood, Mapped, Terms, from_positive, positive
 from nsum._passes.sums import Floats, Mask
 
+_CAUCHY_SCALE = 2.5
+NORMAL_SCALE = 10.0
 _LOWEST_SCORE, _HIGHEST_SCORE = -5.5, 6.5
 # About the variance of a log Poisson waiting time, plus a usual one of log degrees.
 _REPORTING_VARIANCE = 2.2
+_POWERS = {"weighted": 1, "weighted_sq": 2}
+
+
+def _half_cauchy(value: float) -> tuple[float, float]:
+    """The log density and its derivative."""
+    return -math.log1p((value / _CAUCHY_SCALE) ** 2), -2 * value / (_CAUCHY_SCALE**2 + value**2)
+
+
+class Pooled:
+    """Log rates that come from one normal.
+
+    The `free` numbers are drawn to its mean as far as its deviation is small beside their errors, whose
+    squares are `noise`. So where the groups hardly differ, the sampler meets no funnel. `numbers` ends in the
+    mean's standard score and the log of the deviation.
+    """
+
+    def __init__(self, free: Floats, noise: Floats, numbers: Floats) -> None:
+        count = len(noise)
+        self._score, self.sd = numbers[..., -2:-1], np.exp(numbers[..., -1:])
+        self._variances = self.sd**2 + noise
+        self._error = np.sqrt(self._variances.sum(axis=-1, keepdims=True)) / count
+        self.mean = free.sum(axis=-1, keepdims=True) / count + self._error * self._score
+        self._gaps, self._kept = free - self.mean, self.sd / np.sqrt(self._variances)
+        self.log_rates: Floats = self.mean + self._kept * self._gaps
+
+    def with_prior(self, by_rates: Floats, *, flat: bool) -> tuple[float, Floats, tuple[float, float]]:
+        """The log prior, and the derivatives of it plus a likelihood, by `free` and by the two numbers.
+
+        The mean and the deviation are flat, or else normal and half-Cauchy.
+        """
+        sd, error, mean, count = self.sd[0], self._error[0], self.mean[0], len(by_rates)
+        pulls, kept, pushes = self._gaps / self._variances, self._kept**2, self._kept * by_rates
+        squares, by_gaps = pulls * self._gaps, pushes - pulls
+        value = np.log(sd * error) - (squares + np.log(self._variances)).sum() / 2
+        by_mean = (by_rates - by_gaps).sum()
+        by_log_sd = 1 + (pushes * self._gaps * (1 - kept) + (squares - 1) * kept).sum()
+        if not flat:
+            of_sd, by_sd = _half_cauchy(sd)
+            value += of_sd - (mean / NORMAL_SCALE) ** 2 / 2
+            by_mean -= mean / NORMAL_SCALE**2
+            by_log_sd += by_sd * sd
+        by_log_sd += (sd / error) ** 2 / count * (1 + by_mean * error * self._score[0])
+        return value, by_gaps + by_mean / count, (by_mean * error, by_log_sd)
 
 
 @dataclass(frozen=True, eq=False)
 class FreeRates(IntegratedModel):
     """The grid's nodes are standard scores of the log degree, so that they follow a deviation near 0."""
 
-    @property
-    def parameter_count(self) -> int:
-        return 2 * self.answers.groups + 3
-
-    @abstractmethod
-    def _spread_knees(self) -> Floats: ...
+    def _spread_knees(self) -> Floats:
+        return self.answers.knees
 
     @abstractmethod
     def _shifts(self, spreads: Floats) -> Floats:
@@ -71,7 +103,7 @@ class FreeRates(IntegratedModel):
 
     def pooled(self, draws: Floats, spreads: Floats) -> Pooled:
         free = draws[..., : self.answers.groups] + self._shifts(spreads)
-        return Pooled(free, self._noise, draws[..., : self.parameter_count])
+        return Pooled(free, 1.5 / (self.answers.reporters + 1), draws[..., : self.parameter_count])
 
     def log_rates(self, draws: Floats) -> Floats:
         return self.pooled(draws, self.positives(draws).value[..., :-1]).log_rates
@@ -100,10 +132,6 @@ class FreeRates(IntegratedModel):
     @cached_property
     def _log_prior(self) -> Floats:
         return np.asarray(self.grid.log_weights - (self.grid.nodes**2 + np.log(2 * np.pi)) / 2)
-
-    @cached_property
-    def _noise(self) -> Floats:
-        return np.asarray(1.5 / (self.answers.reporters + 1))
 
     def _terms(self, log_rates: Floats, positives: Floats) -> Terms:
         location, spread = self._group_terms(log_rates, positives[:-1])
@@ -134,10 +162,7 @@ class Overdispersed(FreeRates):
 
     def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
         mean, excess = np.exp(log_degrees + terms.location), np.exp(terms.spread)
-        return Replica(poisson_draws(rng.gamma(mean / excess, excess), rng), mean, mean * (1 + excess))
-
-    def _spread_knees(self) -> Floats:
-        return np.asarray(np.minimum(1, 1.5 / np.sqrt(self.answers.reporters + 1)))
+        return Replica(_poisson_draws(rng.gamma(mean / excess, excess), rng), mean, mean * (1 + excess))
 
     def _shifts(self, spreads: Floats) -> Floats:
         return np.asarray(np.log(np.expm1(spreads) / spreads))
@@ -169,16 +194,14 @@ class Uncorrelated(FreeRates):
         """The log prior, and the gradient of it plus a likelihood that has these derivatives."""
         spreads, deviation, variances = mapped.value[:-1], mapped.value[-1], mapped.value[:-1] ** 2
         of_rates, by_level, by_normal = pooled.with_prior(by_location, flat=False)
-        of_deviation, by_own = half_cauchy(deviation)
+        of_deviation, by_own = _half_cauchy(deviation)
         # The half-Cauchy is on the effects' coefficient of variation, whose square this is.
         squares = np.expm1(variances)
-        scaled = CAUCHY_SCALE**2 + squares
+        scaled = _CAUCHY_SCALE**2 + squares
         of_spreads = (variances + np.log(spreads / (scaled * np.sqrt(squares)))).sum()
         by_variance = 2 - (1 + squares) * (2 / scaled + 1 / squares) + by_level - by_location
         by_variance += by_level * self._reporting_scores / np.sqrt(variances + _REPORTING_VARIANCE)
-        by_positives = np.concatenate(
-            [by_spread + 1 / spreads + spreads * by_variance, (by_deviation + by_own,)]
-        )
+        by_positives = np.append(by_spread + 1 / spreads + spreads * by_variance, by_deviation + by_own)
         gradient = np.concatenate([by_level, by_positives * mapped.slope + mapped.bend, by_normal])
         return of_rates + of_deviation + of_spreads + mapped.log_jacobian, gradient
 
@@ -212,18 +235,15 @@ class Uncorrelated(FreeRates):
         return np.asarray((rates / (1 + rates * terms.spread**2)).sum(axis=1))
 
 
-def poisson_draws(rates: Floats, rng: np.random.Generator) -> Floats:
+def _poisson_draws(rates: Floats, rng: np.random.Generator) -> Floats:
     # NumPy refuses rates near the largest integer.
     return rng.poisson(np.minimum(rates, 1e15)).astype(float)
 
 
 def lognormal_replica(centres: Floats, spreads: Floats, scores: Floats, rng: np.random.Generator) -> Replica:
     mean = np.exp(centres + spreads**2 / 2)
-    answers = poisson_draws(np.exp(centres + spreads * scores), rng)
+    answers = _poisson_draws(np.exp(centres + spreads * scores), rng)
     return Replica(answers, mean, mean + mean**2 * np.expm1(spreads**2))
-
-
-_POWERS = {"weighted": 1, "weighted_sq": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,16 +261,11 @@ class Scaling:
 
     def levels(self, log_rates: Floats, correlation: Floats | None) -> Floats:
         """Each group's log share as the other groups imply it, and then the log of a typical degree."""
-        groups = np.arange(len(self.log_shares))
-        shares = [
-            log_rates[:, group]
-            - self._log_degree(
-                log_rates,
-                self.sets & (groups != group),
-                None if correlation is None else correlation[:, group],
-            )
-            for group in groups
-        ]
+        groups, shares = np.arange(len(self.log_shares)), []
+        for group in groups:
+            likeness = None if correlation is None else correlation[:, group]
+            log_degree = self._log_degree(log_rates, self.sets & (groups != group), likeness)
+            shares.append(log_rates[:, group] - log_degree)
         return np.column_stack([*shares, self._log_degree(log_rates, self.sets, None)])
 
     def _log_degree(self, log_rates: Floats, sets: Mask, likeness: Floats | None) -> Floats:

@@ -1,9 +1,6 @@
-"""Models whose degrees are integrated out.
+"""Models whose degrees are integrated out."""
 
-A point holds the free groups' levels, the mean and deviation of log degrees, and then any spreads.
-"""
-
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,26 +9,49 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from nsum._base.kernels import model_kernels
-from nsum._bayes.answers import (
-    Answers,
-    Density,
-    Grid,
-    Layout,
-    Mapped,
-    Model,
-    Places,
-    Replica,
-    bounded,
-    fading,
-    from_bounded,
-    from_positive,
-    positive,
-)
+from nsum._bayes.answers import Answers, Density, Grid, Layout, Places, Replica, fading
 from nsum._passes.sums import Floats
 
 kernel = model_kernels()
 
 _CELLS_A_BLOCK = 2**20
+
+
+class Mapped(NamedTuple):
+    """Parameters, their derivatives by the unconstrained numbers, and the derivatives of those ones' logs."""
+
+    value: Floats
+    slope: Floats
+    bend: Floats
+
+    @property
+    def log_jacobian(self) -> float:
+        return float(np.log(self.slope).sum())
+
+
+def positive(x: Floats, knee: Floats) -> Mapped:
+    """Exponential below `knee` and linear above it.
+
+    With the knee near the posterior's deviation, the posterior is near a normal whether or not it touches 0.
+    """
+    soft = np.logaddexp(0, x)
+    rise = -np.expm1(-soft)
+    return Mapped(knee * soft, knee * rise, 1 - rise)
+
+
+def from_positive(value: Floats, knee: Floats) -> Floats:
+    soft = value / knee
+    return np.asarray(soft + np.log(-np.expm1(-soft)))
+
+
+def bounded(x: Floats, low: Floats, high: Floats) -> Mapped:
+    share = np.exp(-np.logaddexp(0, -x))
+    return Mapped(low + (high - low) * share, (high - low) * share * (1 - share), 1 - 2 * share)
+
+
+def from_bounded(value: Floats, low: Floats, high: Floats) -> Floats:
+    share = np.clip((value - low) / (high - low), 0.02, 0.98)
+    return np.asarray(np.log(share / (1 - share)))
 
 
 class Terms(NamedTuple):
@@ -47,7 +67,9 @@ Likelihood = Callable[[Terms], tuple[float, Terms]]
 
 
 @dataclass(frozen=True, eq=False)
-class IntegratedModel(Model):
+class IntegratedModel(ABC):
+    """Arguments named `draws` have a point a row."""
+
     answers: Answers
     grid: Grid
 
@@ -55,6 +77,14 @@ class IntegratedModel(Model):
 
     @abstractmethod
     def start(self) -> Floats: ...
+
+    @abstractmethod
+    def parameters(self, draws: Floats) -> dict[str, Floats]:
+        """The draws as they are reported."""
+
+    @abstractmethod
+    def log_rates(self, draws: Floats) -> Floats:
+        """The log of each group's mean answer at a log degree of 0."""
 
     @abstractmethod
     def terms(self, point: Floats) -> Terms: ...
@@ -70,7 +100,12 @@ class IntegratedModel(Model):
     def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
         """`log_degrees` is a column."""
 
+    @cached_property
+    def parameter_count(self) -> int:
+        return len(self.start())
+
     def density(self) -> Density:
+        """A function with scratch space of its own, for one thread."""
         coding, tables = self.answers.coding, self._new_tables()
         layout = coding.group_starts, coding.row_starts, coding.row_answers
         weights = self.answers.weights[self.answers.order]
@@ -84,6 +119,7 @@ class IntegratedModel(Model):
         return partial(self.log_posterior, likelihood)
 
     def degrees(self, point: Floats) -> Floats:
+        """Each row's expected degree, on the scale that `log_rates` assumes."""
         terms = self.terms(point)
         return self._by_row(terms, lambda _, posterior: posterior @ np.exp(terms.nodes))
 
@@ -105,6 +141,7 @@ class IntegratedModel(Model):
         return self.simulate(terms, log_degrees[:, None], rng)
 
     def row_scores(self, draws: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """Each row's derivatives of its log likelihood by some coordinates, and the draws of those."""
         centre, steps = np.median(draws, axis=0), 1e-3 * draws.std(axis=0) + 1e-7
         rises = [self.row_likelihoods(centre + s) - self.row_likelihoods(centre - s) for s in np.diag(steps)]
         return np.transpose(rises) / (2 * steps), draws
@@ -139,6 +176,7 @@ class IntegratedModel(Model):
 class RandomDegree(IntegratedModel):
     """Binomial answers. The nodes are log degrees, and stay put, since the density jumps at whole ones.
 
+    A point holds the free groups' levels, the mean and deviation of log degrees, and then any spreads.
     `log_shares` is read for every group but the `free` ones. `degree_bounds` has the uniform priors' limits,
     in a line for the mean of log degrees and one for their deviation. `transmission` has the shapes of each
     free group's beta prior, or NaN. A free share is the reported one: the true share times that transmission
@@ -153,18 +191,12 @@ class RandomDegree(IntegratedModel):
 
     family = model_kernels().BINOMIAL
 
-    @property
-    def parameter_count(self) -> int:
-        return len(self.free) + 2
-
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The limits of the free log shares, and of the mean and deviation of log degrees."""
         least = np.clip(self.answers.low.max(axis=0)[self.free], 1, self.population / 2)
-        return (
-            np.concatenate([np.log(least / self.population), self.degree_bounds[:, 0]]),
-            np.concatenate([np.zeros(len(self.free)), self.degree_bounds[:, 1]]),
-        )
+        low, high = self.degree_bounds.T
+        return np.append(np.log(least / self.population), low), np.append(np.zeros(len(least)), high)
 
     def start(self) -> Floats:
         return from_bounded(self._rough, *self.bounds)
@@ -260,13 +292,11 @@ class Barrier(RandomDegree):
 
     family = model_kernels().BETA_BINOMIAL
 
-    @property
-    def parameter_count(self) -> int:
-        return len(self.free) + 2 + self.answers.groups
-
     def start(self) -> Floats:
         spreads = np.full(self.answers.groups, 0.6)
-        return np.concatenate([super().start() - self._shift(spreads), from_positive(spreads, self._knees)])
+        return np.concatenate(
+            [super().start() - self._shift(spreads), from_positive(spreads, self.answers.knees)]
+        )
 
     def bounded_values(self, draws: Floats) -> Mapped:
         return self._bounded(draws, self._spreads(draws).value)
@@ -278,9 +308,8 @@ class Barrier(RandomDegree):
     def log_posterior(self, likelihood: Likelihood, point: Floats) -> tuple[float, Floats]:
         mapped = self._spreads(point)
         spreads, sums = mapped.value, self._shape_sums(mapped.value)
-        value, by_bounded, by_log_sum = self._with_priors(
-            likelihood, self._bounded(point, spreads), np.log(sums)
-        )
+        limited = self._bounded(point, spreads)
+        value, by_bounded, by_log_sum = self._with_priors(likelihood, limited, np.log(sums))
         # The barrier effect, 1 / (1 + sum), is uniform.
         value += (spreads + 2 * np.log(sums / (1 + sums))).sum() + mapped.log_jacobian
         growth = -1 / np.expm1(-spreads)
@@ -298,10 +327,6 @@ class Barrier(RandomDegree):
         return Replica(rng.binomial(_whole(degrees, rng), own).astype(float), degrees * shares, variance)
 
     @cached_property
-    def _knees(self) -> Floats:
-        return np.asarray(np.minimum(1, 1.5 / np.sqrt(self.answers.reporters + 1)))
-
-    @cached_property
     def _typical_degree(self) -> float:
         """The same whichever groups are free, so that a spread keeps its meaning in `freeing`."""
         known = ~np.isnan(self.log_shares)
@@ -314,7 +339,7 @@ class Barrier(RandomDegree):
         return np.asarray(1 / slopes.clip(1))
 
     def _spreads(self, draws: Floats) -> Mapped:
-        return positive(draws[..., len(self.free) + 2 :], self._knees)
+        return positive(draws[..., len(self.free) + 2 :], self.answers.knees)
 
     def _shape_sums(self, spreads: Floats) -> Floats:
         return np.asarray(self._typical_degree / np.expm1(spreads))

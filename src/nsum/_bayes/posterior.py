@@ -1,11 +1,4 @@
-"""From answers and a model's name to its posterior.
-
-A row's influence on a quantity is its score times the posterior covariance with that quantity. The design
-effect is the variance of the summed influences under the design, over that under simple random sampling.
-
-Simulated answers keep each respondent's degree, gaps and covariates, and take new effects. Any count inside a
-range that the survey has for its group is read as that range, in both sets alike.
-"""
+"""A model's posterior, corrected for the design, and its predictive checks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,60 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base.model_options import WITH_KNOWN_SHARES
 from nsum._base.running import advance
-from nsum._bayes.answers import Answers, Covariates, Grid, Model, Places, Replica
+from nsum._bayes.answers import Answers, Grid, Normal, Places, Replica
 from nsum._bayes.effects import SampledEffects, log_mean_factors
-from nsum._bayes.free_rates import Overdispersed, Scaling, Uncorrelated
+from nsum._bayes.free_rates import Overdispersed, Uncorrelated
 from nsum._bayes.integrated import Barrier, IntegratedModel, RandomDegree
-from nsum._bayes.sampling import Normal, Schedule, grid_error, mode_of, sample, settle
+from nsum._bayes.problem import Problem
+from nsum._bayes.sampling import Model, grid_error, mode_of, sample, settle
 from nsum._passes.sums import Floats, Mask, divide
-
-
-@dataclass(frozen=True)
-class SamplingDesign:
-    """`variance` is that of the weighted sums of influences, a line a row of the answers, or NaN.
-
-    `widening` allows for that variance being an estimate: it is Student's quantile over the normal one.
-    """
-
-    variance: Callable[[Floats], Floats]
-    widening: float = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """`scores` are the rows' derivatives by `coordinates`. The chains ran under `used_weights`.
-
-    Where those are not the `weights`, one Newton step moves the draws.
-    """
-
-    scores: Floats
-    coordinates: Floats
-    weights: Floats
-    used_weights: Floats
-    design: SamplingDesign
-
-    def applied(self, draws: Floats) -> tuple[Floats, Floats]:
-        """The corrected draws of these quantities, and each one's design effect."""
-        centred = self.coordinates - self.coordinates.mean(axis=0)
-        influence = self.scores @ (centred.T @ (draws - draws.mean(axis=0))) / (len(draws) - 1)
-        slope = (self.weights - self.used_weights) @ influence
-        influence -= np.average(influence, axis=0, weights=self.weights)
-        sampled, simple = self.used_weights @ influence**2, self.weights @ influence**2
-        posterior = draws.var(axis=0)
-        # The curvature under the weights over that as sampled. The step to them takes the curvature half-way.
-        bend = np.nan_to_num(divide(simple, sampled), nan=1)
-        effect = divide(self.design.variance(influence), simple * bend)
-        # What the prior leaves open is no more open under another design.
-        from_data = divide(np.minimum(sampled, posterior), posterior)
-        excess = np.nan_to_num(from_data * (divide(effect, bend) * self.design.widening**2 - 1))
-        centre = np.median(draws, axis=0)
-        return centre + 2 * slope / (1 + bend) + (draws - centre) * np.sqrt(1 + excess), effect
-
+from nsum._stats.sampling import student_quantile
 
 # The rootogram's last bar holds this answer and all above it.
 TOP_ANSWER = 20
 _MOST_RESPONDENTS = 3000
+_GRID_PROBES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +39,154 @@ class Statistics:
     mean: Floats
 
 
-def predictive_statistics(
-    model: Model,
-    answers: Answers,
-    points: Floats,
-    respondents: tuple[Places, Floats, Floats],
-    rng: np.random.Generator,
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws go chain after chain. `log_shares` are the reported shares, before any transmission rate.
+
+    `steps` is how far the weights moved each hidden size after the sampling, in its standard deviations.
+    `held_out` has draws of each known group's share as the other groups imply it, or NaN. After a refit its
+    one line is the mode. `bounds` has the lower and upper limits of the hidden log shares and the log
+    degrees' mean and deviation, where the priors have any.
+    """
+
+    log_shares: Floats
+    held_out: Floats
+    design_effects: Floats
+    steps: Floats
+    parameters: dict[str, Floats]
+    statistics: dict[str, Floats]
+    degrees: Floats
+    predictive: Statistics
+    nodes: int | None
+    grid_error: float
+    bounds: tuple[Floats, Floats] | None
+
+
+def posterior_of(problem: Problem) -> Posterior:
+    from scipy.special import ndtri
+
+    options, respondents, covariates = problem.options, problem.respondents, problem.covariates.values
+    answers, known = respondents.answers, np.isfinite(problem.scaling.log_shares)
+    # A weight cannot be put on sampled effects without changing their spread, so it is applied afterwards.
+    used = replace(answers, weights=np.ones(len(answers.low))) if problem.sampled else answers
+    advance(0, 1, "Finding the mode")
+    integrated, layout, normal = settle(_integrated(problem, used), options.nodes)
+    model: Model = integrated
+    if problem.sampled and isinstance(integrated, Uncorrelated):
+        model = SampledEffects(integrated, normal, covariates, correlated=options.model == "correlated")
+        normal = model.normal()
+    chains = sample(model, normal, options, problem.sample.spec.options.threads)
+
+    parameters, log_rates = model.parameters(chains.draws), model.log_rates(chains.draws)
+    rng, on_degree = np.random.default_rng(options.seed), np.zeros(len(log_rates))
+    if isinstance(model, SampledEffects) and covariates:
+        factors = log_mean_factors(covariates, model.split_slopes(chains.draws), respondents.weights, rng)
+        on_degree = factors[:, -1]
+        log_rates = log_rates + (factors[:, :-1] if options.centre else on_degree[:, None])
+    if isinstance(model, RandomDegree):
+        levels = np.column_stack([log_rates, np.zeros(len(log_rates))])
+    else:
+        levels = problem.scaling.levels(log_rates, parameters.get("correlation"))
+    effects, as_sampled = np.full(levels.shape[1], np.nan), np.median(levels, axis=0)
+    if problem.has_design:
+        # The design's variance is itself an estimate.
+        freedom, usual = problem.scant_freedom, ndtri((1 + options.level) / 2)
+        widening = 1 if freedom is None else student_quantile(options.level, freedom) / usual
+        both = np.hstack([np.nan_to_num(levels), chains.draws])
+        scores, weights = model.row_scores(chains.draws, chains.points), (answers.weights, used.weights)
+        both, effects = corrected(both, *scores, weights, problem.variance, widening)
+        levels = np.where(np.isnan(levels), np.nan, both[:, : levels.shape[1]])
+        parameters = model.parameters(both[:, levels.shape[1] :])
+
+    held_out, bounds = np.exp(levels[:, :-1][:, known]), None
+    if isinstance(model, RandomDegree):
+        bounds, wanted = model.bounds, problem.scaling.sets[0, known] & options.refit & (known.sum() > 1)
+        held_out = np.full((1, known.sum()), np.nan)
+        held_out[0, wanted] = _refitted(model, normal, np.flatnonzero(wanted))
+    else:
+        parameters = {"log_degree_mean": levels[:, -1]} | parameters
+    scales = np.exp((levels[:, -1] - on_degree)[chains.kept])
+    degrees = sum(scale * model.degrees(point) for scale, point in zip(scales, chains.points, strict=True))
+    probes = chains.points[:: max(1, len(chains.points) // _GRID_PROBES)]
+    return Posterior(
+        levels[:, :-1][:, ~known],
+        held_out,
+        effects[: len(known)][~known],
+        (abs(np.median(levels, axis=0) - as_sampled) / levels.std(axis=0).clip(1e-12))[:-1][~known],
+        parameters,
+        chains.statistics,
+        np.asarray(degrees)[respondents.rows] / len(scales),
+        _predictive_statistics(problem, model, chains.points, rng),
+        None if problem.sampled else len(integrated.grid.nodes),
+        np.nan if problem.sampled else grid_error(integrated, layout, probes),
+        bounds,
+    )
+
+
+def _integrated(problem: Problem, answers: Answers) -> IntegratedModel:
+    options, log_shares = problem.options, problem.scaling.log_shares
+    unsettled = Grid(np.empty(0), np.empty(0))
+    if options.model not in WITH_KNOWN_SHARES:
+        return (Overdispersed if options.model == "overdispersed" else Uncorrelated)(answers, unsettled)
+    bounds = np.array([options.log_degree_mean, options.log_degree_sd])
+    priors = problem.sample.spec.options.population, bounds, problem.transmission.shapes
+    kind = Barrier if options.model in ("barrier", "combined") else RandomDegree
+    return kind(answers, unsettled, log_shares, np.flatnonzero(np.isnan(log_shares)), *priors)
+
+
+def _refitted(model: RandomDegree, normal: Normal, groups: Places) -> list[float]:
+    """Each group's share at the posterior's mode when it is hidden too. Sampling would take far longer."""
+    from scipy.linalg import block_diag
+
+    shares = []
+    for done, group in enumerate(groups):
+        advance(done, len(groups), "Refitting without each known group")
+        freed = model.freeing(group)
+        step = 0.3 / np.sqrt(model.answers.reporters[group] + 1)
+        guess = Normal(np.append(freed.start()[0], normal.centre), block_diag(step, normal.root))
+        shares.append(float(np.exp(freed.log_rates(mode_of(freed.density(), guess)[None])[0, group])))
+    return shares
+
+
+def corrected(
+    draws: Floats,
+    scores: Floats,
+    coordinates: Floats,
+    weights: tuple[Floats, Floats],
+    variance: Callable[[Floats], Floats],
+    widening: float,
+) -> tuple[Floats, Floats]:
+    """The draws as the design has them, and each quantity's design effect.
+
+    A row's influence is its `scores` by the `coordinates`, times their posterior covariance with a quantity.
+    The design effect is the `variance` of the summed influences over that under simple random sampling.
+    Where the survey's `weights` and those that the chains ran under differ, one Newton step moves the draws.
+    """
+    (wanted, used), centred = weights, coordinates - coordinates.mean(axis=0)
+    influence = scores @ (centred.T @ (draws - draws.mean(axis=0))) / (len(draws) - 1)
+    slope = (wanted - used) @ influence
+    influence -= np.average(influence, axis=0, weights=wanted)
+    sampled, simple, posterior = used @ influence**2, wanted @ influence**2, draws.var(axis=0)
+    # The curvature under the weights over that as sampled. The step to them takes the curvature half-way.
+    bend = np.nan_to_num(divide(simple, sampled), nan=1)
+    effect = divide(variance(influence), simple * bend)
+    # What the prior leaves open is no more open under another design.
+    from_data = divide(np.minimum(sampled, posterior), posterior)
+    excess = np.nan_to_num(from_data * (divide(effect, bend) * widening**2 - 1))
+    centre = np.median(draws, axis=0)
+    return centre + 2 * slope / (1 + bend) + (draws - centre) * np.sqrt(1 + excess), effect
+
+
+def _predictive_statistics(
+    problem: Problem, model: Model, points: Floats, rng: np.random.Generator
 ) -> Statistics:
-    """`respondents` has each one's row of the answers, weight, and covariates to check against."""
-    rows, weights, covariates = respondents
+    """Simulated answers keep each respondent's degree, gaps and covariates, and take new effects.
+
+    Any count inside a range that the survey has for its group is read as that range, in both sets alike.
+    """
+    answers, rows = problem.respondents.answers, problem.respondents.rows
+    weights = np.ones(len(rows)) if problem.sampled else problem.respondents.weights
+    covariates = problem.covariates.checked.to_numpy(float)
     if len(rows) > _MOST_RESPONDENTS:
         chosen = np.sort(rng.choice(len(rows), _MOST_RESPONDENTS, replace=False))
         rows, weights, covariates = rows[chosen], weights[chosen], covariates[chosen]
@@ -109,12 +202,9 @@ def predictive_statistics(
         # Closed ranges only bound the answers' mean. The model is given the benefit of that doubt.
         expected = _mean(replica.mean, cell_weights)
         means = np.clip(expected, *mean_limits), expected
-        both = zip((observed, _coarsened(replica.answers, ranges)), means, strict=True)
-        found.append(
-            [(*_statistics(own, replica, cell_weights, answered, against), mean) for own, mean in both]
-        )
-    by_side = [[np.array(values) for values in zip(*side, strict=True)] for side in zip(*found, strict=True)]
-    return Statistics(*(np.array(pair) for pair in zip(*by_side, strict=True)))
+        for own, mean in zip((observed, _coarsened(replica.answers, ranges)), means, strict=True):
+            found.append((*_statistics(own, replica, cell_weights, answered, against), mean))
+    return Statistics(*(np.array([values[::2], values[1::2]]) for values in zip(*found, strict=True)))
 
 
 def _statistics(
@@ -161,145 +251,3 @@ def _coarsened(counts: Floats, ranges: list[tuple[int, float, float]]) -> Floats
     for group, low, high in ranges:
         counts[(counts[:, group] >= low) & (counts[:, group] <= high), group] = low
     return counts
-
-
-_KNOWN_SHARES = {
-    "degree": RandomDegree,
-    "transmission": RandomDegree,
-    "barrier": Barrier,
-    "combined": Barrier,
-}
-_GRID_PROBES = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """`rows`, `weights` and the covariates have a line a respondent, and `rows` is their row of the answers.
-
-    The known groups come first. `transmission` has a line a hidden group: its beta prior's shapes, or NaN.
-    `design` is None for a simple random sample. Unless `averaged`, the shares are those at covariates of 0.
-    """
-
-    answers: Answers
-    rows: Places
-    weights: Floats
-    covariates: Covariates
-    averaged: bool
-    checked_covariates: Floats
-    design: SamplingDesign | None
-    scaling: Scaling
-    population: float
-    degree_bounds: Floats
-    transmission: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Draws go chain after chain. `log_shares` are the reported shares, before any transmission rate.
-
-    `steps` is how far the weights moved each hidden size after the sampling, in its standard deviations.
-    `held_out` has draws of each known group's share as the other groups imply it, or NaN. After a refit its
-    one line is the mode. `bounds` has the lower and upper limits of the hidden log shares and the log
-    degrees' mean and deviation, where the priors have any.
-    """
-
-    log_shares: Floats
-    held_out: Floats
-    design_effects: Floats
-    steps: Floats
-    parameters: dict[str, Floats]
-    statistics: dict[str, Floats]
-    degrees: Floats
-    predictive: Statistics
-    nodes: int | None
-    grid_error: float
-    bounds: tuple[Floats, Floats] | None
-
-
-def samples_effects(name: str, covariates: Covariates) -> bool:
-    """Whether the model needs a row of answers for each respondent."""
-    return name == "correlated" or bool(covariates)
-
-
-def posterior_of(
-    name: str, problem: Problem, schedule: Schedule, nodes: int | None, *, refit: bool
-) -> Posterior:
-    """`refit` allows a refit for each known group, where holding one out takes that."""
-    sampled, known = samples_effects(name, problem.covariates), np.isfinite(problem.scaling.log_shares)
-    # A weight cannot be put on sampled effects without changing their spread, so it is applied afterwards.
-    used = replace(problem.answers, weights=np.ones(len(problem.rows))) if sampled else problem.answers
-    advance(0, 1, "Finding the mode")
-    integrated, layout, normal = settle(_integrated(name, problem, used), nodes)
-    model: Model = integrated
-    size = model.parameter_count
-    if sampled and isinstance(integrated, Uncorrelated):
-        model = SampledEffects(integrated, normal, problem.covariates, correlated=name == "correlated")
-        normal, size = model.normal(), model.size
-    chains = sample(model, normal, size, schedule)
-
-    parameters, log_rates = model.parameters(chains.draws), model.log_rates(chains.draws)
-    rng, on_degree = np.random.default_rng(schedule.seed), np.zeros(len(log_rates))
-    if isinstance(model, SampledEffects) and problem.covariates:
-        factors = log_mean_factors(problem.covariates, model.split_slopes(chains.draws), problem.weights, rng)
-        on_degree = factors[:, -1]
-        log_rates = log_rates + (factors[:, :-1] if problem.averaged else on_degree[:, None])
-    if isinstance(model, RandomDegree):
-        levels = np.column_stack([log_rates, np.zeros(len(log_rates))])
-    else:
-        levels = problem.scaling.levels(log_rates, parameters.get("correlation"))
-    effects, as_sampled = np.full(levels.shape[1], np.nan), np.median(levels, axis=0)
-    if problem.design is not None:
-        scores, coordinates = model.row_scores(chains.draws, chains.points)
-        correction = Correction(scores, coordinates, problem.answers.weights, used.weights, problem.design)
-        both, effects = correction.applied(np.hstack([np.nan_to_num(levels), chains.draws]))
-        levels = np.where(np.isnan(levels), np.nan, both[:, : levels.shape[1]])
-        parameters = model.parameters(both[:, levels.shape[1] :])
-
-    held_out, bounds = np.exp(levels[:, :-1][:, known]), None
-    if isinstance(model, RandomDegree):
-        bounds, wanted = model.bounds, problem.scaling.sets[0, known] & refit & (known.sum() > 1)
-        held_out = np.full((1, known.sum()), np.nan)
-        held_out[0, wanted] = _refitted(model, normal, np.flatnonzero(wanted))
-    else:
-        parameters = {"log_degree_mean": levels[:, -1]} | parameters
-    scales = np.exp((levels[:, -1] - on_degree)[chains.kept])
-    degrees = sum(scale * model.degrees(point) for scale, point in zip(scales, chains.points, strict=True))
-    respondents = problem.rows, used.weights if sampled else problem.weights, problem.checked_covariates
-    probes = chains.points[:: max(1, len(chains.points) // _GRID_PROBES)]
-    return Posterior(
-        levels[:, :-1][:, ~known],
-        held_out,
-        effects[: len(known)][~known],
-        (abs(np.median(levels, axis=0) - as_sampled) / levels.std(axis=0).clip(1e-12))[:-1][~known],
-        parameters,
-        chains.statistics,
-        np.asarray(degrees)[problem.rows] / len(scales),
-        predictive_statistics(model, used, chains.points, respondents, rng),
-        None if sampled else len(integrated.grid.nodes),
-        np.nan if sampled else grid_error(integrated, layout, probes),
-        bounds,
-    )
-
-
-def _integrated(name: str, problem: Problem, answers: Answers) -> IntegratedModel:
-    unsettled, log_shares = Grid(np.empty(0), np.empty(0)), problem.scaling.log_shares
-    if name in _KNOWN_SHARES:
-        priors = problem.population, problem.degree_bounds, problem.transmission
-        return _KNOWN_SHARES[name](
-            answers, unsettled, log_shares, np.flatnonzero(np.isnan(log_shares)), *priors
-        )
-    return (Overdispersed if name == "overdispersed" else Uncorrelated)(answers, unsettled)
-
-
-def _refitted(model: RandomDegree, normal: Normal, groups: Places) -> list[float]:
-    """Each group's share at the posterior's mode when it is hidden too. Sampling would take far longer."""
-    from scipy.linalg import block_diag
-
-    shares = []
-    for done, group in enumerate(groups):
-        advance(done, len(groups), "Refitting without each known group")
-        freed = model.freeing(group)
-        step = 0.3 / np.sqrt(model.answers.reporters[group] + 1)
-        guess = Normal(np.append(freed.start()[0], normal.centre), block_diag(step, normal.root))
-        shares.append(float(np.exp(freed.log_rates(mode_of(freed.density(), guess)[None])[0, group])))
-    return shares

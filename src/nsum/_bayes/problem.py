@@ -1,8 +1,7 @@
 """A survey as a model takes it, with what the model cannot honour refused or stated."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,9 +18,7 @@ from nsum._base.model_options import (
 from nsum._base.notes import Note, Remedy
 from nsum._base.options import positions
 from nsum._base.phrases import counted, listed, number, option, quoted, when
-from nsum._bayes.answers import Answers
 from nsum._bayes.free_rates import Scaling
-from nsum._bayes.posterior import Problem, SamplingDesign, samples_effects
 from nsum._bayes.rows import NamedCovariates, Respondents, covariate_columns, covariates_of, respondents_of
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
@@ -30,70 +27,13 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask
 from nsum._stats.bootstrap import with_calibrated_replicates
 from nsum._stats.evidence import calibration_mask
-from nsum._stats.sampling import (
-    AMPLE_FREEDOM,
-    Replicates,
-    can_resample,
-    degrees_of_freedom,
-    student_quantile,
-    variance_notes,
-)
+from nsum._stats.sampling import AMPLE_FREEDOM, Replicates, can_resample, degrees_of_freedom, variance_notes
 from nsum._survey.opening import also_reading
 
 _DESIGN_OPTIONS = ("weights", "strata", "clusters", "fpc", "replicate_weights")
 # For a calibrated design, whose variance only replicates can tell.
 CALIBRATED_REPLICATES = 500
-
-
-def has_design(sample: Sample) -> bool:
-    return any(getattr(sample.spec.options, name) is not None for name in _DESIGN_OPTIONS)
-
-
-def sampling_design(
-    sample: Sample, breakdown: Breakdown, respondents: Respondents, level: float
-) -> SamplingDesign | None:
-    from scipy.special import ndtri
-
-    if not has_design(sample):
-        return None
-    freedom = _scant_freedom(sample, breakdown)
-    widening = 1 if freedom is None else student_quantile(level, freedom) / ndtri((1 + level) / 2)
-    return SamplingDesign(partial(_variance, sample, respondents), widening)
-
-
-def design_notes(sample: Sample, breakdown: Breakdown, level: float) -> Iterator[Note]:
-    if not has_design(sample):
-        return
-    if not can_resample(sample):
-        text = "The design gives no sampling error, so the intervals take the respondents as independent."
-        yield Note("no-sampling-variance", text, warning=True)
-        return
-    yield Note("design-corrected", "The spread of each parameter's draws is scaled by its design effect.")
-    if (freedom := _scant_freedom(sample, breakdown)) is not None:
-        scant = f"the design's {counted(freedom, 'degree')} of freedom"
-        yield Note("draws-widened", f"The draws are spread further, so that this level holds for {scant}.")
-    yield from variance_notes(sample, breakdown)
-
-
-def _scant_freedom(sample: Sample, breakdown: Breakdown) -> int | None:
-    freedom = degrees_of_freedom(sample, breakdown.by_unit) if can_resample(sample) else None
-    return freedom if freedom is not None and freedom < AMPLE_FREEDOM else None
-
-
-def _variance(sample: Sample, respondents: Respondents, influence: Floats) -> Floats:
-    from scipy.sparse import csr_array
-
-    rows, units, people = respondents.rows, respondents.units, np.arange(len(respondents.rows))
-    if not can_resample(sample):
-        return np.full(influence.shape[1], np.nan)
-    if sample.spec.replicate_count:
-        to_rows = csr_array((np.ones(len(rows)), (people, rows)), (len(rows), len(influence)))
-        sums = units.T @ to_rows @ influence
-        return Replicates.of(sample.spec, sums, np.zeros(sums.shape[1]), None).se() ** 2
-    weights = csr_array((respondents.weights, (units, rows)), (sample.design.units.sum(), len(influence)))
-    return sample.design.variance_of_total(weights @ influence)
-
-
+_FEWEST_GROUPS, _FEWEST_RESPONDENTS = 3, 10
 _SHARES = (0.5, 0.025, 0.975)
 # The median sets the estimate, so it is met before the limits.
 _IMPORTANCE = np.array([100, 1, 1])
@@ -124,9 +64,8 @@ class Transmission:
     def notes(self, groups: tuple[str, ...]) -> Iterator[Note]:
         from scipy.special import betaincinv
 
-        for group, (first, second), exact, limits in zip(
-            groups, self.shapes, self.exact, self.limits, strict=True
-        ):
+        for group, shapes, exact, limits in zip(groups, self.shapes, self.exact, self.limits, strict=True):
+            first, second = shapes
             middle, low, high = betaincinv(first, second, _SHARES)
             prior = (
                 f"has the prior Beta({first:.3g}, {second:.3g}): {middle:.2g}, with 95% limits of {low:.2g} "
@@ -175,66 +114,85 @@ def _matching_shapes(value: float, low: float, high: float) -> Floats:
 
     size, wanted = value * (1 - value) * (3.92 / (high - low)) ** 2, logit([value, low, high])
     start = np.log(size * np.array([value, 1 - value]) + 0.5)
-    found = least_squares(
-        lambda logs: _IMPORTANCE * (logit(betaincinv(*np.exp(logs), _SHARES)) - wanted), start
-    )
-    return np.asarray(np.exp(found.x))
-
-
-_FEWEST_GROUPS, _FEWEST_RESPONDENTS = 3, 10
+    fit = least_squares(lambda x: _IMPORTANCE * (logit(betaincinv(*np.exp(x), _SHARES)) - wanted), start)
+    return np.asarray(np.exp(fit.x))
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
-    """The `problem` for the model, and what it takes to name and judge its answer."""
+class Problem:
+    """If `sampled`, the model samples each respondent's effects, so each has a row of the answers."""
 
     sample: Sample
+    options: ModelOptions
     breakdown: Breakdown
     respondents: Respondents
     covariates: NamedCovariates
     transmission: Transmission
-    problem: Problem
-    notes: list[Note]
+    scaling: Scaling
+    has_design: bool
+    sampled: bool
+
+    @property
+    def scant_freedom(self) -> int | None:
+        sample = self.sample
+        freedom = degrees_of_freedom(sample, self.breakdown.by_unit) if can_resample(sample) else None
+        return freedom if freedom is not None and freedom < AMPLE_FREEDOM else None
+
+    def variance(self, influence: Floats) -> Floats:
+        """Under the design, of the weighted sums of influences that have a line a row of the answers."""
+        from scipy.sparse import csr_array
+
+        sample, rows, units = self.sample, self.respondents.rows, self.respondents.units
+        if not can_resample(sample):
+            return np.full(influence.shape[1], np.nan)
+        if sample.spec.replicate_count:
+            to_rows = csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
+            sums = units.T @ to_rows @ influence
+            return Replicates.of(sample.spec, sums, np.zeros(sums.shape[1]), None).se() ** 2
+        shape = sample.design.units.sum(), len(influence)
+        weights = csr_array((self.respondents.weights, (units, rows)), shape)
+        return sample.design.variance_of_total(weights @ influence)
+
+    def notes(self) -> Iterator[Note]:
+        yield from _reading_notes(self)
+        if self.has_design and not can_resample(self.sample):
+            text = "The design gives no sampling error, so the intervals take the respondents as independent."
+            yield Note("no-sampling-variance", text, warning=True)
+        elif self.has_design:
+            text = "The spread of each parameter's draws is scaled by its design effect."
+            yield Note("design-corrected", text)
+            if (freedom := self.scant_freedom) is not None:
+                text = "The draws are spread further, so that this level holds for the design's"
+                yield Note("draws-widened", f"{text} {counted(freedom, 'degree')} of freedom.")
+            yield from variance_notes(self.sample, self.breakdown)
+        yield from self.covariates.notes
+        yield from factor_doubts("transmission", self.options.transmission)
+        if self.options.model in WITH_TRANSMISSION:
+            yield from self.transmission.notes(self.sample.spec.options.hidden)
 
 
-def prepare(sample: Sample, options: ModelOptions) -> Prepared:
+def prepare(sample: Sample, options: ModelOptions) -> Problem:
     _refuse_unfit(sample, options)
     spec, columns = sample.spec, covariate_columns(options)
     sets, transmission = _scaling_sets(spec, options), transmission_of(spec, options)
     sample = with_calibrated_replicates(sample, CALIBRATED_REPLICATES, options.seed)
     breakdown = breakdown_of(sample, by_unit=True, reports=True)
-    respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design(sample))
+    has_design = any(getattr(spec.options, name) is not None for name in _DESIGN_OPTIONS)
+    respondents = respondents_of(also_reading(sample, columns), columns, with_design=has_design)
     answered = respondents.answers.answered[:, : spec.known].any(axis=0)
     if blank := np.array(spec.sizes.names)[~answered].tolist():
-        raise NsumError(
-            f"Nobody answered for {listed(blank)}. For a model, leave that out of the known sizes."
-        )
+        raise NsumError(f"Nobody answered for {listed(blank)}. For a model, leave it out of the known sizes.")
     if not (sets @ respondents.answers.reporters).all():
         raise NsumError("Nobody reports anyone in the known groups to scale on, so no degree can be told.")
     covariates = covariates_of(spec, options, respondents)
-    if samples_effects(options.model, covariates.values):
-        respondents = respondents.apart()
-    problem = Problem(
-        respondents.answers,
-        respondents.rows,
-        respondents.weights,
-        covariates.values,
-        options.centre,
-        covariates.checked.to_numpy(float),
-        sampling_design(sample, breakdown, respondents, options.level),
-        _scaling(spec, options, sets, respondents.answers),
-        spec.options.population,
-        np.array([options.log_degree_mean, options.log_degree_sd]),
-        transmission.shapes,
-    )
-    notes = [
-        *_reading_notes(sample, options, problem, respondents.fractions),
-        *design_notes(sample, breakdown, options.level),
-        *covariates.notes,
-        *factor_doubts("transmission", options.transmission),
-        *(transmission.notes(spec.options.hidden) if options.model in WITH_TRANSMISSION else ()),
-    ]
-    return Prepared(sample, breakdown, respondents, covariates, transmission, problem, notes)
+    if sampled := options.model == "correlated" or bool(covariates.values):
+        rows = respondents.rows
+        respondents = replace(respondents, limits=respondents.limits[rows], rows=np.arange(len(rows)))
+    answers, log_shares = respondents.answers, np.full(len(spec.groups), np.nan)
+    log_shares[: spec.known] = np.log(spec.sizes.values / spec.options.population)
+    scaling = Scaling(options.scaling, log_shares, sets, np.average(answers.answered, 0, answers.weights))
+    parts = breakdown, respondents, covariates, transmission, scaling
+    return Problem(sample, options, *parts, has_design, sampled)
 
 
 def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
@@ -256,13 +214,6 @@ def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
         )
 
 
-def _scaling(spec: Spec, options: ModelOptions, sets: Mask, answers: Answers) -> Scaling:
-    log_shares = np.full(len(spec.groups), np.nan)
-    log_shares[: spec.known] = np.log(spec.sizes.values / spec.options.population)
-    answered = np.average(answers.answered, axis=0, weights=answers.weights)
-    return Scaling(options.scaling, log_shares, sets, answered)
-
-
 def _scaling_sets(spec: Spec, options: ModelOptions) -> Mask:
     calibrating = calibration_mask(spec, options.calibrate_on)
     if options.scaling != "three-sets":
@@ -273,8 +224,9 @@ def _scaling_sets(spec: Spec, options: ModelOptions) -> Mask:
     return sets
 
 
-def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, fractions: int) -> Iterator[Note]:
+def _reading_notes(problem: Problem) -> Iterator[Note]:
     """How the model reads the survey, where the other estimators read it otherwise."""
+    sample, options, respondents = problem.sample, problem.options, problem.respondents
     spec = sample.spec
     if spec.supplied_degrees:
         text = f"The model estimates the degrees itself. Only the basic estimate uses {option('degrees')}."
@@ -287,15 +239,15 @@ def _reading_notes(sample: Sample, options: ModelOptions, problem: Problem, frac
     if options.calibrate_on is not None and (options.model in WITH_KNOWN_SHARES or options.rare_set):
         text = f"This model takes the degrees from {scaled_on}. {option('calibrate_on')} only limits"
         yield Note("model-reading", f"{text} those that it is validated on.")
-    if capped := int((problem.answers.low >= spec.caps).sum(axis=1)[problem.rows].sum()):
+    if capped := int((respondents.answers.low >= spec.caps).sum(axis=1)[respondents.rows].sum()):
         text = f"The model reads {counted(capped, 'answer')} at or above a top-code as that many or more."
         yield Note("top-codes-censored", text)
     if spec.has_ranges:
         text = "The model uses each range as it stands. Only the basic estimate puts a number in its place."
         yield Note("ranges-exact", text)
-    if fractions:
+    if fractions := respondents.fractions:
         text = f"The model reads {counted(fractions, 'answer')} with a fraction as either whole number next"
         yield Note("model-reading", f"{text} to it.")
-    if spec.options.weights is not None and samples_effects(options.model, problem.covariates):
+    if spec.options.weights is not None and problem.sampled:
         text = "With correlations or covariates, the weights are applied approximately, afterwards."
         yield Note("weights-approximate", f"{text} The correlations stay nearly unweighted.")

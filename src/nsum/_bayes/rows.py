@@ -1,6 +1,6 @@
 """A survey's rows and covariates, gathered for a model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -46,10 +46,6 @@ class Respondents:
     def answers(self) -> Answers:
         low, high = np.hsplit(self.limits, 2)
         return Answers(low, high, np.bincount(self.rows, self.weights).astype(float))
-
-    def apart(self) -> "Respondents":
-        """With a row of the answers for each."""
-        return replace(self, limits=self.limits[self.rows], rows=np.arange(len(self.rows)))
 
 
 def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: bool) -> Respondents:

@@ -3,31 +3,30 @@
 import itertools
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from nsum._base.errors import NsumError
+from nsum._base.model_options import ModelOptions
 from nsum._base.running import advance, usable_cores
-from nsum._bayes.answers import MOST_NODES, Density, Layout, Model
+from nsum._bayes.answers import MOST_NODES, Density, Layout, Normal
+from nsum._bayes.effects import SampledEffects
 from nsum._bayes.integrated import IntegratedModel
 from nsum._passes.sums import Floats
 
-Integrated = TypeVar("Integrated", bound=IntegratedModel)
+Model = IntegratedModel | SampledEffects
 
 _NODES_A_DEVIATION = 0.6
 _SETTLED = 0.02
 _PROBES = 8
 _LARGEST_DEVIATION = 3.0
-
-
-@dataclass(frozen=True, eq=False)
-class Normal:
-    """`centre + root @ z` for standard normal z."""
-
-    centre: Floats
-    root: Floats
+_WARMUP, _WARMUP_WITH_EFFECTS = 200, 500
+_POINTS_KEPT = 100
+_SECONDS_A_LOOK = 0.1
+_STATISTICS = ("diverging", "energy", "n_steps", "step_size", "tree_depth")
 
 
 def mode_of(density: Density, guess: Normal) -> Floats:
@@ -55,16 +54,18 @@ def normal_at(density: Density, centre: Floats) -> Normal:
     return Normal(centre, vectors / np.sqrt(np.maximum(abs(values), _LARGEST_DEVIATION**-2)) @ vectors.T)
 
 
-def settle(model: Integrated, nodes: int | None) -> tuple[Integrated, Layout, Normal]:
+def settle(model: IntegratedModel, nodes: int | None) -> tuple[IntegratedModel, Layout, Normal]:
     """The model on a grid that suits its posterior, and the normal approximation to that."""
     centre, log_degrees = model.start(), None
     for _ in range(2):
         layout = model.layout(centre, log_degrees)
         model = replace(model, grid=layout.grid(layout.needed(1.5 * _NODES_A_DEVIATION)))
         density = model.density()
-        centre = mode_of(
-            density, normal_at(density, centre) if log_degrees is not None else _cautious(density, centre)
-        )
+        guess = normal_at(density, centre)
+        if log_degrees is None:
+            # Far from the mode, only the size of each parameter's own curvature is worth using.
+            guess = Normal(centre, np.diag(np.minimum(np.diag(guess.root), 0.5)))
+        centre = mode_of(density, guess)
         log_degrees = model.log_degrees(centre)
     normal, layout = normal_at(density, centre), model.layout(centre, log_degrees)
     probes = centre + np.random.default_rng(0).standard_normal((_PROBES, len(centre))) @ normal.root.T
@@ -86,40 +87,9 @@ def grid_error(model: IntegratedModel, layout: Layout, points: Floats) -> float:
     return float(np.std([own(point)[0] - finer(point)[0] for point in points]))
 
 
-def _cautious(density: Density, centre: Floats) -> Normal:
-    """Far from the mode, only the size of each parameter's own curvature is worth using."""
-    root = normal_at(density, centre).root
-    return Normal(centre, np.diag(np.minimum(np.diag(root), 0.5)))
-
-
-_POINTS_KEPT = 100
-_SECONDS_A_LOOK = 0.1
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "tree_depth": "depth",
-}
-
-
-@dataclass(frozen=True)
-class Schedule:
-    chains: int
-    warmup: int
-    draws: int
-    seed: int
-    target_accept: float
-    threads: int | None
-    progress_bar: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """`draws` and `statistics` go chain after chain.
-
-    `points` are whole, and are those of the draws `kept`.
-    """
+    """`draws` and `statistics` go chain after chain. `points` are the `kept` draws with their effects."""
 
     draws: Floats
     statistics: dict[str, Floats]
@@ -142,10 +112,14 @@ def libraries() -> tuple[Any, Any]:
     return nutpie, arviz
 
 
-def sample(model: Model, normal: Normal, size: int, schedule: Schedule) -> Chains:
-    """Points have this size. Their first coordinates are near `normal`, and the rest near a standard one."""
+def sample(model: Model, normal: Normal, options: ModelOptions, threads: int | None) -> Chains:
+    """A point's parameters are near `normal`, and any effects after them near a standard one."""
     nutpie, count = libraries()[0], len(normal.centre)
-    spacing = max(1, schedule.chains * schedule.draws // _POINTS_KEPT)
+    size, usual = (
+        (model.size, _WARMUP_WITH_EFFECTS) if isinstance(model, SampledEffects) else (count, _WARMUP)
+    )
+    warmup = options.warmup or usual
+    spacing = max(1, options.chains * options.draws // _POINTS_KEPT)
     tickets, done, points = itertools.count(), list[int](), dict[int, Floats]()
 
     def point_of(scores: Floats) -> Floats:
@@ -153,7 +127,7 @@ def sample(model: Model, normal: Normal, size: int, schedule: Schedule) -> Chain
         point[:count] = normal.centre + normal.root @ scores[:count]
         return point
 
-    def new_density() -> Callable[[Floats], tuple[float, Floats]]:
+    def new_density() -> Density:
         density = model.density()
 
         def whitened(scores: Floats) -> tuple[float, Floats]:
@@ -167,14 +141,14 @@ def sample(model: Model, normal: Normal, size: int, schedule: Schedule) -> Chain
 
     def new_recorder(*_: int) -> Callable[[Floats], dict[str, Any]]:
         # nutpie does not say which chain this is, so each draw carries the ticket of its whole point.
-        draws = itertools.count(-schedule.warmup)
+        draws = itertools.count(-warmup)
 
         def record(scores: Floats) -> dict[str, Any]:
             point, draw, ticket = point_of(scores), next(draws), next(tickets)
             done.append(ticket)
             if draw >= 0 and draw % spacing == 0:
                 points[ticket] = point
-            return {"parameters": point[: model.parameter_count].copy(), "ticket": np.array([ticket], float)}
+            return {"parameters": point[:count].copy(), "ticket": np.array([ticket], float)}
 
         return record
 
@@ -183,44 +157,39 @@ def sample(model: Model, normal: Normal, size: int, schedule: Schedule) -> Chain
         new_density,
         new_recorder,
         [np.dtype(float)] * 2,
-        [(model.parameter_count,), (1,)],
+        [(count,), (1,)],
         ["parameters", "ticket"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).standard_normal(size),
     )
     sampler = nutpie.sample(
         compiled,
-        chains=schedule.chains,
-        tune=schedule.warmup,
-        draws=schedule.draws,
-        seed=int(np.random.SeedSequence(schedule.seed).generate_state(1)[0]),
-        target_accept=schedule.target_accept,
+        chains=options.chains,
+        tune=warmup,
+        draws=options.draws,
+        seed=int(np.random.SeedSequence(options.seed).generate_state(1)[0]),
+        target_accept=options.target_accept,
         # Among thousands of effects, short windows leave some scale far too small.
-        early_window_switch_freq=max(10, schedule.warmup // 16),
-        mass_matrix_switch_freq=max(80, schedule.warmup * 7 // 25),
-        cores=min(schedule.chains, schedule.threads or usable_cores()),
-        progress_bar=schedule.progress_bar,
+        early_window_switch_freq=max(10, warmup // 16),
+        mass_matrix_switch_freq=max(80, warmup * 7 // 25),
+        cores=min(options.chains, threads or usable_cores()),
+        progress_bar=options.progress,
         save_warmup=False,
         blocking=False,
     )
-    trace = _wait(sampler, done, schedule.chains * (schedule.warmup + schedule.draws))
+    trace = _wait(sampler, done, options.chains * (warmup + options.draws))
     drawn = trace.posterior["ticket"].to_numpy().ravel().astype(int).tolist()
     kept = [draw for draw, ticket in enumerate(drawn) if ticket in points]
-    return Chains(
-        trace.posterior["parameters"].to_numpy().reshape(-1, model.parameter_count),
-        {name: trace.sample_stats[own].to_numpy().ravel().astype(float) for name, own in _STATISTICS.items()},
-        np.array([points[drawn[draw]] for draw in kept]),
-        kept,
-    )
+    draws, found = trace.posterior["parameters"].to_numpy(), trace.sample_stats.rename(depth="tree_depth")
+    statistics = {name: found[name].to_numpy().ravel().astype(float) for name in _STATISTICS}
+    return Chains(draws.reshape(-1, count), statistics, np.array([points[drawn[own]] for own in kept]), kept)
 
 
 def _wait(sampler: Any, done: list[int], total: int) -> Any:
     try:
         while True:
             advance(len(done), total, "Sampling")
-            try:
+            with suppress(TimeoutError):
                 return sampler.wait(timeout=_SECONDS_A_LOOK)
-            except TimeoutError:
-                continue
     except BaseException:
         # Left to itself, nutpie answers Ctrl-C with the draws so far, which would pass for a whole fit.
         sampler.cancel()

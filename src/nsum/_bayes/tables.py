@@ -1,7 +1,7 @@
 """A posterior's tables, and the doubts that they raise."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, compress
+from itertools import combinations, compress, product
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ from nsum._base.model_options import LOGNORMAL, ModelOptions
 from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, option, quoted
 from nsum._bayes.posterior import TOP_ANSWER, Posterior, Statistics
-from nsum._bayes.rows import NamedCovariates
+from nsum._bayes.problem import Problem
 from nsum._bayes.sampling import diagnostics
-from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
 from nsum._results.estimate import NOT_CONVERGED
 
@@ -21,39 +20,78 @@ from nsum._results.estimate import NOT_CONVERGED
 _DIGITS = 6
 # A check fails where the answers lie this many standard deviations from the simulated ones.
 _MOST_DEVIATIONS = 3
-CHECK_COLUMNS = ("value", "low", "high", "p_value", "passed")
+# Sizes are held to the usual limits. Among hundreds of other parameters, some would miss those by chance.
+_R_HAT, _EFFECTIVE_DRAWS = (1.01, 1.05), (400, 100)
+_DIVERGENT_SHARE = 0.005
+_AMPLE_WARMUP = 500
+_GRID_ERROR = 0.1
+# A posterior that a limit cuts off has its mean within about this many standard deviations of it.
+_NEAR_A_LIMIT = 2
+# A Newton step may be off by a fifth of its length.
+_LONGEST_STEP = 2
+_MEANS_APART = 2
+_SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined", "overdispersed": "uncorrelated"}
+
 CheckRows = dict[tuple[str, str], Sequence[float]]
 
 
-def draw_tables(
-    parameters: dict[str, Floats], groups: Sequence[str], covariates: NamedCovariates
-) -> dict[str, pd.DataFrame]:
+def tables_of(
+    problem: Problem, posterior: Posterior, sizes: pd.DataFrame, rates: Floats
+) -> tuple[dict[str, Any], list[Note], list[Note]]:
+    """The result's fields, the notes on the sampling, and those on the fit. `rates` are of transmission."""
+    options, groups, hidden = problem.options, problem.sample.spec.groups, problem.sample.spec.options.hidden
+    draws, predictive = _draw_tables(problem, posterior.parameters), posterior.predictive
+    if (uncertain := np.isfinite(problem.transmission.shapes[:, 0])).any():
+        names = sizes.columns[uncertain].rename("transmitted")
+        draws["transmission"] = pd.DataFrame(_rounded(rates[:, uncertain]), columns=names)
+    parameters = _parameter_table({"size": sizes} | draws, options.chains, options.level)
+    rows, of_sampling = _sampling_checks(parameters, posterior, options)
+    rows |= _predictive_checks(predictive, groups, list(problem.covariates.checked), options.level)
+    index = pd.MultiIndex.from_tuples(rows, names=["check", "group"])
+    checks = pd.DataFrame(list(rows.values()), index, ["value", "low", "high", "p_value", "passed"], float)
+    checks = checks.astype({"passed": bool})
+    bars = pd.MultiIndex.from_product([groups, range(TOP_ANSWER + 1)], names=["group", "answer"])
+    observed, expected = predictive.counts.mean(axis=1).reshape(2, -1)
+    pairs = pd.Index(groups, name="group"), pd.Index(groups)
+    correlation = posterior.parameters.get("correlation")
+    fields = {
+        "parameters": parameters,
+        "checks": checks,
+        "rootogram": pd.DataFrame({"observed": observed, "expected": expected}, bars),
+        "residual_correlation": pd.DataFrame(np.subtract(*predictive.correlation.mean(axis=1)), *pairs),
+        "correlation": None if correlation is None else pd.DataFrame(correlation.mean(axis=0), *pairs),
+        "_draws": draws,
+        "_sampler": {name: _rounded(values) for name, values in posterior.statistics.items()},
+    }
+    of_fit = [*_posterior_notes(hidden, posterior), *_misfit_notes(hidden, checks, options)]
+    return fields, of_sampling, of_fit
+
+
+def _draw_tables(problem: Problem, parameters: dict[str, Floats]) -> dict[str, pd.DataFrame]:
     """A frame a parameter. Its columns are named after what they run over, unless it is one number."""
+    groups, covariates = problem.sample.spec.groups, problem.covariates
     first, second = np.triu_indices(len(groups), 1)
+    slopes = product(covariates.by_group, groups)
     terms = {
         "shared_slope": pd.Index(covariates.shared, name="covariate"),
-        "group_slope": pd.Index(
-            [f"{own}, {group}" for own in covariates.by_group for group in groups], name="covariate_group"
-        ),
-        "paired_slope": pd.Index(
-            [groups[place] for place in covariates.values.paired_groups.tolist()], name="paired"
-        ),
+        "group_slope": pd.Index([", ".join(pair) for pair in slopes], name="covariate_group"),
+        "paired_slope": pd.Index(groups, name="paired")[covariates.values.paired_groups],
         "correlation": pd.Index([", ".join(pair) for pair in combinations(groups, 2)], name="pair"),
     }
     tables = {}
     for name, draws in parameters.items():
         values = draws[:, first, second] if name == "correlation" else draws.reshape(len(draws), -1)
         columns = pd.Index([""]) if draws.ndim == 1 else terms.get(name, pd.Index(groups, name="group"))
-        tables[name] = pd.DataFrame(rounded(values), columns=columns)
+        tables[name] = pd.DataFrame(_rounded(values), columns=columns)
     return tables
 
 
-def rounded(values: Floats) -> Floats:
+def _rounded(values: Floats) -> Floats:
     scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.clip(abs(values), 1e-15, 1e5))))
     return np.asarray(np.round(values * scale) / scale)
 
 
-def parameter_table(draws: dict[str, pd.DataFrame], chains: int, level: float) -> pd.DataFrame:
+def _parameter_table(draws: dict[str, pd.DataFrame], chains: int, level: float) -> pd.DataFrame:
     names = [(name, term) for name, table in draws.items() for term in table.columns]
     values = np.hstack([table.to_numpy() for table in draws.values()])
     median, low, high = _summary(values, level)
@@ -65,7 +103,7 @@ def parameter_table(draws: dict[str, pd.DataFrame], chains: int, level: float) -
     )
 
 
-def predictive_checks(
+def _predictive_checks(
     statistics: Statistics, groups: Sequence[str], covariates: Sequence[str], level: float
 ) -> CheckRows:
     """By check and group, the answers' statistic over the simulated ones'. For a trend, it is less theirs."""
@@ -88,22 +126,6 @@ def predictive_checks(
     return rows
 
 
-def check_table(rows: CheckRows) -> pd.DataFrame:
-    index = pd.MultiIndex.from_tuples(rows, names=["check", "group"])
-    table = pd.DataFrame(list(rows.values()), index, list(CHECK_COLUMNS), float)
-    return table.astype({"passed": bool})
-
-
-def rootogram(statistics: Statistics, groups: Sequence[str]) -> pd.DataFrame:
-    observed, expected = statistics.counts.mean(axis=1).reshape(2, -1)
-    index = pd.MultiIndex.from_product([groups, range(TOP_ANSWER + 1)], names=["group", "answer"])
-    return pd.DataFrame({"observed": observed, "expected": expected}, index)
-
-
-def between_groups(matrix: Floats, groups: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(matrix, pd.Index(groups, name="group"), pd.Index(groups))
-
-
 def _summary(values: Floats, level: float) -> Floats:
     return np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
 
@@ -115,20 +137,7 @@ def _compared(differences: Floats, level: float) -> Floats:
     return np.column_stack([middle, low, high, chance, ~failed])
 
 
-# Sizes are held to the usual limits. Among hundreds of other parameters, some would miss those by chance.
-_R_HAT, _EFFECTIVE_DRAWS = (1.01, 1.05), (400, 100)
-_DIVERGENT_SHARE = 0.005
-_AMPLE_WARMUP = 500
-_GRID_ERROR = 0.1
-# A posterior that a limit cuts off has its mean within about this many standard deviations of it.
-_NEAR_A_LIMIT = 2
-# A Newton step may be off by a fifth of its length.
-_LONGEST_STEP = 2
-_MEANS_APART = 2
-_SUITED_TO_SPREAD = {"degree": "barrier", "transmission": "combined", "overdispersed": "uncorrelated"}
-
-
-def sampling_checks(
+def _sampling_checks(
     parameters: pd.DataFrame, posterior: Posterior, options: ModelOptions
 ) -> tuple[CheckRows, list[Note]]:
     table = parameters.dropna(subset=["ess_bulk"])
@@ -175,19 +184,16 @@ def _worst(failed: "pd.Series[float]", label: Any) -> str:
     return f"{name}, the worst of {counted(len(failed), 'parameter')}"
 
 
-def step_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
-    if groups := list(compress(spec.options.hidden, posterior.steps > _LONGEST_STEP)):
+def _posterior_notes(hidden: Sequence[str], posterior: Posterior) -> Iterator[Note]:
+    if groups := list(compress(hidden, posterior.steps > _LONGEST_STEP)):
         text = f"The weights move the size of {listed(groups)} far, and were applied only approximately."
         exact = Remedy("Compare this model without covariates", {"model": "uncorrelated"})
         yield Note("weights-approximate", text, groups, warning=True, remedies=[exact])
-
-
-def bound_notes(spec: Spec, posterior: Posterior) -> Iterator[Note]:
     if posterior.bounds is None:
         return
     names = ("log_degree_mean", "log_degree_sd")
     draws = np.column_stack([posterior.log_shares, *(posterior.parameters[name] for name in names)])
-    limits, hidden = np.array(posterior.bounds), spec.options.hidden
+    limits = np.array(posterior.bounds)
     near = abs(draws.mean(axis=0) - limits) < _NEAR_A_LIMIT * draws.std(axis=0)
     if groups := list(compress(hidden, near.any(axis=0))):
         below, above = near[:, : len(hidden)].any(axis=1)
@@ -207,7 +213,7 @@ def _side(below: bool, above: bool) -> str:
     return "both limits" if below and above else "the lower limit" if below else "the upper limit"
 
 
-def misfit_notes(spec: Spec, checks: pd.DataFrame, options: ModelOptions) -> Iterator[Note]:
+def _misfit_notes(hidden: Sequence[str], checks: pd.DataFrame, options: ModelOptions) -> Iterator[Note]:
     def misfit(text: str, model: str, groups: Sequence[str] = (), *, warning: bool = False) -> Note:
         return Note("model-misfit", text, groups, warning, [Remedy("Compare", {"model": model})])
 
@@ -216,7 +222,7 @@ def misfit_notes(spec: Spec, checks: pd.DataFrame, options: ModelOptions) -> Ite
         failed.setdefault(check, {})[group] = value
     if spread := [group for group, ratio in failed.get("dispersion", {}).items() if ratio > 1]:
         text = f"The answers for {listed(spread)} vary more than the model allows, so its credible intervals"
-        other, hidden = _SUITED_TO_SPREAD.get(options.model, "overdispersed"), spec.options.hidden
+        other = _SUITED_TO_SPREAD.get(options.model, "overdispersed")
         yield misfit(f"{text} are too narrow.", other, spread, warning=not set(spread).isdisjoint(hidden))
     if "residual-correlation" in failed and options.model != "correlated":
         yield misfit("Beyond their degrees, the answers for the groups go together.", "correlated")
@@ -225,8 +231,7 @@ def misfit_notes(spec: Spec, checks: pd.DataFrame, options: ModelOptions) -> Ite
         text += f" The models {listed(LOGNORMAL)} take it in {option('group_covariates')}."
         yield Note("model-misfit", text, list(failed[check]))
     ratios = checks["value"].loc["mean"]
-    if options.model in LOGNORMAL and (
-        groups := list(ratios.index[np.fmax(ratios, 1 / ratios) > _MEANS_APART])
-    ):
+    groups = list(ratios.index[np.fmax(ratios, 1 / ratios) > _MEANS_APART])
+    if groups and options.model in LOGNORMAL:
         text = f"The model's mean answer for {listed(groups)} is off more than twofold, so the size rests on"
         yield misfit(f"{text} a tail that the answers hardly show.", "overdispersed", groups, warning=True)
