@@ -12,22 +12,9 @@ from matplotlib.collections import LineCollection
 from nsum._base.errors import NsumError
 from nsum._base.phrases import counted, listed, option, when
 from nsum._passes.sums import Floats, Mask
-from nsum._report import canvas
+from nsum._report import canvas, lettering
 from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
-from nsum._report.lettering import (
-    INK,
-    LARGE,
-    MUTED,
-    SMALL,
-    height_of,
-    name_of,
-    number_text,
-    rounded,
-    share_text,
-    style,
-    width_of,
-    wrapped,
-)
+from nsum._report.lettering import INK, LARGE, MUTED, SMALL, name_of, rounded, style, width_of, wrapped
 from nsum._results.estimate import Estimate, ModelEstimate
 from nsum._results.record import FEWEST_REPORTERS, FEWEST_RESPONDENTS
 
@@ -109,12 +96,8 @@ def draw_calibration(fit: Estimate) -> Chart:
     intercept, gradient, r_squared = np.nan_to_num(astuple(fit.calibration))
     known, hidden = fit.known, fit.hidden.reindex(columns=["slope"])
     roles = np.where(fit._calibrating, "known", "unused")
-    everyone = pd.concat(
-        [
-            hidden.assign(ratio=intercept + gradient * hidden["slope"], role="hidden"),
-            known[["slope"]].assign(ratio=known["size"] / known["basic"], role=roles),
-        ]
-    )
+    hidden = hidden.assign(ratio=intercept + gradient * hidden["slope"], role="hidden")
+    everyone = pd.concat([hidden, known[["slope"]].assign(ratio=known["size"] / known["basic"], role=roles)])
     drawn = np.isfinite(everyone[["slope", "ratio"]].to_numpy(float)).all(axis=1)
     everyone["label"] = everyone.index.map(fit._label)
     table, absent = everyone[drawn], list(everyone.index[~drawn])
@@ -127,9 +110,7 @@ def draw_calibration(fit: Estimate) -> Chart:
     misfit = abs(table["ratio"] - intercept - gradient * table["slope"])[role != "hidden"]
     plain = misfit.nlargest(len(misfit)).index[_OUTLIERS:] if len(misfit) > _MOST_NAMED else misfit.index[:0]
     usual = list(table.index.drop(plain))
-    only_outliers = (
-        f" Of the {len(misfit)} known groups, the {_OUTLIERS} furthest from the line are labelled."
-    )
+    only_outliers = f" Of {len(misfit)} known groups, the {_OUTLIERS} furthest from the line are labelled."
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         height = min(max(0.62 * sheet.width, 270), 600) * (1.35 if len(groups) > _MOST_NAMED else 1)
@@ -138,10 +119,7 @@ def draw_calibration(fit: Estimate) -> Chart:
         line = np.linspace((ends[0] - low) / per_point, (ends[1] - low) / per_point, 150)
         spots, numbers = _labels(table, groups, (points - low) / per_point, line, size)
         names = [name_of(label) for label in table["label"]]
-        sheet.key = [
-            (mark, names[place] + when(role[place] == "hidden", " (hidden)"))
-            for place, mark in numbers.items()
-        ]
+        sheet.key = [(numbers[at], names[at] + when(role[at] == "hidden", " (hidden)")) for at in numbers]
         if unlabelled := len(groups) - len(spots):
             sheet.key.append(("", f"No room to label {counted(unlabelled, 'other group')}."))
         sheet.title = "The calibration behind the degree-ratio adjustment"
@@ -162,15 +140,13 @@ def draw_calibration(fit: Estimate) -> Chart:
         ax.plot(*ends.T, gid="line", zorder=2, **_LINE)
         for name, (_, look) in _LOOKS.items():
             marks(ax, points[role == name, 0], points[role == name, 1], name, look)
-        leaders = [
-            [points[place], low + spot.leader * per_point]
-            for place, spot in spots.items()
-            if spot.leader is not None
-        ]
-        ax.add_collection(LineCollection(leaders, colors=MUTED, linewidths=0.4, zorder=1), autolim=False)
+        leaders = []
         for place, spot in spots.items():
+            if spot.leader is not None:
+                leaders.append([points[place], low + spot.leader * per_point])
             start = (points[place, 0] - low[0]) / per_point[0]
             _write_label(ax, numbers.get(place, names[place]), spot, start, bold=role[place] == "hidden")
+        ax.add_collection(LineCollection(leaders, colors=MUTED, linewidths=0.4, zorder=1), autolim=False)
 
     return Chart(usual, draw, others=tuple(plain), whole=True)
 
@@ -244,14 +220,9 @@ def draw_slopes(fit: Estimate) -> Chart:
         own, slope, text = points[group], slopes[group], "no slope"
         canvas.tidy(ax, _TINY)
         if math.isfinite(slope):
-            ax.plot(
-                [0, reach],
-                intercepts[group] + slope * np.array([0, reach]),
-                color=INK,
-                linewidth=1,
-                gid="line",
-            )
-            text = f"slope {number_text(float(f'{slope:.3g}'))}"
+            ends = np.array([0, reach])
+            ax.plot(ends, intercepts[group] + slope * ends, color=INK, linewidth=1, gid="line")
+            text = f"slope {rounded(slope, 3)}"
         look = (HIDDEN if group in fit.hidden.index else KNOWN) | {"markersize": 4.5, "clip_on": False}
         marks(ax, own.degrees, own.answers, "bins", look)
         canvas.linear_y(ax, 0, max(top, _HEADROOM * own.answers.max(initial=0)), 4)
@@ -267,17 +238,14 @@ def draw_slopes(fit: Estimate) -> Chart:
             f"{FEWEST_RESPONDENTS} respondents, of whom at least {FEWEST_REPORTERS} know someone in the "
             "group. The line is fitted to all respondents."
         )
-        names = [
-            name_of(fit._label(group)) + when(group in fit.hidden.index, " (hidden)") for group in groups
-        ]
+        hidden = fit.hidden.index
+        names = [name_of(fit._label(group)) + when(group in hidden, " (hidden)") for group in groups]
         axes, width = _given(sheet, len(groups)) if sheet.given else _grid(sheet, names)
         for ax, group, name in zip(axes, groups, names, strict=True):
             panel(ax, group)
             if not sheet.bare:
-                bold = group in fit.hidden.index
-                ax.set_title(
-                    wrapped(name, width, SMALL, bold=bold), loc="left", pad=4, **style(name, SMALL, bold=bold)
-                )
+                title = wrapped(name, width, SMALL, bold=group in hidden)
+                ax.set_title(title, loc="left", pad=4, **style(name, SMALL, bold=group in hidden))
 
     return Chart(list(table.index), draw)
 
@@ -299,19 +267,19 @@ def _given(sheet: Sheet, count: int) -> tuple[list[Axes], float]:
     columns = min(count, math.ceil(math.sqrt(count * whole.bbox.width / whole.bbox.height / 1.1)))
     across, up = 1 / columns, 1 / math.ceil(count / columns)
     cells = (divmod(place, columns) for place in range(count))
-    boxes = (
-        ((column + 0.2) * across, 1 - (row + 0.82) * up, 0.72 * across, 0.6 * up) for row, column in cells
-    )
-    return list(map(whole.inset_axes, boxes)), 0.8 * across * sheet.width
+    corners = (((column + 0.2) * across, 1 - (row + 0.82) * up) for row, column in cells)
+    axes = [whole.inset_axes((x, y, 0.72 * across, 0.6 * up)) for x, y in corners]
+    return axes, 0.8 * across * sheet.width
 
 
 def _grid(sheet: Sheet, names: list[str]) -> tuple[list[Axes], float]:
     columns = min(len(names), int(sheet.width // _PANEL_WIDTH))
     rows, cell = math.ceil(len(names) / columns), sheet.width / columns
-    heading = max(height_of(wrapped(name, cell - _TICKS, SMALL, bold=True)) for name in names)
+    heading = max(lettering.height_of(wrapped(name, cell - _TICKS, SMALL, bold=True)) for name in names)
     panels = rows * (_PANEL_HEIGHT * min(cell / _PANEL_WIDTH, 3) + heading)
     title, caption = sheet.lettered(sheet.width - 2 * canvas.MARGIN)
-    figure = sheet.new_figure(panels + height_of(title, LARGE) + height_of(caption) + 30, "constrained")
+    words = lettering.height_of(title, LARGE) + lettering.height_of(caption)
+    figure = sheet.new_figure(panels + words + 30, "constrained")
     left: dict[str, Any] = {"x": canvas.MARGIN / sheet.width, "ha": "left"}
     figure.suptitle(title, **left, **style("", LARGE, bold=True))
     figure.supxlabel(caption, **left, **style("", SMALL, MUTED))
@@ -336,10 +304,7 @@ def draw_degrees(fit: Estimate) -> Chart:
         source += " as for the basic estimate, not by the mean of sums"
     if isinstance(fit, ModelEstimate):
         source = f"as the posterior means of {fit._title}"
-    merging = when(
-        (widths > 1.5 * bars.step).any(),
-        f" A wider bar averages several ranges, so that it holds at least {FEWEST_RESPONDENTS} respondents.",
-    )
+    merging = f" A wider bar averages several ranges, to hold at least {FEWEST_RESPONDENTS} respondents."
     mean_line: dict[str, Any] = {"color": INK, "linewidth": 1.2, "linestyle": (0, (4, 2))}
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -347,17 +312,17 @@ def draw_degrees(fit: Estimate) -> Chart:
         sheet.caption = (
             f"Network sizes, {source}. A bar's height is the "
             f"{when(fit._options['weights'] is not None, 'weighted ')}share of respondents in a range of "
-            f"about {rounded(bars.step)} contacts.{merging} The hatched bar holds everyone from "
-            f"{last:,.0f} up."
+            f"about {rounded(bars.step)} contacts.{when((widths > 1.5 * bars.step).any(), merging)} The "
+            f"hatched bar holds everyone from {last:,.0f} up."
         )
-        legend = entries((True, f"Mean: {number_text(float(f'{bars.mean:.3g}'))}", mean_line))
+        legend = entries((True, f"Mean: {rounded(bars.mean, 3)}", mean_line))
         ax = sheet.axes(44, min(max(0.36 * sheet.width, 140), 400), _XLABEL, legend)
         look: dict[str, Any] = {"align": "edge", "edgecolor": BLUE, "linewidth": 0.6}
         ax.bar(bars.edges[:-1], heights, widths, color=canvas.PALE_BLUE, **look)
         ax.bar(last, bars.shares[-1], bars.step, color="white", hatch="/////", **look)
         ax.axvline(bars.mean, gid="mean", **mean_line)
         canvas.linear_x(ax, 0, last + 1.5 * bars.step)
-        canvas.linear_y(ax, 0, 1.06 * heights.max(initial=bars.shares[-1]), 5, share_text)
+        canvas.linear_y(ax, 0, 1.06 * heights.max(initial=bars.shares[-1]), 5, lettering.share_text)
         ax.grid(axis="y", color=canvas.RULE, linewidth=0.6, linestyle="-")
         ax.set_ylabel("Share of respondents", **style())
 

@@ -41,6 +41,14 @@ BLUE, PALE_BLUE, VERMILION, RULE = "#0b5394", "#9fc0e0", "#d55e00", "#dde1e7"
 HIDDEN: dict[str, Any] = {"marker": "D", "markersize": 7, "color": BLUE, "mec": "white", "mew": 0.7}
 KNOWN: dict[str, Any] = {"marker": "o", "markersize": 5.5, "color": "#7d8794", "mec": "white", "mew": 0.5}
 HOLLOW: dict[str, Any] = {"marker": "o", "markersize": 5, "mfc": "white", "mec": INK, "mew": 1}
+_GAP, _OVERHANG = 4.0, 12.0
+_LARGEST_LINEAR_ERROR = 1.5
+Text = Callable[[float], str]
+WIDE, NARROW = 504.0, 252.0
+MARGIN = 6.0
+_RIGHT, _TICKS, _LEGEND_ROW, _LEGEND_HANDLE = 14.0, 20.0, 14.0, 36.0
+# Axes higher than this repeat their scale at the top.
+_TALL = 820.0
 
 
 def marks(ax: Axes, x: Any, y: Any, name: str, look: dict[str, Any]) -> None:
@@ -53,11 +61,6 @@ def entries(*lines: tuple[object, str, dict[str, Any]]) -> list[Line2D]:
     """A legend of those lines whose first item is true."""
     usual: dict[str, Any] = {"linewidth": 0, "solid_capstyle": "butt"}
     return [Line2D([], [], label=label, **usual | look) for shown, label, look in lines if shown]
-
-
-_GAP, _OVERHANG = 4.0, 12.0
-_LARGEST_LINEAR_ERROR = 1.5
-Text = Callable[[float], str]
 
 
 def _even(counts: Iterable[int] = (7, 5, 4, 3, 2, 1)) -> list[Locator]:
@@ -86,9 +89,8 @@ def log_x(ax: Axes, values: Any, margin: float = 0.07) -> None:
     span = high / low * factor**2
     steps = [(1, 1.5, 2, 3, 5, 7)] * int(span < 12) + [(1, 2, 5), (1, 3)]
     decades = [LogLocator(numticks=most) for most in (12, 6, 4, 3, 2)]
-    _set_ticks(
-        ax, _even() if span < 2 else [*(LogLocator(subs=own, numticks=999) for own in steps), *decades]
-    )
+    rungs = [LogLocator(subs=own, numticks=999) for own in steps]
+    _set_ticks(ax, _even() if span < 2 else [*rungs, *decades])
 
 
 def error_x(ax: Axes, errors: Any) -> None:
@@ -130,13 +132,6 @@ def _set_ticks(ax: Axes, locators: Iterable[Locator], text: Text = number_text) 
     tries = (_fitting(ax, locator.tick_values(*ax.get_xlim()), text) for locator in locators)
     ticks: list[float] = next(filter(None, tries), [])
     ax.set_xticks(ticks, list(map(text, ticks)))
-
-
-WIDE, NARROW = 504.0, 252.0
-MARGIN = 6.0
-_RIGHT, _TICKS, _LEGEND_ROW, _LEGEND_HANDLE = 14.0, 20.0, 14.0, 36.0
-# Axes higher than this repeat their scale at the top.
-_TALL = 820.0
 
 
 class NotPlottableError(NsumError):

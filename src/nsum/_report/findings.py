@@ -1,7 +1,6 @@
 """The tables and figures that the report's templates are filled with."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from nsum._report import markup
 from nsum._report.group_plots import draw_domains
 from nsum._report.lettering import error_text, headcount, rounded, share_text
 from nsum._results import tables
-from nsum._results.display import TextTable, figure
+from nsum._results.display import TextTable, figure, limits
 from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.record import NotKeptError
-from nsum._results.summary import Summary, interval_of, limits
+from nsum._results.summary import Summary, interval_of
 from nsum._results.validation import Validation
 from nsum._stats.methods import MOS, PIMLE
 from nsum._stats.prediction import TOO_THIN
@@ -53,10 +52,7 @@ def in_full(fit: Estimate, summary: Summary) -> Iterator[TextTable]:
         sizes["Degree ratio"] = map(figure, hidden["degree_ratio"])
     yield TextTable.of("Group", rows["label"], sizes)
     if fit._options.get("denominators") is not None:
-        shares: Columns = {
-            "Out of": map(people, rows["denominator"]),
-            "Prevalence": _shares(rows, "prevalence"),
-        }
+        shares: Columns = {"Out of": rows["denominator"].map(people), "Prevalence": _shares(rows)}
         yield TextTable.of("Group", rows["label"], shares)
 
 
@@ -102,7 +98,7 @@ def _domain_table(rows: pd.DataFrame, level: str, sized: bool) -> TextTable:
         kind, prefix = interval_of(rows, "sampling")
         if kind:
             columns[f"{level} {kind} interval"] = limits(rows, prefix, headcount)
-        columns["Prevalence"] = _shares(rows, "prevalence")
+        columns["Prevalence"] = _shares(rows)
     else:
         columns["Mean network size"] = map(headcount, rows["mean_degree"])
         columns["Share of contacts"] = _shares(rows, "contact_prevalence")
@@ -111,7 +107,7 @@ def _domain_table(rows: pd.DataFrame, level: str, sized: bool) -> TextTable:
     return TextTable.of("Domain", rows.index, columns)
 
 
-def _shares(rows: pd.DataFrame, name: str) -> list[tuple[str, str]]:
+def _shares(rows: pd.DataFrame, name: str = "prevalence") -> list[tuple[str, str]]:
     """Each with its interval beneath."""
     cells = zip(rows[name], rows[f"{name}_high"], limits(rows, f"{name}_", share_text), strict=True)
     return [(share_text(share), when(high > 0, interval)) for share, high, interval in cells]
@@ -132,11 +128,9 @@ def sensitivity_of(fit: Estimate, tried: SensitivityOptions) -> tuple[pd.DataFra
     """The sensitivity analysis and its notes, if the result has one. A model would need a fit a choice."""
     if fit.hidden.empty or isinstance(fit, GeneralizedEstimate | ModelEstimate):
         return None
-    purpose = f"Trying other {option('topcodes')}"
+    key = "sensitivity", fit._options["method"], tried.topcodes
     try:
-        table, notes = fit._summaries.get(
-            "sensitivity", fit._options["method"], tried.topcodes, purpose=purpose
-        )
+        table, notes = fit._summaries.get(*key, purpose=f"Trying other {option('topcodes')}")
     except NotKeptError:
         if tried.topcodes != SensitivityOptions().topcodes:
             raise
@@ -144,17 +138,8 @@ def sensitivity_of(fit: Estimate, tried: SensitivityOptions) -> tuple[pd.DataFra
     return tables.with_rates(table, tried.transmissions), notes
 
 
-@dataclass(frozen=True)
-class Trials:
+def trials_of(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any] | None:
     """The sensitivity analysis as the page tells it. `groups` has each one's label, estimate and table."""
-
-    verdict: str
-    choices: set[str]
-    groups: list[tuple[str, str, TextTable]]
-    notes: list[Note]
-
-
-def trials_of(fit: Estimate, tried: SensitivityOptions) -> Trials | None:
     if (found := sensitivity_of(fit, tried)) is None:
         return None
     table, notes = found
@@ -164,22 +149,24 @@ def trials_of(fit: Estimate, tried: SensitivityOptions) -> Trials | None:
     decisive, groups = tables.matters_most(table), []
     for group, rows in table.groupby("group", sort=False):
         baseline, spans = rows["baseline"].iloc[0], list(tables.spans(rows))
-        titles = [
-            tables.choice_title(span.choice)
-            + when(span.choice == decisive.get(str(group)), " (matters most)")
-            for span in spans
-        ]
+        most = decisive.get(str(group))
+        titles = [_title(span.choice) + when(span.choice == most, " (matters most)") for span in spans]
         columns: Columns = {
             "Lowest": [_end(span, span.low, span.low_setting, baseline) for span in spans],
             "Highest": [_end(span, span.high, span.high_setting, baseline) for span in spans],
         }
         shown = TextTable.of("Choice", titles, columns)
         groups.append((fit._label(str(group)), tables.size_text(baseline, headcount), shown))
+    verdict = tables.sensitivity_verdict(table, headcount)
     new = [note for note in notes if note not in fit.notes]
-    return Trials(tables.sensitivity_verdict(table, headcount), set(table["choice"]), groups, new)
+    return {"verdict": verdict, "choices": set(table["choice"]), "groups": groups, "notes": new}
 
 
 def _end(span: tables.Span, size: float, setting: str, baseline: float) -> tuple[str, str]:
     change = round(size / baseline - 1, 2) if baseline > 0 and size >= 0 else 0
     cause = tables.setting_text(span.choice, setting) if span.moves else "at every setting"
     return tables.size_text(size, headcount) + when(change, f" ({error_text(change)})"), cause
+
+
+def _title(choice: str) -> str:
+    return tables.CHOICES[choice].removeprefix("the ").removeprefix("set of ").capitalize()

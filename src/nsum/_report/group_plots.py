@@ -1,6 +1,7 @@
 """The plots with a row for each group or domain."""
 
 from collections.abc import Callable, Collection, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,7 @@ ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 PREDICTION: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
 _SAMPLING: dict[str, Any] = {"color": canvas.PALE_BLUE, "linewidth": 8}
-_FAILED: dict[str, Any] = {
-    "marker": "X",
-    "markersize": 8,
-    "color": canvas.VERMILION,
-    "mec": "white",
-    "mew": 0.5,
-}
+_FAILED = KNOWN | {"marker": "X", "markersize": 8, "color": canvas.VERMILION}
 _CLOSER: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "linestyle": "-"}
 _FURTHER: dict[str, Any] = {"color": canvas.VERMILION, "linewidth": 1.4, "linestyle": (0, (1.5, 1.2))}
 
@@ -72,19 +67,16 @@ def group_rows(
 
 def remark(ax: Axes, text: str, y: float) -> None:
     text = wrapped(text, canvas.size_of(ax)[0] - 4, SMALL)
-    canvas.write(
-        ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **style("", SMALL, MUTED)
-    )
+    look = style("", SMALL, MUTED)
+    canvas.write(ax, text, (0, y), (2, 0), xycoords=ax.get_yaxis_transform(), va="center", **look)
 
 
 def intervals(ax: Axes, y: Floats, low: Any, high: Any, name: str, look: dict[str, Any]) -> None:
     """An end at 0 or without a bound runs to the edge, and gets an arrowhead."""
     (start, stop), low, high = ax.get_xlim(), np.asarray(low), np.asarray(high)
     shown = np.isfinite(low) & ~(high <= 0)
-    y, low, high = y[shown], low[shown], high[shown]
-    ax.hlines(
-        y, np.maximum(low, start), np.fmin(high, stop), gid=name, zorder=2 + (look is PREDICTION), **look
-    )
+    y, low, high, order = y[shown], low[shown], high[shown], 2 + (look is PREDICTION)
+    ax.hlines(y, np.maximum(low, start), np.fmin(high, stop), gid=name, zorder=order, **look)
     for edge, head, beyond in ((start, "<", low <= 0), (stop, ">", np.isnan(high))):
         arrow = {"marker": head, "color": look["color"], "markersize": look["linewidth"] + 4, "mew": 0}
         marks(ax, np.full(beyond.sum(), edge), y[beyond], f"{name}-open", arrow | {"clip_on": False})
@@ -102,9 +94,7 @@ def draw_estimates(fit: Estimate) -> Chart:
     name = "Adjusted estimate" if fit._adjusted else "Estimate"
     caption = (
         f"Estimates by {fit._title}."
-        + when(
-            fit._assumes(*FACTORS), " They are divided by assumed factors, and the basic estimates are not."
-        )
+        + when(fit._assumes(*FACTORS), " They are divided by assumed factors, unlike the basic estimates.")
         + when(has_prediction, f" {PREDICTION_ADVICE}")
         + when(has_prediction and has_sampling, f" {fit._interval_advice}")
         + when((table["ci_low"] <= 0).any(), " An arrowhead means that an interval reaches 0.")
@@ -121,9 +111,8 @@ def draw_estimates(fit: Estimate) -> Chart:
             (has_prediction, f"{fit._level_text} prediction interval", PREDICTION),
             (has_sampling, f"{fit._level_text} {fit._interval} interval", _SAMPLING),
         )
-        ax, y = group_rows(
-            fit._label, sheet, groups, list(table.index), "People (logarithmic scale)", legend, _ESTIMATE_ROW
-        )
+        xlabel = "People (logarithmic scale)"
+        ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend, _ESTIMATE_ROW)
         canvas.log_x(ax, (table if sheet.bare else own)[["basic", "estimate", *_LIMITS]].to_numpy())
         intervals(ax, y, own["ci_low"], own["ci_high"], "sampling", _SAMPLING)
         intervals(ax, y, own["pi_low"], own["pi_high"], "prediction", PREDICTION)
@@ -156,31 +145,20 @@ def draw_validation(fit: Estimate) -> Chart:
     moved = not np.allclose(errors["basic"], errors["estimate"], rtol=0, atol=1e-12)
     before_mean, after_mean = abs(errors).mean()
     failed = int((table["estimate"] <= 0).sum())
-    how = (
-        "Each known group is estimated as if it were hidden."
-        if fit.validation.nested
-        else "As in the paper, each known group is left out of the calibration, but its size still enters "
-        "the network sizes used for the others."
-    )
+    average = f"The average error is {percent(before_mean)}."
+    if moved:
+        average = (
+            f"An arrow runs from the error of the basic estimate to that of {fit._title}. The average error "
+            f"goes from {percent(before_mean)} to {percent(after_mean)}."
+        )
+    caption = f"Each known group is estimated as if it were hidden. The smallest is at the top. {average}"
+    caption += when(failed, f" The method gave no size for {counted(failed, 'group')}, shown at −100%.")
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         before, after = errors.loc[groups].to_numpy().T
         scaled = errors.to_numpy() if sheet.bare else np.array([before, after])
         sheet.title = "Errors on the groups whose true size is known"
-        sheet.caption = (
-            f"{how} The smallest is at the top. "
-            + (
-                f"An arrow runs from the error of the basic estimate to that of {fit._title}. The average "
-                f"error goes from {percent(before_mean)} to {percent(after_mean)}."
-                if moved
-                else f"The average error is {percent(before_mean)}."
-            )
-            + when(
-                failed,
-                f" The method gave no size for {counted(failed, 'group')}, shown at −100% as a move away.",
-            )
-            + when(canvas.is_compressed(scaled), " The scale is compressed for large errors.")
-        )
+        sheet.caption = caption + when(canvas.is_compressed(scaled), " Large errors are compressed.")
         heads = {"marker": ">", "markersize": 6, "mew": 0}
         legend = entries(
             (True, "Basic estimate", HOLLOW),
@@ -247,10 +225,7 @@ def draw_degree_ratios(fit: Estimate) -> Chart:
         raise NotPlottableError("There are no degree ratios to plot, since the survey has no known groups.")
     with_hidden = fit._adjusted and not fit.hidden.empty
     table = pd.concat([fit.known, fit.hidden]) if with_hidden else fit.known
-    table = table.reindex(columns=["degree_ratio", "degree_ratio_low", "degree_ratio_high"])
-    table = table.set_axis(["value", "low", "high"], axis=1).sort_values(
-        "value", ascending=False, kind="stable"
-    )
+    table = _with_limits(table, "degree_ratio").sort_values("value", ascending=False, kind="stable")
     reference = "the known groups' members do" if fit._options.get("degrees") is None else "others do"
     unbounded = (table["low"].notna() & table["high"].isna()).any()
     caption = (
@@ -262,9 +237,13 @@ def draw_degree_ratios(fit: Estimate) -> Chart:
         + when(unbounded, " An arrowhead means that an interval has no upper limit.")
     )
     words = "How well connected each group appears", caption, "Degree ratio (logarithmic scale)"
-    return dot_chart(
-        fit, table.assign(hidden=table.index.isin(fit.hidden.index), passed=True), words, 1, log=True
-    )
+    table = table.assign(hidden=table.index.isin(fit.hidden.index), passed=True)
+    return dot_chart(fit, table, words, 1, log=True)
+
+
+def _with_limits(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    columns = {name: "value", f"{name}_low": "low", f"{name}_high": "high"}
+    return table.reindex(columns=list(columns)).rename(columns=columns)
 
 
 # Of more domains, only the highest and the lowest are named. The others share a band of this height.
@@ -275,9 +254,8 @@ def draw_domains(fit: Estimate) -> Chart:
     if fit.domains is None:
         raise NotPlottableError(f"There are no domains to plot. Name their column with {option('by')}.")
     sized = fit.domains["direct"].notna().any()
-    name = "prevalence" if sized else "contact_prevalence"
-    table = 100 * fit.domains[[name, f"{name}_low", f"{name}_high"]]
-    table = table.set_axis(["value", "low", "high"], axis=1).assign(thin=fit.domains["evidence"] == TOO_THIN)
+    table = 100 * _with_limits(fit.domains, "prevalence" if sized else "contact_prevalence")
+    table["thin"] = fit.domains["evidence"] == TOO_THIN
     what = "Prevalence" if sized else "Share of contacts"
     kind = "prediction" if fit.domains["pi_low"].notna().any() else "sampling"
     count = len(table) // len(fit.hidden)
@@ -301,15 +279,12 @@ def draw_domains(fit: Estimate) -> Chart:
             (shown["low"].notna().any(), f"{fit._level_text} {kind} interval", PREDICTION),
         )
         # Rows go by number, since a domain may have a group's name.
-        rows = [
-            row for group, own in zip(groups, by_group, strict=True) for row in _rows(fit._label(group), own)
-        ]
+        rows = list(chain.from_iterable(map(_rows, map(fit._label, groups), by_group)))
         texts = {str(place): text for place, (text, _) in enumerate(rows)}
         keys, each = list(texts), len(rows) // len(groups)
         xlabel, heights = f"{what}, % (logarithmic scale)", [height for _, height in rows]
         ax, y = group_rows(texts.__getitem__, sheet, keys, keys, xlabel, legend, heights, keys[::each])
-        whole = 100 * fit.hidden.loc[groups, ["prevalence", "prevalence_low", "prevalence_high"]]
-        whole = whole.set_axis(["value", "low", "high"], axis=1) * (1 if sized else np.nan)
+        whole = _with_limits(fit.hidden.loc[groups], "prevalence") * (100 if sized else np.nan)
         canvas.log_x(ax, pd.concat([shown, whole])[["value", "low", "high"]].to_numpy())
         whole["thin"] = fit.hidden["evidence"] == TOO_THIN
         _draw_rows(ax, y[::each], whole)
@@ -334,13 +309,8 @@ def _draw_domains(ax: Axes, y: Floats, own: pd.DataFrame) -> None:
         others = own.iloc[_HIGHEST:-_LOWEST]
         step = _BAND / len(others)
         places = y[_HIGHEST] - _BAND / 2 + step * (np.arange(len(others)) + 0.5)
-        _draw_rows(
-            ax,
-            places,
-            others,
-            {"color": canvas.PALE_BLUE, "linewidth": min(1.0, 0.6 * step)},
-            min(4, 2 + step),
-        )
+        faint = {"color": canvas.PALE_BLUE, "linewidth": min(1.0, 0.6 * step)}
+        _draw_rows(ax, places, others, faint, min(4, 2 + step))
         own, y = own.drop(others.index), np.delete(y, _HIGHEST)
     _draw_rows(ax, y, own)
     for middle in y[~(own["value"] > 0) & ~(own["high"] > 0)]:

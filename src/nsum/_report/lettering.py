@@ -76,9 +76,8 @@ def style(text: str = "", size: float = NORMAL, color: str = INK, *, bold: bool 
 
 def width_of(text: str, size: float = NORMAL, *, bold: bool = False) -> float:
     """In points, as are all lengths here."""
-    return (
-        max(sum(map(_advance, line)) for line in text.split("\n")) * size * (_BOLD_WIDTH if bold else _WIDTH)
-    )
+    widest = max(sum(map(_advance, line)) for line in text.split("\n"))
+    return widest * size * (_BOLD_WIDTH if bold else _WIDTH)
 
 
 def height_of(text: str, size: float = NORMAL) -> float:
@@ -119,9 +118,9 @@ def error_text(value: float) -> str:
     return "0" if abs(value) < 1e-14 else f"{when(value > 0, '+')}{number_text(100 * value)}%"
 
 
-def rounded(size: float) -> str:
-    """Two significant digits, which is more than a scale-up survey can vouch for."""
-    return number_text(float(f"{size:.2g}")) if math.isfinite(size) else "-"
+def rounded(size: float, digits: int = 2) -> str:
+    """Two significant digits are more than a scale-up survey can vouch for."""
+    return number_text(float(f"{size:.{digits}g}")) if math.isfinite(size) else "-"
 
 
 def headcount(size: float) -> str:

@@ -138,9 +138,8 @@ def _svg(sheet: Sheet, name: str) -> Markup:
     svg = text.getvalue()
     box = re.search(r'viewBox="([^"]*)"', svg)
     assert box is not None
-    inside = re.sub(
-        r"<style.*?</style>", "", svg[svg.index(">", box.end()) + 1 : svg.rindex("</svg>")], flags=re.S
-    )
+    inside = svg[svg.index(">", box.end()) + 1 : svg.rindex("</svg>")]
+    inside = re.sub(r"<style.*?</style>", "", inside, flags=re.S)
 
     def tidied(found: re.Match[str]) -> str:
         """Ids must be unique in the page, and the page chooses the font."""

@@ -34,10 +34,9 @@ _REFERENCES = {
     "data. Journal of the American Statistical Association, 83, 231–241.",
     "Laga, Bao and Niu, 2023": "Laga, I., Bao, L. and Niu, X. (2023). A correlated network scale-up model: "
     "finding the connection between subpopulations. doi:10.1080/01621459.2023.2165929.",
-    "Maltiel et al., 2015": (
-        "Maltiel, R., Raftery, A. E., McCormick, T. H. and Baraff, A. J. (2015). Estimating population "
-        "size using the network scale up method. Annals of Applied Statistics, 9, 1247–1277."
-    ),
+    "Maltiel et al., 2015": "Maltiel, R., Raftery, A. E., McCormick, T. H. and Baraff, A. J. (2015). "
+    "Estimating population size using the network scale up method. Annals of Applied Statistics, 9, "
+    "1247–1277.",
     "Zheng et al., 2006": "Zheng, T., Salganik, M. J. and Gelman, A. (2006). How many people do you know in "
     "prison? Journal of the American Statistical Association, 101, 409–423.",
 }

@@ -16,12 +16,8 @@ from nsum._results.estimate import SPREADS, Estimate, ModelEstimate
 
 _EXPECTED: dict[str, Any] = {"color": INK, "linewidth": 1.2, "marker": "o", "markersize": 3}
 _MEANINGS = {
-    "overdispersion": (
-        "An answer's variance over its mean, for respondents of one degree. At 1, members are met at random."
-    ),
-    "barrier": (
-        "How much the share of members differs between people's networks. At 0, members are met at random."
-    ),
+    "overdispersion": "An answer's variance over its mean, at one degree. At 1, members are met at random.",
+    "barrier": "How much the share of members differs between networks. At 0, members are met at random.",
     "effect_sd": "The standard deviation of a respondent's log rate for the group, beyond their degree.",
 }
 
@@ -47,11 +43,8 @@ def spreads(fit: Estimate) -> Chart:
     table: Any = model.parameters.rename(columns={"median": "value"}).loc[name]
     table = table.sort_values("value", ascending=False)
     log = name != "effect_sd"
-    words = (
-        "How unevenly each group is known",
-        _MEANINGS[name],
-        SPREADS[name] + when(log, " (logarithmic scale)"),
-    )
+    scale = SPREADS[name] + when(log, " (logarithmic scale)")
+    words = "How unevenly each group is known", _MEANINGS[name], scale
     rows = _rows(fit, table.assign(passed=True), table.index)
     return dot_chart(fit, rows, words, 1 if name == "overdispersion" else None, log=log)
 
@@ -82,9 +75,8 @@ def residuals(fit: Estimate) -> Chart:
         "model. Above 0, respondents with higher values know more of the group than the model expects.",
         "Correlation, observed less simulated",
     )
-    return dot_chart(
-        fit, _rows(fit, table.assign(name=names), table["group"]).set_index("name"), words, 0, log=False
-    )
+    rows = _rows(fit, table.assign(name=names), table["group"]).set_index("name")
+    return dot_chart(fit, rows, words, 0, log=False)
 
 
 def rootogram(fit: Estimate) -> Chart:
@@ -107,9 +99,8 @@ def rootogram(fit: Estimate) -> Chart:
         ax.plot(answers, expected, gid="expected", **_EXPECTED)
         ax.axhline(0, color=INK, linewidth=0.9)
         canvas.linear_x(ax, -0.7, answers[-1] + 0.7)
-        canvas.linear_y(
-            ax, min(0, (expected - observed).min()) - 0.04 * expected.max(), 1.05 * expected.max(), 5
-        )
+        top = expected.max()
+        canvas.linear_y(ax, min(0, (expected - observed).min()) - 0.04 * top, 1.05 * top, 5)
         ax.set_ylabel("Root of the count", **style())
 
     return Chart(list(table.index.unique("group")), draw, whole=True)
@@ -123,17 +114,14 @@ def _matrix(fit: Estimate, table: pd.DataFrame, title: str, caption: str) -> Cha
         largest = max(0.1, np.nanmax(abs(values), initial=0))
         numbered = [f"{place}  {fit._name(group)}" for place, group in enumerate(groups, 1)]
         sheet.title, sheet.caption = title, caption
-        legend = [
-            Patch(label=f"{share * largest:+.2f}", color=colours((share + 1) / 2))
-            for share in (-1, -0.5, 0.5, 1)
-        ]
+        shares = (-1, -0.5, 0.5, 1)
+        legend = [Patch(label=f"{own * largest:+.2f}", color=colours((own + 1) / 2)) for own in shares]
         ax, y = group_rows(str, sheet, numbered, numbered, "The group with this number", legend)
         edges = [0.0]
         for middle in y:
             edges.append(2 * middle - edges[-1])
-        ax.pcolormesh(
-            np.arange(len(groups) + 1) + 0.5, edges, values, cmap=colours, vmin=-largest, vmax=largest
-        )
+        across = np.arange(len(groups) + 1) + 0.5
+        ax.pcolormesh(across, edges, values, cmap=colours, vmin=-largest, vmax=largest)
         ax.grid(False)
         ax.set_xticks(np.arange(1, len(groups) + 1, max(1, round(len(groups) * 4 * SMALL / sheet.width))))
 
@@ -141,20 +129,13 @@ def _matrix(fit: Estimate, table: pd.DataFrame, title: str, caption: str) -> Cha
 
 
 def residual_correlation(fit: Estimate) -> Chart:
-    return _matrix(
-        fit,
-        _model(fit).residual_correlation,
-        "Which groups are known together, beyond what the model expects",
-        "The correlation between two groups' residuals, less that of answers simulated from the model.",
-    )
+    title = "Which groups are known together, beyond what the model expects"
+    caption = "The correlation between two groups' residuals, less that of answers simulated from the model."
+    return _matrix(fit, _model(fit).residual_correlation, title, caption)
 
 
 def correlation(fit: Estimate) -> Chart:
     if (table := _model(fit).correlation) is None:
         raise NotPlottableError(f"Only {option('model', 'correlated')} estimates correlations.")
-    return _matrix(
-        fit,
-        table,
-        "Which groups are known together",
-        "The posterior mean correlation between two groups' effects.",
-    )
+    caption = "The posterior mean correlation between two groups' effects."
+    return _matrix(fit, table, "Which groups are known together", caption)

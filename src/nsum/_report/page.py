@@ -20,9 +20,7 @@ TITLE = "Estimated sizes of hidden groups"
 
 
 @takes(SensitivityOptions)
-def write_report(
-    fit: Estimate, path: str | PathLike[str], *, title: str | None = None, **options: Any
-) -> Path:
+def write_report(fit: Estimate, path: Any, *, title: str | None = None, **options: Any) -> Path:
     """Write the report under this `title`, and return its path."""
     tried = pick(SensitivityOptions, options)
     check_name(path)

@@ -26,6 +26,8 @@ _MARKERS = "osD^vP"
 _WANTED: dict[str, Any] = {"color": MUTED, "linestyle": ":", "linewidth": 1}
 _FLOOR: dict[str, Any] = {"color": INK, "linewidth": 1}
 _LEFT, _HEIGHT, _NAME_WIDTH = 44.0, 240.0, 190.0
+_USUAL = ("bias", "mape", "ci_coverage", "ci_width", "pi_coverage", "pi_width")
+_PANELS_A_ROW, _TALLEST_PANEL, _LABEL_WIDTH = 2, 12, 150
 
 
 def plot_errors(
@@ -42,10 +44,8 @@ def plot_errors(
     drawable = list(curve.dropna(subset="sampling_error")["group"].unique())
     if not drawable:
         raise NsumError("No hidden group of this plan has a sampling error, so there is nothing to plot.")
-    chosen = (
-        drawable if groups is None else [drawable[i] for i in positions("groups", names(groups), drawable)]
-    )
-    if not chosen:
+    places = range(len(drawable)) if groups is None else positions("groups", names(groups), drawable)
+    if not (chosen := [drawable[place] for place in places]):
         raise NsumError(f"{option('groups')} is empty. Name a group, or leave it out.")
     shown, target = chosen[: len(_COLOURS)], precision / z_of(level)
 
@@ -90,13 +90,6 @@ def plot_errors(
     return sheet.figure
 
 
-_USUAL = ("bias", "mape", "ci_coverage", "ci_width", "pi_coverage", "pi_width")
-_METHOD_COLOURS = ("#555555", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00")
-_PANELS_A_ROW = 2
-_TALLEST_PANEL = 12
-_LABEL_WIDTH = 150
-
-
 def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level: float) -> Figure:
     chosen = _USUAL if measures is None else [one_of("measures", name, MEASURES) for name in names(measures)]
     table = table.assign(setting=setting_names(table))
@@ -123,9 +116,7 @@ def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level:
         axes.axvline(level if measure.endswith("coverage") else 0, color="0.6", linewidth=0.8, zorder=0)
         labels = ["" if place % columns else wrapped(name_of(name), _LABEL_WIDTH) for name in settings]
         axes.set_yticks(range(len(settings)), labels, **style("".join(labels)))
-    title = "Bars: ± 2 Monte Carlo errors"
-    if table["failed"].any():
-        title += ". Failed repeats are left out"
+    title = "Bars: ± 2 Monte Carlo errors" + when(table["failed"].any(), ". Failed repeats are left out")
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=len(methods), title=title, frameon=False)
     return figure
@@ -140,7 +131,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, measure: str, settings: list[str], met
             np.array([settings.index(name) for name in own["setting"]]) + shift,
             xerr=2 * own[f"{measure}_mcse"].fillna(0).to_numpy(),
             fmt=_MARKERS[place % len(_MARKERS)],
-            color=_METHOD_COLOURS[place % len(_METHOD_COLOURS)],
+            color=_COLOURS[place % len(_COLOURS)],
             markersize=4,
             label=method,
         )

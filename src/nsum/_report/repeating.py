@@ -2,7 +2,7 @@
 
 import csv
 import io
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,6 @@ from nsum._io.request import ReadOptions
 from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
 from nsum._results.record import AN_ARRAY, BY_ROW
 
-_DEFAULTS = {
-    field.name: field.default for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions)
-}
 _UNRECORDED = (BY_ROW, AN_ARRAY)
 _TABLES = ("domain_sizes", "domain_known", "denominators")
 
@@ -41,17 +38,8 @@ def option_rows(fit: Estimate, tried: SensitivityOptions) -> list[tuple[str, str
     return [(name, _text(value)) for name, value in _settings(fit, tried).items() if value not in (None, ())]
 
 
-@dataclass(frozen=True)
-class Call:
-    """The code that repeats an analysis, in `language`. It lacks the values of the `unrecorded` options."""
-
-    language: str
-    lines: list[str]
-    unrecorded: list[str]
-    names_files: bool
-
-
-def call_of(fit: Estimate, tried: SensitivityOptions) -> Call:
+def call_of(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any]:
+    """The `lines` that repeat an analysis, in `language`. They lack the values of `unrecorded` options."""
     settings, language = _settings(fit, tried), current_language()
     tables = [settings.get(name) for name in _TABLES]
     # No flag takes the figures of a table by domain.
@@ -61,9 +49,8 @@ def call_of(fit: Estimate, tried: SensitivityOptions) -> Call:
     with speaking(language):
         lines = _analysis_file(fit, settings) if language == "toml" else _code(fit, settings)
     unrecorded = [name for name, value in settings.items() if value in _UNRECORDED]
-    return Call(
-        language, lines, unrecorded, language == "toml" or any(isinstance(own, str) for own in tables)
-    )
+    names_files = language == "toml" or any(isinstance(own, str) for own in tables)
+    return {"language": language, "lines": lines, "unrecorded": unrecorded, "names_files": names_files}
 
 
 def _with_missing(recode: Any) -> Any:
@@ -112,9 +99,9 @@ def _argument(name: str, value: Any) -> str:
 
 def _changed(settings: dict[str, Any]) -> dict[str, Any]:
     """The options that differ from their defaults."""
-    defaults = _DEFAULTS | {
-        field.name: field.default for field in declared(ModelOptions) if "model" in settings
-    }
+    fields = [*declared(SurveyOptions, EstimateOptions, SensitivityOptions)]
+    fields += declared(ModelOptions) if "model" in settings else []
+    defaults = {field.name: field.default for field in fields}
     return {
         name: value
         for name, value in settings.items()
@@ -123,16 +110,13 @@ def _changed(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _analysis_file(fit: Estimate, settings: dict[str, Any]) -> list[str]:
-    parts, known = (
-        [own["name"] for own in fit._inputs if own["role"] == role] for role in ("survey", "known")
-    )
+    parts = [own["name"] for own in fit._inputs if own["role"] == "survey"]
+    known = next((str(own["name"]) for own in fit._inputs if own["role"] == "known"), AN_ARRAY)
     files: dict[str, Any] = {"survey": parts[0] if len(parts) == 1 else parts}
     if not fit._record.from_file:
         files["survey"] = "SURVEY"
     if not fit.known.empty:
-        files["known"] = (
-            known[0] if known and not str(known[0]).startswith("(") else fit.known["size"].to_dict()
-        )
+        files["known"] = fit.known["size"].to_dict() if known.startswith("(") else known
     return [option(*pair) for pair in (files | _changed(settings) | {"method": settings["method"]}).items()]
 
 

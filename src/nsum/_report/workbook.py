@@ -92,9 +92,8 @@ def _arranged(fit: Estimate, table: pd.DataFrame) -> pd.DataFrame:
         table = table.assign(label=table["group"].map(fit._name))
     order = ["group", "label", "choice", "setting"] if "choice" in table else []
     names = dict.fromkeys([*order, *_COLUMNS, *table.columns])
-    return table[
-        [name for name in names if name in table and (name == "estimate" or table[name].notna().any())]
-    ]
+    filled = {"estimate", *table.dropna(axis=1, how="all")}
+    return table[[name for name in names if name in table and name in filled]]
 
 
 def _notes(fit: Estimate, title: str) -> Iterator[tuple[str, str, str, str]]:
@@ -118,11 +117,9 @@ def _write_sheet(book: Workbook, name: str, table: pd.DataFrame) -> None:
     heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef4fa"})
     for place, (column, cells) in enumerate(table.items()):
         base = str(column).removesuffix("_low").removesuffix("_high")
-        form = _COLUMNS.get(str(column), _COLUMNS.get(base, (None,)))[0]
+        form = _COLUMNS.get(str(column), _COLUMNS.get(base, (None,)))[0] or "General"
         longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
-        look = book.add_format(
-            {"num_format": form or "General", "valign": "top", "text_wrap": longest > _WIDEST}
-        )
+        look = book.add_format({"num_format": form, "valign": "top", "text_wrap": longest > _WIDEST})
         sheet.set_column(place, place, min(_WIDEST, max(longest, len(str(column)), 10) + 2))
         _write_cell(sheet, 0, place, column, heading)
         for row, cell in enumerate(cells, 1):

@@ -194,10 +194,6 @@ def _sensitivity_blocks(table: pd.DataFrame) -> list[Block]:
     return [table.attrs["verdict"], TextTable(["Group and choice", "Estimate", "Lowest", "Highest"], lines)]
 
 
-def choice_title(choice: str) -> str:
-    return CHOICES[choice].removeprefix("the ").removeprefix("set of ").capitalize()
-
-
 # By the kind that such a table has in its `attrs`.
 TABLE_BLOCKS = {
     "comparison": _comparison_blocks,

@@ -42,6 +42,9 @@ from nsum.simulate._setup import SIMULATORS, network_inputs, simulator_name
 
 # `weights`, `clusters` and `strata` are the survey's in every R function, as in the command.
 _MEMBER_DESIGN = {f"member_{name}": name for name in ("weights", "clusters", "strata")}
+_MODELS = {"MLE": BASIC, "PIMLE": PIMLE}
+_CARRIED = ("x", "file", "pixels")
+_LEAST_DPI, _MOST_PIXELS_ACROSS = 50, 8_000
 
 
 def check(arguments: Arguments) -> nsum.Check:
@@ -77,15 +80,10 @@ def generalized(arguments: Arguments, *others: str) -> nsum.GeneralizedEstimate:
 def popularity(arguments: Arguments) -> nsum.Factor:
     arguments.accept(SURVEY_ARGUMENTS, INTERVAL_OPTIONS, ["members", "member_options"])
     arguments.require("members")
-    survey, given = (
-        arguments.survey(),
-        arguments.options(OF_QUESTIONS) | (arguments.value("member_options") or {}),
-    )
+    survey = arguments.survey()
+    given = arguments.options(OF_QUESTIONS) | (arguments.value("member_options") or {})
     members = survey_of(checked_sample(open_any(arguments.value("members"), arguments.value("known"), given)))
     return nsum.popularity(survey, members, **arguments.options(INTERVAL_OPTIONS))
-
-
-_MODELS = {"MLE": BASIC, "PIMLE": PIMLE}
 
 
 def killworth(arguments: Arguments) -> dict[str, Any]:
@@ -146,19 +144,13 @@ def report(arguments: Arguments) -> Any:
 
 def save(arguments: Arguments) -> Any:
     arguments.require("path")
-    given = arguments.value("fit")
-    return (given if isinstance(given, nsum.Factor) else arguments.estimate("fit")).save(
-        arguments.value("path")
-    )
+    given, path = arguments.value("fit"), arguments.value("path")
+    return (given if isinstance(given, nsum.Factor) else arguments.estimate("fit")).save(path)
 
 
 def limits(arguments: Arguments) -> Any:
     level = EstimateOptions(level=arguments.value("level")).level
     return limits_at(arguments.estimate("x"), level, prediction=arguments.value("prediction")).T
-
-
-_CARRIED = ("x", "file", "pixels")
-_LEAST_DPI, _MOST_PIXELS_ACROSS = 50, 8_000
 
 
 def plot(arguments: Arguments) -> Any:
@@ -193,10 +185,8 @@ def _refitted(old: nsum.Estimate, arguments: Arguments) -> nsum.Estimate:
     unused = {"known_columns", *DESIGN_OPTIONS}
     if not isinstance(arguments.sent["data"], SurveyDesign):
         unused.remove("weights")
-    survey = arguments.survey(
-        known=old.known["size"],
-        **{name: value for name, value in options.items() if name in SURVEY_OPTIONS and name not in unused},
-    )
+    of_survey = {name: options[name] for name in SURVEY_OPTIONS if name in options.keys() - unused}
+    survey = arguments.survey(known=old.known["size"], **of_survey)
     calibration = {name: options[name] for name in CALIBRATION_OPTIONS if name in options}
     with warnings.catch_warnings(action="ignore", category=nsum.NsumWarning):  # The first fit gave them.
         fit = nsum.estimate(survey, method=options.get("method", BASIC.name), replicates=0, **calibration)
@@ -243,12 +233,12 @@ def simulate(arguments: Arguments) -> Any:
     arguments.accept(["model"], own, writing, ["members"] if inputs else [])
     settings = Arguments({key: value for key, value in arguments.sent.items() if key in own})
     simulation: Any = function(**_settings(settings, name))
-    rows: dict[str, Any]
+    rows: dict[str, Any] = {"data": None}
     if how := arguments.options(writing):
         arguments.require("folder")
-        rows = {"data": None, "path": str(simulation.write(**how).resolve())}
+        rows["path"] = str(simulation.write(**how).resolve())
     else:
-        rows = {"data": simulation.data}
+        rows["data"] = simulation.data
     if (members := as_option("members", arguments.sent.get("members"))) is not None:
         choices = members if isinstance(members, dict) else {"group": members}
         if "group" not in choices:
@@ -309,9 +299,7 @@ def _groups(groups: Any, nodes: Any) -> Any:
         return pd.RangeIndex(1, count + 1) if nodes is None else pd.Index(nodes)
 
     def by_node(vector: Vector) -> "pd.Series[Any]":
-        if vector.names is None:
-            return pd.Series(vector.array(), by_position(len(vector.values)))
-        return pd.Series(vector.array(), vector.names)
+        return pd.Series(vector.array(), vector.names or by_position(len(vector.values)))
 
     if isinstance(groups, Vector):
         return by_node(groups)

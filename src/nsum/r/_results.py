@@ -25,29 +25,11 @@ from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
 from nsum.simulate import Simulation, Study
 
-
-def model_elements(fit: ModelEstimate) -> dict[str, Any]:
-    """The draws have the columns that R's package posterior reads."""
-    chains, count = fit._options["chains"], fit._options["draws"]
-    columns = {
-        ".chain": np.repeat(np.arange(chains), count) + 1,
-        ".iteration": np.tile(np.arange(count), chains) + 1,
-    }
-    for name, table in ({"size": fit.replicates} | fit._draws).items():
-        columns |= {f"{name}[{term}]" if term else name: draws.to_numpy() for term, draws in table.items()}
-    elements: dict[str, Any] = {"draws": pd.DataFrame(columns)}
-    # A result that was loaded has no respondent's degree.
-    with suppress(NotKeptError):
-        elements["degrees"] = fit.degrees
-    return elements
-
-
-_CONSOLE_WIDTH = 80
 _MOST_ROWS_SUMMARISED = 100_000
 
 
-def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
-    """The value in the forms that `wire.write` takes. `width` is that of printouts."""
+def for_r(value: Any, width: int = 80) -> Any:
+    """The value in the forms that `r_values.write` takes. `width` is that of printouts."""
     if value is None or isinstance(value, Attributed | str | bool | int | float):
         return value
     if isinstance(value, Result):
@@ -80,10 +62,6 @@ def for_r(value: Any, width: int = _CONSOLE_WIDTH) -> Any:
         f"A value of type {type(value).__name__} has no form in R. Give a result, a frame, a Series, "
         "an array, a dict or a list."
     )
-
-
-def _strings(*texts: str) -> Any:
-    return np.array(texts, object)
 
 
 def _text(values: Any) -> Any:
@@ -119,7 +97,7 @@ def _data_frame(frame: pd.DataFrame, **lists: list[Any]) -> Attributed:
     elif frame.index.inferred_type == "string" and frame.index.is_unique:
         row_names = _text(frame.index)
     has_text = "verdict" in extra or "remarks" in extra
-    classes = _strings("nsum_table", "data.frame") if has_text else "data.frame"
+    classes = _text(["nsum_table", "data.frame"]) if has_text else "data.frame"
     columns = [_vector(column) for _, column in frame.items()]
     # As `I()` marks them, columns of lists print briefly, and write.csv() takes them.
     columns += [Attributed(cells, {"class": "AsIs"}) for cells in lists.values()]
@@ -150,7 +128,7 @@ def _result(result: Result, width: int) -> Attributed:
     elements = for_r({name: getattr(result, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
-        elements["problems"] = _strings(*result.problems)
+        elements["problems"] = _text(result.problems)
     if isinstance(result, Study | nsum.Factor):
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
@@ -168,7 +146,7 @@ def _classes(result: Result) -> Any:
     """A `SurveyPlan` is an `nsum_survey_plan`. A subclass has the methods of its first public ancestor."""
     public = [kind for kind in type(result).__mro__ if kind.__name__ in (*dir(nsum), *simulate.__all__)]
     words = re.findall("[A-Z][a-z]*", public[-1].__name__)
-    return _strings("_".join(["nsum", *words]).lower(), "nsum_result")
+    return _text(["_".join(["nsum", *words]).lower(), "nsum_result"])
 
 
 def _estimate_elements(fit: Estimate) -> dict[str, Any]:
@@ -182,7 +160,23 @@ def _estimate_elements(fit: Estimate) -> dict[str, Any]:
     if isinstance(fit, GeneralizedEstimate):
         elements |= {name: getattr(fit, name) for name in ("estimate", "se", "ci_low", "ci_high")}
     if isinstance(fit, ModelEstimate):
-        elements |= for_r(model_elements(fit))
+        elements |= for_r(_model_elements(fit))
+    return elements
+
+
+def _model_elements(fit: ModelEstimate) -> dict[str, Any]:
+    """The draws have the columns that R's package posterior reads."""
+    chains, count = fit._options["chains"], fit._options["draws"]
+    columns = {
+        ".chain": np.repeat(np.arange(chains), count) + 1,
+        ".iteration": np.tile(np.arange(count), chains) + 1,
+    }
+    for name, table in ({"size": fit.replicates} | fit._draws).items():
+        columns |= {f"{name}[{term}]" if term else name: draws.to_numpy() for term, draws in table.items()}
+    elements: dict[str, Any] = {"draws": pd.DataFrame(columns)}
+    # A result that was loaded has no respondent's degree.
+    with suppress(NotKeptError):
+        elements["degrees"] = fit.degrees
     return elements
 
 
@@ -199,13 +193,12 @@ def simulation_for_r(simulation: Simulation, rows: dict[str, Any]) -> Attributed
     """`rows` holds the answers, or says where they were written."""
     elements = rows | {
         "known": simulation.known.astype(float),
-        "hidden": _strings(*simulation.hidden),
+        "hidden": _text(simulation.hidden),
         "population": simulation.population,
         "design": simulation.design,
         "truth": simulation.truth.astype({"size": float}),
         "notes": simulation.notes,
     }
     printout = "\n\n".join([repr(simulation), *(note.message for note in simulation.notes)])
-    return Attributed(
-        for_r(elements), {"class": _strings("nsum_simulation", "nsum_result"), "printout": printout}
-    )
+    classes = _text(["nsum_simulation", "nsum_result"])
+    return Attributed(for_r(elements), {"class": classes, "printout": printout})
