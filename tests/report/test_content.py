@@ -197,7 +197,7 @@ def test_it_says_which_estimates_allow_for_stigma(page_of, options, factor, allo
     page = page_of(nsum.estimate(survey_of(), method="basic", replicates=0, **options))
     text = words(page)
     assert factor in words(page, "estimates").partition("The sizes are divided by")[2]
-    assert ("Stigma is allowed for" in text, "Where no transmission rate is" in text) == (
+    assert ("transmission is right." in text, "Where no transmission rate is" in text) == (
         allowed,
         not allowed,
     )

@@ -1,5 +1,6 @@
 """The result of checking a survey."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -46,36 +47,28 @@ class Check(Result):
         return remarks(self.notes, in_full=True)
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = []
-        if self.table is not None:
-            rows = [
-                [
-                    str(group),
-                    f"{missing:,}",
-                    f"{zeros:,}",
-                    figure(mean, ",.3f"),
-                    "-" if pd.isna(maximum) else number(round(maximum, 3)),
-                    figure(fives, ".0%"),
-                    figure(tens, ".0%"),
-                ]
-                for group, _, missing, zeros, mean, maximum, fives, tens, _ in self.table.itertuples()
-            ]
-            verb = "reports" if self.rows_of_zeros == 1 else "report"
-            empty = when(
-                self.rows_of_zeros, f", of which {self.rows_of_zeros:,} {verb} nobody in any known group"
-            )
-            blocks += [
-                f"{counted(int(self.table['rows'].iloc[0]), 'row')}{empty}.",
-                TextTable(
-                    ["Group", "Missing", "Zeros", "Mean", "Maximum", "Heaped at 5", "Heaped at 10"], rows
-                ),
-                "Heaping is the share of the larger answers that are multiples of 5, or of 10. Without "
-                "rounding it is at most about 20% and 10%.",
-            ]
+        blocks = [] if self.table is None else self._answers(self.table)
         if self.problems:
             return [*blocks, Remarks("Problems to mend before any estimate", self.problems)]
         warnings = sum(note.warning for note in self.notes)
+        doubts = when(warnings, f", but see {counted(warnings, 'warning')}")
+        return [*blocks, f"Nothing stops an estimate{doubts}."]
+
+    def _answers(self, table: pd.DataFrame) -> list[Block]:
+        rows, missing, zeros, mean, maximum, fives, tens, _ = (column for _, column in table.items())
+        columns: dict[str, Iterable[str]] = {
+            "Missing": missing.map("{:,}".format),
+            "Zeros": zeros.map("{:,}".format),
+            "Mean": mean.apply(figure, form=",.3f"),
+            "Maximum": ["-" if pd.isna(own) else number(round(own, 3)) for own in maximum],
+            "Heaped at 5": fives.apply(figure, form=".0%"),
+            "Heaped at 10": tens.apply(figure, form=".0%"),
+        }
+        verb = "reports" if self.rows_of_zeros == 1 else "report"
+        empty = f", of which {self.rows_of_zeros:,} {verb} nobody in any known group"
         return [
-            *blocks,
-            "Nothing stops an estimate" + (f", but see {counted(warnings, 'warning')}." if warnings else "."),
+            f"{counted(int(rows.iloc[0]), 'row')}{when(self.rows_of_zeros, empty)}.",
+            TextTable.of("Group", map(str, table.index), columns),
+            "Heaping is the share of the larger answers that are multiples of 5, or of 10. Without rounding "
+            "it is at most about 20% and 10%.",
         ]
