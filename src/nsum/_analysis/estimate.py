@@ -18,7 +18,7 @@ from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import takes
 from nsum._base.phrases import option
 from nsum._io.opening import is_file_like
-from nsum._io.request import Input, input_of
+from nsum._io.request import input_of
 from nsum._passes.by_domain import TOTAL, WEIGHT
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
@@ -26,6 +26,7 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums, divide
 from nsum._results.estimate import Estimate
 from nsum._results.validation import basic_caution
+from nsum._stats import prediction, sampling
 from nsum._stats.assumed import Assumed
 from nsum._stats.bootstrap import batches, with_calibrated_replicates
 from nsum._stats.choice import estimator_for
@@ -33,28 +34,11 @@ from nsum._stats.domain_counts import Denominators, DomainCounts, prevalence_col
 from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table
 from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
-from nsum._stats.prediction import (
-    GRADED_LEVEL,
-    GRADED_QUANTILE,
-    effective_reporters,
-    prediction_limits,
-    sampling_widths,
-    small_group_notes,
-)
-from nsum._stats.sampling import (
-    Replicates,
-    can_resample,
-    degrees_of_freedom,
-    failure_notes,
-    resampling_notes,
-    variance_scales,
-    widened,
-    width_notes,
-)
 from nsum._stats.validation import HeldOut
 from nsum._survey.survey import Survey, sample_of
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
+_TABLES = ("domain_sizes", "domain_known", "denominators")
 _MOST_REPLICATED_SUMS = 2**27
 
 
@@ -159,12 +143,21 @@ class _Resampled:
 
     refit: Refit
     totals: Floats
+    spec: Spec
+    level: float
     freedom: int | None
+
+    def spread(self, values: Floats, estimate: Floats, *, log: bool = True) -> Floats:
+        """The standard error and both limits. `values` has a leading axis of replicates."""
+        flat, values = estimate.ravel(), values.reshape(len(values), estimate.size)
+        own = sampling.Replicates.of(self.spec, np.maximum(values, 0) if log else values, flat, self.freedom)
+        figures = np.array([own.se(), *own.limits(flat, self.level, log=log)])
+        return np.where(np.isfinite(flat), figures, np.nan).reshape(3, *estimate.shape)
 
 
 def _resample(request: _Request, sums: _Sums, fitted: Fitted) -> _Resampled | None:
     sample, options, estimator = request.drawn, request.options, request.estimator
-    if not options.replicates or not can_resample(sample):
+    if not options.replicates or not sampling.can_resample(sample):
         return None
     by_unit, read = sums.breakdown.by_unit, estimator.groups_read
     needed = by_unit if read == slice(None) else by_unit.each(lambda own: own[:, read])
@@ -173,7 +166,8 @@ def _resample(request: _Request, sums: _Sums, fitted: Fitted) -> _Resampled | No
     for batch in batches(sample, needed, options.replicates, np.random.default_rng(options.seed)):
         refits.append(estimator.refit(fitted, batch.sums(needed)))
         totals.append(batch.totals(totals_by_unit).reshape(-1, *sums.totals.shape))
-    return _Resampled(Refit.joined(refits), np.concatenate(totals), degrees_of_freedom(sample, by_unit))
+    freedom = sampling.degrees_of_freedom(sample, by_unit)
+    return _Resampled(Refit.joined(refits), np.concatenate(totals), sample.spec, options.level, freedom)
 
 
 def _finish(
@@ -181,10 +175,8 @@ def _finish(
 ) -> Estimate:
     sample, options, assumed = request.sample, request.options, request.assumed
     sizes, of_sizes = _sizes(request, sums.breakdown, fitted, held_out, resampled)
-    drawn = replace(sizes, draws=assumed.drawn(sizes.draws))
-    fields, of_tables = finish(
-        request.drawn, sums.breakdown, fitted.evidence, drawn, request.denominators.whole
-    )
+    drawn, denominators = replace(sizes, draws=assumed.drawn(sizes.draws)), request.denominators
+    fields, of_tables = finish(request.drawn, sums.breakdown, fitted.evidence, drawn, denominators.whole)
     domains, of_domains = _domains(request, sums.domains, sizes, resampled)
     caution = "" if sizes.validation is None else basic_caution(sizes.validation.mape_basic)
     notes = [
@@ -195,24 +187,22 @@ def _finish(
         *of_sizes,
         *hidden_notes(sample.spec, fitted, caution),
         *of_tables,
-        *request.denominators.notes(
-            sizes.columns["estimate"], with_domains=request.domains.sizes is not None
-        ),
+        *denominators.notes(sizes.columns["estimate"], with_domains=request.domains.sizes is not None),
         *of_domains,
     ]
-    record = record_of(sample, _with_plain_tables(options, request.domains, request.denominators))
-    shares = fitted.fit.applied
+    record = record_of(sample, _with_plain_tables(request))
+    tables = {name: getattr(options, name) for name in _TABLES}
+    files = tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))
+    shares, index = fitted.fit.applied, fields["hidden"].index
     return Estimate(
         **fields,
-        applied=None
-        if shares is None
-        else pd.Series(shares[sizes.groups], fields["hidden"].index, name="applied"),
+        applied=None if shares is None else pd.Series(shares[sizes.groups], index, name="applied"),
         notes=ranked(notes),
         degrees_of_freedom=None if resampled is None else resampled.freedom,
         mean_degree=_mean_degree(request, sums, resampled),
         domains=domains,
         _record=replace(record, resampled=sizes.draws) if assumed.variance.any() else record,
-        _summaries=summaries_of(sample, options, _table_inputs(options)),
+        _summaries=summaries_of(sample, options, files),
     )
 
 
@@ -228,70 +218,53 @@ def _sizes(
     The intervals allow for what resampling cannot see of each log size, and the draws do not.
     """
     sample, options, assumed = request.drawn, request.options, request.assumed
-    groups, hidden, point = sample.spec.options.hidden, slice(sample.spec.known, None), fitted.columns
+    spec, point = sample.spec, fitted.columns
+    groups, hidden = spec.options.hidden, slice(spec.known, None)
     columns = {name: values[hidden] for name, values in point.items()} | {"factor": assumed.product}
-    draws, validation, widths = np.empty((0, len(groups))), None, None
+    draws, validation, widths, estimates = np.empty((0, len(groups))), None, None, columns["estimate"]
     notes: list[Note] = []
     if options.replicates and groups:
-        notes += resampling_notes(sample, breakdown, options.replicates, options.level)
+        notes += sampling.resampling_notes(sample, breakdown, options.replicates, options.level)
     if resampled is not None:
-        draws = np.maximum(resampled.refit.sizes, 0)
-        columns |= _sampling_columns(sample.spec, options.level, fitted, resampled)
-        present = np.where(np.isfinite(columns["estimate"]), resampled.refit.sizes, 0)
-        notes += failure_notes(groups, present, bootstrap=variance_scales(sample.spec) is None)
+        refit, draws = resampled.refit, np.maximum(resampled.refit.sizes, 0)
+        columns["se"], columns["ci_low"], columns["ci_high"] = resampled.spread(draws, estimates)
+        if fitted.fit.ratio is not None and refit.ratios is not None:
+            ratios = resampled.spread(refit.ratios, fitted.fit.ratio[hidden], log=False)[1:]
+            ratios = np.where((ratios > 0) & np.isfinite(estimates), ratios, np.nan)
+            columns["degree_ratio_high"], columns["degree_ratio_low"] = 1 / ratios
+        present = np.where(np.isfinite(estimates), refit.sizes, 0)
+        notes += sampling.failure_notes(groups, present, bootstrap=spec.options.replicate_scale is None)
     if held_out is not None:
         validation = judged(held_out, fitted.method, nested=True)
-        reporters = effective_reporters(sample, breakdown)
-        limits = {
-            level: prediction_limits(fitted.evidence, held_out, reporters, point["estimate"], level)[
-                :, hidden
-            ]
-            for level in {options.level, GRADED_LEVEL}
-        }
-        columns["pi_low"], columns["pi_high"] = limits[options.level]
-        notes += [
-            *validation.notes,
-            *small_group_notes(groups, held_out, columns["estimate"], columns["pi_low"]),
-        ]
-        widths = limits[GRADED_LEVEL][1] / limits[GRADED_LEVEL][0]
+        reporters = prediction.effective_reporters(sample, breakdown)
+        limits = partial(prediction.prediction_limits, fitted.evidence, held_out, reporters)
+        low, high = limits(point["estimate"], options.level)[:, hidden]
+        columns |= {"pi_low": low, "pi_high": high}
+        notes += [*validation.notes, *prediction.small_group_notes(groups, held_out, estimates, low)]
+        if options.level != prediction.GRADED_LEVEL:
+            low, high = limits(point["estimate"], prediction.GRADED_LEVEL)[:, hidden]
+        widths = high / low
     if resampled is not None:
-        notes += width_notes(groups, columns["estimate"], columns)
+        notes += sampling.width_notes(groups, estimates, columns)
     if options.replicates:
-        widths = sampling_widths(columns["estimate"], columns) if widths is None else widths
+        widths = prediction.sampling_widths(estimates, columns) if widths is None else widths
+        unseen = 2 * prediction.GRADED_QUANTILE * np.sqrt(assumed.variance)
         with np.errstate(over="ignore"):
-            widths = np.exp(np.hypot(np.log(widths), 2 * GRADED_QUANTILE * np.sqrt(assumed.variance)))
-    columns |= widened(columns, assumed.variance, options.level)
+            widths = np.exp(np.hypot(np.log(widths), unseen))
+    columns |= sampling.widened(columns, assumed.variance, options.level)
     columns |= {name: columns[name] / assumed.product for name in _SIZE_COLUMNS if name in columns}
-    ratios = point.get("degree_ratio")
-    return Sizes(
-        fitted.method.name, hidden, columns, draws / assumed.product, widths, validation, ratios
-    ), notes
-
-
-def _sampling_columns(spec: Spec, level: float, fitted: Fitted, resampled: _Resampled) -> dict[str, Floats]:
-    hidden, (sizes, ratios, _) = slice(spec.known, None), resampled.refit
-    estimates = fitted.columns["estimate"][hidden]
-    replicates = Replicates.of(spec, np.maximum(sizes, 0), estimates, resampled.freedom)
-    columns = {"se": replicates.se()}
-    columns["ci_low"], columns["ci_high"] = replicates.limits(estimates, level, log=True)
-    if fitted.fit.ratio is not None and ratios is not None:
-        ratio = fitted.fit.ratio[hidden]
-        limits = Replicates.of(spec, ratios, ratio, resampled.freedom).limits(ratio, level, log=False)
-        columns["degree_ratio_high"], columns["degree_ratio_low"] = 1 / np.where(limits > 0, limits, np.nan)
-    return {name: np.where(np.isfinite(estimates), values, np.nan) for name, values in columns.items()}
+    draws, degree_ratios = draws / assumed.product, point.get("degree_ratio")
+    return Sizes(fitted.method.name, hidden, columns, draws, widths, validation, degree_ratios), notes
 
 
 def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -> "pd.Series[float]":
-    spec = request.drawn.spec
-
     def mean(totals: Floats) -> Floats:
         whole = totals[..., [WEIGHT, TOTAL]].sum(axis=-2)
-        return divide(whole[..., 1:] * spec.degree_scale[-1], whole[..., :1])
+        return divide(whole[..., 1:] * request.drawn.spec.degree_scale[-1], whole[..., :1])
 
     figures = [mean(sums.totals) * request.estimator.degree_change, *np.full((3, 1), np.nan)]
     if resampled is not None:
-        degrees = mean(resampled.totals) * resampled.refit.degree_changes
-        figures[1:] = _spread(spec, resampled.freedom, request.options.level, degrees, figures[0])
+        figures[1:] = resampled.spread(mean(resampled.totals) * resampled.refit.degree_changes, figures[0])
     return named_figures("mean_degree", ("estimate", "se", "ci_low", "ci_high"), np.concatenate(figures))
 
 
@@ -302,8 +275,7 @@ def _domains(
         return None, []
     spec, options, replicated = request.drawn.spec, request.options, None
     if resampled is not None:
-        spread = partial(_spread, spec, resampled.freedom, options.level)
-        replicated = Replicated(resampled.totals, sizes.draws, spread, request.assumed.variance)
+        replicated = Replicated(resampled.totals, sizes.draws, resampled.spread, request.assumed.variance)
     held_out = np.full(spec.known, np.nan)
     if sizes.validation is not None:
         held_out = sizes.validation.table["estimate"].reindex(spec.sizes.names).to_numpy()
@@ -322,27 +294,11 @@ def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
     return np.stack([weight, x if spec.supplied_degrees else x + y], axis=-1)
 
 
-def _spread(
-    spec: Spec, freedom: int | None, level: float, values: Floats, estimate: Floats
-) -> tuple[Floats, Floats, Floats]:
-    flat = estimate.ravel()
-    replicates = Replicates.of(spec, np.maximum(values.reshape(len(values), -1), 0), flat, freedom)
-    figures = np.array([replicates.se(), *replicates.limits(flat, level, log=True)])
-    se, low, high = np.where(np.isfinite(flat), figures, np.nan).reshape(3, *estimate.shape)
-    return se, low, high
-
-
-def _with_plain_tables(
-    options: EstimateOptions, request: DomainRequest, denominators: Denominators
-) -> EstimateOptions:
+def _with_plain_tables(request: _Request) -> EstimateOptions:
     """The options as a result records them: a file by its name, and any other table by the figures used."""
-    tables = {
-        "domain_sizes": request.sizes,
-        "domain_known": request.known,
-        "denominators": denominators.table,
-    }
+    options, domains, denominators = request.options, request.domains, request.denominators
     changes: dict[str, Any] = {}
-    for name, table in tables.items():
+    for name, table in zip(_TABLES, (domains.sizes, domains.known, denominators.table), strict=True):
         if isinstance(given := getattr(options, name), str | os.PathLike):
             changes[name] = Path(given).name
         elif name == "denominators" and given is not None:
@@ -351,8 +307,3 @@ def _with_plain_tables(
         elif table is not None:
             changes[name] = table.as_mapping()["population"] if name == "domain_sizes" else table.as_mapping()
     return replace(options, **changes) if changes else options
-
-
-def _table_inputs(options: EstimateOptions) -> tuple[Input, ...]:
-    tables = {name: getattr(options, name) for name in ("domain_sizes", "domain_known", "denominators")}
-    return tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))

@@ -11,15 +11,12 @@ import pandas as pd
 from nsum._base.notes import Note
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
-from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide
 from nsum._results.estimate import HIDDEN_COLUMNS, Calibration
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.assumed import within_population
 from nsum._stats.domain_counts import prevalence_columns
-from nsum._stats.evidence import (
-    Evidence,
-)
+from nsum._stats.evidence import Evidence
 from nsum._stats.fitting import point_columns
 from nsum._stats.methods import DEGREE_RATIO
 from nsum._stats.prediction import graded
@@ -55,10 +52,13 @@ def finish(
 ) -> tuple[dict[str, Any], list[Note]]:
     """The fields that all kinds of estimate have, and the notes on them."""
     spec, own = sample.spec, sizes.groups
-    groups, (calibration, by_paper) = spec.groups[own], _algorithm_1(evidence)
+    # The paper's line and sizes stand beside those of any method.
+    groups, by_paper = spec.groups[own], DEGREE_RATIO.fit(evidence)
+    line = Calibration(*(term.item() for term in by_paper.line or ()))
     columns: dict[str, Any] = {"basic": evidence.basic[own], "slope": evidence.slope[own]}
     columns |= {"factor": np.ones(len(groups))} | sizes.columns | {"method": sizes.method}
-    columns["paper_estimate"] = by_paper[own] / columns["factor"]
+    if has_line := not np.isnan(line.slope):
+        columns["paper_estimate"] = point_columns(evidence, by_paper)["estimate"][own] / columns["factor"]
     columns["verdict"] = UNTESTED if sizes.validation is None else sizes.validation.verdict_code
     notes: list[Note] = []
     if sizes.widths is not None:
@@ -69,33 +69,19 @@ def finish(
     whole = np.full(len(groups), spec.options.population)
     columns |= prevalence_columns(columns, whole if denominators is None else denominators)
     hidden = _table(groups, HIDDEN_COLUMNS, columns)
+    known = {"size": spec.sizes.values, "basic": evidence.basic[: spec.known]}
+    known |= {"slope": evidence.slope[: spec.known], "degree_ratio": divide(known["basic"], known["size"])}
+    if sizes.fitted_degree_ratios is not None:
+        known["fitted_degree_ratio"] = sizes.fitted_degree_ratios[: spec.known]
     fields = {
         "method": sizes.method,
         "hidden": hidden,
-        "known": _known_table(spec, evidence, sizes.fitted_degree_ratios),
-        "calibration": calibration,
+        "known": _table(spec.sizes.names, _KNOWN_COLUMNS, known),
+        "calibration": line if has_line else None,
         "replicates": pd.DataFrame(sizes.draws, columns=hidden.index.copy()),
         "validation": sizes.validation,
     }
     return fields, [*notes, *excess]
-
-
-def _algorithm_1(evidence: Evidence) -> tuple[Calibration | None, Floats]:
-    """The paper's line and sizes, which stand beside those of any method."""
-    fit = DEGREE_RATIO.fit(evidence)
-    line = Calibration(*(term.item() for term in fit.line or ()))
-    if np.isnan(line.slope):
-        return None, np.full(len(evidence.sizes), np.nan)
-    return line, point_columns(evidence, fit)["estimate"]
-
-
-def _known_table(spec: Spec, evidence: Evidence, fitted_degree_ratios: Floats | None) -> pd.DataFrame:
-    known, sizes = slice(spec.known), spec.sizes.values
-    columns = {"size": sizes, "basic": evidence.basic[known], "slope": evidence.slope[known]}
-    columns["degree_ratio"] = divide(columns["basic"], sizes)
-    if fitted_degree_ratios is not None:
-        columns["fitted_degree_ratio"] = fitted_degree_ratios[known]
-    return _table(spec.sizes.names, _KNOWN_COLUMNS, columns)
 
 
 @lru_cache(maxsize=16)

@@ -82,10 +82,7 @@ def generalized(
     groups = (spec.groups[place],)
     if frame.sums["weight"][place] == 0:
         raise NsumError(f"No respondent of the survey answered for {quoted(group)}. Check that column.")
-    design = {"weights": weights, "clusters": clusters, "strata": strata}
-    given = {
-        name: own for name, own in _with_member_options(design, member_options).items() if own is not None
-    }
+    given = _member_options({"weights": weights, "clusters": clusters, "strata": strata}, member_options)
     second = _second_sample(frame, members, probes, given)
     probe_total = second.spec.sizes.values.sum()
 
@@ -137,20 +134,15 @@ def generalized(
     )
 
 
-def _with_member_options(design: dict[str, Any], further: Any) -> dict[str, Any]:
-    if further is None:
-        return design
-    if not is_mapping(further):
-        raise NsumError(
-            f"{option('member_options')} maps options to values, as in "
-            f"{option('member_options', {'topcode': 30})}."
-        )
-    for name, value in design.items():
-        if value is not None and name in further:
-            raise NsumError(
-                f"The second sample's {name} are given twice. Leave them out of {option('member_options')}."
-            )
-    return design | dict(further)
+def _member_options(design: dict[str, Any], further: Any) -> dict[str, Any]:
+    if further is not None and not is_mapping(further):
+        example = option("member_options", {"topcode": 30})
+        raise NsumError(f"{option('member_options')} maps options to values, as in {example}.")
+    further = {} if further is None else dict(further)
+    for name in (name for name in further if design.get(name) is not None):
+        remedy = f"Leave them out of {option('member_options')}."
+        raise NsumError(f"The second sample's {name} are given twice. {remedy}")
+    return {name: own for name, own in (design | further).items() if own is not None}
 
 
 def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, Any]) -> Sample:

@@ -21,16 +21,9 @@ from nsum._passes.ranges import FittedRanges, log_variances
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.sums import Floats, Rows, RowStatistic, Sums, divide
 from nsum._results.factor import Factor
+from nsum._stats import sampling
 from nsum._stats.bootstrap import replicate_sums, with_calibrated_replicates
-from nsum._stats.sampling import (
-    Replicates,
-    can_resample,
-    degrees_of_freedom,
-    resampling_notes,
-    variance_scales,
-    widened,
-    with_range_errors,
-)
+from nsum._stats.sampling import Replicates
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import Survey, sample_of
 
@@ -55,20 +48,14 @@ class Figure:
         if above.scales is None and below.scales is None:
             values = divide(above.values, np.resize(below.values, above.values.shape))
             centre = None if above.centre is None else value
-            joint = Replicates(values, None, None, _joint_freedom([above, below]), centre)
+            joint = Replicates(values, None, None, _joint_freedom(above, below), centre)
             return replace(quotient, replicates=joint)
         # Other kinds of replicate cannot be paired with a bootstrap's, so each sample varies in turn.
-        in_turn = [
-            replace(own, values=values, centre=None if own.centre is None else value)
-            for own, values in (
-                (above, above.values / other.value),
-                (below, divide(self.value, below.values)),
-            )
-        ]
+        varied = (above, above.values / other.value), (below, divide(self.value, below.values))
+        in_turn = [replace(r, values=new, centre=None if r.centre is None else value) for r, new in varied]
         scaled = next(own for own in in_turn if own.scales is not None)
-        return replace(
-            quotient, replicates=replace(scaled, known_se=np.hypot(*(own.se() for own in in_turn)))
-        )
+        se = np.hypot(*(own.se() for own in in_turn))
+        return replace(quotient, replicates=replace(scaled, known_se=se))
 
     def columns(self, level: float) -> dict[str, Floats]:
         columns = {"estimate": self.value}
@@ -76,20 +63,19 @@ class Figure:
             return columns
         low, high = self.replicates.limits(self.value, level, log=True)
         columns |= {"se": self.replicates.se(), "ci_low": low, "ci_high": high}
-        return columns | widened(columns, self.variance, level)
+        return columns | sampling.widened(columns, self.variance, level)
 
     def draws(self, seed: int) -> Floats:
         """Only a bootstrap's replicates are draws."""
         if self.replicates is None or self.replicates.scales is not None:
             return np.empty((0, 1))
-        return with_range_errors(self.replicates.values, self.variance, seed)
+        return sampling.with_range_errors(self.replicates.values, self.variance, seed)
 
 
-def _joint_freedom(samples: Sequence[Replicates]) -> int | None:
+def _joint_freedom(*samples: Replicates) -> int | None:
     """Satterthwaite's."""
-    variances = np.ravel(
-        [divide(replace(own, centre=None).se(), np.nanmean(own.values)) ** 2 for own in samples]
-    )
+    errors = [divide(replace(own, centre=None).se(), np.nanmean(own.values)) for own in samples]
+    variances = np.ravel(errors) ** 2
     joint = divide(variances.sum() ** 2, (variances**2 / [own.freedom or np.inf for own in samples]).sum())
     return max(1, round(float(joint))) if np.isfinite(joint) else None
 
@@ -109,13 +95,13 @@ def measured(
     figure = Figure(statistic(breakdown.sums), log_variances([FittedRanges()], ranges))
     if not count:
         return figure, breakdown
-    figure = replace(figure, notes=tuple(resampling_notes(sample, breakdown, count, options.level)))
-    if not can_resample(sample):
+    figure = replace(figure, notes=tuple(sampling.resampling_notes(sample, breakdown, count, options.level)))
+    if not sampling.can_resample(sample):
         return figure, breakdown
     names = ["weight", "y", *(name for own in further for name in own.names)]
     needed = Sums({name: breakdown.by_unit[name] for name in names})
     values = np.concatenate([statistic(sums) for sums in replicate_sums(sample, needed, count, rng)])
-    freedom = degrees_of_freedom(sample, breakdown.by_unit)
+    freedom = sampling.degrees_of_freedom(sample, breakdown.by_unit)
     return replace(figure, replicates=Replicates.of(sample.spec, values, figure.value, freedom)), breakdown
 
 
@@ -123,7 +109,7 @@ def beside_survey(options: EstimateOptions, survey: Sample) -> EstimateOptions:
     """With as many replicates as a second sample needs to go with the survey's."""
     if not options.replicates:
         return options
-    if variance_scales(survey.spec) is not None:
+    if survey.spec.options.replicate_scale is not None:
         return replace(options, replicates=max(2, options.replicates))
     return replace(options, replicates=survey.spec.replicate_count or options.replicates)
 
@@ -144,28 +130,12 @@ def in_second_sample() -> Iterator[None]:
 
 
 _OF_SURVEYS_ONLY = ("population", "hidden", "degrees", "missing_hidden", "topcode_known", "labels")
-VISIBILITY_OPTIONS = (
-    *(
-        field.name
-        for field in declared(SurveyOptions, ReadOptions)
-        if field.name not in _OF_SURVEYS_ONLY and not field.name.startswith("known_")
-    ),
-    *INTERVAL_OPTIONS,
-)
+_OF_DATA = [own.name for own in declared(SurveyOptions, ReadOptions) if not own.name.startswith("known_")]
+VISIBILITY_OPTIONS = (*(name for name in _OF_DATA if name not in _OF_SURVEYS_ONLY), *INTERVAL_OPTIONS)
 # What a survey of members takes over from the main one, in the command and R, so that their degrees compare.
 OF_QUESTIONS = (
-    "population",
-    "known_columns",
-    "known_sheet",
-    "known_decimal",
-    "degrees",
-    "topcode_known",
-    "topcode",
-    "missing",
-    "missing_codes",
-    "recode",
-    "ranges",
-    "prefix",
+    *("population", "known_columns", "known_sheet", "known_decimal", "degrees", "topcode_known", "topcode"),
+    *("missing", "missing_codes", "recode", "ranges", "prefix"),
 )
 # The columns are read as known groups, so that a row counts in all of them or in none. No size plays a part.
 _ANY_SIZE = 1e9
@@ -215,20 +185,17 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
             f"{option('aware')} and {option('contacts')} were swapped."
         )
     figure, _ = measured(sample, rate, sample.spec.ranges, settings, np.random.default_rng(settings.seed))
-    notes = [*(note for note in sample.notes if note.code != "sizes-too-small"), *_excess(sample, first)]
+    notes = [note for note in sample.notes if note.code != "sizes-too-small"]
+    sums = breakdown_of(sample, [RowStatistic(("excess",), partial(_more_aware, first))]).sums
+    if share := sums["excess"][0] / sums["weight"][0]:
+        text = f"{share:.1%} of the members have more contacts who know than contacts. Check those rows."
+        notes.append(Note("doubtful-factor", text, warning=True))
     factor = _factor("transmission", figure, sample, settings, notes)
     return replace(factor, ci_high=float(np.minimum(factor.ci_high, 1)))
 
 
 def _more_aware(first: int, rows: Rows) -> tuple[Floats]:
     return (rows.by_group((rows.y[:, :first].sum(axis=1) > rows.y[:, first:].sum(axis=1))[:, None] * 1.0, 0),)
-
-
-def _excess(sample: Sample, first: int) -> Iterator[Note]:
-    sums = breakdown_of(sample, [RowStatistic(("excess",), partial(_more_aware, first))]).sums
-    if share := sums["excess"][0] / sums["weight"][0]:
-        text = f"{share:.1%} of the members have more contacts who know than contacts. Check those rows."
-        yield Note("doubtful-factor", text, warning=True)
 
 
 @takes(EstimateOptions, only=INTERVAL_OPTIONS)
@@ -299,17 +266,14 @@ def _mean_degree(sample: Sample, options: EstimateOptions, rng: np.random.Genera
 
 
 def _factor(
-    name: str, figure: Figure, members: Sample, options: EstimateOptions, notes: Iterable[Note]
+    name: str, figure: Figure, members: Sample, options: EstimateOptions, notes: list[Note]
 ) -> Factor:
     if members.respondents < 2:
-        raise NsumError(
-            "One member shows no sampling error, so the factor would pass for exact. Ask more members."
-        )
+        raise NsumError("One member shows no sampling error, so the factor would pass for exact. Ask more.")
     columns, told = figure.columns(options.level), ranked([*notes, *figure.notes])
     raise_warnings(told)
-    value, se, low, high = (
-        float(columns.get(own, [np.nan])[0]) for own in ("estimate", "se", "ci_low", "ci_high")
-    )
+    found = {key: float(own[0]) for key, own in columns.items()}
+    value, se, low, high = (found.get(key, np.nan) for key in ("estimate", "se", "ci_low", "ci_high"))
     inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
     draws = figure.draws(options.seed)[:, 0]
     return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs)

@@ -46,17 +46,13 @@ class Lessons(NamedTuple):
 
 
 def lessons_of(
-    sample: Sample,
-    method: Method,
-    validation: Validation | None,
-    breakdown: Breakdown,
-    options: EstimateOptions,
+    sample: Sample, method: Method, tested: Validation | None, breakdown: Breakdown, options: EstimateOptions
 ) -> Lessons:
     """The floor is the held-out estimates' root mean square log error, less what sampling explains of it."""
     from scipy.special import chdtri
 
     worth = _MOST_WORTH if method is GUARDED else 1.0
-    if validation is None or not (positive := validation.table["estimate"] > 0).any():
+    if tested is None or not (positive := tested.table["estimate"] > 0).any():
         return Lessons(math.nan, math.nan, worth)
     spec, rng = sample.spec, np.random.default_rng(options.seed)
     evidence = evidence_of(spec, breakdown.sums, options)
@@ -71,7 +67,7 @@ def lessons_of(
         return Replicates(np.array(values), variance_scales(spec)).se() ** 2
 
     of_method = variances([_logs(_held_out(method, replicate, sample)) for replicate in replicates])
-    table = validation.table[positive]
+    table = tested.table[positive]
     explained = pd.Series(of_method, spec.groups)[table.index].fillna(0)
     square = (np.log(table["estimate"] / table["size"]) ** 2).mean()
     highest = square * len(table) / chdtri(len(table), 0.95)
@@ -81,7 +77,11 @@ def lessons_of(
         # noisy in a larger sample as in the pilot.
         of_basic = variances([_logs(replicate.basic) for replicate in replicates])
         from_correction = pd.Series(1 - divide(of_basic, of_method)).clip(0, 1).mean()
-        noise = _noise_share(evidence, variances([np.ravel(predictors_of(own)) for own in replicates]))
+        # How much of the predictors' variance between known groups is sampling error, on average.
+        shares, predictors = group_shares(evidence), np.nan_to_num(predictors_of(evidence))
+        between = (predictors - (predictors @ shares)[:, None]) ** 2 @ shares
+        within = np.nan_to_num(variances([np.ravel(predictors_of(own)) for own in replicates]))
+        noise = np.fmin(divide(within.reshape(predictors.shape) @ shares, between), 1).mean()
         worth = max(_LEAST_WORTH, worth * math.exp(-_DECLINE * np.nan_to_num(from_correction**2 * noise**3)))
     return Lessons(floor, floor_high, worth)
 
@@ -98,20 +98,11 @@ def _logs(sizes: Floats) -> Floats:
     return np.log(np.where(sizes > 0, sizes, np.nan))
 
 
-def _noise_share(evidence: Evidence, sampling_variances: Floats) -> float:
-    """How much of the predictors' variance between known groups is sampling error, on average."""
-    shares, predictors = group_shares(evidence), np.nan_to_num(predictors_of(evidence))
-    between = (predictors - (predictors @ shares)[:, None]) ** 2 @ shares
-    within = np.nan_to_num(sampling_variances).reshape(predictors.shape) @ shares
-    return float(np.fmin(divide(within, between), 1).mean())
-
-
 # By method, the variance of the log of a pilot's variance, where reporters and clusters are plenty.
 # `benchmarks/planning.py` tests the ranges that follow.
 _DOUBT = {"basic": 0.03, "pimle": 0.1, "mos": 0.1, "guarded": 0.2, "degree-ratio": 0.5}
 # With no reporter among n, a larger sample may still have this many in every n: the upper 97.5% limit.
 _MOST_UNSEEN_REPORTERS = -math.log(0.025)
-_LOW_WORTH = 0.25
 # Fewer degrees of freedom say next to nothing of a variance. A smaller error is a lone cluster's rounding.
 _LEAST_FREEDOM, _LEAST_ERROR = 4, 1e-9
 
@@ -120,16 +111,13 @@ def needs_and_outlook(
     pilot: pd.DataFrame, method: Method, lessons: Lessons, target: float
 ) -> tuple[pd.DataFrame, Outlook]:
     """`pilot` has `respondents`, `reporters`, `sampling_error`, `evidence` and the design's `freedom`."""
-    respondents, reporters, error, freedom = (
-        pilot[["respondents", "reporters", "sampling_error", "freedom"]].to_numpy(float).T
-    )
+    columns = ["respondents", "reporters", "sampling_error", "freedom"]
+    respondents, reporters, error, freedom = pilot[columns].to_numpy(float).T
     error = np.where((reporters > 0) & (error > _LEAST_ERROR), error, np.nan)
     doubt = divide(1, reporters) + np.minimum(error**2, 0.25) + divide(2, freedom)
     factor = np.exp(1.96 * np.sqrt(doubt + _DOUBT.get(method.name, max(_DOUBT.values()))))
-    outlook = Outlook(
-        pilot.index, respondents, reporters, error, (1 / factor, factor), lessons.floor, lessons.worth
-    )
-
+    spread = 1 / factor, factor
+    outlook = Outlook(pilot.index, respondents, reporters, error, spread, lessons.floor, lessons.worth)
     needs: dict[str, Any] = outlook.needs(target)
     # Where nobody reports a group, all that is known is how many respondents are too few.
     least = np.ceil(respondents / _MOST_UNSEEN_REPORTERS / target**2)
@@ -139,15 +127,13 @@ def needs_and_outlook(
     return pilot.assign(**needs, sampling_error=error, evidence=evidence), outlook
 
 
-def domain_needs_and_outlook(
+def by_domain(
     domains: pd.DataFrame, rows: int, freedom: int, lessons: Lessons, target: float
 ) -> tuple[pd.DataFrame, Outlook]:
     """For each domain's direct figure, which borrows from no other domain and is the basic estimator's."""
     share = domains["respondents"] / rows
-    pilot = domains.assign(
-        sampling_error=domains["contact_prevalence_se"] / domains["contact_prevalence"],
-        freedom=freedom * share,
-    )
+    error = domains["contact_prevalence_se"] / domains["contact_prevalence"]
+    pilot = domains.assign(sampling_error=error, freedom=freedom * share)
     needs, outlook = needs_and_outlook(pilot, BASIC, lessons._replace(worth=1.0), target)
     return needs.assign(needed_overall=np.ceil(needs["needed"] / share)), outlook
 
@@ -165,44 +151,28 @@ def thin_notes(hidden: pd.DataFrame) -> Iterator[Note]:
         yield Note("too-thin", f"{text} Enlarge it before fixing the budget.", list(thin.index), warning=True)
 
 
-def slow_gain_notes(method: Method, lessons: Lessons) -> Iterator[Note]:
-    if lessons.worth < _LOW_WORTH:
-        text = f"What {method.title} learns here is mostly noise, so each further respondent counts as"
-        basic = Remedy("Compare the plan for", {"method": "basic"})
-        yield Note(
-            "error-falls-slowly", f"{text} {lessons.worth:.2f} of one.", warning=True, remedies=[basic]
-        )
-
-
 _FEWEST_COMPLETE = 100
 
 
 def kept_places(spec: Spec, options: PlanOptions) -> list[int]:
     """Refuses a shortlist that cannot be made."""
-    kept, length = (
-        positions("keep", options.keep, spec.sizes.names, "known group", fold),
-        options.shortlist or 0,
-    )
+    kept = positions("keep", options.keep, spec.sizes.names, "known group", fold)
+    length, asked = options.shortlist or 0, option("shortlist", options.shortlist or 0)
     if length > spec.known:
-        raise NsumError(
-            f"{option('shortlist', length)} is more than the pilot's {counted(spec.known, 'known group')}. "
-            "Ask for fewer."
-        )
+        raise NsumError(f"{asked} is more than the pilot's {counted(spec.known, 'known group')}. Lower it.")
     if length < len(kept):
-        raise NsumError(
-            f"{option('keep')} names {len(kept):,} groups, which {option('shortlist', length)} cannot hold. "
-            "Keep fewer, or make the list longer."
-        )
+        raise NsumError(f"{option('keep')} names {len(kept):,} groups, which {asked} cannot hold. Raise it.")
     return kept
 
 
 def shortlist_of(sample: Sample, kept: list[int], length: int) -> pd.DataFrame:
     """The groups in the order chosen, each with the cost of stopping the list there.
 
-    Each step adds the group that brings the list's
-    degrees nearest to those from all groups, in the weighted mean square.
+    Each step adds the group that brings the list's degrees nearest to those from all groups, in mean square.
     """
-    spec, (sums, products) = sample.spec, _sums_and_products(sample)
+    spec, breakdown = sample.spec, breakdown_of(sample, (), (CROSS_PRODUCTS,))
+    sums, lower = breakdown.sums, breakdown.pairs["products"]
+    products = lower + np.tril(lower, -1).T
     sizes, reports, weight = spec.sizes.values, sums["y"][: spec.known], sums["weight"][0]
     # A degree is in proportion to a list's total answer over its total size.
     with_all = products.sum(axis=1) / sizes.sum()
@@ -212,23 +182,18 @@ def shortlist_of(sample: Sample, kept: list[int], length: int) -> pd.DataFrame:
     while len(chosen) < length:
         # For each group, the sums of the list with that group added.
         size = sizes[chosen].sum() + sizes
-        square = (
-            products[np.ix_(chosen, chosen)].sum() + 2 * products[chosen].sum(axis=0) + products.diagonal()
-        )
+        across = 2 * products[chosen].sum(axis=0)
+        square = products[np.ix_(chosen, chosen)].sum() + across + products.diagonal()
         distance = square / size**2 - 2 * (with_all[chosen].sum() + with_all) / size + square_of_all
         # A group that nobody reports is taken last, however little it moves the degrees.
         free = [place for place in range(spec.known) if place not in chosen]
         best = min(free, key=lambda place: (reports[place] == 0, distance[place]))
         chosen.append(kept[len(chosen)] if len(chosen) < len(kept) else best)
         mean = reports[chosen].sum() / sizes[chosen].sum() / weight
-        costs.append(
-            {
-                "size": sizes[chosen[-1]],
-                "degree_error": np.sqrt(max(distance[chosen[-1]], 0) / weight) / mean_of_all,
-                "size_change": mean_of_all / mean - 1 if mean else np.nan,
-            }
-        )
-    return pd.DataFrame(costs, pd.Index([spec.sizes.names[place] for place in chosen], name="group"))
+        error = np.sqrt(max(distance[chosen[-1]], 0) / weight) / mean_of_all
+        costs.append((sizes[chosen[-1]], error, mean_of_all / mean - 1 if mean else np.nan))
+    index = pd.Index([spec.sizes.names[place] for place in chosen], name="group")
+    return pd.DataFrame(costs, index, ["size", "degree_error", "size_change"])
 
 
 def complete_rows(sample: Sample) -> tuple[Sample, list[Note]]:
@@ -254,13 +219,6 @@ def complete_rows(sample: Sample) -> tuple[Sample, list[Note]]:
     return complete, [Note("shortlist-limits", text, warning=few)]
 
 
-def _sums_and_products(sample: Sample) -> tuple[Sums, Floats]:
-    """Σ w y_j y_k for every two known groups."""
-    breakdown = breakdown_of(sample, (), (CROSS_PRODUCTS,))
-    lower = breakdown.pairs["products"]
-    return breakdown.sums, lower + np.tril(lower, -1).T
-
-
 def shortlist_notes(
     spec: Spec, table: pd.DataFrame, estimates: "pd.Series[float]", method: Method, options: PlanOptions
 ) -> Iterator[Note]:
@@ -276,6 +234,5 @@ def shortlist_notes(
         yield Note("shortlist-limits", f"{text} If it gains much on this pilot, ask about more groups.")
     if len(table) < (fewest := fewest_to_validate(method)):
         text = f"So few groups cannot validate {method.title}, so there will be no prediction interval."
-        yield Note(
-            "shortlist-limits", text, warning=True, remedies=[Remedy("It takes", {"shortlist": fewest})]
-        )
+        longer = Remedy("It takes", {"shortlist": fewest})
+        yield Note("shortlist-limits", text, warning=True, remedies=[longer])

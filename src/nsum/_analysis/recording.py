@@ -19,16 +19,8 @@ from nsum._io.request import Input
 from nsum._passes.first_pass import CAPPED, MISSING, Sample
 from nsum._passes.second_pass import degrees_of, fold_rows
 from nsum._passes.sums import Floats, Rows, divide
-from nsum._results.record import (
-    AN_ARRAY,
-    BY_ROW,
-    FEWEST_REPORTERS,
-    FEWEST_RESPONDENTS,
-    Bars,
-    Points,
-    Record,
-    Summaries,
-)
+from nsum._results import record
+from nsum._results.record import FEWEST_RESPONDENTS, Bars, Points, Record, Summaries
 
 # Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
 _STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
@@ -40,10 +32,6 @@ _TOTAL_EDGES = np.concatenate(
     [np.arange(100.0), *(np.arange(100, 1000) * 10.0**power for power in range(10))]
 )
 _MOST_BARS, _TAIL_SHARE = 32, 0.01
-
-
-def _add(first: Floats, second: Floats) -> Floats:
-    return first + second
 
 
 def _answer_sums(means: Floats, rows: Rows) -> Floats:
@@ -60,9 +48,8 @@ def _answer_sums(means: Floats, rows: Rows) -> Floats:
 def answers_by_degree(sample: Sample) -> list[Points]:
     """For each group of the survey, in its order."""
     means = divide(sample.sums["x"], sample.sums["weight"])
-    sums = fold_rows(
-        sample, partial(_answer_sums, np.where(means > 0, means, 1)), _add, "Binning the answers"
-    )
+    binned = partial(_answer_sums, np.where(means > 0, means, 1))
+    sums = fold_rows(sample, binned, np.add, "Binning the answers")
     scales = sample.spec.degree_scale
     return [_points(sums[:, place].T, scales[place]) for place in range(len(sample.spec.groups))]
 
@@ -73,7 +60,7 @@ def _points(fine: Floats, degree_scale: float) -> Points:
     for sums in fine[fine[:, 0] > 0][::-1]:
         rest = rest + sums
         share = _SHARES[min(len(merged), len(_SHARES) - 1)]
-        if rest[0] >= max(FEWEST_RESPONDENTS, share * total[0]) and rest[1] >= FEWEST_REPORTERS:
+        if rest[0] >= max(FEWEST_RESPONDENTS, share * total[0]) and rest[1] >= record.FEWEST_REPORTERS:
             merged.append(rest)
             rest = np.zeros_like(rest)
     if merged:
@@ -98,7 +85,7 @@ def degree_bars(sample: Sample) -> Bars | None:
 
     The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
     """
-    return _bars(fold_rows(sample, _total_sums, _add, "Binning the degrees"), sample.spec.degree_scale[-1])
+    return _bars(fold_rows(sample, _total_sums, np.add, "Binning the degrees"), sample.spec.degree_scale[-1])
 
 
 def bars_of_degrees(degrees: Floats, weights: Floats) -> Bars | None:
@@ -122,13 +109,8 @@ def _bars(sums: Floats, scale: float) -> Bars | None:
             starts.append(place)
             held = 0.0
         held += count
-    return Bars(
-        np.array(starts) * step * scale,
-        np.add.reduceat(weights, starts) / weights.sum(),
-        np.add.reduceat(counts, starts),
-        step * scale,
-        totals.sum() / weights.sum() * scale,
-    )
+    shares, mean = np.add.reduceat(weights, starts) / weights.sum(), totals.sum() / weights.sum() * scale
+    return Bars(np.array(starts) * step * scale, shares, np.add.reduceat(counts, starts), step * scale, mean)
 
 
 _LIBRARIES = f"Python {platform.python_version()} and NumPy {np.__version__}"
@@ -147,7 +129,7 @@ def record_of(
         if field.name != "threads"
     }
     if sample.spec.options.replicate_weights is not None:
-        settings["replicate_weights"] = sample.spec.replicate_names or AN_ARRAY
+        settings["replicate_weights"] = sample.spec.replicate_names or record.AN_ARRAY
     answers: dict[str, Any] = {
         "mean": divide(sample.sums["y"], sample.sums["weight"]),
         "missing": tally.counts[MISSING, :groups].copy(),
@@ -180,13 +162,11 @@ def recorded(name: str, value: Any, rows: int) -> Any:
     if isinstance(value, str | int | np.integer):
         return str(value)
     names_columns = isinstance(value, list | tuple) and len(value) < rows
-    return tuple(map(str, value)) if names_columns else BY_ROW
+    return tuple(map(str, value)) if names_columns else record.BY_ROW
 
 
 def summaries_of(
-    sample: Sample,
-    options: EstimateOptions | None,
-    others: tuple[Input, ...] = (),
+    sample: Sample, options: EstimateOptions | None, others: tuple[Input, ...] = ()
 ) -> Summaries:
     """Without `options` there is no sensitivity analysis. `others` are inputs beside the survey's."""
     inputs = (*sample.origin.inputs, *others)

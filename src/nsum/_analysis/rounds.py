@@ -47,9 +47,7 @@ class Arms:
             for name in ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
         }
         sizes, factors = figures["estimate"], [_factor_variances(*own) for own in placed]
-        common = np.array(
-            [[sum(one[key] for key in one if key in other) for other in factors] for one in factors]
-        )
+        common = np.array([[sum(a[key] for key in a if key in b) for b in factors] for a in factors])
         shared = sum(own for key, own in factors[0].items() if all(key in other for other in factors))
         sampling = _sampling_covariance(placed) if paired else np.zeros(common.shape)
         np.fill_diagonal(sampling, np.maximum(figures["se"] ** 2 - sizes**2 * common.diagonal(), 0))
@@ -97,9 +95,7 @@ def checked_fits(given: Sequence[Any], paired: bool) -> list[Estimate]:
         if not isinstance(fit, Estimate):
             raise NsumError(f"Result {count} is no estimate. Give an estimate, or the file of a saved one.")
         if fit.hidden["se"].isna().all():
-            raise NsumError(
-                f"Result {count} has no standard errors. Make it again with {option('replicates')}."
-            )
+            raise NsumError(f"Result {count} has no standard errors. Make it with {option('replicates')}.")
         if isinstance(fit, ModelEstimate) and (paired or "transmission" in fit.parameters.index):
             raise NsumError(
                 f"Result {count} is a model's, whose draws cannot be paired or parted from a transmission "
@@ -119,15 +115,6 @@ def _drawing(fit: Estimate) -> tuple[Any, ...]:
     return kind, record.units, record.rows if record.grouped else None, len(_resampled(fit))
 
 
-def common_groups(fits: Sequence[Estimate]) -> list[str]:
-    groups = [
-        own for own in fits[0].hidden.index if all(fold(own) in map(fold, fit.hidden.index) for fit in fits)
-    ]
-    if not groups:
-        raise NsumError("The results have no hidden group in common. Give a group the same name in each.")
-    return groups
-
-
 def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Iterator[Note]:
     folded = set(map(fold, groups))
     if left := dict.fromkeys(own for fit in fits for own in fit.hidden.index if fold(own) not in folded):
@@ -136,23 +123,14 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         "method": {fit.method for fit in fits},
         "known groups": {frozenset(map(fold, fit.known["basic"].dropna().index)) for fit in fits},
         "top-codes": {str([fit._options.get(name) for name in ("topcode", "topcode_known")]) for fit in fits},
-        "assumed factors": {
-            tuple(
-                dict(zip(map(fold, fit.hidden.index), fit.hidden["factor"], strict=True))[own]
-                for own in folded
-            )
-            for fit in fits
-        },
+        "assumed factors": {tuple(fit.hidden["factor"].rename(fold)[sorted(folded)]) for fit in fits},
         "trimming": {str(fit._options.get("trim")) for fit in fits},
     }
     if differing := [name for name, found in choices.items() if len(found) > 1]:
         text = f"The results differ in their {' and '.join(differing)}, which alone can move an estimate."
         yield Note("arms-differ", text, warning=True)
-    answers = [
-        str(fit._record.answers["mean"][: len(fit.known)])
-        for fit in fits
-        if fit._record.answers and len(fit.known)
-    ]
+    recorded = [fit for fit in fits if fit._record.answers and len(fit.known)]
+    answers = [str(fit._record.answers["mean"][: len(fit.known)]) for fit in recorded]
     if not paired and len(set(answers)) < len(answers):
         text = "These results seem to come from the same respondents."
         yield Note("same-respondents", text, warning=True, remedies=[Remedy("If so", {"paired": True})])
@@ -165,11 +143,10 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
         for note in fit.notes:
             applies = not note.groups or set(note.groups) - set(left)
             if note.warning and applies and note.code not in ("adjustment-harmful", "too-thin"):
-                yield Note(
-                    "doubtful-arm", f"Result {count}: {note.message}", warning=True, groups=note.groups
-                )
+                yield Note("doubtful-arm", f"Result {count}: {note.message}", note.groups, warning=True)
 
 
+_Combine = Callable[[Arms, float], dict[str, Any]]
 _SIDES = np.array([-1, 1])
 _CONTRAST = ("difference", "difference_low", "difference_high", "ratio", "ratio_low", "ratio_high", "p_value")
 _BLEND = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high", "p_value")
@@ -238,9 +215,7 @@ def blend(fits: Any, *, paired: bool = False) -> pd.DataFrame:
     >>> nsum.blend([fit, fit], paired=True)["weight_1"].tolist()
     [0.5]
     """
-    fits = checked_fits(
-        list(fits.values()) if isinstance(fits, dict) else several(fits), flag("paired", paired)
-    )
+    fits = checked_fits([*fits.values()] if isinstance(fits, dict) else several(fits), flag("paired", paired))
     if len(fits) < 2:
         raise NsumError("A blend takes a list of at least two results.")
     if len({(fit._options["population"], fit.level) for fit in fits}) > 1:
@@ -252,13 +227,11 @@ def blend(fits: Any, *, paired: bool = False) -> pd.DataFrame:
 
 
 def _table(
-    fits: Sequence[Estimate],
-    paired: bool,
-    combine: Callable[[Arms, float], dict[str, Any]],
-    header: Sequence[str],
-    assumes: str,
+    fits: list[Estimate], paired: bool, combine: _Combine, header: Sequence[str], assumes: str
 ) -> pd.DataFrame:
-    groups, level = common_groups(fits), fits[0].level
+    level, named = fits[0].level, [set(map(fold, fit.hidden.index)) for fit in fits]
+    if not (groups := [own for own in fits[0].hidden.index if fold(own) in set.intersection(*named)]):
+        raise NsumError("The results have no hidden group in common. Give a group the same name in each.")
     arms, notes = [Arms.of(fits, group, paired) for group in groups], list(doubts(fits, groups, paired))
     rows = [combine(own, level) for own in arms]
     table = pd.DataFrame(rows, pd.Index(groups, name="group"), list(header), dtype=float)
@@ -268,16 +241,9 @@ def _table(
     if combine is _blend and (names := list(table.index[table["p_value"] < NOISE_LEVEL])):
         text = f"The arms differ on {listed(names)} beyond sampling error. Report each of them too."
         notes.append(Note("arms-disagree", text, names, warning=True))
-    samples = "paired" if paired else "independent"
-    verdict = f"{assumes} The samples are taken as {samples}."
-    kind = "contrast" if combine is _contrast else "blend"
-    table.attrs = {
-        "kind": kind,
-        "verdict": verdict,
-        "level": level,
-        "paired": paired,
-        "notes": as_records(notes),
-    }
+    verdict = f"{assumes} The samples are taken as {'paired' if paired else 'independent'}."
+    table.attrs = {"kind": "contrast" if combine is _contrast else "blend", "verdict": verdict}
+    table.attrs |= {"level": level, "paired": paired, "notes": as_records(notes)}
     raise_warnings(notes)
     return table
 

@@ -1,8 +1,9 @@
 """How the estimates move when one choice of the analysis is changed at a time."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,7 @@ from nsum._passes.sums import Floats, divide
 from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
 from nsum._stats.assumed import Assumed, within_population
 from nsum._stats.choice import estimator_for, settled
-from nsum._stats.evidence import (
-    FEWEST_CALIBRATION_GROUPS,
-    Method,
-    calibration_notes,
-)
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method, calibration_notes
 from nsum._stats.fitting import Fitted, hidden_notes, point_columns
 from nsum._stats.methods import DEGREE_RATIO, methods_named
 from nsum._stats.trimming import TRIMMED_METHODS
@@ -37,15 +34,11 @@ from nsum._survey.opening import with_options
 from nsum._survey.survey import Survey, sample_of
 
 POINT_OPTIONS = ("method", *CALIBRATION_OPTIONS, "transmission", "degree_ratio", "frame_ratio", "trim")
+_OPTIONS = ("topcodes", "transmissions", *POINT_OPTIONS, "methods")
 _MOST_TOLD = 5
 
 
-@takes(
-    SensitivityOptions,
-    EstimateOptions,
-    ComparisonOptions,
-    only=("topcodes", "transmissions", *POINT_OPTIONS, "methods"),
-)
+@takes(SensitivityOptions, EstimateOptions, ComparisonOptions, only=_OPTIONS)
 def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     """Estimate again with one choice changed at a time, to show how much each choice matters.
 
@@ -86,8 +79,7 @@ def sensitivity_of(
     """The table, the warnings that an estimate gives too, and the table's own notes."""
     spec, options = sample.spec, replace(options, replicates=0)
     estimator = estimator_for(sample, options)
-    method = estimator.method
-    groups = spec.options.hidden
+    method, groups = estimator.method, spec.options.hidden
     if not groups:
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
     notes = list(Assumed.of(spec, method, options).notes())
@@ -96,18 +88,40 @@ def sensitivity_of(
     fitted = estimator.fit(breakdown)
     baseline = _sizes(spec, fitted, options)
     notes += calibration_notes(method, estimator.whole, spec)
-    trials = _Trials(sample, breakdown, options, fitted, baseline, notes)
-    choices = {
-        "topcode": list(trials.topcodes(tried.topcodes)),
-        "left-out": list(trials.left_out()),
-        "method": list(trials.methods(others)),
-        "transmission": list(trials.transmissions(tried.transmissions)),
-    }
+    trials: list[tuple[str, str, Floats]] = []
+
+    def attempt(choice: str, title: str, setting: str, estimates: Callable[[], Floats]) -> None:
+        try:
+            trials.append((choice, setting, estimates()))
+        except NsumError as refusal:
+            notes.append(Note("not-tried", f"The {title} {quoted(setting)} could not be tried. {refusal}"))
+
+    capped = _by_topcode(sample, options, baseline)
+    for cap in (*sorted(tried.topcodes), math.inf) if tried.topcodes else ():
+        attempt("topcode", "top-code", NO_TOPCODE if cap == math.inf else f"{cap:.15g}", partial(capped, cap))
+    assumed, evidence = Assumed.of(spec, method, options), fitted.evidence
+    places, every = np.flatnonzero(evidence.usable), np.arange(len(spec.groups))
+    if method.calibrated and len(places) <= FEWEST_CALIBRATION_GROUPS:
+        notes.append(Note("not-tried", f"With only {len(places)} calibration groups, none can be left out."))
+    elif method.calibrated:
+        for place in places:
+            without = replace(evidence, calibrating=evidence.calibrating & (every != place))
+            chosen, _ = settled(method, without, spec, breakdown.pairs)
+            hidden = replace(without, wanted=every[spec.known :])
+            sizes = point_columns(hidden, chosen.fit(hidden))["estimate"]
+            trials.append(("left-out", spec.groups[place], sizes / assumed.product))
+    for other in others:
+        # An assumed degree ratio would correct twice.
+        ratio = None if other.calibrated else options.degree_ratio
+        trim = options.trim if other.name in TRIMMED_METHODS else None
+        changed = replace(options, method=other.name, degree_ratio=ratio, trim=trim)
+        attempt("method", "method", other.name, partial(_estimates, sample, breakdown, changed))
+    for rate in sorted({1.0, *tried.transmissions}, reverse=True) if tried.transmissions else ():
+        trials.append(("transmission", f"{rate:.15g}", baseline * assumed.values("transmission") / rate))
     rows = [
         (group, choice, setting, estimates[place], baseline[place])
         for place, group in enumerate(groups)
-        for choice, results in choices.items()
-        for setting, estimates in results
+        for choice, setting, estimates in trials
     ]
     table = pd.DataFrame(rows, columns=["group", "choice", "setting", "estimate", "baseline"])
     table["change"] = divide(table["estimate"].to_numpy(), table["baseline"].to_numpy()) - 1
@@ -119,10 +133,7 @@ def sensitivity_of(
 
 def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -> Breakdown:
     estimator = estimator_for(sample, options)
-    statistics = [
-        *estimator.statistics(in_full=False),
-        *(own for other in others for own in other.statistics),
-    ]
+    statistics = estimator.statistics(in_full=False) + [own for other in others for own in other.statistics]
     chooses = any(method.chooses for method in (estimator.method, *others))
     return breakdown_of(sample, statistics, DEGREE_RATIO.pairs if chooses else ())
 
@@ -135,74 +146,21 @@ def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -
     return _sizes(sample.spec, estimator_for(sample, options).fit(breakdown), options)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trials:
-    """Each method yields settings with their estimates, and adds a note for what it cannot try."""
+def _by_topcode(sample: Sample, options: EstimateOptions, baseline: Floats) -> Callable[[float], Floats]:
+    """Top-codes that cap the same answers share a pass."""
+    tally, groups = sample.tally, len(sample.spec.groups)
+    # The value of a range is already capped, and hides how high its answers go.
+    maxima = np.where(tally.counts[RANGED, :groups] > 0, math.inf, tally.maxima[:groups])
+    done = {np.minimum(sample.spec.caps, maxima).tobytes(): baseline}
 
-    sample: Sample
-    breakdown: Breakdown
-    options: EstimateOptions
-    fitted: Fitted
-    baseline: Floats
-    notes: list[Note] = field(default_factory=list)
+    def estimates(cap: float) -> Floats:
+        effect = np.minimum(cap, maxima).tobytes()
+        if effect not in done:
+            capped = with_options(sample, topcode=None if cap == math.inf else cap, topcode_known=None)
+            done[effect] = _estimates(capped, _breakdown(capped, options, []), options)
+        return done[effect]
 
-    def topcodes(self, caps: tuple[float, ...]) -> Iterator[tuple[str, Floats]]:
-        spec = self.sample.spec
-        tally, groups = self.sample.tally, len(spec.groups)
-        # The value of a range is already capped, and hides how high its answers go.
-        maxima = np.where(tally.counts[RANGED, :groups] > 0, math.inf, tally.maxima[:groups])
-        # Top-codes that cap the same answers share a pass.
-        done = {np.minimum(spec.caps, maxima).tobytes(): self.baseline}
-        for cap in (*sorted(caps), math.inf) if caps else ():
-            setting = NO_TOPCODE if cap == math.inf else f"{cap:.15g}"
-            effect = np.minimum(cap, maxima).tobytes()
-            if effect not in done:
-                try:
-                    capped = with_options(
-                        self.sample, topcode=None if cap == math.inf else cap, topcode_known=None
-                    )
-                    breakdown = _breakdown(capped, self.options, [])
-                    done[effect] = _estimates(capped, breakdown, self.options)
-                except NsumError as refusal:
-                    self._not_tried(f"The top-code {quoted(setting)} could not be tried. {refusal}")
-                    continue
-            yield setting, done[effect]
-
-    def left_out(self) -> Iterator[tuple[str, Floats]]:
-        spec, method = self.sample.spec, estimator_for(self.sample, self.options).method
-        if not method.calibrated:
-            return
-        evidence = self.fitted.evidence
-        places = np.flatnonzero(evidence.usable)
-        if len(places) <= FEWEST_CALIBRATION_GROUPS:
-            self._not_tried(f"With only {len(places)} calibration groups, none can be left out.")
-            return
-        factors, groups = Assumed.of(spec, method, self.options).product, np.arange(len(spec.groups))
-        for place in places:
-            without = replace(evidence, calibrating=evidence.calibrating & (groups != place))
-            chosen, _ = settled(method, without, spec, self.breakdown.pairs)
-            hidden = replace(without, wanted=groups[spec.known :])
-            yield spec.groups[place], point_columns(hidden, chosen.fit(hidden))["estimate"] / factors
-
-    def methods(self, methods: list[Method]) -> Iterator[tuple[str, Floats]]:
-        for method in methods:
-            name = method.name
-            # An assumed degree ratio would correct twice.
-            assumed = None if method.calibrated else self.options.degree_ratio
-            trim = self.options.trim if name in TRIMMED_METHODS else None
-            options = replace(self.options, method=name, degree_ratio=assumed, trim=trim)
-            try:
-                yield name, _estimates(self.sample, self.breakdown, options)
-            except NsumError as refusal:
-                self._not_tried(f"The method {quoted(name)} could not be tried. {refusal}")
-
-    def transmissions(self, rates: tuple[float, ...]) -> Iterator[tuple[str, Floats]]:
-        own = Assumed.of(self.sample.spec, self.fitted.method, self.options).values("transmission")
-        for rate in sorted({1.0, *rates}, reverse=True) if rates else ():
-            yield f"{rate:.15g}", self.baseline * own / rate
-
-    def _not_tried(self, text: str) -> None:
-        self.notes.append(Note("not-tried", text))
+    return estimates
 
 
 def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:

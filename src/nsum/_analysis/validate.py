@@ -16,18 +16,11 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._results.tables import comparison_verdict
 from nsum._results.validation import HARMS, UNTESTED, Validation, validation_of
+from nsum._stats import validation
 from nsum._stats.choice import estimator_for
 from nsum._stats.evidence import Method, calibration_mask, calibration_notes, evidence_of, fit_or_refuse
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, methods_named
-from nsum._stats.validation import (
-    NOISE_LEVEL,
-    HeldOut,
-    fewest_to_validate,
-    hold_out,
-    paired_p_value,
-    validated_groups,
-    validation_notes,
-)
+from nsum._stats.validation import NOISE_LEVEL, HeldOut, hold_out, paired_p_value, validation_notes
 from nsum._survey.survey import Survey, sample_of
 
 
@@ -59,10 +52,8 @@ def validate(survey: Survey, *, nested: bool = True, **options: Any) -> Validati
     method = estimator_for(sample, settings).method
     breakdown = breakdown_to_validate(sample, [method], settings, nested)
     result = judged(held_out_or_refuse(sample, method, settings, breakdown, nested), method, nested=nested)
-    own = (
-        *calibration_notes(method, evidence_of(sample.spec, breakdown.sums, settings), sample.spec),
-        *result.notes,
-    )
+    evidence = evidence_of(sample.spec, breakdown.sums, settings)
+    own = (*calibration_notes(method, evidence, sample.spec), *result.notes)
     raise_warnings(own)
     return replace(result, notes=(*sample.notes, *own), _labels=sample.spec.options.labels)
 
@@ -138,28 +129,26 @@ def held_out_or_refuse(
     fit_or_refuse(GUARDED if method.chooses else method, evidence, sample.spec)
     if held_out := hold_out(method, evidence, sample.spec, breakdown.pairs, nested=nested):
         return held_out
+    fewest, usable = validation.fewest_to_validate(method), validation.validated_groups(method, evidence)
     raise NsumError(
-        f"Validating {method.title} takes at least {fewest_to_validate(method)} usable calibration groups, "
-        f"so that one can be held out, and this survey has {validated_groups(method, evidence).sum()}. Add "
-        "known groups."
+        f"Validating {method.title} takes at least {fewest} usable calibration groups, so that one can be "
+        f"held out, and this survey has {usable.sum()}. Add known groups."
     )
 
 
 def judged(held_out: HeldOut, method: Method, *, nested: bool) -> Validation:
     name = AUTO.name if method.chooses else method.name
     result = validation_of(held_out, name, nested, tuple(validation_notes(held_out, method)))
-    if method.calibrated and result.verdict_code == HARMS:
-        return replace(
-            result, notes=(*result.notes, Note("adjustment-harmful", result.verdict, warning=True))
-        )
-    return result
+    if not method.calibrated or result.verdict_code != HARMS:
+        return result
+    return replace(result, notes=(*result.notes, Note("adjustment-harmful", result.verdict, warning=True)))
 
 
-def _scores(held_out: HeldOut, validation: Validation) -> dict[str, float]:
+def _scores(held_out: HeldOut, tested: Validation) -> dict[str, float]:
     ratios, gains = held_out.estimates / held_out.sizes, held_out.basic_errors - held_out.errors
     return {
-        "mape": validation.mape,
-        "reduction": validation.reduction,
+        "mape": tested.mape,
+        "reduction": tested.reduction,
         "log_error": abs(np.log(ratios[ratios > 0])).mean() if ratios.any() else np.nan,
         "median_ratio": float(np.median(ratios)),
         "p_value": paired_p_value(gains),

@@ -9,15 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base import estimate_options
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import (
-    FACTORS,
-    EstimateOptions,
-    factor_doubts,
-    factor_phrases,
-    log_deviation,
-    with_limits,
-)
+from nsum._base.estimate_options import FACTORS, EstimateOptions, log_deviation, with_limits
 from nsum._base.notes import Note
 from nsum._base.options import number_between, positions
 from nsum._base.phrases import listed, number, option, when
@@ -29,6 +23,7 @@ from nsum._stats.methods import BASIC
 from nsum._stats.prediction import TOO_THIN
 from nsum._stats.sampling import factor_draws, with_range_errors
 
+_LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 _WIDEST = 1e-6, 1e6
 # Beyond this a factor is likelier to be a percentage.
 _LARGEST_LIKELY = 5
@@ -75,16 +70,20 @@ class Assumed:
             drawn[:, place] /= factor_draws(name, factor, len(drawn), self.options.seed)
         return drawn
 
-    def _uncertain(self) -> Iterator[tuple[str, int, Any]]:
-        for name, factors in self.factors.items():
-            yield from ((name, place, own) for place, own in enumerate(factors) if log_deviation(own))
+    def _uncertain(self) -> list[tuple[str, int, Any]]:
+        every = [(name, place, own) for name in FACTORS for place, own in enumerate(self.factors[name])]
+        return [(name, place, own) for name, place, own in every if log_deviation(own)]
 
     def notes(self) -> Iterator[Note]:
         given = {name: getattr(self.options, name) for name in FACTORS}
         for name in FACTORS:
-            yield from factor_doubts(name, given[name])
-        if uncertain := list(self._uncertain()):
-            assumed = f"{', '.join(factor_phrases(given))}. {_allowance(self.options.replicates)}"
+            yield from estimate_options.factor_doubts(name, given[name])
+        if uncertain := self._uncertain():
+            assumed = ", ".join(estimate_options.factor_phrases(given)) + (
+                ". The intervals allow for these limits, and treat a factor without any as exact."
+                if self.options.replicates
+                else ". No intervals were made, so the limits play no part."
+            )
         elif names := [name for name in sorted(FACTORS) if (self.values(name) != 1).any()]:
             shown = ", ".join(option(name, given[name]) for name in names)
             assumed = f"{shown}. The intervals treat them as exact."
@@ -98,8 +97,12 @@ class Assumed:
             + when(large, f" A factor above {_LARGEST_LIKELY} is unlikely: 50% is written 0.5.")
         )
         yield Note("assumed-factors", text, warning=large)
-        for name, figures in dict.fromkeys((name, with_limits(own)) for name, _, own in uncertain):
-            yield from _lopsided(name, *figures)
+        for name, (value, low, high) in dict.fromkeys((name, with_limits(own)) for name, _, own in uncertain):
+            half = math.sqrt(high / low)
+            if abs(math.log(low * half / value)) > _MOST_OFF_CENTRE * log_deviation((value, low, high)):
+                text = f"The limits of the {FACTORS[name]} lie unevenly around {value:.3g}, and count as "
+                text += f"{value / half:.3g} to {value * half:.3g}. To keep them, give {low * half:.3g} as"
+                yield Note("doubtful-factor", f"{text} the value.", warning=True)
 
 
 def _by_group(spec: Spec, name: str, given: Any) -> list[Any]:
@@ -111,25 +114,6 @@ def _by_group(spec: Spec, name: str, given: Any) -> list[Any]:
     for figure in {figure for factor in factors for figure in with_limits(factor)}:
         number_between(name, figure, *_WIDEST)
     return factors
-
-
-def _allowance(replicates: int) -> str:
-    if replicates:
-        return "The intervals allow for these limits, and treat a factor without any as exact."
-    return "No intervals were made, so the limits play no part."
-
-
-def _lopsided(name: str, value: float, low: float, high: float) -> Iterator[Note]:
-    half = math.sqrt(high / low)
-    if abs(math.log(low * half / value)) > _MOST_OFF_CENTRE * log_deviation((value, low, high)):
-        text = (
-            f"The limits of the {FACTORS[name]} lie unevenly around {value:.3g}, and count as "
-            f"{value / half:.3g} to {value * half:.3g}. To keep them, give {low * half:.3g} as the value."
-        )
-        yield Note("doubtful-factor", text, warning=True)
-
-
-_LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 
 
 def within_population(

@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from nsum._base.running import advance
 from nsum._base.survey_options import LABEL_ROLES
@@ -23,9 +24,7 @@ _FEWEST_A_BATCH = 100
 _LARGE_PART = 0.1
 
 
-def multipliers(
-    design: Design, rng: np.random.Generator, count: int, weights: Floats | None = None
-) -> Floats:
+def multipliers(design: Design, rng: Generator, count: int, weights: Floats | None = None) -> Floats:
     """A row a replicate and a column a unit. `docs/designs.md` states the recipe.
 
     `weights` are the units', and matter only to a stratum with one cluster.
@@ -48,7 +47,7 @@ def multipliers(
     return result
 
 
-def _changes(design: Design, rng: np.random.Generator, count: int) -> Floats:
+def _changes(design: Design, rng: Generator, count: int) -> Floats:
     """For the members of all stages, independent by list, with a mean of 0 and a variance of 1."""
     members = np.concatenate([stage.sizes for stage in design.stages])
     # A lone member is drawn against an empty one, so its weight doubles or vanishes.
@@ -62,7 +61,7 @@ def _changes(design: Design, rng: np.random.Generator, count: int) -> Floats:
     return np.asarray(changes[:, is_member])
 
 
-def _draws(units: Counts, draws: Counts, rng: np.random.Generator, count: int) -> Floats:
+def _draws(units: Counts, draws: Counts, rng: Generator, count: int) -> Floats:
     """Rao and Wu's multipliers for lists of these sizes: times drawn × size / draws."""
     total = int(units.sum())
     # The only unit of a stratum is drawn once, every time.
@@ -96,9 +95,7 @@ class Batch:
         return by_unit[self.places] if self.drawn is None else self.drawn @ by_unit
 
 
-def batches(
-    sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: np.random.Generator
-) -> Iterator[Batch]:
+def batches(sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: Generator) -> Iterator[Batch]:
     """The supplied replicates if there are any, or else `count` new ones."""
     supplied, (units, groups) = sample.spec.replicate_count, by_unit["y"].shape
     count = supplied or count
@@ -106,15 +103,12 @@ def batches(
     weights = by_unit["weight"].max(axis=1) if not supplied and sample.design.lone_strata else None
     for first in range(0, count, size):
         last = min(first + size, count)
-        yield Batch(
-            slice(first, last), None if supplied else multipliers(sample.design, rng, last - first, weights)
-        )
+        drawn = None if supplied else multipliers(sample.design, rng, last - first, weights)
+        yield Batch(slice(first, last), drawn)
         advance(last, count, "Refitting replicates")
 
 
-def replicate_sums(
-    sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: np.random.Generator
-) -> Iterator[Sums]:
+def replicate_sums(sample: Sample, by_unit: Sums | KeyedSums, count: int, rng: Generator) -> Iterator[Sums]:
     return (batch.sums(by_unit) for batch in batches(sample, by_unit, count, rng))
 
 
@@ -150,9 +144,13 @@ def with_calibrated_replicates(sample: Sample, count: int, seed: Any) -> Sample:
 
     # The totals are those of the whole design, so the rows outside a subset are drawn too.
     weights, kept = calibration.whole["weights"], calibration.kept
-    design, units = _dealt(
-        Spec(sample.spec.sizes, replace(sample.spec.options, **calibration.whole)), len(weights)
-    )
+    whole = Spec(sample.spec.sizes, replace(sample.spec.options, **calibration.whole))
+    columns = [as_column(own, role) for role in LABEL_ROLES for own in whole.by_row(role)]
+    labels = Labels.of(columns, len(weights))
+    design = Design.of(whole, Census.of(whole, labels, None, (0, 0)))
+    dealer = Dealer(design, whole, 0)
+    dealer.take_up(labels, None, (0, 0))
+    units = dealer.deal(slice(0, len(weights)))()
     by_unit = np.ascontiguousarray(multipliers(design, np.random.default_rng(seed), count).T)
     in_unit = csr_array((np.ones(len(units)), (np.arange(len(units)), units)), (len(units), len(by_unit)))
     # How far each replicate's totals are off, and how a correction moves them.
@@ -161,16 +159,6 @@ def with_calibrated_replicates(sample: Sample, count: int, seed: Any) -> Sample:
     for step in reversed(calibration.steps):
         corrections[step] += off[step] - moves[step] @ corrections
     freedom = design.freedom(np.bincount(units[kept], minlength=len(by_unit)) > 0)
-    drawn = CalibratedReplicates(
-        weights[kept], units[kept], by_unit, calibration.fits[kept], corrections, freedom
-    )
+    fits = calibration.fits[kept]
+    drawn = CalibratedReplicates(weights[kept], units[kept], by_unit, fits, corrections, freedom)
     return replace(sample, spec=replace(sample.spec, calibrated_replicates=drawn))
-
-
-def _dealt(spec: Spec, rows: int) -> tuple[Design, Counts]:
-    """The design of labels that are given as one a row, and each row's unit."""
-    labels = Labels.of([as_column(own, role) for role in LABEL_ROLES for own in spec.by_row(role)], rows)
-    design = Design.of(spec, Census.of(spec, labels, None, (0, 0)))
-    dealer = Dealer(design, spec, 0)
-    dealer.take_up(labels, None, (0, 0))
-    return design, dealer.deal(slice(0, rows))()

@@ -1,6 +1,5 @@
 """From the options to an estimator, and the choice that `method="auto"` makes."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -14,38 +13,28 @@ from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, Sums, divide
+from nsum._stats import validation
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method, evidence_of
 from nsum._stats.fitting import Estimator, Fitted
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED, method_named
 from nsum._stats.trimming import Trimmed, check_trimmable
-from nsum._stats.validation import (
-    HeldOut,
-    beats_basic,
-    gains_over_basic,
-    hold_out,
-    paired_p_value,
-    verdict_code,
-)
+from nsum._stats.validation import HeldOut, beats_basic, gains_over_basic, hold_out, paired_p_value
 
 
 def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     spec, method = sample.spec, method_named(options.method)
     whole = evidence_of(spec, sample.sums, options)
     notes: tuple[Note, ...] = ()
-    if method.chooses and (reason := _against_adjusting(whole, options)):
+    usable = int(whole.usable.sum())
+    if method.chooses and (options.trim is not None or usable < FEWEST_CALIBRATION_GROUPS):
+        reason = f"since an adjustment needs {FEWEST_CALIBRATION_GROUPS} usable known groups, not {usable}"
+        if options.trim is not None:
+            reason = f"because of the trimming. To adjust too, give {option('method', DEGREE_RATIO.name)}"
         method, notes = BASIC, (Note("method-chosen", f"The automatic choice is {BASIC.title}, {reason}."),)
     if options.trim is not None:
         check_trimmable(sample, method, options)
         return Trimmed(spec, method, whole, notes, limits=options.trim)
     return (Automatic if method.chooses else Estimator)(spec, method, whole, notes)
-
-
-def _against_adjusting(evidence: Evidence, options: EstimateOptions) -> str | None:
-    if options.trim is not None:
-        return f"because of the trimming. To adjust too, give {option('method', DEGREE_RATIO.name)}"
-    if (usable := int(evidence.usable.sum())) < FEWEST_CALIBRATION_GROUPS:
-        return f"since an adjustment needs {FEWEST_CALIBRATION_GROUPS} usable known groups, not {usable}"
-    return None
 
 
 class Automatic(Estimator):
@@ -69,25 +58,19 @@ def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> tupl
     chosen, shifts = GUARDED, np.full(len(evidence.sizes), np.nan)
     if held_out is not None:
         shifts[held_out.chosen] = held_out.estimates - _off_the_line(evidence)[held_out.chosen]
-        if verdict_code(held_out.errors, held_out.basic_errors) == "helps":
+        if validation.verdict_code(held_out.errors, held_out.basic_errors) == "helps":
             chosen = DEGREE_RATIO
-    formula = partial(_fit, chosen, shifts)
-    method = replace(AUTO, name=chosen.name, title=chosen.title, formula=formula)
+    method = replace(AUTO, name=chosen.name, title=chosen.title, formula=partial(_fit, chosen, shifts))
     notes = [Note("method-chosen", f"The automatic choice is {chosen.title}, {_reason(chosen, held_out)}.")]
     if chosen is DEGREE_RATIO:
-        notes += _rare_notes(evidence, spec)
+        # The choice rests on the known groups, and says little of a group with fewer reports than they have.
+        reports = evidence.sums["y"] / evidence.mean_weight
+        few = min(ENOUGH_REPORTS, reports[evidence.usable].min())
+        if groups := list(compress(spec.options.hidden, ((reports > 0) & (reports < few))[spec.known :])):
+            text = f"Fewer people report {listed(groups)} than any known group, so the adjustment may err."
+            guarded = Remedy("Prefer", {"method": GUARDED.name})
+            notes.append(Note("extrapolation", text, groups, warning=True, remedies=[guarded]))
     return method, notes
-
-
-def _rare_notes(evidence: Evidence, spec: Spec) -> Iterator[Note]:
-    """The choice rests on the known groups, and says little of a group with fewer reports than they have."""
-    reports = evidence.sums["y"] / evidence.mean_weight
-    few = min(ENOUGH_REPORTS, reports[evidence.usable].min())
-    if groups := list(compress(spec.options.hidden, ((reports > 0) & (reports < few))[spec.known :])):
-        text = f"Fewer people report {listed(groups)} than any known group, so the adjustment may err."
-        yield Note(
-            "extrapolation", text, groups, warning=True, remedies=[Remedy("Prefer", {"method": GUARDED.name})]
-        )
 
 
 def _reason(chosen: Method, held_out: HeldOut | None) -> str:

@@ -21,64 +21,50 @@ from nsum._stats.sampling import Replicates
 
 # The gamma shapes 1 / τ² that are averaged over. τ is how much the domains' rates differ.
 _SHAPES = np.geomspace(0.05, 2, 16) ** -2
+_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
 class Shrinkage:
     """Arrays have a row a domain and a column a group, after any leading axis of replicates.
 
-    `information` turns a weighted count into as many independent reports as it is worth. `support` is each
+    `information` turns a weighted count into as many independent reports as it is worth: one over the
+    domain's mean weight and over the group's dispersion, which is at least Poisson's. `support` is each
     shape's posterior probability.
     """
 
-    information: Floats
-    support: Floats
-
-    @classmethod
-    def fitted(cls, reports: Floats, exposure: Floats, information: Floats) -> "Shrinkage":
+    def __init__(self, reports: Floats, exposure: Floats, variances: Floats, mean_weights: Floats) -> None:
         from scipy.special import gammaln, softmax
 
-        seen, expected = _counts(reports, exposure, information)
+        per_weight = np.nan_to_num(divide(1.0, mean_weights))[:, None]
+        counts = np.where(np.isfinite(variances), reports * per_weight, 0).sum(axis=0)
+        dispersion = np.fmax(1, divide(np.nansum(variances * per_weight**2, axis=0), counts))
+        self.information = per_weight / dispersion
+        self.seen, self.expected = seen, expected = self.counts(reports, exposure)
         likelihoods = [
             (gammaln(a + seen) - gammaln(a) + a * np.log(a) - (a + seen) * np.log(a + expected)).sum(axis=0)
             for a in _SHAPES
         ]
-        return cls(information, softmax(likelihoods, axis=0))
+        self.support = softmax(likelihoods, axis=0)
 
-    def rates(self, reports: Floats, exposure: Floats, *, shrink: bool) -> Floats:
-        """A domain that tells nothing gets the whole population's rate, which is 1."""
-        seen, expected = _counts(reports, exposure, self.information)
-        return self.rates_of(seen, expected, shrink=shrink)
+    def counts(self, reports: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+        """The reports, and those that the whole population's rate would give, as independent counts."""
+        reports = np.where(exposure > 0, reports, 0)  # A domain without any degree gives no rate.
+        rate = divide(reports.sum(axis=-2, keepdims=True), exposure.sum(axis=-2, keepdims=True))
+        return reports * self.information, np.nan_to_num(rate) * exposure * self.information
 
-    def rates_of(self, seen: Floats, expected: Floats, *, shrink: bool) -> Floats:
+    def rates(self, counts: tuple[Floats, Floats] | None = None, *, shrink: bool = True) -> Floats:
+        """From the whole sample's counts, or others. A domain that tells nothing gets the whole's rate, 1."""
+        seen, expected = counts or (self.seen, self.expected)
         if not shrink:
             return np.divide(seen, expected, out=np.ones_like(seen), where=expected > 0)
-        rates = np.zeros_like(seen)
-        for shape, support in zip(_SHAPES, self.support, strict=True):
-            rates += support * (shape + seen) / (shape + expected)
-        return rates
+        shapes = zip(_SHAPES, self.support, strict=True)
+        return np.asarray(sum(support * (a + seen) / (a + expected) for a, support in shapes))
 
-    def log_variances(self, reports: Floats, exposure: Floats) -> Floats:
+    def log_variances(self) -> Floats:
         """Of the true rates around the shrunk ones."""
-        seen, expected = _counts(reports, exposure, self.information)
-        squares = sum(
-            support * (shape + seen) * (shape + seen + 1) / (shape + expected) ** 2
-            for shape, support in zip(_SHAPES, self.support, strict=True)
-        )
-        return np.maximum(np.log(squares / self.rates_of(seen, expected, shrink=True) ** 2), 0)
-
-    def expected(self, reports: Floats, exposure: Floats) -> Floats:
-        return _counts(reports, exposure, self.information)[1]
-
-
-def _counts(reports: Floats, exposure: Floats, information: Floats) -> tuple[Floats, Floats]:
-    """The reports, and those that the whole population's rate would give, as independent counts.
-
-    Reports from a domain without any degree give no rate.
-    """
-    reports = np.where(exposure > 0, reports, 0)
-    rate = np.nan_to_num(divide(reports.sum(axis=-2, keepdims=True), exposure.sum(axis=-2, keepdims=True)))
-    return reports * information, rate * exposure * information
+        seen, shapes = self.seen, zip(_SHAPES, self.support, strict=True)
+        squares = sum(own * (a + seen) * (a + seen + 1) / (a + self.expected) ** 2 for a, own in shapes)
+        return np.asarray(np.maximum(np.log(squares / self.rates() ** 2), 0))
 
 
 def residual_variances(cells: DomainCells, y: Floats, x: Floats) -> Floats:
@@ -91,23 +77,6 @@ def residual_variances(cells: DomainCells, y: Floats, x: Floats) -> Floats:
         units = cells.by_domain((x[:, group] > 0) | (y[:, group] > 0))
         variances[:, group] = divide(squares * units, np.maximum(units - 1, 0))
     return variances
-
-
-def information_of(reports: Floats, variances: Floats, mean_weights: Floats) -> Floats:
-    """One over the domain's mean weight and over the group's dispersion, which is at least Poisson's."""
-    per_weight = np.nan_to_num(divide(1.0, mean_weights))[:, None]
-    counts = np.where(np.isfinite(variances), reports * per_weight, 0).sum(axis=0)
-    dispersion = np.fmax(1, divide(np.nansum(variances * per_weight**2, axis=0), counts))
-    return np.asarray(per_weight / dispersion)
-
-
-def shares_of(sizes: Floats, rates: Floats) -> Floats:
-    """Each domain's share of a group."""
-    members = sizes[:, None] * rates
-    return divide(members, members.sum(axis=-2, keepdims=True))
-
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,10 +112,8 @@ class DomainCounts:
     @cached_property
     def totals(self) -> Floats:
         """The columns of the cells, over the whole sample."""
-        cells = self.cells
-        return cells.by_domain(
-            cells.sums * (cells.unit == 0)[:, None] if self.spec.replicate_count else cells.sums
-        )
+        whole = (self.cells.unit == 0)[:, None] if self.spec.replicate_count else None
+        return self.cells.by_domain(self.cells.sums if whole is None else self.cells.sums * whole)
 
     def by_unit(self) -> Floats:
         """What the replicates are made from, or the supplied replicates themselves."""
@@ -210,9 +177,8 @@ class DomainCounts:
 
     @cached_property
     def shrinkage(self) -> Shrinkage:
-        reports = self.reports(self.totals)
-        information = information_of(reports, self.variances, self.mean_weights)
-        return Shrinkage.fitted(reports, self.exposure(self.totals), information)
+        totals = self.totals
+        return Shrinkage(self.reports(totals), self.exposure(totals), self.variances, self.mean_weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,8 +214,7 @@ class Denominators:
         for place in np.flatnonzero((whole > population) | (whole < 1))[:1]:
             raise NsumError(
                 f"{option('denominators')} gives {number(whole[place])} for {quoted(hidden[place])}, but a "
-                f"denominator is a number of people within the population of {number(population)}. Correct "
-                "it."
+                f"denominator counts people within the population of {number(population)}. Correct it."
             )
         return cls(spec, whole, table)
 
@@ -286,13 +251,8 @@ def prevalence_columns(columns: Mapping[str, Any], denominators: Floats) -> dict
     """The limits are the prediction interval's, and the sampling interval's only where there is none."""
     prevalence = divide(columns["estimate"], denominators)
     predicted = np.isfinite(columns.get("pi_low", np.nan))
-    low, high = (
-        divide(
-            np.where(predicted, columns.get(f"pi_{end}", np.nan), columns.get(f"ci_{end}", np.nan)),
-            denominators,
-        )
-        for end in ("low", "high")
-    )
+    of_both = [[columns.get(f"{kind}_{end}", np.nan) for kind in ("pi", "ci")] for end in ("low", "high")]
+    low, high = (divide(np.where(predicted, pi, ci), denominators) for pi, ci in of_both)
     most = np.fmax(prevalence, 1)
     limits = {"prevalence_low": np.minimum(low, most), "prevalence_high": np.minimum(high, most)}
     return {"prevalence": prevalence, "denominator": denominators, **limits}

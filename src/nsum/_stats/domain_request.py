@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,8 +32,6 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
 from nsum._survey.opening import also_reading, by_row_if_so
 
-_SIZE_HEADERS = ("population", "size")
-
 
 @dataclass(frozen=True, eq=False)
 class DomainTable:
@@ -46,9 +46,7 @@ class DomainTable:
         folded = pd.Index(map(fold, self.domains))
         if folded.has_duplicates:
             twice = self.domains[int(folded.duplicated().argmax())]
-            raise NsumError(
-                f"{option(self.name)} has the domain {quoted(twice)} twice. Keep one row for each."
-            )
+            raise NsumError(f"{option(self.name)} has the domain {quoted(twice)} twice. Keep one row.")
         for row, column in np.argwhere(~((self.values >= 0) & (self.values < np.inf)))[:1]:
             value = self.values[row, column]
             raise NsumError(
@@ -80,26 +78,21 @@ class DomainTable:
 def domain_sizes(given: Any, by: Sequence[str], reading: ReadOptions) -> DomainTable:
     """From a mapping, or from a table laid out as one of known sizes may be."""
     if is_mapping(given) and not any(map(np.ndim, dict(given).values())):
-        table = by_domain("domain_sizes", {"population": given}, by, ["population"], reading)
-    else:
+        given = {"population": given}
+    try:
+        table = by_domain("domain_sizes", given, by, ("population", "size"), reading)
+    except UnmatchedNamesError:
         try:
-            table = by_domain("domain_sizes", given, by, _SIZE_HEADERS, reading)
-        except UnmatchedNamesError:
-            table = _as_size_table(given, reading)
+            sizes = read_sizes(given, options=reading)
+        except NsumError as refusal:
+            raise NsumError(
+                f"{option('domain_sizes')} needs a column named as in {option('by')} and one named "
+                f"'population'. It could not be read as a plain table of sizes either: {refusal}"
+            ) from refusal
+        table = DomainTable("domain_sizes", list(sizes.names), ["population"], sizes.values[:, None])
     for row in np.flatnonzero(table.values[:, 0] == 0)[:1]:
         raise NsumError(f"{option('domain_sizes')} gives {quoted(table.domains[row])} no people. Correct it.")
     return DomainTable(table.name, table.domains, ["population"], table.values[:, :1])
-
-
-def _as_size_table(given: Any, reading: ReadOptions) -> DomainTable:
-    try:
-        sizes = read_sizes(given, options=reading)
-    except NsumError as refusal:
-        raise NsumError(
-            f"{option('domain_sizes')} needs a column named as in {option('by')} and one named 'population'. "
-            f"It could not be read as a plain table of sizes either: {refusal}"
-        ) from refusal
-    return DomainTable("domain_sizes", list(sizes.names), ["population"], sizes.values[:, None])
 
 
 def by_domain(
@@ -107,10 +100,12 @@ def by_domain(
 ) -> DomainTable:
     """Those of `groups` that a frame, a file or a mapping of mappings has, with a row a domain."""
     if isinstance(given, Mapping) and all(map(is_mapping, given.values())):
-        given = _frame_of(name, given)
-    if isinstance(given, pd.DataFrame) and not {*map(fold, by or ["domain"])} <= {
-        *map(fold, map(str, given))
-    }:
+        for own in given.values():  # A frame would merge two keys for one domain, so refuse those first.
+            DomainTable(name, [_domain_name(key) for key, _ in own.items()], [], np.empty((len(own), 0)))
+        cells = {group: {_domain_name(key): n for key, n in own.items()} for group, own in given.items()}
+        given = pd.DataFrame(cells)
+    wanted = {*map(fold, by or ["domain"])}
+    if isinstance(given, pd.DataFrame) and not wanted <= {fold(str(column)) for column in given}:
         if given.index.name is None and isinstance(given.index, pd.RangeIndex) and len(given.columns):
             given = given.set_index(given.columns[0])
         given = given.assign(domain=list(map(_domain_name, given.index)))
@@ -138,14 +133,6 @@ def by_domain(
     raise UnmatchedNamesError(f"In {option(name)}: {refusal}", refusal.names)
 
 
-def _frame_of(name: str, columns: Mapping[Any, Any]) -> pd.DataFrame:
-    for values in columns.values():
-        DomainTable(name, [_domain_name(key) for key, _ in values.items()], [], np.empty((len(values), 0)))
-    return pd.DataFrame(
-        {column: {_domain_name(key): value for key, value in own.items()} for column, own in columns.items()}
-    )
-
-
 def _domain_name(key: object) -> str:
     return joined([cell_to_label(label) for label in (key if isinstance(key, tuple) else [key])])
 
@@ -154,11 +141,8 @@ def _table_with(
     given: Any, groups: Sequence[str], keys: Sequence[str], reading: ReadOptions
 ) -> tuple[Table, list[str]]:
     def opened(wanted: Sequence[str]) -> tuple[Table, list[str]]:
-        table = (
-            read_table(given, wanted, labels=keys, options=reading)
-            if is_file_like(given)
-            else as_table(given)
-        )
+        read = partial(read_table, wanted=wanted, labels=keys, options=reading)
+        table = read(given) if is_file_like(given) else as_table(given)
         table.select([*keys, *wanted])
         return table, list(wanted)
 
@@ -203,22 +187,10 @@ class DomainRequest:
             by, by_row = (), as_column(given, "by")
             check_rows(source.table, "by", given, len(by_row))
         elif not by:
-            raise NsumError(
-                f"A scan reads the rows in batches, so {option('by')} must name columns of the data."
-            )
+            raise NsumError(f"A scan reads the rows in batches, so {option('by')} must name columns.")
         reading = cls(sample).reading
         sizes = None if options.domain_sizes is None else domain_sizes(options.domain_sizes, by, reading)
-        known = None
-        if options.domain_known is not None:
-            if not spec.known:
-                raise NsumError(f"The survey has no known groups. Leave out {option('domain_known')}.")
-            if spec.known_gaps and not spec.supplied_degrees:
-                raise NsumError(
-                    f"{option('domain_known')} needs each degree to rest on all known groups, and some of "
-                    f"those answers are missing. Leave it out, or give {option('missing', 'drop')}."
-                )
-            known = by_domain("domain_known", options.domain_known, by, spec.sizes.names, reading)
-            _require_all(known, spec)
+        known = None if options.domain_known is None else _known(options.domain_known, spec, by, reading)
         return cls(also_reading(sample, by), by, by_row, sizes, known)
 
     @property
@@ -237,9 +209,8 @@ class DomainRequest:
         if not self.asked and spec.known and not spec.known_gaps:
             return None
         units = spec.replicate_count + 1 if spec.replicate_count else int(self.sample.design.units.sum())
-        gaps = (
-            spec.options.hidden_rule != "zero" and tally.counts[MISSING, spec.known : len(spec.groups)].any()
-        )
+        missing = tally.counts[MISSING, spec.known : len(spec.groups)]
+        gaps = spec.options.hidden_rule != "zero" and missing.any()
         with_known = self.known is not None and replicated
         return ByDomain(spec, units, self.by, self.by_row, bool(gaps), with_known, self.clusters(spec))
 
@@ -255,14 +226,18 @@ class DomainRequest:
         return numbered(clusters)[0]
 
 
-def _require_all(known: DomainTable, spec: Spec) -> None:
+def _known(given: Any, spec: Spec, by: Sequence[str], reading: ReadOptions) -> DomainTable:
+    name = option("domain_known")
+    if not spec.known:
+        raise NsumError(f"The survey has no known groups. Leave out {name}.")
+    if spec.known_gaps and not spec.supplied_degrees:
+        raise NsumError(
+            f"{name} needs each degree to rest on all known groups, and some of those answers are missing. "
+            f"Leave it out, or give {option('missing', 'drop')}."
+        )
+    known = by_domain("domain_known", given, by, spec.sizes.names, reading)
     if absent := [group for group in spec.sizes.names if group not in known.columns]:
-        raise NsumError(
-            f"{option('domain_known')} has no column for {listed(absent)}. It needs every known group's size "
-            "in every domain. Add them, or leave those groups out of the known sizes."
-        )
-    for row in np.flatnonzero(~known.values.any(axis=1))[:1]:
-        raise NsumError(
-            f"{option('domain_known')} has only zeros for {quoted(known.domains[row])}, so no degree can be "
-            "worked out there. Fill in its sizes, or join it to a neighbour."
-        )
+        raise NsumError(f"{name} has no column for {listed(absent)}. Give every known group's sizes.")
+    if empty := list(compress(known.domains, ~known.values.any(axis=1))):
+        raise NsumError(f"{name} has only zeros for {listed(empty)}. Fill them in, or join a neighbour.")
+    return known

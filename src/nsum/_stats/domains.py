@@ -14,39 +14,27 @@ from nsum._base.notes import Note
 from nsum._base.phrases import listed, number, option, quoted
 from nsum._passes.by_domain import WEIGHT
 from nsum._passes.sums import Floats, divide, others
-from nsum._stats.domain_counts import DomainCounts, Shrinkage, information_of, residual_variances, shares_of
+from nsum._stats.domain_counts import DomainCounts, Shrinkage, residual_variances
 from nsum._stats.prediction import GRADED_LEVEL, LARGEST_LOG_MARGIN, TOO_THIN, grades, sampling_widths
 from nsum._stats.sampling import AMPLE_FREEDOM, student_quantile, widened
 
 # A known group with fewer members in a domain tells nothing about relative errors.
 _FEWEST_MEMBERS = 5
 _FEWEST_ERRORS = 10
+# Tables from different years, or rounded ones, differ by less than these shares.
+_POPULATIONS_AGREE, _KNOWN_SIZES_AGREE = 0.05, 0.2
 
 
-def prediction_limits(
-    counts: DomainCounts, sizes: Floats, whole: Floats, held_out: Floats, level: float
-) -> Floats:
-    """Lower and upper limits by domain and group, around the shrunk estimates.
-
-    `whole` has the hidden groups' estimates and their two limits. `held_out` has each known group's held-out
-    estimate, or NaN.
-    """
-    reports, exposure = counts.reports(counts.totals), counts.exposure(counts.totals)
-    shares = shares_of(sizes, counts.shrinkage.rates(reports, exposure, shrink=True))
-    estimates = np.where(whole[0] > 0, whole[0], np.nan)
-    margins = _margins(counts, sizes, np.log(whole[1:] / estimates)[:, None], held_out, level)
-    return np.asarray(estimates * shares * np.exp(margins * np.array([-1, 1])[:, None, None]))
-
-
-def prediction_widths(counts: DomainCounts, sizes: Floats, whole: Floats, held_out: Floats) -> Floats:
-    """The upper limit over the lower, at the level of the grades. `whole` has the hidden groups' own."""
-    return np.exp(2 * _margins(counts, sizes, np.log(whole) / 2, held_out, GRADED_LEVEL))
+def _shares(sizes: Floats, rates: Floats) -> Floats:
+    """Each domain's share of a group."""
+    members = sizes[:, None] * rates
+    return divide(members, members.sum(axis=-2, keepdims=True))
 
 
 def _margins(counts: DomainCounts, sizes: Floats, of_whole: Floats, held_out: Floats, level: float) -> Floats:
-    reports, exposure = counts.reports(counts.totals), counts.exposure(counts.totals)
+    """Of the prediction interval, on the log scale. `held_out` has each known group's estimate, or NaN."""
     quantile = student_quantile(level, int((held_out > 0).sum()) - 1)
-    of_share = quantile * np.sqrt(counts.shrinkage.log_variances(reports, exposure)) if len(sizes) > 1 else 0
+    of_share = quantile * np.sqrt(counts.shrinkage.log_variances()) if len(sizes) > 1 else 0
     margins = np.hypot(of_whole, of_share) * _widening(counts, sizes, held_out, level)
     return np.asarray(np.minimum(margins, LARGEST_LOG_MARGIN))
 
@@ -62,15 +50,12 @@ def _widening(counts: DomainCounts, sizes: Floats, held_out: Floats, level: floa
     reports, exposure = cells.by_domain(y), cells.by_domain(x)
     if not spec.supplied_degrees:
         exposure = np.nan_to_num(exposure * divide(sizes[:, None], others(counts.known)))
-    information = information_of(reports, residual_variances(cells, y, x), counts.mean_weights)
-    shrinkage = Shrinkage.fitted(reports, exposure, information)
+    shrinkage = Shrinkage(reports, exposure, residual_variances(cells, y, x), counts.mean_weights)
     held_out = np.where(held_out > 0, held_out, np.nan)
-    estimates = held_out * shares_of(sizes, shrinkage.rates(reports, exposure, shrink=True))
+    estimates = held_out * _shares(sizes, shrinkage.rates())
     of_whole = math.pi / 2 * np.nanmean(abs(np.log(held_out / spec.sizes.values))) ** 2
     true = np.where(counts.known >= _FEWEST_MEMBERS, counts.known, np.nan)
-    errors = divide(
-        abs(np.log(true / estimates)), np.sqrt(shrinkage.log_variances(reports, exposure) + of_whole)
-    )
+    errors = divide(abs(np.log(true / estimates)), np.sqrt(shrinkage.log_variances() + of_whole))
     errors = errors[np.isfinite(errors)]
     if len(errors) < _FEWEST_ERRORS:
         return 1.0
@@ -85,7 +70,7 @@ DOMAIN_COLUMNS = (
     "contact_prevalence_se",
 )
 # From replicates, which have a leading axis, and their estimate to the standard error and both limits.
-Spread = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
+Spread = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +86,19 @@ class Replicated:
     variance: Floats
 
 
+def _figures(counts: DomainCounts, sums: Floats, whole: Floats, shrink: bool) -> dict[str, Floats]:
+    """From the sample's sums and hidden sizes, or from those of replicates."""
+    reports, sizes = counts.reports(sums), counts.sizes
+    figures = {"mean_degree": counts.mean_degrees(sums)[..., None]}
+    figures["contact_prevalence"] = divide(reports, counts.contacts(sums) * counts.spec.degree_scale[-1])
+    if sizes is not None:
+        exposure = counts.exposure(sums)
+        rates = counts.shrinkage.rates(counts.shrinkage.counts(reports, exposure), shrink=shrink)
+        figures["direct"] = sizes[:, None] * divide(reports, exposure)
+        figures["estimate"] = whole[..., None, :] * _shares(sizes, rates)
+    return figures
+
+
 def domain_columns(
     counts: DomainCounts,
     options: EstimateOptions,
@@ -110,94 +108,67 @@ def domain_columns(
     held_out: Floats,
 ) -> dict[str, Any]:
     """By domain and hidden group. `hidden` has the whole population's figures, graded by `whole_widths`."""
-    totals, sizes = counts.totals, counts.sizes
-    columns: dict[str, Any] = {
-        "respondents": counts.respondents[:, None],
-        "reporters": counts.reporters.astype(np.int64),
-        "mean_degree": counts.mean_degrees(totals)[:, None],
-        "contact_prevalence": _contact_prevalence(counts, totals),
-    }
-    if sizes is not None:
-        columns["direct"] = sizes[:, None] * divide(counts.reports(totals), counts.exposure(totals))
-        columns["estimate"] = _spread_out(counts, sizes, totals, hidden["estimate"], options.shrink)
+    sizes = counts.sizes
+    columns: dict[str, Any] = _figures(counts, counts.totals, hidden["estimate"], options.shrink)
+    columns |= {"respondents": counts.respondents[:, None], "reporters": counts.reporters.astype(np.int64)}
     if replicated is not None:
         columns |= _sampling_columns(counts, options, columns, hidden["estimate"], replicated)
     if sizes is not None and whole_widths is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
-        whole = np.array([hidden[name] for name in ("estimate", "pi_low", "pi_high")])
-        low, high = prediction_limits(counts, sizes, whole, held_out, options.level)
+        whole = np.where(hidden["estimate"] > 0, hidden["estimate"], np.nan)
+        of_whole = np.log(np.array([hidden["pi_low"], hidden["pi_high"]]) / whole)[:, None]
+        below, above = _margins(counts, sizes, of_whole, held_out, options.level)
+        low, high = whole * _shares(sizes, counts.shrinkage.rates()) * np.exp([-below, above])
         # Without shrinking, the estimate may lie outside of where the true size is expected.
         columns["pi_low"] = np.minimum(low, columns["estimate"])
         columns["pi_high"] = np.maximum(high, columns["estimate"])
-        widths = prediction_widths(counts, sizes, whole_widths, held_out)
+        widths = np.exp(2 * _margins(counts, sizes, np.log(whole_widths) / 2, held_out, GRADED_LEVEL))
     elif sizes is not None:
         widths = sampling_widths(columns["estimate"], columns)
     else:
-        widths = sampling_widths(
-            columns["contact_prevalence"], {"se": columns.get("contact_prevalence_se", np.nan)}
-        )
+        se = columns.get("contact_prevalence_se", np.nan)
+        widths = sampling_widths(columns["contact_prevalence"], {"se": se})
     columns["evidence"] = _grades(counts, widths)
     if sizes is not None:
         most = np.fmax(sizes[:, None], columns["estimate"])
-        columns |= {
-            name: np.minimum(columns[name], most) for name in ("ci_high", "pi_high") if name in columns
-        }
+        columns |= {end: np.minimum(columns[end], most) for end in ("ci_high", "pi_high") if end in columns}
     return columns
 
 
-def _contact_prevalence(counts: DomainCounts, sums: Floats) -> Floats:
-    return divide(counts.reports(sums), counts.contacts(sums) * counts.spec.degree_scale[-1])
-
-
-def _spread_out(counts: DomainCounts, sizes: Floats, sums: Floats, whole: Floats, shrink: bool) -> Floats:
-    rates = counts.shrinkage.rates(counts.reports(sums), counts.exposure(sums), shrink=shrink)
-    return np.asarray(whole[..., None, :] * shares_of(sizes, rates))
-
-
 def _sampling_columns(
-    counts: DomainCounts,
-    options: EstimateOptions,
-    point: Mapping[str, Any],
-    whole: Floats,
-    replicated: Replicated,
+    counts: DomainCounts, options: EstimateOptions, point: dict[str, Any], whole: Floats, drawn: Replicated
 ) -> dict[str, Floats]:
     """No replicate finds a report where the sample has none. There the upper limits are Poisson's."""
-    sums, spread, totals = replicated.sums, replicated.spread, counts.totals
-    unreported, columns = counts.reports(totals) == 0, {}
+    again = _figures(counts, drawn.sums, drawn.sizes, options.shrink)
+    totals, shrinkage, columns = counts.totals, counts.shrinkage, {}
+    unreported = counts.reports(totals) == 0
 
-    def own_spread(values: Floats, estimate: Floats) -> tuple[Floats, Floats, Floats]:
-        return _on_own_clusters(spread(values, estimate), estimate, counts.freedom[:, None], options.level)
+    def spread(name: str, *, borrows: bool = False) -> Floats:
+        figures, freedom = drawn.spread(again[name], point[name]), counts.freedom[:, None]
+        return figures if borrows else _on_own_clusters(figures, point[name], freedom, options.level)
 
-    _, low, high = own_spread(counts.mean_degrees(sums)[..., None], point["mean_degree"])
-    columns["mean_degree_low"], columns["mean_degree_high"] = low, high
+    _, columns["mean_degree_low"], columns["mean_degree_high"] = spread("mean_degree")
 
     unseen = -np.log((1 - options.level) / 2)
-    se, low, high = own_spread(_contact_prevalence(counts, sums), point["contact_prevalence"])
+    se, columns["contact_prevalence_low"], high = spread("contact_prevalence")
     columns["contact_prevalence_se"] = np.where(unreported, np.nan, se)
-    contacts = counts.contacts(totals) * counts.spec.degree_scale[-1] * counts.shrinkage.information
-    columns["contact_prevalence_low"] = low
+    contacts = counts.contacts(totals) * counts.spec.degree_scale[-1] * shrinkage.information
     columns["contact_prevalence_high"] = np.where(unreported, divide(unseen, contacts), high)
     if (sizes := counts.sizes) is None:
         return columns
 
-    direct = sizes[:, None] * divide(counts.reports(sums), counts.exposure(sums))
-    columns["direct_se"] = np.where(unreported, np.nan, own_spread(direct, point["direct"])[0])
-    estimates = _spread_out(counts, sizes, sums, replicated.sizes, options.shrink)
-    se, low, high = (spread if options.shrink else own_spread)(estimates, point["estimate"])
-    reports, exposure = counts.reports(totals), counts.exposure(totals)
-    expected = counts.shrinkage.expected(reports, exposure)
-    rates = counts.shrinkage.rates(reports, exposure, shrink=options.shrink)
-    highest = counts.shrinkage.rates_of(np.full_like(expected, unseen), expected, shrink=options.shrink)
+    columns["direct_se"] = np.where(unreported, np.nan, spread("direct")[0])
+    se, low, high = spread("estimate", borrows=options.shrink)
+    most = np.full_like(shrinkage.expected, unseen), shrinkage.expected
+    rates, highest = (shrinkage.rates(own, shrink=options.shrink) for own in (None, most))
     highest = whole * divide(sizes[:, None] * highest, sizes @ rates)
     columns["se"] = np.where(unreported & (se == 0), np.nan, se)
     high = np.where(unreported, np.fmax(high, highest), high)
     # With no report anywhere, an upper limit of 0 would pass for certainty.
     columns["ci_low"], columns["ci_high"] = low, np.where(high > 0, high, np.nan)
-    return columns | widened({"estimate": point["estimate"], **columns}, replicated.variance, options.level)
+    return columns | widened({"estimate": point["estimate"], **columns}, drawn.variance, options.level)
 
 
-def _on_own_clusters(
-    figures: tuple[Floats, Floats, Floats], estimate: Floats, freedom: Floats, level: float
-) -> tuple[Floats, Floats, Floats]:
+def _on_own_clusters(figures: Floats, estimate: Floats, freedom: Floats, level: float) -> Floats:
     """A figure from a domain's few clusters gets Student's t for that many. One cluster shows no error."""
     from scipy.special import stdtrit
 
@@ -207,7 +178,8 @@ def _on_own_clusters(
     # The log scale would run away, so the upper limit keeps to it only up to an error of the estimate's size.
     above = np.maximum(estimate * np.exp(np.minimum(divide(margin, estimate), 1)), estimate + margin)
     below = estimate * np.exp(-divide(margin, estimate))
-    return se, np.where(few, np.minimum(low, below), low), np.where(few, np.maximum(high, above), high)
+    low, high = np.where(few, [np.minimum(low, below), np.maximum(high, above)], [low, high])
+    return np.array([se, low, high])
 
 
 def _grades(counts: DomainCounts, widths: Floats) -> Any:
@@ -222,15 +194,9 @@ def _grades(counts: DomainCounts, widths: Floats) -> Any:
 
 
 def domain_table(counts: DomainCounts, columns: Mapping[str, Any]) -> pd.DataFrame:
-    groups = counts.spec.options.hidden
-    shape = len(counts.names), len(groups)
-    index = pd.MultiIndex.from_product([counts.names, groups], names=["domain", "group"])
-    cells = {name: np.broadcast_to(columns.get(name, np.nan), shape).ravel() for name in DOMAIN_COLUMNS}
-    return pd.DataFrame(cells, index)
-
-
-# Tables from different years, or rounded ones, differ by less than these shares.
-_POPULATIONS_AGREE, _KNOWN_SIZES_AGREE = 0.05, 0.2
+    index = pd.MultiIndex.from_product([counts.names, counts.spec.options.hidden], names=["domain", "group"])
+    cells = {name: np.broadcast_to(columns.get(name, np.nan), index.levshape) for name in DOMAIN_COLUMNS}
+    return pd.DataFrame({name: own.ravel() for name, own in cells.items()}, index)
 
 
 def thin_domain_notes(table: pd.DataFrame, advice: str, *, warning: bool = False) -> Iterator[Note]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -46,13 +46,8 @@ class Evidence:
         return np.take_along_axis(np.atleast_2d(values), self.wanted, axis=-1)
 
     def of_groups(self, groups: slice | Mask) -> "Evidence":
-        return replace(
-            self,
-            sums=self.sums.each(lambda values: values[..., groups]),
-            sizes=self.sizes[groups],
-            degree_scale=self.degree_scale[groups],
-            calibrating=self.calibrating[groups],
-        )
+        own = {name: getattr(self, name)[groups] for name in ("sizes", "degree_scale", "calibrating")}
+        return replace(self, sums=self.sums.each(lambda values: values[..., groups]), **own)
 
     @cached_property
     def basic(self) -> Floats:
@@ -90,12 +85,9 @@ class Evidence:
     @property
     def slope_leverage(self) -> Floats:
         """Each slope's squared distance from the usable ones' mean, over the sum of theirs, or else 0."""
-
-        def total(values: Floats) -> Floats:
-            return np.asarray(np.where(self.usable, values, 0).sum(axis=-1, keepdims=True))
-
-        squares = (self.slope - divide(total(self.slope), self.usable.sum(axis=-1, keepdims=True))) ** 2
-        return np.nan_to_num(divide(squares, total(squares)))
+        usable, total = self.usable, partial(np.sum, axis=-1, keepdims=True)
+        squares = (self.slope - divide(total(np.where(usable, self.slope, 0)), total(usable))) ** 2
+        return np.nan_to_num(divide(squares, total(np.where(usable, squares, 0))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,45 +148,30 @@ class Method:
 
 
 def calibration_mask(spec: Spec, calibrate_on: tuple[str, ...] | None) -> Mask:
-    mask = np.zeros(len(spec.groups), bool)
     if calibrate_on is None:
-        mask[: spec.known] = True
-    else:
-        mask[positions("calibrate_on", calibrate_on, spec.sizes.names, "known group", fold)] = True
-    return mask
+        return np.arange(len(spec.groups)) < spec.known
+    chosen = positions("calibrate_on", calibrate_on, spec.sizes.names, "known group", fold)
+    return np.isin(np.arange(len(spec.groups)), chosen)
 
 
 def evidence_of(spec: Spec, sums: Sums, options: EstimateOptions) -> Evidence:
     sizes = np.append(spec.sizes.values, np.full(len(spec.options.hidden), np.nan))
     calibrating = calibration_mask(spec, options.calibrate_on)
-    mean_weight = sums["mean_weight"][0]
-    return Evidence(
-        sums,
-        sizes,
-        spec.degree_scale[:-1],
-        spec.options.population,
-        calibrating,
-        options.intercept,
-        mean_weight,
-    )
+    scale, population = spec.degree_scale[:-1], spec.options.population
+    return Evidence(sums, sizes, scale, population, calibrating, options.intercept, sums["mean_weight"][0])
 
 
 def fit_or_refuse(method: Method, evidence: Evidence, spec: Spec) -> Fit:
-    if method.calibrated and not spec.known:
-        raise NsumError(
-            f"This survey has no known groups for {method.title} to learn from. Give "
-            f"{option('method', 'basic')}, or add known groups."
-        )
-    fit = method.fit(evidence)
     if not method.calibrated:
-        return fit
+        return method.fit(evidence)
     instead = f"or use {option('method', 'basic')}, which needs no calibration."
+    if not spec.known:
+        raise NsumError(f"There are no known groups for {method.title} to learn from. Add some, {instead}")
+    fit = method.fit(evidence)
     reported, usable = int(evidence.reported.sum()), int(evidence.usable.sum())
     if reported < FEWEST_CALIBRATION_GROUPS:
-        unreported = list(compress(spec.groups, evidence.calibrating & ~evidence.reported))
-        cause = when(
-            unreported and spec.known > 1, f" Nobody reports {listed(unreported)}, or no other group."
-        )
+        unseen = list(compress(spec.groups, evidence.calibrating & ~evidence.reported))
+        cause = when(unseen and spec.known > 1, f" Nobody reports {listed(unseen)}, or no other group.")
         raise NsumError(
             f"The adjustment needs at least {FEWEST_CALIBRATION_GROUPS} usable calibration groups, and there "
             f"{'is' if reported == 1 else 'are'} {reported}.{cause} Add known groups, {instead}"

@@ -1,9 +1,7 @@
-"""The estimators, each written once over sums with any leading axes.
-
-`docs/method.md` states the recipe.
-"""
+"""The estimators, each written once over sums with any leading axes. `docs/method.md` has the recipes."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,25 +10,13 @@ from nsum._base.errors import NsumError
 from nsum._base.options import names, one_of
 from nsum._base.phrases import option
 from nsum._passes.sums import Floats, Rows, RowStatistic, divide, others
-from nsum._stats.evidence import (
-    FEWEST_CALIBRATION_GROUPS,
-    NO_SPREAD,
-    Evidence,
-    Fit,
-    Method,
-    adjusted,
-)
-
-
-def _basic(evidence: Evidence) -> Fit:
-    return Fit(evidence.of_wanted(evidence.basic))
-
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, NO_SPREAD, Evidence, Fit, Method, adjusted
 
 BASIC = Method(
     "basic",
     "the basic scale-up estimator",
     "The basic estimate is the population times the ratio of all reports of a group to all network sizes.",
-    _basic,
+    lambda evidence: Fit(evidence.of_wanted(evidence.basic)),
 )
 
 
@@ -45,17 +31,15 @@ def mean_share(evidence: Evidence, statistic: RowStatistic) -> Floats:
     return evidence.population * divide(share, reach * evidence.degree_scale)
 
 
+def _by_mean_share(statistic: RowStatistic, evidence: Evidence) -> Fit:
+    return Fit(evidence.of_wanted(mean_share(evidence, statistic)))
+
+
 def _share_terms(rows: Rows) -> tuple[Floats, ...]:
     return shares(rows.y, rows.x)
 
 
 SHARES = RowStatistic(("share", "reach"), _share_terms)
-
-
-def _pimle(evidence: Evidence) -> Fit:
-    return Fit(evidence.of_wanted(mean_share(evidence, SHARES)))
-
-
 MEAN_SHARE_TEXT = (
     "Each size is the population times the mean share of a respondent's network that is in the group, over "
     "the respondents with a network size above 0"
@@ -64,7 +48,7 @@ PIMLE = Method(
     "pimle",
     "the plug-in estimator (PIMLE)",
     f"{MEAN_SHARE_TEXT} (the plug-in estimator; Killworth et al., 1998b).",
-    _pimle,
+    partial(_by_mean_share, SHARES),
     (SHARES,),
 )
 
@@ -82,18 +66,12 @@ def _mean_of_sums_terms(rows: Rows) -> tuple[Floats, ...]:
 
 
 _SHARES = RowStatistic(("mos_share", "mos_reach"), _mean_of_sums_terms)
-
-
-def _mean_of_sums(evidence: Evidence) -> Fit:
-    return Fit(evidence.of_wanted(mean_share(evidence, _SHARES)))
-
-
 MOS = Method(
     "mos",
     "the mean of sums (MoS)",
     f"{MEAN_SHARE_TEXT}. Every known group contributes equally to a network size (the mean of sums; Habecker "
     "et al., 2015).",
-    _mean_of_sums,
+    partial(_by_mean_share, _SHARES),
     (_SHARES,),
     text_with_supplied_degrees=PIMLE.text,
 )
@@ -157,9 +135,8 @@ def _guarded(evidence: Evidence) -> Fit:
 
     step, parts = max(1, _CELLS_A_BATCH // used.size), []
     for first in range(0, wanted.shape[-1], step):
-        known, own = _predictors(
-            replace(evidence, wanted=wanted[..., first : first + step]), measured, shares
-        )
+        some = replace(evidence, wanted=wanted[..., first : first + step])
+        known, own = _predictors(some, measured, shares)
         parts.append(_corrections(known, own, *(part[..., None, :] for part in (errors, shares, count))))
     correction, applied = np.concatenate(parts, axis=-1)
     applied = np.where(evidence.of_wanted(evidence.basic) > 0, np.where(count > 1, applied, 0), np.nan)
@@ -204,14 +181,9 @@ def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> t
 
 def _sampling_variances(evidence: Evidence) -> Floats:
     """Of the wanted groups' predictors, roughly, if their reports fell in line with the degrees."""
-    reports, mean, mean_square = (
-        evidence.of_wanted(values)[..., None]
-        for values in (
-            evidence.sums["y"] / evidence.mean_weight,
-            evidence.mean("x") * evidence.degree_scale,
-            evidence.mean("xx") * evidence.degree_scale**2,
-        )
-    )
+    scale, reports = evidence.degree_scale, evidence.sums["y"] / evidence.mean_weight
+    of_all = reports, evidence.mean("x") * scale, evidence.mean("xx") * scale**2
+    reports, mean, mean_square = (evidence.of_wanted(values)[..., None] for values in of_all)
     noise = 2 * np.maximum(0, divide(1.0, reports) - 1 / ENOUGH_REPORTS)
     spread = np.maximum(0, divide(mean_square, mean**2) - 1)
     return _stacked([noise * divide(spread, mean_square), noise * spread / 16, noise])
@@ -235,9 +207,8 @@ def _corrections(known: Floats, own: Floats, errors: Floats, shares: Floats, cou
     rows, columns = _UPPER
     products = np.take(weighted, rows, axis=-2)
     products *= np.take(known, columns, axis=-2)
-    unexplained = (
-        np.ascontiguousarray(inverses[..., rows, columns] * np.where(rows == columns, -1, -2)) @ products
-    )
+    terms = inverses[..., rows, columns] * np.where(rows == columns, -1, -2)
+    unexplained = np.ascontiguousarray(terms) @ products
     unexplained += 1 - shares[..., None, :]
     held_out = slopes @ known
     held_out -= (errors - mean)[..., None, :]
@@ -249,9 +220,8 @@ def _corrections(known: Floats, own: Floats, errors: Floats, shares: Floats, cou
     predictions = np.clip(mean + (slopes @ own)[..., 0], lowest, highest)
     votes = (losses[..., 0] + _TINY) ** -2
     for_correcting, against = votes.sum(axis=-1), ((weights * errors**2).sum(axis=-1) + _TINY) ** -2
-    return np.array(
-        [(votes * predictions).sum(axis=-1) / for_correcting, for_correcting / (for_correcting + against)]
-    )
+    correction = (votes * predictions).sum(axis=-1) / for_correcting
+    return np.array([correction, for_correcting / (for_correcting + against)])
 
 
 def _ridge_inverses(gram: Floats) -> Floats:

@@ -1,13 +1,10 @@
-"""The prediction interval, and the grade of the evidence behind it.
-
-`docs/method.md` states the recipe.
-"""
+"""The prediction interval, and the grade of the evidence behind it. `docs/method.md` has the recipes."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +13,7 @@ from nsum._base.notes import Note
 from nsum._base.phrases import listed, number, option, quoted, when
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown, mean_weight
-from nsum._passes.sums import Floats, KeyedSums, Mask, divide
+from nsum._passes.sums import Floats, KeyedSums, divide
 from nsum._stats.evidence import Evidence
 from nsum._stats.sampling import Replicates, student_quantile, variance_scales
 from nsum._stats.validation import HeldOut
@@ -31,11 +28,6 @@ def effective_reporters(sample: Sample, breakdown: Breakdown) -> Floats:
     if breakdown.by_unit and (spec.replicate_count or sample.design.clusters is not None):
         count = np.fmin(count, divide(1.0, _relative_variances(sample, breakdown.by_unit)))
     return np.where(reports > 0, count, 0)
-
-
-def share_of_largest(sample: Sample, breakdown: Breakdown) -> Floats:
-    """By group, the share of the weighted reports that its three largest reporters give."""
-    return divide(breakdown.largest.sum(axis=0) * mean_weight(sample), breakdown.sums["y"])
 
 
 def _relative_variances(sample: Sample, by_unit: KeyedSums) -> Floats:
@@ -87,9 +79,8 @@ def limits_around(estimates: Floats, margin: Floats, smallest: float) -> Floats:
 def margin_behind(estimates: Floats, below: Floats, smallest: float) -> Floats:
     """The margin for which `limits_around` puts the lower limit so far `below`, on the log scale."""
     distance = np.log(smallest / estimates)
-    return np.asarray(
-        below - _DOWNWARD * np.clip((distance + below) / (1 + _DOWNWARD), 0, _FURTHEST_DISTANCE)
-    )
+    extra = _DOWNWARD * np.clip((distance + below) / (1 + _DOWNWARD), 0, _FURTHEST_DISTANCE)
+    return np.asarray(below - extra)
 
 
 def small_group_notes(
@@ -108,30 +99,18 @@ def small_group_notes(
 USABLE, ROUGH, TOO_THIN = "usable", "rough", "too-thin"
 # Grades rest on intervals of this level, whichever is shown.
 GRADED_LEVEL, GRADED_QUANTILE = 0.95, 1.96
+_USABLE_REPORTERS, _USABLE_SHARE, _USABLE_WIDTH = 30, 0.2, 10
+_ROUGH_REPORTERS, _ROUGH_SHARE, _ROUGH_WIDTH = 10, 0.5, 300
 
 
-class _Limits(NamedTuple):
-    reporters: float
-    share: float
-    width: float
-
-
-_FOR_USABLE = _Limits(reporters=30, share=0.2, width=10)
-_FOR_ROUGH = _Limits(reporters=10, share=0.5, width=300)
-
-
-def grades(
-    reporters: Floats, shares: Floats, widths: Floats, modelled: Mask | bool = False
-) -> NDArray[np.str_]:
+def grades(reporters: Floats, shares: Floats, widths: Floats, modelled: Any = False) -> NDArray[np.str_]:
     """From arrays of one shape: the effective number of reporters, the share of the reports that the three
     largest give, and the 95% interval's upper limit over its lower.
 
     A figure with a missing share or width is rough at best, and so is one that is mostly `modelled`.
     """
-    usable = (
-        (reporters >= _FOR_USABLE.reporters) & (shares <= _FOR_USABLE.share) & (widths <= _FOR_USABLE.width)
-    )
-    thin = ~(reporters >= _FOR_ROUGH.reporters) | (shares > _FOR_ROUGH.share) | (widths > _FOR_ROUGH.width)
+    usable = (reporters >= _USABLE_REPORTERS) & (shares <= _USABLE_SHARE) & (widths <= _USABLE_WIDTH)
+    thin = ~(reporters >= _ROUGH_REPORTERS) | (shares > _ROUGH_SHARE) | (widths > _ROUGH_WIDTH)
     return np.select([thin, usable & np.logical_not(modelled)], [TOO_THIN, USABLE], ROUGH)
 
 
@@ -146,16 +125,17 @@ def graded(
 ) -> tuple[dict[str, Any], list[Note]]:
     """The columns `reporters` and `evidence` of these hidden groups, and the notes on thin evidence."""
     spec, counts = sample.spec, breakdown.reports["reporters"]
-    reporters, shares = effective_reporters(sample, breakdown)[own], share_of_largest(sample, breakdown)[own]
+    reporters = effective_reporters(sample, breakdown)[own]
+    shares = divide(breakdown.largest.sum(axis=0) * mean_weight(sample), breakdown.sums["y"])[own]
     evidence = grades(reporters, shares, widths, spec.mostly_modelled[own])
     dominant, notes = _dominant_sources(sample, breakdown), []
     # That nobody reports a group is told with its estimate.
     thin = (evidence == TOO_THIN) & (counts[own] > 0)
     if names := list(compress(spec.groups[own], thin)):
-        if (fewest := reporters[thin].min()) < _FOR_ROUGH.reporters:
-            times = _FOR_USABLE.reporters / fewest
+        if (fewest := reporters[thin].min()) < _ROUGH_REPORTERS:
+            times = _USABLE_REPORTERS / fewest
             advice = f"Too few respondents or places report it. It needs up to {times:.0f} times the sample."
-        elif shares[thin].max() > _FOR_ROUGH.share:
+        elif shares[thin].max() > _ROUGH_SHARE:
             advice = f"Three respondents give most reports. Check them, or cap them with {option('topcode')}."
         else:
             advice = "Its interval is very wide. It needs more respondents, and smaller known groups."
@@ -163,7 +143,7 @@ def graded(
         private = " ".join(dominant[name] for name in names if name in dominant)
         notes.append(Note("too-thin", text, names, warning=True, private=private))
     known = zip(spec.sizes.names, counts, strict=False)
-    if names := [name for name, count in known if 0 < count < _FOR_ROUGH.reporters or name in dominant]:
+    if names := [name for name, count in known if 0 < count < _ROUGH_REPORTERS or name in dominant]:
         text = f"The figures of the known {listed(names)} rest on a few respondents or places."
         private = " ".join(dominant[name] for name in names if name in dominant)
         notes.append(Note("weak-known-group", text, names, private=private))

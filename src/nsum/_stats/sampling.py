@@ -81,9 +81,8 @@ class Replicates:
             return np.array([low, high])
         # Beyond an error as large as the estimate, the log scale would run away.
         below, _ = self._student(estimate, level, self.freedom, log)
-        _, above = self._student(
-            np.maximum(estimate, self.se()) if log else estimate, level, self.freedom, log
-        )
+        at_least = np.maximum(estimate, self.se()) if log else estimate
+        _, above = self._student(at_least, level, self.freedom, log)
         return np.array([np.minimum(low, below), np.maximum(high, above)])
 
     def _student(self, estimate: Floats, level: float, freedom: int, log: bool) -> Floats:
@@ -177,17 +176,14 @@ def variance_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
     """Doubts on the design's variance, however it is then used."""
     freedom = degrees_of_freedom(sample, breakdown.by_unit)
     if freedom is not None and freedom < _FEWEST_DEGREES_OF_FREEDOM:
-        text = f"With {_in_use(sample, breakdown)}, the design has {counted(freedom, 'degree')} of freedom"
+        in_use = "these replicates"
+        if not sample.spec.replicate_count:
+            count = int(sample.design.by_cluster(breakdown.by_unit.stored()["weight"]).any(axis=1).sum())
+            in_use = f"{counted(count, 'row' if sample.design.clusters is None else 'cluster')} in use"
+        text = f"With {in_use}, the design has {counted(freedom, 'degree')} of freedom"
         yield Note("rough-interval", f"{text}, so the intervals are rough, and were widened.", warning=True)
     if sample.spec.options.replicate_weights is not None and not sample.spec.options.scale_is_derived:
         yield from _scale_notes(sample, breakdown)
-
-
-def _in_use(sample: Sample, breakdown: Breakdown) -> str:
-    if sample.spec.replicate_count:
-        return "these replicates"
-    count = int(sample.design.by_cluster(breakdown.by_unit.stored()["weight"]).any(axis=1).sum())
-    return f"{counted(count, 'row' if sample.design.clusters is None else 'cluster')} in use"
 
 
 def _scale_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
@@ -205,9 +201,8 @@ def _scale_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
     elif relative < low or relative > high:
         text = f"By their type and scale, the replicate weights give about {relative**0.5:.2g} times the"
         unless = when(relative < low, ", unless most of the population or of its clusters was sampled")
-        yield Note(
-            "doubtful-replicate-weights", f"{text} right standard errors{unless}. Check {check}", warning=True
-        )
+        text += f" right standard errors{unless}. Check {check}"
+        yield Note("doubtful-replicate-weights", text, warning=True)
 
 
 def failure_notes(groups: tuple[str, ...], sizes: Floats, *, bootstrap: bool = False) -> Iterator[Note]:

@@ -13,7 +13,7 @@ from nsum._base.phrases import counted, listed, option, when
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.sums import Floats, Mask, PairStatistic, Rows, RowStatistic, Sums, divide, others
-from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method
+from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method
 from nsum._stats.fitting import Estimator, Fitted, Refit
 from nsum._stats.methods import BASIC, DEGREE_RATIO
 from nsum._stats.validation import HeldOut, fewest_to_validate, validated_groups
@@ -65,14 +65,10 @@ class Trimmed(Estimator):
         return slice(None)
 
     def fit(self, breakdown: Breakdown) -> Fitted:
-        return self._fitted(self.method, self._evidence(breakdown.sums))
-
-    def _evidence(self, sums: Sums) -> Evidence:
-        kept, moments = self.kept, {name: sums[f"kept_{name}"] for name in ("x", "xx", "xy")}
-        calibrating = self.whole.calibrating & kept
-        return replace(
-            self.whole, sums=Sums(sums | moments), degree_scale=self._scale(kept), calibrating=calibrating
-        )
+        kept, sums = self.kept, breakdown.sums
+        sums = Sums(sums | {name: sums[f"kept_{name}"] for name in ("x", "xx", "xy")})
+        evidence = replace(self.whole, sums=sums, degree_scale=self._scale(kept))
+        return self._fitted(self.method, replace(evidence, calibrating=evidence.calibrating & kept))
 
     def _scale(self, kept: Mask) -> Floats:
         return divide(self.spec.options.population, others(np.where(kept, self.whole.sizes, 0)))
@@ -90,9 +86,7 @@ class Trimmed(Estimator):
             return Sums(sums | {"x": x * scale})
         products = np.stack([sums[name] for name in _product_names(known)], axis=-2)
         xy, usual = (np.einsum("...k,...kg->...g", own[..., :known].astype(float), products) for own in both)
-        squares = [
-            (own * mask).sum(axis=-1, keepdims=True) for own, mask in zip((xy, usual), both, strict=True)
-        ]
+        squares = [(xy * kept).sum(axis=-1, keepdims=True), (usual * self.kept).sum(axis=-1, keepdims=True)]
         itself = np.einsum("kg,...kg->...g", np.eye(known, len(is_hidden)), products) * kept
         xx = np.where(is_hidden, sums["kept_xx"] * divide(*squares), squares[0] - 2 * xy * kept + itself)
         return Sums(sums | {"x": x * scale, "xx": xx * scale**2, "xy": (xy - itself) * scale})
@@ -111,13 +105,9 @@ class Trimmed(Estimator):
         return self._degree_change(self.whole.sums, self.kept)
 
     def _degree_change(self, sums: Sums, kept: Mask) -> Floats:
-        sizes = self.whole.sizes
-        trimmed, whole = (
-            (sums["y"] * own).sum(axis=-1, keepdims=True)
-            / np.where(own, sizes, 0).sum(axis=-1, keepdims=True)
-            for own in (kept, np.isfinite(sizes))
-        )
-        return divide(trimmed, whole)
+        sizes, total = self.whole.sizes, partial(np.sum, axis=-1, keepdims=True)
+        both = kept, np.isfinite(sizes)
+        return divide(*(total(sums["y"] * own) / total(np.where(own, sizes, 0)) for own in both))
 
     def hold_out(self, fitted: Fitted, breakdown: Breakdown) -> HeldOut | None:
         """Each fit trims the other groups afresh, and every group is scored, dropped ones too."""
@@ -126,9 +116,8 @@ class Trimmed(Estimator):
             return None
         places = np.flatnonzero(chosen)[:, None]
         kept = self._trimmed(sums["y"], np.isfinite(whole.sizes) & (np.arange(len(chosen)) != places))
-        fits = replace(
-            whole, sums=self._sums(sums, kept), calibrating=whole.calibrating & kept, wanted=places
-        )
+        calibrating = whole.calibrating & kept
+        fits = replace(whole, sums=self._sums(sums, kept), calibrating=calibrating, wanted=places)
         estimates, basic = (np.fmax(own.fit(fits).size[:, 0], 0) for own in (self.method, BASIC))
         groups = [self.spec.groups[place] for place in places[:, 0]]
         return HeldOut(chosen, groups, whole.sizes[chosen], basic, estimates)
@@ -140,40 +129,31 @@ class Trimmed(Estimator):
         text += when(len(dropped), f": {listed(dropped, len(dropped))}") + "."
         if held_out is not None:
             before = abs(self.whole.basic[held_out.chosen] / held_out.sizes - 1).mean()
-            text += (
-                f" Held out, the basic estimate errs by {held_out.basic_errors.mean():.0%} on average with "
-                f"trimming, and by {before:.0%} without."
-            )
-        rest = (
-            " Respondents' own degrees still use all known groups, and so do the domains' mean degrees, "
-            "contact prevalences, direct figures and shares of the whole."
-        )
-        yield Note("trimmed", text + when(len(dropped), rest))
+            text += f" Held out, the basic estimate errs by {held_out.basic_errors.mean():.0%} on average"
+            text += f" with trimming, and by {before:.0%} without."
+        if len(dropped):
+            text += " Respondents' own degrees still use all known groups, and so do the domains' mean"
+            text += " degrees, contact prevalences, direct figures and shares of the whole."
+        yield Note("trimmed", text)
         if self._distances(self.whole.sums["y"], kept).any():
             text = f"Trimming stopped at {kept.sum()} groups that disagree. Widen {option('trim')}."
             yield Note("trimmed", text, warning=True)
 
 
 def check_trimmable(sample: Sample, method: Method, options: EstimateOptions) -> None:
-    if reason := _obstacle(sample, method, options):
-        raise NsumError(f"{option('trim')} cannot be used here: {reason}")
-
-
-def _obstacle(sample: Sample, method: Method, options: EstimateOptions) -> str | None:
-    spec, by_hand = sample.spec, "Leave it out, and take doubtful groups out of the size table yourself."
+    spec = sample.spec
+    products = (spec.replicate_count or int(sample.design.units.sum())) * spec.known * len(spec.groups)
     if method.name not in TRIMMED_METHODS:
-        return f"it is for {option('method', BASIC.name)} and {option('method', DEGREE_RATIO.name)}."
-    if spec.supplied_degrees:
-        return f"the degrees were supplied, so no known group is in them. Use {option('calibrate_on')}."
-    if spec.known_gaps:
-        return (
-            "each respondent's degree rests on other groups, so it cannot be made again for each replicate. "
-            f"Give {option('missing', 'drop')}."
-        )
-    units = spec.replicate_count or int(sample.design.units.sum())
-    if method.calibrated and options.replicates and units * spec.known * len(spec.groups) > _MOST_PRODUCTS:
-        return f"trimming each replicate afresh would take too much memory with so many groups. {by_hand}"
-    return None
+        reason = f"it is for {option('method', BASIC.name)} and {option('method', DEGREE_RATIO.name)}."
+    elif spec.supplied_degrees:
+        reason = f"the degrees were supplied, so no known group is in them. Use {option('calibrate_on')}."
+    elif spec.known_gaps:
+        reason = f"each respondent's degree rests on other groups. Give {option('missing', 'drop')}."
+    elif method.calibrated and options.replicates and products > _MOST_PRODUCTS:
+        reason = "it would take too much memory. Take doubtful groups out of the size table yourself."
+    else:
+        return
+    raise NsumError(f"{option('trim')} cannot be used here: {reason}")
 
 
 def _kept_moments(kept: Mask, rows: Rows) -> tuple[Floats, ...]:

@@ -43,10 +43,7 @@ class HeldOut:
 
 
 def paired_p_values(gains: Floats, counted: Mask) -> Floats:
-    """Of t tests along the last axis that the counted gains over the basic estimate average 0.
-
-    NaN where they do not vary.
-    """
+    """Of t tests along the last axis that the counted gains average 0. NaN where they do not vary."""
     from scipy.special import stdtr
 
     count = counted.sum(axis=-1)
@@ -122,9 +119,8 @@ def hold_out(method: Method, evidence: Evidence, spec: Spec, pairs: Sums, *, nes
     else:
         estimates = method.fit(evidence).size[chosen]
     groups = [spec.groups[place] for place in np.flatnonzero(chosen)]
-    return HeldOut(
-        chosen, groups, evidence.sizes[chosen], evidence.basic[chosen], np.where(estimates > 0, estimates, 0)
-    )
+    estimates = np.where(estimates > 0, estimates, 0)
+    return HeldOut(chosen, groups, evidence.sizes[chosen], evidence.basic[chosen], estimates)
 
 
 def _each_held_out(method: Method, known: Evidence, pairs: Sums | None) -> Floats:
@@ -149,17 +145,11 @@ def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
         return values[place] if values.ndim > 1 else values
 
     rest = np.arange(len(fits.sizes)) != place
-    known = replace(
-        fits,
-        sums=fits.sums.each(own),
-        degree_scale=own(fits.degree_scale),
-        calibrating=own(fits.calibrating),
-        wanted=None,
-    ).of_groups(rest)
+    known = replace(fits, sums=fits.sums.each(own), degree_scale=own(fits.degree_scale), wanted=None)
+    known = replace(known, calibrating=own(fits.calibrating)).of_groups(rest)
     pairs = None if pairs is None else Sums(products=pairs["products"][np.ix_(rest, rest)])
-    return bool(
-        beats_basic(gains_over_basic(known, _each_held_out(DEGREE_RATIO, known, pairs)), known.usable)
-    )
+    gains = gains_over_basic(known, _each_held_out(DEGREE_RATIO, known, pairs))
+    return bool(beats_basic(gains, known.usable))
 
 
 def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:

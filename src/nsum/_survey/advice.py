@@ -13,9 +13,8 @@ from nsum._io.names import fold
 from nsum._io.records import failure_remedy, is_failure
 from nsum._passes.spec import Spec
 
-_ROUGHLY = re.compile(
-    r"(?:about|around|approx\w*\.?|roughly|maybe|ca\.?|~) ?(\d{1,9})|(\d{1,9}) ?(?:or so|\?)"
-)
+_ABOUT = r"about|around|approx\w*\.?|roughly|maybe|ca\.?|~"
+_ROUGHLY = re.compile(rf"(?:{_ABOUT}) ?(\d{{1,9}})|(\d{{1,9}}) ?(?:or so|\?)")
 _QUANTITY = re.compile(
     r"\d|\b(?:many|few|several|some|lots?|more|most|all|every\w*|couple|dozens?|hundreds?|plenty|countless"
     r"|\w+teen|eleven|twelve|\w+ty|beaucoup|plusieurs|much[oa]s|vari[oa]s|muit[oa]s|viele|yes|no|true|false)\b"
@@ -75,15 +74,14 @@ def text_remedies(spec: Spec, column: int, texts: Sequence[str]) -> str:
             counts[text] = 0
         elif roughly := _ROUGHLY.fullmatch(plain):
             counts[text] = int(roughly[1] or roughly[2])
-        elif (limits := _range_behind_date(plain)) is not None:
-            dates[text] = limits
+        elif len(ends := _numbers_of_date(plain)) == 2:
+            dates[text] = f"{min(ends)}-{max(ends)}"
         else:
             (amounts if _QUANTITY.search(plain) else codes).append(text)
     remedies = []
     if counts:
-        remedies.append(
-            f"If those are the counts meant, give {with_meanings(spec, column, 'recode', counts)}."
-        )
+        recode = with_meanings(spec, column, "recode", counts)
+        remedies.append(f"If those are the counts meant, give {recode}.")
     if dates:
         ranges = with_meanings(spec, column, "ranges", dates)
         remedies.append(f"A spreadsheet may have turned ranges into dates. If so, give {ranges}.")
@@ -95,10 +93,8 @@ def text_remedies(spec: Spec, column: int, texts: Sequence[str]) -> str:
     return " ".join(remedies)
 
 
-def _range_behind_date(text: str) -> str | None:
-    """Excel reads 2-5 as the 5th of February or the 2nd of May."""
-    if not (found := _DATE.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text)):
-        return None
-    parts = [part for part in found.groups() if part]
-    low, high = sorted(_MONTHS.index(part) + 1 if part in _MONTHS else int(part) for part in parts)
-    return f"{low}-{high}" if low < high else None
+def _numbers_of_date(text: str) -> set[int]:
+    """Excel reads the range 2-5 as the 5th of February or the 2nd of May."""
+    found = _DATE.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text)
+    parts = filter(None, found.groups() if found else ())
+    return {_MONTHS.index(part) + 1 if part in _MONTHS else int(part) for part in parts}

@@ -66,8 +66,7 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         yield Note("zero-weights", f"{counted(tally.weightless, 'row')} of weight 0 added nothing.")
 
 
-def reader_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
-    yield from tally.notes
+def label_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     found = tally.findings.items()
     labelled = [(int(key[1]), key[2], own.value) for key, own in found if key[0] == "labelled"]
     if not labelled:
@@ -90,9 +89,8 @@ def _column_names(spec: Spec) -> list[str]:
 
 def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:
     if tally.selection.left_out or spec.options.is_subset:
-        rows = (
-            f"the rows that {option('where')} chooses" if tally.selection.left_out else "a subset of a design"
-        )
+        chosen = f"the rows that {option('where')} chooses"
+        rows = chosen if tally.selection.left_out else "a subset of a design"
         text = (
             f"The estimates come from {rows}, but count people in the whole population that the known sizes "
             f"are for. For a region's figures, use all rows with {option('by')} and {option('domain_sizes')}."
@@ -100,20 +98,7 @@ def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:
         yield Note("subset-with-whole-sizes", text, warning=True)
     if spec.options.calibration is not None:
         yield Note("calibrated-again", "Each replicate is calibrated again, to the design's totals.")
-    yield from _stage_notes(spec, design)
-    if not spec.replicate_count:
-        return
-    ww, wr, rr = tally.replicate_products
-    # A row's replicate weights average to its weight, but for a bootstrap's noise of about 1 / B.
-    if rr == 0 or 1 - wr / ww * wr / rr > 0.02 + 3 / spec.replicate_count:
-        text = (
-            f"The replicate weights do not average to the rows' weights. {option('replicate_weights')} must "
-            f"be full weights, not multipliers, and made from {option('weights')}."
-        )
-        yield Note("doubtful-replicate-weights", text, warning=True)
 
-
-def _stage_notes(spec: Spec, design: Design) -> Iterator[Note]:
     rule = spec.options.single_cluster
     if spec.options.strata is not None and rule != "error" and (lone := design.lone_strata):
         yield Note("lone-strata", f"Strata with one cluster {_LONE_RULES[rule]}: {listed(lone)}.")
@@ -132,6 +117,13 @@ def _stage_notes(spec: Spec, design: Design) -> Iterator[Note]:
         if len(chances) and chances.max() > _UNEQUAL_CHANCES * chances.min():
             text = f"By {option('fpc')} some respondents were likelier to be drawn, but all weigh the same."
             yield Note("doubtful-fpc", f"{text} Give {option('weights')}.", warning=True)
+    if spec.replicate_count:
+        ww, wr, rr = tally.replicate_products
+        # A row's replicate weights average to its weight, but for a bootstrap's noise of about 1 / B.
+        if rr == 0 or 1 - wr / ww * wr / rr > 0.02 + 3 / spec.replicate_count:
+            text = f"The replicate weights do not average to the rows' weights. {option('replicate_weights')}"
+            text += f" must be full weights, not multipliers, and made from {option('weights')}."
+            yield Note("doubtful-replicate-weights", text, warning=True)
 
 
 def _by_column(names: list[str], counts: Any) -> str:

@@ -4,7 +4,8 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import compress, pairwise
+from itertools import compress, groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,19 +30,28 @@ _WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
 # Log-likelihood ratios, which real counts reach about once in 10⁷ and in 10⁵ tries.
 _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
 
+MOST_CATEGORIES = 9
+_EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
+_FEWEST_EXPECTED, _STEEPEST_FALL = 5, 10
+_FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
+_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+_HIGHEST_MEAN_DEGREE, _HIGHEST_DEGREE_RATIO = 20_000, 100
 
-def likely_codes(
-    bins: Any, maxima: Floats, highest_below: Floats, complete: bool
-) -> Iterator[tuple[int, int]]:
-    """Pairs of group and value. `highest_below` is each group's largest sampled value under its maximum."""
+EXACT_BINS: int = kernels().SHAPES["exact_bins"]
+_DOUBLINGS = np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
+# The lowest value of each bin. One more bin counts the fractional answers.
+BIN_VALUES = np.append(np.arange(EXACT_BINS), EXACT_BINS * 2.0**_DOUBLINGS)
+
+
+def likely_codes(bins: Any, maxima: Floats, highest_below: Floats, complete: bool) -> dict[int, list[int]]:
+    """By group. `highest_below` is each group's largest sampled value under its maximum."""
     found = set()
     for group, slot in np.argwhere(bins[:, _CODES] >= 2).tolist():
         counts = bins[group, : len(_VALUES)]
         count, wide = counts[_CODES[slot]], counts[_WIDE[slot]]
         alone = count > 2 * wide.sum() + (1 if _CODES[slot] < 97 else 0)
-        if alone or (
-            _evidence(count, wide) > _WIDE_EVIDENCE and _evidence(count, counts[_NEAR[slot]]) > _NEAR_EVIDENCE
-        ):
+        spike = _evidence(count, wide) > _WIDE_EVIDENCE
+        if alone or (spike and _evidence(count, counts[_NEAR[slot]]) > _NEAR_EVIDENCE):
             found.add((group, int(_CODES[slot])))
     # The maximum comes from all rows, so it also shows a code that is too rare or too long for the bins.
     stands_out = maxima > np.minimum(4 * highest_below, len(_VALUES))
@@ -49,7 +59,7 @@ def likely_codes(
         value = int(maxima[group])
         if _LONG_CODE.fullmatch(str(value)) or (complete and value in (98, 99)):
             found.add((group, value))
-    yield from sorted(found)
+    return {group: [code for _, code in own] for group, own in groupby(sorted(found), itemgetter(0))}
 
 
 def _evidence(count: int, neighbours: Any) -> float:
@@ -60,12 +70,6 @@ def _evidence(count: int, neighbours: Any) -> float:
         return 0.0
     of_rest = rest * np.log(rest / (expected * len(neighbours))) if rest else 0.0
     return float(count * np.log(count / expected) + of_rest)
-
-
-MOST_CATEGORIES = 9
-_EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
-_FEWEST_EXPECTED, _STEEPEST_FALL = 5, 10
-_FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 12, 30
 
 
 def _example_ranges(lowest: int, highest: int) -> dict[str, str]:
@@ -84,10 +88,8 @@ def degree_codes_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     """Codes that are given for all groups do not apply to degrees, where the same numbers may be real."""
     columns = spec.count_columns[len(spec.groups) :]
     plain = [column for column in columns if not tally.counts[[RECODED, RANGED], column].any()]
-    if not plain or tally.rows < _FEWEST_WITHOUT_A_ZERO:
-        return
-    highest = tally.maxima[columns].max()
-    if not 2 <= highest <= MOST_CATEGORIES or highest % 1:
+    highest = tally.maxima[columns].max(initial=0)
+    if not plain or tally.rows < _FEWEST_WITHOUT_A_ZERO or not 2 <= highest <= MOST_CATEGORIES or highest % 1:
         return
     names = [spec.count_name(column) for column in plain]
     name, meanings = "ranges", dict.fromkeys(names, _example_ranges(1, int(highest)))
@@ -124,19 +126,18 @@ def shared_codes_note(spec: Spec, tally: Tally) -> Note | None:
 def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     if not spec.has_ranges:
         return
-    values: dict[Any, list[float]] = {}
+    values = defaultdict(list)
     for fitted in spec.ranges:
         for limits, value in fitted.values.items():
-            values.setdefault(limits, []).append(value)
+            values[limits].append(value)
     ranged = tally.counts[RANGED, spec.count_columns]
     modelled = np.array([bool(fitted.values) for fitted in spec.ranges])
     if values:
-        shown = [f"{limits} became {_span(values[limits])}" for limits in sorted(values)[:8]]
+        ends = {own: [f"{end(values[own]):,.1f}" for end in (min, max)] for own in sorted(values)[:8]}
+        shown = [f"{limits} became {' to '.join(dict.fromkeys(own))}" for limits, own in ends.items()]
         capped = " after the top-code" if np.isfinite(spec.caps).any() else ""
-        text = (
-            f"Took {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in "
-            f"{counted(int(modelled.sum()), 'column')}, at each range's fitted mean{capped}"
-        )
+        text = f"Took {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in"
+        text += f" {counted(int(modelled.sum()), 'column')}, at each range's fitted mean{capped}"
         yield Note("ranges", f"{text}: {', '.join(shown)}. The intervals allow for that.")
     if count := int(ranged[~modelled].sum()):
         columns = map(spec.count_name, compress(spec.count_columns, ~modelled & (ranged > 0)))
@@ -152,20 +153,13 @@ def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
             yield Note("mostly-ranges", text, groups, warning=True)
 
 
-def _span(values: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{value:,.1f}" for value in (min(values), max(values))))
-
-
 def recode_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     """Keys that matched nothing, and answers that no key matched."""
     given = spec.options.recode or {}
     answers = [answer for key, own in given.items() for answer in (own if isinstance(own, dict) else [key])]
-    used = tally.recode_keys
+    keys = {answer: key_of(answer) for answer in answers}
     # A mark of a missing answer never reaches the rules, and may only be recoded to missing.
-    unused = [
-        answer for answer in dict.fromkeys(answers) if (key := key_of(answer)) == key and key not in used
-    ]
-    if unused:
+    if unused := [answer for answer, key in keys.items() if key == key and key not in tally.recode_keys]:
         text = f"{option('recode')} names {listed(unused)}, which matches no answer and no value label."
         yield Note("recode-unused", text, warning=True)
     if tally.strays:
@@ -179,17 +173,6 @@ def recode_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         yield Note("likely-categories", text, warning=True)
 
 
-EXACT_BINS: int = kernels().SHAPES["exact_bins"]
-# The lowest value of each bin. One more bin counts the fractional answers.
-BIN_VALUES = np.append(
-    np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
-)
-_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
-_FEWEST_FOR_A_PATTERN = 10
-_HIGHEST_MEAN_DEGREE = 20_000
-_HIGHEST_DEGREE_RATIO = 100
-
-
 def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -> Iterator[Note]:
     """`doubted` are the groups whose size looks wrong. `complete` bins hold all rows."""
     groups, maxima = spec.groups, tally.maxima[: len(spec.groups)]
@@ -198,15 +181,22 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
     bins, values = tally.bins[:, :used], BIN_VALUES[:used]
     top_bin = np.searchsorted(values, maxima, side="right") - 1
     below = np.where(np.arange(used) < top_bin[:, None], bins, 0)
-    codes = defaultdict(list)
-    for group, value in likely_codes(
-        tally.bins, maxima, np.where(below > 0, values, 0).max(axis=1), complete
-    ):
-        codes[group].append(value)
-    if codes:
-        piles = [_pile(groups[group], tally.bins[group], found, complete) for group, found in codes.items()]
+
+    def told(code: str, found: dict[int, Any], seen: str, details: list[str]) -> Note:
+        names = [groups[group] for group in found]
+        private = " ".join(f"{quoted(name)} has {own}." for name, own in zip(names, details, strict=True))
+        remedy = Remedy("If that means no answer", code_options(spec, found))
+        text = f"Answers for {listed(names)} {seen}."
+        return Note(code, text, names, warning=True, remedies=[remedy], private=private)
+
+    def pile(group: int, code: int) -> str:
+        count = _at_least(tally.bins[group, code], complete, "answer") if code < EXACT_BINS else "answers"
+        return f"{count} of {code}"
+
+    if codes := likely_codes(tally.bins, maxima, np.where(below > 0, values, 0).max(axis=1), complete):
+        piles = [" and ".join(pile(group, code) for code in found) for group, found in codes.items()]
         seen = 'look like a code for "don\'t know" or a refusal, but were counted as people'
-        yield _answers_note("likely-code", spec, codes, seen, piles)
+        yield told("likely-code", codes, seen, piles)
 
     highest = np.minimum(maxima, spec.caps)
     limits = np.full(len(groups), spec.options.population)
@@ -214,18 +204,22 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
     limits[trusted] = spec.sizes.values[trusted]
     uncoded = np.array([maxima[group] not in codes.get(group, ()) for group in range(len(groups))])
     exceeding = np.flatnonzero(uncoded & (highest > limits)).tolist()
-    absurd = [
-        group
-        for group in np.flatnonzero(uncoded & (highest >= _LOWEST_ABSURD) & (highest <= limits)).tolist()
+    absurd = []
+    for group in np.flatnonzero(uncoded & (highest >= _LOWEST_ABSURD) & (highest <= limits)).tolist():
+        reports = below[group, 1:].cumsum()
+        # What 9 in 10 of the positive answers do not exceed. Past the exact bins, it is a bin's upper end.
+        usual = BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))]
+        usual *= 2 if usual >= EXACT_BINS else 1
         # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
-        if tally.bins[group, -1] <= below[group, 1:].sum()
-        and highest[group] >= _ABSURD_FACTOR * _usual_answer(below[group])
-    ]
-    if exceeding:
-        seen = "are larger than the group can be"
-        yield _highest_note("answer-exceeds-size", spec, exceeding, maxima, seen)
-    if absurd:
-        yield _highest_note("absurd-answer", spec, absurd, maxima, "lie far above all others")
+        if tally.bins[group, -1] <= reports[-1] and highest[group] >= _ABSURD_FACTOR * usual:
+            absurd.append(group)
+    for code, places, seen in (
+        ("answer-exceeds-size", exceeding, "are larger than the group can be"),
+        ("absurd-answer", absurd, "lie far above all others"),
+    ):
+        if found := {group: [float(maxima[group])] for group in places}:
+            details = [f"an answer of {number(maxima[group])}" for group in places]
+            yield told(code, found, f"{seen}. Correct them, or cap them with {option('topcode')}", details)
 
     recoded, ranged = tally.counts[[RECODED, RANGED], : len(groups)] > 0
     to_fractions = [any(count % 1 for count in own.recode.values()) for own in spec.rules[: len(groups)]]
@@ -255,37 +249,6 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
 
 def _at_least(count: int, complete: bool, noun: str) -> str:
     return f"{'' if complete else 'at least '}{counted(max(1, int(count)), noun)}"
-
-
-def _pile(group: str, bins: Any, codes: list[int], complete: bool) -> str:
-    counts = [_at_least(bins[code], complete, "answer") if code < EXACT_BINS else "answers" for code in codes]
-    return f"{quoted(group)} has {' and '.join(map('{} of {}'.format, counts, codes))}."
-
-
-def _answers_note(code: str, spec: Spec, values: dict[int, Any], seen: str, details: list[str]) -> Note:
-    groups = [spec.groups[group] for group in values]
-    remedies = [Remedy("If that means no answer", code_options(spec, values))]
-    return Note(
-        code,
-        f"Answers for {listed(groups)} {seen}.",
-        groups,
-        warning=True,
-        remedies=remedies,
-        private=" ".join(details),
-    )
-
-
-def _highest_note(code: str, spec: Spec, groups: list[int], maxima: Floats, seen: str) -> Note:
-    details = [f"{quoted(spec.groups[own])} has an answer of {number(maxima[own])}." for own in groups]
-    seen += f". Correct them, or cap them with {option('topcode')}"
-    return _answers_note(code, spec, {group: [float(maxima[group])] for group in groups}, seen, details)
-
-
-def _usual_answer(bins: Any) -> float:
-    """What 9 in 10 of the positive answers do not exceed."""
-    reports = bins[1:].cumsum()
-    usual = float(BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))])
-    return 2 * usual if usual >= EXACT_BINS else usual
 
 
 def size_checks(spec: Spec, tally: Tally) -> Iterator[Note]:

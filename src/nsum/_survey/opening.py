@@ -21,20 +21,21 @@ from nsum._io.names import candidates, fold
 from nsum._io.opening import as_path, is_file_like
 from nsum._io.r_objects import without_r_objects
 from nsum._io.reading import read_table
-from nsum._io.request import Origin, ReadOptions, origin_of
+from nsum._io.request import ReadOptions, origin_of
 from nsum._io.sizes import Sizes, read_sizes
 from nsum._passes.design import Design
 from nsum._passes.driver import InFiles, InMemory, Source
 from nsum._passes.first_pass import Opened, Sample, settled_pass
 from nsum._passes.on_dask import OnDask
 from nsum._passes.spec import Spec
-from nsum._survey.changes import change_notes, design_notes, reader_notes
+from nsum._survey.changes import change_notes, design_notes, label_notes
 from nsum._survey.doubts import answer_checks, range_notes, recode_notes, size_checks
 from nsum._survey.refusals import cell_problems, total_problems, totals_problems
 
 # Files beyond these sizes would take about a gigabyte in memory.
 _STREAMED_FROM = dict.fromkeys([".csv", ".tsv", ".tab", ".txt"], 256 * MIB)
 _STREAMED_FROM |= dict.fromkeys([".parquet", ".pq", ".gz", ".bz2", ".xz", ".zip"], 64 * MIB)
+_DASK = {"dask", "dask_expr"}
 
 
 @dataclass(frozen=True)
@@ -55,34 +56,25 @@ _AS_NAMED = Scope()
 
 def _spec(known: Any, given: Mapping[str, Any], scope: Scope) -> Spec:
     options = pick(SurveyOptions, given)
-    if known is None:
-        sizes = _no_sizes(options)
-    else:
-        sizes = scope.sizes or read_sizes(
-            known, options.known_columns, options.hidden, options=pick(ReadOptions, given)
-        )
-    spec = Spec(sizes, options)
-    if options.labels and not scope.sizes:
-        _check_labels(options.labels, spec.groups)
-    return spec.without(scope.absent) if scope.absent else spec
-
-
-def _check_labels(labels: Mapping[str, str], groups: Sequence[str]) -> None:
-    texts = dict(zip(positions("labels", labels, groups, fold=fold), labels.values(), strict=True))
-    shown = [texts.get(place, group) for place, group in enumerate(groups)]
-    if twice := [text for text in texts.values() if shown.count(text) > 1]:
-        raise NsumError(f"{option('labels')} would call two groups {listed(twice[:1])}. Give each its own.")
-
-
-def _no_sizes(options: SurveyOptions) -> Sizes:
-    if options.degrees is None:
+    if known is not None:
+        reading = pick(ReadOptions, given)
+        sizes = scope.sizes or read_sizes(known, options.known_columns, options.hidden, options=reading)
+    elif options.degrees is None:
         raise NsumError(
             f"Give the sizes of known groups with {option('known')}, or name the column of each respondent's "
             f"network size with {option('degrees')}."
         )
-    if not options.hidden:
+    elif not options.hidden:
         raise NsumError(f"The survey has no group at all. Name the hidden ones with {option('hidden')}.")
-    return Sizes((), np.empty(0))
+    else:
+        sizes = Sizes((), np.empty(0))
+    spec = Spec(sizes, options)
+    if (labels := options.labels) and not scope.sizes:
+        texts = dict(zip(positions("labels", labels, spec.groups, fold=fold), labels.values(), strict=True))
+        shown = [texts.get(place, group) for place, group in enumerate(spec.groups)]
+        if twice := [text for text in texts.values() if shown.count(text) > 1]:
+            raise NsumError(f"{option('labels')} would call two groups {listed(twice[:1])}. Change one.")
+    return spec.without(scope.absent) if scope.absent else spec
 
 
 def open_any(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
@@ -90,60 +82,42 @@ def open_any(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS
     accepted = ["columns", "scheduler", *(field.name for field in declared(SurveyOptions, ReadOptions))]
     refuse_unknown(given.keys() - {"stream"}, accepted)
     data, known, given = without_r_objects(data, known, given)
-    if _streams(data, given):
+    stream, scheduler = given.get("stream"), given.get("scheduler")
+    if stream is None:
+        stream = scheduler is not None or library_of(data) in _DASK or _is_large(data)
+    elif scheduler is not None and not stream:
+        raise NsumError(f"{option('scheduler')} reads in batches. Leave out {option('stream', False)}.")
+    if stream:
         return open_stream(data, known, given, scope)
     return (open_file if is_file_like(data) else open_frame)(data, known, given, scope)
 
 
-def _streams(data: Any, given: Mapping[str, Any]) -> bool:
-    stream, scheduler = given.get("stream"), given.get("scheduler")
-    if stream is not None:
-        if scheduler is not None and not stream:
-            raise NsumError(
-                f"{option('scheduler')} reads the survey in batches. Leave out {option('stream', False)}."
-            )
-        return bool(stream)
-    return scheduler is not None or _is_on_dask(data) or _is_several_files(data) or _is_large_file(data)
-
-
-def _is_large_file(data: Any) -> bool:
+def _is_large(data: Any) -> bool:
+    """Several files, a folder, or one large file."""
+    if isinstance(data, list | tuple):
+        return bool(data) and all(isinstance(entry, str | os.PathLike) for entry in data)
     if not isinstance(data, str | os.PathLike):
         return False
     path = as_path(data)
     try:
-        return path.stat().st_size > _STREAMED_FROM.get(path.suffix.lower(), math.inf)
+        return path.is_dir() or path.stat().st_size > _STREAMED_FROM.get(path.suffix.lower(), math.inf)
     except (OSError, ValueError):
         return False  # The reader says what is wrong with the path.
-
-
-def _is_several_files(data: Any) -> bool:
-    if isinstance(data, list | tuple):
-        return bool(data) and all(isinstance(entry, str | os.PathLike) for entry in data)
-    return isinstance(data, str | os.PathLike) and os.path.isdir(os.path.expanduser(data))  # noqa: PTH111, PTH112
-
-
-def _is_on_dask(data: Any) -> bool:
-    return library_of(data) in {"dask", "dask_expr"}
 
 
 def open_frame(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = _AS_NAMED) -> Opened:
     data, known, given = without_r_objects(data, known, given)
     table = as_table(data, given.get("columns"))
-    given = {
-        **given,
-        **{role: by_row_if_so(given[role], table) for role in ROLES_OF_SEVERAL if role in given},
-    }
-    return Opened(_spec(known, given, scope), InMemory(table), _origin([data], known, given), None)
+    by_row = {role: by_row_if_so(given[role], table) for role in ROLES_OF_SEVERAL if role in given}
+    spec = _spec(known, {**given, **by_row}, scope)
+    return Opened(spec, InMemory(table), origin_of([data], known, pick(ReadOptions, given)), None)
 
 
 def by_row_if_so(value: Any, table: Table) -> Any:
     """A list of texts may be names of columns, or the labels of a small table's rows."""
     names = column_names(value, several=True)
-    if (
-        isinstance(value, list | tuple)
-        and len(names) == table.rows
-        and not {*map(fold, names)} <= {*map(fold, table.names)}
-    ):
+    may_be_rows = isinstance(value, list | tuple) and len(names) == table.rows
+    if may_be_rows and not {*map(fold, names)} <= {*map(fold, table.names)}:
         return np.array(value, dtype=object)
     return value
 
@@ -152,19 +126,13 @@ def open_file(path: Any, known: Any, given: Mapping[str, Any], scope: Scope = _A
     path, known, given = without_r_objects(path, known, given)
     spec = _spec(known, given, scope)
     asked = _asked(spec, given)
-    source, origin = _read(path, asked, spec, scope.further), _origin([path], known, given)
-    return Opened(
-        spec, source, origin, partial(_read_again, origin.inputs[0].path, source.table, asked, spec)
-    )
+    table = read_table(path, **_with_further(asked, scope.further), threads=spec.options.threads)
+    origin = origin_of([path], known, asked["options"])
+    reopen = partial(_read_again, origin.inputs[0].path, table, asked, spec.options.threads)
+    return Opened(spec, InMemory(table), origin, reopen)
 
 
-def _read(path: Any, asked: dict[str, Any], spec: Spec, further: Sequence[str]) -> InMemory:
-    return InMemory(read_table(path, **_with_further(asked, further), threads=spec.options.threads))
-
-
-def _read_again(
-    path: Path | None, table: Table, asked: dict[str, Any], spec: Spec, further: Sequence[str]
-) -> Source:
+def _read_again(path: Path | None, table: Table, asked: Any, threads: Any, further: Sequence[str]) -> Source:
     if all(candidates(further, table.names, asked["prefix"])):
         return InMemory(table)
     if path is None:
@@ -172,7 +140,7 @@ def _read_again(
             f"The survey was read without {listed(further)}, from a stream that cannot be read again. Read "
             "it from a path, or give one value a row in place of a column's name."
         )
-    return _read(path, asked, spec, further)
+    return InMemory(read_table(path, **_with_further(asked, further), threads=threads))
 
 
 def _with_further(asked: dict[str, Any], further: Sequence[str]) -> dict[str, Any]:
@@ -187,7 +155,7 @@ def open_stream(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = 
         name = option(by_row[0] if by_row else "replicate_weights")
         raise NsumError(f"A scan reads the rows in batches, so {name} must name columns of the data.")
     asked, folders = _asked(spec, given), []
-    if _is_on_dask(data):
+    if library_of(data) in _DASK:
         reopen: Any = partial(_on_dask, data, asked, columns, scheduler)
         source, paths = reopen(()), [data]
     elif columns is not None:
@@ -197,25 +165,21 @@ def open_stream(data: Any, known: Any, given: Mapping[str, Any], scope: Scope = 
         parts, folders = open_parts(entries, **asked, exclude=[known]), list(filter(Path.is_dir, entries))
         source, paths = _in_files(parts, scheduler), [part.path for part in parts]
         reopen = partial(_in_files_again, paths, asked, scheduler)
-    return Opened(spec, source, _origin(paths, known, given, folders), reopen)
+    return Opened(spec, source, origin_of(paths, known, asked["options"], folders), reopen)
 
 
-def _on_dask(
-    data: Any, asked: dict[str, Any], columns: Any, scheduler: Any, further: Sequence[str]
-) -> Source:
+def _on_dask(data: Any, asked: Any, columns: Any, scheduler: Any, further: Sequence[str]) -> Source:
     wanted = [*asked["wanted"], *_with_further(asked, further)["labels"]]
     return OnDask.of_collection(data, wanted, asked["prefix"], columns, scheduler)
+
+
+def _in_files_again(paths: list[Path], asked: Any, scheduler: Any, further: Sequence[str]) -> Source:
+    return _in_files(open_parts(paths, **_with_further(asked, further)), scheduler)
 
 
 def _in_files(parts: list[FilePart], scheduler: Any) -> Source:
     files = InFiles(parts)
     return files if scheduler is None else OnDask(parts, files.rows_hint, None, scheduler)
-
-
-def _in_files_again(
-    paths: list[Path], asked: dict[str, Any], scheduler: Any, further: Sequence[str]
-) -> Source:
-    return _in_files(open_parts(paths, **_with_further(asked, further)), scheduler)
 
 
 def _asked(spec: Spec, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -231,10 +195,6 @@ def _asked(spec: Spec, given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _origin(parts: list[Any], known: Any, given: Mapping[str, Any], folders: Sequence[Path] = ()) -> Origin:
-    return origin_of(parts, known, pick(ReadOptions, given), folders)
-
-
 def examine(opened: Opened, step: int | None = None) -> Sample:
     """Make the pass, and list what is wrong without refusing it."""
     source = opened.source
@@ -245,7 +205,7 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     in_data = in_data or list(total_problems(spec, tally))
     labelled = all(kind != "label" for kind, _, _ in tally.findings)
     problems = (*spec.problems(), *in_data, *(design.problems(spec) if labelled else ()))
-    notes = [*spec.sizes.notes, *shared_rows(reader_notes(spec, tally))]
+    notes = [*spec.sizes.notes, *shared_rows([*tally.notes, *label_notes(spec, tally)])]
     if not in_data:
         notes += [*change_notes(spec, tally), *range_notes(spec, tally), *recode_notes(spec, tally)]
         notes += [*design_notes(spec, tally, design), *size_checks(spec, tally)]
@@ -266,9 +226,8 @@ def checked_sample(opened: Opened) -> Sample:
 
 def with_options(sample: Sample, **changes: Any) -> Sample:
     """The same rows under other survey options, which must name no further column."""
-    return checked_sample(
-        replace(sample, spec=Spec(sample.spec.sizes, replace(sample.spec.options, **changes)))
-    )
+    spec = Spec(sample.spec.sizes, replace(sample.spec.options, **changes))
+    return checked_sample(replace(sample, spec=spec))
 
 
 def also_reading(sample: Sample, columns: Sequence[str]) -> Sample:

@@ -18,6 +18,7 @@ from nsum._passes.sums import Floats
 from nsum._survey.advice import text_remedies, with_codes
 from nsum._survey.doubts import BIN_VALUES
 
+_MOST_TEXTS_SHOWN = 6
 _CELLS_AT_ONCE = 2**18
 _FEWEST_ROWS_OF_A_SUBTOTAL = 100
 
@@ -33,21 +34,15 @@ class _Found:
 
 
 def totals_problems(spec: Spec, source: Source, tally: Tally) -> Iterator[str]:
-    if subtotals := tally.findings.get(("subtotals", "", "")):
-        yield _refusal(subtotals.place)
-        return
-    maxima = tally.maxima[: len(spec.groups)]
-    if not _may_have_totals(maxima, tally, source.part_count):
-        return
-    found = run_pass(_Search(maxima), spec, source, "Looking for a row of totals")
-    with np.errstate(all="ignore"):
-        of_all = holds_sums(maxima, found.sums - maxima, found.terms - np.count_nonzero(maxima))
-    if place := found.running or (found.highest if of_all else None):
-        yield _refusal(place)
-
-
-def _refusal(place: str) -> str:
-    return f"Found that {place} holds the totals of other rows. Remove it, and any row like it."
+    maxima, subtotals = tally.maxima[: len(spec.groups)], tally.findings.get(("subtotals", "", ""))
+    place = subtotals.place if subtotals else None
+    if not subtotals and _may_have_totals(maxima, tally, source.part_count):
+        found = run_pass(_Search(maxima), spec, source, "Looking for a row of totals")
+        with np.errstate(all="ignore"):
+            of_all = holds_sums(maxima, found.sums - maxima, found.terms - np.count_nonzero(maxima))
+        place = found.running or (found.highest if of_all else None)
+    if place:
+        yield f"Found that {place} holds the totals of other rows. Remove it, and any row like it."
 
 
 def _may_have_totals(maxima: Floats, tally: Tally, parts: int) -> bool:
@@ -81,10 +76,8 @@ class _Search(Pass[_Found]):
             with np.errstate(all="ignore"):
                 plain = np.where(np.isfinite(answers), answers, 0.0)
                 terms = np.count_nonzero(plain, axis=1)
-                above, terms_above = (
-                    total.sums + plain.cumsum(axis=0) - plain,
-                    total.terms + terms.cumsum() - terms,
-                )
+                above = total.sums + plain.cumsum(axis=0) - plain
+                terms_above = total.terms + terms.cumsum() - terms
                 marks = holds_sums(answers, above, terms_above), agree(answers, self.maxima)
                 places = [job.place(start + int(rows.argmax())) if rows.any() else None for rows in marks]
                 total = self.merge(total, _Found(plain.sum(axis=0), int(terms.sum()), *places))
@@ -95,22 +88,18 @@ class _Search(Pass[_Found]):
         return _Found(first.sums + later.sums, first.terms + later.terms, *places)
 
 
-_MOST_TEXTS_SHOWN = 6
-
-
 def cell_problems(spec: Spec, tally: Tally) -> Iterator[str]:
     texts: dict[int, dict[str, Finding]] = defaultdict(dict)
     replicates_told = False
     for (kind, column, text), finding in tally.findings.items():
         if kind == "label":
-            yield (
-                f"The column of {column}, {quoted(text)}, has "
-                f"{counted(finding.count, 'missing label')}, {_first(finding)}. Give every row its label."
-            )
+            gaps = f"{counted(finding.count, 'missing label')}, {_first(finding)}"
+            yield f"The column of {column}, {quoted(text)}, has {gaps}. Give every row its label."
         elif kind == "replicate" and not replicates_told:
-            replicates_told = True
+            replicates_told, value = True, finding.value
+            shown = "missing" if math.isnan(value) else "infinite" if math.isinf(value) else number(value)
             yield (
-                f"The replicate weight of {quoted(text)} in {finding.place} is {_described(finding.value)}. "
+                f"The replicate weight of {quoted(text)} in {finding.place} is {shown}. "
                 "Every replicate weight must be a finite number, 0 or more."
             )
         elif kind == "text":
@@ -167,10 +156,8 @@ def remedy_for_dropping(spec: Spec, column: int) -> str:
     # Plain columns are the members' counts of contacts, which must be used together.
     if column >= spec.known or spec.known_gaps or spec.known_as == "column":
         return "Check that column, or do without it."
-    return (
-        f"Do without that column, or give {option('missing', 'available')} to use the groups that each "
-        "respondent did answer."
-    )
+    available = option("missing", "available")
+    return f"Do without that column, or give {available} to use the groups that each respondent did answer."
 
 
 def column_phrase(spec: Spec, column: int) -> str:
@@ -183,10 +170,6 @@ def column_phrase(spec: Spec, column: int) -> str:
 
 def _first(finding: Finding) -> str:
     return f"in {finding.place}" if finding.count == 1 else f"the first in {finding.place}"
-
-
-def _described(value: float) -> str:
-    return "missing" if math.isnan(value) else "infinite" if math.isinf(value) else number(value)
 
 
 def _bad_value(spec: Spec, column: int, finding: Finding) -> str:
@@ -202,10 +185,8 @@ def _bad_value(spec: Spec, column: int, finding: Finding) -> str:
 
 
 def _missing_value(spec: Spec, column: int, finding: Finding) -> str:
-    found = (
-        f"Found {counted(finding.count, 'missing value')} in {column_phrase(spec, column)}, "
-        f"{_first(finding)}."
-    )
+    gaps = counted(finding.count, "missing value")
+    found = f"Found {gaps} in {column_phrase(spec, column)}, {_first(finding)}."
     if spec.is_weight(column):
         return f"{found} Give every row a weight: 0 leaves the row out."
     return f"{found} Fill the gaps, or give {option('missing', 'drop')}."
@@ -213,10 +194,9 @@ def _missing_value(spec: Spec, column: int, finding: Finding) -> str:
 
 def _text_values(spec: Spec, column: int, texts: dict[str, Finding], total: int) -> str:
     commonest = sorted(texts, key=lambda text: -texts[text].count)[:_MOST_TEXTS_SHOWN]
-    shown = [
-        f"{quoted(text)} ({counted(texts[text].count, 'time')}, {_first(texts[text])})" for text in commonest
-    ]
-    if rest := total - sum(texts[text].count for text in commonest):
+    told = {text: texts[text] for text in commonest}
+    shown = [f"{quoted(text)} ({counted(own.count, 'time')}, {_first(own)})" for text, own in told.items()]
+    if rest := total - sum(own.count for own in told.values()):
         shown.append(f"{counted(rest, 'other cell')}")
     found = f"Found text where numbers belong, in {column_phrase(spec, column)}: {', '.join(shown)}."
     if spec.is_weight(column) or not commonest:

@@ -34,28 +34,23 @@ def describe(complete: Sample) -> pd.DataFrame:
     doubts = [note for note in complete.notes if note.warning]
     # An answer in a range is no number that a respondent chose.
     heaped = np.where(complete.tally.counts[RANGED, :groups, None] > 0, 0, bins)
-    table = pd.DataFrame(
-        {
-            "rows": np.full(groups, tally.rows),
-            "missing": missing,
-            "zeros": bins[:, 0],
-            "mean": divide(tally.moments[3], tally.rows - missing - tally.counts[BAD]),
-            "maximum": np.where(missing < tally.rows, tally.maxima, np.nan),
-            # Without heaping, about a fifth and a tenth.
-            "heaped_at_5": divide(heaped[:, 5::5].sum(axis=1), heaped[:, 3:].sum(axis=1)),
-            "heaped_at_10": divide(heaped[:, 10::10].sum(axis=1), heaped[:, 6:].sum(axis=1)),
-            "problems": [
-                " ".join(str(own) for own in doubts if group in own.groups) for group in spec.groups
-            ],
-        },
-        index=pd.Index(spec.groups, name="group"),
-    )
+    columns = {
+        "rows": np.full(groups, tally.rows),
+        "missing": missing,
+        "zeros": bins[:, 0],
+        "mean": divide(tally.moments[3], tally.rows - missing - tally.counts[BAD]),
+        "maximum": np.where(missing < tally.rows, tally.maxima, np.nan),
+        # Without heaping, about a fifth and a tenth.
+        "heaped_at_5": divide(heaped[:, 5::5].sum(axis=1), heaped[:, 3:].sum(axis=1)),
+        "heaped_at_10": divide(heaped[:, 10::10].sum(axis=1), heaped[:, 6:].sum(axis=1)),
+        "problems": [" ".join(str(own) for own in doubts if group in own.groups) for group in spec.groups],
+    }
+    table = pd.DataFrame(columns, pd.Index(spec.groups, name="group"))
     table.attrs["rows_of_zeros"] = tally.empty if spec.known else 0
     return table
 
 
-_SIZE_FILE_OPTIONS = ("encoding", "known_sheet", "known_decimal")
-_IN_MEMORY_OPTIONS = (*SurveyOptions.__dataclass_fields__, *_SIZE_FILE_OPTIONS)
+_IN_MEMORY_OPTIONS = (*SurveyOptions.__dataclass_fields__, "encoding", "known_sheet", "known_decimal")
 
 
 class Survey:
@@ -172,11 +167,9 @@ class Survey:
 
     def __repr__(self) -> str:
         dropped = f" ({self.rows_dropped:,} dropped)" if self.rows_dropped else ""
-        return (
-            f"<Survey: {counted(self.rows, 'row')}{dropped}, "
-            f"{counted(self._sample.spec.known, 'known group')} and {len(self.hidden):,} hidden, population "
-            f"{number(self.population)}>"
-        )
+        groups = f"{counted(self._sample.spec.known, 'known group')} and {len(self.hidden):,} hidden"
+        rows = counted(self.rows, "row")
+        return f"<Survey: {rows}{dropped}, {groups}, population {number(self.population)}>"
 
 
 def survey_of(result: Sample) -> Survey:
