@@ -15,5 +15,5 @@ def test_one_member_gives_no_factor():
 
 def test_a_rule_that_would_be_refused_is_not_advised():
     advice = [note.message for note in nsum.visibility(MEMBERS, aware="told", contacts="known").notes]
-    assert any("25% of the rows" in text for text in advice)
+    assert any("Dropped 5 of 20 rows" in text for text in advice)
     assert not any("available" in text for text in advice)

@@ -129,8 +129,8 @@ def doubts(fits: Sequence[Estimate], groups: Sequence[str], paired: bool) -> Ite
     if differing := [name for name, found in choices.items() if len(found) > 1]:
         text = f"The results differ in their {' and '.join(differing)}, which alone can move an estimate."
         yield Note("arms-differ", text, warning=True)
-    recorded = [fit for fit in fits if fit._record.answers and len(fit.known)]
-    answers = [str(fit._record.answers["mean"][: len(fit.known)]) for fit in recorded]
+    recorded = [(fit._record.answers, len(fit.known)) for fit in fits]
+    answers = [str(own["mean"][:known]) for own, known in recorded if own and known]
     if not paired and len(set(answers)) < len(answers):
         text = "These results seem to come from the same respondents."
         yield Note("same-respondents", text, warning=True, remedies=[Remedy("If so", {"paired": True})])

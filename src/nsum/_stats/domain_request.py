@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -238,6 +237,6 @@ def _known(given: Any, spec: Spec, by: Sequence[str], reading: ReadOptions) -> D
     known = by_domain("domain_known", given, by, spec.sizes.names, reading)
     if absent := [group for group in spec.sizes.names if group not in known.columns]:
         raise NsumError(f"{name} has no column for {listed(absent)}. Give every known group's sizes.")
-    if empty := list(compress(known.domains, ~known.values.any(axis=1))):
+    if empty := [domain for domain, row in zip(known.domains, known.values, strict=True) if not row.any()]:
         raise NsumError(f"{name} has only zeros for {listed(empty)}. Fill them in, or join a neighbour.")
     return known

@@ -217,9 +217,9 @@ def answer_checks(spec: Spec, tally: Tally, doubted: set[str], complete: bool) -
         ("answer-exceeds-size", exceeding, "are larger than the group can be"),
         ("absurd-answer", absurd, "lie far above all others"),
     ):
-        if found := {group: [float(maxima[group])] for group in places}:
+        if answers := {group: [float(maxima[group])] for group in places}:
             details = [f"an answer of {number(maxima[group])}" for group in places]
-            yield told(code, found, f"{seen}. Correct them, or cap them with {option('topcode')}", details)
+            yield told(code, answers, f"{seen}. Correct them, or cap them with {option('topcode')}", details)
 
     recoded, ranged = tally.counts[[RECODED, RANGED], : len(groups)] > 0
     to_fractions = [any(count % 1 for count in own.recode.values()) for own in spec.rules[: len(groups)]]
