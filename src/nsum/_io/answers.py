@@ -134,6 +134,12 @@ class Reading:
         totals = Counter[str]()
         for meaning, count in zip(meanings, counts, strict=True):
             totals[meaning.kind] += count
+        unread = [at for at, meaning in enumerate(meanings) if meaning.kind == "unreadable"]
+        unreadable: dict[str, tuple[int, int]] = {}
+        for at in sorted(unread, key=lambda at: -counts[at])[:_MOST_UNREADABLE_KEPT]:
+            text, row = str(meanings[at].source), start + int(np.argmax(codes == at))
+            count, first = unreadable.get(text, (0, row))
+            unreadable[text] = (count + counts[at], min(first, row))
         limits = None
         if totals["range"]:
             limits = np.array([*((own.low, own.high) for own in meanings), (math.nan, math.nan)]).T[:, codes]
@@ -143,7 +149,7 @@ class Reading:
         return Numbers(
             values[codes],
             interpreted=True,
-            unreadable=_unreadable(meanings, counts, codes, start),
+            unreadable=unreadable,
             recoded=totals["recoded"],
             coded_missing=totals["missing"],
             unreadable_cells=totals["unreadable"],
@@ -204,15 +210,3 @@ def _recoded(count: float, key: Key) -> _Meaning:
 
 def _within(limits: Range) -> _Meaning:
     return _Meaning("recoded" if limits.low == limits.high else "range", *limits)
-
-
-def _unreadable(
-    meanings: list[_Meaning], counts: list[int], codes: NDArray[Any], start: int
-) -> dict[str, tuple[int, int]]:
-    unread = [position for position, meaning in enumerate(meanings) if meaning.kind == "unreadable"]
-    found: dict[str, tuple[int, int]] = {}
-    for position in sorted(unread, key=lambda position: -counts[position])[:_MOST_UNREADABLE_KEPT]:
-        text, row = str(meanings[position].source), start + int(np.argmax(codes == position))
-        count, first = found.get(text, (0, row))
-        found[text] = (count + counts[position], min(first, row))
-    return found

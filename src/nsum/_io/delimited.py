@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from contextvars import copy_context
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -66,11 +67,12 @@ def with_texts(numbers: Array, texts: dict[int, str]) -> Array:
 
 def _one_ahead(items: Generator[Any]) -> Generator[Any]:
     """Another thread makes the next item while this one is in use."""
-    context = copy_context()  # It says how to spell the options in a refusal.
+    # The context says how to spell the options in a refusal.
+    context, following = copy_context(), partial(next, items, None)
     with closing(items), ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(context.run, partial(next, items, None))
+        coming = pool.submit(context.run, following)
         while item := coming.result():
-            coming = pool.submit(context.run, partial(next, items, None))
+            coming = pool.submit(context.run, following)
             yield item
 
 
@@ -82,13 +84,7 @@ class DelimitedFile:
     """One reading of a text table. Making it finds the header and matches the names."""
 
     def __init__(
-        self,
-        file: InputFile,
-        wanted: Wanted,
-        options: ReadOptions,
-        *,
-        streamed: bool = False,
-        threads: int | None = None,
+        self, file: InputFile, wanted: Wanted, options: ReadOptions, streamed: bool, threads: int | None = 1
     ) -> None:
         self._file, self._wanted, self._streamed = file, wanted, streamed
         # A scan shares its cores among files, and a small file is not worth a thread.
@@ -117,7 +113,7 @@ class DelimitedFile:
                 pending.append(parsed)
         if not self._rows and not self._streamed:
             raise NsumError(f"{self._file.name} has a header but no rows. Copy or export it again.")
-        yield self._joined(pending, before, self._closing_notes())
+        yield self._joined(pending, before, list(self._closing_notes()))
 
     def _joined(self, parsed: list[list[Array]], before: int, notes: list[Note]) -> Table:
         """One table of the blocks, which are emptied on the way so that the answers are never held twice."""
@@ -126,10 +122,8 @@ class DelimitedFile:
         for column, name, is_label in zip(columns, names, self._is_label.values(), strict=True):
             notes += self._clean_labels(column, name) if is_label else []
         locate = partial(_place, lines, "sheet row" if self._file.is_sheet else "line")
-        origin, decimal = self._file.name, self._decimal
-        return Table(
-            len(lines), names, columns.__getitem__, None, tuple(notes), origin, before, locate, decimal
-        )
+        table = Table(len(lines), names, columns.__getitem__, notes=tuple(notes), origin=self._file.name)
+        return replace(table, rows_before=before, locate=locate, decimal=self._decimal)
 
     def _clean_labels(self, cells: Array, name: str) -> Iterator[Note]:
         """Among codes such as EU and ZA, NA is a place."""
@@ -165,7 +159,12 @@ class DelimitedFile:
         keep &= ~blank
         self._drop_headers(records, keep)
         if final:
-            self._drop_footnotes(records, keep)
+            tail = np.flatnonzero(keep)[-limits.MOST_LINES_AROUND_TABLE :].tolist()
+            footnotes, summaries = strays.below_table(records, tail, self._width, self._numeric)
+            self._totals.drop(records, keep, summaries)
+            keep[footnotes] = False
+            if lines := records.lines[footnotes].tolist():
+                self._notes.append(skipped(lines, f"below the table in {self._file.name}"))
         self._totals.drop_by_label(records, keep, first=not self._rows, final=final)
         self._check_widths(records, keep, ending)
         numbers = self._numbers(records, keep)
@@ -202,15 +201,6 @@ class DelimitedFile:
                 self._repeated_headers += int(repeats.sum()) if text == self._header_texts[0] else 0
                 keep &= ~repeats
 
-    def _drop_footnotes(self, records: Records, keep: Array) -> None:
-        tail = np.flatnonzero(keep)[-limits.MOST_LINES_AROUND_TABLE :].tolist()
-        footnotes, summaries = strays.below_table(records, tail, self._width, self._numeric)
-        keep[footnotes] = False
-        self._totals.drop(records, keep, summaries)
-        if footnotes:
-            where = f"below the table in {self._file.name}"
-            self._notes.append(skipped(records.lines[footnotes].tolist(), where))
-
     def _check_widths(self, records: Records, keep: Array, ending: bytes | None) -> None:
         name, padding, wrong = self._file.name, self.header.padding, records.widths != self._width
         if padding:
@@ -236,10 +226,8 @@ class DelimitedFile:
         for position, is_label in self._is_label.items():
             cell, wanted = cells[position], self._wanted
             if is_failure(cell) and (is_label or not (wanted.is_selective or fold(cell) in wanted.answers)):
-                raise NsumError(
-                    f"Column {quoted(self.header.names[position])} has {quoted(cell)} in line {line} of "
-                    f"{self._file.name}. {failure_remedy(cell)}"
-                )
+                column, place = quoted(self.header.names[position]), f"line {line} of {self._file.name}"
+                raise NsumError(f"Column {column} has {quoted(cell)} in {place}. {failure_remedy(cell)}")
 
     def _numbers(self, records: Records, keep: Array) -> dict[int, tuple[Array, dict[int, str]]]:
         """By position, each column of numbers with NaN in place of text, and that text by row."""
@@ -247,15 +235,15 @@ class DelimitedFile:
         table = table[: len(keep)] if keep.all() else table.take(records.rows[keep])
         columns = dict(zip(self._numeric, table.columns, strict=True))
         if not self._decimal:
-            self._settle_decimal(
-                {at: own for at, own in columns.items() if is_text(own)}, records.lines[keep]
-            )
+            self._settle_decimal(columns, records.lines[keep])
         return {
             position: read_numerals(own, self._decimal or ".") if is_text(own) else (np.asarray(own), {})
             for position, own in columns.items()
         }
 
-    def _settle_decimal(self, texts: dict[int, Any], lines: Array) -> None:
+    def _settle_decimal(self, columns: dict[int, Any], lines: Array) -> None:
+        texts = {position: own for position, own in columns.items() if is_text(own)}
+
         def find(text: str) -> str:
             position = next(at for at, cells in texts.items() if cells.index(text).as_py() >= 0)
             line = lines[texts[position].index(text).as_py()]
@@ -276,20 +264,16 @@ class DelimitedFile:
             )
         self._decimal = next(iter(proofs), "." if ambiguous else None)
 
-    def _closing_notes(self) -> list[Note]:
-        name, notes = self._file.name, self._notes
+    def _closing_notes(self) -> Iterator[Note]:
+        name = self._file.name
+        yield from self._notes
         if not self._rows:
-            message = f"{name} has a header but no rows. Was it cut off?"
-            notes.append(Note("incomplete-file", message, warning=True))
-        if self._repeated_headers:
-            repeats = counted(self._repeated_headers, "repeat")
-            notes.append(Note("lines-skipped", f"Skipped {repeats} of the header in {name}."))
+            yield Note("incomplete-file", f"{name} has a header but no rows. Was it cut off?", warning=True)
+        if count := self._repeated_headers:
+            yield Note("lines-skipped", f"Skipped {counted(count, 'repeat')} of the header in {name}.")
         if lines := sorted(self._totals.lines):
-            notes.append(Note("totals-row", f"Left out {numbered(lines)} of totals or summaries in {name}."))
+            yield Note("totals-row", f"Left out {numbered(lines)} of totals or summaries in {name}.")
         if self._empty_rows:
-            notes.append(
-                Note("lines-skipped", f"Skipped {counted(self._empty_rows, 'empty row')} in {name}.")
-            )
+            yield Note("lines-skipped", f"Skipped {counted(self._empty_rows, 'empty row')} in {name}.")
         if self._text.is_guessed:
-            notes.append(Note("encoding", f"{name} is not UTF-8, and was read as Windows-1252."))
-        return notes
+            yield Note("encoding", f"{name} is not UTF-8, and was read as Windows-1252.")

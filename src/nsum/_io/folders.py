@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from os.path import commonpath
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,18 @@ _COPY_MARK = re.compile(
     r"^copy of |( ?\(\d+\)|[-_ ]+\(?(copy|copie|copia|kopie|backup|old)\)?( \d+)?)+(?=\.|$)|\.(bak|orig)$|~$",
     re.IGNORECASE,
 )
+_USUAL_PACKING_RATIO = 4
+_NO_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_NUMBERED_PART = re.compile(r"(?:part|chunk|batch|shard|data|export)?[-_. ]?(\d+)(?:[-_.].*)?", re.IGNORECASE)
+_WAVE = re.compile(
+    r"(?<![a-z])(?:(?:wave|round|phase|visit|vague|ronda|welle|version|w|v)[-_ =]?\d{1,2}(?![a-z\d])"
+    r"|baseline|midline|endline|follow[-_ ]?up|pilot|pre[-_ ]?test|raw|clean(?:ed)?(?![a-z]))"
+    r"|(?:(?<![a-z\d])|(?<=[a-z]{3}))(?:19|20)\d\d(?=(?:[01]\d[0-3]\d)?(?![a-z\d]))"
+)
+_MACHINE_NAME = re.compile(r"[0-9a-f]{8}-?(?:[0-9a-f]{4}-?){3}[0-9a-f]{12}|^part[-_.]?\d+")
+_FIRST_ROWS = 8
+_FEWEST_TERMS = 8
+_FEWEST_DISTINCT_ROWS, _MOST_SORTED_CELLS = 25, 2**18
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:
@@ -95,10 +108,6 @@ def _survey_files(folder: Path, excluded: set[Hashable]) -> list[Path]:
                 "which would count twice. Move one out of the folder, or rename it if they differ."
             )
     return paths
-
-
-_USUAL_PACKING_RATIO = 4
-_NO_PARTITION_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -217,18 +226,6 @@ def _part(path: Path, wanted: Wanted, options: ReadOptions) -> FilePart:
     return FilePart(rows, file, stamp, wanted, in_path, options)
 
 
-_NUMBERED_PART = re.compile(r"(?:part|chunk|batch|shard|data|export)?[-_. ]?(\d+)(?:[-_.].*)?", re.IGNORECASE)
-_WAVE = re.compile(
-    r"(?<![a-z])(?:(?:wave|round|phase|visit|vague|ronda|welle|version|w|v)[-_ =]?\d{1,2}(?![a-z\d])"
-    r"|baseline|midline|endline|follow[-_ ]?up|pilot|pre[-_ ]?test|raw|clean(?:ed)?(?![a-z]))"
-    r"|(?:(?<![a-z\d])|(?<=[a-z]{3}))(?:19|20)\d\d(?=(?:[01]\d[0-3]\d)?(?![a-z\d]))"
-)
-_MACHINE_NAME = re.compile(r"[0-9a-f]{8}-?(?:[0-9a-f]{4}-?){3}[0-9a-f]{12}|^part[-_.]?\d+")
-_FIRST_ROWS = 8
-_FEWEST_TERMS = 8
-_FEWEST_DISTINCT_ROWS, _MOST_SORTED_CELLS = 25, 2**18
-
-
 @dataclass(frozen=True)
 class FirstRows(Note):
     """Not for the user, but for `shared_rows`. The message is a file's name, and `digest` its rows'."""
@@ -293,7 +290,15 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
         yield Note("files-pooled", f"Read {counted(len(inner), 'file')} as one survey: {listed(inner, 6)}.")
     # Spark writes no file for an empty partition, but it leaves a mark when it has finished.
     if root and all(len(path.parts) == 1 for path in inner) and not Path(root, "_SUCCESS").exists():
-        yield from _missing_parts([path.name for path in inner])
+        found = [_NUMBERED_PART.fullmatch(path.name) for path in inner if fold(path.name)[:4] == "part"]
+        numbers = sorted({int(own[1]) for own in found if own})
+        gaps = [before + 1 for before, after in pairwise([0, *numbers]) if after > before + 1]
+        if gaps and len(found) == len(inner):
+            message = (
+                f"Number {gaps[0]} is missing in the files from {quoted(inner[0])} to {quoted(inner[-1])}. "
+                "If the job or the copy that wrote them did not finish, respondents are missing too."
+            )
+            yield Note("incomplete-file", message, warning=True)
 
 
 def _waves(path: Path, labels: set[str]) -> tuple[str, ...]:
@@ -304,15 +309,3 @@ def _waves(path: Path, labels: set[str]) -> tuple[str, ...]:
         if not sign or (key not in labels and (key == "year" or _WAVE.search(f"{key}=1"))):
             steps.append(step)
     return tuple(word for step in steps for word in _WAVE.findall(_MACHINE_NAME.sub("", step.lower())))
-
-
-def _missing_parts(names: list[str]) -> Iterator[Note]:
-    found = [_NUMBERED_PART.fullmatch(name) for name in names if name.lower().startswith("part")]
-    numbers = sorted({int(match[1]) for match in found if match})
-    gaps = [before + 1 for before, after in zip([0, *numbers], numbers, strict=False) if after > before + 1]
-    if gaps and len(found) == len(names):
-        message = (
-            f"The files from {quoted(names[0])} to {quoted(names[-1])} are numbered, and number {gaps[0]} is "
-            "missing. If the job or the copy that wrote them did not finish, respondents are missing too."
-        )
-        yield Note("incomplete-file", message, warning=True)

@@ -38,7 +38,7 @@ class Header:
     notes: tuple[Note, ...] = ()
 
 
-def skipped(lines: Sequence[int], where: str, advice: str = "", *, warning: bool = False) -> Note:
+def skipped(lines: Sequence[int], where: str, advice: str = "", warning: bool = False) -> Note:
     """Lines are named and never quoted, since any of them may be a respondent's."""
     return Note("lines-skipped", f"Skipped {numbered(lines)} {where}.{advice}", warning=warning)
 
@@ -67,8 +67,7 @@ def find_header(text: Text, wanted: Wanted) -> Header:
         notes.append(skipped(records.lines[above].tolist(), where, warning=has_answers))
     first, line = records.lines[[own[0], own[-1]]].tolist()
     if len(own) > 1:
-        message = f"Took the names of {name} from two rows, in lines {first} and {line}."
-        notes.append(Note("table-layout", message))
+        notes.append(Note("table-layout", f"Took the names of {name} from lines {first} and {line}."))
     texts, length = tuple(map(records.text, own)), records.starts[-1] / len(records)
     header = Header(records.delimiter, line, tuple(names), texts, length, notes=tuple(notes))
     return _lined_up(header, records, [row for row in filled if row > own[-1]], name)
@@ -132,9 +131,8 @@ def refuse_spans(names: Sequence[str], lower: list[str], wanted: Wanted, origin:
         are_headings = all(is_words(own) or (is_count(own) and not is_number(own)) for own in below)
         if not following.strip() and are_headings and wanted.among([name]) and not wanted.among(below):
             raise NsumError(
-                f"{quoted(name)} in the header of {origin} stands over several columns. Add them up in a "
-                "column of that name, or name one of them, as in "
-                f"{quoted(f'{name.strip()}/{below[0].strip()}')}."
+                f"{quoted(name)} in the header of {origin} stands over several columns. Add them up, or name "
+                f"one of them, as in {quoted(f'{name.strip()}/{below[0].strip()}')}."
             )
 
 

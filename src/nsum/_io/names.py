@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.phrases import counted, listed, option, quoted
@@ -32,14 +32,7 @@ def is_total_label(text: str) -> bool:
     return _TOTAL.fullmatch(fold(text)) is not None
 
 
-def positions_by_name(names: Iterable[str]) -> dict[str, list[int]]:
-    positions = defaultdict(list)
-    for position, name in enumerate(names):
-        positions[name].append(position)
-    return dict(positions)
-
-
-def without_form_groups(name: str) -> list[str]:
+def _without_form_groups(name: str) -> list[str]:
     """What is left of "visit/network/teachers" after each slash, folded."""
     steps = name.split("/")
     return [fold("/".join(steps[first:])) for first in range(1, len(steps))]
@@ -47,12 +40,14 @@ def without_form_groups(name: str) -> list[str]:
 
 def candidates(wanted: Sequence[str], names: Sequence[str], prefix: str = "") -> list[list[int]]:
     """For each wanted name, the positions of the columns that match it in the strictest way that any does."""
-    exact = positions_by_name(names)
+    exact, folded, in_group = (defaultdict[str, list[int]](list) for _ in range(3))
+    for position, name in enumerate(names):
+        exact[name].append(position)
     if all(name in exact for name in wanted):
         return [exact[name] for name in wanted]
-    folded, in_group = positions_by_name(map(fold, names)), defaultdict(list)
     for position, name in enumerate(names):
-        for ending in without_form_groups(name):
+        folded[fold(name)].append(position)
+        for ending in _without_form_groups(name):
             in_group[ending].append(position)
     return [
         exact.get(name)
@@ -87,12 +82,9 @@ def match(wanted: Sequence[str], names: Sequence[str], where: str, prefix: str =
 
 def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
     if len(set(columns)) == 1:
-        return (
-            f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. "
-            "Rename or remove all but one."
-        )
+        return f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. Keep one."
     remedy = "Spell it exactly as the one you mean, or rename the others."
-    if all(fold(name) in without_form_groups(column) for column in columns):
+    if all(fold(name) in _without_form_groups(column) for column in columns):
         group = "/".join(columns[0].split("/")[: -len(name.split("/"))]) + "/"
         remedy = f"Choose the form group, as in {option('prefix', group)}."
     return f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. {remedy}"
@@ -100,29 +92,22 @@ def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
 
 def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[str], where: str) -> str:
     choices = {fold(name)[:_LONGEST_COMPARED]: name for name in spare[:5_000]}
-    entries = [quoted(name) for name in unmatched[:_MOST_UNMATCHED_SHOWN]]
-    suggested = 0
+    entries, suggested = [quoted(name) for name in unmatched[:_MOST_UNMATCHED_SHOWN]], 0
     for position, name in enumerate(unmatched[:_MOST_SUGGESTIONS]):
         if nearest := difflib.get_close_matches(fold(name)[:_LONGEST_COMPARED], choices, n=1):
             entries[position] += f" (did you mean {quoted(choices[nearest[0]])}?)"
             suggested += 1
     if rest := len(unmatched) - len(entries):
         entries.append(f"and {rest:,} more")
-    if len(unmatched) == 1:
-        message = f"No column of {where} is named {entries[0]}."
-    else:
+    message = f"No column of {where} is named {entries[0]}."
+    if len(unmatched) > 1:
         message = f"{counted(len(unmatched), 'name')} match no column of {where}: {', '.join(entries)}."
     if suggested < len(unmatched) and (others := [name for name in spare if name.strip()]):
         message += f" Its {'other ' if len(spare) < len(names) else ''}columns are {listed(others, 30)}."
-    if prefix := _shared_prefix(unmatched, spare):
-        return f"{message} Their columns start with {quoted(prefix)}: give {option('prefix', prefix)}."
-    return f"{message} Correct the spelling, or rename the column."
-
-
-def _shared_prefix(unmatched: list[str], spare: list[str]) -> str | None:
-    """What stands before every unmatched name in some column's name, as "name_" in "name_anna"."""
+    # A prefix may stand before every unmatched name. For one alone, "non_" before "smokers" is bad advice.
     folded, first = set(map(fold, spare)), unmatched[0]
     starts = [name[: -len(first)] for name in spare if first and fold(name[-len(first) :]) == fold(first)]
-    # For one name alone, "non_" before "smokers" would be bad advice.
     fitting = [start for start in starts[:20] if all(fold(start + name) in folded for name in unmatched)]
-    return fitting[0] if len(fitting) == 1 and len(unmatched) > 1 else None
+    if len(fitting) == 1 and len(unmatched) > 1:
+        return f"{message} Their columns start with {quoted(fitting[0])}: give {option('prefix', *fitting)}."
+    return f"{message} Correct the spelling, or rename the column."

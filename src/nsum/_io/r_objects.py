@@ -55,8 +55,7 @@ def sources() -> Any:
 
 
 def as_raw(message: bytearray) -> Any:
-    rinterface = interface()
-    raw = rinterface.baseenv["raw"](float(len(message)))
+    raw = interface().baseenv["raw"](float(len(message)))
     bytes_of(raw)[:] = np.frombuffer(message, np.uint8)
     return raw
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -178,7 +178,7 @@ def tables_of(
     with contents_of(file, request) as contents:
         name = _holder(wanted, contents, request, file)
         if isinstance(chosen := contents[name], InputFile):
-            tables = DelimitedFile(chosen, wanted, options, streamed=streamed, threads=threads).tables()
+            tables = DelimitedFile(chosen, wanted, options, streamed, threads).tables()
         else:
             tables = _typed_tables(chosen, wanted, options.decimal, streamed)
         note = Note("table-layout", f"Read {quoted(name)}, the table of {file.name} with the named columns.")
@@ -205,37 +205,31 @@ def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
 
 
 def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed: bool) -> Iterator[Table]:
+    """A given decimal mark applies to the numbers that the file keeps as text."""
     is_label = wanted.find(file.names, file.name, may_be_garbled=not isinstance(file, ParquetFile))
+    numeric = [at for at, label in enumerate(is_label.values()) if not label]
     for table in file.tables(list(is_label), streamed=streamed):
-        yield _with_numerals(table, list(is_label.values()), decimal) if decimal else table
-
-
-def _with_numerals(table: Table, is_label: list[bool], decimal: str) -> Table:
-    """Apply a given decimal mark to the numbers that a typed file keeps as text."""
-    columns: list[Any] = [table.column(position) for position in range(len(is_label))]
-    for position, column in enumerate(columns):
-        if not is_label[position] and column.native is None:
-            codes, cells = column.coded()
-            if cells and all(isinstance(cell, str) for cell in cells):
-                columns[position] = with_texts(*read_numerals(pa.array([*cells, ""]), decimal))[codes]
-    return replace(table, fetch=columns.__getitem__)
-
-
-def _names_found(wanted: Wanted, table: InputFile | TypedFile, encoding: str | None) -> int:
-    if not isinstance(table, InputFile):
-        return wanted.among(table.names)
-    try:
-        records, record = best_row(Text(table, encoding), wanted)
-    except NsumError:  # Notes beside the survey need not be a table.
-        return 0
-    return wanted.among(records.cells(record))
+        columns = list(map(table.fetch, range(len(is_label))))
+        for at in numeric:
+            if decimal and (column := table.column(at)).native is None:
+                codes, cells = column.coded()
+                if cells and all(isinstance(cell, str) for cell in cells):
+                    columns[at] = with_texts(*read_numerals(pa.array([*cells, ""]), decimal))[codes]
+        yield replace(table, fetch=columns.__getitem__)
 
 
 def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile) -> str:
     """The table that has the named columns. One that has most of them is chosen too, to say what it lacks."""
     if len(tables) == 1:
         return next(iter(tables))
-    found = {name: _names_found(wanted, table, request.encoding) for name, table in tables.items()}
+    found = dict.fromkeys(tables, 0)
+    for name, table in tables.items():
+        if not isinstance(table, InputFile):
+            found[name] = wanted.among(table.names)
+            continue
+        with suppress(NsumError):  # Notes beside the survey need not be a table.
+            records, record = best_row(Text(table, request.encoding), wanted)
+            found[name] = wanted.among(records.cells(record))
     most = max(found.values())
     best = [name for name, count in found.items() if count == most]
     if len(best) == 1 and most > len(wanted.names) / 2:

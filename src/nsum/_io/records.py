@@ -143,12 +143,7 @@ class Records:
     """
 
     def __init__(
-        self,
-        data: bytes,
-        delimiter: str,
-        first_line: int = 1,
-        width: int | None = None,
-        counts: Container[int] = (),
+        self, data: bytes, delimiter: str, first_line: int = 1, width: int = 0, counts: Container[int] = ()
     ) -> None:
         self.delimiter, mark = delimiter, delimiter.encode()
         if b'"' in data and b' "' in data and delimiter != " ":  # Arrow takes a quote after a space for text.
@@ -156,7 +151,7 @@ class Records:
         if (np.diff(starts := _line_starts(data)) == 1).any():  # Arrow would not count empty lines.
             starts = _line_starts(data := re.sub(rb"(?<![^\n])\n", b" \n", data))
         self._data = data
-        if width is None:
+        if not width:
             usual = int(np.median([line.count(mark) for line in data.split(b"\n", 500)[:500]]))
             width = usual + 1 if usual < limits.MOST_COLUMNS else 1
         # The last record is this added line, or else a record whose open quote has swallowed it.
@@ -198,9 +193,8 @@ class Records:
         if width == self.table.num_columns:
             cells = (column[self.rows[record]] for column in self.table.columns)
             return [str(cell) if cell.is_valid else "" for cell in cells]
-        return [
-            column[0].as_py() for column in _split(f"{text}\n".encode(), self.delimiter, width)[0].columns
-        ]
+        table, _ = _split(f"{text}\n".encode(), self.delimiter, width)
+        return [column[0].as_py() for column in table.columns]
 
     def holding(self, patterns: Iterable[str]) -> list[int]:
         """The records in which one of these occurs. Each starts with a plain character."""
@@ -219,10 +213,7 @@ class Records:
             )
         if len(long := np.append(self.lines, self.next_line)[lengths > limits.LONGEST_LINE]):
             limit = limits.mebibytes(limits.LONGEST_LINE)
-            raise NsumError(
-                f"Line {long[0]} of {name} is longer than the limit of {limit}. "
-                "Check that the file is a table with one row a line."
-            )
+            raise NsumError(f"Line {long[0]} of {name} is longer than the limit of {limit}. Is it a table?")
 
 
 def _ends_in_counts(column: Any) -> bool:

@@ -10,7 +10,6 @@ from typing import Any
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.phrases import option, quoted
 from nsum._io import limits
-from nsum._io.limits import MIB
 from nsum._io.names import candidates, match
 from nsum._io.opening import as_path, is_file_like
 
@@ -42,14 +41,11 @@ class ReadOptions:
         for name in ("sheet", "object", "known_sheet", "encoding"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise NsumError(f"{option(name)} must be a name, given as text, not {quoted(value)}.")
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                raise NsumError(
-                    f"{quoted(self.encoding)} is no known encoding. Give one such as "
-                    f"{option('encoding', 'cp1251')}."
-                ) from None
+        try:
+            "a".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, ValueError):
+            example = option("encoding", "cp1251")
+            raise NsumError(f"{quoted(self.encoding)} is no known encoding. Try {example}.") from None
 
 
 DEFAULTS = ReadOptions()
@@ -98,7 +94,7 @@ class Wanted:
 
 
 # A larger file is hashed only if the result is saved, so that no estimate waits for it.
-_HASHED_AT_ONCE = 4 * MIB
+_HASHED_AT_ONCE = 4 * limits.MIB
 
 
 @dataclass(eq=False)

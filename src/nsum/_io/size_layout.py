@@ -1,33 +1,47 @@
-"""Finding the header, the names and the sizes in a table that somebody typed."""
+"""Finding the header, the names and the sizes in a size table that somebody typed."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
 
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, option, quoted
-from nsum._io import limits
+from nsum._base.phrases import listed, option, quoted
+from nsum._io import limits, strays
 from nsum._io.cells import as_text, cell_to_label, is_absent, is_missing_mark
 from nsum._io.columns import Labelled, Table, as_column
 from nsum._io.header import skipped
-from nsum._io.names import fold, is_total_label, match
+from nsum._io.names import fold, is_total_label
 from nsum._io.opening import InputFile, empty
 from nsum._io.records import Records, Text, is_failure, splittings
-from nsum._io.strays import (
-    is_number,
-    is_prose,
-    is_summary_label,
-    is_words,
-    refuse_swallowed_rows,
-    rough_number,
-)
+from nsum._io.strays import is_number, is_prose, is_summary_label, is_words, rough_number
 
-SIZE_WORDS = {"size", "sizes", "total", "count", "n", "population", "pop", "estimate", "number"}
+_SIZE_WORDS = {"size", "sizes", "total", "count", "n", "population", "pop", "estimate", "number"}
+# Likeliest first.
+_NAME_WORDS = (
+    *("column", "variable", "var", "group", "groups", "name", "names", "known", "subpopulation"),
+    *("groupe", "grupo", "gruppe"),
+)
+_YEAR_WORDS = {"year", "yr", "date", "année", "año", "jahr"}
+_OTHER_WORDS = {
+    *("id", "code", "index", "row", "page", "question", "item", "order", "rank", "date"),
+    *("se", "sd", "error", "ci", "lower", "upper", "low", "high", "min", "max"),
+    *("ratio", "percent", "percentage", "pct", "%", "share", "proportion", "prevalence", "rate"),
+}
+_MOST_TITLES_WITH_NUMBERS = 3
+_HIGHEST_AGE = 120
+# R puts an X before a name that starts with a digit.
+_LIKE_A_SIZE = re.compile(
+    r"\W*(x|about|approx|approximately|around|ca?|est|over|under|more than|less than)?\W*\d.+"
+    r"|\?+|unknown|not known|tb[cd]|.*\b(hundred|thousand|million)"
+)
+_ENDS_IN_A_SIZE = re.compile(r"([^:]*[^\W\d])[ ,;|\t]+\W?(\d[\d ,.]{2,})\W*")
+_NO_GROUP = re.compile(r"\W*(sources?|notes?|population|total|table|page|n)\b")
+_SPLIT_NUMBER = re.compile(r" *\d{1,3} *,\d{3}")
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,7 @@ class SizeCells:
     places: Sequence[str]
     split_at_commas: bool = False
     is_text: bool = False
+    notes: tuple[Note, ...] = ()
 
 
 def is_blank(cell: object) -> bool:
@@ -47,32 +62,35 @@ def is_blank(cell: object) -> bool:
 
 
 def too_large(name: str) -> NsumError:
-    return NsumError(
-        f"{name} is too large for a size table, which has one row a group. Check that the survey and the "
-        "size table are not swapped."
-    )
+    return NsumError(f"{name} is too large for a size table. Check that it is not swapped with the survey.")
+
+
+def _words(header: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+|%", fold(header)))
+
+
+def _is_year(value: float) -> bool:
+    return 1900 <= value <= 2100 and value == int(value)
 
 
 def cells_of_table(table: Table, origin: str) -> SizeCells:
     if table.rows * len(table.names) > limits.MOST_SIZE_CELLS:
         raise too_large(origin)
-    header = list(table.names)
-    columns = [_named_codes(table, position) for position in range(len(header))]
+    columns = []
+    for position, name in enumerate(table.names):
+        values = table.fetch(position)
+        is_coded = isinstance(values, Labelled)
+        columns.append(as_column(values.labels_or_values(), name) if is_coded else table.column(position))
+    rows = list(zip(*(column.cells() for column in columns), strict=True))
     places = [table.place(row) + ("" if table.origin else f" of {origin}") for row in range(table.rows)]
-    return upright(SizeCells(origin, header, list(zip(*columns, strict=True)), places))
+    return _upright(SizeCells(origin, table.names, rows, places))
 
 
-def _named_codes(table: Table, position: int) -> list[object]:
-    if isinstance(values := table.fetch(position), Labelled):
-        return as_column(values.labels_or_values(), table.names[position]).cells()
-    return table.column(position).cells()
-
-
-def upright(table: SizeCells) -> SizeCells:
+def _upright(table: SizeCells) -> SizeCells:
     """One row of sizes under the groups' names, as a row a group."""
     if len(table.rows) != 1:
         return table
-    first = int(len(table.header) > 2 and fold(str(table.rows[0][0])) in SIZE_WORDS)
+    first = int(len(table.header) > 2 and fold(str(table.rows[0][0])) in _SIZE_WORDS)
     pairs = list(zip(table.header, table.rows[0], strict=True))[first:]
     if not all(is_blank(cell) or is_number(cell) for _, cell in pairs):
         return table
@@ -80,34 +98,30 @@ def upright(table: SizeCells) -> SizeCells:
     return SizeCells(table.origin, ["group", "size"], rows, [table.places[0]] * len(rows))
 
 
-def cells_of_text(
-    file: InputFile, known_columns: Sequence[str] | None, encoding: str | None
-) -> tuple[SizeCells, list[Note]]:
+def cells_of_text(file: InputFile, columns: Sequence[str], encoding: str | None) -> SizeCells:
     records = _records(file, encoding)
-    # A rule of dashes is as good as an empty row.
-    rows = [
-        row if any(map(str.isalnum, "".join(row))) else [] for row in map(records.cells, range(len(records)))
-    ]
+    rows = list(map(records.cells, range(len(records))))
+    rows = [row if any(map(str.isalnum, "".join(row))) else [] for row in rows]  # Dashes make an empty row.
     if not (filled := [record for record, row in enumerate(rows) if row]):
         raise empty(file.name)
-    top = header_row(rows[: limits.MOST_LINES_AROUND_TABLE], known_columns)
+    top = _header_row(rows[: limits.MOST_LINES_AROUND_TABLE], columns)
     body = [record for record in filled if top is None or record > top]
-    while len(body) > 1 and _is_remark(rows[body[-1]], after_gap=_after_gap(body, rows)):
+    while len(body) > 1 and _ends_in_remark(rows, body):
         body.pop()
     by_commas = records.delimiter == "," and not file.is_sheet
     numeric = {at for record in body[:200] for at, cell in enumerate(rows[record]) if is_number(cell)}
     width = int(np.median(records.widths[body or filled]))
-    refuse_swallowed_rows(records, width, [at for at in numeric if at < width], file.name)
+    strays.refuse_swallowed_rows(records, width, [at for at in numeric if at < width], file.name)
     header = _line_up(records, rows, top, body, file.name, by_commas)
     places = [f"{'row' if file.is_sheet else 'line'} {line} of {file.name}" for line in records.lines[body]]
     cells = [[*rows[record], *[None] * len(header)][: len(header)] for record in body]
-    table = upright(SizeCells(file.name, header, cells, places, by_commas, is_text=True))
+    table = _upright(SizeCells(file.name, header, cells, places, by_commas, is_text=True))
     if not (around := sorted(set(filled) - {top, *body})):
-        return table, []
-    lost = [records.lines[record] for record in around if is_like_a_group(rows[record])]
+        return table
+    lost = [records.lines[record] for record in around if _is_like_a_group(rows[record])]
     advice = f" If line {lost[0]} is a group and its size, put it in the table." if lost else ""
-    where = f"around the table in {file.name}"
-    return table, [skipped(records.lines[around].tolist(), where, advice, warning=bool(lost))]
+    note = skipped(records.lines[around].tolist(), f"around the table in {file.name}", advice, bool(lost))
+    return replace(table, notes=(note,))
 
 
 def _records(file: InputFile, encoding: str | None) -> Records:
@@ -130,14 +144,11 @@ def _rows_with_sizes(records: Records) -> int:
     return sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
 
 
-def _after_gap(body: list[int], rows: list[list[str]]) -> bool:
-    """Whether an empty row lies between the last row and the last one above it that has a number."""
+def _ends_in_remark(rows: list[list[str]], body: list[int]) -> bool:
+    """More passes for a remark once an empty row has come after the last row with a number."""
     above = rows[max(body[-1] - limits.MOST_LINES_AROUND_TABLE, body[0]) : body[-1]]
-    return not next((row for row in reversed(above) if not row or any(map(is_number, row))), True)
-
-
-def _is_remark(row: list[str], *, after_gap: bool) -> bool:
-    first, *others = (cell.strip().lower() for cell in row if cell.strip())
+    after_gap = not next((row for row in reversed(above) if not row or any(map(is_number, row))), True)
+    first, *others = (cell.strip().lower() for cell in rows[body[-1]] if cell.strip())
     if re.match(r"(source|note)s?(:|$)" if after_gap else r"(source|note)s?:", first):
         return True
     if not is_words(first) or any(map(is_number, others)):
@@ -168,176 +179,133 @@ def _line_up(
                 f"quotes around cells that hold {quoted(records.delimiter)}."
             )
         if 1 < len(row) < min(usual, len(header)) and record == body[-1] and is_number(row[-1]):
-            raise NsumError(
-                f"{place} has {counted(len(row), 'cell')}, but the other rows have {usual}. If the file was "
-                "cut off, copy or export it again."
-            )
+            raise NsumError(f"{place} has {len(row)} of {usual} cells. If it was cut off, export it again.")
     return header
 
 
 def _split_number(row: list[str]) -> int:
     """The position of three digits that may be the thousands of the cell before, or else 0."""
-    return next((at for at in range(1, len(row)) if may_be_one_number(row[at - 1], row[at])), 0)
+    return next((at for at in range(1, len(row)) if _SPLIT_NUMBER.fullmatch(f"{row[at - 1]},{row[at]}")), 0)
 
 
-# Likeliest first.
-NAME_WORDS = (
-    *("column", "variable", "var", "group", "groups", "name", "names", "known", "subpopulation"),
-    *("groupe", "grupo", "gruppe"),
-)
-_YEAR_WORDS = {"year", "yr", "date", "année", "año", "jahr"}
-_OTHER_WORDS = _YEAR_WORDS | {
-    *("id", "code", "index", "row", "page", "question", "item", "order", "rank", "age"),
-    *("se", "sd", "error", "ci", "lower", "upper", "low", "high", "min", "max"),
-    *("ratio", "percent", "percentage", "pct", "%", "share", "proportion", "prevalence", "rate"),
-}
-_MOST_TITLES_WITH_NUMBERS = 3
-_HIGHEST_AGE = 120
-
-
-def words(header: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+|%", fold(header)))
-
-
-def is_year(value: float) -> bool:
-    return 1900 <= value <= 2100 and value == int(value)
-
-
-def header_row(rows: Sequence[Sequence[str]], known_columns: Sequence[str] | None) -> int | None:
+def _header_row(rows: Sequence[Sequence[str]], columns: Sequence[str]) -> int | None:
     """The position of the header among the first rows, or None if they start with a group."""
-    if known_columns:
-        for position, row in enumerate(rows):
-            if set(map(fold, known_columns)) <= set(map(fold, row)):
-                return position
-    if rows and [cell.strip() for cell in rows[0]] == ["", "0"]:
+    for position, row in enumerate(rows if columns else []):
+        if set(map(fold, columns)) <= set(map(fold, row)):
+            return position
+    if [cell.strip() for cell in rows[0]] == ["", "0"]:
         return 0  # How pandas saves a Series without a name.
     scores: dict[int, tuple[int, ...]] = {}
     titles_with_numbers = 0
     for position, row in enumerate(rows):
-        filled = [cell for cell in row if not is_blank(cell)]
+        filled = [fold(cell) for cell in row if not is_blank(cell)]
         numbers = [value for value in map(rough_number, filled) if value is not None]
-        if not all(map(is_year, numbers)):
+        if not all(map(_is_year, numbers)):
             titles_with_numbers += 1
             if scores or titles_with_numbers > _MOST_TITLES_WITH_NUMBERS:
                 break
+        names, sizes = (sum(cell in own for cell in filled) for own in (_NAME_WORDS, _SIZE_WORDS))
         # Only a plain header shows that a line above it, as "Population,10718378", is no group.
-        has_name, has_size = (not own.isdisjoint(map(fold, filled)) for own in ({*NAME_WORDS}, SIZE_WORDS))
-        if titles_with_numbers and (numbers or not (has_name and has_size)):
+        if titles_with_numbers and (numbers or not (names and sizes)):
             continue
-        familiar = any(len(words(cell)) <= 2 and words(cell) & {*NAME_WORDS} for cell in filled)
-        if numbers and not has_name:
+        if numbers and not names:
             continue  # A title such as "Known sizes, 2012", or a group of about 2,000.
-        if len(filled) > 1 or (filled and len(row) > 1 and not row[0].strip()):
-            exact = sum(fold(cell) in {*NAME_WORDS, *SIZE_WORDS} for cell in filled)
+        if len(filled) > 1 or (filled and not row[0].strip()):
             after_gap = position > 0 and not rows[position - 1]
-            scores[position] = (exact, len(filled), after_gap, familiar, -position)
+            familiar = any(len(own) <= 2 and own & {*_NAME_WORDS} for own in map(_words, filled))
+            scores[position] = (names + sizes, len(filled), after_gap, familiar, -position)
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def choose_columns(table: SizeCells, known_columns: Sequence[str] | None) -> tuple[int, int]:
+def _is_like_a_group(cells: Sequence[str]) -> bool:
+    """Whether a skipped line is a name and a size. A year ends many a title."""
+    found = _ENDS_IN_A_SIZE.fullmatch(",".join([cell.strip() for cell in cells if cell.strip()][:2]))
+    if not found or _NO_GROUP.match(fold(found[1])) or len(found[1].split()) > 5:
+        return False
+    return not _is_year(rough_number(found[2]) or 0)
+
+
+def choose_columns(table: SizeCells) -> tuple[int, int]:
     """The positions of the names and of the sizes."""
-    if known_columns:
-        names, sizes = match(known_columns, table.header, table.origin)
-        return names, sizes
-    rows = [row for row in table.rows if not any(isinstance(c, str) and is_summary_label(c) for c in row[:1])]
+    header, origin = table.header, table.origin
+    rows = [row for row in table.rows if not (row and is_summary_label(str(row[0])))]
     numeric: dict[int, list[float]] = {}
     texts: dict[int, list[object]] = {}
-    for position in range(len(table.header)):
+    for position in range(len(header)):
         cells = [row[position] for row in rows if not is_blank(row[position])]
         values = [value for value in map(rough_number, cells) if value is not None]
         if 2 * len(values) < len(cells):
             texts[position] = cells
         elif values:
             numeric[position] = values
-    candidates = _size_candidates(table, numeric, alone=len(numeric) + len(texts) == 2)
+    candidates = _size_candidates(header, numeric, alone=len(numeric) + len(texts) == 2)
     if not texts or not candidates:
         raise NsumError(
-            f"Found no column of {'sizes' if texts else 'group names'} in {table.origin}, whose columns are "
-            f"{listed(table.header) or 'none'}. It needs a column of names and a column of numbers. If it "
-            f"has them, give {option('known_columns', ['NAMES', 'SIZES'])}."
+            f"Found no column of {'sizes' if texts else 'group names'} in {origin}, whose columns are "
+            f"{listed(header) or 'none'}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
         )
-    names = max(texts, key=lambda position: _name_score(table.header[position], texts[position]))
-    for position in candidates:
-        if table.split_at_commas and position + 1 in numeric:
-            _check_not_split(table, names, position)
-    if len({fold(table.header[position]) for position in candidates}) < len(candidates):
-        raise NsumError(f"{table.origin} seems to hold tables side by side. Put all groups in one column.")
+    names = max(texts, key=lambda position: _name_score(header[position], texts[position]))
+    sizes = max(candidates, key=lambda position: bool(_words(header[position]) & _SIZE_WORDS))
+    name, size = header[names], header[sizes]
+    remedy = option("known_columns", [name, size])
+    # An unquoted 36,147 spills into the next column, and goes unseen where that one was left empty.
+    for at in (at for at in candidates if table.split_at_commas and at + 1 in numeric):
+        lines = zip(table.rows, table.places, strict=True)
+        pairs = {place: f"{row[at]},{row[at + 1]}" for row, place in lines if is_number(row[at + 1])}
+        if all(map(_SPLIT_NUMBER.fullmatch, pairs.values())):
+            place, pair = next(iter(pairs.items()))
+            raise NsumError(
+                f"{quoted(pair)} in {place} may be one size or two cells. If it is one, put quotes around "
+                f"such sizes. If not, give {remedy}."
+            )
+    if len({fold(header[position]) for position in candidates}) < len(candidates):
+        raise NsumError(f"{origin} seems to hold tables side by side. Put all groups in one column.")
     if len(candidates) > 1:
-        likeliest = max(candidates, key=lambda position: bool(words(table.header[position]) & SIZE_WORDS))
-        example = option("known_columns", [table.header[names], table.header[likeliest]])
         raise NsumError(
-            f"{len(candidates)} columns of {table.origin} could hold the sizes: "
-            f"{listed(table.header[position] for position in candidates)}. Choose one, as in {example}."
+            f"{len(candidates)} columns of {origin} could hold the sizes: "
+            f"{listed(header[position] for position in candidates)}. Choose one, as in {remedy}."
         )
-    return names, candidates[0]
-
-
-def may_be_one_number(first: str, second: str) -> bool:
-    return re.fullmatch(r" *\d{1,3} *,\d{3}", f"{first},{second}") is not None
-
-
-def _check_not_split(table: SizeCells, names: int, sizes: int) -> None:
-    """An unquoted 36,147 spills into the next column, and goes unseen where that one was left empty."""
-    pairs = [
-        (as_text(row[sizes]), as_text(row[sizes + 1]), place)
-        for row, place in zip(table.rows, table.places, strict=True)
-        if is_number(row[sizes + 1])
-    ]
-    if pairs and all(may_be_one_number(first, second) for first, second, _ in pairs):
-        first, second, place = pairs[0]
-        example = option("known_columns", [table.header[names], table.header[sizes]])
-        raise NsumError(
-            f"{quoted(f'{first},{second}')} in {place} may be one size or two cells. If it is one, put "
-            f"quotes around such sizes. If not, give {example}."
+    is_header = _words(name) & {*_NAME_WORDS} or _words(size) & {*_SIZE_WORDS, "census"} or not name.strip()
+    if not is_header and (_LIKE_A_SIZE.fullmatch(fold(size)) or is_failure(size)):
+        message = (
+            f"{quoted(name)} and {quoted(size)} head {origin}, but look like a group and its size. If they "
+            f"are, write a plain number, under a header such as group,size. If not, give {remedy}."
         )
+        raise ProblemsError([message])
+    return names, sizes
 
 
 def _name_score(header: str, cells: list[object]) -> tuple[bool, bool, int, int]:
     """A wrong choice cannot go unseen, since its names would match no column of the survey."""
     distinct = set(map(cell_to_label, cells))
-    hint = max((-rank for rank, word in enumerate(NAME_WORDS) if word in words(header)), default=-99)
+    hint = max((-rank for rank, word in enumerate(_NAME_WORDS) if word in _words(header)), default=-99)
     like_code = sum(" " not in as_text(cell).strip() for cell in cells) > len(cells) / 2
     return len(distinct) > len(cells) / 2, hint > -99 and like_code, hint, len(distinct)
 
 
-def _size_candidates(table: SizeCells, numeric: dict[int, list[float]], *, alone: bool) -> list[int]:
-    heads = {position: words(table.header[position]) for position in numeric}
+def _size_candidates(header: Sequence[str], numeric: dict[int, list[float]], *, alone: bool) -> list[int]:
+    heads = {at: _words(header[at]) for at in numeric}
     if alone:
-        return [position for position in numeric if not heads[position] & _YEAR_WORDS]
-    named = [position for position in numeric if fold(table.header[position]) in {"size", "sizes"}]
-    candidates = [
-        position
-        for position, values in numeric.items()
-        if position in named or not _is_something_else(heads[position], values)
-    ]
+        return [at for at in numeric if not heads[at] & _YEAR_WORDS]
+    named = [at for at in numeric if fold(header[at]) in {"size", "sizes"}]
+    found = [at for at in numeric if at in named or not _is_something_else(heads[at], numeric[at])]
     # Ratios and a repeated population give way to a column of counts, but may be the sizes without one.
-    counts = [
-        position
-        for position in candidates
-        if heads[position] & {"size", "sizes"} or _are_like_counts(numeric[position])
-    ]
-    candidates = counts or candidates
-    if len(named) == 1:
-        typical = median(numeric[named[0]])
-        return [
-            position
-            for position in candidates
-            if heads[position] & SIZE_WORDS or typical / 5 < median(numeric[position]) < typical * 5
-        ]
-    return candidates
+    found = [at for at in found if heads[at] & {"size", "sizes"} or _are_like_counts(numeric[at])] or found
+    if len(named) != 1:
+        return found
+    typical = median(numeric[named[0]])
+    return [at for at in found if heads[at] & _SIZE_WORDS or typical / 5 < median(numeric[at]) < typical * 5]
 
 
 def _is_something_else(head: set[str], values: list[float]) -> bool:
     # "Population age 15+" and "Births per year" are sizes, whatever their words say.
-    hints = head & _OTHER_WORDS - (_YEAR_WORDS - {"date"}) - (
-        {"age"} if max(values) > _HIGHEST_AGE else set()
-    )
+    hints = head & (_OTHER_WORDS if max(values) > _HIGHEST_AGE else _OTHER_WORDS | {"age"})
     if head & {"size", "sizes"} and not hints - {"date"}:
         return False
-    if head & _YEAR_WORDS and (head & SIZE_WORDS or head <= _YEAR_WORDS):
-        return head <= _YEAR_WORDS or all(map(is_year, values))
+    if head & _YEAR_WORDS and (head & _SIZE_WORDS or head <= _YEAR_WORDS):
+        return head <= _YEAR_WORDS or all(map(_is_year, values))
     are_numbered = len(values) > 1 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
-    return bool(hints) or are_numbered or all(map(is_year, values))
+    return bool(hints) or are_numbered or all(map(_is_year, values))
 
 
 def _are_like_counts(values: list[float]) -> bool:
@@ -345,59 +313,22 @@ def _are_like_counts(values: list[float]) -> bool:
     return not ratios and (len(values) < 3 or len(set(values)) > 1)
 
 
-# R puts an X before a name that starts with a digit.
-_LIKE_A_SIZE = re.compile(
-    r"\W*(x|about|approx|approximately|around|ca?|est|over|under|more than|less than)?\W*\d.+"
-    r"|\?+|unknown|not known|tb[cd]|.*\b(hundred|thousand|million)"
-)
-_ENDS_IN_A_SIZE = re.compile(r"([^:]*[^\W\d])[ ,;|\t]+\W?(\d[\d ,.]{2,})\W*")
-_NO_GROUP = re.compile(r"\W*(sources?|notes?|population|total|table|page|n)\b")
-
-
-def refuse_group_as_header(table: SizeCells, names: int, sizes: int) -> None:
-    name, size = table.header[names], table.header[sizes]
-    if words(name) & {*NAME_WORDS} or words(size) & {*SIZE_WORDS, "census"} or not name.strip():
-        return
-    if _LIKE_A_SIZE.fullmatch(fold(size)) or is_failure(size):
-        raise ProblemsError(
-            [
-                f"{quoted(name)} and {quoted(size)} stand where {table.origin} has its header, but look like "
-                "a group and its size. If they are, write that size as a plain number, under a header such "
-                f"as group,size. If they are the header, give {option('known_columns', [name, size])}."
-            ]
-        )
-
-
-def is_like_a_group(cells: Sequence[str]) -> bool:
-    """Whether a skipped line is a name and a size. A year ends many a title."""
-    found = _ENDS_IN_A_SIZE.fullmatch(",".join([cell.strip() for cell in cells if cell.strip()][:2]))
-    if not found or _NO_GROUP.match(fold(found[1])) or len(found[1].split()) > 5:
-        return False
-    return not is_year(rough_number(found[2]) or 0)
-
-
 def slipped_rows(table: SizeCells, names: int, sizes: int, hidden: set[str]) -> Iterator[str]:
     """A cell that a short row lacks is None."""
     sized = [row for row in table.rows if is_number(row[sizes])]
-    worded = [
-        position
-        for position in (sizes - 1, sizes + 1)
-        if 0 <= position < len(table.header) and position != names
-        if all(not is_number(row[position]) for row in sized)
-    ]
+    beside = {sizes - 1, sizes + 1} - {-1, len(table.header), names}
+    worded = [at for at in beside if not any(is_number(row[at]) for row in sized)]
     next_column = {rough_number(row[sizes + 1]) for row in table.rows if sizes + 1 < len(row)}
     for row, place in zip(table.rows, table.places, strict=True):
         name, size = str(row[names] or ""), rough_number(row[sizes])
-        if not is_words(name) or fold(name) in hidden or is_total_label(name):
-            continue
         if size is not None:
-            slipped = is_year(size) and size in next_column and is_blank(row[sizes + 1])
+            slipped = _is_year(size) and size in next_column and is_blank(row[sizes + 1])
         elif table.is_text and row[sizes] is None:
-            slipped = is_like_a_group([name]) or any(map(is_number, row[names:]))
+            slipped = _is_like_a_group([name]) or any(map(is_number, row[names:]))
         else:
-            beside = [rough_number(row[position]) for position in worded]
-            slipped = is_blank(row[sizes]) and any(own and not is_year(own) for own in beside)
-        if slipped:
+            numbers = filter(None, (rough_number(row[at]) for at in worded))
+            slipped = is_blank(row[sizes]) and not all(map(_is_year, numbers))
+        if slipped and is_words(name) and fold(name) not in hidden and not is_total_label(name):
             yield (
                 f"The cells of {quoted(name)} in {place} seem to have slipped, so that its size is not under "
                 f"{quoted(table.header[sizes])}. Give that row a cell for each column, in the header's order."

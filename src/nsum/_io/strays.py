@@ -17,6 +17,20 @@ _SUMMARY = re.compile(
     r"|min|max|minimum|maximum|sd|std|std?\.? ?dev|standard deviation|variance|count|n|total .*)\W*"
 )
 _PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
+_IDENTIFIER = re.compile(r"\S*\d\S*")
+_MOST_ROWS = 3
+_FEWEST_TEXTS_TO_BE_SURE = 4
+_LONGEST_ANSWER = 5  # In words.
+_UNIT = re.compile(
+    r"\W*(#|%|n|no\.?|(number|count|integer|numeric|int|people|person|contact|unit|response|text)s?( .*)?"
+    r"|open-ended response|nombre|personnes|personas|pessoas|personen|anzahl|n[uú]mero)\W*"
+)
+_ANSWER = re.compile(
+    r"^\W+$|\b(no|not|none|nobody|nil|zero|one|two|three|four|five|six|seven|eight|nine|ten|twenty|dozens?"
+    r"|few|some|several|many|lots?|all|yes|true|false|dk|ref|unknown|unsure|missing|skip(ped)?)\b|n'?t\b"
+    r"|refus|declin|sait pas|(more|less|fewer) than|\b(about|over|under|around|least|most) \d|\d (or|to|and) "
+)
 
 
 def is_summary_label(text: str) -> bool:
@@ -73,30 +87,13 @@ def _counts(cells: list[str]) -> int:
     return sum(is_count(cell.strip('" ')) for cell in cells)
 
 
-def _other_words(cells: list[str]) -> int:
-    return sum(is_words(cell) and not is_count(cell) for cell in cells)
-
-
 def _is_like_row(cells: list[str], width: int, numeric: Sequence[int]) -> bool:
     if len(cells) < width:
         return False
     # Another cell may hold delimiters in quotes, before or after the answers.
     answers = [[cells[position + shift] for position in numeric] for shift in (0, len(cells) - width)]
-    return any(_counts(own) >= max(_other_words(own), 1) for own in answers)
-
-
-_MOST_ROWS = 3
-_FEWEST_TEXTS_TO_BE_SURE = 4
-_LONGEST_ANSWER = 5  # In words.
-_UNIT = re.compile(
-    r"\W*(#|%|n|no\.?|(number|count|integer|numeric|int|people|person|contact|unit|response|text)s?( .*)?"
-    r"|open-ended response|nombre|personnes|personas|pessoas|personen|anzahl|n[uú]mero)\W*"
-)
-_ANSWER = re.compile(
-    r"^\W+$|\b(no|not|none|nobody|nil|zero|one|two|three|four|five|six|seven|eight|nine|ten|twenty|dozens?"
-    r"|few|some|several|many|lots?|all|yes|true|false|dk|ref|unknown|unsure|missing|skip(ped)?)\b|n'?t\b"
-    r"|refus|declin|sait pas|(more|less|fewer) than|\b(about|over|under|around|least|most) \d|\d (or|to|and) "
-)
+    words = (sum(is_words(cell) and not is_count(cell) for cell in own) for own in answers)
+    return any(_counts(own) >= max(count, 1) for own, count in zip(answers, words, strict=True))
 
 
 def wording_rows(
@@ -131,11 +128,8 @@ def _is_wording(row: list[str], later: list[list[str]], names: dict[int, str], w
     if not any(map(str.isalnum, "".join(row))):  # A rule, or a dash for each column that has no unit.
         return True
     # An id or an age beside the answers settles it either way.
-    beside = [
-        cell
-        for at, (cell, below) in enumerate(zip(row, later[-1], strict=False))
-        if at not in names and is_number(below)
-    ]
+    last = later[-1][: len(row)]
+    beside = [row[at] for at, below in enumerate(last) if at not in names and is_number(below)]
     if any(map(is_number, beside)):
         return None
     if len(set(texts.values())) >= max(len(names), _FEWEST_TEXTS_TO_BE_SURE):
@@ -155,10 +149,6 @@ def _describes(text: str, name: str) -> bool:
     return is_question or _UNIT.fullmatch(text) is not None or (len(name) > 2 and name in text)
 
 
-_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
-_IDENTIFIER = re.compile(r"\S*\d\S*")
-
-
 def below_table(
     records: Records, tail: list[int], width: int, numeric: list[int]
 ) -> tuple[list[int], list[int]]:
@@ -166,8 +156,9 @@ def below_table(
     rows: list[tuple[int, list[str]]] = []
     for record in reversed(tail):
         cells = records.cells(record)
-        if len(cells) == width and _starts_with_answer(cells, numeric):
-            break
+        first = _first_cell(cells)
+        if len(cells) == width and is_words(first) and is_count(first) and cells.index(first) in numeric:
+            break  # An answer such as "more than 10" would pass for prose.
         if not (_is_summary(cells) or _is_footnote(cells, width, after_gap=True)):
             break
         rows.insert(0, (record, cells))
@@ -184,9 +175,11 @@ def below_table(
     summaries: list[int] = []
     for record, cells in rows:
         after_gap = bool(footnotes or summaries or records.blank[record - 1])
+        answers = [cells[position] for position in numeric if position < len(cells)]
+        no_counts = any(map(is_summary_label, answers)) or _are_fractions(answers)
         if _is_footnote(cells, width, after_gap=after_gap):
             footnotes.append(record)
-        elif _is_summary(cells) and (after_gap or several or _holds_no_counts(cells, numeric)):
+        elif _is_summary(cells) and (after_gap or several or no_counts):
             summaries.append(record)  # Without such a sign, Max may be a respondent.
         else:
             footnotes, summaries = [], []
@@ -197,32 +190,21 @@ def _first_cell(cells: list[str]) -> str:
     return next((cell for cell in cells if cell.strip()), "")
 
 
-def _starts_with_answer(cells: list[str], numeric: list[int]) -> bool:
-    """Such as "more than 10", which would pass for prose."""
-    first = _first_cell(cells)
-    return is_words(first) and is_count(first) and cells.index(first) in numeric
-
-
 def _is_summary(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    if filled and is_summary_label(filled[0]):
-        return True
-    return any(map(is_summary_label, filled)) and sum(map(_is_fraction, filled)) > len(filled) / 2
+    return any(map(is_summary_label, filled if _are_fractions(filled) else filled[:1]))
 
 
-def _is_fraction(text: str) -> bool:
-    return is_number(text) and re.search(r"[.,]0*[1-9]", text) is not None
-
-
-def _holds_no_counts(cells: list[str], numeric: list[int]) -> bool:
-    answers = [cells[position] for position in numeric if position < len(cells)]
-    return any(map(is_summary_label, answers)) or sum(map(_is_fraction, answers)) > len(answers) / 2
+def _are_fractions(cells: list[str]) -> bool:
+    return sum(is_number(cell) and bool(re.search(r"[.,]0*[1-9]", cell)) for cell in cells) > len(cells) / 2
 
 
 def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
     """Whether a row at the end of a table is a remark. A row that was cut off is none."""
     filled = [cell for cell in cells if cell.strip()]
-    if after_gap and width > 4 and _is_legend(filled):
+    is_date = len(filled) == 1 and _DATE.fullmatch(filled[0].strip())
+    is_legend = len(filled) == 2 and is_number(filled[0]) and is_words(filled[1])
+    if after_gap and width > 4 and (is_date or is_legend):
         return True
     if not filled or not is_words(filled[0]):
         return False
@@ -234,10 +216,3 @@ def _is_footnote(cells: Sequence[str], width: int, *, after_gap: bool) -> bool:
     if len(filled) > max(width // 2, 1):
         return is_prose(filled[0]) and ":" in filled[0] and (after_gap or not numbers)
     return not numbers or (numbers <= 2 and (after_gap or filled[0].rstrip().endswith((":", "="))))
-
-
-def _is_legend(filled: list[str]) -> bool:
-    """A date alone, or a code beside its meaning."""
-    if len(filled) == 1:
-        return _DATE.fullmatch(filled[0].strip()) is not None
-    return len(filled) == 2 and is_number(filled[0]) and is_words(filled[1])

@@ -77,9 +77,7 @@ def _starts(columns: Sequence[Array], totals: Array) -> Iterator[tuple[int, bool
             yield from ((largest + 1, False, 3), (largest, True, 3))
 
 
-def _chain(
-    columns: Sequence[Array], totals: Array, start: int, is_above: bool
-) -> Iterator[tuple[int, Array]]:
+def _chain(columns: list[Array], totals: Array, start: int, is_above: bool) -> Iterator[tuple[int, Array]]:
     """From `start` on, each subtotal and the answers that it adds up. `totals` are the rows' sums."""
     while start < len(totals) and not (is_above and not totals[start]):
         running = np.cumsum(totals[start:])
@@ -125,9 +123,8 @@ class Totals:
         self._labelled, self._leading = {}, set()
         kept = np.flatnonzero(keep)
         ends = {*kept[: int(first)], *kept[len(kept) - int(final) :]}
-        for record in (
-            ends if self._misses > _MOST_MISSES else filter(keep.__getitem__, records.holding(_STEMS))
-        ):
+        found = ends if self._misses > _MOST_MISSES else records.holding(_STEMS)
+        for record in filter(keep.__getitem__, found):
             cells = {position: cell for position, cell in enumerate(records.cells(record)) if cell.strip()}
             if is_total_label(next(iter(cells.values()), "")):
                 if len(cells) == 1 or records.widths[record] != self._width or record in ends:
@@ -163,8 +160,7 @@ class Totals:
         if stale := (alike | self._leading) - set(found):
             raise NsumError(
                 f"Line {records.lines[min(stale)]} of {self._origin} starts like a row of totals, but does "
-                "not hold the sums of the rows above it. Remove such rows if they are totals. If they are "
-                "respondents, reword that cell or move its column."
+                "not hold the sums above it. Remove such rows, or reword that cell if they are respondents."
             )
         return bool(found)
 

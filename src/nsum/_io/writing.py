@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,9 +43,8 @@ def write_whole(path: str | os.PathLike[str], *, inputs: Iterable[object] = ()) 
     except BrokenPipeError:
         raise  # The reader has had enough, which is no fault.
     except OSError as error:
-        raise NsumError(
-            f"Cannot write {name}: {error.strerror or error}. Choose another place, or make it writable."
-        ) from error
+        cause = error.strerror or error
+        raise NsumError(f"Cannot write {name}: {cause}. Make it writable, or write elsewhere.") from error
 
 
 class _OnlyTryingError(Exception):
@@ -58,15 +58,12 @@ def check_writable(path: str, inputs: Iterable[object] = ()) -> None:
 
 
 def _protect(target: Path, name: str, inputs: Iterable[object]) -> None:
-    for path in inputs:
-        if not isinstance(path, str | os.PathLike):
-            continue
+    for path in (own for own in inputs if isinstance(own, str | os.PathLike)):
         with suppress(OSError):
             is_folder = path != "-" and as_path(path).is_dir()
             if is_folder and any(same_file(path, folder) for folder in target.resolve().parents):
                 raise NsumError(
-                    f"{name} lies in the folder of the survey, where every file is an input. "
-                    "Write it to another folder."
+                    f"{name} lies in the folder of the survey, which is an input. Write elsewhere."
                 )
             if target.is_file() and (
                 same_status(target.stat(), os.fstat(0)) if path == "-" else same_file(target, path)
@@ -137,59 +134,47 @@ def write_figure(figure: Any, path: str, *, inputs: Iterable[object] = ()) -> No
 
 def frame_to_csv(frame: pd.DataFrame) -> str:
     """The frame at full precision, with its index in front if that has a name."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
     columns = [
-        column if column.dtype.kind in "biuf" else column.astype(object).map(_as_plain_text).astype(object)
+        column if column.dtype.kind in "biuf" else column.astype(object).map(as_text).astype(object)
         for _, column in frame.items()
     ]
     safe = pd.concat(columns, axis=1) if columns else frame
-    header = [_as_plain_text(str(name)) for name in frame.columns]
+    header = [as_text(str(name)) for name in frame.columns]
     # With CR LF as the line end, a cell that holds either is quoted.
     text = safe.to_csv(index=False, header=header, lineterminator="\r\n")
     return re.sub(r'("[^"]*")|\r\n', lambda found: found[1] or "\n", text)
 
 
-def _as_plain_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
 def write_together(folder: Path, contents: Mapping[str, bytes], inputs: Sequence[object]) -> None:
     """All the files or none. The earlier ones step aside before any new one comes, so they never mix."""
-    aside: dict[Path, Path | None] = {}
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise NsumError(
-            f"Cannot make the folder {quoted(folder)}: {error.strerror}. Choose another."
-        ) from error
+        raise NsumError(f"Cannot make {quoted(folder)}: {error.strerror}. Choose another folder.") from error
+    targets = [Path(os.path.realpath(folder / name)) for name in contents]
+    new = [target for target in targets if not target.exists()]
+    mark = f".nsum-earlier-{os.getpid()}-"
+    aside = {target: target.with_name(mark + target.name) for target in targets if target.is_file()}
     try:
         with ExitStack() as writing:
             for name, content in contents.items():
                 writing.enter_context(write_whole(folder / name, inputs=inputs)).write_bytes(content)
-            for name in contents:
-                _step_aside(Path(os.path.realpath(folder / name)), aside)
+            for target, earlier in aside.items():
+                if not _once_free(partial(target.replace, earlier)):
+                    raise NsumError(f"Cannot replace {quoted(target)}: {_HELD_OPEN}. Close it there.")
     except BaseException:
-        for target, earlier in aside.items():
-            if earlier is None or earlier.exists():
-                target.unlink(missing_ok=True)
-        for target, earlier in aside.items():
-            if earlier is not None and earlier.exists():
-                earlier.replace(target)
+        moved = [target for target, earlier in aside.items() if earlier.exists()]
+        for target in new + moved:
+            target.unlink(missing_ok=True)
+        for target in moved:
+            aside[target].replace(target)
         raise
-    for earlier in filter(None, aside.values()):
+    for earlier in aside.values():
         with suppress(OSError):
             earlier.unlink()
-
-
-def _step_aside(target: Path, aside: dict[Path, Path | None]) -> None:
-    if not target.exists():
-        aside[target] = None
-    elif target.is_file():
-        earlier = aside[target] = target.with_name(f".nsum-earlier-{os.getpid()}-{target.name}")
-        try:
-            target.replace(earlier)
-        except OSError as error:
-            raise NsumError(
-                f"Cannot replace {quoted(target)}: {error.strerror}. Close it in any program that shows it."
-            ) from error

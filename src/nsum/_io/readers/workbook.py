@@ -15,6 +15,7 @@ from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum
 
 # The row and the column of a formula that has no value, and what to show in it.
 Failure = tuple[int, int, str]
+_NEVER_COMPUTED = "={} (never computed)"
 
 
 @cache
@@ -58,15 +59,13 @@ def _failed_in_xlsx(content: bytes, index: ElementTree.Element) -> Iterator[Fail
         if formula is None or kind == "inlineStr" or (kind == "e" and value):
             continue
         if value is None or (kind != "str" and not value):
-            yield row, column, _never_computed(formula)
+            yield row, column, _NEVER_COMPUTED.format(formula)
         elif value == "0":
-            zeros.append((row, column, _never_computed(formula)))
+            zeros.append((row, column, _NEVER_COMPUTED.format(formula)))
         else:
             computed = True
     # Programs that cannot compute write 0 for every formula, and ask Excel to do it on opening.
-    if not computed and any(
-        own.get("fullCalcOnLoad") in {"1", "true"} for own in index.iterfind("{*}calcPr")
-    ):
+    if not computed and any(own.get("fullCalcOnLoad") in {"1", "true"} for own in index.findall("{*}calcPr")):
         yield from zeros
 
 
@@ -80,10 +79,6 @@ def _xlsx_cells(content: bytes) -> Iterator[tuple[int, int, ElementTree.Element]
                 column = reduce(lambda total, own: 26 * total + ord(own) - ord("@"), letters, 0) or column + 1
                 yield row - 1, column - 1, cell
             element.clear()
-
-
-def _never_computed(formula: str) -> str:
-    return f"={formula} (never computed)"
 
 
 def _failed_in_ods(content: bytes, sheet: str) -> Iterator[Failure]:
@@ -107,7 +102,7 @@ def _ods_failure(cell: ElementTree.Element) -> str | None:
     if "formula" not in attributes:
         return None
     if shown is None and "value-type" not in attributes:
-        return _never_computed(attributes["formula"].partition("=")[2])
+        return _NEVER_COMPUTED.format(attributes["formula"].partition("=")[2])
     # OpenOffice saves an error as the number 0, which only its text gives away.
     return shown if re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", shown or "") else None
 
