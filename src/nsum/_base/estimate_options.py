@@ -4,33 +4,18 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import AfterValidator
 
+from nsum._base import options as check
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
-from nsum._base.options import (
-    LEVEL,
-    NAMES,
-    POSITIVE,
-    SEED,
-    Options,
-    Subject,
-    by_group,
-    declare,
-    each,
-    positive,
-    rule,
-    several,
-    such_that,
-    validated,
-    whole,
-    worded,
-)
+from nsum._base.options import Options, Subject, declare, declare_names, declared
 from nsum._base.phrases import number, option, quoted
-from nsum._base.survey_options import COLUMNS
+from nsum._base.survey_options import declare_columns
 
 FACTORS = {"transmission": "transmission rate", "degree_ratio": "degree ratio", "frame_ratio": "frame ratio"}
 _QUANTILE = 1.96
@@ -49,24 +34,23 @@ class FactorFigures:
     level: float
 
 
-_WITH_LIMITS = worded(
-    such_that(each(POSITIVE), lambda own: len(own) == 3 and own[1] <= own[0] <= own[2]),
-    "takes one positive number, or a value and then its lower and upper 95% limits, for all groups or under "
-    "each group's name",
-)
+_FORMS = "takes one positive number, or a value and then its lower and upper 95% limits, for all or by group"
+_WITH_LIMITS = check.numbers(3, check.POSITIVE, lambda value, low, high: low <= value <= high, _FORMS)
 
 
 def _factor(subject: Subject, given: Any) -> Any:
     if not isinstance(given, FactorFigures):
         is_list = isinstance(given, list | tuple | np.ndarray)
-        return validated(subject.name, given, _WITH_LIMITS if is_list else POSITIVE, subject.group)
+        return check.validated(
+            subject.name, given, _WITH_LIMITS if is_list else check.POSITIVE, subject.group
+        )
     if given.name != subject.name:
         raise NsumError(f"{subject} was given a {FACTORS[given.name]}. Give it as {option(given.name)}.")
-    validated(subject.name, given.estimate, POSITIVE, subject.group)
+    check.validated(subject.name, given.estimate, check.POSITIVE, subject.group)
     return given
 
 
-FACTOR = by_group(rule(_factor))
+FACTOR = check.by_group(check.rule(_factor))
 
 
 def with_limits(factor: Any) -> tuple[float, ...]:
@@ -124,14 +108,10 @@ def factor_phrases(options: Mapping[str, Any]) -> list[str]:
 MOST_REPLICATES = 100_000
 CALIBRATION_OPTIONS = ("calibrate_on", "intercept")
 INTERVAL_OPTIONS = ("replicates", "level", "seed")
-_LIMITS_TO_TRIM = worded(
-    such_that(each(POSITIVE), lambda own: len(own) == 2 and own[0] < 1 < own[1]),
-    "takes a limit under 1 and one over it",
-    [0.5, 2],
+_LIMITS_TO_TRIM = check.numbers(
+    2, check.POSITIVE, lambda low, high: low < 1 < high, "takes a limit under 1 and one over it", [0.5, 2]
 )
-_TO_TRY = rule(
-    lambda subject, given: tuple(dict.fromkeys(positive(subject.name, own) for own in several(given)))
-)
+_TO_TRY = Annotated[check.each(check.POSITIVE), AfterValidator(lambda own: tuple(dict.fromkeys(own)))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,12 +121,10 @@ class EstimateOptions(Options):
         "The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.",
         "auto",
     )
-    calibrate_on: tuple[str, ...] | None = declare(
-        "names",
+    calibrate_on: tuple[str, ...] | None = declare_names(
         "The known groups that the adjustment learns from and is tested on. The degrees always come from "
         "all known groups.",
         None,
-        NAMES,
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
     transmission: Any = declare(
@@ -174,16 +152,13 @@ class EstimateOptions(Options):
         "whole",
         "How many times the bootstrap redraws the sample. With 0 there are no intervals and no validation.",
         1000,
-        whole(0, MOST_REPLICATES),
+        check.whole(0, MOST_REPLICATES),
     )
-    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95, LEVEL)
-    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, SEED)
-    by: Any = declare(
-        "names",
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95, check.LEVEL)
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, check.SEED)
+    by: Any = declare_columns(
         "The column of domains, such as provinces, that each get their own figures. With several columns, "
-        "each combination is a domain.",
-        None,
-        COLUMNS,
+        "each combination is a domain."
     )
     domain_sizes: Any = declare(
         "table", "A table of each domain's population, which is needed for sizes by domain.", None
@@ -213,6 +188,9 @@ class EstimateOptions(Options):
         for name, needed in (("domain_sizes", "by"), ("domain_known", "domain_sizes")):
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise NsumError(f"{option(name)} needs {option(needed)}. Give that too, or leave it out.")
+
+
+TABLES = [own.name for own in declared(EstimateOptions) if own.metadata["kind"] == "table"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,30 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from nsum._base import options as check
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTOR
-from nsum._base.options import (
-    FLAG,
-    LEVEL,
-    NAMES,
-    POSITIVE,
-    SEED,
-    Check,
-    Options,
-    Subject,
-    between,
-    by_group,
-    choice,
-    declare,
-    each,
-    entries,
-    is_mapping,
-    rule,
-    several,
-    such_that,
-    whole,
-    worded,
-)
+from nsum._base.options import Check, Options, Subject, declare, declare_names, entries, is_mapping, several
 from nsum._base.phrases import listed, option
 
 MODEL_TITLES = {
@@ -52,15 +32,13 @@ _APPLIES_TO = {
     **dict.fromkeys(("transmission", "transmission_prior"), WITH_TRANSMISSION),
     **dict.fromkeys(("log_degree_mean", "log_degree_sd", "refit"), WITH_KNOWN_SHARES),
 }
-_DRAWS = whole(10, 100_000)
-_SHAPES = worded(
-    such_that(each(POSITIVE), lambda own: len(own) == 2 and max(own) < 1e9), "takes two positive shapes"
-)
+_DRAWS = check.whole(10, 100_000)
+_SHAPES = check.numbers(2, check.POSITIVE, lambda *shapes: max(shapes) < 1e9, "takes two positive shapes")
 
 
 def _limits(least: float, most: float) -> Check:
-    in_order = such_that(each(between(least, most)), lambda own: len(own) == 2 and own[0] < own[1])
-    return worded(in_order, f"takes a lower limit and then an upper one, from {least} to {most}")
+    demand = f"takes a lower limit and then an upper one, from {least} to {most}"
+    return check.numbers(2, check.between(least, most), lambda low, high: low < high, demand)
 
 
 def _pairs(subject: Subject, given: Any) -> dict[str, str] | None:
@@ -79,9 +57,9 @@ class ModelOptions(Options):
         "text",
         "The model: overdispersed, degree, barrier, transmission, combined, uncorrelated or correlated.",
         "overdispersed",
-        choice(*MODEL_TITLES),
+        check.choice(*MODEL_TITLES),
     )
-    chains: int = declare("whole", "The number of chains, which run side by side.", 4, whole(1, 64))
+    chains: int = declare("whole", "The number of chains, which run side by side.", 4, check.whole(1, 64))
     draws: int = declare("whole", "How many draws each chain keeps after its warm-up.", 1000, _DRAWS)
     warmup: int | None = declare(
         "whole",
@@ -95,73 +73,56 @@ class ModelOptions(Options):
         "The share of its steps that the sampler aims to accept. Nearer to 1, the steps are smaller and "
         "fail less often.",
         0.8,
-        between(0.5, 0.999),
+        check.between(0.5, 0.999),
     )
     nodes: int | None = declare(
         "whole",
         "The number of points in the grid of possible degrees. By default nsum adds points until the fit "
         "settles.",
         None,
-        whole(8, 16_384),
+        check.whole(8, 16_384),
     )
-    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95, LEVEL)
-    seed: int = declare("whole", "The seed of the chains' random draws.", 0, SEED)
-    calibrate_on: tuple[str, ...] | None = declare(
-        "names",
-        "The known groups that set the scale of the sizes, and that the model is tested on.",
-        None,
-        NAMES,
+    level: float = declare("number", "The level of the intervals, where 0.95 means 95%.", 0.95, check.LEVEL)
+    seed: int = declare("whole", "The seed of the chains' random draws.", 0, check.SEED)
+    calibrate_on: tuple[str, ...] | None = declare_names(
+        "The known groups that set the scale of the sizes, and that the model is tested on.", None
     )
     scaling: str = declare(
         "text",
         "How the known sizes turn fitted rates into sizes: sums, all, three-sets, weighted or weighted_sq.",
         "sums",
-        choice(*SCALINGS),
+        check.choice(*SCALINGS),
     )
-    rare_set: tuple[str, ...] = declare(
-        "names",
-        "For the scaling three-sets: rare known groups of one kind, such as rare women's names.",
-        (),
-        NAMES,
+    rare_set: tuple[str, ...] = declare_names(
+        "For the scaling three-sets: rare known groups of one kind, such as rare women's names."
     )
-    common_set: tuple[str, ...] = declare(
-        "names",
-        "For the scaling three-sets: commoner known groups of the same kind, such as common women's names.",
-        (),
-        NAMES,
+    common_set: tuple[str, ...] = declare_names(
+        "For the scaling three-sets: commoner known groups of the same kind, such as common women's names."
     )
-    counterpart_set: tuple[str, ...] = declare(
-        "names",
+    counterpart_set: tuple[str, ...] = declare_names(
         "For the scaling three-sets: equally common known groups of the other kind, such as common men's "
-        "names.",
-        (),
-        NAMES,
+        "names."
     )
-    covariates: tuple[str, ...] = declare(
-        "names",
-        "Columns about the respondent that have one effect on the answers about all groups.",
-        (),
-        NAMES,
+    covariates: tuple[str, ...] = declare_names(
+        "Columns about the respondent that have one effect on the answers about all groups."
     )
-    group_covariates: tuple[str, ...] = declare(
-        "names", "Columns about the respondent that have a separate effect for each group.", (), NAMES
+    group_covariates: tuple[str, ...] = declare_names(
+        "Columns about the respondent that have a separate effect for each group."
     )
     paired_covariates: Any = declare(
         "names",
         "By group, a column that concerns that group alone, such as the respondent's regard for it.",
         None,
-        rule(_pairs),
+        check.rule(_pairs),
     )
     centre: bool = declare(
         "flag",
         "Average the sizes over the respondents' covariates. Otherwise they are for covariates of 0.",
         True,
     )
-    check_covariates: tuple[str, ...] = declare(
-        "names", "Further columns to check the residuals against.", (), NAMES
-    )
-    categorical: tuple[str, ...] = declare(
-        "names", "Covariates whose numbers are codes of categories, and not quantities.", (), NAMES
+    check_covariates: tuple[str, ...] = declare_names("Further columns to check the residuals against.")
+    categorical: tuple[str, ...] = declare_names(
+        "Covariates whose numbers are codes of categories, and not quantities."
     )
     transmission: Any = declare(
         "by-group", "The transmission rate with its 95% limits, for all groups or by group.", None, FACTOR
@@ -171,7 +132,7 @@ class ModelOptions(Options):
         "The two shape parameters of a beta prior for the transmission rate, in place of its value and "
         "limits, for all groups or by group.",
         None,
-        by_group(_SHAPES),
+        check.by_group(_SHAPES),
     )
     log_degree_mean: tuple[float, ...] = declare(
         "numbers",
@@ -192,17 +153,14 @@ class ModelOptions(Options):
         True,
     )
     progress: bool = declare(
-        "python", "Show the sampler's progress bar in a terminal or a notebook.", True, FLAG
+        "python", "Show the sampler's progress bar in a terminal or a notebook.", True, check.FLAG
     )
 
     @property
     def used(self) -> list[str]:
         """The options that bear on this model's result."""
-        return [
-            name
-            for name in vars(self)
-            if name != "progress" and self.model in _APPLIES_TO.get(name, MODEL_TITLES)
-        ]
+        unused = {"progress", *(name for name, models in _APPLIES_TO.items() if self.model not in models)}
+        return [name for name in vars(self) if name not in unused]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -214,18 +172,12 @@ class ModelOptions(Options):
                     f"of the models {listed(models)}."
                 )
         if self.scaling.startswith("weighted") and self.model != "correlated":
-            raise NsumError(
-                f"{option('scaling', self.scaling)} uses correlations, so it needs "
-                f"{option('model', 'correlated')}."
-            )
-        if [bool(getattr(self, name)) for name in SETS] != [self.scaling == "three-sets"] * len(SETS):
-            raise NsumError(
-                f"{option('scaling', 'three-sets')}, {', '.join(map(option, SETS[:2]))} and "
-                f"{option(SETS[2])} go together. Give all four, or none."
-            )
-        if self.model in WITH_TRANSMISSION and (self.transmission is None) == (
-            self.transmission_prior is None
-        ):
+            raise NsumError(f"{option('scaling', self.scaling)} needs {option('model', 'correlated')}.")
+        if any(bool(getattr(self, name)) != (self.scaling == "three-sets") for name in SETS):
+            four = ", ".join([option("scaling", "three-sets"), *map(option, SETS)])
+            raise NsumError(f"These go together: {four}. Give all four, or none.")
+        priors = [own for own in (self.transmission, self.transmission_prior) if own is not None]
+        if self.model in WITH_TRANSMISSION and len(priors) != 1:
             raise NsumError(
                 f"The answers say nothing of the transmission rate, so {MODEL_TITLES[self.model]} needs one "
                 f"prior for it: either {option('transmission')} with its limits, or the shapes of a beta, "

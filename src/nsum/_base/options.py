@@ -4,10 +4,11 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import MISSING, Field, dataclass, field, fields
+from dataclasses import MISSING, Field, field, fields
 from functools import cache, wraps
+from inspect import Parameter
 from numbers import Real
-from typing import Annotated, Any, Literal, ParamSpec, TypeVar, cast
+from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,15 @@ from nsum._base.phrases import listed, number, option, quoted, suggestion
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
+Declared = TypeVar("Declared")
+# A type for pydantic, which refuses a value or gives its plain form.
+Check = Any
+# How the command reads a flag's text. Options of the kinds "python" and "private" have no flag.
+Kind = Literal[
+    "text", "number", "numbers", "whole", "flag", "names", "by-group", "codes", "choices", "recode", "ranges",
+    "numbers-by-group", "table", "labels", "python", "private",
+]  # fmt: skip
 
 
 def refuse_unknown(given: Iterable[str], accepted: Collection[str]) -> None:
@@ -44,23 +54,14 @@ def checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
     return call
 
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Declared = TypeVar("Declared")
-# A type for pydantic, which refuses a value or gives its plain form.
-Check = Any
-
-# How the command reads a flag's text. Options of the kinds "python" and "private" have no flag.
-Kind = Literal[
-    "text", "number", "numbers", "whole", "flag", "names", "by-group", "codes", "choices", "recode", "ranges",
-    "numbers-by-group", "table", "labels", "python", "private",
-]  # fmt: skip
-
-
 def declare(kind: Kind, help: str, default: Any = MISSING, check: Check = None) -> Any:
     """A field of an `Options` class. Where the default is None, None passes any check."""
-    return field(
-        default=default, metadata={"kind": kind, "help": help, "check": FLAG if kind == "flag" else check}
-    )
+    metadata = {"kind": kind, "help": help, "check": FLAG if kind == "flag" else check}
+    return field(default=default, metadata=metadata)
+
+
+def declare_names(help: str, default: tuple[()] | None = ()) -> Any:
+    return declare("names", help, default, NAMES)
 
 
 class Options:
@@ -89,15 +90,10 @@ def takes(*classes: Any, only: Collection[str] | None = None) -> Callable[[Funct
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         options = declared(*classes, only=only)
-        shown = [
-            inspect.Parameter(
-                option.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=inspect.Parameter.empty if option.default is MISSING else option.default,
-            )
-            for option in options
-        ]
-        function.__signature__ = signature.replace(parameters=[*own, *shown])  # type: ignore[attr-defined]
+        for one in options:
+            default = Parameter.empty if one.default is MISSING else one.default
+            own.append(Parameter(one.name, Parameter.KEYWORD_ONLY, default=default))
+        function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
         function.__doc__ = _with_parameters(inspect.cleandoc(function.__doc__ or ""), options)
         return checked(function)  # type: ignore[return-value]
 
@@ -120,8 +116,7 @@ def pick(options: type[Declared], given: Mapping[str, Any]) -> Declared:
     return options(**{name: value for name, value in given.items() if name in own})
 
 
-@dataclass(frozen=True)
-class Subject:
+class Subject(NamedTuple):
     """What a refusal is about: an option, or its value for one group. It prints as the user spells it."""
 
     name: str
@@ -159,15 +154,15 @@ def rule(function: Callable[[Subject, Any], Any]) -> Check:
     return Annotated[Any, PlainValidator(lambda value, info: function(info.context, value))]
 
 
-def such_that(check: Check, holds: Callable[[Any], bool]) -> Check:
-    """To be `worded`."""
+def numbers(count: int, check: Check, holds: Callable[..., bool], demand: str, example: Any = None) -> Check:
+    """So many values that pass `check`, and of which `holds` is true."""
 
-    def test(value: object) -> object:
-        if not holds(value):
+    def test(values: tuple[Any, ...]) -> object:
+        if len(values) != count or not holds(*values):
             raise ValueError
-        return value
+        return values
 
-    return Annotated[check, AfterValidator(test)]
+    return worded(Annotated[each(check), AfterValidator(test)], demand, example)
 
 
 def is_number(value: object) -> bool:
@@ -258,12 +253,8 @@ def entries(name: str, mapping: Any) -> dict[str, Any]:
     return found
 
 
-FLAG: Check = worded(
-    Annotated[
-        pydantic.StrictBool, BeforeValidator(lambda own: own.item() if isinstance(own, np.bool_) else own)
-    ],
-    "must be true or false",
-)
+_PLAIN_FLAG = BeforeValidator(lambda own: own.item() if isinstance(own, np.bool_) else own)
+FLAG = worded(Annotated[pydantic.StrictBool, _PLAIN_FLAG], "must be true or false")
 NAMES: Check = Annotated[Any, PlainValidator(names)]
 POSITIVE = worded(_strictly(float, gt=0, lt=1e300), "must be a positive, finite number")
 POSITIVE_BY_GROUP = by_group(POSITIVE)
@@ -304,10 +295,8 @@ def positions(
     for group in chosen:
         if (position := lookup.get(fold(group))) is None:
             others = f" The {kind}s are {listed(groups)}." if groups else " There is none."
-            raise UnknownGroupError(
-                f"{option(name)} names {quoted(group)}, which is not a "
-                f"{kind}.{suggestion(group, groups) or others}"
-            )
+            remedy = suggestion(group, groups) or others
+            raise UnknownGroupError(f"{option(name)} names {quoted(group)}, which is not a {kind}.{remedy}")
         if position in found:
             raise NsumError(f"{option(name)} names {quoted(groups[position])} twice. Name it once.")
         found.append(position)

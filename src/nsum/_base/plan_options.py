@@ -1,48 +1,30 @@
 """The options of a plan."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+from nsum._base import options as check
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
-from nsum._base.options import (
-    LEVEL,
-    NAMES,
-    SEED,
-    Options,
-    Subject,
-    between,
-    by_group,
-    declare,
-    rule,
-    several,
-    share,
-    validated,
-    whole,
-    whole_number,
-)
+from nsum._base.options import Options, Subject, declare, declare_names, several
 from nsum._base.phrases import option
 
-_FEWEST_RESPONDENTS, _MOST_RESPONDENTS, _MOST_SAMPLE_SIZES = 10, 10**12, 1_000
-_FEWEST_REPLICATES = 20
+_RESPONDENTS, _MOST_SAMPLE_SIZES = check.each(check.whole(10, 10**12)), 1_000
 _ONLY_WITH_A_PILOT = ("method", "shortlist", "keep", "by", "calibrate_on", "intercept", "replicates", "seed")
 _ONLY_WITHOUT = ("prevalence", "mean_degree", "design_effect", "floor")
-_PREVALENCE = by_group(share("0.005 for 0.5%"))
+_PREVALENCE = check.by_group(check.share("0.005 for 0.5%"))
 
 
 def _sample_sizes(subject: Subject, value: Any) -> tuple[int, ...]:
     sizes = value[: _MOST_SAMPLE_SIZES + 1] if isinstance(value, range) else several(value)
     if not 0 < len(sizes) <= _MOST_SAMPLE_SIZES:
         raise NsumError(f"{subject} takes from 1 to {_MOST_SAMPLE_SIZES:,} sample sizes.")
-    return tuple(
-        sorted({whole_number(subject.name, own, _FEWEST_RESPONDENTS, _MOST_RESPONDENTS) for own in sizes})
-    )
+    return tuple(sorted(set(check.validated(subject.name, sizes, _RESPONDENTS))))
 
 
 def _prevalences(subject: Subject, value: Any) -> dict[str, float]:
-    if not (given := validated(subject.name, value, _PREVALENCE)):
+    if not (given := check.validated(subject.name, value, _PREVALENCE)):
         raise NsumError(f"{subject} names no group. Give at least one.")
     return given if isinstance(given, dict) else {"hidden": given}
 
@@ -50,47 +32,54 @@ def _prevalences(subject: Subject, value: Any) -> dict[str, float]:
 @dataclass(frozen=True, kw_only=True)
 class PlanOptions(Options):
     precision: float = declare(
-        "number", "The margin wanted, as a share of the size: 0.2 is ±20%.", 0.2, share("0.2 for ±20%")
+        "number", "The margin wanted, as a share of the size: 0.2 is ±20%.", 0.2, check.share("0.2 for ±20%")
     )
     respondents: Any = declare(
-        "numbers", "The sample sizes to show. By default 500 to 10,000.", None, rule(_sample_sizes)
+        "numbers", "The sample sizes to show. By default 500 to 10,000.", None, check.rule(_sample_sizes)
     )
     method: str = declare("text", "The method that the survey will be analysed with.", "auto")
-    shortlist: int | None = declare("whole", "Choose this many of the pilot's known groups.", None, whole(1))
-    keep: tuple[str, ...] = declare("names", "Known groups that the shortlist must hold.", (), NAMES)
+    shortlist: int | None = declare(
+        "whole", "Choose this many of the pilot's known groups.", None, check.whole(1)
+    )
+    keep: tuple[str, ...] = declare_names("Known groups that the shortlist must hold.")
     by: Any = declare("names", "The column of domains, each of which gets a plan of its own.", None)
     prevalence: Any = declare(
         "by-group",
         "Without a pilot: your guess at the hidden group's share of the population, as one number or by "
         "group.",
         None,
-        rule(_prevalences),
+        check.rule(_prevalences),
     )
     mean_degree: float | None = declare(
-        "number", "Without a pilot: how many people a person knows on average.", None, between(1, 100_000)
+        "number",
+        "Without a pilot: how many people a person knows on average.",
+        None,
+        check.between(1, 100_000),
     )
     design_effect: float | None = declare(
         "number",
         "Without a pilot: how many times the variance exceeds that of purely random (Poisson) reports. By "
         "default the plan shows 1 to 15.",
         None,
-        between(0.1, 1_000),
+        check.between(0.1, 1_000),
     )
     floor: float | None = declare(
         "number",
         "Without a pilot: your guess at the relative standard error that no sample size removes.",
         None,
-        between(0, 5),
+        check.between(0, 5),
     )
     calibrate_on: Any = declare(
         "names", "The known groups to calibrate on, and to take the floor from.", None
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
-    level: float = declare("number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95, LEVEL)
-    replicates: int = declare(
-        "whole", "How many times the bootstrap redraws the pilot.", 1000, whole(_FEWEST_REPLICATES)
+    level: float = declare(
+        "number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95, check.LEVEL
     )
-    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, SEED)
+    replicates: int = declare(
+        "whole", "How many times the bootstrap redraws the pilot.", 1000, check.whole(20)
+    )
+    seed: int = declare("whole", "The seed of the bootstrap's random draws.", 0, check.SEED)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,20 +103,12 @@ def z_of(level: float) -> float:
 
 def refuse_misplaced(options: PlanOptions, *, has_pilot: bool) -> None:
     """An option that would have no effect must not seem to have one."""
-    if has_pilot and (unused := _changed(options, _ONLY_WITHOUT)):
-        raise NsumError(
-            f"{option(unused[0])} is a guess for a plan without a pilot, and a pilot measures it. Leave out "
-            "one or the other."
-        )
-    if not has_pilot and (unused := _changed(options, _ONLY_WITH_A_PILOT)):
-        raise NsumError(f"{option(unused[0])} needs a pilot survey. Give one, or leave the option out.")
+    for name in _ONLY_WITHOUT if has_pilot else _ONLY_WITH_A_PILOT:
+        if several(getattr(options, name)) != several(getattr(PlanOptions, name)):
+            fault = "is a guess for a plan without a pilot" if has_pilot else "needs a pilot survey"
+            raise NsumError(f"{option(name)} {fault}. Leave it out.")
     if not has_pilot and (options.prevalence is None or options.mean_degree is None):
         raise NsumError(
             f"A plan needs a pilot survey, or else two guesses, such as {option('prevalence', 0.005)} and "
             f"{option('mean_degree', 250)}."
         )
-
-
-def _changed(options: PlanOptions, among: Collection[str]) -> list[str]:
-    usual = PlanOptions()
-    return [name for name in among if several(getattr(options, name)) != several(getattr(usual, name))]

@@ -15,12 +15,16 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Listener = Callable[[float, float, str], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_SYSTEM_LIBRARIES = re.compile(r"(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?")
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_IDLE_SECONDS = 20  # After which a worker ends, so that none outlives a program that was killed.
+_work: Callable[[Any], Any]
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def ordered_map(
@@ -50,11 +54,6 @@ def ordered_map(
         pool.shutdown(cancel_futures=True)
 
 
-Listener = Callable[[float, float, str], None]
-
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
-
-
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     """Send progress to `listener`. None silences the steps of work that reports its own progress."""
@@ -68,14 +67,6 @@ def listening(listener: Listener | None) -> Iterator[None]:
 def advance(done: float, total: float, what: str) -> None:
     if listener := _listener.get():
         listener(done, total, what)
-
-
-_SYSTEM_LIBRARIES = re.compile(r"(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?")
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-
-
-_IDLE_SECONDS = 20  # After which a worker ends, so that none outlives a program that was killed.
-_work: Callable[[Any], Any]
 
 
 def process_pool(count: int, work: Callable[[Any], Any]) -> Any:

@@ -7,27 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base import options as check
 from nsum._base.errors import NsumError
 from nsum._base.options import (
-    NAMES,
-    POSITIVE,
-    POSITIVE_BY_GROUP,
-    THREADS,
     Check,
     Options,
     Subject,
-    between,
-    by_group,
-    choice,
     declare,
-    each,
+    declare_names,
     entries,
     is_mapping,
     is_number,
-    rule,
     several,
-    validated,
-    whole,
 )
 from nsum._base.phrases import option, quoted
 
@@ -47,9 +38,7 @@ def column_names(value: object, *, several: bool) -> tuple[str, ...]:
         return (str(value),)
     if not (several and isinstance(value, list | tuple) and len(value) <= _MOST_NAMES):
         return ()
-    are_names = all(
-        isinstance(item, str) and not item.replace(".", "", 1).strip().isdecimal() for item in value
-    )
+    are_names = all(isinstance(own, str) and not own.replace(".", "", 1).strip().isdecimal() for own in value)
     # Rows share their labels, where one name given twice is a slip that is refused later.
     return tuple(value) if are_names and len(set(value)) >= len(value) - 1 else ()
 
@@ -60,7 +49,8 @@ def _one_or_several(subject: Subject, value: Any) -> Any:
     return value[0] if is_one else value
 
 
-COLUMNS = rule(_one_or_several)
+def declare_columns(help: str) -> Any:
+    return declare("names", help, None, check.rule(_one_or_several))
 
 
 def _prefix(subject: Subject, given: object) -> str:
@@ -91,18 +81,18 @@ def _by_answer(meaning: Callable[[Subject, Any], Any], example: dict[Any, Any]) 
             )
         return {answer: meaning(Subject(name, answer), own) for answer, own in entries(name, given).items()}
 
-    def check(subject: Subject, given: Any) -> dict[str, Any]:
+    def all_or_each(subject: Subject, given: Any) -> dict[str, Any]:
         if is_mapping(given) and any(is_mapping(own) for _, own in given.items()):
             return {group: meanings(subject.name, own) for group, own in entries(subject.name, given).items()}
         return meanings(subject.name, given)
 
-    return rule(check)
+    return check.rule(all_or_each)
 
 
 def _count(subject: Subject, count: Any) -> Any:
     if count is None or (is_number(count) and math.isnan(count)):
         return math.nan
-    return validated(subject.name, count, between(0, 1e15), subject.group)
+    return check.validated(subject.name, count, check.between(0, 1e15), subject.group)
 
 
 def _range_text(subject: Subject, given: Any) -> str:
@@ -151,53 +141,45 @@ REPLICATE_SETTINGS = ("replicate_type", "replicate_scale", "replicate_df", "repl
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SurveyOptions(Options):
     population: float = declare(
-        "number", "The size of the population that the known sizes are counted in.", check=POSITIVE
+        "number", "The size of the population that the known sizes are counted in.", check=check.POSITIVE
     )
-    hidden: tuple[str, ...] = declare(
-        "names", "The columns of the hidden groups, whose sizes you want.", (), NAMES
-    )
+    hidden: tuple[str, ...] = declare_names("The columns of the hidden groups, whose sizes you want.")
     known_columns: Any = declare("names", "The size table's column of names, then its column of sizes.", None)
     prefix: str = declare(
         "text",
         "Text that the survey's columns have in front of the groups' names, such as know_.",
         "",
-        rule(_prefix),
+        check.rule(_prefix),
     )
     weights: Any = declare("text", "The column of sampling weights.", None)
-    strata: Any = declare(
-        "names", "The column of strata. With several columns, each combination is a stratum.", None, COLUMNS
+    strata: Any = declare_columns(
+        "The column of strata. With several columns, each combination is a stratum."
     )
-    clusters: Any = declare(
-        "names", "The column of clusters, or one for each stage, outermost first.", None, COLUMNS
-    )
-    fpc: Any = declare(
-        "names",
+    clusters: Any = declare_columns("The column of clusters, or one for each stage, outermost first.")
+    fpc: Any = declare_columns(
         "The finite population correction. For each stage, name a column of population counts or of "
-        "sampling fractions.",
-        None,
-        COLUMNS,
+        "sampling fractions."
     )
-    degrees: Any = declare(
-        "names",
+    degrees: Any = declare_columns(
         "A column of how many people each respondent knows, or several to add up. It replaces the degrees "
-        "estimated from the known groups.",
-        None,
-        COLUMNS,
+        "estimated from the known groups."
     )
     replicate_weights: Any = declare(
         "names", "The columns of replicate weights. Each must hold full weights, not multipliers.", None
     )
     replicate_type: str | None = declare(
-        "text", "The replicate weights' type: bootstrap or other.", None, choice("bootstrap", "other")
+        "text", "The replicate weights' type: bootstrap or other.", None, check.choice("bootstrap", "other")
     )
     replicate_scale: Any = declare(
         "numbers",
         "For replicate weights of the type other, the factor of each squared deviation in the variance. "
         "Give one number, or one for each replicate.",
         None,
-        each(between(0, 1e300)),
+        check.each(check.between(0, 1e300)),
     )
-    replicate_df: int | None = declare("whole", "The replicate weights' degrees of freedom.", None, whole(1))
+    replicate_df: int | None = declare(
+        "whole", "The replicate weights' degrees of freedom.", None, check.whole(1)
+    )
     replicate_mse: bool = declare(
         "flag", "Measure the replicates' deviations from the estimate, and not from their own mean.", False
     )
@@ -206,35 +188,35 @@ class SurveyOptions(Options):
         "What to do with a stratum that has only one cluster: error, certainty (it adds no variance), "
         "adjust or average.",
         "error",
-        choice("error", "certainty", "adjust", "average"),
+        check.choice("error", "certainty", "adjust", "average"),
     )
     missing: str = declare(
         "text",
         "What to do with a missing answer: drop (leave the row out), zero (count it as 0), available (use "
         "the row's other answers) or error.",
         "drop",
-        choice("drop", "zero", "available", "error"),
+        check.choice("drop", "zero", "available", "error"),
     )
     missing_hidden: str | None = declare(
         "text",
         "A separate rule for missing answers about hidden groups: drop or zero.",
         None,
-        choice("drop", "zero"),
+        check.choice("drop", "zero"),
     )
     missing_codes: Any = declare(
         "codes",
         "Answers that stand for a missing answer, such as 99, for all groups or by group.",
         (),
-        by_group(each(rule(_code))),
+        check.by_group(check.each(check.rule(_code))),
     )
     topcode: Any = declare(
         "by-group",
         "A cap to which higher answers are lowered, for all groups or by group.",
         None,
-        POSITIVE_BY_GROUP,
+        check.POSITIVE_BY_GROUP,
     )
     topcode_known: float | None = declare(
-        "number", "A cap on the known groups' answers alone.", None, POSITIVE
+        "number", "A cap on the known groups' answers alone.", None, check.POSITIVE
     )
     recode: Any = declare(
         "recode", "The counts that texts, numbers or value labels stand for.", None, _RECODE
@@ -243,19 +225,19 @@ class SurveyOptions(Options):
         "ranges", "The ranges that codes stand for, such as the range 2-5 for the code 3.", None, _RANGES
     )
     where: Any = declare(
-        "choices", "Use only the rows that have one of these values in each column.", None, rule(_where)
+        "choices", "Use only the rows that have one of these values in each column.", None, check.rule(_where)
     )
     labels: Any = declare(
         "labels",
         "A name for each group, to be shown in the printout, plots, report and workbook.",
         None,
-        rule(_labels),
+        check.rule(_labels),
     )
     threads: int | None = declare(
         "whole",
         "How many processor cores to use. By default all. The results do not depend on it.",
         None,
-        THREADS,
+        check.THREADS,
     )
     cluster_counts: Any = declare(
         "private", "Where the rows are a subset, the full design's number of members by list.", None
@@ -292,7 +274,4 @@ class SurveyOptions(Options):
                 "squared deviation in the variance. For a jackknife of n clusters it is (n − 1) / n."
             )
         if kind == "bootstrap" and scale is not None:
-            raise NsumError(
-                f"A bootstrap's scale is 1 / (B − 1). Leave out {option('replicate_scale')}, or give "
-                f"{option('replicate_type', 'other')}."
-            )
+            raise NsumError(f"A bootstrap's scale is 1 / (B − 1). Leave out {option('replicate_scale')}.")

@@ -17,39 +17,28 @@ from nsum._base.estimate_options import (
     EstimateOptions,
     SensitivityOptions,
 )
-from nsum._base.model_options import COVARIATES, SETS, ModelOptions
+from nsum._base.model_options import COVARIATES, ModelOptions
 from nsum._base.phrases import counted, people
 from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
-from nsum._command.flags import flags, split, with_lists
+from nsum._command.flags import argument, flags, split, with_lists
 from nsum._command.output import Format, Output, VerboseFlag, emit, printing
-from nsum._command.survey_input import (
-    SurveyInput,
-    on_optional_survey,
-    on_survey,
-    read_options,
-    with_group_names,
-)
+from nsum._command.survey_input import SurveyInput, on_optional_survey, on_survey, read_options
 from nsum._io.request import ReadOptions
 from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
 
-NestedFlag = Annotated[
-    bool,
-    typer.Option(
-        help="Leave each group out of the degrees too. The paper does not.", rich_help_panel="Method"
-    ),
-]
-PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
+_NESTED = "Leave each group out of the degrees too. The paper does not."
+_MEMBER_OPTIONS = "Any survey or file option of theirs, such as topcode=30."
 
 
 def _second_sample(help: str, metavar: str = "COLUMN") -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Second sample")
 
 
-MemberOptionsFlag = Annotated[
-    list[str] | None, _second_sample("Any survey or file option of theirs, such as topcode=30.", "NAME=VALUE")
-]
+NestedFlag = Annotated[bool, typer.Option(help=_NESTED, rich_help_panel="Method")]
+PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
+MemberOptionsFlag = Annotated[list[str] | None, _second_sample(_MEMBER_OPTIONS, "NAME=VALUE")]
 
 
 def demo(verbose: VerboseFlag = False) -> None:
@@ -82,10 +71,8 @@ def check(source: SurveyInput, out: Output) -> None:
     blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
     emit(blocks, () if in_summary else remarks(result.notes), result, out.form, out.output, out.inputs)
     if result.problems:
-        found = f"Found {counted(len(result.problems), 'problem')}"
-        raise NsumError(
-            f"{found}, listed above." if in_summary else "\n- ".join([f"{found}:", *result.problems])
-        )
+        found = [", listed above."] if in_summary else [":", *result.problems]
+        raise NsumError(f"Found {counted(len(result.problems), 'problem')}" + "\n- ".join(found))
 
 
 @flags(EstimateOptions, panel="Method")
@@ -164,10 +151,8 @@ def model(source: SurveyInput, out: Output, **options: Any) -> None:
     from nsum._bayes.rows import covariate_columns
 
     options = with_lists(options, *COVARIATES, "paired_covariates")
-    survey = source.load(covariate_columns(ModelOptions(**options)))
-    out.write(
-        nsum.fit_model(survey, progress=False, **with_group_names(options, survey, "calibrate_on", *SETS))
-    )
+    survey, options = source.load_for(options, covariate_columns(ModelOptions(**options)))
+    out.write(nsum.fit_model(survey, progress=False, **options))
 
 
 @flags(PlanOptions, panel="Plan")
@@ -186,7 +171,7 @@ def plan(source: SurveyInput | None, out: Output, **options: Any) -> None:
 @printing("save")
 def visibility(
     out: Output,
-    members: Annotated[str, typer.Argument(help="The members' answers.", metavar="MEMBERS")],
+    members: Annotated[str, argument("MEMBERS", "The members' answers.")],
     aware: Annotated[list[str], typer.Option(help="How many contacts know.", metavar="A,B")],
     contacts: Annotated[list[str], typer.Option(help="How many contacts there are.", metavar="A,B")],
     **options: Any,
@@ -209,8 +194,8 @@ def popularity(
 ) -> None:
     """Example: nsum popularity survey.csv --known sizes.csv --population 10718378 --members members.csv"""
     out.spare(members)
-    own = {name: value for name, value in source.options.items() if name in OF_QUESTIONS}
-    own |= read_options(member_options or [])
+    shared = source.options.keys() & {*OF_QUESTIONS, "stream", "scheduler"}
+    own = {name: source.options[name] for name in shared} | read_options(member_options or [])
     second = replace(source, path=members, options=own, survey_file=lambda: members)
     out.write(nsum.popularity(source.load(), second.load(), **options))
 
@@ -218,8 +203,8 @@ def popularity(
 @printing()
 def contrast(
     out: Output,
-    first: Annotated[str, typer.Argument(help="A saved estimate.", metavar="FIRST")],
-    second: Annotated[str, typer.Argument(help="The one to set against it.", metavar="SECOND")],
+    first: Annotated[str, argument("FIRST", "A saved estimate.")],
+    second: Annotated[str, argument("SECOND", "The one to set against it.")],
     paired: PairedFlag = False,
 ) -> None:
     """Example: nsum contrast 2021.json 2024.json"""
@@ -230,7 +215,7 @@ def contrast(
 @printing()
 def blend(
     out: Output,
-    fits: Annotated[list[str], typer.Argument(help="Saved estimates.", metavar="FILES")],
+    fits: Annotated[list[str], argument("FILES", "Saved estimates.")],
     paired: PairedFlag = False,
 ) -> None:
     """Example: nsum blend acquaintance.json meal.json"""

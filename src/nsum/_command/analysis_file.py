@@ -4,8 +4,8 @@ import os
 import re
 import textwrap
 import tomllib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 from nsum._analysis.check import check
 from nsum._analysis.estimate import estimate_of
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import EstimateOptions, SensitivityOptions
+from nsum._base.estimate_options import TABLES, EstimateOptions, SensitivityOptions
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
 from nsum._base.phrases import listed, option, printable, quoted, speaking
@@ -29,13 +29,12 @@ from nsum._results.estimate import Estimate
 from nsum._results.saving import saved_text
 from nsum._survey.opening import Scope, checked_sample, open_any
 
+OUTPUTS = ("report.html", "tables.xlsx", "result.json")
 GUESS = "GUESS"
 _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
-_FIELDS = {
-    field.name: field for field in declared(SurveyOptions, ReadOptions, EstimateOptions, SensitivityOptions)
-}
-_KEYS = ("survey", "known", "title", "stream", *_FIELDS)
-_PATHS = ("survey", "known", *(name for name, own in _FIELDS.items() if own.metadata.get("kind") == "table"))
+_OF_SURVEY = [field.name for field in declared(SurveyOptions, ReadOptions)]
+_OF_ESTIMATE = [field.name for field in declared(EstimateOptions, SensitivityOptions)]
+_KEYS = ("survey", "known", "title", "stream", *_OF_SURVEY, *_OF_ESTIMATE)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
 _REQUIRED = {
@@ -45,32 +44,26 @@ _REQUIRED = {
 }
 
 
-@dataclass(frozen=True)
-class AnalysisFile:
-    """`notes` tell of the guesses that nobody has confirmed."""
-
-    keys: dict[str, Any]
-    inputs: list[Path]
-    notes: tuple[Note, ...]
-
-    def options(self, *classes: Any) -> dict[str, Any]:
-        return {field.name: self.keys[field.name] for field in declared(*classes) if field.name in self.keys}
-
-
-def read_analysis(path: Path) -> AnalysisFile:
+def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
+    """The keys, the files that they name, and a warning of any guess that nobody has confirmed."""
     text, keys = _parsed(path)
     try:
         refuse_unknown(keys, _KEYS)
     except NsumError as refusal:
         raise NsumError(f"In {quoted(path.name)}: {refusal}") from None
-    _refuse_strays(text, keys)
+    # An option that is added at the end of the file falls into the last table.
+    for table in re.findall(r"^\s*\[(\w+)\]", text, re.MULTILINE):
+        if isinstance(keys.get(table), dict) and (strays := [key for key in keys[table] if key in _KEYS]):
+            raise NsumError(
+                f"{quoted(strays[0])} stands below [{table}], and so belongs to it. Move it above the "
+                f"first line in square brackets. If it does belong there, write {table} = {{ ... }} instead."
+            )
     for name, meaning in _REQUIRED.items():
         if keys.get(name, []) == []:
             raise NsumError(f"{quoted(path.name)} does not set `{name}`. Give it {meaning}.")
-    hidden = names(keys["hidden"])
     for name, value in keys.items():
         if isinstance(value, dict):
-            keys[name] = dict(_undotted(value, lambda start, name=name: _is_cut(name, start, hidden)))
+            keys[name] = dict(_undotted(value, name in _NESTED, names(keys["hidden"])))
     inputs = [path]
 
     def resolved(given: str) -> Path:
@@ -82,8 +75,9 @@ def read_analysis(path: Path) -> AnalysisFile:
         keys["survey"] = list(map(resolved, files))
     elif not isinstance(files, str):
         raise NsumError(f"`survey` must be a path in quotes, or a list of them, not {quoted(files)}.")
-    keys |= {name: resolved(keys[name]) for name in _PATHS if isinstance(keys.get(name), str)}
-    return AnalysisFile(keys, inputs, tuple(_guess_notes(text, path.name)))
+    paths = ("survey", "known", *TABLES)
+    keys |= {name: resolved(keys[name]) for name in paths if isinstance(keys.get(name), str)}
+    return keys, inputs, list(_guess_notes(text, path.name))
 
 
 def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
@@ -101,29 +95,15 @@ def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
         ) from None
 
 
-def _refuse_strays(text: str, keys: dict[str, Any]) -> None:
-    """An option that is added at the end of the file falls into the last table."""
-    for table in re.findall(r"^\s*\[(\w+)\]", text, re.MULTILINE):
-        if isinstance(keys.get(table), dict) and (strays := [key for key in keys[table] if key in _KEYS]):
-            raise NsumError(
-                f"{quoted(strays[0])} stands below [{table}], and so belongs to it. Move it above the "
-                f"first line in square brackets. If it does belong there, write {table} = {{ ... }} instead."
-            )
-
-
-def _is_cut(option: str, start: str, hidden: tuple[str, ...]) -> bool:
-    return option not in _NESTED or (
-        start not in hidden and any(own.startswith(f"{start}.") for own in hidden)
-    )
-
-
-def _undotted(table: dict[str, Any], is_cut: Callable[..., bool], before: str = "") -> Iterator[Any]:
+def _undotted(table: dict[str, Any], nested: bool, hidden: Sequence[str], before: str = "") -> Iterator[Any]:
     """TOML reads the name sex.workers as a table within a table."""
     for key, value in table.items():
-        if isinstance(value, dict) and value and is_cut(before + key):
-            yield from _undotted(value, is_cut, f"{before}{key}.")
+        name = before + key
+        is_cut = not nested or (name not in hidden and any(own.startswith(f"{name}.") for own in hidden))
+        if isinstance(value, dict) and value and is_cut:
+            yield from _undotted(value, nested, hidden, f"{name}.")
         else:
-            yield before + key, value
+            yield name, value
 
 
 def _guess_notes(text: str, name: str) -> Iterator[Note]:
@@ -134,9 +114,6 @@ def _guess_notes(text: str, name: str) -> Iterator[Note]:
             f"then delete the word {GUESS} from its line."
         )
         yield Note("unconfirmed-guess", message, warning=True)
-
-
-OUTPUTS = ("report.html", "tables.xlsx", "result.json")
 
 
 def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str] | None = None) -> Estimate:
@@ -171,19 +148,20 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
     folder = folder_for(path, output)
     # Remedies are for the file, and the outputs are the same whoever asks for them.
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
-        file = read_analysis(as_path(path))
+        keys, inputs, guesses = _read(as_path(path))
         for earlier in filter(Path.exists, (folder / name for name in OUTPUTS)):
-            check_writable(str(earlier), file.inputs)  # The workbook is often still open in Excel.
-        options, tried = pick(EstimateOptions, file.keys), pick(SensitivityOptions, file.keys)
-        given, scope = file.options(SurveyOptions, ReadOptions), Scope(column_names(options.by, several=True))
-        if "stream" in file.keys:
-            given["stream"] = flag("stream", file.keys["stream"])
-        sample = checked_sample(open_any(file.keys["survey"], file.keys.get("known"), given, scope))
-        fit = estimate_of(replace(sample, notes=(*file.notes, *sample.notes)), options)
+            check_writable(str(earlier), inputs)  # The workbook is often still open in Excel.
+        options, tried = pick(EstimateOptions, keys), pick(SensitivityOptions, keys)
+        given = {name: keys[name] for name in _OF_SURVEY if name in keys}
+        scope = Scope(column_names(options.by, several=True))
+        if "stream" in keys:
+            given["stream"] = flag("stream", keys["stream"])
+        sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
+        fit = estimate_of(replace(sample, notes=(*guesses, *sample.notes)), options)
         fit._summaries.make_usual()
-        made = [contents(fit, Path(name), file.keys.get("title"), tried) for name in OUTPUTS[:2]]
+        made = [contents(fit, Path(name), keys.get("title"), tried) for name in OUTPUTS[:2]]
         made.append(saved_text(fit).encode("ascii"))
-        write_together(folder, dict(zip(OUTPUTS, made, strict=True)), [*file.inputs, *fit._summaries.files])
+        write_together(folder, dict(zip(OUTPUTS, made, strict=True)), [*inputs, *fit._summaries.files])
     raise_warnings(fit.notes)
     return fit
 
@@ -323,33 +301,28 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
             yield f"{option(name, found[0])}  # {GUESS} from its name. Check it, then delete this comment."
         else:
             yield setting(name, "column")
-    yield from ["", *_findings(files, given | guesses), setting("missing_codes", [98, 99]), ""]
+    # Codes are never guessed, since 99 may be a true count.
+    yield from ["", _comment("Answers that stand for a refusal or not knowing, from the questionnaire.")]
+    if "population" in given and "known" in files:
+        doubts = check(files["survey"], files["known"], **given | guesses)
+        yield from (_comment(f"PROBLEM: {problem}") for problem in doubts.problems)
+        yield from (_comment(f"WARNING: {note}") for note in doubts.notes if note.warning)
+    yield from [setting("missing_codes", [98, 99]), ""]
     group, place = (*given["hidden"], "column")[0], (*_like([_PLACES], spare), "column")[0]
-    further: dict[str, dict[str, Any]] = {
-        "Figures by domain. Sizes need a table of each domain's name and population.": {
-            "by": place,
-            "domain_sizes": "regions.csv",
-        },
-        "Whom a group's prevalence is a share of, if not the whole population.": {
-            "denominators": {group: 1_000_000}
-        },
+
+    def section(meaning: str, **examples: Any) -> list[str]:
+        return [_comment(meaning), *(setting(*pair) for pair in examples.items()), ""]
+
+    meaning = "Figures by domain. Sizes need a table of each domain's name and population."
+    yield from section(meaning, by=place, domain_sizes="regions.csv")
+    meaning = "Whom a group's prevalence is a share of, if not the whole population."
+    yield from section(meaning, denominators={group: 1_000_000})
+    meaning = (
         "The share of a member's contacts who know of the membership, with its 95% limits. It must come from "
-        "other evidence. Without it, all are taken to know.": {"transmission": {group: (0.75, 0.6, 0.9)}},
-        "What the report is called, and what it calls the groups.": {
-            "title": "Sizes of key populations",
-            "labels": {group: "A name for readers"},
-        },
-    }
-    for meaning, examples in further.items():
-        yield from [_comment(meaning), *(setting(*pair) for pair in examples.items()), ""]
+        "other evidence. Without it, all are taken to know."
+    )
+    yield from section(meaning, transmission={group: (0.75, 0.6, 0.9)})
+    meaning = "What the report is called, and what it calls the groups."
+    yield from section(meaning, title="Sizes of key populations", labels={group: "A name for readers"})
     yield _comment("This takes the paper's adjustment where it clearly helps, and a guarded one elsewhere.")
     yield option("method", "auto")
-
-
-def _findings(files: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
-    """Codes are never guessed, since 99 may be a true count."""
-    yield _comment("Answers that stand for a refusal or for not knowing. Take them from the questionnaire.")
-    if "population" in given and "known" in files:
-        found = check(files["survey"], files["known"], **given)
-        yield from (_comment(f"PROBLEM: {problem}") for problem in found.problems)
-        yield from (_comment(f"WARNING: {note}") for note in found.notes if note.warning)

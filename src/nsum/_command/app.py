@@ -68,21 +68,29 @@ COMMANDS = {name: entry for commands in _TASKS.values() for name, entry in comma
 _REFUSED, _INTERRUPTED = 2, 130
 _QUIET_SECONDS = 0.5
 _EXAMPLE_WIDTH = 76
+_STYLE: dict[str, Any] = {
+    "rich_markup_mode": "rich",
+    "no_args_is_help": True,
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "context_settings": {"help_option_names": ["-h", "--help"]},
+}
 
 
-def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
-    for parameter in parameters:
-        if getattr(parameter, "is_flag", False):
-            parameter.metavar = ""
-    return parameters
-
-
-class TidyGroup(TyperGroup):
+class _WithPlainSwitches:
     def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types_on_switches(super().get_params(ctx))
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
 
 
-class StrictCommand(TyperCommand):
+class TidyGroup(_WithPlainSwitches, TyperGroup):
+    """Its help shows no type beside a switch."""
+
+
+class StrictCommand(_WithPlainSwitches, TyperCommand):
     """Its help is a summary, and then a paragraph for each example."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -93,9 +101,6 @@ class StrictCommand(TyperCommand):
         super().format_help(ctx, formatter)
         # Not through Rich, which pads each line: a space after a backslash would spoil pasting.
         formatter.write("".join(f"\n{_continued(example)}\n" for example in self.examples))
-
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types_on_switches(super().get_params(ctx))
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
@@ -140,13 +145,6 @@ def load(name: str) -> Any:
     return typer.main.get_command(own)
 
 
-_STYLE: dict[str, Any] = {
-    "rich_markup_mode": "rich",
-    "no_args_is_help": True,
-    "add_completion": False,
-    "pretty_exceptions_enable": False,
-    "context_settings": {"help_option_names": ["-h", "--help"]},
-}
 app = typer.Typer(name="nsum", cls=_LazyGroup, epilog="Start with: nsum demo", **_STYLE)
 for _task, _commands in _TASKS.items():
     for _name, (_, _summary) in _commands.items():
@@ -159,12 +157,11 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+def _root(version: Annotated[bool, _VERSION] = False) -> None:
     """Estimate the sizes of hidden groups from a network scale-up survey."""
 
 

@@ -1,11 +1,11 @@
 """Flags made from the declared options, and the reading of their text."""
 
 import csv
-import inspect
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import MISSING, Field
 from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,13 +52,19 @@ def read_numbers(name: str, texts: list[str]) -> list[float]:
     return [read_number(name, text) for text in split(texts)]
 
 
-def read_numbers_by_group(name: str, texts: list[str]) -> list[float] | dict[str, list[float]]:
-    by_group: dict[str, list[float]] = {}
-    for group, _, text in (text.rpartition("=") for text in texts):
-        by_group.setdefault(group, []).extend(read_numbers(name, text.split(":")))
-    if "" in by_group and len(by_group) > 1:
-        raise NsumError(f"{option(name)} takes X,Y for all groups, or GROUP=X,Y each time, not both.")
-    return by_group.get("", by_group)
+def _by_group(name: str, form: str, pairs: Iterable[Sequence[str]], read: Callable[[list[str]], Any]) -> Any:
+    """Reads the texts of each group, or those for all groups, whose group is blank."""
+    texts: dict[str, list[str]] = {}
+    for group, *_, text in pairs:
+        texts.setdefault(group, []).append(text)
+    if "" in texts and len(texts) > 1:
+        raise NsumError(f"{option(name)} takes values for all groups, or one {form} each time, not both.")
+    return read(texts[""]) if "" in texts else {group: read(own) for group, own in texts.items()}
+
+
+def read_numbers_by_group(name: str, texts: list[str]) -> Any:
+    pairs = (text.rpartition("=") for text in texts)
+    return _by_group(name, "GROUP=X,Y", pairs, lambda own: read_numbers(name, ":".join(own).split(":")))
 
 
 def read_with_limits(name: str, text: str) -> Any:
@@ -82,39 +88,29 @@ def _by_name(name: str, texts: list[str], form: str, read: Callable[[str, str], 
         for piece in pieces if all("=" in piece for piece in pieces) else [text]:
             found = _NAME_AND_VALUE.fullmatch(piece)
             if not found or values.setdefault(found[1], value := read(name, found[2])) != value:
-                raise NsumError(
-                    f"{option(name)} takes {form} once for each name. {quoted(piece)} does not fit that."
-                )
+                raise NsumError(f"{option(name)} takes {form} once for each name, unlike {quoted(piece)}.")
     return values
 
 
-def read_meanings(name: str, texts: list[str]) -> dict[str, Any]:
+def read_meanings(name: str, texts: list[str]) -> Any:
     """What answers stand for. GROUP:: before them gives them to that group alone."""
     form, read = ("ANSWER=NUMBER", read_number) if name == "recode" else ("CODE=RANGE", _as_given)
-    by_group: dict[str, list[str]] = {}
-    for group, _, text in (text.rpartition("::") for text in texts):
-        by_group.setdefault(group, []).append(text)
-    if "" in by_group and len(by_group) > 1:
-        raise NsumError(f"{option(name)} takes {form} for all groups, or GROUP::{form} each time, not both.")
-    meanings = {group: _by_name(name, own, form, read) for group, own in by_group.items()}
-    return meanings.get("", meanings)
+    pairs = (text.rpartition("::") for text in texts)
+    return _by_group(name, f"GROUP::{form}", pairs, lambda own: _by_name(name, own, form, read))
 
 
-def read_codes(name: str, texts: list[str]) -> list[str] | dict[str, list[str]]:
-    def codes(text: str) -> list[str]:
-        return [*split([text]), text] if "," in text else split([text])  # A text answer may hold a comma.
+def read_codes(name: str, texts: list[str]) -> Any:
+    def pair(text: str) -> Sequence[str]:
+        found = None if _NUMBERED_TEXT.match(text) else _BY_GROUP.fullmatch(text)
+        if found and "=" in found[1]:
+            raise NsumError(f"{option(name)} takes one GROUP=CODES each time. Repeat it for each group.")
+        return found.groups() if found else ("", text)
 
-    by_group = [None if _NUMBERED_TEXT.match(text) else _BY_GROUP.fullmatch(text) for text in texts]
-    if not any(by_group):
-        return [code for text in texts for code in codes(text)]
-    values: dict[str, list[str]] = {}
-    for found in by_group:
-        if found is None or "=" in found[1]:
-            raise NsumError(
-                f"{option(name)} takes codes for all groups, or one GROUP=CODES each time, not both."
-            )
-        values.setdefault(found[1], []).extend(codes(found[2]))
-    return values
+    def codes(own: list[str]) -> list[str]:
+        # A text answer may hold a comma.
+        return [code for text in own for code in split([text]) + ([text] if "," in text else [])]
+
+    return _by_group(name, "GROUP=CODES", map(pair, texts), codes)
 
 
 def read_choices(name: str, texts: list[str]) -> dict[str, list[str]]:
@@ -185,27 +181,26 @@ def _help(field: "Field[Any]") -> str:
     return f"{text} [dim]\\[default: {typed}][/]"
 
 
-def _parameter(field: "Field[Any]", panel: str) -> inspect.Parameter:
+def _parameter(field: "Field[Any]", panel: str) -> Parameter:
     kind, metavar, _ = kind_of(field)
-    required = field.default is MISSING
+    kind, default = (kind, Parameter.empty) if field.default is MISSING else (kind | None, None)
     flag = typer.Option(help=_help(field), metavar=metavar, rich_help_panel=panel, show_default=False)
-    return inspect.Parameter(
-        field.name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=inspect.Parameter.empty if required else None,
-        annotation=Annotated[kind if required else kind | None, flag],
-    )
+    return Parameter(field.name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag])
 
 
 def argument(metavar: str, help: str) -> Any:
     return typer.Argument(metavar=metavar, help=help)
 
 
-def with_parameters(command: Command, wrapper: Command, parameters: list[inspect.Parameter]) -> Command:
+def parameters_of(function: Callable[..., Any], *but: str) -> list[Parameter]:
+    return [own for name, own in signature(function).parameters.items() if name not in but]
+
+
+def with_parameters(command: Command, wrapper: Command, parameters: list[Parameter]) -> Command:
     """Make `wrapper` look to Typer like `command`, but with these parameters."""
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters if p.kind is not p.VAR_KEYWORD]
     result = wraps(command)(wrapper)
-    result.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    result.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     result.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return result
 
@@ -221,7 +216,7 @@ def flags(*classes: Any, panel: str, only: Collection[str] | None = None) -> Cal
                     arguments[field.name] = kind_of(field)[2](field.name, text)
             command(**arguments)
 
-        own = inspect.signature(command).parameters.values()
-        return with_parameters(command, run, [*own, *(_parameter(field, panel) for field in fields)])
+        added = [_parameter(field, panel) for field in fields]
+        return with_parameters(command, run, parameters_of(command) + added)
 
     return decorate

@@ -1,7 +1,6 @@
 """Results go to standard output or a file. Notes go to standard error."""
 
 import errno
-import inspect
 import json
 import os
 import re
@@ -17,7 +16,7 @@ import typer
 from nsum._base.errors import NsumError
 from nsum._base.phrases import printable, quoted, when
 from nsum._base.running import advance
-from nsum._command.flags import Command, with_parameters
+from nsum._command.flags import Command, parameters_of, with_parameters
 from nsum._io.opening import same_file
 from nsum._io.writing import check_writable, frame_to_csv, plot_format, write_figure, write_whole
 from nsum._results.codec import as_data
@@ -36,12 +35,8 @@ class Format(StrEnum):
     json = "json"
 
 
-FormatFlag = Annotated[
-    Format | None,
-    typer.Option(
-        "--format", help="A table to read, or CSV or JSON at full precision. With -o, by its ending."
-    ),
-]
+_FORMATS = "A table to read, or CSV or JSON at full precision. With -o, by its ending."
+FormatFlag = Annotated[Format | None, typer.Option("--format", help=_FORMATS)]
 VerboseFlag = Annotated[bool, typer.Option("--verbose", help="Also print the details and every note.")]
 
 
@@ -64,8 +59,9 @@ class Output:
         """A file that cannot be written must not show only after hours of work."""
         self.inputs: list[str] = []
         self._files: list[str] = []
-        if self.output is not None and self.form is None:
-            _check_ending(self.output)
+        # A rounded table in plain text must not pass for a workbook or the like.
+        if self.output and self.form is None and _OTHER_FORMATS.search(self.output.lower()):
+            raise NsumError(f"This command does not write {quoted(self.output)}. Use .csv, .json or .txt.")
         if self.plot is not None:
             plot_format(self.plot)
         if self.report is not None:
@@ -103,7 +99,7 @@ class Output:
 def printing(*further: str) -> Callable[[Command], Command]:
     """Give a command --format, -o and these further flags, which reach it as `out`, an `Output`."""
     wanted = ("form", "output", *further)
-    flags = [own for name, own in inspect.signature(Output).parameters.items() if name in wanted]
+    flags = [own for own in parameters_of(Output) if own.name in wanted]
 
     def decorate(command: Command) -> Command:
         def run(**arguments: Any) -> None:
@@ -112,20 +108,9 @@ def printing(*further: str) -> Callable[[Command], Command]:
                 out.spare(*source.files(arguments))
             command(out=out, **arguments)
 
-        own = [
-            parameter for name, parameter in inspect.signature(command).parameters.items() if name != "out"
-        ]
-        return with_parameters(command, run, [*own, *flags])
+        return with_parameters(command, run, parameters_of(command, "out") + flags)
 
     return decorate
-
-
-def _check_ending(path: str) -> None:
-    """A rounded table in plain text must not pass for a workbook or the like."""
-    if _OTHER_FORMATS.search(path.lower()):
-        raise NsumError(
-            f"{quoted(path)} names a format that this command does not write. End it in .csv, .json or .txt."
-        )
 
 
 def emit(
@@ -183,6 +168,4 @@ def _print(text: str, *, is_data: bool) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if sys.platform == "win32" and error.errno == errno.EINVAL:  # Its word for a closed pipe.
             raise BrokenPipeError(errno.EPIPE, error.strerror) from error
-        raise NsumError(
-            f"Cannot write to standard output: {error.strerror or error}. Send it to another place."
-        ) from error
+        raise NsumError(f"Cannot write to standard output: {error.strerror}. Send it elsewhere.") from error

@@ -11,9 +11,9 @@ from nsum._base.options import one_of, pick
 from nsum._base.phrases import listed, quoted, speaking
 from nsum._base.survey_options import SurveyOptions
 from nsum._command.analysis_file import GUESS, OPTIONS, OUTPUTS, folder_for
-from nsum._command.flags import flags, read_number, split
+from nsum._command.flags import argument, flags, read_number, split
 from nsum._command.output import FormatFlag, Output, VerboseFlag, emit, file_flag
-from nsum._command.survey_input import SurveyInput, on_survey, with_group_names
+from nsum._command.survey_input import SurveyInput, on_survey
 from nsum._io.request import ReadOptions
 from nsum._io.writing import check_writable, write_figure
 from nsum._results.display import remarks
@@ -68,24 +68,21 @@ def plot(
     output = output or f"{kind}.png"
     Output(plot=output).spare(*source.files(options))
     look: dict[str, Any] = {} if width is None else {"width": read_number("width", width)}
-    survey, options = source.load_for(options)
+    survey, options = source.load_for(options | ({"groups": groups} if groups else {}))
+    look |= {"groups": options.pop("groups")} if groups else {}
     fit = nsum.estimate(survey, **options)
-    look |= with_group_names({"groups": groups}, survey, "groups") if groups else {}
     write_figure(figure := fit.plot(kind, **look), output)
     _, told = printout(fit, verbose, alone=True)
     emit([f"The plot is in {quoted(output)}."], [*remarks(figure.notes), *told])
 
 
 def show(
-    file: Annotated[str, typer.Argument(help="A saved result, or JSON that nsum wrote.", metavar="FILE")],
+    file: Annotated[str, argument("FILE", "A saved result, or JSON that nsum wrote.")],
     form: FormatFlag = None,
-    to: Annotated[
-        str | None, _written("A table, a report (.html, .xlsx) or a plot (.png, .svg, .pdf).")
-    ] = None,
+    to: Annotated[str | None, _written("A table, report (.html, .xlsx) or plot (.png, .svg, .pdf).")] = None,
     kind: KindFlag = "estimates",
     method: Annotated[
-        str | None,
-        typer.Option(help="Which estimate to open, where a file of nsum 0.1 holds two.", metavar="TEXT"),
+        str | None, file_flag("Which of a 0.1 file's two estimates to open.", metavar="TEXT")
     ] = None,
     verbose: VerboseFlag = False,
 ) -> None:
@@ -111,11 +108,9 @@ def show(
 @flags(ReadOptions, panel="Files")
 @flags(SurveyOptions, panel="Survey", only=OPTIONS)
 def init(
-    survey: Annotated[str, typer.Argument(help="The survey's file or folder.", metavar="SURVEY")],
+    survey: Annotated[str, argument("SURVEY", "The survey's file or folder.")],
     known: Annotated[str | None, file_flag("The table of known sizes.", metavar="TABLE")] = None,
-    population: Annotated[
-        str | None, typer.Option(help="The population that those are counted in.", metavar="NUMBER")
-    ] = None,
+    population: Annotated[str | None, file_flag("The population of those sizes.", metavar="NUMBER")] = None,
     path: Annotated[str, _written("The file to write.")] = "analysis.toml",
     **options: Any,
 ) -> None:
@@ -130,7 +125,7 @@ def init(
 
 
 def run(
-    file: Annotated[str, typer.Argument(help="The analysis file.", metavar="FILE")] = "analysis.toml",
+    file: Annotated[str, argument("FILE", "The analysis file.")] = "analysis.toml",
     folder: Annotated[str | None, _written("By default results, beside the file.", "FOLDER")] = None,
     verbose: VerboseFlag = False,
 ) -> None:

@@ -16,6 +16,7 @@ from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
 from nsum._command.flags import Command, argument, flags, kind_of, with_lists
 from nsum._command.output import Format, Output, emit, file_flag, printing
+from nsum._command.survey_input import texts_by_name
 from nsum._io.opening import FORMATS, as_path, empty, opened, same_file
 from nsum._io.records import Records, Text
 from nsum._io.request import ReadOptions
@@ -35,9 +36,7 @@ _GROUPED_DIGITS = re.compile(r"[1-9](,\d{3})+|[^;]*\d,0\d\d(,[^;]*)?")
 _FLAGS = {"true": True, "false": False}
 
 
-def read_network(
-    network: str, groups: str, nodes: str | None = None, *, encoding: str | None
-) -> dict[str, Any]:
+def read_network(encoding: str | None, network: str, groups: str, nodes: str | None = None) -> dict[str, Any]:
     """The arguments of `from_network`."""
     edges, ends = _edges(network, encoding)
     memberships = _by_node(groups, encoding)
@@ -124,7 +123,7 @@ class FileFormat(StrEnum):
 
 FolderFlag = Annotated[str, file_flag("The folder to write to.", "--output", "-o", metavar="FOLDER")]
 FileFormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
-EncodingFlag = Annotated[str | None, file_flag("The network files' encoding, if not UTF-8.", metavar="TEXT")]
+EncodingFlag = Annotated[str | None, file_flag("The encoding of a network's files.", metavar="TEXT")]
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier simulation's files.")]
 
 
@@ -164,7 +163,7 @@ def from_network(
     for path in (network, groups, nodes):
         if path and any(same_file(path, output) for output in outputs):
             raise NsumError(f"{quoted(path)} is an input, and would be overwritten. Choose another folder.")
-    given = read_network(network, groups, nodes, encoding=encoding) | _with_hidden(given)
+    given = read_network(encoding, network, groups, nodes) | _with_hidden(given)
     _write(nsum.simulate.from_network(**given), folder, form, overwrite)
 
 
@@ -197,7 +196,7 @@ def _write(
 
 
 simulate: list[Command] = [
-    _command("binomial", "-o demo --hidden 3 --power=-2,-1,1,2", "-o big --respondents 1e8 --format parquet"),
+    _command("binomial", "-o demo --hidden 3 --power=-2,2", "-o big --respondents 1e8 --format parquet"),
     _command("block-model", "-o survey --respondents 2000 --within 0.1,0.5"),
     _command("household", "-o survey", "-o stigma --transmission sex_workers=0.6"),
     from_network,
@@ -230,7 +229,7 @@ def study(
     name = simulator_name(simulator)
     fields = {field.name: field for field in declared(SIMULATORS[name][1])}
     inputs = network_inputs(name)
-    fixed, varied = _texts("settings", settings), _texts("grid", grid)
+    fixed, varied = texts_by_name("settings", settings), texts_by_name("grid", grid)
     refuse_unknown([*fixed, *varied], [*fields, *inputs])
     paths = {key: fixed.pop(key)[-1] for key in inputs if key in fixed}
 
@@ -243,19 +242,8 @@ def study(
     if "checkpoint" in options:
         out.keep_apart(options["checkpoint"])
     if paths.keys() >= {"network", "groups"}:
-        options["settings"] |= read_network(**paths, encoding=encoding)
+        options["settings"] |= read_network(encoding, **paths)
     out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))
-
-
-def _texts(name: str, pairs: list[str] | None) -> dict[str, list[str]]:
-    texts: dict[str, list[str]] = {}
-    for pair in pairs or ():
-        key, sign, text = pair.partition("=")
-        if not sign:
-            example = option(name, "respondents=500")
-            raise NsumError(f"{option(name)} takes NAME=VALUE, as in {example}, not {quoted(pair)}.")
-        texts.setdefault(key.strip().replace("-", "_"), []).append(text)
-    return texts
 
 
 def _items(texts: list[str]) -> list[str]:

@@ -93,11 +93,10 @@ class Checkpoint:
             self._synced = time.monotonic()
 
     def _is_as_left(self) -> bool:
-        try:
+        with suppress(OSError):
             found = self._path.stat()
-        except OSError:
-            return False
-        return found.st_size == self._size and os.path.samestat(found, os.fstat(self._file.fileno()))
+            return found.st_size == self._size and os.path.samestat(found, os.fstat(self._file.fileno()))
+        return False
 
     def _restore(self) -> None:
         """Writes a deleted or emptied file again. Whatever else has taken its place is not ours to touch."""
@@ -106,17 +105,17 @@ class Checkpoint:
             self._file = self._open()
         if not self._file.closed and self._file.seek(0, os.SEEK_END) == 0:
             self._write_all()
-            text = f"The checkpoint {quoted(self._path)} was removed or emptied, and was written again."
-            self._tell(Note("checkpoint-used", text))
+            self._tell(f"The checkpoint {quoted(self._path)} was removed or emptied, and was written again.")
         else:
             self.close()
-            text = (
+            self._tell(
                 f"The checkpoint {quoted(self._path)} was replaced or changed, or its folder is gone. The "
-                "study goes on without one, and its result is whole, but it cannot be resumed from there."
+                "study goes on without one, and its result is whole, but it cannot be resumed from there.",
+                warning=True,
             )
-            self._tell(Note("doubtful-checkpoint", text, warning=True))
 
-    def _tell(self, note: Note) -> None:
+    def _tell(self, text: str, *, warning: bool = False) -> None:
+        note = Note("doubtful-checkpoint", text, warning=True) if warning else Note("checkpoint-used", text)
         self.notes.append(note)
         raise_warnings([note])
 
@@ -127,13 +126,10 @@ class Checkpoint:
         for number, line in enumerate(self._file, 2):
             if not line.endswith(b"\n"):
                 self._file.truncate(self._size)
-                self._tell(Note("checkpoint-used", "Dropped the checkpoint's unfinished last line."))
+                self._tell("Dropped the checkpoint's unfinished last line.")
                 break
             if not self._is_record(record := _parsed(line)):
-                raise NsumError(
-                    f"Line {number:,} of the checkpoint {quoted(self._path)} is damaged. Remove that "
-                    "line, and its repeat is run again."
-                )
+                raise NsumError(f"Line {number:,} of {quoted(self._path)} is damaged. Remove that line.")
             self.records.setdefault((record["setting"], record["repeat"]), record)
             self._size += len(line)
         self._file.seek(0, os.SEEK_END)
@@ -142,7 +138,7 @@ class Checkpoint:
                 f"The checkpoint holds repeats from {quoted(release)}, and this is {self._release}. Their "
                 "surveys and methods may differ from today's. For one release's results, start a new file."
             )
-            self._tell(Note("doubtful-checkpoint", text, warning=True))
+            self._tell(text, warning=True)
 
     def _check_header(self, line: bytes) -> None:
         header = _parsed(line)
@@ -202,13 +198,13 @@ class Checkpoint:
             raise self._refusal(f"cannot be used: {error.strerror or error}. Mend that.") from error
 
 
+def _difference(name: str, then: object, now: object) -> str:
+    return f"its {quoted(name)} is {quoted(json.dumps(then))}, not {quoted(json.dumps(now))}"
+
+
 def _parsed(line: bytes) -> dict[str, Any]:
     try:
         content = json.loads(line)
     except (ValueError, RecursionError):
         return {}
     return content if isinstance(content, dict) else {}
-
-
-def _difference(name: str, then: object, now: object) -> str:
-    return f"its {quoted(name)} is {quoted(json.dumps(then))}, not {quoted(json.dumps(now))}"

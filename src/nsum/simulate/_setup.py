@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import InstanceOf
 
 from nsum._analysis.estimate import estimate_of
 from nsum._analysis.validate import breakdown_to_validate, held_out_or_refuse
+from nsum._base import options as check
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
 from nsum._base.options import (
-    THREADS,
     Options,
     declare,
     declared,
@@ -26,11 +27,7 @@ from nsum._base.options import (
     one_of,
     positions,
     refuse_unknown,
-    rule,
     several,
-    such_that,
-    whole,
-    worded,
 )
 from nsum._base.phrases import Language, counted, current_language, listed, option, quoted, speaking
 from nsum._io.names import fold
@@ -56,14 +53,14 @@ ScoreRow = dict[str, Any]
 SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
 # What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
 _FAILURES = (ValueError, ArithmeticError)
-_METHODS = rule(lambda _, given: tuple(method.name for method in methods_named(given)))
-_PATH = worded(such_that(Any, lambda given: isinstance(given, str | PathLike)), "takes a file's path")
+_METHODS = check.rule(lambda _, given: tuple(method.name for method in methods_named(given)))
+_PATH = check.worded(InstanceOf[str] | InstanceOf[PathLike], "takes a file's path")  # type: ignore[misc]
 
 
 @dataclass(frozen=True, kw_only=True)
 class StudyOptions(Options):
     repeats: int = declare(
-        "whole", "How many surveys to simulate for each setting.", 100, whole(1, MOST_REPEATS)
+        "whole", "How many surveys to simulate for each setting.", 100, check.whole(1, MOST_REPEATS)
     )
     methods: Any = declare("names", "The methods to score. By default all.", None, _METHODS)
     nested: bool = declare(
@@ -76,7 +73,7 @@ class StudyOptions(Options):
         "whole",
         "The seed of the study. Repeat r, counted from 0, simulates with the seed 1,000,000 × this + r.",
         0,
-        whole(0, _LARGEST_SEED),
+        check.whole(0, _LARGEST_SEED),
     )
     checkpoint: Any = declare(
         "text",
@@ -88,7 +85,7 @@ class StudyOptions(Options):
         "whole",
         "How many processor cores to use. By default all. The results do not depend on it.",
         None,
-        THREADS,
+        check.THREADS,
     )
     scheduler: Any = declare("text", "A Dask scheduler's address, or a client, to run the repeats.", None)
 
@@ -167,16 +164,9 @@ def setup_of(
     _check_size(axes, options.repeats)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     shared = default_settings(name) | {key: _reusable(value) for key, value in fixed.items()}
-    setup = Setup(
-        name,
-        Network(**given) if inputs else None,
-        [shared | point for point in points],
-        options.methods or tuple(ALL_METHODS),
-        options.nested,
-        options.seed,
-        estimate,
-        current_language(),
-    )
+    network = Network(**given) if inputs else None
+    methods, full = options.methods or tuple(ALL_METHODS), [shared | point for point in points]
+    setup = Setup(name, network, full, methods, options.nested, options.seed, estimate, current_language())
     censuses = 0
     for place, own in enumerate(setup.settings):
         simulation = setup.simulation(place, 0)
@@ -184,9 +174,9 @@ def setup_of(
         positions("calibrate_on", estimate.calibrate_on or (), known, "known group", fold)
         own["hidden"] = simulation.hidden
         # Only the sample and the transmission are drawn in a network.
-        if setup.network and options.repeats > 1 and simulation.respondents == simulation.population:
+        if network and options.repeats > 1 and simulation.respondents == simulation.population:
             censuses += bool(simulation.truth["transmission"].isin([0, 1]).all())
-    notes = list(setup.network.notes) if setup.network else []
+    notes = list(network.notes) if network else []
     if censuses:
         text = (
             f"In {censuses:,} of the {counted(len(points), 'setting')}, every node answers, so each "
@@ -202,16 +192,10 @@ def _check_size(axes: Mapping[str, list[Any]], repeats: int) -> None:
     count = math.prod(map(len, axes.values()))
     if count > _MOST_SETTINGS:
         lengths = " × ".join(f"{len(values):,} of {quoted(name)}" for name, values in axes.items())
-        raise NsumError(
-            f"{option('grid')} has {count:,} settings ({lengths}), and a study takes at most "
-            f"{_MOST_SETTINGS:,}. Try fewer values, or split it into several studies."
-        )
+        raise NsumError(f"The grid has {count:,} settings ({lengths}). Try at most {_MOST_SETTINGS:,}.")
     if count * repeats > _MOST_SURVEYS:
         fewer = option("repeats", _MOST_SURVEYS // count)
-        raise NsumError(
-            f"{count:,} settings with {option('repeats', repeats)} are {count * repeats:,} surveys, and a "
-            f"study draws at most {_MOST_SURVEYS:,}. Use {fewer} or fewer."
-        )
+        raise NsumError(f"A study draws at most {_MOST_SURVEYS:,} surveys. Use {fewer} or fewer.")
 
 
 def _mapping(name: str, value: Any) -> dict[str, Any]:
@@ -240,9 +224,7 @@ def _axis(name: str, values: Any) -> list[Any]:
     if isinstance(values, range | Iterator):  # It may be far too long to list.
         values = list(islice(values, _MOST_SETTINGS + 1))
         if len(values) > _MOST_SETTINGS:
-            raise NsumError(
-                f"{option('grid')} has over {_MOST_SETTINGS:,} values of {quoted(name)}. Try fewer."
-            )
+            raise NsumError(f"The grid has over {_MOST_SETTINGS:,} values of {quoted(name)}. Try fewer.")
     return [_reusable(item) for item in (sorted(values) if isinstance(values, set) else several(values))]
 
 

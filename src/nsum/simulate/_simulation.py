@@ -70,9 +70,7 @@ def _protect_earlier_files(survey: Path, contents: Mapping[Path, bytes], overwri
             "Remove it or choose another folder."
         )
     if not overwrite and (lost := [path for path in (survey, *changed) if path.exists()]):
-        raise NsumError(
-            f"{quoted(lost[0])} exists. Choose another folder, or use {option('overwrite', True)}."
-        )
+        raise NsumError(f"{quoted(lost[0])} exists. Choose another folder, or {option('overwrite', True)}.")
 
 
 def _write_parquet(path: Path, model: Model) -> None:
@@ -185,10 +183,7 @@ class Simulation:
         try:
             return draw_frame(self._model, range(self.respondents), self._model.threads)
         except MemoryError:
-            raise NsumError(
-                f"The answers of {counted(self.respondents, 'respondent')} do not fit in memory. "
-                "Write the simulation to a folder and scan that."
-            ) from None
+            raise NsumError("The answers do not fit in memory. Write them to a folder and scan it.") from None
 
     @cached_property
     def survey(self) -> Survey:

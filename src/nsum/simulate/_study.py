@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from concurrent.futures import CancelledError, Future
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
 from multiprocessing import current_process
@@ -220,11 +220,11 @@ def study(
     given = pick(StudyOptions, options)
     setup, labels, doubts = setup_of(simulator, settings, grid, given, pick(EstimateOptions, options))
     raise_warnings(doubts)
-    file = None
-    if given.checkpoint is not None:
-        file = Checkpoint(as_path(given.checkpoint), setup, usual_methods=given.methods is None)
-        setup = file.setup
-    finished, notes = _finish(setup, given, file)
+    if given.checkpoint is None:
+        finished, notes = _finish(setup, given, None), []
+    else:
+        with closing(Checkpoint(as_path(given.checkpoint), setup, usual_methods=not given.methods)) as file:
+            setup, finished, notes = file.setup, _finish(file.setup, given, file), file.notes
     scores = scores_of(finished, setup.methods)
     scores.insert(2, "seed", setup.seed_of(scores["repeat"]))
     failures = scores.loc[scores["failure"].notna(), ["setting", "repeat", "seed", *CELL[1:], "failure"]]
@@ -245,16 +245,13 @@ def study(
     )
 
 
-def _finish(
-    setup: Setup, options: StudyOptions, file: Checkpoint | None
-) -> tuple[dict[Key, list[ScoreRow]], list[Note]]:
+def _finish(setup: Setup, options: StudyOptions, file: Checkpoint | None) -> dict[Key, list[ScoreRow]]:
     """Every repeat's rows, from the checkpoint or from running it."""
     keys = [(setting, repeat) for repeat in range(options.repeats) for setting in range(len(setup.settings))]
     finished = {key: file.records[key]["rows"] for key in keys if key in file.records} if file else {}
-    notes = file.notes if file else []
-    if finished:
+    if file and finished:
         text = f"Took {len(finished):,} of the {counted(len(keys), 'repeat')} from the checkpoint."
-        notes.append(Note("checkpoint-used", text))
+        file.notes.append(Note("checkpoint-used", text))
 
     def keep(ended: dict[Key, list[ScoreRow]]) -> None:
         for key, rows in ended.items():
@@ -264,15 +261,11 @@ def _finish(
         advance(len(finished), len(keys), "Running the study")
 
     left = [key for key in keys if key not in finished]
-    try:
-        if left and options.scheduler is not None:
-            run_on_dask(setup, left, options.scheduler, keep)
-        elif left:
-            run_locally(setup, left, options.threads, keep)
-    finally:
-        if file:
-            file.close()
-    return finished, notes
+    if left and options.scheduler is not None:
+        run_on_dask(setup, left, options.scheduler, keep)
+    elif left:
+        run_locally(setup, left, options.threads, keep)
+    return finished
 
 
 def _score_notes(scores: pd.DataFrame, surveys: int) -> Iterator[Note]:
