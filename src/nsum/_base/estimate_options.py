@@ -111,7 +111,7 @@ INTERVAL_OPTIONS = ("replicates", "level", "seed")
 _LIMITS_TO_TRIM = check.numbers(
     2, check.POSITIVE, lambda low, high: low < 1 < high, "takes a limit under 1 and one over it", [0.5, 2]
 )
-_TO_TRY = Annotated[check.each(check.POSITIVE), AfterValidator(lambda own: tuple(dict.fromkeys(own)))]
+_TO_TRY: Any = Annotated[check.each(check.POSITIVE), AfterValidator(lambda own: tuple(dict.fromkeys(own)))]
 
 
 @dataclass(frozen=True, kw_only=True)

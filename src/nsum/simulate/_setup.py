@@ -54,7 +54,7 @@ SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_S
 # What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
 _FAILURES = (ValueError, ArithmeticError)
 _METHODS = check.rule(lambda _, given: tuple(method.name for method in methods_named(given)))
-_PATH = check.worded(InstanceOf[str] | InstanceOf[PathLike], "takes a file's path")  # type: ignore[misc]
+_PATH = check.worded(InstanceOf[str] | InstanceOf[PathLike], "takes a file's path")  # type: ignore[type-arg]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,7 @@ def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -
     with dask_client(scheduler) as client:
         import distributed
 
-        wanted = distributed.Event(f"nsum-study-{uuid4().hex}", client)  # type: ignore[no-untyped-call]
+        wanted: Any = distributed.Event(f"nsum-{uuid4().hex}", client)  # type: ignore[no-untyped-call]
         wanted.set()
         # A task of its own: sent once, and sent again if its worker is lost. As bytes, since Dask would
         # take a dataclass apart.
