@@ -22,9 +22,9 @@ from ._results.check import Check as Check
 from ._results.estimate import Calibration as Calibration
 from ._results.estimate import Estimate as Estimate
 from ._results.estimate import GeneralizedEstimate as GeneralizedEstimate
-from ._results.estimate import ModelEstimate as ModelEstimate
 from ._results.factor import Factor as Factor
 from ._results.loading import load as load
+from ._results.model import ModelEstimate as ModelEstimate
 from ._results.plan import SurveyPlan as SurveyPlan
 from ._results.summary import Summary as Summary
 from ._results.validation import Validation as Validation

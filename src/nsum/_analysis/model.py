@@ -19,7 +19,8 @@ from nsum._bayes.problem import Problem, prepare
 from nsum._bayes.sampling import libraries
 from nsum._bayes.tables import tables_of
 from nsum._passes.sums import Floats
-from nsum._results.estimate import NOT_CONVERGED, ModelEstimate
+from nsum._results.model import ModelEstimate
+from nsum._results.summary import NOT_CONVERGED
 from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of
 from nsum._stats.fitting import unreported_notes

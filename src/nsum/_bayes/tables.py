@@ -14,7 +14,7 @@ from nsum._bayes.posterior import TOP_ANSWER, Posterior, Statistics
 from nsum._bayes.problem import Problem
 from nsum._bayes.sampling import diagnostics
 from nsum._passes.sums import Floats
-from nsum._results.estimate import NOT_CONVERGED
+from nsum._results.summary import NOT_CONVERGED
 
 # Far within any Monte Carlo error, and a saved result is a third as large.
 _DIGITS = 6

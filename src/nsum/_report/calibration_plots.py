@@ -15,7 +15,8 @@ from nsum._passes.sums import Floats, Mask
 from nsum._report import canvas, lettering
 from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
 from nsum._report.lettering import INK, LARGE, MUTED, SMALL, name_of, rounded, style, width_of, wrapped
-from nsum._results.estimate import Estimate, ModelEstimate
+from nsum._results.estimate import Estimate
+from nsum._results.model import ModelEstimate
 from nsum._results.record import FEWEST_REPORTERS, FEWEST_RESPONDENTS
 
 _POINT_RADIUS, _PAD, _ADJACENT = 4.0, 1.0, 6.0

@@ -14,7 +14,8 @@ from nsum._report.group_plots import draw_domains
 from nsum._report.lettering import error_text, headcount, rounded, share_text
 from nsum._results import tables
 from nsum._results.display import TextTable, figure, limits
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
+from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.summary import Summary, interval_of
 from nsum._results.validation import Validation

@@ -16,7 +16,8 @@ from nsum._report import canvas
 from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottableError, Sheet, entries, marks
 from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name_of, style, width_of, wrapped
 from nsum._results.display import percent
-from nsum._results.estimate import PREDICTION_ADVICE, Estimate
+from nsum._results.estimate import Estimate
+from nsum._results.summary import PREDICTION_ADVICE
 from nsum._stats.prediction import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0

@@ -7,7 +7,8 @@ from nsum._base.estimate_options import FACTORS, factor_phrases
 from nsum._base.model_options import SCALED
 from nsum._base.phrases import when
 from nsum._report.markup import render
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
+from nsum._results.model import ModelEstimate
 from nsum._stats.methods import AUTO, DEGREE_RATIO, METHODS
 from nsum._stats.sampling import AMPLE_FREEDOM
 

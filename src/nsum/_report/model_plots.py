@@ -12,7 +12,8 @@ from nsum._report import canvas
 from nsum._report.canvas import BLUE, PALE_BLUE, VERMILION, Chart, NotPlottableError, Sheet, entries
 from nsum._report.group_plots import dot_chart, group_rows
 from nsum._report.lettering import INK, SMALL, style
-from nsum._results.estimate import SPREADS, Estimate, ModelEstimate
+from nsum._results.estimate import Estimate
+from nsum._results.model import SPREADS, ModelEstimate
 
 _EXPECTED: dict[str, Any] = {"color": INK, "linewidth": 1.2, "marker": "o", "markersize": 3}
 _MEANINGS = {

@@ -13,7 +13,8 @@ from nsum._base.options import declared
 from nsum._base.phrases import current_language, literal, number, option, speaking, when
 from nsum._base.survey_options import SurveyOptions
 from nsum._io.request import ReadOptions
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
+from nsum._results.model import ModelEstimate
 from nsum._results.record import AN_ARRAY, BY_ROW
 
 _UNRECORDED = (BY_ROW, AN_ARRAY)

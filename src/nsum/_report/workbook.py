@@ -16,7 +16,8 @@ from nsum._base.phrases import counted, printable
 from nsum._report.findings import sensitivity_of
 from nsum._report.methods import paragraph
 from nsum._report.repeating import option_rows
-from nsum._results.estimate import Estimate, ModelEstimate
+from nsum._results.estimate import Estimate
+from nsum._results.model import ModelEstimate
 
 # The time of writing would make two runs differ.
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)

@@ -8,7 +8,8 @@ import numpy as np
 from nsum._base.errors import NsumError
 from nsum._base.phrases import option
 from nsum._passes.sums import Floats, divide
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
+from nsum._results.model import ModelEstimate
 from nsum._stats.prediction import limits_around, margin_behind
 from nsum._stats.sampling import Replicates, student_quantile, widened
 

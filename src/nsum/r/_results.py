@@ -18,9 +18,10 @@ from nsum._io.r_values import NA_INTEGER, NA_INTEGER64, Attributed
 from nsum._results.check import Check
 from nsum._results.codec import Result
 from nsum._results.display import as_text
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.intervals import covariance
 from nsum._results.loading import printout
+from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
 from nsum.simulate import Simulation, Study
