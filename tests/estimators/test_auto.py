@@ -114,9 +114,8 @@ def test_algorithm_1_stands_beside_every_method(method):
     assert fit.calibration == paper.calibration
 
 
-def test_it_is_compared_only_on_request():
+def test_it_can_be_named_in_a_comparison_and_is_varied_only_on_request():
     survey = survey_of(*borderline(SEED), **DESIGN)
-    assert "auto" not in nsum.compare(survey).index
     table = nsum.compare(survey, methods=["basic", "auto"])
     assert list(table.index) == ["basic", "auto"]
     assert table.mape["auto"] == nsum.validate(survey, method="auto").mape

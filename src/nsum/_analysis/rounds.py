@@ -16,8 +16,9 @@ from nsum._base.phrases import listed, option
 from nsum._io.names import fold
 from nsum._io.opening import is_file_like
 from nsum._passes.sums import Floats, divide
-from nsum._results.estimate import Estimate, GeneralizedEstimate, ModelEstimate
+from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.loading import load
+from nsum._results.model import ModelEstimate
 from nsum._results.validation import HARMS
 from nsum._stats.prediction import TOO_THIN
 from nsum._stats.sampling import Replicates, student_quantile, widened

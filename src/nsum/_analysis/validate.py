@@ -19,7 +19,7 @@ from nsum._results.validation import HARMS, UNTESTED, Validation, validation_of
 from nsum._stats import validation
 from nsum._stats.choice import estimator_for
 from nsum._stats.evidence import Method, calibration_mask, calibration_notes, evidence_of, fit_or_refuse
-from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, methods_named
+from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, GUARDED, methods_named
 from nsum._stats.validation import NOISE_LEVEL, HeldOut, hold_out, paired_p_value, validation_notes
 from nsum._survey.survey import Survey, sample_of
 
@@ -74,8 +74,8 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     -------
     pandas.DataFrame
         A row for each method, with the columns that `docs/method.md` lists. `attrs["verdict"]` sums
-        the table up, `attrs["verdict_code"]` is that of the default method, and `attrs["notes"]` holds
-        each note as a dict.
+        the table up, `attrs["verdict_code"]` is that of "auto", and `attrs["notes"]` holds each
+        note as a dict.
 
     Examples
     --------
@@ -85,7 +85,8 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     'helps'
     """
     sample, settings, nested = sample_of(survey), pick(EstimateOptions, options), flag("nested", nested)
-    methods = {method.name: method for method in methods_named(options.get("methods"))}
+    named = options.get("methods")
+    methods = ALL_METHODS if named is None else {method.name: method for method in methods_named(named)}
     breakdown = breakdown_to_validate(sample, methods.values(), settings, nested)
     scores: dict[str, dict[str, float]] = {}
     verdicts, notes = {}, []
@@ -107,7 +108,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     table["verdict"] = [verdicts.get(name, UNTESTED) for name in methods]
     notes += calibration_notes(BASIC, evidence_of(sample.spec, breakdown.sums, settings), sample.spec)
     table.attrs = {"verdict": comparison_verdict(table), "notes": as_records([*sample.notes, *notes])}
-    table.attrs |= {"kind": "comparison", "verdict_code": verdicts.get(DEGREE_RATIO.name, UNTESTED)}
+    table.attrs |= {"kind": "comparison", "verdict_code": verdicts.get(AUTO.name, UNTESTED)}
     raise_warnings(notes)
     return table
 
