@@ -195,7 +195,7 @@ TABLES = [own.name for own in declared(EstimateOptions) if own.metadata["kind"] 
 
 @dataclass(frozen=True, kw_only=True)
 class ComparisonOptions(Options):
-    methods: Any = declare("names", "The methods to compare. By default all but auto.", None)
+    methods: Any = declare("names", "The methods to try. By default all, but for auto in sensitivity.", None)
 
 
 @dataclass(frozen=True, kw_only=True)
