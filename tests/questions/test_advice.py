@@ -60,7 +60,7 @@ CASES = {
 
 
 def complaints(check):
-    return [*check.problems, *(note.message for note in check.notes if note.warning)]
+    return [*check.problems, *(str(note) for note in check.notes if note.warning)]
 
 
 def followed_in_python(data, options):
@@ -95,15 +95,19 @@ def test_in_the_command(case, tmp_path):
         given = given | {"known": str(tmp_path / "known.csv"), "population": POPULATION, "hidden": HIDDEN}
         line = " ".join(option(*item) for item in given.items())
 
+    def printed(command):
+        return CliRunner().invoke(app, [*command.split(), str(tmp_path / "survey.csv"), *shlex.split(line)])
+
     def run(command):
-        words = [*command.split(), str(tmp_path / "survey.csv"), *shlex.split(line), "--format", "json"]
-        return json.loads(CliRunner().invoke(app, words).stdout)
+        return json.loads(printed(f"{command} --format json").stdout)
 
     for _ in range(6):
         found = run("check")
         if not (said := [*found["problems"], *(own["message"] for own in found["notes"] if own["warning"])]):
             break
-        line = " ".join([line, *IN_COMMAND.findall(said[0])])
+        # The JSON leaves out remedies that quote an answer, so those of notes come from the printed text.
+        advice = said[0] if found["problems"] else " ".join(printed("check").output.split())
+        line = " ".join([line, *IN_COMMAND.findall(advice)])
     assert not said
     got = [own["estimate"] for own in run("estimate --method basic --replicates 0")["hidden"]]
     assert_allclose(got, sizes_from(meant, needed), rtol=1e-9)

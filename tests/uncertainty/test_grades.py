@@ -29,7 +29,7 @@ def test_the_documented_limits(reporters, share, width, grade):
     assert grades(*np.array([[reporters], [share], [width]])).tolist() == [grade]
 
 
-def test_each_kind_of_thin_evidence_gets_its_own_remedy():
+def test_each_kind_of_thin_evidence_is_told():
     frame, sizes = made_up(2000)
     frame["cluster"] = frame.index // 50
     frame["few"] = (frame.index % 400 == 0) * 1
@@ -40,11 +40,9 @@ def test_each_kind_of_thin_evidence_gets_its_own_remedy():
     fit = nsum.estimate(survey_of(frame, sizes, hidden=hidden, clusters="cluster"), method="basic")
     assert fit.hidden.evidence.tolist() == ["usable", *["too-thin"] * 4]
     assert fit.hidden.reporters.tolist() == (frame[hidden] > 0).sum().tolist()
-    told = {n.group: n.message for n in fit.notes if n.code == "too-thin"}
-    assert "5 reporters" in told["few"]
-    assert "150 reporters, worth 3." in told["villages"]
-    assert "three respondents give 50% of its reports" in told["three"]
-    assert "nobody reports it" in told["none"]
+    told = {n.groups: n.message for n in fit.notes if n.code == "too-thin"}
+    assert "Too few respondents or places" in told["few", "villages", "three"]
+    assert "Nobody reports 'none'" in told["none",]
 
 
 @pytest.mark.parametrize("method", ["degree-ratio", "auto"])
