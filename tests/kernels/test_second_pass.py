@@ -7,14 +7,16 @@ from surveys import DESIGN, made_up, survey_of
 
 import nsum
 from nsum._passes import jobs, second_pass
-from nsum._passes.second_pass import breakdown_of
+from nsum._passes.second_pass import breakdown_of, fold_rows
+from nsum._passes.sums import CROSS_PRODUCTS, PAIR_SHARES
 from nsum._stats.methods import METHODS
 from nsum._survey.survey import sample_of
 
 
-def all_sums(survey):
+def all_sums(survey, with_pairs):
     statistics = [statistic for method in METHODS.values() for statistic in method.statistics]
-    found = breakdown_of(sample_of(survey), statistics, METHODS["guarded"].pairs, by_unit=True, reports=True)
+    wanted = METHODS["guarded"].pairs if with_pairs else ()
+    found = breakdown_of(sample_of(survey), statistics, wanted, by_unit=True, reports=True)
     pairs = found.pairs.each(lambda sums: sums * (1 - np.eye(len(sums))))
     parts = {"sums": found.sums, "units": found.by_unit.each(np.copy), "pairs": pairs}
     parts |= {"reports": found.reports, "largest": {"": found.largest}}
@@ -26,19 +28,35 @@ def all_sums(survey):
 def test_another_route_gives_the_same_sums(route, degrees, monkeypatch):
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
-    want = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN))
+    want = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN), route != "NumPy")
     if route == "NumPy":
         monkeypatch.setattr(second_pass._SecondPass, "tuned", False)
     else:
         monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
     if route == "no sums in a job":
         monkeypatch.setattr(second_pass, "_MOST_CELLS_OF_A_JOB", 0)
-    got = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN))
+    got = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN), route != "NumPy")
     assert got.keys() == want.keys()
     for key, values in want.items():
         assert_allclose(got[key], values, rtol=1e-12, err_msg=str(key))
         if key[0] == "units":
             assert_allclose(got[key].sum(axis=0), want["sums", key[1]], rtol=1e-12, err_msg=str(key))
+
+
+def test_the_sums_over_pairs_follow_their_formulas():
+    def formulas(rows):
+        y = rows.y[:, : rows.known]
+        x = rows.totals[:, None, None] - y[:, :, None] - y[:, None, :]
+        shares = np.divide(y[:, None, :], x, out=np.zeros_like(x), where=x > 0)
+        return np.einsum("i,sihk->shk", rows.weights, [np.tril(y[:, :, None] * y[:, None, :]), shares, x > 0])
+
+    frame, sizes = made_up(3000, gaps=0.02)
+    frame.loc[5, "k2"] = 100_000_000
+    sample = sample_of(survey_of(frame, sizes, **DESIGN))
+    got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
+    products, shares, reach = fold_rows(sample, formulas, np.add, "")
+    assert_allclose(got["products"], products, rtol=1e-12)
+    assert_allclose([got["share"] * apart, got["reach"] * apart], [shares * apart, reach * apart], rtol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["basic", "degree-ratio", "guarded", "pimle", "auto"])

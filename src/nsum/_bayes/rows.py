@@ -1,7 +1,7 @@
 """A survey's rows and covariates, gathered for a model."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from nsum._base.phrases import counted, listed, option, quoted
 from nsum._bayes.answers import Answers, Covariates, Places, distinct_rows
 from nsum._io.cells import cell_to_label, decimal_evidence, written_number
 from nsum._io.names import fold
-from nsum._passes.driver import Pass
+from nsum._passes.driver import Summed
 from nsum._passes.first_pass import Sample
 from nsum._passes.jobs import Job
 from nsum._passes.second_pass import reread
@@ -51,9 +51,8 @@ class Respondents:
 def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: bool) -> Respondents:
     """`columns` are read beside the answers. The weights get a mean of 1."""
     supplied = with_design and bool(sample.spec.replicate_count)
-    pieces = reread(
-        sample, _Gather(columns, supplied), "Gathering the answers", with_units=with_design and not supplied
-    )
+    gather = Summed[list[Respondents]](list, partial(_gather, columns, supplied))
+    pieces = reread(sample, gather, "Gathering the answers", with_units=with_design and not supplied)
     limits, weights, units, cells, used = (
         np.concatenate([getattr(piece, name) for piece in pieces])
         for name in ("limits", "weights", "units", "cells", "used")
@@ -69,45 +68,33 @@ def respondents_of(sample: Sample, columns: tuple[str, ...], *, with_design: boo
     )
 
 
-@dataclass(frozen=True)
-class _Gather(Pass[list[Respondents]]):
-    columns: tuple[str, ...]
-    replicate_weights: bool
-
-    def empty(self) -> list[Respondents]:
-        return []
-
-    def add(self, total: list[Respondents], later: list[Respondents]) -> list[Respondents]:
-        total += later
-        return total
-
-    def of_job(self, job: Job) -> list[Respondents]:
-        limits, weights = np.empty((job.rows, 2 * len(job.spec.groups))), np.empty(job.rows)
-        kept, fractions = np.empty(job.rows, bool), 0
-        for span, rows in job.cleaned():
-            low, high = _limits(rows.as_answered(), job.spec.caps)
-            fractions += int((low % 1 > 0).sum())
-            limits[span] = np.hstack([np.floor(low), np.ceil(high)])
-            weights[span], kept[span] = rows.weights, rows.kept
-        units: Any = np.zeros(job.rows, np.int64) if job.units is None else job.units
-        if self.replicate_weights:
-            units = job.replicate_weights(slice(0, job.rows))
-        in_table = np.arange(job.roles.table.rows)[job.in_table][kept]
-        cells = np.empty((len(in_table), len(self.columns), 2), object)
-        columns = job.roles.further(self.columns)
-        # A column that has another role too, such as the weights, has already been made into numbers.
-        decimals = [job.roles.table.decimal if column.native is None else "." for column in columns]
-        for place, column in enumerate(columns):
-            codes, texts = column.take(in_table).labels()
-            meanings = {cell_to_label(code): text for code, text in column.value_labels.items()}
-            if column.is_categorical:
-                meanings = {text: text for text in texts} | meanings
-            pairs = [(text, meanings.get(text, "")) for text in [*texts, ""]]
-            cells[:, place] = np.array(pairs, object)[codes]
-        used = np.zeros(job.span.stop - job.span.start, bool)
-        used[in_table - job.span.start] = True
-        by_respondent = weights[kept], units[kept], cells
-        return [Respondents(*distinct_rows(limits[kept]), *by_respondent, used, fractions, decimals)]
+def _gather(names: tuple[str, ...], supplied: bool, job: Job) -> list[Respondents]:
+    limits, weights = np.empty((job.rows, 2 * len(job.spec.groups))), np.empty(job.rows)
+    kept, fractions = np.empty(job.rows, bool), 0
+    for span, rows in job.cleaned():
+        low, high = _limits(rows.as_answered(), job.spec.caps)
+        fractions += int((low % 1 > 0).sum())
+        limits[span] = np.hstack([np.floor(low), np.ceil(high)])
+        weights[span], kept[span] = rows.weights, rows.kept
+    units: Any = np.zeros(job.rows, np.int64) if job.units is None else job.units
+    if supplied:
+        units = job.replicate_weights(slice(0, job.rows))
+    in_table = np.arange(job.roles.table.rows)[job.in_table][kept]
+    cells = np.empty((len(in_table), len(names), 2), object)
+    columns = job.roles.further(names)
+    # A column that has another role too, such as the weights, has already been made into numbers.
+    decimals = [job.roles.table.decimal if column.native is None else "." for column in columns]
+    for place, column in enumerate(columns):
+        codes, texts = column.take(in_table).labels()
+        meanings = {cell_to_label(code): text for code, text in column.value_labels.items()}
+        if column.is_categorical:
+            meanings = {text: text for text in texts} | meanings
+        pairs = [(text, meanings.get(text, "")) for text in [*texts, ""]]
+        cells[:, place] = np.array(pairs, object)[codes]
+    used = np.zeros(job.span.stop - job.span.start, bool)
+    used[in_table - job.span.start] = True
+    by_respondent = weights[kept], units[kept], cells
+    return [Respondents(*distinct_rows(limits[kept]), *by_respondent, used, fractions, decimals)]
 
 
 def _limits(rows: Rows, caps: Floats) -> tuple[Floats, Floats]:

@@ -19,6 +19,13 @@ from nsum._passes.sums import MOMENTS, Choice, Floats, KeyedSums, Keys, Mask, Ro
 _FEWEST_WAITING = 2**20
 # From this share of all pairs on, a dense product is faster than a sparse one.
 _DENSE_FROM = 0.1
+MOST_DOMAINS = 10_000
+# The columns of a cell. The hidden groups' Σwy follow, and then their Σw × total if some have gaps.
+WEIGHT, TOTAL, FIRST_GROUP = range(3)
+# How many of a group's largest weighted answers the grades look at. The kernels keep as many.
+LARGEST_KEPT = 3
+# The known groups are many, and their sums serve only to tell how unevenly reports fall.
+_UNITS_OF_KNOWN = 64
 
 
 @dataclass(eq=False)
@@ -96,15 +103,6 @@ class DomainCells:
         return csc_array((self.sums.ravel(), places), (self.units, self.domains * width))  # type: ignore[no-any-return]
 
 
-MOST_DOMAINS = 10_000
-# The columns of a cell. The hidden groups' Σwy follow, and then their Σw × total if some have gaps.
-WEIGHT, TOTAL, FIRST_GROUP = range(3)
-# How many of a group's largest weighted answers the grades look at. The kernels keep as many.
-LARGEST_KEPT = 3
-# The known groups are many, and their sums serve only to tell how unevenly reports fall.
-_UNITS_OF_KNOWN = 64
-
-
 @dataclass(eq=False)
 class DomainSums:
     """Domains are numbered as they were met. `codes` spells each one without its value labels.
@@ -139,10 +137,7 @@ class ByDomain:
     with_known: bool = False
     clusters: Counts | None = None
 
-    def empty(self) -> DomainSums:
-        return self._empty(0)
-
-    def _empty(self, domains: int) -> DomainSums:
+    def empty(self, domains: int = 0) -> DomainSums:
         hidden = len(self.spec.options.hidden)
         return DomainSums(
             Cells(self.units, FIRST_GROUP + (2 * hidden if self.hidden_gaps else hidden)),
@@ -156,9 +151,9 @@ class ByDomain:
     def of_job(self, job: Job) -> tuple[DomainSums, list[Any]]:
         """The sums, and the adders that fill them. Those share the caller's sweep over the job."""
         domains, names, codes = self._domains(job)
-        result = self._empty(len(names))
+        result = self.empty(len(names))
         result.names, result.codes = names, codes
-        places, keys = self._cells(domains, job.units, self.units)
+        places, keys = self._cells(domains, job.units)
         sums = np.zeros((len(keys), result.cells.width))
         known_places, known_keys = np.zeros(0, np.int64), np.zeros(0, np.int64)
         if self.with_known:
@@ -199,14 +194,12 @@ class ByDomain:
             )
         meanings = [{cell_to_label(code): text for code, text in own.value_labels.items()} for own in columns]
         keys = labels.keys if job.rows else []
-        names = [
-            joined([own.get(label, label) for own, label in zip(meanings, key, strict=True)]) for key in keys
-        ]
+        names = [joined([own.get(one, one) for own, one in zip(meanings, key, strict=True)]) for key in keys]
         return np.ascontiguousarray(labels.codes, np.int64), names, [joined(key) for key in keys]
 
-    def _cells(self, domains: Counts, units: Counts | None, count: int) -> tuple[Counts, Counts]:
+    def _cells(self, domains: Counts, units: Counts | None) -> tuple[Counts, Counts]:
         """Each row's place among the job's cells, and their keys."""
-        keys = domains * count if units is None else domains * count + units
+        keys = domains * self.units if units is None else domains * self.units + units
         if units is not None and self.spec.options.clusters is None:
             # Rows seldom share a cell within one job, so looking for those that do would not pay.
             return np.arange(len(keys), dtype=np.int64), keys
@@ -242,18 +235,13 @@ class ByDomain:
         domains = np.array([numbers[key] for key in folded], np.int64)
         total.cells.add_all(later.cells, domains)
         total.known.add_all(later.known, domains)
+        new = self.empty(len(numbers) - len(total.respondents))
         for name in ("respondents", "reporters", "squares", "largest"):
-            values = getattr(total, name)
-            setattr(
-                total, name, np.concatenate([values, getattr(self._empty(len(numbers) - len(values)), name)])
-            )
+            setattr(total, name, np.concatenate([getattr(total, name), getattr(new, name)]))
         for name in ("respondents", "reporters", "squares"):
             np.add.at(getattr(total, name), domains, getattr(later, name))
-        _keep_largest(
-            total.largest,
-            np.repeat(domains, LARGEST_KEPT),
-            np.concatenate([*later.largest, later.squares[:0]]),
-        )
+        candidates = np.concatenate([*later.largest, later.squares[:0]])
+        _keep_largest(total.largest, np.repeat(domains, LARGEST_KEPT), candidates)
         return total
 
 

@@ -29,7 +29,18 @@ Path = tuple[str, ...]
 Counts = NDArray[np.int64]
 # Rows of a table: a span, their positions or a mask.
 RowChoice = slice | Counts | Mask
+# A part's number, and a table's within that part.
+TablePlace = tuple[int, int]
+
 _ROWS_IN_CACHE = 2**14
+_MOST_ROWS_AS_UNITS = 10_000
+_MOST_CLUSTERS_AS_UNITS = 50_000
+_RANDOM_GROUPS = 5_000
+# With this many rows, fewer groups keep their sums in the cache, and add under 2% of noise to a tiny error.
+_MANY_MEMBERS, _RANDOM_GROUPS_OF_MANY = 1_000_000, 2_000
+# A fraction above this is a whole list, as in R's survey.
+_WHOLE = 1 - 1e-7
+_DECIMAL_COMMA = re.compile(r"0,\d+")
 
 
 def joined(key: Sequence[str]) -> str:
@@ -72,10 +83,8 @@ class Labels:
                 own += values[start : start + _ROWS_IN_CACHE]
                 own -= low
         codes, found = numbered(combined, in_place=True)
-        labels = (
-            map(str, (own + low).tolist())
-            for own, low in zip(np.unravel_index(found, spans), lowest, strict=True)
-        )
+        by_column = zip(np.unravel_index(found, spans), lowest, strict=True)
+        labels = (map(str, (own + low).tolist()) for own, low in by_column)
         return cls(codes, list(zip(*labels, strict=True)))
 
     def _crossed(self, inner: "Labels") -> "Labels":
@@ -94,13 +103,6 @@ class Labels:
     def has_blanks(self) -> bool:
         return self.keys != [()] and bool(self.codes.min(initial=0) < 0)
 
-    def count(self, rows: RowChoice) -> Counts:
-        """How many of these rows have each key. None may be blank."""
-        codes = self.codes[rows]
-        if len(self.keys) == 1:
-            return np.array([len(codes)])
-        return np.bincount(codes, minlength=len(self.keys))
-
     def fingerprint(self, chosen: Mask | None) -> int:
         """Changes with any row's label, and with the rows chosen."""
         of_keys = zlib.crc32(repr((len(self.codes), self.keys)).encode())
@@ -116,10 +118,6 @@ def shuffled(ranks: Counts, lengths: Counts, lists: Counts) -> Counts:
     places = np.empty(len(ranks), np.int64)
     kernels().shuffle(ranks, lengths, lists, places)
     return places
-
-
-# A part's number, and a table's within that part.
-TablePlace = tuple[int, int]
 
 
 @dataclass(eq=False)
@@ -139,14 +137,15 @@ class Census:
     @classmethod
     def of(cls, spec: Spec, labels: Labels, chosen: Mask | None, place: TablePlace) -> "Census":
         census = cls(fingerprints={place: labels.fingerprint(chosen)})
-        strata = [stratum_of(spec, key) for key in labels.keys]
-        census.stratum_rows[place[0]] = _by_stratum(strata, labels, chosen)
+        paths = _paths(spec, labels)
+        census.stratum_rows[place[0]] = _by_stratum(paths, labels, chosen)
         if spec.options.clusters is not None:
-            census.clusters = {cluster_of(spec, key) for key in labels.keys}
+            census.clusters = set(paths)
         elif chosen is not None and (spec.options.strata is not None or spec.options.fpc is not None):
-            census.rows_outside = _by_stratum(strata, labels, ~chosen & (labels.codes >= 0))
+            census.rows_outside = _by_stratum(paths, labels, ~chosen & (labels.codes >= 0))
         if spec.options.fpc is not None:
-            census.fpc = {(stratum_of(spec, key), *key[spec.column_count("strata") :]) for key in labels.keys}
+            first = spec.column_count("strata")
+            census.fpc = {(joined(key[:first]), *key[first:]) for key in labels.keys}
         return census
 
     def __iadd__(self, later: "Census") -> "Census":
@@ -159,24 +158,18 @@ class Census:
         return self
 
 
-def _by_stratum(strata: list[str], labels: Labels, rows: Mask | None) -> Counter[str]:
-    by_key, counts = labels.count(slice(None) if rows is None else rows), Counter[str]()
-    for stratum, count in zip(strata, by_key.tolist(), strict=True):
-        counts[stratum] += count
+def _by_stratum(paths: list[Path], labels: Labels, rows: Mask | None) -> Counter[str]:
+    codes, counts = labels.codes if rows is None else labels.codes[rows], Counter[str]()
+    by_key = [len(codes)] if len(paths) == 1 else np.bincount(codes, minlength=len(paths)).tolist()
+    for path, count in zip(paths, by_key, strict=True):
+        counts[path[0]] += count
     return +counts
 
 
-def stratum_of(spec: Spec, key: tuple[str, ...]) -> str:
-    return joined(key[: spec.column_count("strata")])
-
-
-def cluster_of(spec: Spec, key: tuple[str, ...]) -> Path:
-    first = spec.column_count("strata")
-    return joined(key[:first]), *key[first : first + spec.stages]
-
-
-# A fraction above this is a whole list, as in R's survey.
-_WHOLE = 1 - 1e-7
+def _paths(spec: Spec, labels: Labels) -> list[Path]:
+    """Of each key, down to the last stage of clusters that counts."""
+    first, stages = spec.column_count("strata"), 0 if spec.options.clusters is None else spec.stages
+    return [(joined(key[:first]), *key[first : first + stages]) for key in labels.keys]
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,9 +224,6 @@ def totals_by_stage(stages: Sequence[Stage], by_unit: Floats) -> list[Floats]:
         sums[stage.parents] = np.add.reduceat(totals[0], stage.starts)
         totals.insert(0, sums)
     return totals
-
-
-_DECIMAL_COMMA = re.compile(r"0,\d+")
 
 
 class Fractions:
@@ -307,13 +297,6 @@ def _named(path: Path) -> str:
     return f"{'cluster' if path[1:] else 'stratum'} {quoted(joined([label for label in path if label]))}"
 
 
-_MOST_ROWS_AS_UNITS = 10_000
-_MOST_CLUSTERS_AS_UNITS = 50_000
-_RANDOM_GROUPS = 5_000
-# With this many rows, fewer groups keep their sums in the cache, and add under 2% of noise to a tiny error.
-_MANY_MEMBERS, _RANDOM_GROUPS_OF_MANY = 1_000_000, 2_000
-
-
 def changed_error() -> NsumError:
     return NsumError(
         "The data has changed since the survey was made, so its results would mix two versions. "
@@ -326,8 +309,8 @@ class Design:
     """Sorted strata, and the clusters or rows that each has (`members`).
 
     The units are the members of the last of the `stages`, or random groups of those if `grouped`. `clusters`
-    holds the first stage's paths, and `places` each path's position in its stage. `drawn` counts the members
-    of each list, by stage.
+    holds the first stage's paths, and `places` each path's position in its stage, or without clusters each
+    stratum's. `drawn` counts the members of each list, by stage.
     """
 
     strata: list[str]
@@ -349,13 +332,15 @@ class Design:
         strata, full = sorted(found), spec.options.cluster_counts or {}
         cells = [key for key in census.fpc if key[0] in found]
         drawn: list[dict[Path, int]]
-        places: dict[Path, int] = {}
         clusters: list[Path] | None = None
         if spec.options.clusters is None:
             found.update(census.rows_outside)
             drawn = [{(name,): max(found[name], full.get((name,), 0)) for name in strata}]
             fractions = [Fractions(((key[:1], key[1]) for key in cells), of_rows=True)] if cells else []
-            stages = [_stage_of_rows(drawn[0], fractions)]
+            sizes = _in_groups(np.array(list(drawn[0].values()), np.int64), _MOST_ROWS_AS_UNITS)
+            by_stratum = [fractions[0].of(*own) if fractions else 0.0 for own in drawn[0].items()]
+            stages = [Stage(sizes, np.zeros_like(sizes), np.repeat(by_stratum, sizes))]
+            places = {path: place for place, path in enumerate(drawn[0])}
         else:
             paths = sorted(path for path in census.clusters if path[0] in found)
             first = 1 + spec.column_count("clusters")
@@ -412,11 +397,8 @@ class Design:
         return max(1, int(np.count_nonzero(totals[0])) - 1)
 
     def problems(self, spec: Spec) -> Iterator[str]:
-        faults = [
-            text
-            for own, drawn in zip(self.fractions, self.drawn, strict=False)
-            for text in own.problems(drawn)
-        ]
+        by_stage = zip(self.fractions, self.drawn, strict=False)
+        faults = [text for own, drawn in by_stage for text in own.problems(drawn)]
         yield from faults
         lone, options = self.lone_strata, spec.options
         if faults or not lone or options.single_cluster == "certainty":
@@ -442,20 +424,8 @@ class Design:
         before, result = np.zeros(len(self.strata), np.int64), {}
         for part, rows in sorted(self.census.stratum_rows.items()):
             result[part] = before.copy()
-            before[self.positions(list(rows))] += np.array(list(rows.values()), np.int64)
+            before[[self.places.get((name,), 0) for name in rows]] += np.array(list(rows.values()), np.int64)
         return result
-
-    def positions(self, strata: list[str]) -> Counts:
-        """0 for a stratum without a chosen row, which is never looked up."""
-        return np.array([self._stratum_places.get(stratum, 0) for stratum in strata], np.int64)
-
-    @cached_property
-    def _stratum_places(self) -> dict[str, int]:
-        return {stratum: position for position, stratum in enumerate(self.strata)}
-
-    def unit_of(self, strata: Counts, ranks: Counts) -> Counts:
-        """Of the rows that have these ranks within these strata."""
-        return _places(strata, ranks, self.members, self.units)
 
 
 def _in_groups(members: Counts, most: int) -> Counts:
@@ -473,12 +443,6 @@ def _places(lists: Counts, ranks: Counts, members: Counts, units: Counts) -> Cou
         # Dealt from a shuffle, groups are even in size and blind to how the file is sorted.
         ranks = shuffled(ranks, members, lists) % units[lists]
     return np.asarray((units.cumsum() - units)[lists] + ranks)
-
-
-def _stage_of_rows(drawn: dict[Path, int], fractions: list[Fractions]) -> Stage:
-    sizes = _in_groups(np.array(list(drawn.values()), np.int64), _MOST_ROWS_AS_UNITS)
-    by_stratum = [fractions[0].of(path, count) if fractions else 0.0 for path, count in drawn.items()]
-    return Stage(sizes, np.zeros_like(sizes), np.repeat(by_stratum, sizes))
 
 
 def _stages_of_clusters(
@@ -519,12 +483,8 @@ class Dealer:
         design, self._labels = self._design, labels
         if labels.fingerprint(chosen) != design.census.fingerprints.get(place):
             raise changed_error()
-        if design.clusters is None:
-            self._by_key = design.positions([stratum_of(self._spec, key) for key in labels.keys])
-        else:
-            self._by_key = np.array(
-                [design.places.get(cluster_of(self._spec, key), 0) for key in labels.keys], np.int64
-            )
+        # A stratum without a chosen row has no place, and is never looked up.
+        self._by_key = np.array([design.places.get(path, 0) for path in _paths(self._spec, labels)], np.int64)
 
     def deal(self, rows: RowChoice) -> Callable[[], Counts]:
         """What works out these rows' units, on any thread. Only the counting has to be done in order."""
@@ -533,4 +493,4 @@ class Dealer:
             return partial(self._by_key.__getitem__, codes)
         strata, ranks = self._by_key[codes], np.empty(len(codes), np.int64)
         kernels().count_off(strata, self._dealt, ranks)
-        return partial(self._design.unit_of, strata, ranks)
+        return partial(_places, strata, ranks, self._design.members, self._design.units)

@@ -1,11 +1,13 @@
 """The one driver of every pass. A pass says what a job gives, and a source says where its parts are read."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from nsum._base.running import advance, ordered_map, usable_cores
@@ -22,10 +24,6 @@ _MOST_STREAM_THREADS = 4
 _FEWEST_CELLS_FOR_THREADS = 2**20
 
 
-def _ignore(rows: int) -> None:
-    """Progress is reported elsewhere."""
-
-
 @dataclass(frozen=True)
 class OpenPart:
     """A file, a partition or a frame, as consecutive tables. `number` is its place in the survey.
@@ -37,7 +35,7 @@ class OpenPart:
     tables: Iterable[Table]
     survey_rows: int
     threads: int | None = 1
-    on_rows: Callable[[int], None] = _ignore
+    on_rows: Callable[[int], None] | None = None
 
 
 Work = Callable[[OpenPart], Result]
@@ -107,6 +105,24 @@ class Pass(ABC, Generic[Result]):
         return self.add(first, later)
 
 
+@dataclass(frozen=True)
+class Summed(Pass[Result]):
+    """`function` of each job, added to what `start` makes."""
+
+    start: Callable[[], Result]
+    function: Callable[[Job], Result]
+    plus: Merge[Result] = operator.iadd
+
+    def empty(self) -> Result:
+        return self.start()
+
+    def of_job(self, job: Job) -> Result:
+        return self.function(job)
+
+    def add(self, total: Result, later: Result) -> Result:
+        return self.plus(total, later)
+
+
 def run_pass(
     work: Pass[Result], spec: Spec, source: Source, what: str, design: Design | None = None
 ) -> Result:
@@ -123,7 +139,7 @@ def _run_part(work: Pass[Result], spec: Spec, design: Design | None, part: OpenP
             if dealer:
                 dealer.take_up(roles.design_labels(), roles.chosen, roles.place)
             for span in roles.spans():
-                rows = roles.rows_in(span)
+                rows = span if roles.chosen is None else span.start + np.flatnonzero(roles.chosen[span])
                 yield partial(Job, roles, span, rows, dealer.deal(rows) if dealer else None)
             rows_before += table.rows
 
@@ -134,5 +150,6 @@ def _run_part(work: Pass[Result], spec: Spec, design: Design | None, part: OpenP
     total = work.empty()
     for result, rows in ordered_map(run, jobs(), part.threads):
         total = work.add(total, result)
-        part.on_rows(rows)
+        if part.on_rows:
+            part.on_rows(rows)
     return total

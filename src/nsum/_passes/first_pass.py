@@ -1,8 +1,9 @@
 """The one pass over the answers that every survey makes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from nsum._io.names import fold
 from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
-from nsum._passes.driver import Pass, Source, run_pass
+from nsum._passes.driver import Source, Summed, run_pass
 from nsum._passes.jobs import Job, RoleTable
 from nsum._passes.ranges import FittedRanges, fit_ranges
 from nsum._passes.spec import Selection, Spec
@@ -27,6 +28,11 @@ from nsum._passes.sums import MOMENTS, Floats, Sums
 # The rows of `Tally.counts`. The kernels fill the first four.
 MISSING, CODED, CAPPED, BAD, RECODED, RANGED, UNREADABLE = range(7)
 _MOST_TEXTS_KEPT = 2_000
+MOST_SAMPLED_ROWS = 10_000
+_FIRST_MISSING, _FIRST_BAD = 4, 5
+_MOST_STRAYS_KEPT = 20
+# Both limits of an answer are packed into one integer, in which this stands for an open end.
+_OPEN = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -93,18 +99,14 @@ class Tally:
             self.findings[key] = finding
 
 
-MOST_SAMPLED_ROWS = 10_000
-_FIRST_MISSING, _FIRST_BAD = 4, 5
-_MOST_STRAYS_KEPT = 20
-
-
 def first_pass(spec: Spec, source: Source, step: int | None = None) -> Tally:
     """The values of every `step`-th row are also counted, for the checks of shape.
 
     By default the step follows the number of rows. Where the source guessed that far too high, the checks
     would see too little, so the pass is made again.
     """
-    tally = run_pass(_FirstPass(spec, step), spec, source, "Reading the answers")
+    work = Summed(partial(_empty_tally, spec), partial(_tally_job, step))
+    tally = run_pass(work, spec, source, "Reading the answers")
     needed = tally.rows if tally.rows <= MOST_SAMPLED_ROWS else MOST_SAMPLED_ROWS // 4
     if step is None and tally.sampled < needed:
         return first_pass(spec, source, _sampling_step(tally.rows))
@@ -115,56 +117,51 @@ def _sampling_step(rows: int) -> int:
     return max(1, -(-rows // MOST_SAMPLED_ROWS))
 
 
-@dataclass(frozen=True)
-class _FirstPass(Pass[Tally]):
-    spec: Spec
-    step: int | None
+def _empty_tally(spec: Spec) -> Tally:
+    groups, columns, shapes = len(spec.groups), len(spec.codes), kernels().SHAPES
+    counts, bins = np.zeros((UNREADABLE + 1, columns), np.int64), np.zeros((groups, shapes["bins"]), np.int64)
+    return Tally(np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins)
 
-    def empty(self) -> Tally:
-        groups, columns, shapes = len(self.spec.groups), len(self.spec.codes), kernels().SHAPES
-        counts, bins = (
-            np.zeros((UNREADABLE + 1, columns), np.int64),
-            np.zeros((groups, shapes["bins"]), np.int64),
-        )
-        return Tally(np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins)
 
-    def add(self, total: Tally, later: Tally) -> Tally:
-        total += later
-        return total
-
-    def of_job(self, job: Job) -> Tally:
-        step = self.step or _sampling_step(job.roles.survey_rows)
-        first_sampled = -(job.roles.rows_before + job.span.start) % step
-        tally = self.empty()
-        tally.moments, counts, tally.maxima, special_rows = job.add_up(tally.bins, first_sampled, step)
-        tally.counts[:RECODED] = counts[:RECODED]
-        tally.rows, tally.sampled = job.rows, len(range(first_sampled, job.rows, step))
-        tally.dropped, tally.weightless, tally.empty = special_rows
-        tally.weight = float(tally.moments[0, 0])
-        if self.spec.known_gaps or not self.spec.known:  # No group is then sure to have every row.
-            with np.errstate(over="ignore"):
-                tally.weight = sum(float(rows.weights.sum()) for _, rows in job.cleaned())
-        if job.span.start == 0:
-            _tally_table(job.roles, tally)
-        if job.span.start == job.roles.rows_before == 0:
-            _tally_subtotals(job, tally)
-        _tally_texts(job, tally)
-        for column in np.flatnonzero(counts[BAD]).tolist():
-            row = int(counts[_FIRST_BAD, column]) - job.first
-            value = float(job.numbers(column).values[row])
-            tally.find(("bad", column, ""), Finding(int(counts[BAD, column]), job.place(row), value))
-        for column in _columns_without_gaps(self.spec):
-            if count := int(counts[MISSING, column] - tally.counts[UNREADABLE, column]):
-                row = int(counts[_FIRST_MISSING, column]) - job.first
-                tally.find(("missing", column, ""), Finding(count, job.place(row)))
-        if self.spec.replicate_count:
-            _tally_replicate_weights(job, tally)
-        return tally
+def _tally_job(step: int | None, job: Job) -> Tally:
+    step = step or _sampling_step(job.roles.survey_rows)
+    first_sampled = -(job.roles.rows_before + job.span.start) % step
+    tally = _empty_tally(job.spec)
+    tally.moments, counts, tally.maxima, special_rows = job.add_up(tally.bins, first_sampled, step)
+    tally.counts[:RECODED] = counts[:RECODED]
+    tally.rows, tally.sampled = job.rows, len(range(first_sampled, job.rows, step))
+    tally.dropped, tally.weightless, tally.empty = special_rows
+    tally.weight = float(tally.moments[0, 0])
+    if job.spec.known_gaps or not job.spec.known:  # No group is then sure to have every row.
+        with np.errstate(over="ignore"):
+            tally.weight = sum(float(rows.weights.sum()) for _, rows in job.cleaned())
+    if job.span.start == 0:
+        _tally_table(job.roles, tally)
+    if job.span.start == job.roles.rows_before == 0:
+        answers = [job.numbers(group).values for group in range(len(job.spec.groups))]
+        if (total := first_subtotal(answers)) is not None:
+            tally.find(("subtotals", "", ""), Finding(1, job.place(total)))
+    _tally_texts(job, tally)
+    for column in np.flatnonzero(counts[BAD]).tolist():
+        row = int(counts[_FIRST_BAD, column]) - job.first
+        value = float(job.numbers(column).values[row])
+        tally.find(("bad", column, ""), Finding(int(counts[BAD, column]), job.place(row), value))
+    for column in _columns_without_gaps(job.spec):
+        if count := int(counts[MISSING, column] - tally.counts[UNREADABLE, column]):
+            row = int(counts[_FIRST_MISSING, column]) - job.first
+            tally.find(("missing", column, ""), Finding(count, job.place(row)))
+    if job.spec.replicate_count:
+        _tally_replicate_weights(job, tally)
+    return tally
 
 
 def _tally_table(roles: RoleTable, tally: Tally) -> None:
     """What is learnt once for each table: its reader's notes and its labels."""
-    tally.notes = dict.fromkeys([*roles.table.notes, *_form_group_notes(roles)])
+    tally.notes, pairs = dict.fromkeys(roles.table.notes), zip(roles.spec.groups, roles.columns, strict=False)
+    # A slash may be no form group, as in "nurses/midwives", so such a match is told.
+    if found := [own.name for name, own in pairs if "/" in own.name and fold(name) != fold(own.name)]:
+        text = f"Matched names by what follows a slash in {listed(found, 4)}."
+        tally.notes[Note("table-layout", text)] = None
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
         for code, label in labelled_codes(column, rules) if column.value_labels else ():
             tally.find(("labelled", place, label), Finding(1, "", code))
@@ -176,20 +173,6 @@ def _tally_table(roles: RoleTable, tally: Tally) -> None:
             tally.find(("label", role, name), Finding(len(rows), roles.table.place(int(rows[0]))))
     if all(kind != "label" for kind, _, _ in tally.findings):
         tally.census = Census.of(roles.spec, labels, chosen, roles.place)
-
-
-def _form_group_notes(roles: RoleTable) -> Iterator[Note]:
-    """A slash may be no form group, as in "nurses/midwives", so such a match is told."""
-    pairs = zip(roles.spec.groups, roles.columns, strict=False)
-    if found := [own.name for name, own in pairs if "/" in own.name and fold(name) != fold(own.name)]:
-        yield Note("table-layout", f"Matched names by what follows a slash in {listed(found, 4)}.")
-
-
-def _tally_subtotals(job: Job, tally: Tally) -> None:
-    groups = range(len(job.spec.groups))
-    columns = [(job.converted[group] if job.converted else job.numbers(group)).values for group in groups]
-    if (row := first_subtotal(columns)) is not None:
-        tally.find(("subtotals", "", ""), Finding(1, job.place(row)))
 
 
 def _tally_texts(job: Job, tally: Tally) -> None:
@@ -226,10 +209,6 @@ def _tally_replicate_weights(job: Job, tally: Tally) -> None:
         tally.replicate_products = np.array([weights @ weights, weights @ means, means @ means])
 
 
-# Both limits of an answer are packed into one integer, in which this stands for an open end.
-_OPEN = 2**31 - 1
-
-
 def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[Spec, Tally]:
     """A survey without ranges, and without gaps under `missing="available"`, is read only once."""
     tally, settled = first_pass(spec, source, step), spec
@@ -243,67 +222,54 @@ def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[S
 
 def _fitted_ranges(spec: Spec, source: Source) -> tuple[FittedRanges, ...]:
     spec = replace(spec, ranges=(FittedRanges(),) * len(spec.count_columns))
-    found = run_pass(_CountAnswers(len(spec.count_columns)), spec, source, "Counting the answers in ranges")
+    found = run_pass(Summed(_Counts, _count_answers), spec, source, "Counting the answers in ranges")
     if not 0 < found.weight < 1e300:  # Such weights are refused later.
         return spec.ranges
     caps, per_weight = [*spec.caps, *[np.inf] * len(spec.degree_names)], found.rows / found.weight
-    return tuple(
-        fit_ranges({_unpacked(answer): weight * per_weight for answer, weight in counts.items()}, cap)
-        for counts, cap in zip(found.by_column, caps, strict=True)
-    )
+    by_column: list[dict[Range, float]] = [{} for _ in caps]
+    for (column, answer), weight in found.answers.items():
+        low, high = divmod(answer, _OPEN + 1)
+        limits = Range(float(low), np.inf if low < high == _OPEN else float(high))
+        by_column[column][limits] = weight * per_weight
+    return tuple(map(fit_ranges, by_column, caps))
 
 
 @dataclass(eq=False)
 class _Counts:
-    """The weight of each packed answer, and the number and the weight of the rows that have any weight."""
+    """The weight of each column's packed answers, and the number and weight of the rows that have any."""
 
-    by_column: list[defaultdict[int, float]]
+    answers: defaultdict[tuple[int, int], float] = field(default_factory=partial(defaultdict, float))
     rows: int = 0
     weight: float = 0.0
 
+    def __iadd__(self, later: "_Counts") -> "_Counts":
+        for key, weight in later.answers.items():
+            self.answers[key] += weight
+        self.rows, self.weight = self.rows + later.rows, self.weight + later.weight
+        return self
 
-@dataclass(frozen=True)
-class _CountAnswers(Pass[_Counts]):
-    columns: int
 
-    def empty(self) -> _Counts:
-        return _Counts([defaultdict(float) for _ in range(self.columns)])
-
-    def of_job(self, job: Job) -> _Counts:
-        spec, found = job.spec, self.empty()
-        degrees = [job.limits(column) for column in spec.count_columns[len(spec.groups) :]]
-        for span, rows in job.cleaned():
-            found.rows += int(np.count_nonzero(rows.weights))
-            with np.errstate(over="ignore"):
-                found.weight += float(rows.weights.sum())
-            low, high = rows.limits()
-            weights = np.where(rows.gaps, 0, rows.weights[:, None])
-            columns = [*zip(low.T, high.T, weights.T, strict=True)]
-            columns += [(limits[0, span], limits[1, span], rows.weights) for limits in degrees]
-            for counts, (lows, highs, own_weights) in zip(found.by_column, columns, strict=True):
-                places, answers = pd.factorize(_packed(lows, highs))
-                for answer, weight in zip(
-                    answers.tolist(), np.bincount(places, own_weights).tolist(), strict=True
-                ):
-                    counts[answer] += weight
-        return found
-
-    def add(self, total: _Counts, later: _Counts) -> _Counts:
-        for counts, more in zip(total.by_column, later.by_column, strict=True):
-            for answer, weight in more.items():
-                counts[answer] += weight
-        return _Counts(total.by_column, total.rows + later.rows, total.weight + later.weight)
+def _count_answers(job: Job) -> _Counts:
+    spec, found = job.spec, _Counts()
+    degrees = [job.limits(column) for column in spec.count_columns[len(spec.groups) :]]
+    for span, rows in job.cleaned():
+        found.rows += int(np.count_nonzero(rows.weights))
+        with np.errstate(over="ignore"):
+            found.weight += float(rows.weights.sum())
+        low, high = rows.limits()
+        columns = [*zip(low.T, high.T, np.where(rows.gaps, 0, rows.weights[:, None]).T, strict=True)]
+        columns += [(limits[0, span], limits[1, span], rows.weights) for limits in degrees]
+        for column, (lows, highs, weights) in enumerate(columns):
+            places, answers = pd.factorize(_packed(lows, highs))
+            for answer, weight in zip(answers.tolist(), np.bincount(places, weights).tolist(), strict=True):
+                found.answers[column, answer] += weight
+    return found
 
 
 def _packed(low: Floats, high: Floats) -> Counts:
     """Rounding keeps the distinct answers few."""
     lows, highs = (np.nan_to_num(limit).clip(0, _OPEN).round().astype(np.int64) for limit in (low, high))
     return np.asarray(lows * (_OPEN + 1) + highs)
-
-
-def _unpacked(answer: int) -> Range:
-    low, high = divmod(answer, _OPEN + 1)
-    return Range(float(low), np.inf if low < high == _OPEN else float(high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -328,10 +294,8 @@ class Sample(Opened):
     @property
     def sums(self) -> Sums:
         """The moments, and for each group the `mean_weight` of the survey's respondents."""
-        moments = Sums(zip(MOMENTS.names, self.tally.moments, strict=True))
-        return Sums(
-            moments, mean_weight=np.full_like(moments["y"], self.tally.weight / max(1, self.respondents))
-        )
+        mean = np.full(len(self.spec.groups), self.tally.weight / max(1, self.respondents))
+        return Sums(zip(MOMENTS.names, self.tally.moments, strict=True), mean_weight=mean)
 
     @property
     def respondents(self) -> int:

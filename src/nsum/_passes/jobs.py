@@ -44,9 +44,7 @@ class RoleTable:
         self.label_columns = [(role, column) for role in LABEL_ROLES for column in self._role(role)]
         self.replicates = [self._by_name[name] for name in spec.replicate_names or ()]
         if spec.replicate_array is not None:
-            check_rows(
-                self.table, "replicate_weights", spec.options.replicate_weights, len(spec.replicate_array)
-            )
+            check_rows(table, "replicate_weights", spec.options.replicate_weights, len(spec.replicate_array))
         natives = [column.in_place(rules) for column, rules in zip(self.columns, spec.rules, strict=True)]
         in_place = not spec.options.where and all(native is not None for native in natives)
         self.matrix: Any = _matrix(natives, spec, spec.codes) if in_place else None
@@ -65,9 +63,6 @@ class RoleTable:
         length = _TILE * min(256, max(1, cells // (len(self.columns) + self.spec.replicate_count) // _TILE))
         rows = self.table.rows
         return [slice(start, min(start + length, rows)) for start in range(0, max(rows, 1), length)]
-
-    def rows_in(self, span: slice) -> slice | Counts:
-        return span if self.chosen is None else span.start + np.flatnonzero(self.chosen[span])
 
     def _role(self, role: str) -> list[Column]:
         columns = [self._by_name[name] for name in self.spec.column_names(role)]
@@ -121,6 +116,8 @@ class Job:
 
     def numbers(self, column: int) -> Numbers:
         """Without caps."""
+        if self.converted:
+            return self.converted[column]
         return self._read(self.roles.columns[column], self.spec.rules[column], slice(0, self.rows))
 
     def _read(self, column: Column, rules: AnswerRules, rows: slice) -> Numbers:
@@ -134,7 +131,7 @@ class Job:
 
     def limits(self, column: int) -> Floats:
         """The cells' lower limits and their upper limits, which differ only in a range."""
-        numbers = self.converted[column] if self.converted else self.numbers(column)
+        numbers = self.numbers(column)
         return np.array([numbers.values] * 2, np.float64) if numbers.limits is None else numbers.limits
 
     def place(self, row: int) -> str:
@@ -145,9 +142,8 @@ class Job:
             positions = self._positions[rows]
             chosen = slice(positions.start, positions.stop) if isinstance(positions, range) else positions
             return np.asarray(self.spec.replicate_array[chosen], dtype=np.float64)
-        return np.array(
-            [self._read(own, AnswerRules(), rows).values for own in self.roles.replicates], float
-        ).T
+        columns = [self._read(own, AnswerRules(), rows).values for own in self.roles.replicates]
+        return np.array(columns, float).T
 
     def add_up(
         self, bins: Any = None, first_sampled: int = 0, step: int = 1, *, adders: Sequence[Any] = ()
@@ -157,9 +153,8 @@ class Job:
         sums = np.empty((shapes["moments"], len(self.spec.groups)))
         counts, maxima = np.empty((shapes["counts"], columns), np.int64), np.empty(columns)
         start, stop = self.first, self.first + self.rows
-        special = self.matrix.add_up(
-            start, stop, sums, counts, maxima, bins, start + first_sampled, step, list(adders)
-        )
+        sampled = bins, start + first_sampled, step
+        special = self.matrix.add_up(start, stop, sums, counts, maxima, *sampled, list(adders))
         if self.spec.known_gaps:
             sums, special = self._available_sums()
         self.added_up = sums, counts, maxima, special
@@ -189,11 +184,9 @@ class Job:
             totals[dropped] = y[dropped] = y[gaps] = 0
             if spec.options.hidden_rule == "zero":
                 gaps[:, spec.known :] = False
-            rows = Rows(
-                *(y, weights, totals, ~dropped, gaps[:, spec.known :], spec.sizes.values),
-                supplied_degrees=spec.supplied_degrees,
-                range_limits=None if limits is None else limits[:, span],
-            )
+            of_ranges = None if limits is None else limits[:, span]
+            hidden_gaps, sizes = gaps[:, spec.known :], spec.sizes.values
+            rows = Rows(y, weights, totals, ~dropped, hidden_gaps, sizes, spec.supplied_degrees, of_ranges)
             yield span, AvailableRows.of(rows, ~gaps[:, : spec.known]) if spec.known_gaps else rows
 
 

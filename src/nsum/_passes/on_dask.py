@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.options import several
-from nsum._base.phrases import Language, current_language, option, printable, quoted, speaking
+from nsum._base.phrases import current_language, option, printable, quoted, speaking
 from nsum._base.running import advance
 from nsum._io.columns import as_table
 from nsum._io.folders import FilePart, open_parts
@@ -87,14 +87,18 @@ class OnDask(Source):
         return cls(parts, 0, None, scheduler, blame)
 
     def reduce(self, work: Work[Result], merge: Merge[Result], threads: int | None, what: str) -> Result:
-        dask = _load("dask")
+        dask, language = _load("dask"), current_language()
+        columns, rows_hint, parts = self.columns, self.rows_hint, self.part_count
+
+        def work_on(number: int, part: Any) -> Result:
+            with speaking(language):
+                if isinstance(part, FilePart):
+                    return work(OpenPart(number, part.tables(), rows_hint))
+                table = replace(as_table(part, columns), origin=f"partition {number}")
+                return work(OpenPart(number, [table], rows_hint or table.rows * parts))
+
         # Wrapped, so that the graph holds it once and Dask does not take its dataclasses apart.
-        task = dask.delayed(
-            _Opaque(
-                partial(_work_on, work, self.columns, self.rows_hint, self.part_count, current_language())
-            ),
-            traverse=False,
-        )
+        task = dask.delayed(_Opaque(work_on), traverse=False)
         leaves = [
             dask.delayed(_call)(task, number, _Opaque(part) if isinstance(part, FilePart) else part)
             for number, part in enumerate(self.parts)
@@ -153,27 +157,10 @@ def _merge_all(merge: Callable[[Any, Any], Any], *results: _Opaque) -> _Opaque:
     return _Opaque(reduce(merge, (result.value for result in results[1:]), deepcopy(results[0].value)))
 
 
-def _work_on(
-    work: Callable[[OpenPart], Any],
-    columns: Any,
-    rows_hint: int,
-    parts: int,
-    language: Language,
-    number: int,
-    part: Any,
-) -> Any:
-    with speaking(language):
-        if isinstance(part, FilePart):
-            return work(OpenPart(number, part.tables(), rows_hint))
-        table = replace(as_table(part, columns), origin=f"partition {number}")
-        return work(OpenPart(number, [table], rows_hint or table.rows * parts))
-
-
 def _wait(client: Any, root: Any, leaves: list[Any], what: str) -> Any:
     """Report the partitions done. Each is let go at once, so that workers keep only what is unmerged."""
-    final, *waiting = client.compute(
-        [root, *(leaf for leaf in leaves if leaf is not root)], optimize_graph=False
-    )
+    tasks = [root, *(leaf for leaf in leaves if leaf is not root)]
+    final, *waiting = client.compute(tasks, optimize_graph=False)
     try:
         while not final.done():
             with suppress(TimeoutError):

@@ -1,7 +1,6 @@
 """The count that each range stands for.
 
-Its parameters are the logarithms of its mean and of its shape, along the last axis of an array.
-
+A negative binomial is fitted to each column. Its parameters are its log mean and log shape, on the last axis.
 `docs/method.md` states the recipe, and `benchmarks/questions.py` measures it.
 """
 
@@ -23,6 +22,12 @@ _STENCIL = _STEP * np.array(list(product([-1.0, 0.0, 1.0], repeat=2)))
 _STEP_LENGTHS = 0.5 ** np.arange(12)
 _MOST_ITERATIONS = 100
 _MOST_POINTS = 2_000
+# Nothing in the answers says how long the tail is, so an open range counts at most this many lower ends.
+_HIGHEST_MULTIPLE = 3
+# Real answers are not negative binomial. On real networks a group's total then errs by about this much times
+# the root of the open range's share of it, and this much of what the closed ranges add to their lower ends.
+_OPEN_ERROR, _CLOSED_ERROR = 0.25, 0.2
+_LARGE_SHARE = 0.5
 
 
 def _log_mass(parameters: Floats, counts: Floats) -> Floats:
@@ -116,14 +121,6 @@ def _slope_and_inverse_curvature(around: Floats) -> tuple[Floats, Floats]:
     curvature = np.array([[np.diff(first, 2)[0], mixed], [mixed, np.diff(second, 2)[0]]]) / _STEP**2
     values, vectors = np.linalg.eigh(curvature)
     return slope, vectors / np.maximum(abs(values), _PRIOR_DEVIATIONS.max() ** -2) @ vectors.T
-
-
-# Nothing in the answers says how long the tail is, so an open range counts at most this many lower ends.
-_HIGHEST_MULTIPLE = 3
-# Real answers are not negative binomial. On real networks a group's total then errs by about this much times
-# the root of the open range's share of it, and this much of what the closed ranges add to their lower ends.
-_OPEN_ERROR, _CLOSED_ERROR = 0.25, 0.2
-_LARGE_SHARE = 0.5
 
 
 @dataclass(frozen=True)

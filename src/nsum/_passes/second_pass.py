@@ -12,12 +12,13 @@ from nsum._base.kernels import kernels
 from nsum._io.columns import numbered
 from nsum._passes.by_domain import LARGEST_KEPT, ByDomain, DomainSums
 from nsum._passes.design import Counts, changed_error
-from nsum._passes.driver import Pass, run_pass
+from nsum._passes.driver import Merge, Pass, Summed, run_pass
 from nsum._passes.first_pass import BAD, Sample
 from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
 from nsum._passes.sums import (
     MOMENTS,
+    AvailableRows,
     Choice,
     Floats,
     KeyedSums,
@@ -26,7 +27,6 @@ from nsum._passes.sums import (
     Rows,
     RowStatistic,
     Sums,
-    held_out_directly,
 )
 
 Result = TypeVar("Result")
@@ -68,49 +68,26 @@ class _Witnessed(Pass[tuple[Result, int, Any]]):
         return self.work.merge(first[0], later[0]), first[1] + later[1], first[2] + later[2]
 
 
-@dataclass(frozen=True)
-class _Fold(Pass[Any]):
-    function: Callable[[Rows], Any]
-    combine: Callable[[Any, Any], Any]
-
-    def empty(self) -> None:
-        return None
-
-    def of_job(self, job: Job) -> Any:
-        return reduce(self.add, (self.function(rows) for _, rows in job.cleaned()), None)
-
-    def add(self, total: Any, later: Any) -> Any:
-        if total is None or later is None:
-            return later if total is None else total
-        return self.combine(total, later)
-
-
-def fold_rows(
-    sample: Sample, function: Callable[[Rows], Result], add: Callable[[Result, Result], Result], what: str
-) -> Result:
+def fold_rows(sample: Sample, function: Callable[[Rows], Floats], add: Merge[Floats], what: str) -> Floats:
     """`function` of all the cleaned `Rows`, added in order. Both must pickle."""
-    return reread(sample, _Fold(function, add), what)  # type: ignore[no-any-return]
+    return reread(sample, Summed(partial(np.zeros, ()), partial(_fold_job, function, add), add), what)
 
 
-class _Totals(Pass[list[Floats]]):
-    def empty(self) -> list[Floats]:
-        return []
+def _fold_job(function: Callable[[Rows], Floats], add: Merge[Floats], job: Job) -> Floats:
+    return reduce(add, (function(rows) for _, rows in job.cleaned()), np.zeros(()))
 
-    def of_job(self, job: Job) -> list[Floats]:
-        totals, mask = np.full(job.span.stop - job.span.start, np.nan), job.roles.chosen
-        chosen = np.arange(job.rows) if mask is None else np.flatnonzero(mask[job.span])
-        for span, rows in job.cleaned():
-            totals[chosen[span]] = np.where(rows.kept, rows.totals, np.nan)
-        return [totals]
 
-    def add(self, total: list[Floats], later: list[Floats]) -> list[Floats]:
-        total += later
-        return total
+def _totals(job: Job) -> list[Floats]:
+    totals, mask = np.full(job.span.stop - job.span.start, np.nan), job.roles.chosen
+    chosen = np.arange(job.rows) if mask is None else np.flatnonzero(mask[job.span])
+    for span, rows in job.cleaned():
+        totals[chosen[span]] = np.where(rows.kept, rows.totals, np.nan)
+    return [totals]
 
 
 def degrees_of(sample: Sample) -> "pd.Series[float]":
     """One value for each row of the data, missing for those that were dropped or not chosen."""
-    totals = np.concatenate(reread(sample, _Totals(), "Computing degrees"))
+    totals = np.concatenate(reread(sample, Summed[list[Floats]](list, _totals), "Computing degrees"))
     totals *= sample.spec.degree_scale[-1]
     return pd.Series(totals, index=sample.source.index, name="degree", copy=False)
 
@@ -150,17 +127,9 @@ def breakdown_of(
 ) -> Breakdown:
     """The first pass's sums with those asked for. It reads the rows only if it has to."""
     spec, by_unit = sample.spec, by_unit or by_domain is not None
-    statistics, pairs = tuple(dict.fromkeys(statistics)), tuple(dict.fromkeys(pairs))
-    if pairs and spec.known_gaps:
-        pairs = (held_out_directly(statistics),)
-    work = _SecondPass(
-        spec,
-        statistics,
-        () if spec.supplied_degrees else pairs,
-        (spec.replicate_count or int(sample.design.units.sum())) if by_unit else 0,
-        mean_weight(sample) if reports else None,
-        by_domain,
-    )
+    units = (spec.replicate_count or int(sample.design.units.sum())) if by_unit else 0
+    wanted = tuple(dict.fromkeys(statistics)), () if spec.supplied_degrees else tuple(dict.fromkeys(pairs))
+    work = _SecondPass(spec, *wanted, units, mean_weight(sample) if reports else None, by_domain)
     if not (work.statistics or work.pairs or by_unit or reports):
         return Breakdown(sample.sums)
     with_units = by_unit and not spec.replicate_count
@@ -203,10 +172,11 @@ class _SecondPass(Pass[Breakdown]):
             by_unit: KeyedSums = LeanSums.of(units, groups, spec.known, spec.supplied_degrees, *further)
         else:
             by_unit = KeyedSums.zeros(units, Choice(MOMENTS.names, range(groups)), *further)
+        pairs = (MOMENTS, *self.statistics) if self.pairs and spec.known_gaps else self.pairs
         return Breakdown(
             Sums({name: np.zeros(groups) for names, _ in further for name in names}),
             by_unit,
-            Sums({name: np.zeros((spec.known, spec.known)) for pair in self.pairs for name in pair.names}),
+            Sums({name: np.zeros((spec.known, spec.known)) for own in pairs for name in own.names}),
             Sums(reporters=np.zeros(groups), squares=np.zeros(groups)),
             np.zeros((LARGEST_KEPT, groups)),
             np.zeros(spec.replicate_count + 2),
@@ -235,12 +205,12 @@ class _SecondPass(Pass[Breakdown]):
         """With `keys`, the statistics are summed by unit. The adders in `also` share the sweep."""
         groups = range(len(self.spec.groups))
         totals = KeyedSums.zeros(1, *(Choice(statistic.names, groups) for statistic in self.statistics))
-        adders, statistics, pairs = [*also], [MOMENTS, *self.statistics], self.pairs
+        adders, statistics = [*also], [MOMENTS, *self.statistics]
         if self.tuned:
             adders += totals.adders(None) if keys is None else result.by_unit.adders(keys)
-            adders += [pair.adder(result.pairs) for pair in pairs if pair.adder]
+            for pair in self.pairs:
+                adders.append(getattr(kernels(), pair.kernel)(*(result.pairs[name] for name in pair.names)))
             statistics = [own for own in statistics if not Choice(own.names, groups).in_kernel]
-            pairs = tuple(pair for pair in pairs if not pair.adder)
         if self.mean_weight is not None and self.spec.known_gaps:
             _add_reports(job, self.mean_weight, result)
         elif self.mean_weight is not None:
@@ -248,14 +218,14 @@ class _SecondPass(Pass[Breakdown]):
         job.add_up(adders=adders)
 
         whole, by_unit = totals.stored(), result.by_unit.stored()
-        for span, rows in job.cleaned() if statistics or pairs else ():
+        for span, rows in job.cleaned() if statistics else ():
             for name, terms in rows.terms(statistics).items():
                 if keys is not None:
                     kernels().add_by_key(terms, rows.weights, keys[span], by_unit[name])
                 elif name in whole:
                     kernels().add_by_key(terms, rows.weights, np.zeros(len(terms), np.int64), whole[name])
-            for pair in pairs:
-                pair.add(rows, result.pairs)
+            if self.pairs and isinstance(rows, AvailableRows):
+                rows.add_held_out(statistics, result.pairs)
         if self.units and self.spec.replicate_count:
             _add_by_replicate(job, [MOMENTS, *self.statistics], result)
         result.sums = totals.each(np.ravel)
@@ -273,17 +243,15 @@ class _SecondPass(Pass[Breakdown]):
         return total
 
     def merge(self, first: Breakdown, later: Breakdown) -> Breakdown:
-        return self.add(
-            first, (later, partial(_add_at, np.arange(self.units, dtype=np.int64), later.by_unit))
-        )
+        units = np.arange(self.units, dtype=np.int64)
+        return self.add(first, (later, partial(_add_at, units, later.by_unit)))
 
 
 def _add_reports(job: Job, mean_weight: float, result: Breakdown) -> None:
     for _, rows in job.cleaned():
         weighted = rows.y * (rows.weights / mean_weight)[:, None]
-        result.reports += Sums(
-            reporters=np.count_nonzero(weighted, axis=0), squares=(weighted**2).sum(axis=0)
-        )
+        result.reports["reporters"] += np.count_nonzero(weighted, axis=0)
+        result.reports["squares"] += (weighted**2).sum(axis=0)
         result.largest = -np.sort(-np.vstack([result.largest, weighted]), axis=0)[:LARGEST_KEPT]
 
 

@@ -44,9 +44,8 @@ def answer_rules(options: SurveyOptions, groups: Sequence[str], degrees: Sequenc
     for name, value in given.items():
         if isinstance(value, dict) and (name == "missing_codes" or is_by_group(value)):
             shared[name] = None
-            for place, item in zip(
-                positions(name, value, [*groups, *degrees], fold=fold), value.values(), strict=True
-            ):
+            named = positions(name, value, [*groups, *degrees], fold=fold)
+            for place, item in zip(named, value.values(), strict=True):
                 own.setdefault(place, {})[name] = item
     rules: list[AnswerRules] = []
     for columns, common in ((groups, shared), (degrees, _for_degrees(shared))):
@@ -60,9 +59,7 @@ def _for_degrees(shared: dict[str, Any]) -> dict[str, Any]:
     def applies(answer: float | str) -> bool:
         return isinstance(key := key_of(answer), str) or key < 0
 
-    kept: dict[str, Any] = {
-        "missing_codes": [code for code in shared["missing_codes"] or () if applies(code)]
-    }
+    kept: dict[str, Any] = {"missing_codes": list(filter(applies, shared["missing_codes"] or ()))}
     for name in ("recode", "ranges"):
         kept[name] = {answer: value for answer, value in (shared[name] or {}).items() if applies(answer)}
     return kept
@@ -129,9 +126,8 @@ class Selection:
 
     def problems(self, where: Where, rows: int) -> Iterator[str]:
         """A misspelt value would drop its rows without a word."""
-        absent = [
-            (name, value) for name in where for value in where[name] if (name, value) not in self.matched
-        ]
+        wanted = ((name, value) for name in where for value in where[name])
+        absent = [pair for pair in wanted if pair not in self.matched]
         for name, value in absent:
             seen = self.seen.get(name, [])
             remedy = suggestion(value, seen) or (f" It has {listed(seen, 12)}." if seen else "")
@@ -205,7 +201,17 @@ class Spec:
                     "Give each column one role."
                 )
             named[fold(name)] = option(role)
-        self._check_replicate_count()
+        count, scale = self.replicate_count, self.options.replicate_scale
+        if self.options.replicate_weights is not None and not 2 <= count <= MOST_REPLICATE_WEIGHTS:
+            raise NsumError(
+                f"{option('replicate_weights')} must hold 2 to {MOST_REPLICATE_WEIGHTS:,} replicates, not "
+                f"{count:,}. Give one column a replicate."
+            )
+        if scale is not None and len(scale) not in (1, count):
+            raise NsumError(
+                f"{option('replicate_scale')} has {counted(len(scale), 'value')} for "
+                f"{counted(count, 'replicate')}. Give one number, or one a replicate."
+            )
         if (count := self.column_count("fpc")) > self.stages:
             raise NsumError(
                 f"{option('fpc')} has {count} columns for {counted(self.stages, 'stage')}. Give "
@@ -261,17 +267,11 @@ class Spec:
 
     @cached_property
     def _names_by_role(self) -> dict[str, tuple[str, ...]]:
-        return {
-            role: column_names(getattr(self.options, role), several=role in ROLES_OF_SEVERAL)
-            for role in ROLES
-        }
+        given = {role: getattr(self.options, role) for role in ROLES}
+        return {role: column_names(own, several=role in ROLES_OF_SEVERAL) for role, own in given.items()}
 
     def column_count(self, role: str) -> int:
-        return self._counts_by_role[role]
-
-    @cached_property
-    def _counts_by_role(self) -> dict[str, int]:
-        return {role: len(self.column_names(role) or self.by_row(role)) for role in ROLES}
+        return len(self.column_names(role) or self.by_row(role))
 
     def by_row(self, role: str) -> list[Any]:
         """The columns that are given as one value a row. A frame of labels has a column a stage."""
@@ -396,9 +396,8 @@ class Spec:
         if kept and not any(kept):
             raise NothingLeftError("No known group matches a column.")
         names = tuple(name for name in self.sizes.names if name not in columns)
-        changes: dict[str, Any] = {
-            role: None for role in ROLES if set(self.column_names(role)) & set(columns)
-        }
+        lost = (role for role in ROLES if set(self.column_names(role)) & set(columns))
+        changes: dict[str, Any] = dict.fromkeys(lost)
         if "clusters" in changes or "strata" in changes:
             changes["fpc"] = None
         changes["hidden"] = [name for name in self.options.hidden if name not in columns]
@@ -413,9 +412,8 @@ class Spec:
             given = getattr(self.options, name)
             if is_by_group(given) if name in ("recode", "ranges") else isinstance(given, dict):
                 changes[name] = {group: value for group, value in given.items() if fold(group) not in absent}
-        return Spec(
-            replace(self.sizes, names=names, values=self.sizes.values[kept]), replace(self.options, **changes)
-        )
+        sizes = replace(self.sizes, names=names, values=self.sizes.values[kept])
+        return Spec(sizes, replace(self.options, **changes))
 
     def problems(self) -> Iterator[str]:
         population = self.options.population
@@ -424,17 +422,4 @@ class Spec:
                 f"The size of {quoted(self.groups[position])}, {number(self.sizes.values[position])}, "
                 f"exceeds the population of {number(population)}. Correct the size or "
                 f"{option('population')}."
-            )
-
-    def _check_replicate_count(self) -> None:
-        count, scale = self.replicate_count, self.options.replicate_scale
-        if self.options.replicate_weights is not None and not 2 <= count <= MOST_REPLICATE_WEIGHTS:
-            raise NsumError(
-                f"{option('replicate_weights')} must hold 2 to {MOST_REPLICATE_WEIGHTS:,} replicates, not "
-                f"{count:,}. Give one column a replicate."
-            )
-        if scale is not None and len(scale) not in (1, count):
-            raise NsumError(
-                f"{option('replicate_scale')} has {counted(len(scale), 'value')} for "
-                f"{counted(count, 'replicate')}. Give one number, or one a replicate."
             )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from nsum._base.kernels import kernels
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Keys = NDArray[np.int64]
 
 
 class Sums(dict[str, Floats]):
@@ -59,7 +60,7 @@ class Rows:
     hidden_gaps: Mask
     known_sizes: Floats
     supplied_degrees: bool
-    range_limits: Floats | None = None
+    range_limits: Floats | None
 
     @property
     def known(self) -> int:
@@ -126,25 +127,15 @@ MOMENTS = RowStatistic(("weight", "x", "xx", "y", "xy"), _moments)
 
 @dataclass(frozen=True)
 class PairStatistic:
-    """`add` adds rows to one L × L array for each of `names`. `adder` makes a kernel that does the same.
+    """The `kernel` of this name adds rows to one L × L array for each of `names`.
 
     `left_out` turns those and the known groups' own sums into sums with a leading axis: in row h, group h is
     in nobody's degree. The diagonal is not used.
     """
 
     names: tuple[str, ...]
-    add: Callable[[Rows, Sums], None]
+    kernel: str
     left_out: Callable[[Sums, Sums], Sums]
-    adder: Callable[[Sums], Any] | None = None
-
-
-def _add_cross_products(rows: Rows, pairs: Sums) -> None:
-    y = rows.y[:, : rows.known]
-    pairs["products"] += np.tril((y.T * rows.weights) @ y)
-
-
-def _cross_products_adder(pairs: Sums) -> Any:
-    return kernels().CrossProducts(pairs["products"])
 
 
 def _moments_left_out(pairs: Sums, sums: Sums) -> Sums:
@@ -172,26 +163,12 @@ def _totals_without_two(terms: Floats) -> Floats:
     return totals + totals.T
 
 
-def _add_pair_shares(rows: Rows, pairs: Sums) -> None:
-    y, totals = rows.y[:, : rows.known], rows.totals[:, None]
-    for left_out in range(rows.known):
-        x = totals - y[:, [left_out]] - y
-        # Fractional answers can leave a rounding error where the degree is 0.
-        reached = x > 1e-14 * totals
-        pairs["share"][left_out] += rows.weights @ np.divide(y, x, out=np.zeros_like(x), where=reached)
-        pairs["reach"][left_out] += rows.weights @ reached
-
-
-def _pair_shares_adder(pairs: Sums) -> Any:
-    return kernels().PairShares(pairs["share"], pairs["reach"])
-
-
 def _shares_left_out(pairs: Sums, _: Sums) -> Sums:
     return Sums(share=pairs["share"], reach=pairs["reach"])
 
 
-CROSS_PRODUCTS = PairStatistic(("products",), _add_cross_products, _moments_left_out, _cross_products_adder)
-PAIR_SHARES = PairStatistic(("share", "reach"), _add_pair_shares, _shares_left_out, _pair_shares_adder)
+CROSS_PRODUCTS = PairStatistic(("products",), "CrossProducts", _moments_left_out)
+PAIR_SHARES = PairStatistic(("share", "reach"), "PairShares", _shares_left_out)
 
 # What each sum over rows needs in order to take a group out of the degrees. None: it holds no degree.
 _LEFT_OUT_BY = {
@@ -209,9 +186,6 @@ def pairs_for(names: Iterable[str]) -> tuple[PairStatistic, ...]:
             raise TypeError(f"The sum {name!r} has no left-out form, so no calibrated method can read it.")
         needed.append(_LEFT_OUT_BY[name])
     return tuple(pair for pair in dict.fromkeys(needed) if pair is not None)
-
-
-Keys = NDArray[np.int64]
 
 
 class Choice(NamedTuple):
@@ -305,7 +279,7 @@ class LeanSums(KeyedSums):
         return sums
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class AvailableRows(Rows):
     """`totals` and `x` are scaled up to all known groups, so they become degrees as they do in any rows.
 
@@ -328,14 +302,9 @@ class AvailableRows(Rows):
             totals = answers.sum(axis=1) * sizes.sum() / np.where(count > 0, answered @ sizes, 1)
         y = np.where(kept[:, None], rows.y, 0)
         y[:, : rows.known][known_gaps] = 0
-        return cls(
-            *(y, np.where(kept, rows.weights, 0), totals, kept, rows.hidden_gaps, sizes),
-            supplied_degrees=rows.supplied_degrees,
-            range_limits=rows.range_limits,
-            answers=answers,
-            answered=answered,
-            known_gaps=known_gaps,
-        )
+        weights = np.where(kept, rows.weights, 0)
+        unchanged = rows.hidden_gaps, sizes, rows.supplied_degrees, rows.range_limits
+        return cls(y, weights, totals, kept, *unchanged, answers, answered, known_gaps)
 
     @property
     def gaps(self) -> Mask:
@@ -359,32 +328,11 @@ class AvailableRows(Rows):
         asked = np.where(self.known_gaps, 1, others(np.where(self.answered, self.known_sizes, 0)))
         return self.by_group(others(self.answers) * others(self.known_sizes) / asked, totals)
 
-    def without(self, group: int) -> "AvailableRows":
-        """The known groups alone, as if that one had not been asked and had no size."""
-        stays = np.arange(self.known) != group
-        rest = replace(
-            self,
-            y=self.answers,
-            hidden_gaps=self.hidden_gaps[:, :0],
-            known_sizes=np.where(stays, self.known_sizes, 0),
-        )
-        return self.of(rest, self.answered & stays)
-
-
-def held_out_directly(statistics: Sequence[RowStatistic]) -> PairStatistic:
-    """Every sum with each known group out of the degrees in turn. No product of answers gives those here."""
-    statistics = (MOMENTS, *statistics)
-    names = tuple(name for statistic in statistics for name in statistic.names)
-    return PairStatistic(names, partial(_add_held_out, statistics), _as_they_are)
-
-
-def _add_held_out(statistics: Sequence[RowStatistic], rows: Rows, pairs: Sums) -> None:
-    assert isinstance(rows, AvailableRows)
-    for group in range(rows.known):
-        rest = rows.without(group)
-        for name, terms in rest.terms(statistics).items():
-            pairs[name][group] += rest.weights @ terms
-
-
-def _as_they_are(pairs: Sums, _: Sums) -> Sums:
-    return pairs
+    def add_held_out(self, statistics: Sequence[RowStatistic], pairs: Sums) -> None:
+        """Every sum, as if each known group in turn had not been asked. No product of answers gives those."""
+        known = replace(self, y=self.answers, hidden_gaps=self.hidden_gaps[:, :0])
+        for group, stays in enumerate(~np.eye(self.known, dtype=bool)):
+            sizes = np.where(stays, self.known_sizes, 0)
+            rest = self.of(replace(known, known_sizes=sizes), self.answered & stays)
+            for name, terms in rest.terms(statistics).items():
+                pairs[name][group] += rest.weights @ terms
