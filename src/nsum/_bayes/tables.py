@@ -46,7 +46,7 @@ def tables_of(
         draws["transmission"] = pd.DataFrame(_rounded(rates[:, uncertain]), columns=names)
     parameters = _parameter_table({"size": sizes} | draws, options.chains, options.level)
     rows, of_sampling = _sampling_checks(parameters, posterior, options)
-    rows |= _predictive_checks(predictive, groups, list(problem.covariates.checked), options.level)
+    rows |= _predictive_checks(predictive, groups, list(problem.covariates.checked.columns), options.level)
     index = pd.MultiIndex.from_tuples(rows, names=["check", "group"])
     checks = pd.DataFrame(list(rows.values()), index, ["value", "low", "high", "p_value", "passed"], float)
     checks = checks.astype({"passed": bool})
