@@ -9,7 +9,7 @@ CHECKOUT_R := R_LIBS="$(abspath .r-library):$$R_LIBS" RETICULATE_PYTHON="$(BIN)/
 PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath build)"/cp3*)"
 BENCHMARKS := one_pass default_call intervals files on_dask study report accuracy sampling_coverage few_clusters questions domains planning
 
-.PHONY: demo setup test lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
+.PHONY: demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
 .PHONY: test-lowest test-windows test-arm test-msvc
 
 demo: $(VENV)/.installed
@@ -18,7 +18,11 @@ demo: $(VENV)/.installed
 setup: $(VENV)/.extras
 
 test: setup
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow" $(PYTEST_ARGS)
+
+# All checks that are too slow for CI. Run them before a release.
+test-slow: setup test-accuracy
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n auto --maxprocesses 4 -m slow $(PYTEST_ARGS)
 
 lint: setup
 	"$(BIN)/ruff" check
