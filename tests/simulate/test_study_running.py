@@ -303,7 +303,7 @@ CHANGES_A_LOCKED_FILE = pytest.mark.posix(reason="Windows lets nobody change a l
 def test_a_file_removed_midway_is_written_again(expected, path, remove, request):
     result = study_while(lambda: remove(path), path)
     assert_same(result, expected)
-    assert codes(result).count("checkpoint-used") == 1
+    assert sum("was written again" in note.message for note in result.notes) == 1
     ran = request.getfixturevalue("ran")
     assert_same(simulate.study(**STUDY, checkpoint=path), expected)
     assert not ran
