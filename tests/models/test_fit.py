@@ -78,7 +78,7 @@ def test_it_is_saved_loaded_and_pickled_whole(correlated, tmp_path):
     loaded = nsum.load(correlated.save(tmp_path / "fit.json"))
     assert loaded == correlated == pickle.loads(pickle.dumps(correlated))
     assert str(loaded) == str(correlated)
-    assert "wealth, x" in str(loaded)
+    assert "wealth, x" in str(loaded.summary())
     assert "wealth, a" not in str(loaded._parameter_tables())
     assert loaded.to_arviz().posterior["correlation"].shape == (1, 20, 15)
     assert json.loads(json.dumps(correlated.to_dict(), allow_nan=False))["converged"] is False
