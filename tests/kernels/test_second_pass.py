@@ -54,7 +54,7 @@ def test_the_sums_over_pairs_follow_their_formulas():
     frame.loc[5, "k2"] = 100_000_000
     sample = sample_of(survey_of(frame, sizes, **DESIGN))
     got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
-    products, shares, reach = fold_rows(sample, formulas, np.add, "")
+    products, shares, reach = fold_rows(sample, formulas, "")
     assert_allclose(got["products"], products, rtol=1e-12)
     assert_allclose([got["share"] * apart, got["reach"] * apart], [shares * apart, reach * apart], rtol=1e-12)
 

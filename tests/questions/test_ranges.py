@@ -127,7 +127,7 @@ def test_dropped_rows_play_no_part_in_the_fit():
 def test_rows_give_each_answers_limits():
     frame = pd.DataFrame({"a": ["3", "2-5", "11+", None], "h": ["0", None, "6-10", "2-5"]})
     survey = survey_of(frame, {"a": 5000}, hidden="h")
-    low, high = fold_rows(sample_of(survey), lambda rows: np.array(rows.limits()), np.add, "")
+    low, high = fold_rows(sample_of(survey), lambda rows: np.array(rows.limits()), "")
     assert low.tolist() == [[3, 0], [2, 0], [11, 6], [0, 0]]
     assert high.tolist() == [[3, 0], [5, 0], [INF, 10], [0, 0]]
 

@@ -1,6 +1,5 @@
 """What a result is told of its survey: a record now, and the means to summarise the rows later."""
 
-import operator
 import platform
 from collections.abc import Collection
 from dataclasses import replace
@@ -50,7 +49,7 @@ def answers_by_degree(sample: Sample) -> list[Points]:
     """For each group of the survey, in its order."""
     means = divide(sample.sums["x"], sample.sums["weight"])
     binned = partial(_answer_sums, np.where(means > 0, means, 1))
-    sums = fold_rows(sample, binned, operator.add, "Binning the answers")
+    sums = fold_rows(sample, binned, "Binning the answers")
     scales = sample.spec.degree_scale
     return [_points(sums[:, place].T, scales[place]) for place in range(len(sample.spec.groups))]
 
@@ -86,9 +85,7 @@ def degree_bars(sample: Sample) -> Bars | None:
 
     The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
     """
-    return _bars(
-        fold_rows(sample, _total_sums, operator.add, "Binning the degrees"), sample.spec.degree_scale[-1]
-    )
+    return _bars(fold_rows(sample, _total_sums, "Binning the degrees"), sample.spec.degree_scale[-1])
 
 
 def bars_of_degrees(degrees: Floats, weights: Floats) -> Bars | None:

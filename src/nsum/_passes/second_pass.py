@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from nsum._base.kernels import kernels
 from nsum._io.columns import numbered
 from nsum._passes.by_domain import LARGEST_KEPT, ByDomain, DomainSums
 from nsum._passes.design import Counts, changed_error
-from nsum._passes.driver import Merge, Pass, Summed, run_pass
+from nsum._passes.driver import Pass, Summed, run_pass
 from nsum._passes.first_pass import BAD, Sample
 from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
@@ -68,13 +68,13 @@ class _Witnessed(Pass[tuple[Result, int, Any]]):
         return self.work.merge(first[0], later[0]), first[1] + later[1], first[2] + later[2]
 
 
-def fold_rows(sample: Sample, function: Callable[[Rows], Floats], add: Merge[Floats], what: str) -> Floats:
-    """`function` of all the cleaned `Rows`, added in order. Both must pickle."""
-    return reread(sample, Summed(partial(np.zeros, ()), partial(_fold_job, function, add), add), what)
+def fold_rows(sample: Sample, function: Callable[[Rows], Floats], what: str) -> Floats:
+    """`function` of all the cleaned `Rows`, added in order. It must pickle."""
+    return reread(sample, Summed(partial(np.zeros, ()), partial(_fold_job, function), np.add), what)
 
 
-def _fold_job(function: Callable[[Rows], Floats], add: Merge[Floats], job: Job) -> Floats:
-    return reduce(add, (function(rows) for _, rows in job.cleaned()), np.zeros(()))
+def _fold_job(function: Callable[[Rows], Floats], job: Job) -> Floats:
+    return sum((function(rows) for _, rows in job.cleaned()), np.zeros(()))
 
 
 def _totals(job: Job) -> list[Floats]:
