@@ -15,13 +15,13 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
-  degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0,
-  by = NULL, domain_sizes = NULL, domain_known = NULL, shrink = TRUE,
-  denominators = NULL, trim = NULL)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
+  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
+  replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
+  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL)
 
 nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -29,9 +29,10 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL)
 }
 \arguments{
 \item{data}{A row a respondent and a column a group: a data frame, a matrix with column names, a design of
@@ -75,6 +76,9 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{ranges}{The ranges that codes stand for, such as the range 2-5 for the code 3.}
 \item{where}{Use only the rows that have one of these values in each column.}
 \item{labels}{A name for each group, to be shown in the printout, plots, report and workbook.}
+\item{definitions}{Who counts as a member of each hidden group, for the brief and the report.}
+\item{denominator_names}{Whom each hidden group's denominator counts, such as women aged 15 to 49, for the
+  brief and the report.}
 \item{threads}{How many processor cores to use. By default all. The results do not depend on it.}
 \item{sheet}{The survey's sheet, or its file in a zip.}
 \item{object}{The survey's object in an R or SAS transport file.}

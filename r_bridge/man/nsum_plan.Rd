@@ -13,12 +13,13 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  precision = 0.2, respondents = NULL, method = "auto", shortlist = NULL, keep = NULL,
-  by = NULL, prevalence = NULL, mean_degree = NULL, design_effect = NULL, floor = NULL,
-  calibrate_on = NULL, intercept = TRUE, level = 0.95, replicates = 1000, seed = 0)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, precision = 0.2, respondents = NULL, method = "auto",
+  shortlist = NULL, keep = NULL, by = NULL, prevalence = NULL, mean_degree = NULL,
+  design_effect = NULL, floor = NULL, calibrate_on = NULL, intercept = TRUE,
+  level = 0.95, replicates = 1000, seed = 0)
 
 \method{plot}{nsum_survey_plan}(x, groups = NULL, ..., file = NULL)
 }
@@ -41,9 +42,9 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, threads, sheet, object, decimal,
-  encoding, known_sheet, known_decimal, columns, stream, scheduler, calibrate_on, intercept, replicates,
-  seed}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
+  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler,
+  calibrate_on, intercept, replicates, seed}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 A list. \code{needed} is a named vector of respondents, and the data frame \code{hidden} has their ranges.

@@ -16,10 +16,11 @@ nsum_validate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  method = "auto", calibrate_on = NULL, intercept = TRUE)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, nested = TRUE, method = "auto", calibrate_on = NULL,
+  intercept = TRUE)
 
 nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -27,10 +28,11 @@ nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns =
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  calibrate_on = NULL, intercept = TRUE, methods = NULL)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL, intercept = TRUE,
+  methods = NULL)
 
 nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   known_columns = NULL, prefix = "", weights = NULL, strata = NULL, clusters = NULL,
@@ -38,12 +40,13 @@ nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
-  topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "auto",
-  calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
-  frame_ratio = 1, trim = NULL, methods = NULL)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, topcodes = c(20, 30, 50),
+  transmissions = c(0.9, 0.75, 0.5), method = "auto", calibrate_on = NULL,
+  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL,
+  methods = NULL)
 
 nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -51,9 +54,10 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL)
+  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL)
 }
 \arguments{
 \item{data, known}{As for \code{\link{nsum_estimate}}.}
@@ -64,9 +68,9 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, threads, sheet, object, decimal,
-  encoding, known_sheet, known_decimal, columns, stream, scheduler, method, calibrate_on, intercept,
-  transmission, degree_ratio, frame_ratio, trim}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
+  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler, method,
+  calibrate_on, intercept, transmission, degree_ratio, frame_ratio, trim}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 \code{nsum_validate} gives a list with the held-out \code{table}, the mean absolute relative errors

@@ -13,7 +13,7 @@ from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
 from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import declared, names, pick, takes
 from nsum._base.phrases import listed, number, option
-from nsum._base.survey_options import SurveyOptions
+from nsum._base.survey_options import WORDING, SurveyOptions
 from nsum._io.names import fold
 from nsum._io.request import ReadOptions
 from nsum._passes.first_pass import MISSING, Sample
@@ -129,7 +129,7 @@ def in_second_sample() -> Iterator[None]:
         raise NsumError(f"{_SECOND_SAMPLE}{error}") from error
 
 
-_OF_SURVEYS_ONLY = ("population", "hidden", "degrees", "missing_hidden", "topcode_known", "labels")
+_OF_SURVEYS_ONLY = ("population", "hidden", "degrees", "missing_hidden", "topcode_known", "labels", *WORDING)
 _OF_DATA = [own.name for own in declared(SurveyOptions, ReadOptions) if not own.name.startswith("known_")]
 VISIBILITY_OPTIONS = (*(name for name in _OF_DATA if name not in _OF_SURVEYS_ONLY), *INTERVAL_OPTIONS)
 # What a survey of members takes over from the main one, in the command and R, so that their degrees compare.

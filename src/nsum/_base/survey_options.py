@@ -107,12 +107,12 @@ def _range_text(subject: Subject, given: Any) -> str:
     raise NsumError(f"{subject} must be text such as '2-5' or '11+', not {quoted(given)}.")
 
 
-def _labels(subject: Subject, given: Any) -> dict[str, str] | None:
-    labels = entries("labels", given) if is_mapping(given) else None
-    if labels is None or not all(isinstance(text, str) and text.strip() for text in labels.values()):
-        example = option("labels", {"fsw": "Female sex workers"})
+def _texts(subject: Subject, given: Any) -> dict[str, str] | None:
+    texts = entries(subject.name, given) if is_mapping(given) else None
+    if texts is None or not all(isinstance(text, str) and text.strip() for text in texts.values()):
+        example = option(subject.name, {"fsw": "Your words"})
         raise NsumError(f"{subject} gives groups a text each, as in {example}.")
-    return labels or None
+    return texts or None
 
 
 def _where(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
@@ -131,6 +131,9 @@ def _as_label(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+TEXTS = check.rule(_texts)
+# An estimate takes these too, since they change no figure.
+WORDING = ("definitions", "denominator_names")
 _RECODE = _by_answer(_count, {"2-5": 3.5})
 _RANGES = _by_answer(_range_text, {1: "0", 2: "1-5", 3: "6+"})
 MOST_GROUPS = 1_000
@@ -231,7 +234,17 @@ class SurveyOptions(Options):
         "labels",
         "A name for each group, to be shown in the printout, plots, report and workbook.",
         None,
-        check.rule(_labels),
+        TEXTS,
+    )
+    definitions: Any = declare(
+        "labels", "Who counts as a member of each hidden group, for the brief and the report.", None, TEXTS
+    )
+    denominator_names: Any = declare(
+        "labels",
+        "Whom each hidden group's denominator counts, such as women aged 15 to 49, for the brief and the "
+        "report.",
+        None,
+        TEXTS,
     )
     threads: int | None = declare(
         "whole",

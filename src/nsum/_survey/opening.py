@@ -13,7 +13,7 @@ import numpy as np
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.options import declared, pick, positions, refuse_unknown
 from nsum._base.phrases import listed, option
-from nsum._base.survey_options import ROLES, ROLES_OF_SEVERAL, SurveyOptions, column_names
+from nsum._base.survey_options import ROLES, ROLES_OF_SEVERAL, WORDING, SurveyOptions, column_names
 from nsum._io.columns import Table, as_table, library_of
 from nsum._io.folders import FilePart, open_parts, scanned_paths, shared_rows
 from nsum._io.limits import MIB
@@ -69,6 +69,8 @@ def _spec(known: Any, given: Mapping[str, Any], scope: Scope) -> Spec:
     else:
         sizes = Sizes((), np.empty(0))
     spec = Spec(sizes, options)
+    for name in () if scope.sizes else WORDING:
+        positions(name, getattr(options, name) or (), options.hidden, "hidden group", fold)
     if (labels := options.labels) and not scope.sizes:
         texts = dict(zip(positions("labels", labels, spec.groups, fold=fold), labels.values(), strict=True))
         shown = [texts.get(place, group) for place, group in enumerate(spec.groups)]
