@@ -5,12 +5,12 @@ nsum_estimate <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
-  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95,
-  seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL, shrink = TRUE, denominators = NULL,
-  trim = NULL
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto",
+  calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
+  replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL,
+  shrink = TRUE, denominators = NULL, trim = NULL
 ) {
   with_call(ask("estimate", with_groups(given())), match.call(), "nsum_estimate")
 }
@@ -20,10 +20,10 @@ nsum_validate <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE, method = "auto",
-  calibrate_on = NULL, intercept = TRUE
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
+  method = "auto", calibrate_on = NULL, intercept = TRUE
 ) {
   ask("validate", given())
 }
@@ -33,10 +33,10 @@ nsum_compare <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL,
-  intercept = TRUE, methods = NULL
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
+  calibrate_on = NULL, intercept = TRUE, methods = NULL
 ) {
   ask("compare", given())
 }
@@ -46,11 +46,11 @@ nsum_sensitivity <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, topcodes = c(20, 30, 50),
-  transmissions = c(0.9, 0.75, 0.5), method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
-  degree_ratio = NULL, frame_ratio = 1, trim = NULL, methods = NULL
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
+  topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "auto", calibrate_on = NULL,
+  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL, methods = NULL
 ) {
   ask("sensitivity", given())
 }
@@ -60,9 +60,9 @@ nsum_check <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
 ) {
   ask("check", given())
 }
@@ -72,9 +72,9 @@ nsum_degrees <- function(
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
   missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
-  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
 ) {
   ask("degrees", given())
 }
@@ -85,10 +85,10 @@ nsum_generalized <- function(
   replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
-  labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL,
-  decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, group = NULL, member_options = NULL, replicates = 1000, level = 0.95, seed = 0,
-  member_weights = NULL, member_strata = NULL, member_clusters = NULL
+  accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
+  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, group = NULL, member_options = NULL, replicates = 1000, level = 0.95,
+  seed = 0, member_weights = NULL, member_strata = NULL, member_clusters = NULL
 ) {
   with_call(ask("generalized", given()), match.call(), "nsum_generalized")
 }
@@ -99,9 +99,9 @@ nsum_report <- function(
   replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
-  labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL,
-  decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL,
-  scheduler = NULL, method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
+  accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
+  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
   degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL,
   domain_sizes = NULL, domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL,
   topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5)

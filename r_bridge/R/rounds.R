@@ -2,8 +2,8 @@ nsum_visibility <- function(
   members, aware, contacts, ..., prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
   replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_codes = NULL, topcode = NULL,
-  recode = NULL, ranges = NULL, where = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
-  encoding = NULL, replicates = 1000, level = 0.95, seed = 0
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, threads = NULL, sheet = NULL, object = NULL,
+  decimal = NULL, encoding = NULL, replicates = 1000, level = 0.95, seed = 0
 ) {
   ask("visibility", given())
 }
@@ -14,9 +14,10 @@ nsum_popularity <- function(
   degrees = NULL, replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL,
   replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error", missing = "drop",
   missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL,
-  sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL,
-  columns = NULL, stream = NULL, scheduler = NULL, replicates = 1000, level = 0.95, seed = 0
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
+  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, replicates = 1000, level = 0.95,
+  seed = 0
 ) {
   ask("popularity", given())
 }

@@ -15,7 +15,7 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
@@ -29,7 +29,7 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL)
@@ -75,6 +75,8 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{recode}{The counts that texts, numbers or value labels stand for.}
 \item{ranges}{The ranges that codes stand for, such as the range 2-5 for the code 3.}
 \item{where}{Use only the rows that have one of these values in each column.}
+\item{accept}{Go on despite these questions, because the input is right as it is. Give each question's code,
+  or code:group for one group.}
 \item{labels}{A name for each group, to be shown in the printout, plots, report and workbook.}
 \item{definitions}{Who counts as a member of each hidden group, for the brief and the report.}
 \item{denominator_names}{Whom each hidden group's denominator counts, such as women aged 15 to 49, for the

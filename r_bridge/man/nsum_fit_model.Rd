@@ -14,16 +14,16 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop",
   missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
-  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
-  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, chains = 4, draws = 1000, warmup = NULL,
-  target_accept = 0.8, nodes = NULL, level = 0.95, seed = 0, calibrate_on = NULL,
-  scaling = "sums", rare_set = NULL, common_set = NULL, counterpart_set = NULL,
-  covariates = NULL, group_covariates = NULL, paired_covariates = NULL, centre = TRUE,
-  check_covariates = NULL, categorical = NULL, transmission = NULL,
-  transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2),
-  refit = TRUE, progress = TRUE)
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL,
+  definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
+  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, chains = 4,
+  draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL, level = 0.95,
+  seed = 0, calibrate_on = NULL, scaling = "sums", rare_set = NULL, common_set = NULL,
+  counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
+  paired_covariates = NULL, centre = TRUE, check_covariates = NULL, categorical = NULL,
+  transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
+  log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE)
 }
 \arguments{
 \item{data, known}{As for \code{\link{nsum_estimate}}. Covariates are further columns of \code{data}.}
@@ -50,9 +50,9 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
-  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler, level,
-  seed, calibrate_on}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
+  denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
+  scheduler, level, seed, calibrate_on}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 As from \code{\link{nsum_estimate}}. In \code{hidden}, \code{estimate} is the posterior median, and \code{ci_low}

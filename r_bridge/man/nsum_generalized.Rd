@@ -11,12 +11,12 @@ nsum_generalized(data, known, members = NULL, probes = NULL, ..., population = N
   replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop",
   missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
-  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
-  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, group = NULL, member_options = NULL,
-  replicates = 1000, level = 0.95, seed = 0, member_weights = NULL,
-  member_strata = NULL, member_clusters = NULL)
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL,
+  definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
+  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, group = NULL,
+  member_options = NULL, replicates = 1000, level = 0.95, seed = 0,
+  member_weights = NULL, member_strata = NULL, member_clusters = NULL)
 }
 \arguments{
 \item{data, known}{As for \code{\link{nsum_estimate}}.}
@@ -31,9 +31,9 @@ nsum_generalized(data, known, members = NULL, probes = NULL, ..., population = N
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
-  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler,
-  replicates, level, seed}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
+  denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
+  scheduler, replicates, level, seed}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 As from \code{\link{nsum_estimate}}, with the number of \code{members} and their mean \code{visibility}.

@@ -13,7 +13,7 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, precision = 0.2, respondents = NULL, method = "auto",
@@ -42,9 +42,9 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
-  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler,
-  calibrate_on, intercept, replicates, seed}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
+  denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
+  scheduler, calibrate_on, intercept, replicates, seed}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 A list. \code{needed} is a named vector of respondents, and the data frame \code{hidden} has their ranges.

@@ -16,7 +16,7 @@ nsum_validate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, nested = TRUE, method = "auto", calibrate_on = NULL,
@@ -28,7 +28,7 @@ nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns =
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL, intercept = TRUE,
@@ -40,7 +40,7 @@ nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, topcodes = c(20, 30, 50),
@@ -54,7 +54,7 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
   single_cluster = "error", missing = "drop", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
-  ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL)
@@ -68,9 +68,10 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
-  missing_codes, topcode, topcode_known, recode, ranges, where, labels, definitions, denominator_names,
-  threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream, scheduler, method,
-  calibrate_on, intercept, transmission, degree_ratio, frame_ratio, trim}{As for \code{\link{nsum_estimate}}.}
+  missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
+  denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
+  scheduler, method, calibrate_on, intercept, transmission, degree_ratio, frame_ratio, trim}{As for
+  \code{\link{nsum_estimate}}.}
 }
 \value{
 \code{nsum_validate} gives a list with the held-out \code{table}, the mean absolute relative errors

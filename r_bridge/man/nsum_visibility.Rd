@@ -12,8 +12,8 @@ nsum_visibility(members, aware, contacts, ..., prefix = "", weights = NULL,
   replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop",
   missing_codes = NULL, topcode = NULL, recode = NULL, ranges = NULL, where = NULL,
-  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
-  replicates = 1000, level = 0.95, seed = 0)
+  accept = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, replicates = 1000, level = 0.95, seed = 0)
 
 nsum_popularity(data, known, members = NULL, member_options = NULL, ...,
   population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
@@ -21,10 +21,11 @@ nsum_popularity(data, known, members = NULL, member_options = NULL, ...,
   replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
   replicate_mse = FALSE, single_cluster = "error", missing = "drop",
   missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
-  recode = NULL, ranges = NULL, where = NULL, labels = NULL, definitions = NULL,
-  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
-  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, replicates = 1000, level = 0.95, seed = 0)
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL,
+  definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
+  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
+  replicates = 1000, level = 0.95, seed = 0)
 }
 \arguments{
 \item{members}{The members' answers: a data frame, a survey design or a file.}
@@ -34,7 +35,7 @@ nsum_popularity(data, known, members = NULL, member_options = NULL, ...,
 \item{\dots}{Not used: every option needs its name.}
 % name_options.py writes the items from here to the end of this section.
 \item{prefix, weights, strata, clusters, fpc, replicate_weights, replicate_type, replicate_scale,
-  replicate_df, replicate_mse, single_cluster, missing, missing_codes, topcode, recode, ranges, where,
+  replicate_df, replicate_mse, single_cluster, missing, missing_codes, topcode, recode, ranges, where, accept,
   threads, sheet, object, decimal, encoding, replicates, level, seed, population, hidden, known_columns,
   degrees, missing_hidden, topcode_known, labels, definitions, denominator_names, known_sheet, known_decimal,
   columns, stream, scheduler}{As for \code{\link{nsum_estimate}}.}

@@ -12,7 +12,8 @@ def page():
     lines = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK]
     for topic, entries in catalogue().items():
         lines += [f"## {topic}\n", "| Code | Meaning | What to do |", "|---|---|---|"]
-        lines += [f"| `{code}` | {own['meaning']} | {own['remedy']} |" for code, own in entries.items()]
+        for code, own in entries.items():
+            lines += [f"| `{code}` | {'Question. ' * ('doubt' in own)}{own['meaning']} | {own['remedy']} |"]
         lines += [""]
     return "\n".join(lines)
 

@@ -25,10 +25,10 @@ def codes_in(*sources):
 
 def codes_of(nodes, constants):
     """The first arguments of `Note`, and of the functions that hand their own first argument on to it."""
-    makers, codes, explained = {"Note"}, set(), set()
+    makers, codes, explained = {"Note", "doubt"}, set(), set()
     for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
         first = [argument.arg for argument in function.args.args[:1]]
-        hands_on = first == ["code"] and re.search(r"[Nn]ote\(code,", ast.unparse(function))
+        hands_on = first == ["code"] and re.search(r"([Nn]ote|doubt)\(code,", ast.unparse(function))
         if hands_on:
             makers.add(function.name)
             explained |= set(ast.walk(function))
@@ -61,7 +61,7 @@ def test_the_catalogue_has_the_codes_of_the_source_once_each():
 
 def test_each_code_has_a_rank_a_meaning_and_a_remedy():
     for code, entry in ENTRIES:
-        assert entry.keys() - {"change"} == {"rank", "meaning", "remedy"}, code
+        assert entry.keys() - {"change", "doubt"} == {"rank", "meaning", "remedy"}, code
         assert entry["rank"] in range(1, 7), code
 
 

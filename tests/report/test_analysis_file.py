@@ -136,17 +136,19 @@ def test_refusals(file, old, new, message):
     assert not (file.parent / "results").exists()
 
 
-def test_a_guess_is_marked_and_warned_of(file):
+def test_a_guess_is_marked_and_asked_about(file):
     given = file.parent / "survey.csv", file.parent / "sizes.csv"
     with pytest.raises(nsum.NsumError, match="exists"):
         nsum.init(*given, file)
     bare = tomllib.loads(nsum.init(*given, file.with_name("bare.toml")).read_text("utf-8"))
     assert set(bare) == {"survey", "known", "weights", "strata", "method"}
     draft = nsum.init(*given, file.with_name("draft.toml"), population=1e7, hidden="sex.workers")
-    with pytest.warns(nsum.NsumWarning) as told:
+    with pytest.raises(nsum.NsumError, match=r"'draft\.toml', 'weights' and 'strata' were guessed") as asked:
         nsum.run(draft)
-    assert "'weights' and 'strata' in 'draft.toml'" in str(told[0].message)
-    assert "nobody has confirmed" in (file.parent / "results/report.html").read_text("utf-8")
+    assert not (file.parent / "results").exists()
+    draft.write_text(draft.read_text("utf-8") + str(asked.value).rpartition(": ")[2], "utf-8")
+    nsum.run(draft)
+    assert "Confirmed as right" in (file.parent / "results/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("count", "named"), [(3, 4), (300, 17)])

@@ -1,6 +1,10 @@
 """Refusals and warnings."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nsum._base.notes import Note
 
 _MOST_PROBLEMS_SHOWN = 5
 
@@ -9,6 +13,11 @@ class NsumError(ValueError):
     """A refusal. The message names the place and the remedy.
 
     It is a `ValueError`. For an unknown or absent option it is also a `TypeError`.
+
+    Attributes
+    ----------
+    notes
+        The open questions, if those are what stopped the call. Each is a `Note` with its `remedies`.
 
     Examples
     --------
@@ -21,6 +30,7 @@ class NsumError(ValueError):
     """
 
     __module__ = "nsum"
+    notes: tuple["Note", ...] = ()
 
 
 class NsumWarning(UserWarning):
@@ -76,3 +86,16 @@ class ProblemsError(NsumError):
         if rest := len(self.problems) - len(lines):
             lines.append(f"- and {rest} more, which the data check lists.")
         return "\n".join([f"{len(self.problems)} problems:", *lines])
+
+
+class DoubtsError(NsumError):
+    """Open questions. Each answer has a line of its own, which ends with what to paste."""
+
+    def __init__(self, notes: Sequence["Note"]) -> None:
+        self.notes = tuple(notes)
+        asked = ["\n- ".join([note.words, *(own.line for own in note.remedies)]) for note in notes]
+        count = [f"{len(asked)} questions need an answer."] if len(asked) > 1 else []
+        super().__init__("\n\n".join([*count, *asked]))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.notes,)

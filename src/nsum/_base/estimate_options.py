@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from nsum._base import options as check
+from nsum._base.doubts import accept_option
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.options import Options, Subject, declare, declare_names, declared
@@ -182,6 +183,7 @@ class EstimateOptions(Options):
         None,
         _LIMITS_TO_TRIM,
     )
+    accept: tuple[str, ...] = accept_option()
 
     def __post_init__(self) -> None:
         super().__post_init__()

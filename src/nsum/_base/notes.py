@@ -19,7 +19,7 @@ _USUAL_RANK = 5
 
 @cache
 def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
-    """By topic and code, the `rank`, `meaning` and `remedy`, and whether it tells of a `change`."""
+    """By topic and code, the `rank`, `meaning` and `remedy`, and the marks `change` and `doubt`."""
     return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 
 
@@ -28,7 +28,10 @@ def _entry(code: str) -> dict[str, Any]:
 
 
 class Remedy(NamedTuple):
-    """One answer to a note: a `label` in words, and the `options` to set, as Python takes them."""
+    """One answer to a note: a `label` in words, and the `options` to set, as Python takes them.
+
+    Without options, the label says what to mend in the input.
+    """
 
     label: str
     options: Mapping[str, Any]
@@ -39,8 +42,12 @@ class Remedy(NamedTuple):
         between = {"command": " ", "toml": " and "}.get(current_language(), ", ")
         return between.join(option(name, value) for name, value in self.options.items())
 
+    @property
+    def line(self) -> str:
+        return f"{self.label}: {self.pasted}" if self.options else f"{self.label}."
+
     def __str__(self) -> str:
-        return f"{self.label}: {self.pasted}."
+        return f"{self.line}." if self.options else self.line
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,10 @@ class Note:
         Whether it casts doubt on a result. The call that found it then also raises an `NsumWarning`.
     remedies
         The answers that would settle it. Each has a `label`, and the `options` to set.
+    question
+        What the user must answer before any estimate is made, in plain words. It is empty for other notes.
+    words
+        The question, the message and what is private, without the remedies.
     advice
         The remedies in words, with their options ready to paste.
     is_change
@@ -85,6 +96,7 @@ class Note:
     remedies: Sequence[Remedy] = field(default=(), compare=False)
     private: str = field(default="", compare=False, repr=False)
     second_sample: bool = False
+    question: str = ""
 
     def __post_init__(self) -> None:
         groups = [self.groups] if isinstance(self.groups, str) else self.groups or ()
@@ -92,7 +104,7 @@ class Note:
         object.__setattr__(self, "remedies", tuple(Remedy(*remedy) for remedy in self.remedies))
 
     def __str__(self) -> str:
-        return " ".join(filter(None, [self.message, self.private, self.advice]))
+        return " ".join(filter(None, [self.words, self.advice]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle may be passed on too."""
@@ -101,6 +113,10 @@ class Note:
     @property
     def group(self) -> str | None:
         return self.groups[0] if self.groups else None
+
+    @property
+    def words(self) -> str:
+        return " ".join(filter(None, [self.question, self.message, self.private]))
 
     @property
     def advice(self) -> str:
@@ -127,7 +143,8 @@ class Note:
         >>> str(note.shareable())
         'An answer is very large.'
         """
-        return replace(self, private="", remedies=()) if self.private else self
+        accepting = [own for own in self.remedies if "accept" in own.options]
+        return replace(self, private="", remedies=accepting) if self.private else self
 
 
 def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
@@ -142,6 +159,7 @@ def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
             "remedies": [remedy._asdict() for remedy in note.remedies],
             "second_sample": note.second_sample,
         }
+        | ({"question": note.question} if note.question else {})
         for note in map(Note.shareable, notes)
     ]
 
@@ -152,6 +170,7 @@ def from_records(records: Iterable[Mapping[str, Any]]) -> list[Note]:
             *(record["code"], record["message"], record.get("groups") or record["group"], record["warning"]),
             remedies=[Remedy(**remedy) for remedy in record.get("remedies", ())],
             second_sample=record.get("second_sample", False),
+            question=record.get("question", ""),
         )
         for record in records
     ]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nsum._base import options as check
+from nsum._base.doubts import accept_option
 from nsum._base.errors import NsumError
 from nsum._base.options import (
     Check,
@@ -230,6 +231,7 @@ class SurveyOptions(Options):
     where: Any = declare(
         "choices", "Use only the rows that have one of these values in each column.", None, check.rule(_where)
     )
+    accept: tuple[str, ...] = accept_option()
     labels: Any = declare(
         "labels",
         "A name for each group, to be shown in the printout, plots, report and workbook.",
@@ -255,6 +257,7 @@ class SurveyOptions(Options):
     cluster_counts: Any = declare(
         "private", "Where the rows are a subset, the full design's number of members by list.", None
     )
+    is_trusted: bool = declare("private", "The rows were simulated or examined before: ask nothing.", False)
     is_subset: bool = declare("private", "The rows are a subset of an R design.", False)
     calibration: Any = declare("private", "How R's survey package calibrated the weights.", None)
     scale_is_derived: bool = declare(

@@ -62,17 +62,19 @@ def demo(verbose: VerboseFlag = False) -> None:
 @on_survey
 @printing()
 def check(source: SurveyInput, out: Output) -> None:
-    """It exits with 2 if a problem would stop an estimate.
+    """It exits with 2 if a problem or a question would stop an estimate.
 
     Example: nsum check survey.sav --known sizes.csv --population 10718378 --hidden sex.workers,clients
     """
     result = check_of(source.open)
     in_summary = out.form in (None, Format.table) and out.output is None
     blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
-    emit(blocks, () if in_summary else remarks(result.notes), result, out.form, out.output, out.inputs)
-    if result.problems:
-        found = [", listed above."] if in_summary else [":", *result.problems]
-        raise NsumError(f"Found {counted(len(result.problems), 'problem')}" + "\n- ".join(found))
+    told = () if in_summary else remarks(note for note in result.notes if not note.question)
+    emit(blocks, told, result, out.form, out.output, out.inputs)
+    counts = {"problem": len(result.problems), "question": len(result.questions)}
+    if found := " and ".join(counted(count, noun) for noun, count in counts.items() if count):
+        rest = [", listed above."] if in_summary else [":", *result.problems, *map(str, result.questions)]
+        raise NsumError(f"Found {found}" + "\n- ".join(rest))
 
 
 @flags(EstimateOptions, panel="Method")

@@ -12,9 +12,10 @@ from typing import Any
 
 from nsum._analysis.check import check
 from nsum._analysis.estimate import estimate_of
+from nsum._base.doubts import answered, doubt
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import TABLES, EstimateOptions, SensitivityOptions
-from nsum._base.notes import Note, raise_warnings
+from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
 from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
@@ -108,12 +109,14 @@ def _undotted(table: dict[str, Any], nested: bool, hidden: Sequence[str], before
 
 def _guess_notes(text: str, name: str) -> Iterator[Note]:
     if guessed := _GUESSED.findall(text):
-        message = (
-            f"These figures rest on {'a guess' if len(guessed) == 1 else 'guesses'} that nobody has "
-            f"confirmed: {listed(guessed)} in {quoted(name)}. Check each against the survey's documents, and "
-            f"then delete the word {GUESS} from its line."
+        yield doubt(
+            "unconfirmed-guess",
+            f"In {quoted(name)}, {listed(guessed)} {'was' if len(guessed) == 1 else 'were'} guessed from the "
+            "columns' names. A wrong guess can change the estimates and their intervals.",
+            question="Do the survey's documents confirm the design?",
+            answers=[Remedy(f"Correct each line that is marked {GUESS}, and delete that word from it", {})],
+            if_right="The guesses are right",
         )
-        yield Note("unconfirmed-guess", message, warning=True)
 
 
 def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str] | None = None) -> Estimate:
@@ -156,6 +159,7 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
         scope = Scope(column_names(options.by, several=True))
         if "stream" in keys:
             given["stream"] = flag("stream", keys["stream"])
+        guesses = answered(guesses, options.accept)
         sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
         fit = estimate_of(replace(sample, notes=(*guesses, *sample.notes)), options)
         fit._summaries.make_usual()
@@ -306,7 +310,8 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
     if "population" in given and "known" in files:
         doubts = check(files["survey"], files["known"], **given | guesses)
         yield from (_comment(f"PROBLEM: {problem}") for problem in doubts.problems)
-        yield from (_comment(f"WARNING: {note}") for note in doubts.notes if note.warning)
+        for note in (note for note in doubts.notes if note.warning):
+            yield _comment(f"{'QUESTION' if note.question else 'WARNING'}: {note}")
     yield from [setting("missing_codes", [98, 99]), ""]
     group, place = (*given["hidden"], "column")[0], (*_like([_PLACES], spare), "column")[0]
 

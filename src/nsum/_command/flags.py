@@ -207,9 +207,16 @@ def with_parameters(command: Command, wrapper: Command, parameters: list[Paramet
 
 def flags(*classes: Any, panel: str, only: Collection[str] | None = None) -> Callable[[Command], Command]:
     """Give a command a flag for each declared option. Its `**options` receive those that were given."""
-    fields = [field for field in declared(*classes, only=only) if field.metadata.get("kind") != "python"]
 
     def decorate(command: Command) -> Command:
+        own = {parameter.name for parameter in parameters_of(command)}
+        # The survey's `accept` holds for its estimate too, so one flag serves both.
+        fields = [
+            field
+            for field in declared(*classes, only=only)
+            if field.metadata.get("kind") != "python" and field.name not in own
+        ]
+
         def run(**arguments: Any) -> None:
             for field in fields:
                 if (text := arguments.pop(field.name)) is not None:

@@ -119,8 +119,8 @@ def init(
     size = None if population is None else read_number("population", population)
     nsum.init(survey, known, path, population=size, **options)
     typer.echo(
-        f"Wrote {quoted(path)}. Fill in what it lacks, and see to each line marked {GUESS}, PROBLEM or "
-        "WARNING. Then give it to nsum run."
+        f"Wrote {quoted(path)}. Fill in what it lacks, and see to each line marked {GUESS}, PROBLEM, "
+        "QUESTION or WARNING. Then give it to nsum run."
     )
 
 

@@ -20,6 +20,8 @@ class Check(Result):
     ----------
     problems
         The messages of all that must be mended before any estimate.
+    questions
+        The notes that must be answered before any estimate, each with its `remedies`.
     notes
         What was dropped or changed, and what looks doubtful.
     table
@@ -43,13 +45,21 @@ class Check(Result):
     problems: tuple[str, ...]
     notes: tuple[Note, ...]
 
+    @property
+    def questions(self) -> tuple[Note, ...]:
+        return tuple(note for note in self.notes if note.question)
+
     def _remarks(self) -> list[Block]:
-        return remarks(self.notes, in_full=True)
+        return remarks((note for note in self.notes if not note.question), in_full=True)
 
     def _blocks(self) -> list[Block]:
         blocks = [] if self.table is None else self._answers(self.table)
         if self.problems:
-            return [*blocks, Remarks("Problems to mend before any estimate", self.problems)]
+            blocks.append(Remarks("Problems to mend before any estimate", self.problems))
+        for note in self.questions:
+            blocks += [note.words, Remarks("Answers", [own.line for own in note.remedies], wraps=False)]
+        if self.problems or self.questions:
+            return blocks
         warnings = sum(note.warning for note in self.notes)
         doubts = when(warnings, f", but see {counted(warnings, 'warning')}")
         return [*blocks, f"Nothing stops an estimate{doubts}."]

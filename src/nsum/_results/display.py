@@ -35,8 +35,11 @@ class TextTable:
 
 @dataclass(frozen=True)
 class Remarks:
+    """Items that are to be pasted must not wrap."""
+
     title: str
     items: Sequence[str]
+    wraps: bool = True
 
 
 # A string is a paragraph.
@@ -109,6 +112,8 @@ def _as_text(block: Block, width: int) -> str:
     def text(cell: str) -> Text:
         return Text(printable(cell), overflow="fold")
 
+    if isinstance(block, Remarks) and not block.wraps:
+        return "\n- ".join([f"{block.title}:", *map(printable, block.items)])
     shown: Any
     if isinstance(block, str):
         shown = text(block)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base.doubts import answered, with_accepted
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.options import declared, pick, positions, refuse_unknown
 from nsum._base.phrases import listed, option
@@ -214,6 +215,9 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     if tally.rows:
         doubted = {group for note in notes if note.code == "sizes-too-small" for group in note.groups}
         notes += answer_checks(spec, tally, doubted, complete=tally.sampled == tally.rows)
+    if spec.options.is_trusted:
+        notes = [note for note in notes if not note.question]
+    notes = with_accepted(notes, spec.options.accept)
     return Sample(spec, source, opened.origin, opened.reopen, tally, design, tuple(notes), problems)
 
 
@@ -223,13 +227,18 @@ def checked_sample(opened: Opened) -> Sample:
     sample = examine(opened)
     if sample.problems:
         raise ProblemsError(sample.problems)
+    answered(sample.notes, sample.spec.options.accept)
     return sample
 
 
 def with_options(sample: Sample, **changes: Any) -> Sample:
     """The same rows under other survey options, which must name no further column."""
-    spec = Spec(sample.spec.sizes, replace(sample.spec.options, **changes))
-    return checked_sample(replace(sample, spec=spec))
+    return checked_sample(_under(sample, **changes))
+
+
+def _under(sample: Sample, **changes: Any) -> Opened:
+    options = replace(sample.spec.options, is_trusted=True, **changes)
+    return replace(sample, spec=Spec(sample.spec.sizes, options))
 
 
 def also_reading(sample: Sample, columns: Sequence[str]) -> Sample:

@@ -130,6 +130,7 @@ def _result(result: Result, width: int) -> Attributed:
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
         elements["problems"] = _text(result.problems)
+        elements["questions"] = _text(list(map(str, result.questions)))
     if isinstance(result, Study | nsum.Factor):
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):

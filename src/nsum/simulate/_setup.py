@@ -264,7 +264,7 @@ def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
     with speaking(setup.language):
         simulation = setup.simulation(*key)
         hidden = simulation.hidden
-        options = {"population": simulation.population, "hidden": hidden, "threads": 1}
+        options = {"population": simulation.population, "hidden": hidden, "threads": 1, "is_trusted": True}
         opened = open_frame(simulation.data, simulation.known, options | simulation.design)
         # Just one row is sampled for the checks of heaping and codes, whose notes a study has no use for.
         examined = cache(lambda: examine(opened, step=opened.source.rows_hint))

@@ -18,7 +18,8 @@ from nsum._base.options import checked, flag, one_of
 from nsum._base.phrases import counted, option, quoted
 from nsum._io.opening import as_path
 from nsum._io.writing import frame_to_csv, write_whole
-from nsum._survey.survey import Survey
+from nsum._survey.opening import checked_sample, open_frame
+from nsum._survey.survey import Survey, survey_of
 from nsum.simulate._drawing import DEGREE_COLUMN, Model
 
 _CSV_CELLS = 200_000  # Formatted at a time, which keeps each thread's memory small.
@@ -189,7 +190,8 @@ class Simulation:
     def survey(self) -> Survey:
         """`data` as a survey, with the known sizes and the design."""
         options: dict[str, Any] = {"hidden": self.hidden, "threads": self._model.threads, **self.design}
-        return Survey(self.data, self.known, population=self.population, **options)
+        options |= {"population": self.population, "is_trusted": True}
+        return survey_of(checked_sample(open_frame(self.data, self.known, options)))
 
     @checked
     def write(
