@@ -18,10 +18,10 @@ LIMITS = ["ci_low", "ci_high", "pi_low", "pi_high"]
         (30, 0.21, 10, "rough"),
         (30, 0.2, 11, "rough"),
         (30, 0.2, np.nan, "rough"),
-        (10, 0.5, 300, "rough"),
+        (10, 0.5, 50, "rough"),
         (9.9, 0.2, 10, "too-thin"),
         (30, 0.51, 10, "too-thin"),
-        (30, 0.2, 301, "too-thin"),
+        (30, 0.2, 51, "too-thin"),
         (0, np.nan, np.nan, "too-thin"),
     ],
 )
@@ -68,6 +68,15 @@ def test_no_limit_lies_above_the_population():
     np.testing.assert_allclose(fit.hidden[LIMITS], free.hidden[LIMITS].clip(upper=population), rtol=1e-9)
     assert note(fit, "interval-capped").group == "h0"
     assert "interval-capped" not in codes(free) | codes(fit, "h1")
+
+
+def test_no_limit_lies_above_the_denominator():
+    survey = survey_of(*made_up(), **DESIGN)
+    free = nsum.estimate(survey, replicates=50).hidden
+    women = round(free.estimate["h0"] * 1.01)
+    fit = nsum.estimate(survey, replicates=50, denominators={"h0": women})
+    assert fit.hidden.loc["h0", ["ci_high", "pi_high", "prevalence_high"]].tolist() == [women, women, 1]
+    assert fit.hidden.loc["h1", LIMITS].equals(free.loc["h1", LIMITS])
 
 
 def test_the_generalized_estimate_is_graded_and_capped_too():

@@ -33,6 +33,8 @@ def test_the_interval_follows_the_documented_recipe(method, design):
     (frame, sizes), rng = made_up(known=6), np.random.default_rng(0)
     frame["h0"] *= frame.cluster % 2
     frame["h1"] = rng.binomial(frame.h1, 0.1)
+    # Small groups are then over-reported.
+    sizes = {group: size * (size / max(sizes.values())) ** 0.15 for group, size in sizes.items()}
     known, level = list(sizes), 0.9
     fit = nsum.estimate(survey_of(frame, sizes, **design), method=method, level=level, replicates=2)
     slopes = oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN, weights="weight").slope
@@ -43,12 +45,41 @@ def test_the_interval_follows_the_documented_recipe(method, design):
         np.log(pd.Series(sizes) / oracle.held_out(method, frame, sizes, POPULATION, weights="weight"))
     )
     deviation = np.sqrt(np.pi / 2) * (errors / spread[known]).mean()
-    factor = np.exp(stats.t.ppf(0.95, 5) * np.sqrt((deviation * spread) ** 2 + 1 / reporters))[HIDDEN]
+    of_method, of_counting = stats.t.ppf(0.95, 5) * deviation, stats.norm.ppf(0.95) / reporters**0.5
+    down = np.hypot(
+        of_method * spread * (reporters / reporters[known].min()).clip(upper=1) ** 0.25, of_counting
+    )
+    up = np.hypot(of_method * spread, of_counting)
     estimate, smallest = fit.hidden.estimate, min(sizes.values())
+    basic = oracle.held_out("basic", frame, sizes, POPULATION, weights="weight")
+    power = 1 / np.polyfit(np.log(list(sizes.values())), np.log(basic), 1)[0] - 1
     assert estimate["h1"] < smallest
-    low, high = estimate / factor, estimate * factor
-    assert_allclose(fit.hidden.pi_low, low / (smallest / low).clip(1, np.exp(3)) ** 0.75, rtol=1e-8)
+    assert 0 < power < 1
+    most = 2 if method in ("auto", "degree-ratio", "guarded") else 3
+    low, high = estimate / np.exp(down[HIDDEN]), estimate * np.exp(up[HIDDEN])
+    assert_allclose(fit.hidden.pi_low, low / ((3 * smallest / low) ** power).clip(1, most), rtol=1e-8)
     assert_allclose(fit.hidden.pi_high, high * (smallest / estimate).clip(1, np.exp(3)) ** 0.25, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("largest", "least"), [(1, 1), (3, 3), (5, 6), (20, 24), (137, 192)])
+def test_no_lower_limit_lies_under_the_largest_answer_or_tells_it(largest, least):
+    frame, sizes = made_up()
+    frame["h0"], frame["h1"] = (frame.index == 7) * largest, frame.index == 7
+    survey = survey_of(frame, sizes)
+    basic = nsum.estimate(survey, method="basic", replicates=0).hidden.estimate
+    # These factors put one estimate just over the largest answer, and one under a person.
+    factors = {"h0": basic["h0"] / (2 * largest), "h1": basic["h1"] / 0.5}
+    hidden = nsum.estimate(survey, method="basic", frame_ratio=factors, replicates=2).hidden
+    assert hidden.pi_low.tolist() == pytest.approx([least, 0.5])
+
+
+@pytest.mark.parametrize("method", ["auto", "basic", "pimle"])
+def test_a_group_that_nobody_reports_has_the_upper_limit_of_a_poisson_count_of_0(method):
+    frame, sizes = made_up()
+    frame["h0"], frame["h1"] = 0, frame.index == 7
+    hidden = nsum.estimate(survey_of(frame, sizes), method=method, transmission=0.5, replicates=20).hidden
+    assert hidden.loc["h0", ["estimate", "ci_low"]].tolist() == [0, 0]
+    assert hidden.ci_high["h0"] == pytest.approx(stats.gamma.ppf(0.975, 1) * hidden.basic["h1"] / 0.5)
 
 
 def test_effective_reporters_follow_the_standard_errors_of_rs_survey():
@@ -79,7 +110,7 @@ def test_the_interval_allows_for_clusters_whether_labels_or_replicate_weights_te
         for own in designs
     ]
     plain, labelled, supplied = (np.log(fit.pi_high / fit.pi_low) for fit in fits)
-    assert labelled > 2 * plain
+    assert labelled > 1.5 * plain
     assert supplied == pytest.approx(labelled, rel=0.03)
     assert fits[1].pi_low < fits[1].ci_low < fits[1].ci_high < fits[1].pi_high
 

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -191,6 +190,9 @@ def _finish(
         *of_domains,
     ]
     record = record_of(sample, _with_plain_tables(request))
+    if sizes.margins is not None:
+        least = prediction.least_sizes(sample)[sizes.groups]
+        record = replace(record, margins=vars(sizes.margins) | {"least": least})
     tables = {name: getattr(options, name) for name in _TABLES}
     files = tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))
     shares, index = fitted.fit.applied, fields["hidden"].index
@@ -221,13 +223,16 @@ def _sizes(
     spec, point = sample.spec, fitted.columns
     groups, hidden = spec.options.hidden, slice(spec.known, None)
     columns = {name: values[hidden] for name, values in point.items()} | {"factor": assumed.product}
-    draws, validation, widths, estimates = np.empty((0, len(groups))), None, None, columns["estimate"]
+    draws, validation, widths, margins = np.empty((0, len(groups))), None, None, None
+    estimates = columns["estimate"]
     notes: list[Note] = []
     if options.replicates and groups:
         notes += sampling.resampling_notes(sample, breakdown, options.replicates, options.level)
     if resampled is not None:
         refit, draws = resampled.refit, np.maximum(resampled.refit.sizes, 0)
         columns["se"], columns["ci_low"], columns["ci_high"] = resampled.spread(draws, estimates)
+        unreported = prediction.unseen_reports(options.level) * fitted.evidence.size_of_a_report[hidden]
+        columns["ci_high"] = np.where(columns["basic"] == 0, unreported, columns["ci_high"])
         if fitted.fit.ratio is not None and refit.ratios is not None:
             ratios = resampled.spread(refit.ratios, fitted.fit.ratio[hidden], log=False)[1:]
             ratios = np.where((ratios > 0) & np.isfinite(estimates), ratios, np.nan)
@@ -237,12 +242,14 @@ def _sizes(
     if held_out is not None:
         validation = judged(held_out, fitted.method, nested=True)
         reporters = prediction.effective_reporters(sample, breakdown)
-        limits = partial(prediction.prediction_limits, fitted.evidence, held_out, reporters)
-        low, high = limits(point["estimate"], options.level)[:, hidden]
+        margins = prediction.Margins.of(
+            fitted.evidence, held_out, reporters, estimates, adjusted=fitted.method.calibrated
+        )
+        low, high = margins.limits(options.level)
         columns |= {"pi_low": low, "pi_high": high}
         notes += [*validation.notes, *prediction.small_group_notes(groups, held_out, estimates, low)]
         if options.level != prediction.GRADED_LEVEL:
-            low, high = limits(point["estimate"], prediction.GRADED_LEVEL)[:, hidden]
+            low, high = margins.limits(prediction.GRADED_LEVEL)
         widths = high / low
     if resampled is not None:
         notes += sampling.width_notes(groups, estimates, columns)
@@ -254,7 +261,9 @@ def _sizes(
     columns |= sampling.widened(columns, assumed.variance, options.level)
     columns |= {name: columns[name] / assumed.product for name in _SIZE_COLUMNS if name in columns}
     draws, degree_ratios = draws / assumed.product, point.get("degree_ratio")
-    return Sizes(fitted.method.name, hidden, columns, draws, widths, validation, degree_ratios), notes
+    return Sizes(
+        fitted.method.name, hidden, columns, draws, widths, validation, degree_ratios, margins
+    ), notes
 
 
 def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -> "pd.Series[float]":

@@ -26,8 +26,8 @@ from nsum._stats.evidence import Evidence, evidence_of
 from nsum._stats.fitting import unreported_notes
 from nsum._stats.prediction import (
     GRADED_LEVEL,
+    Margins,
     effective_reporters,
-    prediction_limits,
     sampling_widths,
     small_group_notes,
 )
@@ -144,9 +144,8 @@ def _prediction_limits(
     evidence: Evidence, held_out: HeldOut, reporters: Floats, reported: Floats, rates: Floats, level: float
 ) -> Floats:
     """As for every estimator, but never inside the credible interval, and with the rates' own doubt."""
-    known, middle = len(reporters) - reported.shape[1], np.median(reported, axis=0)
-    estimates = np.append(np.ones(known), middle)
-    usual = prediction_limits(evidence, held_out, reporters, estimates, level)[:, known:]
+    middle = np.median(reported, axis=0)
+    usual = Margins.of(evidence, held_out, reporters, middle, adjusted=False).limits(level)
     margins = np.maximum(abs(np.log(usual / middle)), abs(np.log(_limits(reported, level) / middle)))
     of_rates = np.log(_limits(1 / rates, level) * np.median(rates, axis=0))
     limits = np.median(reported / rates, axis=0) * np.exp([[-1], [1]] * np.hypot(margins, of_rates))

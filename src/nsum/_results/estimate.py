@@ -32,7 +32,7 @@ HIDDEN_COLUMNS = (
     *("evidence", "reporters", "method", "verdict", "se", "ci_low", "ci_high", "factor"),
     *("basic", "paper_estimate", "slope", "degree_ratio", "degree_ratio_low", "degree_ratio_high"),
 )
-_PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options")
+_PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options", "margins")
 SAMPLING_ADVICE = "The sampling interval says only how much another sample would differ."
 _STIGMA = "stigma: if people do not know that a contact is a member, the true size is higher."
 

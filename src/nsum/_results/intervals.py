@@ -1,7 +1,6 @@
 """The hidden groups' covariance, and their intervals at any level, from what an estimate holds."""
 
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from nsum._base.phrases import option
 from nsum._passes.sums import Floats, divide
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
-from nsum._stats.prediction import limits_around, margin_behind
-from nsum._stats.sampling import Replicates, student_quantile, widened
+from nsum._results.upgrade import former_limits
+from nsum._stats.prediction import Margins, lifted, unseen_reports
+from nsum._stats.sampling import Replicates, widened
 
 
 def covariance(fit: Estimate) -> Floats:
@@ -39,14 +39,20 @@ def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
     else:
         replicates, variance = _sampling_errors(fit)
         estimates = fit.hidden["estimate"].to_numpy()
-        if prediction:
-            limits = _prediction_limits(fit, level, variance)
-        else:
+        margins = dict(fit._record.margins or {})
+        least = margins.pop("least", 0) if prediction else 0
+        if not prediction:
             limits = replicates.limits(estimates, level, log=True)
+            limits = np.where(estimates == 0, own * unseen_reports(level) / unseen_reports(fit.level), limits)
+        elif margins:
+            limits = Margins(**margins).limits(level) / fit.hidden["factor"].to_numpy()
+        else:
+            limits = former_limits(fit, level, variance)
         columns = {"estimate": estimates, **dict(zip(names, limits, strict=True))}
         columns |= widened(columns, variance, level)
-        limits = np.array([columns[name] for name in names])
-    return np.where(np.isnan(own), np.nan, np.minimum(limits, fit._options["population"]))
+        limits = lifted(np.array([columns[name] for name in names]), estimates, least)
+    most = np.fmin(fit._options["population"], fit.hidden["denominator"].to_numpy())
+    return np.where(np.isnan(own), np.nan, np.minimum(limits, most))
 
 
 def _replicates(fit: Estimate, values: Floats) -> Replicates:
@@ -64,23 +70,6 @@ def _sampling_errors(fit: Estimate) -> tuple[Replicates, Floats]:
     replicates = _replicates(fit, resampled)
     added = divide(se**2 - replicates.se() ** 2, fit.hidden["estimate"].to_numpy() ** 2)
     return replicates, np.fmax(added, 0)
-
-
-def _prediction_limits(fit: Estimate, level: float, variance: Floats) -> Floats:
-    """Before `variance` widens them. Of their margin, only Student's t depends on the level."""
-    assert fit.validation is not None
-    held_out, factor = fit.validation.table, fit.hidden["factor"].to_numpy()
-    freedom, smallest = int((held_out["estimate"] > 0).sum()) - 1, held_out["size"].min()
-    stretch = student_quantile(level, freedom) / student_quantile(fit.level, freedom)
-    estimates = fit.hidden["estimate"].where(fit.hidden["estimate"] > 0).to_numpy()
-    added = NormalDist().inv_cdf((1 + fit.level) / 2) ** 2 * variance
-    below, above = (np.log(fit.hidden[name].to_numpy() / estimates) for name in ("pi_low", "pi_high"))
-    # The upper limit may have been cut off at the population, so the lower one is read.
-    below, is_even = np.sqrt(below**2 - added), np.isclose(-below, above, rtol=1e-9)
-    margin = margin_behind(estimates * factor, below, smallest)
-    if (is_even & (margin < below)).any():  # These limits take no account of the smallest known group.
-        return np.asarray(estimates * np.exp(np.outer([-stretch, stretch], below)))
-    return np.asarray(limits_around(estimates * factor, stretch * margin, smallest) / factor)
 
 
 def _credible_limits(fit: ModelEstimate, level: float, prediction: bool) -> Floats:

@@ -19,10 +19,12 @@ BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
 class Record:
     """`options` are the survey's and the estimate's, and `reading` those with which the files were read.
 
-    The fields with a default are absent from the JSON of `to_dict`. `answers` has each group's `mean` answer
-    and its counts of `missing` and `capped` ones. `grouped` says that the units were random groups.
+    The fields with a default, but for `margins`, are absent from the JSON of `to_dict`.
+    `answers` has each group's `mean` answer and its counts of `missing` and `capped` ones.
+    `grouped` says that the units were random groups.
     `resampled` has the replicates before ranges or factors added errors to them, where any did.
     `units` counts what they were drawn from. `visibility_variance` is of the log of a visibility.
+    `margins` give the prediction intervals at any level, and have the `least` sizes too.
     """
 
     version: str
@@ -38,6 +40,7 @@ class Record:
     grouped: bool = False
     resampled: Floats | None = None
     units: int | None = None
+    margins: dict[str, Any] | None = None
     visibility_variance: float = 0.0
 
     @property

@@ -8,6 +8,7 @@ because reading gives it its default.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 from nsum._base.estimate_options import FACTORS
 from nsum._base.notes import Note, as_records
 from nsum._base.phrases import listed
+from nsum._passes.sums import Floats
 from nsum._results.check import Check
 from nsum._results.codec import built, joined_index
 from nsum._results.estimate import Estimate
@@ -23,6 +25,7 @@ from nsum._results.factor import Factor
 from nsum._results.plan import PLAN_COLUMNS, SurveyPlan
 from nsum._results.record import Summaries
 from nsum._results.study import Study
+from nsum._stats.sampling import student_quantile
 
 
 def upgrade(data: Mapping[str, Any], schema: int) -> Any:
@@ -52,6 +55,29 @@ def _estimate(kind: str, parts: dict[str, Any]) -> Estimate:
     if "verdict" not in parts["hidden"]:
         follows |= {"method": fit.method, "verdict": fit.verdict_code, "factor": fit._assumed(*FACTORS)}
     return replace(fit, hidden=fit.hidden.assign(**follows))
+
+
+def former_limits(fit: Estimate, level: float, variance: Floats) -> Floats:
+    """Prediction limits at another level, by the recipe of a release that kept no margins.
+
+    The margin was in proportion to Student's t. In schema 1 the limits reached further below the smallest
+    known group. `variance` is what has widened the result's own limits, and is left out of these.
+    """
+    assert fit.validation is not None
+    held_out, estimates = fit.validation.table, fit.hidden["estimate"].where(lambda own: own > 0).to_numpy()
+    freedom = int((held_out["estimate"] > 0).sum()) - 1
+    stretch = student_quantile(level, freedom) / student_quantile(fit.level, freedom)
+    below, above = np.log(fit.hidden[["pi_low", "pi_high"]].to_numpy().T / estimates)
+    is_even = np.isclose(-below, above, rtol=1e-9)
+    # The upper limit may have been cut off at the population, so the lower one is read.
+    below = np.sqrt(below**2 - NormalDist().inv_cdf((1 + fit.level) / 2) ** 2 * variance)
+    distance = np.log(held_out["size"].min() / estimates / fit.hidden["factor"].to_numpy())
+    further = 0.75 * np.clip((distance + below) / 1.75, 0, 3)
+    if (is_even & (further > 0)).any():
+        return np.asarray(estimates * np.exp(np.outer([-stretch, stretch], below)))
+    margin = stretch * (below - further)
+    below, above = margin + 0.75 * np.clip(distance + margin, 0, 3), margin + 0.25 * np.clip(distance, 0, 3)
+    return np.asarray(estimates * np.exp([-below, above]))
 
 
 # Today's codes, with those that each took in.

@@ -117,19 +117,20 @@ def _by_group(spec: Spec, name: str, given: Any) -> list[Any]:
 
 
 def within_population(
-    spec: Spec, groups: tuple[str, ...], columns: dict[str, Any]
+    spec: Spec, groups: tuple[str, ...], columns: dict[str, Any], denominators: Floats | None = None
 ) -> tuple[dict[str, Any], list[Note]]:
-    """The intervals' limits, cut off at the population. An estimate above it is kept, but too thin."""
+    """The intervals' limits, cut off at the denominators. An estimate above the population is too thin."""
     population, estimates, notes = spec.options.population, columns["estimate"], []
     if names := list(compress(groups, estimates > population)):
         text = f"The estimate of {listed(names)} exceeds the population of {number(population)}. Check the"
         text += " answers, the known sizes and any assumed factor."
         notes.append(Note("exceeds-population", text, names, warning=True))
     highest = np.fmax(columns.get("ci_high", np.nan), columns.get("pi_high", np.nan))
-    if names := [groups[place] for place in np.flatnonzero(highest > population)]:
-        text = f"There is no useful upper limit for {listed(names)}: it was cut off at the population."
+    most = np.fmin(population, np.nan if denominators is None else denominators)
+    if names := [groups[place] for place in np.flatnonzero(highest > most)]:
+        text = f"There is no useful upper limit for {listed(names)}: it was cut off at a prevalence of 100%."
         notes.append(Note("interval-capped", text, names))
-    changed = {name: np.minimum(columns[name], population) for name in _LIMITS if name in columns}
+    changed = {name: np.minimum(columns[name], most) for name in _LIMITS if name in columns}
     if "evidence" in columns:
         changed["evidence"] = np.where(estimates > population, TOO_THIN, columns["evidence"]).tolist()
     return changed, notes

@@ -53,6 +53,11 @@ class Evidence:
     def basic(self) -> Floats:
         return self.population * divide(self.sums["y"], self.sums["x"] * self.degree_scale)
 
+    @property
+    def size_of_a_report(self) -> Floats:
+        """What one report of the mean weight adds to the basic estimate."""
+        return self.population * divide(self.mean_weight, self.sums["x"] * self.degree_scale)
+
     @cached_property
     def slope(self) -> Floats:
         """Of the answer over its mean, on the degree."""

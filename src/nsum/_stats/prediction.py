@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import compress
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -45,42 +46,86 @@ def _relative_variances(sample: Sample, by_unit: KeyedSums) -> Floats:
 
 # A wider margin would overflow when it leaves the log scale.
 LARGEST_LOG_MARGIN = 300
-# How far the limits move out for each unit of log distance below the smallest known group. Field surveys
-# over-report small groups, so the lower one moves more.
-_DOWNWARD, _UPWARD = 0.75, 0.25
-_FURTHEST_DISTANCE = 3
+# Where a survey over-reports small groups, a lower limit under this many times the smallest known size is
+# lowered further. An adjustment has corrected a part of that error, so its limit is lowered by less.
+_NEAR_SMALLEST = 3
+_MOST_LOWERED, _MOST_LOWERED_IF_ADJUSTED = 3.0, 2.0
+# How far an upper limit is raised for each unit of log distance below the smallest known size.
+_UPWARD, _FURTHEST_DISTANCE = 0.25, 3
 
 
-def prediction_limits(
-    evidence: Evidence, held_out: HeldOut, reporters: Floats, estimates: Floats, level: float
-) -> Floats:
-    """Lower and upper limits for every group. `reporters` is each group's effective number of them."""
-    positive = held_out.estimates > 0
-    if positive.sum() < 2:
-        return np.full((2, len(estimates)), np.nan)
-    reporters = np.where(reporters > 0, reporters, np.nan)
-    spread = np.sqrt(1 + evidence.slope_leverage) / reporters**0.25
-    errors = abs(np.log(held_out.sizes[positive] / held_out.estimates[positive]))
-    # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
-    deviation = math.sqrt(math.pi / 2) * np.mean(errors / spread[held_out.chosen][positive])
-    margin = student_quantile(level, len(errors) - 1) * np.sqrt((deviation * spread) ** 2 + 1 / reporters)
-    return limits_around(estimates, margin, held_out.sizes.min())
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The hidden groups' prediction intervals at any level, before assumed factors.
+
+    `below` and `above` are the standard deviations of the method's log error, and `counting` is that of the
+    number of reports. Where `over_reporting` is 1, a group reported half as often is a quarter of the size.
+    """
+
+    estimates: Floats
+    below: Floats
+    above: Floats
+    counting: Floats
+    freedom: int
+    smallest: float
+    over_reporting: float
+    most_lowered: float
+
+    @classmethod
+    def of(
+        cls, evidence: Evidence, held_out: HeldOut, reporters: Floats, estimates: Floats, *, adjusted: bool
+    ) -> "Margins":
+        """The effective `reporters` are those of all groups, and the `estimates` the hidden groups'."""
+        positive, hidden = held_out.estimates > 0, slice(len(reporters) - len(estimates), None)
+        reporters = np.where(reporters > 0, reporters, np.nan)
+        spread = np.sqrt(1 + evidence.slope_leverage) / reporters**0.25
+        errors = abs(np.log(held_out.sizes[positive] / held_out.estimates[positive]))
+        # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
+        mean = divide((errors / spread[held_out.chosen][positive]).sum(), len(errors))
+        above, own = math.sqrt(math.pi / 2) * mean * spread[hidden], reporters[hidden]
+        # Few reporters may have missed a part of the group, but what they do report is there.
+        below = above * np.minimum(1, own / reporters[held_out.chosen].min()) ** 0.25
+        sizes = np.where(estimates > 0, estimates, np.nan)
+        smallest, most = float(held_out.sizes.min()), _MOST_LOWERED_IF_ADJUSTED if adjusted else _MOST_LOWERED
+        return cls(sizes, below, above, own**-0.5, len(errors) - 1, smallest, _over_reporting(held_out), most)
+
+    def limits(self, level: float) -> Floats:
+        """The lower and the upper ones."""
+        of_method = student_quantile(level, self.freedom) * np.array([self.below, self.above])
+        of_counting = NormalDist().inv_cdf((1 + level) / 2) * self.counting
+        down, up = np.minimum(np.hypot(of_method, of_counting), LARGEST_LOG_MARGIN)
+        distance = np.log(self.smallest / self.estimates)
+        lowered = self.over_reporting * (distance + down + math.log(_NEAR_SMALLEST))
+        down = down + np.clip(lowered, 0, math.log(self.most_lowered))
+        up = up + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
+        return np.asarray(self.estimates * np.exp([-down, up]))
 
 
-def limits_around(estimates: Floats, margin: Floats, smallest: float) -> Floats:
-    """From a margin on the log scale. They reach further below the `smallest` known group."""
-    margin, estimates = np.minimum(margin, LARGEST_LOG_MARGIN), np.where(estimates > 0, estimates, np.nan)
-    distance = np.log(smallest / estimates)
-    below = margin + _DOWNWARD * np.clip(distance + margin, 0, _FURTHEST_DISTANCE)
-    above = margin + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
-    return np.asarray(estimates * np.exp([-below, above]))
+def _over_reporting(held_out: HeldOut) -> float:
+    """From 0 to 1: how much faster the true log sizes fall than the basic estimates' logarithms."""
+    sizes = np.log(held_out.sizes / held_out.sizes[0])
+    sizes -= sizes.mean()
+    basic = np.log(np.where(held_out.basic > 0, held_out.basic, np.nan))
+    slope = np.nan_to_num(divide(sizes @ basic, sizes @ sizes), nan=1)
+    return float(1 / np.clip(slope, 0.5, 1) - 1)
 
 
-def margin_behind(estimates: Floats, below: Floats, smallest: float) -> Floats:
-    """The margin for which `limits_around` puts the lower limit so far `below`, on the log scale."""
-    distance = np.log(smallest / estimates)
-    extra = _DOWNWARD * np.clip((distance + below) / (1 + _DOWNWARD), 0, _FURTHEST_DISTANCE)
-    return np.asarray(below - extra)
+def unseen_reports(level: float) -> float:
+    """The upper limit of the number of reports to expect, where there is none. It is 3.69 at 95%."""
+    return -math.log((1 - level) / 2)
+
+
+def least_sizes(sample: Sample) -> Floats:
+    """By group, 1 or its largest answer, rounded up to 4, 6, 8, 12, 16 and so on to keep it private."""
+    spec = sample.spec
+    largest = np.maximum(1, np.minimum(sample.tally.maxima[: len(spec.groups)], spec.caps))
+    step = np.maximum(1, 2 ** np.floor(np.log2(largest) - 1))
+    return np.asarray(np.ceil(largest / step) * step)
+
+
+def lifted(limits: Floats, estimates: Floats, least: Floats | float) -> Floats:
+    """No limit under `least`, unless the estimate is."""
+    return np.asarray(np.maximum(limits, np.fmin(least, estimates)))
 
 
 def small_group_notes(
@@ -100,7 +145,7 @@ USABLE, ROUGH, TOO_THIN = "usable", "rough", "too-thin"
 # Grades rest on intervals of this level, whichever is shown.
 GRADED_LEVEL, GRADED_QUANTILE = 0.95, 1.96
 _USABLE_REPORTERS, _USABLE_SHARE, _USABLE_WIDTH = 30, 0.2, 10
-_ROUGH_REPORTERS, _ROUGH_SHARE, _ROUGH_WIDTH = 10, 0.5, 300
+_ROUGH_REPORTERS, _ROUGH_SHARE, _ROUGH_WIDTH = 10, 0.5, 50
 
 
 def grades(reporters: Floats, shares: Floats, widths: Floats, modelled: Any = False) -> NDArray[np.str_]:
