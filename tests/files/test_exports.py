@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import shlex
 import zipfile
 
 import dask.dataframe as dd
@@ -12,6 +13,7 @@ import nsum
 from files.example import OPTIONS, ROWS, SIZES, SURVEY, basic, by_hand, run
 from files.saving import FORMATS, codes, rows_of, save, save_workbook, text
 from nsum import NsumError
+from nsum._io.names import candidates
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
 
@@ -34,6 +36,9 @@ def numbered(rows):
 
 EXPORTS = {
     "group.csv": SURVEY.add_prefix("visit/names/").to_csv(),
+    "central.csv": text([["a-b-anna", "a-b-bruno", "jobs-carla", "key-hid"], *ROWS]),
+    "lime.csv": text([["Q1[anna]", "Q1[bruno]", "How many? [Carla]", "Q2[hid]. How many?"], *ROWS]),
+    "separators.csv": text([["An na", "bru.no", "net/car_la", "hid_"], *ROWS]),
     "one.zip": zipped({"export/survey.csv": CSV, "__MACOSX/export/._survey.csv": "\0\5", "a.pdf": "%PDF-"}),
     "several.zip": zipped({"readme.txt": "Our survey", "survey.csv": CSV, "visits.csv": "id,day\n1,2\n"}),
     "notes.zip": zipped({"readme.txt": " \n", "survey.csv": CSV}),
@@ -79,6 +84,23 @@ def test_a_prefix_on_every_route(prefix, tmp_path):
 def test_a_match_under_a_form_group_is_told():
     notes = nsum.check(SURVEY.add_prefix("names/"), SIZES, **OPTIONS).notes
     assert "'names/anna'" in next(note.message for note in notes if note.code == "table-layout")
+
+
+@pytest.mark.parametrize("form", ["{}/{}", "visit-{}-{}", "{}[{}]"])
+def test_the_offered_prefix_chooses_between_form_groups(form, tmp_path):
+    known = SURVEY.rename(columns=lambda name: form.format("known", name))
+    aware = (SURVEY + 1).rename(columns=lambda name: form.format("aware", name))
+    path = save(tmp_path, pd.concat([known, aware], axis=1).to_csv(), "survey.csv")
+    offered = shlex.split(run(path).partition(" as in ")[2].strip().removesuffix("."))
+    assert run(path, *offered) == pytest.approx(by_hand())
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("smokers", "non-smokers"), ("men", "q-ex-men"), ("q11", "q1_1"), ("men", "Old farm-men"), ("5", "2-5")],
+)
+def test_a_name_is_not_found_in_another(name, column):
+    assert candidates([name], [column]) == [[]]
 
 
 @pytest.mark.parametrize("wording", [["Teachers?"], ["(count)"], ["Number of teachers"], ["Teachers"]])

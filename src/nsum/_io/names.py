@@ -13,6 +13,14 @@ _TYPOGRAPHY = str.maketrans("‘’‚ʼ“”„‐‑‒–—−", "''''\"\"\
 # The apostrophe that keeps a name from being a formula in a spreadsheet.
 _FORMULA_GUARD = re.compile(r"^'(?=[\s']*[=+\-@]|[\t\r\n])")
 _TOTAL = re.compile(r"(grand |sub-? ?|sous-|column |overall )?(totals?|totale|totaux)( g[eé]n[eé]ral)?\W*")
+# Between digits they matter, since q1_1 is not q11.
+_SEPARATORS = re.compile(r"(?<=\d)[ ._]+(\d)|[ ._]+")
+# LimeSurvey may add the question's wording after a full stop.
+_IN_BRACKETS = re.compile(r"([^\[]+\[[^\[\]]+)\](\. .*|\s*)", re.DOTALL)
+_ODK_NAME = re.compile(r"[^\W\d][\w./-]*")
+# These make another word of what follows their hyphen.
+_WORD_START = re.compile(r"(^|[\W_])(non|not|no|ex|former|anti|pre|co|sub|semi|half|step|vice)-$", re.I)
+_DEEPEST_GROUP = 12
 _MOST_SUGGESTIONS = 40
 _MOST_UNMATCHED_SHOWN = 200
 _LONGEST_COMPARED = 200
@@ -32,30 +40,55 @@ def is_total_label(text: str) -> bool:
     return _TOTAL.fullmatch(fold(text)) is not None
 
 
-def _without_form_groups(name: str) -> list[str]:
-    """What is left of "visit/network/teachers" after each slash, folded."""
-    steps = name.split("/")
-    return [fold("/".join(steps[first:])) for first in range(1, len(steps))]
+def _bare(name: str) -> str:
+    """The folded name without spaces, dots and underscores."""
+    return _SEPARATORS.sub(lambda found: f"_{found[1]}" if found[1] else "", fold(name)) or name
+
+
+def _splits(column: str) -> list[tuple[str, str]]:
+    """Each way to read a column as a form's groups and a name, the first without any group.
+
+    KoboToolbox writes "visit/teachers", ODK Central "visit-teachers" and LimeSurvey "visit[teachers]".
+    """
+    marks = "/-" if _ODK_NAME.fullmatch(column) else "/"
+    splits = [("", column)]
+    if bracketed := _IN_BRACKETS.fullmatch(column):
+        column, marks = bracketed[1], "["
+        splits.append(("", column))
+    cuts = [found.end() for found in re.finditer(f"[{re.escape(marks)}]", column)][-_DEEPEST_GROUP:]
+    return splits + [(column[:at], column[at:]) for at in cuts if not _WORD_START.search(column[:at][-8:])]
+
+
+def without_groups(column: str) -> str:
+    """The question's own name, folded."""
+    return fold(_splits(column)[-1][1])
+
+
+def group_before(name: str, column: str) -> str:
+    """What stands before the name in a column that it matches, such as "visit/"."""
+    return next((group for group, rest in _splits(column) if _bare(rest) == _bare(name)), "")
 
 
 def candidates(wanted: Sequence[str], names: Sequence[str], prefix: str = "") -> list[list[int]]:
     """For each wanted name, the positions of the columns that match it in the strictest way that any does."""
-    exact, folded, in_group = (defaultdict[str, list[int]](list) for _ in range(3))
+    exact, folded, bare, after_hyphen = (defaultdict[str, list[int]](list) for _ in range(4))
     for position, name in enumerate(names):
         exact[name].append(position)
     if all(name in exact for name in wanted):
         return [exact[name] for name in wanted]
     for position, name in enumerate(names):
         folded[fold(name)].append(position)
-        for ending in _without_form_groups(name):
-            in_group[ending].append(position)
+        for group, rest in _splits(name):
+            (after_hyphen if group.endswith("-") else bare)[_bare(rest)].append(position)
     return [
         exact.get(name)
         or folded.get(fold(name))
         or exact.get(prefix + name)
         or folded.get(fold(prefix + name))
-        or in_group.get(fold(prefix + name))
-        or in_group.get(fold(name), [])
+        or bare.get(_bare(prefix + name))
+        or after_hyphen.get(_bare(prefix + name))
+        or bare.get(_bare(name))
+        or after_hyphen.get(_bare(name), [])
         for name in wanted
     ]
 
@@ -84,9 +117,8 @@ def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
     if len(set(columns)) == 1:
         return f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. Keep one."
     remedy = "Spell it exactly as the one you mean, or rename the others."
-    if all(fold(name) in _without_form_groups(column) for column in columns):
-        group = "/".join(columns[0].split("/")[: -len(name.split("/"))]) + "/"
-        remedy = f"Choose the form group, as in {option('prefix', group)}."
+    if all(groups := [group_before(name, column) for column in columns]):
+        remedy = f"Choose the form group, as in {option('prefix', groups[0])}."
     return f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. {remedy}"
 
 
