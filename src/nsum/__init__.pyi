@@ -1,6 +1,7 @@
 from . import r as r
 from . import simulate as simulate
 from ._analysis.check import check as check
+from ._analysis.consensus import consensus as consensus
 from ._analysis.estimate import estimate as estimate
 from ._analysis.generalized import generalized as generalized
 from ._analysis.members import popularity as popularity
@@ -19,6 +20,7 @@ from ._base.version import __version__ as __version__
 from ._command.analysis_file import init as init
 from ._command.analysis_file import run as run
 from ._results.check import Check as Check
+from ._results.consensus import Consensus as Consensus
 from ._results.estimate import Calibration as Calibration
 from ._results.estimate import Estimate as Estimate
 from ._results.estimate import GeneralizedEstimate as GeneralizedEstimate

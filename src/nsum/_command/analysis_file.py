@@ -4,6 +4,7 @@ import os
 import re
 import textwrap
 import tomllib
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -13,12 +14,13 @@ from typing import Any
 from nsum._analysis.check import check
 from nsum._analysis.estimate import estimate_of
 from nsum._base.doubts import answered, doubt
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, NsumWarning
 from nsum._base.estimate_options import TABLES, EstimateOptions, SensitivityOptions
 from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
 from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
+from nsum._command.handing_over import KEYS, Order, Outputs
 from nsum._io.folders import open_parts
 from nsum._io.names import candidates, fold
 from nsum._io.opening import as_path, naming_from
@@ -27,15 +29,13 @@ from nsum._io.request import ReadOptions, Wanted
 from nsum._io.sizes import read_sizes
 from nsum._io.writing import check_writable, write_together, write_whole
 from nsum._results.estimate import Estimate
-from nsum._results.saving import saved_text
 from nsum._survey.opening import Scope, checked_sample, open_any
 
-OUTPUTS = ("report.html", "tables.xlsx", "result.json")
 GUESS = "GUESS"
 _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
 _OF_SURVEY = [field.name for field in declared(SurveyOptions, ReadOptions)]
 _OF_ESTIMATE = [field.name for field in declared(EstimateOptions, SensitivityOptions)]
-_KEYS = ("survey", "known", "title", "stream", *_OF_SURVEY, *_OF_ESTIMATE)
+_KEYS = ("survey", "known", "stream", *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
 _REQUIRED = {
@@ -62,9 +62,11 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
     for name, meaning in _REQUIRED.items():
         if keys.get(name, []) == []:
             raise NsumError(f"{quoted(path.name)} does not set `{name}`. Give it {meaning}.")
-    for name, value in keys.items():
-        if isinstance(value, dict):
-            keys[name] = dict(_undotted(value, name in _NESTED, names(keys["hidden"])))
+    translations = keys.get("translations")
+    for own in (keys, *(translations.values() if isinstance(translations, dict) else ())):
+        for name, value in own.items() if isinstance(own, dict) else ():
+            if isinstance(value, dict) and value is not translations:
+                own[name] = dict(_undotted(value, name in _NESTED, names(keys["hidden"])))
     inputs = [path]
 
     def resolved(given: str) -> Path:
@@ -76,7 +78,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
         keys["survey"] = list(map(resolved, files))
     elif not isinstance(files, str):
         raise NsumError(f"`survey` must be a path in quotes, or a list of them, not {quoted(files)}.")
-    paths = ("survey", "known", *TABLES)
+    paths = ("survey", "known", "consensus", "boundaries", *TABLES)
     keys |= {name: resolved(keys[name]) for name in paths if isinstance(keys.get(name), str)}
     return keys, inputs, list(_guess_notes(text, path.name))
 
@@ -120,7 +122,7 @@ def _guess_notes(text: str, name: str) -> Iterator[Note]:
 
 
 def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str] | None = None) -> Estimate:
-    """Run an analysis file, and write report.html, tables.xlsx and result.json: all three, or none.
+    """Run an analysis file, and write its brief, report, workbook and saved result: all of them, or none.
 
     Parameters
     ----------
@@ -146,15 +148,20 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
     ...     len(nsum.run(nsum.init(answers, sizes, f"{name}/analysis.toml", **given)).hidden)
     1
     """
-    from nsum._report.page import contents
+    fit, outputs = run_file(path, output)
+    raise_warnings([*fit.notes, *outputs.notes])
+    return fit
 
+
+def run_file(path: Any, output: Any) -> tuple[Estimate, Outputs]:
     folder = folder_for(path, output)
     # Remedies are for the file, and the outputs are the same whoever asks for them.
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
         keys, inputs, guesses = _read(as_path(path))
-        for earlier in filter(Path.exists, (folder / name for name in OUTPUTS)):
+        order = Order.of(keys)
+        for earlier in filter(Path.exists, (folder / name for name in order.names)):
             check_writable(str(earlier), inputs)  # The workbook is often still open in Excel.
-        options, tried = pick(EstimateOptions, keys), pick(SensitivityOptions, keys)
+        options = pick(EstimateOptions, keys)
         given = {name: keys[name] for name in _OF_SURVEY if name in keys}
         scope = Scope(column_names(options.by, several=True))
         if "stream" in keys:
@@ -163,11 +170,10 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
         sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
         fit = estimate_of(replace(sample, notes=(*guesses, *sample.notes)), options)
         fit._summaries.make_usual()
-        made = [contents(fit, Path(name), keys.get("title"), tried) for name in OUTPUTS[:2]]
-        made.append(saved_text(fit).encode("ascii"))
-        write_together(folder, dict(zip(OUTPUTS, made, strict=True)), [*inputs, *fit._summaries.files])
-    raise_warnings(fit.notes)
-    return fit
+        with warnings.catch_warnings(action="ignore", category=NsumWarning):  # They are among its notes.
+            outputs = order.outputs(fit)
+        write_together(folder, outputs.files, [*inputs, *fit._summaries.files])
+    return fit, replace(outputs, notes=[*outputs.notes, *outputs.left_behind(folder)])
 
 
 def folder_for(path: object, output: object) -> Path:
@@ -329,5 +335,10 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
     yield from section(meaning, transmission={group: (0.75, 0.6, 0.9)})
     meaning = "What the report is called, and what it calls the groups."
     yield from section(meaning, title="Sizes of key populations", labels={group: "A name for readers"})
+    meaning = "The brief's languages, who counts as a member, and whom each denominator counts."
+    texts = {"definitions": {group: "In the past 12 months"}, "denominator_names": {group: "adult women"}}
+    yield from section(meaning, languages=["en", "fr"], **texts)
+    meaning = "Other studies' estimates to combine with, in columns group, source, estimate, low and high."
+    yield from section(meaning, consensus="others.csv")
     yield _comment("This takes the paper's adjustment where it clearly helps, and a guarded one elsewhere.")
     yield option("method", "auto")

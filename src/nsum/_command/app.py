@@ -35,9 +35,11 @@ _TASKS = {
         "check": ("analysis", "Describe the answers, and list every problem at once."),
         "estimate": ("analysis", "Estimate the hidden groups' sizes."),
         "init": ("reporting", "Draft an analysis file for a survey, with its guesses marked."),
-        "run": ("reporting", "Run an analysis file, and write its report and tables."),
+        "run": ("reporting", "Run an analysis file, and write its brief, report and tables."),
     },
     "Share a result": {
+        "consensus": ("reporting", "Combine a result with other studies' estimates into one figure."),
+        "brief": ("reporting", "Write two pages for those who decide, in one of five languages."),
         "report": ("reporting", "Write a report with the estimates, plots, checks and methods."),
         "plot": ("reporting", "Draw one plot of an estimate."),
         "show": ("reporting", "Print a saved result, or write its table, report or plot."),

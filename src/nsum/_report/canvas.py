@@ -78,7 +78,7 @@ def linear_x(ax: Axes, low: float, high: float, text: Text = number_text) -> Non
     _set_ticks(ax, _even(), text)
 
 
-def log_x(ax: Axes, values: Any, margin: float = 0.07) -> None:
+def log_x(ax: Axes, values: Any, margin: float = 0.07, text: Text = number_text) -> None:
     """Wide enough for the positive ones among the values."""
     values = np.ravel(values)
     values = values[np.isfinite(values) & (values > 0)]
@@ -90,7 +90,7 @@ def log_x(ax: Axes, values: Any, margin: float = 0.07) -> None:
     steps = [(1, 1.5, 2, 3, 5, 7)] * int(span < 12) + [(1, 2, 5), (1, 3)]
     decades = [LogLocator(numticks=most) for most in (12, 6, 4, 3, 2)]
     rungs = [LogLocator(subs=own, numticks=999) for own in steps]
-    _set_ticks(ax, _even() if span < 2 else [*rungs, *decades])
+    _set_ticks(ax, _even() if span < 2 else [*rungs, *decades], text)
 
 
 def error_x(ax: Axes, errors: Any) -> None:
@@ -241,6 +241,7 @@ class Chart:
     draw: Callable[[Sheet, list[str]], None]
     others: tuple[str, ...] = ()
     whole: bool = False
+    notes: tuple[Note, ...] = ()
 
 
 def size_of(ax: Axes) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The tables and figures that the report's templates are filled with."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from nsum._base.estimate_options import SensitivityOptions
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, number, option, people, when
+from nsum._io.names import fold
 from nsum._report import markup
 from nsum._report.group_plots import draw_domains
 from nsum._report.lettering import error_text, headcount, rounded, share_text
@@ -19,12 +21,25 @@ from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.summary import Summary, interval_of
 from nsum._results.validation import Validation
-from nsum._stats.methods import MOS, PIMLE
 from nsum._stats.prediction import TOO_THIN
 
 _MOST_DOMAINS = 500
 # A cell is a text, or a text with a small one beneath.
 Columns = Mapping[str, Iterable[Any]]
+
+
+def wording(fit: Estimate, name: str, group: object) -> str:
+    """The group's text in the option `name`, if it has one."""
+    texts = {fold(own): text for own, text in (fit._options.get(name) or {}).items()}
+    return str(texts.get(fold(str(group)), ""))
+
+
+def denominator_name(fit: Estimate, group: Any) -> str:
+    """A share of the whole population must not pass for a share of those whom the name describes."""
+    given = fit._options.get("denominators")
+    is_given = fold(group) in map(fold, given) if isinstance(given, Mapping) else isinstance(given, Real)
+    differs = abs(fit.hidden["denominator"][group] - fit._options["population"]) > 0
+    return when(is_given or differs, wording(fit, "denominator_names", group))
 
 
 def groups_of(fit: Estimate, summary: Summary) -> list[dict[Any, Any]]:
@@ -33,6 +48,7 @@ def groups_of(fit: Estimate, summary: Summary) -> list[dict[Any, Any]]:
     return [
         row
         | {"noted": {note.code for note in fit.notes if group in note.groups}}
+        | {"definition": wording(fit, "definitions", group), "out_of": denominator_name(fit, group)}
         | {"warned": any(group in note.groups for note in summary.warnings)}
         for group, row in rows.to_dict("index").items()
     ]
@@ -144,9 +160,7 @@ def trials_of(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any] | None
     if (found := sensitivity_of(fit, tried)) is None:
         return None
     table, notes = found
-    # These would drive the verdict, although nobody should quote them.
-    unquoted = {PIMLE.name, MOS.name} - {fit.method}
-    table = table[~((table["choice"] == "method") & table["setting"].isin(unquoted))]
+    table = table[~tables.is_unquoted(table) | (table["setting"] == fit.method)]
     decisive, groups = tables.matters_most(table), []
     for group, rows in table.groupby("group", sort=False):
         baseline, spans = rows["baseline"].iloc[0], list(tables.spans(rows))

@@ -42,8 +42,16 @@ def _environment() -> jinja2.Environment:
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
     )
     environment.globals |= {phrase.__name__: phrase for phrase in _PHRASES} | {"name": _name}
-    environment.filters |= {"number": number, "quoted": quoted}
+    environment.filters |= {"number": number, "quoted": quoted, "with_code": _with_code}
     return environment
+
+
+def _with_code(message: object) -> Markup:
+    """A message sets the names of options in backticks."""
+    pieces = re.split(r"`([a-z_]+)`", printable(str(message)))
+    return Markup().join(
+        Markup("<code>{}</code>").format(own) if place % 2 else own for place, own in enumerate(pieces)
+    )
 
 
 def _name(group: object) -> Markup:
@@ -97,12 +105,12 @@ def drawings(fit: Estimate) -> list[Drawing]:
 
 
 @contextmanager
-def _plain_style() -> Iterator[None]:
+def plain_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _SETTINGS]), quiet_about_letters():
         yield
 
 
-@_plain_style()
+@plain_style()
 def drawing(name: str, chart: Chart, groups: list[str]) -> Drawing:
     layouts = {}
     for layout, width in (("narrow", NARROW), ("wide", WIDE)):
@@ -118,7 +126,7 @@ def drawing(name: str, chart: Chart, groups: list[str]) -> Drawing:
     return Drawing(name, sheet.title, sheet.caption, layouts)
 
 
-@_plain_style()
+@plain_style()
 def _in_panels(name: str, chart: Chart, fit: Estimate) -> Drawing:
     """A picture a group, so that the page can lay them out for any width."""
     # Making axes takes longer than drawing on them, so all share one.

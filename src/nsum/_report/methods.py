@@ -12,6 +12,7 @@ from nsum._results.model import ModelEstimate
 from nsum._stats.methods import AUTO, DEGREE_RATIO, METHODS
 from nsum._stats.sampling import AMPLE_FREEDOM
 
+PUBLISHED = "Sociological Methods & Research, doi:10.1177/00491241251364233"
 # By the words that cite them.
 _REFERENCES = {
     "Beaumont and Émond, 2022": "Beaumont, J.-F. and Émond, N. (2022). A bootstrap variance estimation "
@@ -29,8 +30,8 @@ _REFERENCES = {
     "Killworth et al., 1998b": "Killworth, P. D., Johnsen, E. C., McCarty, C., Shelley, G. A. and Bernard, "
     "H. R. (1998b). A social network approach to estimating seroprevalence in the United States. Social "
     "Networks, 20, 23–50.",
-    "Laga et al., 2023": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2023). Estimating and "
-    "correcting degree ratio bias in the network scale-up method. arXiv:2305.04381.",
+    "Laga, Kunke, McCormick and Niu": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. Estimating and "
+    f"correcting degree ratio bias in the network scale-up method. {PUBLISHED}.",
     "Rao and Wu, 1988": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey "
     "data. Journal of the American Statistical Association, 83, 231–241.",
     "Laga, Bao and Niu, 2023": "Laga, I., Bao, L. and Niu, X. (2023). A correlated network scale-up model: "

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from nsum._analysis.consensus import given_consensus
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import SensitivityOptions
 from nsum._base.options import pick, takes
@@ -11,30 +12,37 @@ from nsum._base.phrases import option, quoted
 from nsum._io.opening import as_path
 from nsum._io.writing import write_whole
 from nsum._report import findings, markup
+from nsum._report.consensus_plots import draw_consensus
 from nsum._report.methods import facts, paragraph
 from nsum._report.repeating import call_of, option_rows
 from nsum._report.workbook import workbook
+from nsum._results.consensus import Consensus
 from nsum._results.estimate import Estimate
 
 TITLE = "Estimated sizes of hidden groups"
 
 
 @takes(SensitivityOptions)
-def write_report(fit: Estimate, path: Any, *, title: str | None = None, **options: Any) -> Path:
+def write_report(
+    fit: Estimate, path: Any, *, title: str | None = None, consensus: Any = None, **options: Any
+) -> Path:
     """Write the report under this `title`, and return its path."""
     tried = pick(SensitivityOptions, options)
     check_name(path)
-    with write_whole(path, inputs=fit._summaries.files) as temporary:
-        temporary.write_bytes(contents(fit, as_path(path), title, tried))
+    agreed = given_consensus(consensus, fit)
+    with write_whole(path, inputs=(agreed or fit)._summaries.files) as temporary:
+        temporary.write_bytes(contents(fit, as_path(path), title, tried, agreed))
     return as_path(path)
 
 
-def contents(fit: Estimate, path: Path, title: Any, tried: SensitivityOptions) -> bytes:
+def contents(
+    fit: Estimate, path: Path, title: Any, tried: SensitivityOptions, agreed: Consensus | None
+) -> bytes:
     if not isinstance(title, str | None):
         raise NsumError(f"{option('title')} must be text, not {quoted(title)}.")
     if path.suffix.lower() == ".xlsx":
-        return workbook(fit, title or TITLE, tried)
-    return _page(fit, title or TITLE, tried).encode("utf-8", "backslashreplace")
+        return workbook(fit, title or TITLE, tried, agreed)
+    return _page(fit, title or TITLE, tried, agreed).encode("utf-8", "backslashreplace")
 
 
 def check_name(path: Any) -> None:
@@ -47,7 +55,7 @@ def check_name(path: Any) -> None:
         )
 
 
-def _page(fit: Estimate, title: str, tried: SensitivityOptions) -> str:
+def _page(fit: Estimate, title: str, tried: SensitivityOptions, agreed: Consensus | None) -> str:
     summary, known = fit.summary(), facts(fit)
     methods, references = paragraph(fit)
     return markup.render(
@@ -56,6 +64,9 @@ def _page(fit: Estimate, title: str, tried: SensitivityOptions) -> str:
         title=title,
         summary=summary,
         groups=findings.groups_of(fit, summary),
+        agreed=agreed,
+        forest=agreed and markup.drawing("consensus", chart := draw_consensus(agreed), chart.groups),
+        of_consensus=agreed and [note for note in agreed.notes if note not in fit.notes],
         domains=list(findings.by_domain(fit)),
         errors=None if fit.validation is None else findings.errors_of(fit.validation),
         trials=findings.trials_of(fit, tried),

@@ -16,6 +16,7 @@ from nsum._base.phrases import counted, printable
 from nsum._report.findings import sensitivity_of
 from nsum._report.methods import paragraph
 from nsum._report.repeating import option_rows
+from nsum._results.consensus import Consensus
 from nsum._results.estimate import Estimate
 from nsum._results.model import ModelEstimate
 
@@ -50,6 +51,10 @@ _COLUMNS = {
     "direct_se": (_PEOPLE, "Its standard error."),
     "contact_prevalence": (_SHARE, "The group's share of the contacts of the domain's respondents."),
     "mean_degree": (_PEOPLE, "The mean number of people that the domain's respondents know."),
+    "low": (_PEOPLE, "The lower end of the 95% interval of a consensus or a source."),
+    "high": (_PEOPLE, "Its upper end."),
+    "disagree": (None, "1 if the sources differ by more than their limits allow."),
+    "weight": (_RATIO, "The source's share in the consensus."),
     "choice": (None, "What the sensitivity analysis changed."),
     "setting": (None, "What it was changed to."),
     "baseline": (_PEOPLE, "The estimate without that change."),
@@ -57,8 +62,10 @@ _COLUMNS = {
 }
 
 
-def workbook(fit: Estimate, title: str, tried: SensitivityOptions) -> bytes:
+def workbook(fit: Estimate, title: str, tried: SensitivityOptions, agreed: Consensus | None) -> bytes:
     tables = {name: _arranged(fit, table) for name, table in _tables(fit, tried) if len(table)}
+    if agreed is not None:
+        tables |= {"Consensus": agreed.table.reset_index(), "Sources": agreed.sources.reset_index()}
     used = {column for table in tables.values() for column in table}
     tables["Notes"] = pd.DataFrame(_notes(fit, title), columns=["kind", "code", "group", "text"])
     meanings = [(name, meaning) for name, (_, meaning) in _COLUMNS.items() if name in used]

@@ -11,7 +11,7 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import from_records
 from nsum._base.phrases import option, quoted
 from nsum._io.opening import damaged, is_file_like, opened
-from nsum._results import model  # noqa: F401 - importing it lets the codec read its kind.
+from nsum._results import consensus, model  # noqa: F401 - importing them lets the codec read their kinds.
 from nsum._results.codec import SCHEMA, NewerError, decode, from_data, unknown
 from nsum._results.display import Block, remarks
 from nsum._results.estimate import Estimate

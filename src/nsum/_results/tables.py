@@ -11,7 +11,7 @@ from nsum._base.phrases import listed, people, quoted, when
 from nsum._passes.sums import divide
 from nsum._results.display import Block, TextTable, figure, labelled, level_text, limits, percent
 from nsum._results.validation import basic_caution
-from nsum._stats.methods import ALL_METHODS, AUTO, BASIC
+from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, MOS, PIMLE
 
 NO_TOPCODE = "none"
 CHOICES = {
@@ -130,12 +130,18 @@ def setting_clause(choice: str, setting: str) -> str:
     return when(choice != "left-out", "with ") + setting_text(choice, setting)
 
 
+def is_unquoted(table: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows of the methods that would drive the verdict, although nobody should quote them."""
+    return (table["choice"] == "method") & table["setting"].isin([PIMLE.name, MOS.name])
+
+
 def _moves(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that compete, with their distance from the baseline, so that halving counts as doubling.
 
     A transmission rate does not compete: its effect is whatever is assumed, on any survey. Losing the
     estimate counts as a fall to 0, the largest move there is.
     """
+    table = table[~is_unquoted(table)]
     changes = table["change"].mask(table["estimate"].isna() & (table["baseline"] > 0), -1)
     with np.errstate(divide="ignore"):
         moves = table.assign(distance=abs(np.log1p(changes.to_numpy())))
@@ -152,7 +158,8 @@ def sensitivity_verdict(table: pd.DataFrame, size: Callable[[float], str] = peop
     moves, wins = _moves(table), Counter(matters_most(table).values())
     if table["change"].isna().all():
         return "No hidden group has an estimate above 0, so no choice can be said to matter most."
-    text = "None of the choices tried moves an estimate."
+    aside = when(is_unquoted(table).any(), ", PIMLE and the mean of sums aside")
+    text = f"None of the choices tried moves an estimate{aside}."
     if wins:
         choice = max(wins, key=lambda own: (wins[own], moves["distance"][moves["choice"] == own].max()))
         rows = moves[moves["choice"] == choice]

@@ -131,7 +131,7 @@ def report(arguments: Arguments) -> Any:
     check_name(path := arguments.value("path"))
     trials = [field.name for field in declared(SensitivityOptions)]
     tried = SensitivityOptions(**arguments.options(trials))
-    own = ("path", "title", *trials)
+    own = ("path", "title", "consensus", *trials)
     if "fit" in arguments.sent:
         arguments.accept(["fit"], own)
         fit = arguments.estimate("fit")
@@ -139,13 +139,20 @@ def report(arguments: Arguments) -> Any:
         fit = generalized(arguments, *own)
     else:
         fit = arguments.call(nsum.estimate, *own)
-    return fit.report(path, title=arguments.value("title"), **vars(tried))
+    return fit.report(path, **arguments.options(["title", "consensus"]), **vars(tried))
+
+
+def brief(arguments: Arguments) -> Any:
+    arguments.require("path")
+    return arguments.estimate("fit").brief(**arguments.options(arguments.sent.keys() - {"fit"}))
 
 
 def save(arguments: Arguments) -> Any:
     arguments.require("path")
     given, path = arguments.value("fit"), arguments.value("path")
-    return (given if isinstance(given, nsum.Factor) else arguments.estimate("fit")).save(path)
+    return (given if isinstance(given, nsum.Factor | nsum.Consensus) else arguments.estimate("fit")).save(
+        path
+    )
 
 
 def limits(arguments: Arguments) -> Any:
@@ -163,6 +170,11 @@ def plot(arguments: Arguments) -> Any:
     if with_rows and options.get("kind") in ("slopes", "degrees"):
         fit = _refitted(fit, arguments)
     return _delivered(fit.plot(**options), arguments)
+
+
+def plot_consensus(arguments: Arguments) -> Any:
+    arguments.accept(["groups", "width"], _CARRIED)
+    return _delivered(arguments.value("x").plot(**arguments.options(["groups", "width"])), arguments)
 
 
 def plot_study(arguments: Arguments) -> Any:

@@ -131,7 +131,7 @@ def _result(result: Result, width: int) -> Attributed:
     if isinstance(result, Check):
         elements["problems"] = _text(result.problems)
         elements["questions"] = _text(list(map(str, result.questions)))
-    if isinstance(result, Study | nsum.Factor):
+    if isinstance(result, Study | nsum.Factor | nsum.Consensus):
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
         elements |= _estimate_elements(result)
