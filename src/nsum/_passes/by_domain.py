@@ -14,7 +14,7 @@ from nsum._io.names import fold
 from nsum._passes.design import Counts, Labels, joined
 from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
-from nsum._passes.sums import MOMENTS, Choice, Floats, KeyedSums, Keys, Mask, Rows
+from nsum._passes.sums import MOMENTS, Choice, Floats, KeyedSums, Keys, Mask, Rows, divide
 
 _FEWEST_WAITING = 2**20
 # From this share of all pairs on, a dense product is faster than a sparse one.
@@ -26,6 +26,7 @@ WEIGHT, TOTAL, FIRST_GROUP = range(3)
 LARGEST_KEPT = 3
 # The known groups are many, and their sums serve only to tell how unevenly reports fall.
 _UNITS_OF_KNOWN = 64
+_ADDED = ("respondents", "reporters", "squares", "blanks", "counted")
 
 
 @dataclass(eq=False)
@@ -108,7 +109,9 @@ class DomainSums:
     """Domains are numbered as they were met. `codes` spells each one without its value labels.
 
     With supplied replicates, unit 0 of `cells` is the whole sample and the others are the replicates.
-    `known` has the known groups' Σwx and Σwy. The last three are of the hidden groups' weighted answers.
+    `known` has the known groups' Σwx and Σwy. `reporters`, `squares` and `largest` are of the hidden groups'
+    weighted answers. `blanks` counts the respondents without weight, and then those who add nothing to each
+    hidden group. `counted` sums the weight that each known group has in the degrees, where some have gaps.
     """
 
     cells: Cells
@@ -117,9 +120,18 @@ class DomainSums:
     reporters: Floats
     squares: Floats
     largest: Floats
+    blanks: Floats
+    counted: Floats
     names: list[str] = field(default_factory=list)
     codes: list[str] = field(default_factory=list)
     numbers: dict[str, int] = field(default_factory=dict)
+
+    def lengthen(self) -> None:
+        """Give each of the later `names` its rows of zeros."""
+        for name in (*_ADDED, "largest"):
+            own = getattr(self, name)
+            new = np.zeros((len(self.names) - len(own), *own.shape[1:]), own.dtype)
+            setattr(self, name, np.concatenate([own, new]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +148,7 @@ class ByDomain:
     hidden_gaps: bool = False
     with_known: bool = False
     clusters: Counts | None = None
+    weightless: bool = False
 
     def empty(self, domains: int = 0) -> DomainSums:
         hidden = len(self.spec.options.hidden)
@@ -146,6 +159,8 @@ class ByDomain:
             np.zeros((domains, hidden)),
             np.zeros((domains, hidden)),
             np.zeros((domains, LARGEST_KEPT, hidden)),
+            np.zeros((domains, 1 + hidden)),
+            np.zeros((domains, self.spec.known)),
         )
 
     def of_job(self, job: Job) -> tuple[DomainSums, list[Any]]:
@@ -171,10 +186,20 @@ class ByDomain:
             for span, rows in job.cleaned():
                 kernels().add_by_key(self._terms(rows), rows.weights, places[span], sums)
                 _add_reports(rows, domains[span], result)
+                if self.spec.known_gaps:
+                    given = rows.in_degree()[1]
+                    scaled = np.nan_to_num(
+                        divide(given * rows.known_sizes.sum(), given @ rows.known_sizes[:, None])
+                    )
+                    kernels().add_by_key(scaled, rows.weights, domains[span], result.counted)
                 if self.with_known:
                     terms = rows.terms([MOMENTS])
                     both = np.hstack([terms[name][:, : rows.known] for name in ("x", "y")])
                     kernels().add_by_key(both, rows.weights, known_places[span], known.cells)
+        for span, rows in job.cleaned() if self.hidden_gaps or self.weightless else ():
+            blank = np.column_stack([np.zeros(len(rows.y)), rows.hidden_gaps])
+            blank[rows.weights == 0] = 1
+            kernels().add_by_key(blank, rows.kept.astype(float), domains[span], result.blanks)
         result.cells.add(keys, sums)
         result.known.add(known_keys, known.cells)
         if not self.spec.replicate_count:
@@ -235,13 +260,11 @@ class ByDomain:
         domains = np.array([numbers[key] for key in folded], np.int64)
         total.cells.add_all(later.cells, domains)
         total.known.add_all(later.known, domains)
-        new = self.empty(len(numbers) - len(total.respondents))
-        for name in ("respondents", "reporters", "squares", "largest"):
-            setattr(total, name, np.concatenate([getattr(total, name), getattr(new, name)]))
-        for name in ("respondents", "reporters", "squares"):
+        total.lengthen()
+        for name in _ADDED:
             np.add.at(getattr(total, name), domains, getattr(later, name))
         candidates = np.concatenate([*later.largest, later.squares[:0]])
-        _keep_largest(total.largest, np.repeat(domains, LARGEST_KEPT), candidates)
+        keep_largest(total.largest, np.repeat(domains, LARGEST_KEPT), candidates)
         return total
 
 
@@ -250,10 +273,10 @@ def _add_reports(rows: Rows, domains: Counts, result: DomainSums) -> None:
     result.respondents += np.bincount(domains[rows.kept], minlength=len(result.names))
     np.add.at(result.reporters, domains, weighted > 0)
     np.add.at(result.squares, domains, weighted**2)
-    _keep_largest(result.largest, domains, weighted)
+    keep_largest(result.largest, domains, weighted)
 
 
-def _keep_largest(largest: Floats, domains: Counts, values: Floats) -> None:
+def keep_largest(largest: Floats, domains: Counts, values: Floats) -> None:
     """Merge `values`, a row for each entry of `domains`, into each domain's largest few."""
     owners = np.concatenate([np.repeat(np.arange(len(largest)), LARGEST_KEPT), domains])
     starts = np.searchsorted(np.sort(owners), np.arange(len(largest)))

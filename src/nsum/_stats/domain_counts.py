@@ -1,7 +1,7 @@
 """The domains' sums, their shrinkage and their denominators."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -15,9 +15,10 @@ from nsum._base.phrases import listed, number, option, quoted
 from nsum._io.names import fold
 from nsum._passes.by_domain import FIRST_GROUP, TOTAL, WEIGHT, DomainCells, DomainSums
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats, divide
+from nsum._passes.sums import Floats, Mask, divide
 from nsum._stats.domain_request import DomainRequest, DomainTable, by_domain, natural_order
 from nsum._stats.sampling import Replicates
+from nsum._stats.small_domains import Pooling
 
 # The gamma shapes 1 / τ² that are averaged over. τ is how much the domains' rates differ.
 _SHAPES = np.geomspace(0.05, 2, 16) ** -2
@@ -29,16 +30,18 @@ class Shrinkage:
 
     `information` turns a weighted count into as many independent reports as it is worth: one over the
     domain's mean weight and over the group's dispersion, which is at least Poisson's. `support` is each
-    shape's posterior probability.
+    shape's posterior probability. The counts of `small` domains enter only the whole's rate.
     """
 
-    def __init__(self, reports: Floats, exposure: Floats, variances: Floats, mean_weights: Floats) -> None:
+    def __init__(
+        self, reports: Floats, exposure: Floats, variances: Floats, mean_weights: Floats, small: Mask
+    ) -> None:
         from scipy.special import gammaln, softmax
 
         per_weight = np.nan_to_num(divide(1.0, mean_weights))[:, None]
         counts = np.where(np.isfinite(variances), reports * per_weight, 0).sum(axis=0)
         dispersion = np.fmax(1, divide(np.nansum(variances * per_weight**2, axis=0), counts))
-        self.information = per_weight / dispersion
+        self.information = np.where(small, 0, per_weight / dispersion)
         self.seen, self.expected = seen, expected = self.counts(reports, exposure)
         likelihoods = [
             (gammaln(a + seen) - gammaln(a) + a * np.log(a) - (a + seen) * np.log(a + expected)).sum(axis=0)
@@ -81,7 +84,10 @@ def residual_variances(cells: DomainCells, y: Floats, x: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class DomainCounts:
-    """Every array has a row a domain. `sizes` and `known` are the user's tables, if given."""
+    """Every array has a row a domain. `sizes` and `known` are the user's tables, if given.
+
+    Its sums are pooled, but for `respondents` and `counted`, each known group's mean weight in a degree.
+    """
 
     spec: Spec
     names: list[str]
@@ -89,7 +95,9 @@ class DomainCounts:
     cells: DomainCells
     by_cluster: DomainCells
     known_cells: DomainCells
+    pooling: Pooling
     respondents: Any
+    counted: Floats
     reporters: Floats
     squares: Floats
     largest: Floats
@@ -98,16 +106,41 @@ class DomainCounts:
 
     @classmethod
     def of(cls, request: DomainRequest, spec: Spec, sums: DomainSums) -> "DomainCounts":
+        unsampled = [] if request.sizes is None else request.sizes.unsampled(sums.names, sums.codes)
+        sums = replace(sums, names=sums.names + unsampled, codes=sums.codes + unsampled)
+        request.check_count(len(sums.names))
+        sums.lengthen()
         order = natural_order(sums.names)
         names, codes = [sums.names[place] for place in order], [sums.codes[place] for place in order]
-        numbers = np.argsort(order)
-        cells = sums.cells.finished(numbers)
+        cells, known = (own.finished(np.argsort(order)) for own in (sums.cells, sums.known))
+        weights = cells.by_domain(cells.sums[:, WEIGHT] * (cells.unit == 0 if spec.replicate_count else 1))
+        respondents = sums.respondents[order]
+        # A host keeps its size, which guests move least if it is large. Without sizes it loses every figure.
+        preference = -respondents if request.sizes is None else weights
+        pooling = Pooling.of(respondents[:, None] - sums.blanks[order], preference)
+        groups = 1 + np.arange(cells.sums.shape[1] - FIRST_GROUP) % max(1, len(spec.options.hidden))
+        cells = pooling.cells(cells, np.append(np.zeros(FIRST_GROUP, np.int64), groups))
         return cls(
-            *(spec, names, codes, cells, cells.within(request.clusters(spec)), sums.known.finished(numbers)),
-            *(sums.respondents[order], sums.reporters[order], sums.squares[order], sums.largest[order]),
+            *(spec, names, codes, cells, cells.within(request.clusters(spec))),
+            known_cells=pooling.cells(known, np.zeros(known.sums.shape[1], np.int64)),
+            pooling=pooling,
+            respondents=respondents,
+            counted=divide(sums.counted[order], weights[:, None]),
+            reporters=pooling.added(sums.reporters[order]),
+            squares=pooling.added(sums.squares[order]),
+            largest=pooling.largest(sums.largest[order]),
             sizes=None if request.sizes is None else request.sizes.aligned(names, codes)[:, 0],
             known=None if request.known is None else request.known.aligned(names, codes),
         )
+
+    @property
+    def borrowed(self) -> Mask:
+        """By hidden group, the domains whose sizes rest on the other domains alone."""
+        return self.pooling.small[:, 1:]
+
+    @property
+    def pooled_respondents(self) -> Floats:
+        return np.bincount(self.pooling.homes[:, 0], self.respondents, len(self.names))
 
     @cached_property
     def totals(self) -> Floats:
@@ -139,11 +172,13 @@ class DomainCounts:
     def degree_scale(self) -> Floats:
         if self.known is None or self.sizes is None or self.spec.supplied_degrees:
             return np.full(len(self.names), self.spec.degree_scale[-1])
-        return divide(self.sizes, self.known.sum(axis=1))
+        # Gaps were filled in proportion to the whole population's sizes, which a domain's need not follow.
+        known = (self.known * self.counted if self.spec.known_gaps else self.known).sum(axis=1)
+        return divide(self.sizes, np.where(known > 0, known, self.known.sum(axis=1)))
 
     @property
     def mean_weights(self) -> Floats:
-        return divide(self.totals[:, WEIGHT], self.respondents)
+        return divide(self.totals[:, WEIGHT], self.pooled_respondents)
 
     @cached_property
     def variances(self) -> Floats:
@@ -170,15 +205,15 @@ class DomainCounts:
         if self.spec.replicate_count:
             degrees = self.mean_degrees(self._supplied())
             still = np.fmin.reduce(degrees) >= (1 - _ROUNDING) * np.fmax.reduce(degrees)
-            count = np.where(still, 1, self.respondents)
+            count = np.where(still, 1, self.pooled_respondents)
         else:
             count = self.by_cluster.by_domain(self.by_cluster.sums[:, WEIGHT] > 0)
         return np.asarray(np.maximum(count - 1.0, 0))
 
     @cached_property
     def shrinkage(self) -> Shrinkage:
-        totals = self.totals
-        return Shrinkage(self.reports(totals), self.exposure(totals), self.variances, self.mean_weights)
+        sums = self.reports(self.totals), self.exposure(self.totals)
+        return Shrinkage(*sums, self.variances, self.mean_weights, self.borrowed)
 
 
 @dataclass(frozen=True, eq=False)

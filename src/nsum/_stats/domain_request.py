@@ -12,7 +12,7 @@ import pandas as pd
 from nsum._base.errors import AmbiguousNumberError, NsumError, UnmatchedNamesError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import is_mapping
-from nsum._base.phrases import listed, number, option, quoted
+from nsum._base.phrases import listed, number, option, quoted, when
 from nsum._base.survey_options import column_names
 from nsum._io.answers import AnswerRules
 from nsum._io.cells import cell_to_label
@@ -22,7 +22,7 @@ from nsum._io.opening import is_file_like
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
 from nsum._io.sizes import read_sizes
-from nsum._passes.by_domain import ByDomain
+from nsum._passes.by_domain import MOST_DOMAINS, ByDomain
 from nsum._passes.design import Counts, Labels, joined
 from nsum._passes.driver import InMemory
 from nsum._passes.first_pass import MISSING, Sample
@@ -30,6 +30,9 @@ from nsum._passes.jobs import check_rows
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
 from nsum._survey.opening import also_reading, by_row_if_so
+
+# So many take under 3 GB.
+_MOST_FIGURES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +56,36 @@ class DomainTable:
                 f"{quoted(self.columns[column])} in {quoted(self.domains[row])}. Give a number of people."
             )
 
-    def aligned(self, names: Sequence[str], codes: Sequence[str]) -> Floats:
-        """The rows in the order of the survey's domains, each of which is found by its name or its code."""
+    def _rows(self, names: Sequence[str], codes: Sequence[str]) -> list[int]:
+        """Each of these domains is found by its name or its code."""
         rows = {fold(domain): row for row, domain in enumerate(self.domains)}
-        found = [rows.get(fold(name), rows.get(fold(code))) for name, code in zip(names, codes, strict=True)]
-        absent = [name for name, row in zip(names, found, strict=True) if row is None]
-        unused = [self.domains[row] for row in sorted(set(rows.values()) - set(found))]
-        faults = [f"It lacks the survey's {listed(absent, 30)}."] if absent else []
-        faults += [f"No row of the survey is in its {listed(unused, 30)}."] if unused else []
-        if faults:
+        found = [
+            rows.get(fold(name), rows.get(fold(code), -1)) for name, code in zip(names, codes, strict=True)
+        ]
+        if absent := [name for name, row in zip(names, found, strict=True) if row < 0]:
+            unused = self._besides(found)
             raise NsumError(
-                f"{option(self.name)} does not match the domains of {option('by')}. {' '.join(faults)} "
-                "Correct the spelling, take out any total, or join a domain that has no respondent to a "
-                f"neighbour. Keep every domain in {option('where')}, if you give it."
+                f"{option(self.name)} lacks the domain {listed(absent, 30)}."
+                + when(unused, f" No row of the survey is in its {listed(unused, 30)}.")
+                + " Correct the spelling, or add the row."
             )
-        return np.asarray(self.values[np.array(found)])
+        return found
+
+    def _besides(self, rows: Sequence[int]) -> list[str]:
+        return [self.domains[row] for row in sorted({*range(len(self.domains))} - {*rows})]
+
+    def unsampled(self, names: Sequence[str], codes: Sequence[str]) -> list[str]:
+        """The table's domains that are not among these."""
+        return self._besides(self._rows(names, codes))
+
+    def aligned(self, names: Sequence[str], codes: Sequence[str]) -> Floats:
+        """The rows in the order of these domains, which must be all of the table's."""
+        if unused := self._besides(rows := self._rows(names, codes)):
+            raise NsumError(
+                f"{option(self.name)} has {listed(unused, 30)}, which {option('domain_sizes')} has not. Take "
+                "out any total, and give both tables the same domains."
+            )
+        return np.asarray(self.values[rows])
 
     def as_mapping(self) -> dict[str, dict[str, float]]:
         columns = zip(self.columns, self.values.T.tolist(), strict=True)
@@ -84,9 +102,11 @@ def domain_sizes(given: Any, by: Sequence[str], reading: ReadOptions) -> DomainT
         try:
             sizes = read_sizes(given, options=reading)
         except NsumError as refusal:
+            # Advice on the known groups' table would not work here.
+            cause = when(option("known_columns") not in str(refusal), f" {refusal}")
             raise NsumError(
                 f"{option('domain_sizes')} needs a column named as in {option('by')} and one named "
-                f"'population'. It could not be read as a plain table of sizes either: {refusal}"
+                f"'population', or just those two under any names. Rename the column to use.{cause}"
             ) from refusal
         table = DomainTable("domain_sizes", list(sizes.names), ["population"], sizes.values[:, None])
     for row in np.flatnonzero(table.values[:, 0] == 0)[:1]:
@@ -173,6 +193,7 @@ class DomainRequest:
     by_row: Column | None = None
     sizes: DomainTable | None = None
     known: DomainTable | None = None
+    replicates: int = 0
 
     @classmethod
     def of(cls, sample: Sample, options: EstimateOptions) -> "DomainRequest":
@@ -190,7 +211,21 @@ class DomainRequest:
         reading = cls(sample).reading
         sizes = None if options.domain_sizes is None else domain_sizes(options.domain_sizes, by, reading)
         known = None if options.domain_known is None else _known(options.domain_known, spec, by, reading)
-        return cls(also_reading(sample, by), by, by_row, sizes, known)
+        replicates = options.replicates and (spec.replicate_count or options.replicates)
+        request = cls(sample, by, by_row, sizes, known, replicates)
+        request.check_count(0 if sizes is None else len(sizes.domains))
+        return replace(request, sample=also_reading(sample, by))
+
+    def check_count(self, domains: int) -> None:
+        if domains > MOST_DOMAINS:
+            raise NsumError(f"{domains:,} domains are more than the limit of {MOST_DOMAINS:,}. Join some.")
+        if (figures := domains * len(self.sample.spec.options.hidden)) * self.replicates > _MOST_FIGURES:
+            fewer = f"Give {option('replicates', _MOST_FIGURES // figures)}, or name"
+            raise NsumError(
+                f"Domains × hidden groups × replicates may be up to {_MOST_FIGURES:,}, and here they are "
+                f"{domains:,} × {figures // domains:,} × {self.replicates:,}. "
+                f"{'Name' if self.sample.spec.replicate_count else fewer} fewer hidden groups at a time."
+            )
 
     @property
     def reading(self) -> ReadOptions:
@@ -211,7 +246,8 @@ class DomainRequest:
         missing = tally.counts[MISSING, spec.known : len(spec.groups)]
         gaps = spec.options.hidden_rule != "zero" and missing.any()
         with_known = self.known is not None and replicated
-        return ByDomain(spec, units, self.by, self.by_row, bool(gaps), with_known, self.clusters(spec))
+        rest = bool(gaps), with_known, self.clusters(spec), tally.weightless > 0
+        return ByDomain(spec, units, self.by, self.by_row, *rest)
 
     def clusters(self, spec: Spec) -> Counts | None:
         """Each unit's outermost cluster that was not certain to be drawn. None where that is the unit."""
@@ -229,11 +265,6 @@ def _known(given: Any, spec: Spec, by: Sequence[str], reading: ReadOptions) -> D
     name = option("domain_known")
     if not spec.known:
         raise NsumError(f"The survey has no known groups. Leave out {name}.")
-    if spec.known_gaps and not spec.supplied_degrees:
-        raise NsumError(
-            f"{name} needs each degree to rest on all known groups, and some of those answers are missing. "
-            f"Leave it out, or give {option('missing', 'drop')}."
-        )
     known = by_domain("domain_known", given, by, spec.sizes.names, reading)
     if absent := [group for group in spec.sizes.names if group not in known.columns]:
         raise NsumError(f"{name} has no column for {listed(absent)}. Give every known group's sizes.")

@@ -11,16 +11,19 @@ import pandas as pd
 
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
-from nsum._base.phrases import listed, number, option, quoted
-from nsum._passes.by_domain import WEIGHT
+from nsum._base.phrases import listed, number, option, quoted, when
 from nsum._passes.sums import Floats, divide, others
-from nsum._stats.domain_counts import DomainCounts, Shrinkage, residual_variances
+from nsum._stats.domain_counts import DomainCounts, Shrinkage, prevalence_columns, residual_variances
 from nsum._stats.prediction import GRADED_LEVEL, LARGEST_LOG_MARGIN, TOO_THIN, grades, sampling_widths
 from nsum._stats.sampling import AMPLE_FREEDOM, student_quantile, widened
+from nsum._stats.small_domains import FEWEST_ANSWERS
 
 # A known group with fewer members in a domain tells nothing about relative errors.
 _FEWEST_MEMBERS = 5
 _FEWEST_ERRORS = 10
+# How far a domain's rate of reports lies from its true prevalence in a sample of any size, on the log scale.
+LOCAL_ERROR = 0.25
+_SIDES = np.array([-1, 1])[:, None, None]
 # Tables from different years, or rounded ones, differ by less than these shares.
 _POPULATIONS_AGREE, _KNOWN_SIZES_AGREE = 0.05, 0.2
 
@@ -31,12 +34,29 @@ def _shares(sizes: Floats, rates: Floats) -> Floats:
     return divide(members, members.sum(axis=-2, keepdims=True))
 
 
-def _margins(counts: DomainCounts, sizes: Floats, of_whole: Floats, held_out: Floats, level: float) -> Floats:
-    """Of the prediction interval, on the log scale. `held_out` has each known group's estimate, or NaN."""
-    quantile = student_quantile(level, int((held_out > 0).sum()) - 1)
-    of_share = quantile * np.sqrt(counts.shrinkage.log_variances()) if len(sizes) > 1 else 0
-    margins = np.hypot(of_whole, of_share) * _widening(counts, sizes, held_out, level)
-    return np.asarray(np.minimum(margins, LARGEST_LOG_MARGIN))
+def _share_variances(shares: Floats, variances: Floats) -> Floats:
+    """Of each share's log odds, from those of the domains' log rates. A lone domain's share is certain."""
+    rest = others(shares.T).T
+    return np.where(rest > 0, variances + divide(others((shares**2 * variances).T).T, rest**2), 0)
+
+
+def _prediction_limits(
+    counts: DomainCounts, sizes: Floats, of_whole: Floats, held_out: Floats, level: float
+) -> tuple[Floats, Floats]:
+    """Both limits of each share, and of each size over the whole estimate.
+
+    `of_whole` has the log distances to the whole's limits. `held_out` has the known groups' estimates.
+    """
+    from scipy.special import expit, logit
+
+    shares, tested = _shares(sizes, counts.shrinkage.rates()), int((held_out > 0).sum())
+    quantile = student_quantile(level, tested - 1 if tested > 1 else math.inf)
+    deviations = np.sqrt(_share_variances(shares, counts.shrinkage.log_variances() + LOCAL_ERROR**2))
+    widening = _widening(counts, sizes, held_out, level)
+    of_shares = expit(logit(shares) + _SIDES * quantile * deviations * widening)
+    with np.errstate(divide="ignore"):
+        margins = np.hypot(of_whole * widening, np.log(of_shares / shares))
+    return of_shares, shares * np.exp(_SIDES * np.minimum(margins, LARGEST_LOG_MARGIN))
 
 
 def _widening(counts: DomainCounts, sizes: Floats, held_out: Floats, level: float) -> float:
@@ -50,12 +70,14 @@ def _widening(counts: DomainCounts, sizes: Floats, held_out: Floats, level: floa
     reports, exposure = cells.by_domain(y), cells.by_domain(x)
     if not spec.supplied_degrees:
         exposure = np.nan_to_num(exposure * divide(sizes[:, None], others(counts.known)))
-    shrinkage = Shrinkage(reports, exposure, residual_variances(cells, y, x), counts.mean_weights)
+    small = counts.pooling.small[:, :1]
+    shrinkage = Shrinkage(reports, exposure, residual_variances(cells, y, x), counts.mean_weights, small)
     held_out = np.where(held_out > 0, held_out, np.nan)
     estimates = held_out * _shares(sizes, shrinkage.rates())
     of_whole = math.pi / 2 * np.nanmean(abs(np.log(held_out / spec.sizes.values))) ** 2
     true = np.where(counts.known >= _FEWEST_MEMBERS, counts.known, np.nan)
-    errors = divide(abs(np.log(true / estimates)), np.sqrt(shrinkage.log_variances() + of_whole))
+    variances = shrinkage.log_variances() + LOCAL_ERROR**2 + of_whole
+    errors = divide(abs(np.log(true / estimates)), np.sqrt(variances))
     errors = errors[np.isfinite(errors)]
     if len(errors) < _FEWEST_ERRORS:
         return 1.0
@@ -67,8 +89,10 @@ DOMAIN_COLUMNS = (
     *("se", "ci_low", "ci_high", "pi_low", "pi_high", "evidence"),
     *("denominator", "prevalence_low", "prevalence_high", "direct_se"),
     *("contact_prevalence_low", "contact_prevalence_high", "mean_degree_low", "mean_degree_high"),
-    "contact_prevalence_se",
+    *("contact_prevalence_se", "share", "share_low", "share_high", "shrinkage_error", "sampled", "borrowed"),
 )
+# What a domain's own answers give away.
+_OWN = ("reporters", "mean_degree", "contact_prevalence", "direct")
 # From replicates, which have a leading axis, and their estimate to the standard error and both limits.
 Spread = Callable[[Floats, Floats], Floats]
 
@@ -95,7 +119,8 @@ def _figures(counts: DomainCounts, sums: Floats, whole: Floats, shrink: bool) ->
         exposure = counts.exposure(sums)
         rates = counts.shrinkage.rates(counts.shrinkage.counts(reports, exposure), shrink=shrink)
         figures["direct"] = sizes[:, None] * divide(reports, exposure)
-        figures["estimate"] = whole[..., None, :] * _shares(sizes, rates)
+        figures["share"] = _shares(sizes, rates)
+        figures["estimate"] = whole[..., None, :] * figures["share"]
     return figures
 
 
@@ -107,31 +132,63 @@ def domain_columns(
     replicated: Replicated | None,
     held_out: Floats,
 ) -> dict[str, Any]:
-    """By domain and hidden group. `hidden` has the whole population's figures, graded by `whole_widths`."""
-    sizes = counts.sizes
-    columns: dict[str, Any] = _figures(counts, counts.totals, hidden["estimate"], options.shrink)
+    """By domain and hidden group. `hidden` has the whole population's figures, graded by `whole_widths`.
+
+    Beside the table's columns, `draws` has the replicates of the sizes.
+    """
+    sizes, whole = counts.sizes, hidden["estimate"]
+    columns: dict[str, Any] = _figures(counts, counts.totals, whole, options.shrink)
     columns |= {"respondents": counts.respondents[:, None], "reporters": counts.reporters.astype(np.int64)}
+    columns |= {"sampled": counts.respondents[:, None] > 0, "borrowed": counts.borrowed}
     if replicated is not None:
-        columns |= _sampling_columns(counts, options, columns, hidden["estimate"], replicated)
-    if sizes is not None and whole_widths is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
-        whole = np.where(hidden["estimate"] > 0, hidden["estimate"], np.nan)
-        of_whole = np.log(np.array([hidden["pi_low"], hidden["pi_high"]]) / whole)[:, None]
-        below, above = _margins(counts, sizes, of_whole, held_out, options.level)
-        low, high = whole * _shares(sizes, counts.shrinkage.rates()) * np.exp([-below, above])
-        # Without shrinking, the estimate may lie outside of where the true size is expected.
-        columns["pi_low"] = np.minimum(low, columns["estimate"])
-        columns["pi_high"] = np.maximum(high, columns["estimate"])
-        widths = np.exp(2 * _margins(counts, sizes, np.log(whole_widths) / 2, held_out, GRADED_LEVEL))
-    elif sizes is not None:
-        widths = sampling_widths(columns["estimate"], columns)
-    else:
+        columns |= _sampling_columns(counts, options, columns, whole, replicated)
+    if sizes is None:
         se = columns.get("contact_prevalence_se", np.nan)
         widths = sampling_widths(columns["contact_prevalence"], {"se": se})
+    else:
+        widths = sampling_widths(columns["estimate"], columns)
+        if options.replicates:
+            columns |= _prediction_columns(counts, sizes, columns, hidden, held_out, options.level)
+        if whole_widths is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
+            low, high = _prediction_limits(counts, sizes, np.log(whole_widths) / 2, held_out, GRADED_LEVEL)[1]
+            widths = high / low
+        # Nobody reports the group anywhere, so the answers say nothing of where it is.
+        columns |= {
+            name: np.where(whole > 0, own, np.nan) for name, own in columns.items() if "share" in name
+        }
     columns["evidence"] = _grades(counts, widths)
-    if sizes is not None:
-        most = np.fmax(sizes[:, None], columns["estimate"])
-        columns |= {end: np.minimum(columns[end], most) for end in ("ci_high", "pi_high") if end in columns}
+    for name in (name for name in columns if name.startswith(_OWN)):
+        shown = counts.pooling.shown[:, :1] if name.startswith("mean_degree") else counts.pooling.shown[:, 1:]
+        columns[name] = columns[name] if shown.all() else np.where(shown, columns[name], np.nan)
     return columns
+
+
+def _prediction_columns(
+    counts: DomainCounts,
+    sizes: Floats,
+    point: Mapping[str, Any],
+    hidden: Mapping[str, Any],
+    held_out: Floats,
+    level: float,
+) -> dict[str, Floats]:
+    whole, estimates = hidden["estimate"], point["estimate"]
+    low, high = (hidden.get(end, np.full_like(whole, np.nan)) for end in ("pi_low", "pi_high"))
+    of_whole = np.log(divide(np.array([low, high]), whole))[:, None]
+    shares, parts = _prediction_limits(counts, sizes, of_whole, held_out, level)
+    # Without shrinking, the estimate may lie outside of where the true size is expected.
+    return {
+        "share_low": np.minimum(shares[0], point["share"]),
+        "share_high": np.maximum(shares[1], point["share"]),
+        "pi_low": np.where(whole > 0, np.minimum(np.maximum(whole * parts[0], 1), estimates), low * 0),
+        "pi_high": np.where(whole > 0, np.maximum(np.minimum(whole * parts[1], high), estimates), high),
+    }
+
+
+def within_denominators(columns: Mapping[str, Any], denominators: Floats) -> dict[str, Floats]:
+    """The upper limits, none above its denominator unless the estimate is, and the prevalences."""
+    most = np.fmax(denominators, columns["estimate"])
+    limits = {end: np.minimum(columns[end], most) for end in ("ci_high", "pi_high") if end in columns}
+    return limits | prevalence_columns({**columns, **limits}, denominators)
 
 
 def _sampling_columns(
@@ -165,7 +222,15 @@ def _sampling_columns(
     high = np.where(unreported, np.fmax(high, highest), high)
     # With no report anywhere, an upper limit of 0 would pass for certainty.
     columns["ci_low"], columns["ci_high"] = low, np.where(high > 0, high, np.nan)
-    return columns | widened({"estimate": point["estimate"], **columns}, drawn.variance, options.level)
+    columns |= widened({"estimate": point["estimate"], **columns}, drawn.variance, options.level)
+    # Shrinking leans on the other domains in every replicate alike, so resampling misses that error.
+    shares = point["share"]
+    believed = (1 - shares) ** 2 * _share_variances(shares, shrinkage.log_variances()) * options.shrink
+    resampled = divide(drawn.spread(again["share"], shares)[0], shares) ** 2
+    columns["shrinkage_error"] = np.sqrt(np.fmax(believed - resampled, 0))
+    for name in ("se", "ci_low", "ci_high", "shrinkage_error"):
+        columns[name] = np.where(counts.borrowed, np.nan, columns[name])
+    return columns | {"draws": again["estimate"]}
 
 
 def _on_own_clusters(figures: Floats, estimate: Floats, freedom: Floats, level: float) -> Floats:
@@ -188,7 +253,8 @@ def _grades(counts: DomainCounts, widths: Floats) -> Any:
     if counts.spec.options.clusters is not None or counts.spec.replicate_count:
         reporters = np.fmin(reporters, divide(reports**2, counts.variances))
     # Neither a single cluster nor reports without degrees can speak for a domain.
-    reporters = np.where((counts.freedom[:, None] > 0) & (counts.contacts(counts.totals) > 0), reporters, 0)
+    speaks = (counts.freedom[:, None] > 0) & (counts.contacts(counts.totals) > 0) & ~counts.borrowed
+    reporters = np.where(speaks, reporters, 0)
     modelled = counts.spec.mostly_modelled[counts.spec.known :]
     return grades(reporters, divide(counts.largest.sum(axis=1), reports), widths, modelled)
 
@@ -207,13 +273,31 @@ def thin_domain_notes(table: pd.DataFrame, advice: str, *, warning: bool = False
         yield Note("domains-too-thin", text, groups, warning=warning)
 
 
+def _borrowing_notes(counts: DomainCounts) -> Iterator[Note]:
+    sampled, borrowed = counts.respondents > 0, counts.borrowed
+    instead = when(
+        counts.sizes is not None, " Sizes there rest on the population and the other domains' rate."
+    )
+    if names := list(compress(counts.names, ~sampled)):
+        yield Note("domains-unsampled", f"No respondent is in {listed(names)}.{instead}")
+    if names := list(compress(counts.names, sampled & borrowed.any(axis=1))):
+        groups = list(compress(counts.spec.options.hidden, borrowed[sampled].any(axis=0)))
+        text = f"In {listed(names)}, under {FEWEST_ANSWERS} respondents answered about {listed(groups)}, so"
+        text += f" their answers are not shown.{instead}"
+        if hosts := list(compress(counts.names, (~counts.pooling.shown[:, 1:] & ~borrowed).any(axis=1))):
+            text += f" Nor are those of {listed(hosts)}, or subtracting from the whole would reveal them."
+            text += when(instead, " They count towards the size there.")
+        yield Note("small-domains", text, groups)
+
+
 def domain_notes(counts: DomainCounts, options: EstimateOptions, table: pd.DataFrame) -> Iterator[Note]:
     spec, advice = counts.spec, "Fewer and larger domains would help."
     if (table["reporters"] == 0).any():
         advice += " Where nobody reports a group, it need not be absent: quote the upper limit."
-    if lone := list(compress(counts.names, (counts.freedom == 0) & (counts.totals[:, WEIGHT] > 0))):
+    if lone := list(compress(counts.names, (counts.freedom == 0) & ~counts.pooling.small[:, 0])):
         advice += f" No sampling error can be measured within {listed(lone)}, for lack of a second cluster."
-    yield from thin_domain_notes(table, advice)
+    yield from thin_domain_notes(table[~table["borrowed"]], advice)
+    yield from _borrowing_notes(counts)
     if counts.sizes is None:
         text = "The answers tell only each domain's share of contacts. If the domains are places, give their"
         yield Note("no-domain-sizes", f"{text} populations with {option('domain_sizes')} to get sizes.")
