@@ -15,6 +15,27 @@ import nsum
 
 Study = tuple[pd.DataFrame, "pd.Series[float]", pd.DataFrame]
 _FEWEST_MEMBERS = 5
+_INTERVALS = {
+    "common groups": ("fit == 'plain' and not rare", "pi"),
+    "rare groups": ("fit == 'plain' and rare", "pi"),
+    "unsampled domains": ("not sampled and fit == 'unsampled' and not rare", "pi"),
+    "unsampled domains, rare groups": ("not sampled and fit == 'unsampled' and rare", "pi"),
+    "shares": ("fit == 'plain' and not rare", "share"),
+    "shares, rare groups": ("fit == 'plain' and rare", "share"),
+    "with domain_known": ("fit == 'with known' and not rare", "pi"),
+    "sampling interval": ("fit == 'plain' and not borrowed", "ci"),
+}
+_TARGETS = {
+    "relative error, rare": {"high": 0.85},
+    "relative error, common": {"high": 1.03},
+    "width, common groups": {"high": 4.5},
+    "width, rare groups": {"high": 15},
+    **{
+        f"coverage, {name}": {"low": 0.85 if prefix == "share" else 0.92, "form": "{:.1%}"}
+        for name, (_, prefix) in _INTERVALS.items()
+        if prefix != "ci"
+    },
+}
 
 
 def real_studies(folder: Path) -> Iterator[Study]:
@@ -47,47 +68,53 @@ def simulated_studies(crossing: float, count: int = 40) -> Iterator[Study]:
         )
 
 
-def scores(studies: Iterator[Study], method: str) -> dict[str, float]:
-    errors, covered = {}, {"plain": [], "with known": [], "sampling": []}
-    for data, known, truth in studies:
+def cells(studies: Iterator[Study], method: str) -> pd.DataFrame:
+    """A row for each study, fit, domain and group. One fit has no respondent from every third domain."""
+    found = []
+    for number, (data, known, truth) in enumerate(studies):
         hidden = [name for name in data if name not in (*known.index, "region")]
-        truth = truth.loc[truth.index.isin(data["region"])]
-        survey = nsum.Survey(data, known, population=truth["population"].sum(), hidden=hidden)
-        options = {"method": method, "by": "region", "domain_sizes": truth["population"], "replicates": 200}
-        fits = {"plain": nsum.estimate(survey, **options)}
-        fits["with known"] = nsum.estimate(survey, **options, domain_known=truth[known.index])
-        for group in hidden:
-            true, rows = truth[group], fits["plain"].domains.xs(group, level="group")
-            for column in ("direct", "estimate"):
-                key = column, group.startswith("rare_")
-                errors[key] = (
-                    errors.get(key, 0) + (rows[column] / rows[column].sum() - true / true.sum()).abs().sum()
-                )
-            true = true[truth[group.removeprefix("rare_")] >= _FEWEST_MEMBERS]
-            for name, fit, kind in (
-                ("plain", "plain", "pi"),
-                ("with known", "with known", "pi"),
-                ("sampling", "plain", "ci"),
-            ):
-                rows = fits[fit].domains.xs(group, level="group").loc[true.index]
-                covered[name] += true.between(rows[f"{kind}_low"], rows[f"{kind}_high"]).tolist()
-    gains = {
-        "rare" if rare else "others": errors["estimate", rare] / errors["direct", rare]
-        for rare in (True, False)
-    }
-    return gains | {name: float(np.mean(hits)) for name, hits in covered.items()}
+        options = {"method": method, "by": "region", "domain_sizes": truth["population"], "replicates": 100}
+        true = truth[hidden].stack()
+        members = truth[[name.removeprefix("rare_") for name in hidden]].to_numpy().ravel()
+        facts = pd.DataFrame({"true": true, "true_share": (truth / truth.sum())[hidden].stack()})
+        facts = facts.assign(scored=members >= _FEWEST_MEMBERS).rename(index=str, level=0)
+        for name, rows, further in (
+            ("plain", data, {}),
+            ("with known", data, {"domain_known": truth[known.index]}),
+            ("unsampled", data[~data["region"].isin(truth.index[number % 3 :: 3])], {}),
+        ):
+            survey = nsum.Survey(rows, known, population=truth["population"].sum(), hidden=hidden)
+            fit = nsum.estimate(survey, **options, **further, accept="exceeds-denominator")
+            total = fit.domains["estimate"].groupby("group", sort=False).sum(skipna=False)
+            np.testing.assert_allclose(total, fit.hidden["estimate"])
+            own = fit.domains.join(facts.rename_axis(["domain", "group"]))
+            found.append(own.reset_index().assign(study=number, fit=name))
+    table = pd.concat(found)
+    return table.assign(rare=table["group"].str.startswith("rare_"))
+
+
+def scores(table: pd.DataFrame) -> dict[str, float]:
+    plain, found = table.query("fit == 'plain' and direct >= 0"), {}
+    for name, rows in (("rare", plain[plain["rare"]]), ("common", plain[~plain["rare"]])):
+        figures = rows.set_index(["study", "group"])[["estimate", "direct", "true"]]
+        shares = figures / figures.groupby(["study", "group"]).transform("sum")
+        errors = shares.sub(shares["true"], axis=0).abs().sum()
+        found[f"relative error, {name}"] = errors["estimate"] / errors["direct"]
+    for name, (chosen, prefix) in _INTERVALS.items():
+        rows = table[table["scored"]].query(chosen)
+        low, high = rows[f"{prefix}_low"], rows[f"{prefix}_high"]
+        found[f"coverage, {name}"] = (
+            rows["true_share" if prefix == "share" else "true"].between(low, high).mean()
+        )
+        found[f"width, {name}"] = (high / low).median()
+    return found
 
 
 def accuracy(folder: Path, method: str) -> bool:
-    found = scores(real_studies(folder), method)
-    return all(
-        [
-            judge(f"{method}: error in shares, shrunk over direct, rare groups", found["rare"], high=0.85),
-            judge(f"{method}: the same for other groups", found["others"], high=1.03),
-            judge(f"{method}: prediction intervals cover", found["plain"], low=0.83, form="{:.1%}"),
-            judge(f"{method}: with domain_known", found["with known"], low=0.92, form="{:.1%}"),
-        ]
-    )
+    found = scores(cells(real_studies(folder), method))
+    met = [judge(f"{method}: {name}", found[name], **limits) for name, limits in _TARGETS.items()]
+    print({name: round(float(own), 3) for name, own in found.items() if name not in _TARGETS})
+    return all(met)
 
 
 def cost() -> None:
@@ -117,10 +144,10 @@ if __name__ == "__main__":
     ]
     if not quick:
         for crossing in (0, 0.2, 0.5):
-            found = scores(simulated_studies(crossing), "auto")
+            found = scores(cells(simulated_studies(crossing), "auto"))
             print(
                 f"Simulated, {crossing:.0%} of ties crossing:",
-                {name: round(own, 3) for name, own in found.items()},
+                {name: round(float(own), 3) for name, own in found.items()},
             )
         cost()
     sys.exit(quick and not all(met))

@@ -11,11 +11,10 @@ import pandas as pd
 from nsum._analysis.finishing import Sizes, finish, named_figures
 from nsum._analysis.recording import record_of, summaries_of
 from nsum._analysis.validate import judged
-from nsum._base.errors import NsumError
+from nsum._base.doubts import answered
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import takes
-from nsum._base.phrases import option
 from nsum._io.opening import is_file_like
 from nsum._io.request import input_of
 from nsum._passes.by_domain import TOTAL, WEIGHT
@@ -29,16 +28,16 @@ from nsum._stats import prediction, sampling
 from nsum._stats.assumed import Assumed
 from nsum._stats.bootstrap import batches, with_calibrated_replicates
 from nsum._stats.choice import estimator_for
-from nsum._stats.domain_counts import Denominators, DomainCounts, prevalence_columns
+from nsum._stats.domain_counts import Denominators, DomainCounts
+from nsum._stats.domain_doubts import domain_doubts
 from nsum._stats.domain_request import DomainRequest
-from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table
+from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table, within_limits
 from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
 from nsum._stats.validation import HeldOut
 from nsum._survey.survey import Survey, sample_of
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
 _TABLES = ("domain_sizes", "domain_known", "denominators")
-_MOST_REPLICATED_SUMS = 2**27
 
 
 @takes(EstimateOptions)
@@ -114,8 +113,7 @@ class _Sums:
 
 def _add_up(request: _Request) -> _Sums:
     """The only step that reads rows."""
-    spec, estimator, count = request.drawn.spec, request.estimator, request.options.replicates
-    in_full = count > 0
+    spec, estimator, in_full = request.drawn.spec, request.estimator, request.options.replicates > 0
     breakdown = breakdown_of(
         request.drawn,
         estimator.statistics(in_full=in_full),
@@ -127,12 +125,6 @@ def _add_up(request: _Request) -> _Sums:
     if breakdown.by_domain is None:
         return _Sums(breakdown, None, _degree_sums(spec, breakdown.sums)[None])
     counts = DomainCounts.of(request.domains, spec, breakdown.by_domain)
-    if in_full and (spec.replicate_count or count) * counts.totals.size > _MOST_REPLICATED_SUMS:
-        raise NsumError(
-            f"With {len(counts.names):,} domains and these hidden groups, more than "
-            f"{_MOST_REPLICATED_SUMS // counts.totals.size:,} replicates would take several gigabytes. Give "
-            f"fewer {option('replicates')}, or name fewer hidden groups at a time."
-        )
     return _Sums(breakdown, counts, counts.totals)
 
 
@@ -176,7 +168,7 @@ def _finish(
     sizes, of_sizes = _sizes(request, sums.breakdown, fitted, held_out, resampled)
     drawn, denominators = replace(sizes, draws=assumed.drawn(sizes.draws)), request.denominators
     fields, of_tables = finish(request.drawn, sums.breakdown, fitted.evidence, drawn, denominators.whole)
-    domains, of_domains = _domains(request, sums.domains, sizes, resampled)
+    domains, of_domains, live = _domains(request, sums.domains, sizes, fields["hidden"], resampled)
     caution = "" if sizes.validation is None else basic_caution(sizes.validation.mape_basic)
     notes = [
         *sample.notes,
@@ -199,12 +191,12 @@ def _finish(
     return Estimate(
         **fields,
         applied=None if shares is None else pd.Series(shares[sizes.groups], index, name="applied"),
-        notes=ranked(notes),
+        notes=ranked(answered(notes, (*sample.spec.options.accept, *options.accept))),
         degrees_of_freedom=None if resampled is None else resampled.freedom,
         mean_degree=_mean_degree(request, sums, resampled),
         domains=domains,
         _record=replace(record, resampled=sizes.draws) if assumed.variance.any() else record,
-        _summaries=summaries_of(sample, options, files),
+        _summaries=replace(summaries_of(sample, options, files), domain_draws=live),
     )
 
 
@@ -278,10 +270,15 @@ def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -
 
 
 def _domains(
-    request: _Request, counts: DomainCounts | None, sizes: Sizes, resampled: _Resampled | None
-) -> tuple[pd.DataFrame | None, list[Note]]:
+    request: _Request,
+    counts: DomainCounts | None,
+    sizes: Sizes,
+    hidden: pd.DataFrame,
+    resampled: _Resampled | None,
+) -> tuple[pd.DataFrame | None, list[Note], Floats | None]:
+    """The table, its notes, and the replicates of its sizes."""
     if counts is None or not request.domains.asked:
-        return None, []
+        return None, [], None
     spec, options, replicated = request.drawn.spec, request.options, None
     if resampled is not None:
         replicated = Replicated(resampled.totals, sizes.draws, resampled.spread, request.assumed.variance)
@@ -289,10 +286,12 @@ def _domains(
     if sizes.validation is not None:
         held_out = sizes.validation.table["estimate"].reindex(spec.sizes.names).to_numpy()
     columns = domain_columns(counts, options, sizes.columns, sizes.widths, replicated, held_out)
-    if counts.sizes is not None:
-        columns |= prevalence_columns(columns, request.denominators.by_domain(counts, counts.sizes))
-    table = domain_table(counts, columns)
-    return table, list(domain_notes(counts, options, table))
+    if counts.sizes is None:
+        return (table := domain_table(counts, columns)), list(domain_notes(counts, table)), None
+    denominators = request.denominators.by_domain(counts, counts.sizes)
+    table = domain_table(counts, columns | within_limits(columns, hidden["pi_high"].to_numpy(), denominators))
+    notes = [*domain_doubts(counts, counts.sizes, request.domains.by, table), *domain_notes(counts, table)]
+    return table, notes, columns.get("draws")
 
 
 def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:

@@ -17,7 +17,7 @@ from nsum._report.canvas import BLUE, HIDDEN, HOLLOW, KNOWN, Chart, NotPlottable
 from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name_of, style, width_of, wrapped
 from nsum._results.display import percent
 from nsum._results.estimate import Estimate
-from nsum._results.summary import PREDICTION_ADVICE
+from nsum._results.summary import PREDICTION_ADVICE, domain_grades, has_sizes
 from nsum._stats.prediction import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
@@ -254,11 +254,17 @@ _MOST_NAMED, _HIGHEST, _LOWEST, _BAND = 32, 10, 5, 220.0
 def draw_domains(fit: Estimate) -> Chart:
     if fit.domains is None:
         raise NotPlottableError(f"There are no domains to plot. Name their column with {option('by')}.")
-    sized = fit.domains["direct"].notna().any()
-    table = 100 * _with_limits(fit.domains, "prevalence" if sized else "contact_prevalence")
-    table["thin"] = fit.domains["evidence"] == TOO_THIN
-    what = "Prevalence" if sized else "Share of contacts"
-    kind = "prediction" if fit.domains["pi_low"].notna().any() else "sampling"
+    sized = has_sizes(fit.domains)
+    table, what = 100 * _with_limits(fit.domains, "contact_prevalence"), "Share of contacts"
+    if sized:
+        # The whole's error is the same in every domain, and would hide their differences.
+        people = fit.domains["denominator"] / fit.domains["denominator"].groupby(level="group").transform(
+            "sum"
+        )
+        table, what = _with_limits(fit.domains, "share").div(people, axis=0), "Relative prevalence"
+    table["thin"], table["lacks"] = fit.domains["evidence"] == TOO_THIN, domain_grades(fit.domains)
+    table["lacks"] = table["lacks"].where(fit.domains["borrowed"], "")
+    kind = "prediction" if sized else "sampling"
     count = len(table) // len(fit.hidden)
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -271,6 +277,8 @@ def draw_domains(fit: Estimate) -> Chart:
         sheet.caption = (
             "The highest is at the top. Where intervals overlap widely, the order may be chance."
             + when(count > _MOST_NAMED, f" All {count:,} domains are drawn, and those at each end are named.")
+            + when(sized, " At 2, a group is twice as common as in the whole population. The intervals leave")
+            + when(sized, " out the error of the whole estimate, which all domains share.")
             + when(not sized, " A share of the respondents' contacts is no share of a domain's people.")
             + when((shown["low"] <= 0).any(), " An arrowhead means that an interval reaches 0.")
         )
@@ -283,15 +291,13 @@ def draw_domains(fit: Estimate) -> Chart:
         rows = list(chain.from_iterable(map(_rows, map(fit._label, groups), by_group)))
         texts = {str(place): text for place, (text, _) in enumerate(rows)}
         keys, each = list(texts), len(rows) // len(groups)
-        xlabel, heights = f"{what}, % (logarithmic scale)", [height for _, height in rows]
+        xlabel = f"{'Times the whole prevalence' if sized else f'{what}, %'} (logarithmic scale)"
+        heights = [height for _, height in rows]
         ax, y = group_rows(texts.__getitem__, sheet, keys, keys, xlabel, legend, heights, keys[::each])
-        whole = _with_limits(fit.hidden.loc[groups], "prevalence") * (100 if sized else np.nan)
-        canvas.log_x(ax, pd.concat([shown, whole])[["value", "low", "high"]].to_numpy())
-        whole["thin"] = fit.hidden["evidence"] == TOO_THIN
-        _draw_rows(ax, y[::each], whole)
-        for own, middles, value in zip(by_group, y.reshape(-1, each), whole["value"], strict=True):
-            if value > 0:
-                ax.vlines(value, middles[0], middles[-1] + ROW / 2, color=INK, linewidth=0.7, linestyle=":")
+        canvas.log_x(ax, np.append(shown[["value", "low", "high"]].to_numpy(), [1] * sized))
+        if sized:
+            ax.axvline(1, color=INK, linewidth=0.7, linestyle=":")
+        for own, middles in zip(by_group, y.reshape(-1, each), strict=True):
             _draw_domains(ax, middles[1:], own)
 
     return Chart(list(fit.hidden.index), draw)
@@ -299,10 +305,10 @@ def draw_domains(fit: Estimate) -> Chart:
 
 def _rows(group: str, own: pd.DataFrame) -> list[tuple[str, float]]:
     """The text and the height of each of a group's rows."""
-    named = [(str(domain), ROW) for domain in own.index]
+    named = [(f"{domain}{when(lacks, f' ({lacks})')}", ROW) for domain, lacks in own["lacks"].items()]
     if len(own) > _MOST_NAMED:
         named[_HIGHEST:-_LOWEST] = [(counted(len(own) - _HIGHEST - _LOWEST, "other domain"), _BAND)]
-    return [(f"{group}, in all", 1.5 * ROW), *named]
+    return [(group, 1.5 * ROW), *named]
 
 
 def _draw_domains(ax: Axes, y: Floats, own: pd.DataFrame) -> None:
@@ -315,7 +321,7 @@ def _draw_domains(ax: Axes, y: Floats, own: pd.DataFrame) -> None:
         own, y = own.drop(others.index), np.delete(y, _HIGHEST)
     _draw_rows(ax, y, own)
     for middle in y[~(own["value"] > 0) & ~(own["high"] > 0)]:
-        remark(ax, "No estimate above 0", middle)
+        remark(ax, "No figure above 0", middle)
 
 
 def _draw_rows(

@@ -24,6 +24,7 @@ from nsum._results.record import NotKeptError, Record, Summaries
 from nsum._results.saving import Saveable
 from nsum._results.summary import Summary, summary_of
 from nsum._results.validation import UNTESTED, Validation
+from nsum._stats.domains import DOMAIN_COLUMNS
 from nsum._stats.methods import METHODS
 from nsum._stats.prediction import TOO_THIN
 
@@ -95,6 +96,8 @@ class Estimate(Saveable):
         The mean network size, as a Series of `estimate`, `se`, `ci_low` and `ci_high`.
     domains
         With `by`, a frame by domain and group, which `docs/domains.md` describes. Otherwise None.
+    domain_replicates
+        The replicates of the domains' sizes, with any assumed factor held at its value. They are never saved.
     replicates
         A frame with a row for each replicate and a column for each hidden group.
     degrees_of_freedom
@@ -138,6 +141,16 @@ class Estimate(Saveable):
     def degrees(self) -> "pd.Series[float]":
         """Each respondent's network size, missing for dropped rows. It reads the answers again."""
         return self._summaries.get("degrees", purpose="Listing the degrees")  # type: ignore[no-any-return]
+
+    @property
+    def domain_replicates(self) -> pd.DataFrame:
+        """The replicates of the domains' sizes, with a column for each domain and group."""
+        if (draws := self._summaries.domain_draws) is None or self.domains is None:
+            raise NotKeptError(
+                "The domains' replicates are never stored, since they could give answers away. Use a result "
+                f"that was just estimated with {option('domain_sizes')}, or its analysis file."
+            )
+        return pd.DataFrame(draws.reshape(len(draws), -1), columns=self.domains.index)
 
     @property
     def verdict_code(self) -> str:
@@ -240,6 +253,10 @@ class Estimate(Saveable):
         record["options"] = options | defaults
         own = {name: part for name, part in parts.items() if name not in (*_PUBLIC_RECORD, "population")}
         own["hidden"] = hidden.reindex(columns=list(dict.fromkeys([*HIDDEN_COLUMNS, *hidden])))
+        if (domains := parts.get("domains")) is not None and "share" not in domains:
+            shares = domains["estimate"].div(hidden["estimate"], level="group")
+            domains = domains.assign(share=shares, sampled=True, borrowed=False)
+            own["domains"] = domains.reindex(columns=list(dict.fromkeys([*domains, *DOMAIN_COLUMNS])))
         return super()._from_parts(own | {"_record": Record(**record)})
 
     @property

@@ -92,7 +92,7 @@ class Summaries:
     """`makers` are a result's only tie to the rows. They are never compared, saved or pickled.
 
     `usual` are the summaries that a saved result takes along, and `files` the inputs, which no output may
-    replace.
+    replace. `domain_draws` are the replicates of the domains' sizes, which never leave this process either.
     """
 
     made: dict[Key, Any] = field(default_factory=dict)
@@ -100,6 +100,7 @@ class Summaries:
     usual: Iterable[Key] = ()
     files: Iterable[object] = ()
     rows: int = 0
+    domain_draws: Floats | None = None
 
     def get(self, *key: Any, purpose: str) -> Any:
         """`purpose` starts the sentence that refuses."""

@@ -157,16 +157,30 @@ def _known_groups(fit: "Estimate") -> TextTable:
     return TextTable.of("Known group", map(fit._name, fit.known.index), columns)
 
 
+def has_sizes(domains: pd.DataFrame) -> bool:
+    return bool(domains["denominator"].notna().any())
+
+
+def domain_grades(rows: pd.DataFrame) -> "pd.Series[str]":
+    """The grades, and in their place what a domain lacks whose size rests on the others."""
+    return rows["evidence"].mask(rows["borrowed"], "few answers").where(rows["sampled"], "unsampled")
+
+
 def _by_domain(fit: "Estimate", domains: pd.DataFrame) -> Iterator[Block]:
     level = fit._level_text
     for group, every in domains.groupby(level="group", sort=False):
         rows = every.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
         columns: dict[str, Any] = {}
         for name in ("respondents", "reporters"):
-            columns[name.capitalize()] = rows[name].map("{:,}".format)
-        if domains["direct"].notna().any():
+            columns[name.capitalize()] = [figure(count, ",.0f") for count in rows[name]]
+        if has_sizes(domains):
             kind, prefix = interval_of(rows, "sampling")
-            columns |= _sizes(rows, when(kind, f"{level} {kind} interval"), prefix)
+            columns = {"Respondents": columns["Respondents"]} | _sizes(
+                rows, when(kind, f"{level} {kind} interval"), prefix
+            )
+            ranges = limits(rows, "share_", percent)
+            cells = zip(rows["share"], rows["share_low"], ranges, strict=True)
+            columns["Share"] = [percent(share) + when(low > 0, f" ({text})") for share, low, text in cells]
         else:
             columns["Mean degree"] = map(people, rows["mean_degree"])
             columns["Share of contacts"] = map(percent, rows["contact_prevalence"])
@@ -174,7 +188,7 @@ def _by_domain(fit: "Estimate", domains: pd.DataFrame) -> Iterator[Block]:
                 columns[f"{level} sampling interval"] = limits(rows, "contact_prevalence_", percent)
         first = f"in the first {len(rows)} of {counted(len(every), 'domain')}"
         yield f"{fit._label(str(group))}, {first if len(every) > len(rows) else 'by domain'}:"
-        yield TextTable.of("Domain", rows.index, columns | {"Evidence": rows["evidence"]})
+        yield TextTable.of("Domain", rows.index, columns | {"Evidence": domain_grades(rows)})
 
 
 def _details(fit: "Estimate") -> Iterator[Block]:

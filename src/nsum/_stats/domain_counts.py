@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.options import is_mapping, is_number, positions, positive_by_group
 from nsum._base.phrases import listed, number, option, quoted
 from nsum._io.names import fold
@@ -273,8 +274,24 @@ class Denominators:
     def notes(self, estimates: Floats, *, with_domains: bool) -> Iterator[Note]:
         hidden, own = self.spec.options.hidden, self.whole != self.spec.options.population
         if groups := list(compress(hidden, own & (estimates > self.whole))):
-            text = f"The estimate of {listed(groups)} exceeds its figure in {option('denominators')}."
-            yield Note("exceeds-denominator", text, groups, warning=True)
+            whole = dict(zip(hidden, self.whole.tolist(), strict=True))
+            given = {
+                group: whole[group] * (1000 if group in groups else 1) for group in compress(hidden, own)
+            }
+            fits = self.table is None and max(given.values()) <= self.spec.options.population
+            yield doubt(
+                "exceeds-denominator",
+                f"The estimate of {listed(groups)} exceeds its denominator, so its prevalence would be "
+                f"{np.nanmax(estimates / self.whole):,.0%}.",
+                groups,
+                question="Are the denominators numbers of people?",
+                answers=[
+                    Remedy("They are in thousands", {"denominators": given})
+                    if fits
+                    else Remedy("They are not. Write each as a number of people", {})
+                ],
+                if_right="They are numbers of people",
+            )
         shared = [hidden[place] for place in np.flatnonzero(own) if place not in self._tabled]
         if with_domains and shared:
             text = f"The denominator of {listed(shared)} was taken to be the same share of every domain. If"

@@ -11,10 +11,17 @@ import pandas as pd
 
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note
-from nsum._base.phrases import listed, number, option, quoted, when
+from nsum._base.phrases import listed, option, when
 from nsum._passes.sums import Floats, divide, others
 from nsum._stats.domain_counts import DomainCounts, Shrinkage, prevalence_columns, residual_variances
-from nsum._stats.prediction import GRADED_LEVEL, LARGEST_LOG_MARGIN, TOO_THIN, grades, sampling_widths
+from nsum._stats.prediction import (
+    GRADED_LEVEL,
+    LARGEST_LOG_MARGIN,
+    TOO_THIN,
+    grades,
+    sampling_widths,
+    unseen_reports,
+)
 from nsum._stats.sampling import AMPLE_FREEDOM, student_quantile, widened
 from nsum._stats.small_domains import FEWEST_ANSWERS
 
@@ -24,8 +31,6 @@ _FEWEST_ERRORS = 10
 # How far a domain's rate of reports lies from its true prevalence in a sample of any size, on the log scale.
 LOCAL_ERROR = 0.25
 _SIDES = np.array([-1, 1])[:, None, None]
-# Tables from different years, or rounded ones, differ by less than these shares.
-_POPULATIONS_AGREE, _KNOWN_SIZES_AGREE = 0.05, 0.2
 
 
 def _shares(sizes: Floats, rates: Floats) -> Floats:
@@ -152,7 +157,9 @@ def domain_columns(
         if whole_widths is not None and np.isfinite(hidden.get("pi_low", np.nan)).any():
             low, high = _prediction_limits(counts, sizes, np.log(whole_widths) / 2, held_out, GRADED_LEVEL)[1]
             widths = high / low
-        # Nobody reports the group anywhere, so the answers say nothing of where it is.
+        # Where nobody reports a group at all, any one domain may hold as many as the whole.
+        if "ci_high" in columns:
+            columns["ci_high"] = np.where(whole > 0, columns["ci_high"], hidden["ci_high"])
         columns |= {
             name: np.where(whole > 0, own, np.nan) for name, own in columns.items() if "share" in name
         }
@@ -179,15 +186,19 @@ def _prediction_columns(
     return {
         "share_low": np.minimum(shares[0], point["share"]),
         "share_high": np.maximum(shares[1], point["share"]),
-        "pi_low": np.where(whole > 0, np.minimum(np.maximum(whole * parts[0], 1), estimates), low * 0),
-        "pi_high": np.where(whole > 0, np.maximum(np.minimum(whole * parts[1], high), estimates), high),
+        "pi_low": np.minimum(whole * parts[0], estimates),
+        "pi_high": np.maximum(whole * parts[1], estimates),
     }
 
 
-def within_denominators(columns: Mapping[str, Any], denominators: Floats) -> dict[str, Floats]:
-    """The upper limits, none above its denominator unless the estimate is, and the prevalences."""
-    most = np.fmax(denominators, columns["estimate"])
-    limits = {end: np.minimum(columns[end], most) for end in ("ci_high", "pi_high") if end in columns}
+def within_limits(columns: Mapping[str, Any], whole_high: Floats, denominators: Floats) -> dict[str, Floats]:
+    """The prevalences, and upper limits that exceed neither a denominator nor the whole's prediction."""
+    most = {"ci_high": denominators, "pi_high": np.fmin(denominators, whole_high)}
+    limits = {
+        end: np.minimum(columns[end], np.fmax(most[end], columns["estimate"]))
+        for end in most
+        if end in columns
+    }
     return limits | prevalence_columns({**columns, **limits}, denominators)
 
 
@@ -205,7 +216,7 @@ def _sampling_columns(
 
     _, columns["mean_degree_low"], columns["mean_degree_high"] = spread("mean_degree")
 
-    unseen = -np.log((1 - options.level) / 2)
+    unseen = unseen_reports(options.level)
     se, columns["contact_prevalence_low"], high = spread("contact_prevalence")
     columns["contact_prevalence_se"] = np.where(unreported, np.nan, se)
     contacts = counts.contacts(totals) * counts.spec.degree_scale[-1] * shrinkage.information
@@ -220,8 +231,7 @@ def _sampling_columns(
     highest = whole * divide(sizes[:, None] * highest, sizes @ rates)
     columns["se"] = np.where(unreported & (se == 0), np.nan, se)
     high = np.where(unreported, np.fmax(high, highest), high)
-    # With no report anywhere, an upper limit of 0 would pass for certainty.
-    columns["ci_low"], columns["ci_high"] = low, np.where(high > 0, high, np.nan)
+    columns["ci_low"], columns["ci_high"] = low, high
     columns |= widened({"estimate": point["estimate"], **columns}, drawn.variance, options.level)
     # Shrinking leans on the other domains in every replicate alike, so resampling misses that error.
     shares = point["share"]
@@ -290,8 +300,8 @@ def _borrowing_notes(counts: DomainCounts) -> Iterator[Note]:
         yield Note("small-domains", text, groups)
 
 
-def domain_notes(counts: DomainCounts, options: EstimateOptions, table: pd.DataFrame) -> Iterator[Note]:
-    spec, advice = counts.spec, "Fewer and larger domains would help."
+def domain_notes(counts: DomainCounts, table: pd.DataFrame) -> Iterator[Note]:
+    advice = "Fewer and larger domains would help."
     if (table["reporters"] == 0).any():
         advice += " Where nobody reports a group, it need not be absent: quote the upper limit."
     if lone := list(compress(counts.names, (counts.freedom == 0) & ~counts.pooling.small[:, 0])):
@@ -302,22 +312,5 @@ def domain_notes(counts: DomainCounts, options: EstimateOptions, table: pd.DataF
         text = "The answers tell only each domain's share of contacts. If the domains are places, give their"
         yield Note("no-domain-sizes", f"{text} populations with {option('domain_sizes')} to get sizes.")
         return
-    if abs((total := counts.sizes.sum()) / spec.options.population - 1) > _POPULATIONS_AGREE:
-        text = (
-            f"The populations in {option('domain_sizes')} add up to {number(total)}, not to "
-            f"{number(spec.options.population)}, so the domains' figures may be wrong. Give every domain and "
-            f"all its inhabitants, and any narrower base in {option('denominators')}."
-        )
-        yield Note("domain-sizes-differ", text, warning=True)
-    totals = spec.sizes.values if counts.known is None else counts.known.sum(axis=0)
-    if groups := list(compress(spec.groups, abs(totals / spec.sizes.values - 1) > _KNOWN_SIZES_AGREE)):
-        text = f"In {option('domain_known')}, {listed(groups)} do not add up to their known sizes. Check"
-        yield Note("domain-sizes-differ", f"{text} that both count the same people.", groups, warning=True)
     text = "The sizes assume that contacts live in the respondent's domain. Ties across domains make them"
     yield Note("domain-ties", f"{text} look more alike than they are.")
-    beyond = table["estimate"] > np.repeat(counts.sizes, len(spec.options.hidden))
-    excess = {"domain_sizes": beyond, "denominators": (table["estimate"] > table["denominator"]) & ~beyond}
-    for name, marks in excess.items():
-        for domain, group in table.index[marks][:1]:
-            text = f"The estimate of {quoted(group)} in {quoted(domain)} exceeds"
-            yield Note("exceeds-denominator", f"{text} its figure in {option(name)}.", group, warning=True)
