@@ -44,10 +44,14 @@ class Posterior:
     def sizes(self, minimum: float = 0) -> list[float]:
         """The median and the 95% limits, given that the size is at least `minimum`."""
         from scipy.optimize import brentq
-        from scipy.special import log_ndtr, logsumexp
+        from scipy.special import log_ndtr
+
+        with np.errstate(divide="ignore"):
+            log_chances = np.log(self.chances)
 
         def log_above(log_size: float) -> float:
-            return float(logsumexp(log_ndtr((self.means - log_size) / self.deviations), b=self.chances))
+            above = log_ndtr((self.means - log_size) / self.deviations)
+            return float(np.logaddexp.reduce(log_chances + above))
 
         floor = math.log(minimum) if minimum else -700.0
         possible = log_above(floor)
