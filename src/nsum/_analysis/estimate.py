@@ -14,7 +14,9 @@ from nsum._analysis.validate import judged
 from nsum._base.doubts import answered
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note, raise_warnings, ranked
-from nsum._base.options import takes
+from nsum._base.options import declared, is_mapping, pick, positions, takes, validated
+from nsum._base.survey_options import TEXTS, WORDING, SurveyOptions
+from nsum._io.names import fold
 from nsum._io.opening import is_file_like
 from nsum._io.request import input_of
 from nsum._passes.by_domain import TOTAL, WEIGHT
@@ -40,7 +42,7 @@ _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
 _TABLES = ("domain_sizes", "domain_known", "denominators")
 
 
-@takes(EstimateOptions)
+@takes(EstimateOptions, SurveyOptions, only=(*(own.name for own in declared(EstimateOptions)), *WORDING))
 def estimate(survey: Survey, **options: Any) -> Estimate:
     """Estimate the hidden groups' sizes, with intervals and a test of the method on the known groups.
 
@@ -65,7 +67,13 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
     True
     """
     sample = sample_of(survey)
-    result = estimate_of(sample, EstimateOptions(**options))
+    wording = {
+        name: validated(name, options[name], TEXTS) for name in WORDING if options.get(name) is not None
+    }
+    for name, texts in wording.items():
+        positions(name, texts or (), sample.spec.options.hidden, "hidden group", fold)
+    result = estimate_of(sample, pick(EstimateOptions, options))
+    result._options.update(wording)
     raise_warnings(note for note in result.notes if note not in sample.notes)
     return result
 
@@ -311,6 +319,9 @@ def _with_plain_tables(request: _Request) -> EstimateOptions:
             changes[name] = Path(given).name
         elif name == "denominators" and given is not None:
             whole = dict(zip(request.sample.spec.options.hidden, denominators.whole.tolist(), strict=True))
+            if is_mapping(given):  # The other groups have none of their own.
+                named = {fold(str(group)) for group, _ in given.items()}
+                whole = {group: own for group, own in whole.items() if fold(group) in named} or whole
             changes[name] = whole | ({} if table is None else table.as_mapping())
         elif table is not None:
             changes[name] = table.as_mapping()["population"] if name == "domain_sizes" else table.as_mapping()

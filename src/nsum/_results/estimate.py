@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from nsum._base.estimate_options import EstimateOptions, log_deviation, with_limits
-from nsum._base.notes import Note
+from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import declared, is_mapping
 from nsum._base.phrases import counted, option, when
 from nsum._base.survey_options import SurveyOptions
 from nsum._io.names import fold
+from nsum._io.opening import as_path
 from nsum._passes.sums import Floats, Mask
 from nsum._results.codec import ByColumn, storable
 from nsum._results.display import Block, labelled, level_text
@@ -190,6 +191,7 @@ class Estimate(Saveable):
             Such as "estimates", "calibration" or "validation". `docs/report.md` lists all.
         **options
             `groups` chooses the groups to show, `width` is in inches, and `ax` gives axes to draw on.
+            A "map" needs `boundaries`, a GeoJSON file, and takes `boundary_name`.
 
         Returns
         -------
@@ -216,8 +218,8 @@ class Estimate(Saveable):
         path
             The file to write.
         **options
-            `title` sets the heading, and `topcodes` and `transmissions` go to the sensitivity analysis. See
-            `docs/report.md`.
+            `title` sets the heading, `consensus` adds one as in `brief`, and `topcodes` and `transmissions`
+            go to the sensitivity analysis. See `docs/report.md`.
 
         Returns
         -------
@@ -235,6 +237,49 @@ class Estimate(Saveable):
         from nsum._report.page import write_report
 
         return write_report(self, path, **options)
+
+    def brief(
+        self,
+        path: str | PathLike[str],
+        *,
+        language: str = "en",
+        consensus: Any = None,
+        text: str | None = None,
+        **options: Any,
+    ) -> Path:
+        """Write two pages for those who decide, in plain words.
+
+        Parameters
+        ----------
+        path
+            The file to write, which ends in .docx for Word, or in .html.
+        language
+            "en", "fr", "es", "pt" or "ru". The translations are model-written and unreviewed.
+        consensus
+            A `Consensus`, the .json file of a saved one, or a table of outside estimates.
+        text
+            Your own paragraphs, to stand under the title.
+        **options
+            `title`, the `groups` to show, and `labels`, `definitions` and `denominator_names` in this
+            language. See `docs/brief.md`.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+
+        Examples
+        --------
+        >>> import nsum, tempfile
+        >>> survey = nsum.simulate.binomial(respondents=300, groups=4, hidden=1).survey
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     nsum.estimate(survey, method="basic").brief(f"{folder}/note.docx", language="fr").name
+        'note.docx'
+        """
+        from nsum._report.brief import write_brief
+
+        raise_warnings(write_brief(self, path, language=language, consensus=consensus, text=text, **options))
+        return as_path(path)
 
     def _parts(self, whole: bool) -> dict[str, Any]:
         record = dict(vars(self._record))
