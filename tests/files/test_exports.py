@@ -5,6 +5,7 @@ import io
 import shlex
 import zipfile
 
+import charset_normalizer
 import dask.dataframe as dd
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from nsum._io.request import ReadOptions
 
 NAMES = list(SURVEY)
 CSV = SURVEY.to_csv(index=False)
+README = "Export module 23.6\n\nform.tab\nanna, bruno, carla, hid\n\nvisits.tab\nid, day\n"
 QUESTIONS = [f"How many people called {name} do you know?" for name in NAMES]
 
 
@@ -39,6 +41,8 @@ EXPORTS = {
     "central.csv": text([["a-b-anna", "a-b-bruno", "jobs-carla", "key-hid"], *ROWS]),
     "lime.csv": text([["Q1[anna]", "Q1[bruno]", "How many? [Carla]", "Q2[hid]. How many?"], *ROWS]),
     "separators.csv": text([["An na", "bru.no", "net/car_la", "hid_"], *ROWS]),
+    "hxl.csv": text([NAMES, ["#contacts+num", "#contacts +num", "", "#affected"], *ROWS]),
+    "solutions.zip": zipped({"form.tab": CSV, "export__readme.txt": README}),
     "one.zip": zipped({"export/survey.csv": CSV, "__MACOSX/export/._survey.csv": "\0\5", "a.pdf": "%PDF-"}),
     "several.zip": zipped({"readme.txt": "Our survey", "survey.csv": CSV, "visits.csv": "id,day\n1,2\n"}),
     "notes.zip": zipped({"readme.txt": " \n", "survey.csv": CSV}),
@@ -215,3 +219,47 @@ def locked(content):
 def test_archives_that_are_refused(content, message, tmp_path):
     with pytest.raises(NsumError, match=message):
         read_table(save(tmp_path, content, "a.zip"), NAMES)
+
+
+def test_tags_under_the_header_of_a_size_table(tmp_path):
+    known = "name,people\n#group,#population+num\nanna,2000\nbruno,3000\ncarla,5000\n"
+    assert run(save(tmp_path, CSV), known=known) == pytest.approx(by_hand())
+
+
+@pytest.mark.parametrize("delimiter", ",; \t")
+@pytest.mark.parametrize("quote", ['\\"', '""'])
+def test_quotes_in_cells_are_read_as_r_or_the_standard_writes_them(delimiter, quote, tmp_path):
+    remarks = [
+        'said "many", then left',
+        '5 ft 10"',
+        f'a 5"{delimiter} b{delimiter} c',
+        '"x"\nand "y"',
+        "a\\b",
+    ]
+    remarks += ["C:\\forms\\", f'\\"{delimiter} z'] if quote == '""' else []
+    rows = [[str(at), '"' + own.replace('"', quote) + '"', str(at)] for at, own in enumerate(remarks)]
+    content = "".join(delimiter.join(row) + "\n" for row in [['"a"', '"remark"', '"b"'], *rows])
+    table = read_table(save(tmp_path, content), ["a", "b"], labels=["remark"])
+    assert [list(table.fetch(at)) for at in (1, 2)] == [remarks, list(range(len(remarks)))]
+
+
+@pytest.mark.parametrize("order", ["index", "variable"])
+def test_a_row_for_each_answer_is_named_as_the_cause(order, tmp_path):
+    long = pd.concat([SURVEY] * 9, ignore_index=True).reset_index().melt("index").sort_values(order)
+    with pytest.raises(NsumError, match=r"run down column 'variable' of the data.*pivot"):
+        nsum.Survey(long, SIZES, **OPTIONS)
+    assert "run down column 2 of" in run(save(tmp_path, long.to_csv(index=False)))
+    assert "run down column 'variable' of" in run(save(tmp_path, long.to_parquet(), "long.parquet"))
+
+
+def test_a_given_encoding_serves_where_none_is_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        charset_normalizer, "from_bytes", lambda *_, **__: charset_normalizer.CharsetMatches()
+    )
+    path = save(tmp_path, SURVEY.assign(place="Київ").to_csv().encode("cp1251"))
+    assert "give its --encoding" in run(path)
+    assert run(path, "--encoding", "cp1251") == pytest.approx(by_hand())
+
+
+def test_no_encoding_is_offered_for_damaged_unicode(tmp_path):
+    assert run(save(tmp_path, (CSV + "\0é").encode())).strip().endswith("as CSV in UTF-8.")

@@ -70,7 +70,9 @@ def _toml_item(value: Any) -> Any:
 def _as_flag(name: str, value: object) -> str:
     if value is None or isinstance(value, bool):
         return f"--no-{name}" if value is False else f"--{name}"
-    return " ".join(f"--{name} {shell_word(printable(word))}" for word in _words(value))
+    # No shell takes a line break as the others do, and names match whatever their spacing.
+    words = (re.sub(r"[^\S ]", " ", word) for word in _words(value))
+    return " ".join(f"--{name} {shell_word(printable(word))}" for word in words)
 
 
 def shell_word(text: str) -> str:

@@ -21,7 +21,9 @@ from nsum._results.loading import load
 Command = Callable[..., None]
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:(,\d{3})+|( \d{3})+|(_\d{3})+)")
-_BY_GROUP = re.compile(r"(.*[^<>])=([^=]+)", re.DOTALL)
+# The sign in clients>=18 belongs to the name.
+_SIGN = re.compile(r"(?<![<>])=")
+_BY_GROUP = re.compile(r"(.*[^<>])=((?: *[<>]=)?[^=]+)", re.DOTALL)
 _NUMBERED_TEXT = re.compile(r"-?\d+ *= *[^\W\d]")  # One answer, such as 99 = don't know.
 # The sign in >=11 belongs to the value.
 _NAME_AND_VALUE = re.compile(r"(.*?)=((?: *[<>]=)?[^=]*)", re.DOTALL)
@@ -102,7 +104,7 @@ def read_meanings(name: str, texts: list[str]) -> Any:
 def read_codes(name: str, texts: list[str]) -> Any:
     def pair(text: str) -> Sequence[str]:
         found = None if _NUMBERED_TEXT.match(text) else _BY_GROUP.fullmatch(text)
-        if found and "=" in found[1]:
+        if found and _SIGN.search(found[1]):
             raise NsumError(f"{option(name)} takes one GROUP=CODES each time. Repeat it for each group.")
         return found.groups() if found else ("", text)
 
@@ -113,11 +115,16 @@ def read_codes(name: str, texts: list[str]) -> Any:
     return _by_group(name, "GROUP=CODES", map(pair, texts), codes)
 
 
+def _named(text: str) -> tuple[str, str, str]:
+    found = _SIGN.search(text)
+    return (text[: found.start()], "=", text[found.end() :]) if found else text.partition("=")
+
+
 def read_choices(name: str, texts: list[str]) -> dict[str, list[str]]:
     """A value that holds a comma stands in double quotes."""
     values: dict[str, list[str]] = {}
     for text in texts:
-        column, sign, choices = text.partition("=")
+        column, sign, choices = _named(text)
         if not sign:
             raise NsumError(f"{option(name)} takes COLUMN=VALUE or COLUMN=A,B, not {quoted(text)}.")
         values.setdefault(column, []).extend(next(csv.reader([" ".join(choices.splitlines())]), []) or [""])
@@ -130,7 +137,7 @@ def read_labels(name: str, texts: list[str]) -> dict[str, str]:
     for text in texts:
         pieces = text.split(",")
         for piece in pieces if all(re.search("[^<> ]=", piece) for piece in pieces) else [text]:
-            group, sign, label = piece.partition("=")
+            group, sign, label = _named(piece)
             if not sign or labels.setdefault(group.strip(), label) != label:
                 raise NsumError(f"{option(name)} takes NAME=TEXT once for each name, unlike {quoted(piece)}.")
     return labels

@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from pandas.api.extensions import ExtensionArray
 from pandas.arrays import ArrowExtensionArray
 
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.kernels import kernels
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, current_language, listed, option, quoted
+from nsum._io import limits
 from nsum._io.answers import AnswerRules, Numbers, Reading
 from nsum._io.cells import cell_to_label
-from nsum._io.names import fold, is_total_label, match
+from nsum._io.names import down_a_column, fold, is_total_label, match
 
 Array = NDArray[Any]
 
@@ -83,6 +84,7 @@ def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> 
 Coded = tuple[Array, Sequence[object]]
 
 _NATIVE_TYPES = frozenset(np.dtype(code) for code in "?bBhHiIlLqQfd")
+_ROWS_SEARCHED = 100_000
 _BEYOND_ARROW = {"Object", "Int128", "UInt128"}  # Types of Polars.
 
 
@@ -252,7 +254,22 @@ class Table:
     decimal: str | None = "."
 
     def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
-        return list(map(self.column, match(names, self.names, self.origin or "the data", prefix)))
+        try:
+            return list(map(self.column, match(names, self.names, self.origin or "the data", prefix)))
+        except UnmatchedNamesError as error:
+            self.refuse_long_form(error.names)
+            raise
+
+    def refuse_long_form(self, unmatched: Sequence[str]) -> None:
+        """Stop if several of these names are cells of one column."""
+        for position, name in enumerate(self.names[: limits.WIDEST_LONG_FORM] if len(unmatched) > 1 else ()):
+            cells: list[object] = []
+            with suppress(NsumError):  # A column that nobody named may hold anything.
+                column = self.column(position).take(slice(_ROWS_SEARCHED))
+                cells = [*column.value_labels.values(), *(column.coded()[1] if column.native is None else ())]
+            texts = {fold(cell) for cell in cells if isinstance(cell, str)}
+            if len(found := [own for own in unmatched if fold(own) in texts]) > 1:
+                raise down_a_column(found, f"column {quoted(name)} of {self.origin or 'the data'}") from None
 
     def column(self, position: int) -> Column:
         values = self.fetch(position)

@@ -12,7 +12,7 @@ from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, quoted
 from nsum._io import limits
-from nsum._io.names import fold
+from nsum._io.names import candidates, down_a_column, fold
 from nsum._io.opening import empty
 from nsum._io.records import Records, Text, splittings
 from nsum._io.request import Wanted
@@ -56,6 +56,8 @@ def find_header(text: Text, wanted: Wanted) -> Header:
     own, names = [record], records.cells(record)
     if len(names) <= limits.MOST_COLUMNS and not wanted.is_settled_by(names):
         own, names = _in_two_rows(records, filled, record, wanted, name) or (own, names)
+    if wanted.among(names) < len(wanted.names):
+        _refuse_long_form(records, filled, wanted, name)
     notes, above = [], [row for row in filled if row < own[0]]
     has_answers = any(sum(map(is_number, records.cells(row))) > 2 for row in above)
     # A refusal that listed this row's cells as the columns would show a respondent.
@@ -71,6 +73,16 @@ def find_header(text: Text, wanted: Wanted) -> Header:
     texts, length = tuple(map(records.text, own)), records.starts[-1] / len(records)
     header = Header(records.delimiter, line, tuple(names), texts, length, notes=tuple(notes))
     return _lined_up(header, records, [row for row in filled if row > own[-1]], name)
+
+
+def _refuse_long_form(records: Records, filled: list[int], wanted: Wanted, origin: str) -> None:
+    rows = [records.cells(row)[: limits.WIDEST_LONG_FORM] for row in filled[: limits.MOST_LINES_AROUND_TABLE]]
+    for position, cells in enumerate(zip_longest(*rows, fillvalue="")):
+        places = dict(zip(wanted.numbers, candidates(wanted.numbers, cells), strict=True))
+        # Sorted by group, the first rows show only one name.
+        if sum(map(len, places.values())) > max(2, len(rows) / 4):
+            found = [name for name in places if places[name]]
+            raise down_a_column(found, f"column {position + 1} of {origin}")
 
 
 def best_row(text: Text, wanted: Wanted) -> tuple[Records, int]:

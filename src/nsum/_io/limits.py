@@ -4,6 +4,8 @@ MIB = 2**20
 
 LONGEST_LINE = 4 * MIB
 MOST_COLUMNS = 100_000
+# With a row for each answer, the groups stand in one of the first columns.
+WIDEST_LONG_FORM = 30
 MOST_LINES_AROUND_TABLE = 200
 LARGEST_SIZE_TABLE = 2 * MIB
 MOST_SIZE_CELLS = 500_000

@@ -66,7 +66,8 @@ def without_groups(column: str) -> str:
 
 def group_before(name: str, column: str) -> str:
     """What stands before the name in a column that it matches, such as "visit/"."""
-    return next((group for group, rest in _splits(column) if _bare(rest) == _bare(name)), "")
+    splits = () if name == column else _splits(column)
+    return next((group for group, rest in splits if _bare(rest) == _bare(name)), "")
 
 
 def candidates(wanted: Sequence[str], names: Sequence[str], prefix: str = "") -> list[list[int]]:
@@ -111,6 +112,16 @@ def match(wanted: Sequence[str], names: Sequence[str], where: str, prefix: str =
             )
         reached[positions[0]] = name
     return list(reached)
+
+
+def down_a_column(found: Sequence[str], place: str) -> UnmatchedNamesError:
+    """Only the user knows which column tells respondents apart, and whether an absent row means 0."""
+    return UnmatchedNamesError(
+        f"The names of groups ({listed(found, 3)}) run down {place}, as with a row for each answer from a "
+        "form's repeat group. A survey needs a row for each respondent and a column for each group. Reshape "
+        "it with a pivot table, pivot_wider in R, reshape wide in Stata or pivot in pandas.",
+        found,
+    )
 
 
 def _ambiguity_message(name: str, columns: list[str], where: str) -> str:

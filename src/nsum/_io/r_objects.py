@@ -17,7 +17,7 @@ import pandas as pd
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared
-from nsum._base.phrases import option, printable, quoted
+from nsum._base.phrases import listed, option, printable, quoted
 from nsum._base.survey_options import LABEL_ROLES, REPLICATE_SETTINGS, ROLES, SurveyOptions
 from nsum._io import r_values
 from nsum._io.columns import as_column
@@ -252,9 +252,20 @@ def as_option(name: str, value: Any) -> Any:
     return items[0] if len(items) == 1 else items
 
 
+def _inside_a_list(name: str, parts: dict[str, Any], wanted: str) -> NsumError:
+    return NsumError(
+        f"`{name}` is a list of {listed(parts)}. Give only the part that holds {wanted}, by adding $ and its "
+        "name. That part needs the groups' names."
+    )
+
+
 def as_sizes(value: Any) -> Any:
     if isinstance(value, Frame):
         return value.to_pandas(named_codes=True)
+    if isinstance(value, dict):
+        lengths = {len(own.values) if isinstance(own, Vector) else None for own in value.values()}
+        if len(lengths) > 1 or any(isinstance(own, Frame) for own in value.values()):
+            raise _inside_a_list("known", value, "the sizes")
     if not isinstance(value, Vector):
         return as_option("known", value)
     items = value.items()
@@ -292,6 +303,8 @@ def as_data(value: Any, name: str) -> Any:
         return value
     if isinstance(value, Vector) and (paths := value.items()) and all(isinstance(p, str) for p in paths):
         return paths[0] if len(paths) == 1 else paths
+    if isinstance(value, dict) and any(isinstance(own, Frame) for own in value.values()):
+        raise _inside_a_list(name, value, "the answers")
     raise NsumError(
         f"`{name}` must be a data frame, a matrix with column names, a design of the survey package, or the "
         "path of a file or folder."

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
 from nsum._base.phrases import listed, option, quoted, suggestion
 from nsum._io import limits, opening
@@ -19,8 +21,9 @@ from nsum._io.delimited import DelimitedFile, read_numerals, with_texts
 from nsum._io.header import best_row, find_header
 from nsum._io.names import fold
 from nsum._io.opening import InputFile, empty, has_password, opened, zip_members
-from nsum._io.records import Text
+from nsum._io.records import Records, Text
 from nsum._io.request import DEFAULTS, ReadOptions, Wanted
+from nsum._io.strays import is_count
 
 # A sheet is saved as text, to be read like any other file made for people.
 Contents = dict[str, InputFile | TypedFile]
@@ -144,7 +147,10 @@ def _data_sets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
     reader = "r_data" if file.format == "r" else "statistical"
     call = stack.enter_context(reader_process(file, reader, file.size))
     if not (names := call("column_names", file.format, request.encoding)):
-        raise NsumError(f"{file.name} holds no data frame, nor a matrix with column names. Save one in it.")
+        raise NsumError(
+            f"{file.name} holds no data frame, nor a matrix or vector with the groups' names. In R, name the "
+            "answers with colnames(), or the sizes with names(), and save it again."
+        )
     tables: Contents = {}
     for name in request.among(list(names), file):
         is_named = name and (file.format == "r" or len(names) > 1)
@@ -206,7 +212,13 @@ def _request(file: InputFile, options: ReadOptions, streamed: bool) -> Request:
 
 def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed: bool) -> Iterator[Table]:
     """A given decimal mark applies to the numbers that the file keeps as text."""
-    is_label = wanted.find(file.names, file.name, may_be_garbled=not isinstance(file, ParquetFile))
+    try:
+        is_label = wanted.find(file.names, file.name, may_be_garbled=not isinstance(file, ParquetFile))
+    except UnmatchedNamesError as error:
+        first_columns = list(range(min(len(file.names), limits.WIDEST_LONG_FORM)))
+        for table in islice(file.tables(first_columns, streamed=True), 1) if len(error.names) > 1 else ():
+            table.refuse_long_form(error.names)
+        raise
     numeric = [at for at, label in enumerate(is_label.values()) if not label]
     for table in file.tables(list(is_label), streamed=streamed):
         columns = list(map(table.fetch, range(len(is_label))))
@@ -216,6 +228,13 @@ def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed
                 if cells and all(isinstance(cell, str) for cell in cells):
                     columns[at] = with_texts(*read_numerals(pa.array([*cells, ""]), decimal))[codes]
         yield replace(table, fetch=columns.__getitem__)
+
+
+def _only_lists(records: Records, record: int) -> bool:
+    """Whether the names stand amid text with no answers below, as in the readme of Survey Solutions."""
+    filled = np.flatnonzero(~records.blank).tolist()
+    cells = (cell for row in filled if row > record for cell in records.cells(row))
+    return record != filled[0] and not any(map(is_count, cells))
 
 
 def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile) -> str:
@@ -229,7 +248,7 @@ def _holder(wanted: Wanted, tables: Contents, request: Request, file: InputFile)
             continue
         with suppress(NsumError):  # Notes beside the survey need not be a table.
             records, record = best_row(Text(table, request.encoding), wanted)
-            found[name] = wanted.among(records.cells(record))
+            found[name] = 0 if _only_lists(records, record) else wanted.among(records.cells(record))
     most = max(found.values())
     best = [name for name, count in found.items() if count == most]
     if len(best) == 1 and most > len(wanted.names) / 2:

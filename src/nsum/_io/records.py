@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from nsum._base.errors import NsumError
-from nsum._base.phrases import option
+from nsum._base.phrases import option, when
 from nsum._io import limits
 from nsum._io.columns import Array
 from nsum._io.opening import InputFile
@@ -74,17 +74,18 @@ class Text:
         )
         # Valid UTF-8 is no accident, though the library may find its letters unlikely.
         found = next((own for own in fitting if own.encoding == "utf_8"), fitting.best())
-        if found is None:
-            raise self._undecodable()
-        if found.encoding.startswith("utf"):
+        if found and found.encoding.startswith("utf"):
             return found.encoding
         self.is_guessed = self._given is None
-        return self._given or found.encoding
+        if encoding := self._given or (found and found.encoding):
+            return encoding
+        raise self._undecodable()
 
     def _undecodable(self) -> NsumError:
+        other = when(self.is_guessed, f", or give its {option('encoding')}")  # Unicode would ignore it.
         return NsumError(
             f"{self.file.name} is not valid text: it is damaged or cut off, holds binary data, or mixes "
-            f"encodings. Export it again as CSV in UTF-8, or give its {option('encoding')}."
+            f"encodings. Export it again as CSV in UTF-8{other}."
         )
 
     def start(self, size: int = 2 * limits.LONGEST_LINE, lines: int = _LINES_AT_START) -> bytes:
@@ -127,6 +128,16 @@ def _split(data: bytes, delimiter: str, width: int, counts: Container[int] = ())
     return csv.read_csv(pa.BufferReader(data), reading, parsing, converting), ragged
 
 
+def _with_doubled_quotes(data: bytes, mark: bytes) -> bytes:
+    """R's write.table puts a backslash before a quote in a cell. Arrow's option for that would break the
+    backslashes of standard CSV, so only a cell that is no standard CSV is rewritten.
+    """
+    standard = rb'"(?:[^"]|"")*+"(?=(?:MARK[^"MARK\n]*)*+(?:\n|\Z|(?<=MARK)"))'
+    escaped = rb'"((?:\\"|[^"])*+)"(?=[MARK\n])'
+    cell = (rb"(?<![^MARK\n])(?:%b|%b)" % (standard, escaped)).replace(b"MARK", re.escape(mark))
+    return re.sub(cell, lambda found: found[0].replace(b'\\"', b'""') if found[1] else found[0], data)
+
+
 def is_text(column: Any) -> bool:
     return bool(column.type == pa.string())
 
@@ -148,6 +159,8 @@ class Records:
         self.delimiter, mark = delimiter, delimiter.encode()
         if b'"' in data and b' "' in data and delimiter != " ":  # Arrow takes a quote after a space for text.
             data = re.sub(rb'(%b|^) +"(?!"[^%b\n])' % ((re.escape(mark),) * 2), rb'\1"', data, flags=re.M)
+        if b"\\" in data and b'\\"' in data:
+            data = _with_doubled_quotes(data, mark)
         if (np.diff(starts := _line_starts(data)) == 1).any():  # Arrow would not count empty lines.
             starts = _line_starts(data := re.sub(rb"(?<![^\n])\n", b" \n", data))
         self._data = data

@@ -104,8 +104,10 @@ def cells_of_text(file: InputFile, columns: Sequence[str], encoding: str | None)
     rows = [row if any(map(str.isalnum, "".join(row))) else [] for row in rows]  # Dashes make an empty row.
     if not (filled := [record for record, row in enumerate(rows) if row]):
         raise empty(file.name)
-    top = _header_row(rows[: limits.MOST_LINES_AROUND_TABLE], columns)
-    body = [record for record in filled if top is None or record > top]
+    tags = next((record for record in filled[1:] if strays.are_tags(rows[record])), None)
+    untagged = [[] if record == tags else row for record, row in enumerate(rows)]
+    top = _header_row(untagged[: limits.MOST_LINES_AROUND_TABLE], columns)
+    body = [record for record in filled if (top is None or record > top) and record != tags]
     while len(body) > 1 and _ends_in_remark(rows, body):
         body.pop()
     by_commas = records.delimiter == "," and not file.is_sheet

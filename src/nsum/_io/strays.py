@@ -19,6 +19,7 @@ _SUMMARY = re.compile(
 _PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
 _IDENTIFIER = re.compile(r"\S*\d\S*")
+_HXL_TAG = re.compile(r"#[a-z]\w*( *\+\w+)*", re.IGNORECASE)
 _MOST_ROWS = 3
 _FEWEST_TEXTS_TO_BE_SURE = 4
 _LONGEST_ANSWER = 5  # In words.
@@ -60,6 +61,12 @@ def is_words(text: str) -> bool:
     if written_number(text, ".") is not None or is_number(text) or is_failure(text):
         return False
     return any(map(str.isalpha, text)) or not any(map(str.isdigit, text))
+
+
+def are_tags(row: Sequence[str]) -> bool:
+    """Whether the row holds tags of the Humanitarian Exchange Language, such as #affected+f, and no more."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    return bool(filled) and all(map(_HXL_TAG.fullmatch, filled))
 
 
 def is_prose(text: str) -> bool:
@@ -118,6 +125,8 @@ def wording_rows(
 
 def _is_wording(row: list[str], later: list[list[str]], names: dict[int, str], wanted: Wanted) -> bool | None:
     """True if it surely is, False if it probably is, and None if it is a respondent."""
+    if are_tags(row):
+        return True
     texts = {at: row[at] for at in names if at < len(row) and not is_missing_mark(row[at])}
     if not all(map(is_words, texts.values())) or not later:
         return None

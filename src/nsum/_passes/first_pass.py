@@ -15,7 +15,7 @@ from nsum._base.notes import Note
 from nsum._base.phrases import listed
 from nsum._io.cells import Range
 from nsum._io.columns import labelled_codes
-from nsum._io.names import fold
+from nsum._io.names import group_before
 from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
@@ -158,9 +158,9 @@ def _tally_job(step: int | None, job: Job) -> Tally:
 def _tally_table(roles: RoleTable, tally: Tally) -> None:
     """What is learnt once for each table: its reader's notes and its labels."""
     tally.notes, pairs = dict.fromkeys(roles.table.notes), zip(roles.spec.groups, roles.columns, strict=False)
-    # A slash may be no form group, as in "nurses/midwives", so such a match is told.
-    if found := [own.name for name, own in pairs if "/" in own.name and fold(name) != fold(own.name)]:
-        text = f"Matched names by what follows a slash in {listed(found, 4)}."
+    # What precedes a name may be no form group, as in "nurses/midwives", so such a match is told.
+    if found := [own.name for name, own in pairs if group_before(name, own.name)]:
+        text = f"Matched names by what follows a form's group in {listed(found, 4)}."
         tally.notes[Note("table-layout", text)] = None
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
         for code, label in labelled_codes(column, rules) if column.value_labels else ():

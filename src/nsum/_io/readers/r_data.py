@@ -8,7 +8,7 @@ import codecs
 import math
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -32,7 +32,7 @@ _ATOMIC = {_LOGICAL, _INTEGER, _DOUBLE, _STRINGS}
 _HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
 _NA_INTEGER, _NA_INTEGER64 = -(2**31), -(2**63)
 _DATES = {"Date", "POSIXct", "POSIXlt", "difftime", "hms"}
-_DEEPEST = 20_000
+_DEEPEST, _DEEPEST_LIST = 20_000, 3
 
 
 @dataclass(eq=False)
@@ -239,13 +239,29 @@ def _expanded(form: str, state: Value) -> Value:
 Columns = list[tuple[str, Callable[[], Decoded]]]
 
 
+def _is_one_number(value: Value) -> bool:
+    return value.kind in {_INTEGER, _DOUBLE} and not callable(value.content) and len(value.content) == 1
+
+
+def _tables_in(value: Value, name: str, depth: int) -> Iterator[tuple[str, Columns]]:
+    """Those inside a list are named as in R: study$ard."""
+    if table := _table(value):
+        yield name, table
+    elif depth:
+        for own, member in value.members().items():
+            yield from _tables_in(member, f"{name}${own}" if name else own, depth - 1)
+
+
 def _table(value: Value) -> Columns:
-    """The named columns of a frame, a matrix or a named vector. Anything else has none."""
+    """The named columns of a frame, a matrix, or named numbers. Anything else has none."""
     margins = value.attributes["dimnames"].content if "dimnames" in value.attributes else []
     found: Columns
     if "data.frame" in [*value.strings("class"), *value.strings(".S3Class")] and value.kind == _LIST:
         found = list(zip(value.strings("names"), (own.decoded for own in value.content), strict=False))
         rows = value.attributes.get("row.names")
+    elif value.kind == _LIST and (members := value.members()) and all(map(_is_one_number, members.values())):
+        sizes = np.concatenate([own.plain() for own in members.values()])
+        return [("size", lambda: (sizes, {}, [])), ("row names", value.attributes["names"].decoded)]
     elif value.kind not in _ATOMIC:
         return []
     elif len(margins) == 2 and margins[1].kind == _STRINGS:
@@ -268,7 +284,7 @@ def _tables(path: str, encoding: str | None) -> dict[str, Columns]:
     root = (first := Parser(data, "ascii")).value()
     if not all(map(bytes.isascii, first.unmarked)):
         root = Parser(data, encoding_of(first.unmarked, encoding)).value()
-    return {name: table for name, value in (root.members() or {"": root}).items() if (table := _table(value))}
+    return dict(_tables_in(root, "", _DEEPEST_LIST))
 
 
 def column_names(path: str, kind: str, encoding: str | None) -> dict[str, list[str]]:
