@@ -93,6 +93,10 @@ interval_plot <- function(fit, rows, by, figure, unit) {
 domain_plot <- function(fit) {
   rows <- table_of(fit, "domains")
   if (all(is.na(rows$estimate))) refuse("The domains have no sizes. Estimate again with `domain_sizes`.")
+  if (any(rows$borrowed)) {
+    marked <- rows$borrowed
+    rows$domain[marked] <- paste(rows$domain, ifelse(rows$sampled, "(few answers)", "(unsampled)"))[marked]
+  }
   interval_plot(fit, rows, "domain", "estimate", "People") + ggplot2::facet_wrap("group", scales = "free_x")
 }
 

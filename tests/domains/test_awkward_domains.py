@@ -68,8 +68,10 @@ def test_reports_without_degrees_do_not_draw_the_whole_estimate():
 
 def test_a_group_that_nobody_reports_has_no_upper_limit_of_0():
     frame, known = in_villages()
-    rows = nsum.estimate(survey_of(frame.assign(h1=0), known), **BY).domains.xs("h1", level="group")
-    assert rows[["ci_high", "prevalence_high"]].isna().all(axis=None)
+    fit = nsum.estimate(survey_of(frame.assign(h1=0), known), **BY)
+    rows = fit.domains.xs("h1", level="group")
+    assert (rows.ci_high == fit.hidden.ci_high.h1).all()
+    assert rows.share.isna().all()
     assert (rows.contact_prevalence_high > 0).all()
 
 
@@ -91,8 +93,8 @@ def test_tables_that_cannot_be_true_are_told():
     with pytest.raises(nsum.NsumError, match="'A', which has only 200,000 people"):
         nsum.estimate(survey, **BY, denominators={"h1": women | {"A": 250_000}})
     assert "exceeds-denominator" not in codes(nsum.estimate(survey, **BY, denominators={"h1": women}))
-    fit = nsum.estimate(survey, **BY, denominators={"h1": women | {"A": 100}})
-    assert "in 'A'" in note(fit, "exceeds-denominator").message
+    with pytest.raises(nsum.NsumError, match=r"(?s)'h1' in 'A' would be.*exceeds-denominator"):
+        nsum.estimate(survey, **BY, denominators={"h1": women | {"A": 100}})
     with pytest.raises(nsum.NsumError, match="only zeros for 'A'"):
         nsum.estimate(survey, **BY, domain_known=pd.DataFrame(dict.fromkeys(known, women | {"A": 0})))
 

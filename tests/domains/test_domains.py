@@ -129,16 +129,14 @@ def test_known_sizes_by_domain_set_the_degrees():
     sums = frame.assign(t=frame[list(known)].sum(axis=1)).groupby("zone")[["h0", "t"]].sum().loc[list(SIZES)]
     assert_allclose(by_group(fit, "direct").h0, local.sum(axis=1) * sums.h0 / sums.t)
     assert "domain-sizes-differ" not in codes(fit)
-    assert "domain-sizes-differ" in codes(
+    with pytest.raises(nsum.NsumError, match="domain-sizes-differ"):
         nsum.estimate(survey_of(frame, known), **BY, domain_known=local / 9)
-    )
 
 
 @pytest.mark.parametrize("design", [DESIGN, {}, {"missing": "available"}, {"where": {"stratum": "east"}}])
 def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
     frame, known = zoned(3000, gaps=0.004)
-    local, known_gaps = local_sizes(known), design.get("missing") == "available"
-    options = BY | {"domain_known": None if known_gaps else local, "method": "guarded"}
+    options = BY | {"domain_known": local_sizes(known), "method": "guarded"}
     want = nsum.estimate(survey_of(frame, known, **design), **options)
     monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
     monkeypatch.setattr(by_domain, "_FEWEST_WAITING", 1)
@@ -154,9 +152,6 @@ def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
         got = nsum.estimate(survey, **options)
         assert_frame_equal(got.domains, want.domains, rtol=1e-8)
         assert_allclose(got.mean_degree, want.mean_degree)
-        if known_gaps:
-            with pytest.raises(nsum.NsumError, match="`domain_known` needs each degree"):
-                nsum.estimate(survey, **BY, domain_known=local)
 
 
 def test_supplied_replicates_reach_the_domains():
@@ -238,7 +233,7 @@ def test_without_domain_sizes_there_are_only_shares_of_contacts():
     [
         (
             {"domain_sizes": {"zone 1": 1e5, "zone 2": 3e5, "zone X": 6e5}},
-            "lacks the survey's 'zone 10'. No row.*'zone X'",
+            "lacks the domain 'zone 10'. No row.*'zone X'",
         ),
         ({"domain_sizes": SIZES | {"Zone 1": 5}}, "'Zone 1' twice"),
         ({"domain_sizes": SIZES | {"zone 1": -5}}, "-5 for 'population' in 'zone 1'"),
@@ -246,7 +241,10 @@ def test_without_domain_sizes_there_are_only_shares_of_contacts():
         ({"domain_sizes": SIZES | {"zone 1": 0}}, "'zone 1' no people"),
         ({"domain_known": pd.DataFrame({"k0": SIZES})}, "no column for 'k1'"),
         ({"by": None}, "domain_sizes.* needs .*by"),
-        ({"by": range(600), "domain_sizes": None, "replicates": 100_000}, "more than 55,924 replicates"),
+        (
+            {"by": range(600), "domain_sizes": None, "replicates": 100_000},
+            "600 × 2 × 100,000. Give replicates=16666",
+        ),
         ({"by": "zon"}, "did you mean 'zone'"),
         ({"by": ["zone 1", None] * 300}, "row 1 is blank"),
         ({"by": [1, 2, 3]}, "3 values, but the data has 600 rows"),
@@ -264,7 +262,7 @@ def test_what_does_not_fit_is_refused(options, message):
 
 def test_populations_in_thousands_are_doubted():
     frame, known = zoned()
-    with pytest.warns(nsum.NsumWarning, match="add up to 1,000, not to 1,000,000"):
+    with pytest.raises(nsum.NsumError, match="add up to 1,000, not to 1,000,000"):
         nsum.estimate(survey_of(frame, known), **BY | {"domain_sizes": pd.Series(SIZES) / 1000})
 
 
@@ -292,7 +290,8 @@ def test_prevalence_is_a_share_of_the_denominator():
     assert (
         nsum.estimate(survey, **BY, denominators=pd.DataFrame({"h0": women})).hidden.denominator.h0 == 400_000
     )
-    assert "exceeds-denominator" in codes(nsum.estimate(survey, denominators={"h0": 100}, replicates=0))
+    with pytest.raises(nsum.NsumError, match='in thousands: denominators={"h0": 100000}'):
+        nsum.estimate(survey, denominators={"h0": 100}, replicates=0)
 
 
 def test_the_mean_degree_has_the_standard_error_of_a_mean():

@@ -1,5 +1,5 @@
 test_that("domains add up, take denominators and labels, and are plotted", {
-  sizes <- c(capital = 6e5, towns = 1e6, lowlands = 2e6, highlands = 1.4e6)
+  sizes <- c(capital = 6e5, towns = 1e6, lowlands = 2e6, highlands = 1.3e6, isles = 1e5)
   fit <- quietly(nsum_estimate(
     nsum_simulate("household"), method = "basic", replicates = 50, by = "region", domain_sizes = sizes,
     denominators = c(sex_workers = 1.3e6), labels = c(sex_workers = "Female sex workers")
@@ -8,6 +8,8 @@ test_that("domains add up, take denominators and labels, and are plotted", {
   own <- fit$domains[fit$domains$group == "sex_workers", ]
   expect_setequal(own$domain, names(sizes))
   expect_equal(sum(own$estimate), whole$estimate)
+  expect_identical(own$domain[!own$sampled], "isles")
+  expect_true("isles (unsampled)" %in% ggplot2::autoplot(fit, "domains")$data$domain)
   expect_equal(whole$prevalence, whole$estimate / 1.3e6)
   expect_output(print(fit), "Female sex workers, by domain")
   plot(fit, kind = "domains", file = picture <- tempfile(fileext = ".svg"))

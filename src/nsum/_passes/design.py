@@ -33,6 +33,7 @@ RowChoice = slice | Counts | Mask
 TablePlace = tuple[int, int]
 
 _ROWS_IN_CACHE = 2**14
+_AMBIGUOUS = re.compile(r'^"|(^|\s)/(\s|$)')
 _MOST_ROWS_AS_UNITS = 10_000
 _MOST_CLUSTERS_AS_UNITS = 50_000
 _RANDOM_GROUPS = 5_000
@@ -44,8 +45,10 @@ _DECIMAL_COMMA = re.compile(r"0,\d+")
 
 
 def joined(key: Sequence[str]) -> str:
-    """The one name of a combination of labels."""
-    return " / ".join(key)
+    """The one name of a combination of labels. One that could be read as two is put in quotes."""
+    if len(key) == 1:
+        return key[0]
+    return " / ".join('"{}"'.format(own.replace('"', '""')) if _AMBIGUOUS.search(own) else own for own in key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -294,7 +297,7 @@ class Fractions:
 def _named(path: Path) -> str:
     if path == ("",):
         return "the survey"
-    return f"{'cluster' if path[1:] else 'stratum'} {quoted(joined([label for label in path if label]))}"
+    return f"{'cluster' if path[1:] else 'stratum'} {quoted(' / '.join(filter(None, path)))}"
 
 
 def changed_error() -> NsumError:

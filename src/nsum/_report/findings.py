@@ -19,7 +19,7 @@ from nsum._results.display import TextTable, figure, limits
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
-from nsum._results.summary import Summary, interval_of
+from nsum._results.summary import Summary, domain_grades, has_sizes, interval_of
 from nsum._results.validation import Validation
 from nsum._stats.prediction import TOO_THIN
 
@@ -98,7 +98,7 @@ def by_domain(fit: Estimate) -> Iterator[tuple[str, int, TextTable | None, marku
     """Each group's label and number of domains. Unless all are too thin, also their table and plot."""
     if fit.domains is None:
         return
-    chart, sized = draw_domains(fit), bool(fit.domains["direct"].notna().any())
+    chart, sized = draw_domains(fit), has_sizes(fit.domains)
     for place, group in enumerate(chart.groups, 1):
         rows = pd.DataFrame(fit.domains.xs(group, level="group"))
         if (rows["evidence"] == TOO_THIN).all():
@@ -115,12 +115,13 @@ def _domain_table(rows: pd.DataFrame, level: str, sized: bool) -> TextTable:
         kind, prefix = interval_of(rows, "sampling")
         if kind:
             columns[f"{level} {kind} interval"] = limits(rows, prefix, headcount)
-        columns["Prevalence"] = _shares(rows)
+        columns |= {"Share of the group": _shares(rows, "share"), "Prevalence": _shares(rows)}
     else:
         columns["Mean network size"] = map(headcount, rows["mean_degree"])
         columns["Share of contacts"] = _shares(rows, "contact_prevalence")
-    counts = map("{:,} of {:,}".format, rows["reporters"], rows["respondents"])
-    columns["Evidence"] = zip(rows["evidence"].fillna("-"), counts, strict=True)
+    pairs = zip(rows["reporters"], rows["respondents"], strict=True)
+    counts = (when(reporters >= 0, f"{reporters:,.0f} of {everyone:,}") for reporters, everyone in pairs)
+    columns["Evidence"] = zip(domain_grades(rows).fillna("-"), counts, strict=True)
     return TextTable.of("Domain", rows.index, columns)
 
 

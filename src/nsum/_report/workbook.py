@@ -34,6 +34,14 @@ _COLUMNS = {
     "pi_low": (_PEOPLE, "The lower end of the prediction interval for the true size: the range to quote."),
     "pi_high": (_PEOPLE, "Its upper end."),
     "evidence": (None, "The grade: usable, rough or too-thin. Do not rely on a too-thin row."),
+    "sampled": (None, "FALSE for a domain that has no respondent."),
+    "borrowed": (
+        None,
+        "TRUE where under 10 respondents answered, so that the size rests on the other domains.",
+    ),
+    "share": (_SHARE, "The share of the whole group."),
+    "share_low": (_SHARE, "The lower end of its interval."),
+    "share_high": (_SHARE, "Its upper end."),
     "prevalence": (_SHARE, "The estimate over its denominator."),
     "prevalence_low": (_SHARE, "The lower end of its prediction interval, or else of the one in ci_low."),
     "prevalence_high": (_SHARE, "Its upper end."),
@@ -55,6 +63,10 @@ _COLUMNS = {
     "high": (_PEOPLE, "Its upper end."),
     "disagree": (None, "1 if the sources differ by more than their limits allow."),
     "weight": (_RATIO, "The source's share in the consensus."),
+    "shrinkage_error": (
+        _RATIO,
+        "The relative error that leaning on other domains adds to the standard error.",
+    ),
     "choice": (None, "What the sensitivity analysis changed."),
     "setting": (None, "What it was changed to."),
     "baseline": (_PEOPLE, "The estimate without that change."),
@@ -137,7 +149,9 @@ def _write_sheet(book: Workbook, name: str, table: pd.DataFrame) -> None:
 
 def _write_cell(sheet: Any, row: int, column: int, cell: Any, look: Any) -> None:
     """Text is never a formula or a link, and a figure that does not exist leaves its cell empty."""
-    if isinstance(cell, Real) and math.isfinite(cell):
+    if isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell, look)
+    elif isinstance(cell, Real) and math.isfinite(cell):
         sheet.write_number(row, column, float(cell), look)
     elif isinstance(cell, str) and cell.startswith("<r>"):
         # XlsxWriter would copy this into the file as markup, unless it comes in pieces.

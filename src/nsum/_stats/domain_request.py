@@ -103,7 +103,7 @@ def domain_sizes(given: Any, by: Sequence[str], reading: ReadOptions) -> DomainT
             sizes = read_sizes(given, options=reading)
         except NsumError as refusal:
             # Advice on the known groups' table would not work here.
-            cause = when(option("known_columns") not in str(refusal), f" {refusal}")
+            cause = when(option("known_columns").strip("`") not in str(refusal), f" {refusal}")
             raise NsumError(
                 f"{option('domain_sizes')} needs a column named as in {option('by')} and one named "
                 f"'population', or just those two under any names. Rename the column to use.{cause}"
