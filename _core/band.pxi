@@ -21,6 +21,14 @@ cdef class Scratch:
         PyMem_Free(self.memory)
 
 
+cdef Scratch padded(const double[::1] values, Py_ssize_t length, double spare):
+    cdef Scratch copy = Scratch(length)
+    cdef Py_ssize_t cell
+    for cell in range(length):
+        copy.cells[cell] = values[cell] if cell < values.shape[0] else spare
+    return copy
+
+
 cdef class Adder:
     """Sums beyond the moments, which `Matrix.add_up` adds to the caller's arrays."""
 
@@ -139,6 +147,15 @@ cdef class Band:
             if cells.has_gaps:
                 for row in range(self.rows):
                     self.answered[row * self.stride + column] = 1 - cells.gaps[first + row]
+
+
+cdef inline double per_weight(double weight) noexcept nogil:
+    """A row of weight 0 adds nothing, whatever its answers are capped at."""
+    return 1 / weight if weight > 1e-300 else 0
+
+
+cdef inline reals capped(reals y, const double* caps, double inverse_weight) noexcept nogil:
+    return smaller(y, larger(spread(1), load_reals(caps) * spread(inverse_weight)))
 
 
 cdef inline void add_to(double* out, reals vector) noexcept nogil:

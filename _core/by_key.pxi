@@ -1,7 +1,7 @@
 # Weighted sums of a choice of terms and groups, each row going to the sums that its key names.
 
 cdef enum:
-    YY = MOMENTS, SHARE, REACH, TERM_COUNT
+    YY = MOMENTS, SHARE, REACH, CAPPED_Y, CAPPED_XY, CAPPED_YY, CAPPED_SHARE, TERM_COUNT
 
 cdef enum:
     ROWS_AHEAD = 4
@@ -9,16 +9,20 @@ cdef enum:
     OF_UNITS = 1 << XX | 1 << Y | 1 << XY
     OF_DEGREES = 1 << WEIGHT | 1 << X
     OF_SHARES = 1 << SHARE | 1 << REACH
-    OF_SQUARES = 1 << YY
+    OF_CAPPED = 1 << CAPPED_Y | 1 << CAPPED_XY | 1 << CAPPED_YY | 1 << CAPPED_SHARE
+    OF_GUARDED = 1 << YY | OF_CAPPED
 
 TERMS = ("weight", "x", "xx", "y", "xy", "yy", "share", "reach")
+TERMS += ("capped_y", "capped_xy", "capped_yy", "capped_share")
 
 # One row of a band, from the first chosen group on. `answered` is NULL where there are no gaps.
 cdef struct Row:
-    double weight, total
+    double weight, inverse_weight, total
     const double* y
     const double* in_total
     const double* answered
+    const double* caps
+    const double* floors
     double* out
     # The sums of a later row.
     uintptr_t ahead
@@ -60,6 +64,17 @@ cdef inline void add_terms(
         add_first(out + starts[SHARE], count, where_above(x, spread(0), w * y / x))
     if chosen & 1 << REACH:
         add_first(out + starts[REACH], count, where_above(x, spread(0), w))
+    if not chosen & OF_CAPPED:
+        return
+    y = capped(y, row.caps + group, row.inverse_weight)
+    if chosen & 1 << CAPPED_Y:
+        add_first(out + starts[CAPPED_Y], count, w * y)
+    if chosen & 1 << CAPPED_XY:
+        add_first(out + starts[CAPPED_XY], count, w * y * x)
+    if chosen & 1 << CAPPED_YY:
+        add_first(out + starts[CAPPED_YY], count, w * y * y)
+    if chosen & 1 << CAPPED_SHARE:
+        add_first(out + starts[CAPPED_SHARE], count, w * y / larger(x, load_reals(row.floors + group)))
 
 
 cdef inline void add_row(
@@ -98,8 +113,17 @@ cdef class ByKey(Adder):
     cdef Py_ssize_t[TERM_COUNT] starts
     cdef Py_ssize_t first, width
     cdef bint keyed
+    cdef Scratch caps, floors
 
-    def __cinit__(self, const int64_t[::1] keys, terms, groups, double[:, :] out not None):
+    def __cinit__(
+        self,
+        const int64_t[::1] keys,
+        terms,
+        groups,
+        double[:, :] out not None,
+        const double[::1] caps=None,
+        const double[::1] floors=None,
+    ):
         cdef int term
         self.keys, self.keyed, self.out = keys, keys is not None, out
         self.first, self.width = groups.start, len(groups)
@@ -111,6 +135,11 @@ cdef class ByKey(Adder):
             self.starts[term] = self.terms * self.width
             self.terms += 1
         check_keys(keys, out)
+        if self.chosen & OF_CAPPED:
+            if caps is None or floors is None or not caps.shape[0] == floors.shape[0] == self.width:
+                raise ValueError("Capped terms need a cap and a floor for each group.")
+            self.caps = padded(caps, self.width + REAL_LANES, 0)
+            self.floors = padded(floors, self.width + REAL_LANES, 1)
 
     cdef int start(self, Band band, Py_ssize_t rows) except -1:
         if self.first < 0 or self.first + self.width > band.groups:
@@ -127,10 +156,14 @@ cdef class ByKey(Adder):
             return
         row.in_total, row.out = band.in_total + self.first, &self.out[0, 0]
         row.ahead = <uintptr_t>row.out
+        if self.chosen & OF_CAPPED:
+            row.caps, row.floors = self.caps.cells, self.floors.cells
         for number in range(band.rows):
             cell = number * band.stride + self.first
             row.weight, row.total, row.y = band.weights[number], band.totals[number], band.y + cell
             row.answered = band.answered + cell if band.has_gaps else NULL
+            if self.chosen & OF_CAPPED:
+                row.inverse_weight = per_weight(row.weight)
             if self.keyed:
                 later = min(band.first_row + number + <Py_ssize_t>ROWS_AHEAD, self.keys.shape[0] - 1)
                 row.out = &self.out[self.keys[band.first_row + number], 0]
@@ -141,8 +174,8 @@ cdef class ByKey(Adder):
                 add_row(OF_DEGREES, 2, starts, row, self.width)
             elif self.chosen == OF_SHARES:
                 add_row(OF_SHARES, 2, starts, row, self.width)
-            elif self.chosen == OF_SQUARES:
-                add_row(OF_SQUARES, 1, starts, row, self.width)
+            elif self.chosen == OF_GUARDED:
+                add_row(OF_GUARDED, 5, starts, row, self.width)
             else:
                 add_row(self.chosen, self.terms, starts, row, self.width)
 

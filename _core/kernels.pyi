@@ -57,11 +57,22 @@ class Adder:
     """Sums beyond the moments, which `Matrix.add_up` adds to the caller's arrays."""
 
 class ByKey(Adder):
-    def __init__(self, keys: _Counts | None, terms: Sequence[str], groups: range, out: _Floats) -> None:
+    def __init__(
+        self,
+        keys: _Counts | None,
+        terms: Sequence[str],
+        groups: range,
+        out: _Floats,
+        caps: _Floats | None = None,
+        floors: _Floats | None = None,
+    ) -> None:
         """Each row's weighted `terms` go to the row of `out` that its key names, or to row 0 without keys.
 
         There, each term in turn takes a column for each of `groups`. `share` is y / x and `reach` is 1, both
         only where x > 0. A missing answer of a hidden group adds to none of its terms.
+
+        The capped terms take y′ = min(y, max(1, cap / w)) for y, and `capped_share` is y′ / max(x, floor).
+        They need a cap and a positive floor for each of `groups`.
         """
 
 class Reports(Adder):
@@ -95,10 +106,10 @@ class CrossProducts(Adder):
         """Σ w y_j y_k over the known groups goes to the lower triangle of `out`."""
 
 class PairShares(Adder):
-    def __init__(self, shares: _Floats, reach: _Floats) -> None:
-        """With x = total − y_j − y_k, Σ w y_k / x goes to `shares[j, k]` and Σ w to `reach[j, k]`.
+    def __init__(self, shares: _Floats, excess: _Floats, caps: _Floats, floors: _Floats) -> None:
+        """Off the diagonals, `shares[j, k]` gets Σ w y′_k / max(x, `floors[j, k]`).
 
-        Only rows with x > 0 count. The diagonals become 0.
+        `excess[j, k]` gets Σ w (y_k − y′_k) x. Here x = total − y_j − y_k, and y′ is as in `ByKey`.
         """
 
 def add_by_key(terms: _Floats, weights: _Floats, keys: _Counts, out: _Floats) -> None:

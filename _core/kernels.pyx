@@ -23,6 +23,7 @@ cdef extern from "lanes.h" nogil:
     reals spread(double value)
     reals where_above(reals first, reals second, reals vector)
     reals larger(reals first, reals second)
+    reals smaller(reals first, reals second)
     wholes load_wholes(const uint32_t* source)
     void store_wholes(uint32_t* target, wholes vector)
     wholes no_wholes()

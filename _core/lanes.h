@@ -99,6 +99,7 @@ static inline uint32_t sum_wholes(wholes v) {
 #define halves_product small_product
 #define larger_halves(a, b) ((wholes)SIMD(max_epi16)((bits)(a), (bits)(b)))
 #define larger(a, b) ((reals)SIMD(max_pd)((doubles)(a), (doubles)(b)))
+#define smaller(a, b) ((reals)SIMD(min_pd)((doubles)(a), (doubles)(b)))
 
 #define interleave_low_32 SIMD(unpacklo_epi32)
 #define interleave_high_32 SIMD(unpackhi_epi32)
@@ -128,6 +129,7 @@ static inline wholes halves_product(wholes a, wholes b) {
 
 #define larger_halves(a, b) ((wholes)vmaxq_u16((uint16x8_t)(a), (uint16x8_t)(b)))
 #define larger(a, b) ((reals)vmaxq_f64((float64x2_t)(a), (float64x2_t)(b)))
+#define smaller(a, b) ((reals)vminq_f64((float64x2_t)(a), (float64x2_t)(b)))
 
 #define interleave_low_32 vzip1q_u32
 #define interleave_high_32 vzip2q_u32
@@ -177,8 +179,9 @@ static inline wholes larger_halves(wholes a, wholes b) {
     return a;
 }
 
-/* Of values that are not negative. */
+/* Of finite values. */
 static inline reals larger(reals a, reals b) { return where_above(a, b, a) + (b - where_above(a, b, b)); }
+static inline reals smaller(reals a, reals b) { return where_above(a, b, b) + (a - where_above(a, b, a)); }
 
 static inline void transpose(const char *from, ptrdiff_t stride, char *const *to, ptrdiff_t offset, int size) {
     for (int column = 0; column < 16 / size; column++)

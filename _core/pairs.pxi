@@ -164,64 +164,96 @@ cdef inline void add_panel_shares(
         add_to(of_panel + place * stride, panel_sums[place])
 
 
-cdef inline bint every_pair_has_degree(const double* y, Py_ssize_t known, double total) noexcept nogil:
-    """Well clear of rounding, and on a scale at which the product of two degrees is safe."""
-    cdef Py_ssize_t group, reported = 0
-    cdef double least = 1e-6 * total
-    for group in range(known):
-        reported += y[group] > least
-        if reported > 2:
-            return 1e-50 < total < 1e50
-    return False
-
-
 cdef class PairShares(Adder):
-    cdef double[:, ::1] shares, reach
-    cdef Scratch scratch
+    """Most rows meet no cap and no floor, and go through the panels. The others skip their zeros."""
+
+    cdef double[:, ::1] shares, excess
+    cdef const double[::1] given_caps
+    cdef const double[:, ::1] given_floors
+    cdef Scratch scratch, caps
     cdef double* weighted
     cdef double* rests
-    # At [j, k] with k < j: the sum for `shares[j, k]`, and that for `shares[k, j]`.
+    # At [j, k] with k < j: the panels' sum for `shares[j, k]`, and that for `shares[k, j]`.
     cdef double* below
     cdef double* above
-    # Of the rows that reach every pair.
-    cdef double weight
+    # At [k, j], so that a vector holds the groups that are left out.
+    cdef double* floors
+    cdef double* bounded
+    cdef double* cut_off
+    cdef double highest_floor
     cdef Py_ssize_t stride
 
-    def __cinit__(self, double[:, ::1] shares not None, double[:, ::1] reach not None):
-        self.shares, self.reach = shares, reach
+    def __cinit__(
+        self,
+        double[:, ::1] shares not None,
+        double[:, ::1] excess not None,
+        const double[::1] caps not None,
+        const double[:, ::1] floors not None,
+    ):
+        self.shares, self.excess, self.given_caps, self.given_floors = shares, excess, caps, floors
 
     cdef int start(self, Band band, Py_ssize_t rows) except -1:
-        sides = {self.shares.shape[0], self.shares.shape[1], self.reach.shape[0], self.reach.shape[1]}
-        if sides != {band.known}:
-            raise ValueError("An output has the wrong shape.")
-        if band.known and not band.in_total[0]:
+        cdef Py_ssize_t j, k, stride = band.stride, known = band.known
+        sides = {self.shares.shape[0], self.shares.shape[1], self.excess.shape[0], self.excess.shape[1]}
+        sides |= {self.given_caps.shape[0], self.given_floors.shape[0], self.given_floors.shape[1]}
+        if sides != {known}:
+            raise ValueError("An output, the caps or the floors have the wrong shape.")
+        if known and not band.in_total[0]:
             raise ValueError("Supplied degrees have no pairs to leave out.")
-        self.stride, self.weight = band.stride, 0
-        self.scratch = Scratch(2 * (BAND_ROWS + self.stride) * self.stride)
+        self.stride, self.highest_floor, self.caps = stride, 0, padded(self.given_caps, stride, 0)
+        self.scratch = Scratch((2 * BAND_ROWS + 5 * stride) * stride)
         self.weighted = self.scratch.cells
-        self.rests = self.weighted + BAND_ROWS * self.stride
-        self.below = self.rests + BAND_ROWS * self.stride
-        self.above = self.below + self.stride * self.stride
+        self.rests = self.weighted + BAND_ROWS * stride
+        self.below = self.rests + BAND_ROWS * stride
+        self.above = self.below + stride * stride
+        self.floors = self.above + stride * stride
+        self.bounded = self.floors + stride * stride
+        self.cut_off = self.bounded + stride * stride
+        for k in range(known):
+            for j in range(stride):
+                self.floors[k * stride + j] = self.given_floors[j, k] if j < known else 1
+            for j in range(known):
+                self.highest_floor = max(self.highest_floor, self.given_floors[j, k])
         return 0
+
+    cdef bint is_unbounded(self, Band band, Py_ssize_t row) noexcept nogil:
+        """Whether no cap or floor applies, on a scale at which the product of two degrees is safe."""
+        cdef reals y, first = spread(0), second = spread(0), cut = spread(0)
+        cdef double[3][REAL_LANES] lanes
+        cdef double one = 0, two = 0, total = band.totals[row], inverse = per_weight(band.weights[row])
+        cdef Py_ssize_t turn, cell, lane
+        for turn in range((band.known + REAL_LANES - 1) // REAL_LANES):
+            cell = turn * REAL_LANES
+            y = load_reals(band.y + row * self.stride + cell) * load_reals(band.in_total + cell)
+            second = larger(second, smaller(first, y))
+            first = larger(first, y)
+            cut = larger(cut, y - capped(y, self.caps.cells + cell, inverse))
+        store_reals(lanes[0], first)
+        store_reals(lanes[1], second)
+        store_reals(lanes[2], cut)
+        for lane in range(REAL_LANES):
+            if lanes[2][lane]:
+                return False
+            two = max(two, lanes[1][lane], min(one, lanes[0][lane]))
+            one = max(one, lanes[0][lane])
+        return total - one - two >= self.highest_floor and 1e-50 < self.highest_floor and total < 1e50
 
     cdef void add(self, Band band) noexcept nogil:
         cdef Py_ssize_t row, j, k = 0, stride = self.stride, known = band.known
         cdef double[BAND_ROWS] weights
-        cdef double total, weight = 0
+        cdef double total
         cdef const double* y
         for row in range(in_strips(band.rows)):
             y, total, weights[row] = band.y + row * stride, band.totals[row], band.weights[row]
-            if every_pair_has_degree(y, known, total):
-                weight += weights[row]
+            if weights[row] and self.is_unbounded(band, row):
                 subtract_from(total, y, known, self.rests + row * stride)
                 continue
             if weights[row] and total:
-                self.add_sparse_row(y, total, weights[row])
+                self.add_bounded_row(y, total, weights[row])
             # In the loop below this row then adds 0, and its degree is not 0, so it cancels.
             weights[row] = 0
             for j in range(known):
                 self.rests[row * stride + j] = -1
-        self.weight += weight
         weigh_band(band, weights, self.weighted)
         while k < known:
             j = k // PANEL * PANEL
@@ -239,28 +271,27 @@ cdef class PairShares(Adder):
                 j += PANEL
             k += REAL_LANES
 
-    cdef void add_sparse_row(self, const double* y, double total, double weight) noexcept nogil:
-        cdef Py_ssize_t j, k, known = self.shares.shape[0]
-        # Fractional answers can leave a rounding error where the degree is 0.
-        cdef double rest, noise = 1e-14 * total
-        cdef double* reach
-        for j in range(known):
-            rest, reach = total - y[j], &self.reach[j, 0]
-            for k in range(known):
-                reach[k] += weight if rest - y[k] > noise else 0
+    cdef void add_bounded_row(self, const double* y, double total, double weight) noexcept nogil:
+        cdef Py_ssize_t k, turn, cell, known = self.shares.shape[0]
+        cdef double answer, inverse = per_weight(weight)
+        cdef reals x
         for k in range(known):
-            if y[k]:
-                for j in range(known):
-                    rest = total - y[j] - y[k]
-                    if rest > noise:
-                        self.shares[j, k] += weight * y[k] / rest
+            if not y[k]:
+                continue
+            answer = min(y[k], max(1.0, self.caps.cells[k] * inverse))
+            for turn in range((known + REAL_LANES - 1) // REAL_LANES):
+                cell = k * self.stride + turn * REAL_LANES
+                x = spread(total - y[k]) - load_reals(y + turn * REAL_LANES)
+                add_to(self.bounded + cell, spread(weight * answer) / larger(x, load_reals(self.floors + cell)))
+                if answer < y[k]:
+                    add_to(self.cut_off + cell, spread(weight * (y[k] - answer)) * x)
 
     cdef void finish(self) noexcept:
-        cdef Py_ssize_t j, k
+        cdef Py_ssize_t j, k, stride = self.stride
+        cdef double of_panels
         for j in range(self.shares.shape[0]):
-            self.shares[j, j] = self.reach[j, j] = 0
-            for k in range(j):
-                self.shares[j, k] += self.below[j * self.stride + k]
-                self.shares[k, j] += self.above[j * self.stride + k]
-                self.reach[j, k] += self.weight
-                self.reach[k, j] += self.weight
+            for k in range(self.shares.shape[0]):
+                if j != k:
+                    of_panels = self.below[j * stride + k] if k < j else self.above[k * stride + j]
+                    self.shares[j, k] += of_panels + self.bounded[k * stride + j]
+                    self.excess[j, k] += self.cut_off[k * stride + j]

@@ -1,7 +1,7 @@
 """The methods written out group by group, with no care for speed and nothing imported from nsum."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,18 @@ class Sample:
     d: np.ndarray
     w: np.ndarray
     mean_weight: float
+    all_weights: np.ndarray
+    rows: np.ndarray
+    # What bounds one respondent's influence: the answers as capped, and the least degree.
+    capped: np.ndarray | None = None
+    floor: float = 0
 
 
 def samples(
     frame, known, population, hidden=(), weights=None, degrees=None, missing="drop", missing_codes=(),
-    topcode=None, mean_of_sums=False,
+    topcode=None, mean_of_sums=False, fixed=None,
 ):  # fmt: skip
+    """`fixed` are the whole survey's samples, whose caps and floors stay in a replicate or a held-out fit."""
     known = dict(known)
     answers = frame[[*known, *hidden]].astype(float)
     answers = answers.mask(answers.isin(list(missing_codes)))
@@ -52,8 +58,27 @@ def samples(
         else:
             d = population * sum(columns[other] for other in rest) / sum(known[other] for other in rest)
         rows = complete & ~np.isnan(y) & ~np.isnan(d)
-        result[group] = Sample(y[rows], d[rows], w[rows], w[kept].mean())
+        result[group] = Sample(y[rows], d[rows], w[rows], w[kept].mean(), w, rows)
+    bounding = fixed or result
+    for group, sample in result.items():
+        own, rest = bounding[group], [other for other in known if other != group]
+        if degrees is not None:
+            sample.floor = 0.2 * mean(own.d, own.w)
+        elif rest:
+            total = sum(mean(bounding[other].y, bounding[other].w) for other in rest)
+            sample.floor = 0.2 * population * total / sum(known[other] for other in rest)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cap = 0.02 * (own.w @ own.y) / own.all_weights[sample.rows]
+        sample.capped, sample.mean_weight = np.fmin(sample.y, np.maximum(1, cap)), own.mean_weight
     return result
+
+
+def mean(values, weights):
+    return np.average(values, weights=weights) if weights.any() else 0
+
+
+def reporters(sample):
+    return (sample.w @ sample.y) ** 2 / (sample.w @ sample.y**2) / sample.mean_weight
 
 
 def least_squares(x, y, w, intercept=True):
@@ -67,8 +92,8 @@ def basic(sample, population):
 
 
 def slope(sample, intercept=True):
-    mean = np.average(sample.y, weights=sample.w)
-    return least_squares(sample.d, sample.y / mean, sample.w, intercept)[-1] if mean else np.nan
+    answer = mean(sample.y, sample.w)
+    return least_squares(sample.d, sample.y / answer, sample.w, intercept)[-1] if answer else np.nan
 
 
 def plug_in(sample, population):
@@ -97,21 +122,21 @@ def guarded(frame, known, population, **options):
     groups = {g: s for g, s in samples(frame, known, population, **options).items() if (s.w * s.y).sum() > 0}
     used = [group for group in groups if group in dict(known)]
     size = {group: basic(s, population) for group, s in groups.items()}
-    mean_answer = {group: np.average(s.y, weights=s.w) for group, s in groups.items()}
     r = np.array([np.log(known[group] / size[group]) for group in used])
-    u = np.array([mean_answer[g] / np.sqrt(np.average(groups[g].y ** 2, weights=groups[g].w)) for g in used])
+    u = np.array([mean(s.y, s.w) / np.sqrt(mean(s.y**2, s.w)) for s in map(groups.get, used)])
     u /= u.mean()
-    unthinned = {
-        group: [slope(s, intercept=False), 1 / (1 + size[group] / plug_in(s, population))]
-        for group, s in groups.items()
-    }
+    capped = {group: replace(s, y=s.capped) for group, s in groups.items()}
+    mean_answer = {group: np.average(s.y, weights=s.w) for group, s in capped.items()}
 
     def predictors(group, kept):
         """With each report kept with this probability, in expectation."""
-        s = groups[group]
+        s = capped[group]
+        share = population * np.average(s.y / np.maximum(s.d, s.floor), weights=s.w)
         y, squares = kept * s.y, (kept * s.y) ** 2 + kept * (1 - kept) * s.y
         clustering = (s.w @ squares / (s.w @ y)) / (1 + s.w @ (s.d * y) / (s.w @ s.d))
-        return np.array([*unthinned[group], np.log(clustering)])
+        return np.array(
+            [slope(s, intercept=False), share / (share + basic(s, population)), np.log(clustering)]
+        )
 
     def ridge(z, subset, rows, at):
         design = np.column_stack([np.ones(len(used)), z[:, subset]])[rows]
@@ -131,10 +156,9 @@ def guarded(frame, known, population, **options):
         centre = np.average(x, axis=0, weights=u)
         variance = np.average((x - centre) ** 2, axis=0, weights=u)
         z = (x - centre) / np.sqrt(variance)
-        reports = s.w @ s.y / s.mean_weight
         mean_square = np.average(s.d**2, weights=s.w)
         spread = mean_square / np.average(s.d, weights=s.w) ** 2 - 1
-        noise = 2 * max(0, 1 / reports - 1 / 200) * np.array([spread / mean_square, spread / 16, 1])
+        noise = 2 * max(0, 1 / reporters(s) - 1 / 100) * np.array([spread / mean_square, spread / 16, 1])
         own = (predictors(group, 1) - centre) * variance / (variance + noise) / np.sqrt(variance)
         losses = [sum(u[k] * (r[k] - ridge(z, m, places != k, z[k])) ** 2 for k in places) for m in subsets]
         votes = np.array(losses) ** -2
@@ -144,10 +168,10 @@ def guarded(frame, known, population, **options):
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "applied"])
 
 
-def choice(frame, known, population, hidden=(), **options):
+def choice(frame, known, population, hidden=(), fixed=None, **options):
     """Algorithm 1 if its held-out errors are below the basic estimator's beyond noise."""
     if len(known) < 4:
-        return "guarded"
+        return "guarded"  # Only a held-out fit has so few.
     before, after = (
         abs(held_out(method, frame, known, population, **options) / pd.Series(known) - 1)
         for method in ("basic", "degree-ratio")
@@ -158,7 +182,15 @@ def choice(frame, known, population, hidden=(), **options):
 
 def estimates(method, frame, known, population, **options):
     if method == "auto":
-        method = choice(frame, known, population, **options)
+        safe = guarded(frame, known, population, **options).estimate
+        if choice(frame, known, population, **options) == "guarded":
+            return safe
+        line, groups = (
+            algorithm_1(frame, known, population, **options),
+            samples(frame, known, population, **options),
+        )
+        suited = [reporters(groups[group]) >= 100 and line.estimate[group] > 0 for group in safe.index]
+        return line.estimate[safe.index].where(suited, safe)
     if method == "degree-ratio":
         return algorithm_1(frame, known, population, **options).estimate
     if method == "guarded":
@@ -172,6 +204,8 @@ def held_out(method, frame, known, population, **options):
     """Each known group hidden in turn, on the rows that the survey keeps."""
     complete = frame if options.get("missing") == "available" else frame.dropna(subset=list(known))
     sizes = {}
+    if method in ("guarded", "auto"):
+        options = options | {"fixed": samples(complete, known, population, **options)}
     for group in known:
         rest = {other: size for other, size in known.items() if other != group}
         sizes[group] = estimates(method, complete, rest, population, hidden=[group], **options)[group]

@@ -93,17 +93,14 @@ def test_each_replicate_makes_the_choice_again():
     assert (took_line == should).mean() >= 0.9
 
 
-def test_with_three_known_groups_it_takes_guarded_and_with_fewer_basic():
-    fit = nsum.estimate(survey_of(*made_up(known=3)), method="auto", replicates=5)
-    assert fit.method == "guarded"
-    assert "too few known groups" in note(fit, "method-chosen").message
-    for known in (1, 2):
-        survey = survey_of(*made_up(known=known))
-        fit = nsum.estimate(survey, replicates=5)
-        assert fit.hidden.equals(nsum.estimate(survey, method="basic", replicates=5).hidden)
-        assert "needs 3 usable known groups" in note(fit, "method-chosen").message
-        assert fit.calibration is None
-        assert fit.hidden.paper_estimate.isna().all()
+@pytest.mark.parametrize("known", [1, 2, 3])
+def test_with_too_few_known_groups_to_test_an_adjustment_it_takes_basic(known):
+    survey = survey_of(*made_up(known=known))
+    fit = nsum.estimate(survey, replicates=5)
+    assert fit.hidden.equals(nsum.estimate(survey, method="basic", replicates=5).hidden)
+    assert "takes 4 usable known groups" in note(fit, "method-chosen").message
+    assert fit.hidden.pi_low.notna().all() == (known > 1)
+    assert fit.hidden.paper_estimate.notna().all() == (fit.calibration is not None) == (known == 3)
 
 
 @pytest.mark.parametrize("method", ["auto", "basic", "guarded", "pimle", "mos"])
@@ -157,9 +154,48 @@ def test_the_command_takes_it(command, tmp_path, monkeypatch):
     assert '"auto"' in run.stdout
 
 
-@pytest.mark.parametrize(("noise", "told"), [(0, ["h1"]), (0.5, [])])
-def test_a_rare_group_is_told_of_where_algorithm_1_is_chosen(noise, told):
-    frame, sizes = borderline(SEED, noise)
+def test_a_rare_group_gets_the_guarded_method_where_the_others_get_algorithm_1():
+    frame, sizes = borderline(SEED, 0)
     frame["h1"] = np.random.default_rng(0).binomial(frame.h1, 0.1)
-    fit = nsum.estimate(survey_of(frame, sizes), method="auto", replicates=0)
-    assert [own for n in fit.notes if n.code == "extrapolation" and n.remedies for own in n.groups] == told
+    survey = survey_of(frame, sizes)
+    fit, line, guarded = (
+        nsum.estimate(survey, method=name, replicates=20) for name in ("auto", "degree-ratio", "guarded")
+    )
+    assert (fit.method, fit.hidden.method.tolist()) == ("auto", ["degree-ratio", "guarded"])
+    assert fit.hidden.estimate.tolist() == [line.hidden.estimate["h0"], guarded.hidden.estimate["h1"]]
+    assert_allclose(fit.replicates.h1, guarded.replicates.h1, rtol=1e-12)
+    assert fit.applied.isna().tolist() == [True, False]
+    assert "For 'h1' it is the guarded adjustment" in note(fit, "method-chosen").message
+    assert not any(own.warning for own in fit.notes if own.code == "extrapolation" and "h1" in own.groups)
+    assert "by the degree-ratio and guarded adjustments" in str(fit)
+    assert nsum.plan(survey, replicates=20).method == "auto"
+    alone = nsum.estimate(survey_of(frame, sizes, hidden="h1"), replicates=0)
+    assert alone.method == "guarded"
+    assert_allclose(alone.hidden.estimate, guarded.hidden.estimate["h1"], rtol=1e-12)
+
+
+def test_a_rare_known_group_is_validated_by_the_guarded_method():
+    frame, sizes = made_up(2000, known=9)
+    frame["k2"] = (frame.index % 22 == 0) * 1
+    # The size that suits Algorithm 1 best, so that it still helps.
+    sizes.pop("k2")
+    as_hidden = nsum.estimate(survey_of(frame, sizes, hidden="k2"), replicates=0).hidden
+    sizes["k2"] = as_hidden.paper_estimate["k2"]
+    survey = survey_of(frame, sizes)
+    got, line, guarded = (
+        nsum.validate(survey, method=own).table.estimate for own in ("auto", "degree-ratio", "guarded")
+    )
+    assert got["k2"] == guarded["k2"] != line["k2"]
+    assert got.drop("k2").equals(line.drop("k2"))
+
+
+def test_a_group_without_a_positive_size_by_algorithm_1_gets_the_guarded_method():
+    frame, sizes = made_up(2000, known=7)
+    frame["h0"], frame["h1"] = (frame.degree < 100) * 1, frame.degree > 500
+    # Errors that are this large make the line steep.
+    basic = nsum.estimate(survey_of(frame, sizes), replicates=0).known.basic
+    sizes = {group: basic[group] * (size / basic[group]) ** 3 for group, size in sizes.items()}
+    hidden = nsum.estimate(survey_of(frame, sizes), replicates=0).hidden
+    assert (hidden.method == "guarded").tolist() == hidden.paper_estimate.isna().tolist()
+    assert hidden.method.nunique() == 2
+    assert (hidden.estimate > 0).all()

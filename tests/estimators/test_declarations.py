@@ -46,8 +46,8 @@ def test_a_calibrated_method_cannot_declare_a_sum_without_a_left_out_form():
 
 def test_a_method_cannot_read_a_sum_that_it_did_not_declare():
     evidence, _ = gathered(METHODS["guarded"], *made_up())
-    assert "share" in evidence.sums
-    with pytest.raises(KeyError, match=r"yy|share"):
+    assert "capped_share" in evidence.sums
+    with pytest.raises(KeyError, match=r"yy|capped"):
         replace(METHODS["guarded"], statistics=()).fit(evidence)
 
 

@@ -45,7 +45,18 @@ def add_up(y, weights, known, adders, degrees=()):
     matrix.add_up(0, len(y), *outputs, adders=adders)
 
 
-def plain_terms(y, weights, known, degrees=()):
+def bounds(groups, seed=0):
+    """Caps, and floors for pairs. Some rows meet them and some do not."""
+    rng = np.random.default_rng(seed)
+    return rng.choice([2, 20, 1e4]) * rng.uniform(1, 2, groups), rng.uniform(0.5, 6, (groups, groups))
+
+
+def plain_capped(y, w, caps):
+    with np.errstate(divide="ignore"):
+        return np.minimum(y, np.maximum(1, caps / w))
+
+
+def plain_terms(y, weights, known, degrees=(), caps=np.inf, floors=1):
     """Each cell's weighted terms."""
     kept = ~np.isnan(np.column_stack([y[:, :known], *degrees])).any(axis=1)
     w = (kept * (1 if weights is None else weights))[:, None] * ~np.isnan(y)
@@ -55,15 +66,19 @@ def plain_terms(y, weights, known, degrees=()):
         x[:] = np.nan_to_num(sum(degrees))[:, None]
     share = np.divide(y, x, out=np.zeros_like(y), where=x > 0)
     terms = {"weight": 1, "x": x, "xx": x * x, "y": y, "xy": x * y, "yy": y * y, "share": share}
+    capped = plain_capped(y, w, caps)
+    terms |= {"capped_y": capped, "capped_xy": x * capped, "capped_yy": capped**2}
+    terms |= {"capped_share": capped / np.maximum(x, floors)}
     return {name: w * cells for name, cells in (terms | {"reach": x > 0}).items()}
 
 
-def plain_pairs(y, w):
-    shares, reach = np.zeros((2, y.shape[1], y.shape[1]))
+def plain_pairs(y, w, caps, floors):
+    (shares, excess), capped = np.zeros((2, y.shape[1], y.shape[1])), plain_capped(y, w[:, None], caps)
     for j, k in np.argwhere(1 - np.eye(y.shape[1])):
         x = np.delete(y, [j, k], 1).sum(axis=1)
-        shares[j, k], reach[j, k] = (w * y[:, k])[x > 0] @ (1 / x[x > 0]), w[x > 0].sum()
-    return np.tril(np.einsum("i,ij,ik->jk", w, y, y)), shares, reach
+        shares[j, k] = w @ (capped[:, k] / np.maximum(x, floors[j, k]))
+        excess[j, k] = w @ ((y[:, k] - capped[:, k]) * x)
+    return np.tril(np.einsum("i,ij,ik->jk", w, y, y)), shares, excess
 
 
 @settings(max_examples=120)
@@ -78,26 +93,30 @@ def plain_pairs(y, w):
 def test_every_level_matches_the_twins_and_gives_the_same_bits(rows, known, hidden, kind, weighted, seed):
     (y, weights), groups = made(rows, known, hidden, kind, seed), known + hidden
     weights, keys = weights if weighted else None, np.random.default_rng(seed).integers(KEYS, size=rows)
-    results = []
+    (caps, floors), results = bounds(groups, seed), []
+    of_pairs = caps[:known], floors[:known, :known].copy()
     for level in kernels.LEVELS:
         with kernels.forced(level):
             core = kernels.kernels()
             by_key, pairs = np.zeros((KEYS, len(core.TERMS) * groups)), np.zeros((3, known, known))
             reports = np.zeros((5, groups))
             adders = [
-                core.ByKey(keys, core.TERMS, range(groups), by_key),
+                core.ByKey(keys, core.TERMS, range(groups), by_key, caps, floors[0]),
                 core.CrossProducts(pairs[0]),
-                core.PairShares(pairs[1], pairs[2]),
+                core.PairShares(pairs[1], pairs[2], *of_pairs),
                 core.Reports(4.0, reports[0], reports[1], reports[2:]),
             ]
             add_up(y, weights, known, adders)
             results.append([one.tobytes() for one in (by_key, pairs, reports)])
     assert all(result == results[0] for result in results)
 
-    terms = plain_terms(y, weights, known)
+    terms = plain_terms(y, weights, known, caps=caps, floors=floors[0])
     want = np.eye(KEYS)[keys].T @ np.hstack([terms[name] for name in core.TERMS])
     assert_allclose(by_key, want, rtol=1e-11)
-    assert_allclose(pairs, plain_pairs(np.nan_to_num(y[:, :known]), terms["weight"][:, 0]), rtol=1e-11)
+    want = plain_pairs(np.nan_to_num(y[:, :known]), terms["weight"][:, 0], *of_pairs)
+    assert_allclose(pairs[:2], want[:2], rtol=1e-11)
+    # Fractional answers leave a rounding error where the degree is 0.
+    assert_allclose(pairs[2], want[2], rtol=1e-11, atol=1e-9 * (kind == "fractions"))
     told = terms["y"] / 4
     largest = -np.sort(-np.vstack([told, np.zeros((2, groups))]), axis=0)[:3]
     assert_allclose(reports, [(told > 0).sum(axis=0), (told**2).sum(axis=0), *largest], rtol=1e-12)
@@ -143,7 +162,7 @@ def test_sums_by_cell_and_reports_by_domain(level, kind, with_x):
 def test_pair_shares_do_not_depend_on_the_scale_of_the_answers(scale):
     y, weights = made(100, 6, 0, "counts", 2)
     y[0, 0] += 0.5
-    shares, reach = np.zeros((2, 6, 6))
+    pairs, caps, floors = np.zeros((2, 6, 6)), np.full(6, 1e100 * scale), bounds(6)[1]
     core = kernels.kernels()
     matrix = core.Matrix(
         [*(y * scale).T, weights],
@@ -156,8 +175,8 @@ def test_pair_shares_do_not_depend_on_the_scale_of_the_answers(scale):
         hidden_is_zero=False,
     )
     outputs = np.zeros((5, 6)), np.zeros((6, 7), np.int64), np.zeros(7)
-    matrix.add_up(0, 100, *outputs, adders=[core.PairShares(shares, reach)])
-    assert_allclose([shares, reach], plain_pairs(y, weights)[1:], rtol=1e-12)
+    matrix.add_up(0, 100, *outputs, adders=[core.PairShares(*pairs, caps, floors * scale)])
+    assert_allclose(pairs, plain_pairs(y, weights, np.inf, floors)[1:], rtol=1e-12)
 
 
 def test_adders_refuse_outputs_that_do_not_fit():
@@ -172,7 +191,9 @@ def test_adders_refuse_outputs_that_do_not_fit():
         (ValueError, lambda: core.ByKey(keys, ["y"], range(4), np.zeros((1, 8))[:, ::2])),
         (ValueError, lambda: core.ByKey(keys, ["yyy"], range(4), np.zeros((1, 4)))),
         (ValueError, lambda: core.CrossProducts(np.zeros((4, 4)))),
-        (ValueError, lambda: core.PairShares(np.zeros((3, 3)), np.zeros((3, 2)))),
+        (ValueError, lambda: core.PairShares(np.zeros((3, 3)), np.zeros((3, 2)), *bounds(3))),
+        (ValueError, lambda: core.PairShares(np.zeros((3, 3)), np.zeros((3, 3)), *bounds(4))),
+        (ValueError, lambda: core.ByKey(keys, ["capped_y"], range(4), np.zeros((1, 4)))),
         (ValueError, lambda: core.Reports(1.0, np.zeros(4), np.zeros(3), np.zeros((1, 4)))),
         (TypeError, lambda: None),
     ]:

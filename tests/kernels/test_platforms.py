@@ -12,7 +12,7 @@ from nsum._base import kernels as _kernels
 ROWS, KNOWN, HIDDEN, KEYS = 2500, 19, 3, 7
 GROUPS = KNOWN + HIDDEN
 # Other tests say that the sums are right. A kernel that adds in a new order needs new digests, from x86-64.
-DIGESTS = {"counts": "42f3ab0158b5c4ad", "fractions": "4b2e221bb96cbfbe"}
+DIGESTS = {"counts": "afa2b93ff63b1708", "fractions": "fea1d8117a49ce06"}
 
 
 def scrambled(shape, below):
@@ -39,12 +39,13 @@ def digest(kind):
     reports = np.zeros(GROUPS), np.zeros(GROUPS), np.zeros((3, GROUPS))
     by_cell = np.zeros((KEYS, 2 + 2 * HIDDEN)), np.zeros(KEYS, np.int64), *np.zeros((2, KEYS, HIDDEN))
     largest, pairs = np.zeros((KEYS, 3, HIDDEN)), np.zeros((3, KNOWN, KNOWN))
+    caps, floors = 1 + scrambled((GROUPS,), 11) / 2, 1 + scrambled((GROUPS, GROUPS), 13) / 3
     adders = [
-        kernels.ByKey(keys, kernels.TERMS, range(GROUPS), by_key),
+        kernels.ByKey(keys, kernels.TERMS, range(GROUPS), by_key, caps, floors[1]),
         kernels.Reports(3, *reports),
         kernels.ByCell(keys, keys, *by_cell, largest, with_x=True),
         kernels.CrossProducts(pairs[0]),
-        kernels.PairShares(*pairs[1:]),
+        kernels.PairShares(*pairs[1:], caps[:KNOWN], floors[:KNOWN, :KNOWN].copy()),
     ]
     matrix.add_up(0, ROWS, *first)
     alone = first[0].copy()

@@ -47,16 +47,25 @@ def test_the_sums_over_pairs_follow_their_formulas():
     def formulas(rows):
         y = rows.y[:, : rows.known]
         x = rows.totals[:, None, None] - y[:, :, None] - y[:, None, :]
-        shares = np.divide(y[:, None, :], x, out=np.zeros_like(x), where=x > 0)
-        return np.einsum("i,sihk->shk", rows.weights, [np.tril(y[:, :, None] * y[:, None, :]), shares, x > 0])
+        means = sample.sums["y"][: rows.known] / sample.sums["weight"][0]
+        stays = 1 - np.eye(rows.known)
+        floors = 0.2 * np.einsum("hj,kj,j->hk", stays, stays, means)
+        caps = 0.02 * sample.sums["y"][: rows.known] / np.maximum(rows.weights, 1e-9)[:, None]
+        capped = np.minimum(y, np.maximum(1, caps))[:, None, :]
+        terms = (
+            np.tril(y[:, :, None] * y[:, None, :]),
+            capped / np.maximum(x, floors),
+            (y[:, None, :] - capped) * x,
+        )
+        return np.einsum("i,sihk->shk", rows.weights, terms)
 
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
     sample = sample_of(survey_of(frame, sizes, **DESIGN))
     got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
-    products, shares, reach = fold_rows(sample, formulas, "")
+    products, shares, excess = fold_rows(sample, formulas, "")
     assert_allclose(got["products"], products, rtol=1e-12)
-    assert_allclose([got["share"] * apart, got["reach"] * apart], [shares * apart, reach * apart], rtol=1e-12)
+    assert_allclose([got["capped_share"], got["excess"]], [shares * apart, excess * apart], rtol=1e-11)
 
 
 @pytest.mark.parametrize("method", ["basic", "degree-ratio", "guarded", "pimle", "auto"])

@@ -45,12 +45,10 @@ def test_a_replicate_is_the_estimate_under_its_weights(method):
     frame, sizes = made_up(200, gaps=0.4)
     replicates = frame[["weight"]].to_numpy() * np.random.default_rng(1).poisson(1, (200, 2))
     survey = survey_of(frame, sizes, **AVAILABLE, replicate_weights=replicates, replicate_type="bootstrap")
-    want = survey_of(frame, sizes, missing="available", weights=replicates[:, 1])
-    assert_allclose(
-        nsum.estimate(survey, method=method).replicates.iloc[1],
-        nsum.estimate(want, method=method, replicates=0).hidden.estimate,
-        rtol=1e-9,
-    )
+    options = AVAILABLE | {"hidden": HIDDEN}
+    options["fixed"] = oracle.samples(frame, sizes, POPULATION, **options)
+    want = oracle.estimates(method, frame.assign(weight=replicates[:, 1]), sizes, POPULATION, **options)
+    assert_allclose(nsum.estimate(survey, method=method).replicates.iloc[1], want[HIDDEN], rtol=1e-9)
 
 
 def test_a_row_without_any_known_answer_is_dropped_and_counted():

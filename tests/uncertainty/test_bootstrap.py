@@ -80,8 +80,10 @@ def test_replicates_equal_the_oracle_on_reweighted_rows(method):
     frame.loc[(frame.stratum == "east") & (frame.cluster == 2), "k0"] = np.nan  # It still counts in n.
     survey = survey_of(frame, sizes, **DESIGN)
     weights = row_multipliers(frame, survey, 6, seed=3) * frame.weight.to_numpy()
+    options = {"hidden": HIDDEN, "weights": "weight"}
+    options["fixed"] = oracle.samples(frame, sizes, POPULATION, **options)
     want = [
-        oracle.estimates(method, frame.assign(w=own), sizes, POPULATION, hidden=HIDDEN, weights="w")[HIDDEN]
+        oracle.estimates(method, frame.assign(weight=own), sizes, POPULATION, **options)[HIDDEN]
         for own in weights
     ]
     assert_allclose(nsum.estimate(survey, method=method, replicates=6, seed=3).replicates, want, rtol=1e-9)

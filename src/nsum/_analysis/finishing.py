@@ -57,7 +57,7 @@ def finish(
     groups, by_paper = spec.groups[own], DEGREE_RATIO.fit(evidence)
     line = Calibration(*(term.item() for term in by_paper.line or ()))
     columns: dict[str, Any] = {"basic": evidence.basic[own], "slope": evidence.slope[own]}
-    columns |= {"factor": np.ones(len(groups))} | sizes.columns | {"method": sizes.method}
+    columns |= {"factor": np.ones(len(groups)), "method": sizes.method} | sizes.columns
     if has_line := not np.isnan(line.slope):
         columns["paper_estimate"] = point_columns(evidence, by_paper)["estimate"][own] / columns["factor"]
     columns["verdict"] = UNTESTED if sizes.validation is None else sizes.validation.verdict_code

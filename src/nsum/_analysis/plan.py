@@ -20,7 +20,7 @@ from nsum._passes.sums import divide
 from nsum._results.plan import PLAN_COLUMNS, SurveyPlan, floor_notes, verdict_of
 from nsum._stats.bootstrap import with_calibrated_replicates
 from nsum._stats.domains import thin_domain_notes
-from nsum._stats.methods import method_named
+from nsum._stats.methods import GUARDED, method_named
 from nsum._stats.outlook import Outlook
 from nsum._stats.sampling import can_resample
 from nsum._survey.survey import Survey, sample_of
@@ -113,7 +113,9 @@ def _from_pilot(sample: Sample, options: PlanOptions) -> SurveyPlan:
     method, rows = method_named(fit.method), sample.tally.rows
     drawn = with_calibrated_replicates(sample, options.replicates, options.seed)
     breakdown = breakdown_of(drawn, method.statistics, by_unit=True)
-    lessons = pilot.lessons_of(drawn, method, fit.validation, breakdown, options.for_estimate())
+    # Where `auto` took both adjustments, the plan follows the one that gains less from more respondents.
+    slower = GUARDED if method.chooses else method
+    lessons = pilot.lessons_of(drawn, slower, fit.validation, breakdown, options.for_estimate())
     # The error of answers in ranges does not fall with more respondents. The validation carries it.
     variance = divide(fit.hidden["se"].to_numpy(), fit.hidden["estimate"].to_numpy()) ** 2
     freedom = fit.degrees_of_freedom or len(fit.replicates)

@@ -106,7 +106,7 @@ def sensitivity_of(
     elif method.calibrated:
         for place in places:
             without = replace(evidence, calibrating=evidence.calibrating & (every != place))
-            chosen, _ = settled(method, without, spec, breakdown.pairs)
+            chosen = settled(method, without, spec, breakdown.pairs)
             hidden = replace(without, wanted=every[spec.known :])
             sizes = point_columns(hidden, chosen.fit(hidden))["estimate"]
             trials.append(("left-out", spec.groups[place], sizes / assumed.product))

@@ -16,7 +16,7 @@ from nsum._io.columns import Column, Table, as_column
 from nsum._io.names import fold
 from nsum._passes.design import Counts, Labels, TablePlace
 from nsum._passes.spec import Selection, Spec, select
-from nsum._passes.sums import MOMENTS, AvailableRows, Floats, Mask, Rows
+from nsum._passes.sums import MOMENTS, AvailableRows, Bounds, Floats, Mask, Rows
 
 # Jobs depend on the data alone and are added in order, so the number of threads changes no bit.
 _CELLS_A_JOB = 2**23
@@ -169,7 +169,7 @@ class Job:
             special += np.count_nonzero(marks, axis=1)
         return sums, tuple(special.tolist())
 
-    def cleaned(self) -> Iterator[tuple[slice, Rows]]:
+    def cleaned(self, bounds: Bounds | None = None) -> Iterator[tuple[slice, Rows]]:
         """The rows, as many at a time as fit the cache, and where those lie in the job."""
         spec = self.spec
         length = max(256, _CELLS_IN_CACHE // len(spec.groups) // 16 * 16)
@@ -186,7 +186,9 @@ class Job:
                 gaps[:, spec.known :] = False
             of_ranges = None if limits is None else limits[:, span]
             hidden_gaps, sizes = gaps[:, spec.known :], spec.sizes.values
-            rows = Rows(y, weights, totals, ~dropped, hidden_gaps, sizes, spec.supplied_degrees, of_ranges)
+            rows = Rows(
+                y, weights, totals, ~dropped, hidden_gaps, sizes, spec.supplied_degrees, of_ranges, bounds
+            )
             yield span, AvailableRows.of(rows, ~gaps[:, : spec.known]) if spec.known_gaps else rows
 
 

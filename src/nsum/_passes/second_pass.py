@@ -19,6 +19,7 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import (
     MOMENTS,
     AvailableRows,
+    Bounds,
     Choice,
     Floats,
     KeyedSums,
@@ -129,7 +130,8 @@ def breakdown_of(
     spec, by_unit = sample.spec, by_unit or by_domain is not None
     units = (spec.replicate_count or int(sample.design.units.sum())) if by_unit else 0
     wanted = tuple(dict.fromkeys(statistics)), () if spec.supplied_degrees else tuple(dict.fromkeys(pairs))
-    work = _SecondPass(spec, *wanted, units, mean_weight(sample) if reports else None, by_domain)
+    bounds = Bounds(sample.sums, spec.known, spec.supplied_degrees)
+    work = _SecondPass(spec, *wanted, units, mean_weight(sample) if reports else None, by_domain, bounds)
     if not (work.statistics or work.pairs or by_unit or reports):
         return Breakdown(sample.sums)
     with_units = by_unit and not spec.replicate_count
@@ -156,6 +158,7 @@ class _SecondPass(Pass[Breakdown]):
     units: int
     mean_weight: float | None
     by_domain: ByDomain | None
+    bounds: Bounds
 
     @property
     def tuned(self) -> bool:
@@ -207,9 +210,8 @@ class _SecondPass(Pass[Breakdown]):
         totals = KeyedSums.zeros(1, *(Choice(statistic.names, groups) for statistic in self.statistics))
         adders, statistics = [*also], [MOMENTS, *self.statistics]
         if self.tuned:
-            adders += totals.adders(None) if keys is None else result.by_unit.adders(keys)
-            for pair in self.pairs:
-                adders.append(getattr(kernels(), pair.kernel)(*(result.pairs[name] for name in pair.names)))
+            adders += (totals if keys is None else result.by_unit).adders(keys, self.bounds)
+            adders += [pair.adder(result.pairs, self.bounds) for pair in self.pairs]
             statistics = [own for own in statistics if not Choice(own.names, groups).in_kernel]
         if self.mean_weight is not None and self.spec.known_gaps:
             _add_reports(job, self.mean_weight, result)
@@ -218,7 +220,7 @@ class _SecondPass(Pass[Breakdown]):
         job.add_up(adders=adders)
 
         whole, by_unit = totals.stored(), result.by_unit.stored()
-        for span, rows in job.cleaned() if statistics else ():
+        for span, rows in job.cleaned(self.bounds) if statistics else ():
             for name, terms in rows.terms(statistics).items():
                 if keys is not None:
                     kernels().add_by_key(terms, rows.weights, keys[span], by_unit[name])
@@ -227,7 +229,7 @@ class _SecondPass(Pass[Breakdown]):
             if self.pairs and isinstance(rows, AvailableRows):
                 rows.add_held_out(statistics, result.pairs)
         if self.units and self.spec.replicate_count:
-            _add_by_replicate(job, [MOMENTS, *self.statistics], result)
+            _add_by_replicate(job, [MOMENTS, *self.statistics], self.bounds, result)
         result.sums = totals.each(np.ravel)
         return result
 
@@ -259,9 +261,9 @@ def _add_at(units: Counts, later: KeyedSums, total: KeyedSums) -> None:
     kernels().add_by_key(later.cells, np.ones(len(units)), units, total.cells)
 
 
-def _add_by_replicate(job: Job, statistics: list[RowStatistic], result: Breakdown) -> None:
+def _add_by_replicate(job: Job, statistics: list[RowStatistic], bounds: Bounds, result: Breakdown) -> None:
     by_replicate = result.by_unit.stored()
-    for span, rows in job.cleaned():
+    for span, rows in job.cleaned(bounds):
         weights = job.replicate_weights(span).T * rows.kept
         for name, terms in rows.terms(statistics).items():
             by_replicate[name] += weights @ terms

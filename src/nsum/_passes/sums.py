@@ -46,6 +46,51 @@ def others(values: Floats) -> Floats:
     return result
 
 
+# No respondent counts for more than this share of a group's reports, or with less of the mean degree.
+_LARGEST_SHARE, _LEAST_DEGREE = 0.02, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """What limits one respondent's terms in the `CAPPED` sums. `sums` are the whole sample's moments."""
+
+    sums: Sums
+    known: int
+    supplied_degrees: bool
+
+    @property
+    def caps(self) -> Floats:
+        """By group, of a weighted answer. An answer of 1 always counts in full."""
+        return _LARGEST_SHARE * self.sums["y"]
+
+    @cached_property
+    def floors(self) -> Floats:
+        """By group, of x."""
+        if self.supplied_degrees:
+            return self._floors(divide(self.sums["x"], self.sums["weight"]))
+        return self._floors(others(self._mean_answers()))
+
+    @cached_property
+    def pair_floors(self) -> Floats:
+        """In row h, the known groups' floors with group h out of the degrees."""
+        return self._floors(others(self._mean_answers()[: self.known] * (1 - np.eye(self.known))))
+
+    def without(self, group: int) -> "Bounds":
+        """Of the known groups alone, with that one out of the degrees."""
+        sums = self.sums.each(lambda own: own[: self.known].copy())
+        sums["y"][group] = 0
+        return replace(self, sums=sums)
+
+    def _mean_answers(self) -> Floats:
+        """0 for the hidden groups, so that they add up to the mean x."""
+        y, weight = self.sums["y"], self.sums["weight"]
+        return np.where((np.arange(len(y)) < self.known) & (weight > 0), divide(y, weight), 0)
+
+    @staticmethod
+    def _floors(mean_degrees: Floats) -> Floats:
+        return np.where(mean_degrees > 0, _LEAST_DEGREE * mean_degrees, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """`y` has the known groups' columns first. A dropped row has weight 0, and a missing cell holds 0.
@@ -61,6 +106,7 @@ class Rows:
     known_sizes: Floats
     supplied_degrees: bool
     range_limits: Floats | None
+    bounds: Bounds | None
 
     @property
     def known(self) -> int:
@@ -99,6 +145,11 @@ class Rows:
         totals = self.totals[:, None]
         return self.by_group(totals if self.supplied_degrees else totals - self.y[:, : self.known], totals)
 
+    @cached_property
+    def capped(self) -> Floats:
+        assert self.bounds is not None
+        return np.fmin(self.y, np.maximum(1, divide(self.bounds.caps, self.weights[:, None])))
+
     def terms(self, statistics: Iterable["RowStatistic"]) -> dict[str, Floats]:
         return {
             name: cells
@@ -125,17 +176,31 @@ def _moments(rows: Rows) -> tuple[Floats, ...]:
 MOMENTS = RowStatistic(("weight", "x", "xx", "y", "xy"), _moments)
 
 
+def _capped_terms(rows: Rows) -> tuple[Floats, ...]:
+    assert rows.bounds is not None
+    y = rows.capped
+    return rows.y * rows.y, y, rows.x * y, y * y, y / np.maximum(rows.x, rows.bounds.floors)
+
+
+CAPPED = RowStatistic(("yy", "capped_y", "capped_xy", "capped_yy", "capped_share"), _capped_terms)
+
+
 @dataclass(frozen=True)
 class PairStatistic:
     """The `kernel` of this name adds rows to one L × L array for each of `names`.
 
     `left_out` turns those and the known groups' own sums into sums with a leading axis: in row h, group h is
-    in nobody's degree. The diagonal is not used.
+    in nobody's degree. The diagonal is not used. A `bounded` kernel takes caps and floors too.
     """
 
     names: tuple[str, ...]
     kernel: str
     left_out: Callable[[Sums, Sums], Sums]
+    bounded: bool = False
+
+    def adder(self, pairs: Sums, bounds: Bounds) -> Any:
+        limits = (bounds.caps[: bounds.known], bounds.pair_floors) if self.bounded else ()
+        return getattr(kernels(), self.kernel)(*(pairs[name] for name in self.names), *limits)
 
 
 def _moments_left_out(pairs: Sums, sums: Sums) -> Sums:
@@ -145,8 +210,13 @@ def _moments_left_out(pairs: Sums, sums: Sums) -> Sums:
     return Sums(
         x=others(sums["y"] * stays),
         xx=_totals_without_two(2 * below + np.diag(products.diagonal())),
-        xy=others(below + below.T).T,
+        xy=_xy_left_out(pairs),
     )
+
+
+def _xy_left_out(pairs: Sums) -> Floats:
+    below = np.tril(pairs["products"], -1)
+    return others(below + below.T).T
 
 
 def _totals_without_two(terms: Floats) -> Floats:
@@ -164,17 +234,18 @@ def _totals_without_two(terms: Floats) -> Floats:
 
 
 def _shares_left_out(pairs: Sums, _: Sums) -> Sums:
-    return Sums(share=pairs["share"], reach=pairs["reach"])
+    """Few answers are capped, so only their `excess` is summed."""
+    return Sums(capped_share=pairs["capped_share"], capped_xy=_xy_left_out(pairs) - pairs["excess"])
 
 
 CROSS_PRODUCTS = PairStatistic(("products",), "CrossProducts", _moments_left_out)
-PAIR_SHARES = PairStatistic(("share", "reach"), "PairShares", _shares_left_out)
+PAIR_SHARES = PairStatistic(("capped_share", "excess"), "PairShares", _shares_left_out, bounded=True)
 
 # What each sum over rows needs in order to take a group out of the degrees. None: it holds no degree.
 _LEFT_OUT_BY = {
-    **dict.fromkeys(("weight", "y", "yy")),
+    **dict.fromkeys(("weight", "y", "yy", "capped_y", "capped_yy")),
     **dict.fromkeys(("x", "xx", "xy"), CROSS_PRODUCTS),
-    **dict.fromkeys(("share", "reach"), PAIR_SHARES),
+    **dict.fromkeys(("capped_xy", "capped_share"), PAIR_SHARES),
 }
 
 
@@ -242,9 +313,12 @@ class KeyedSums:
         # Column by column, so that each name is contiguous and sums over the groups run along the rows.
         return replace(self, cells=(self.cells.T @ multipliers.T).T).each(np.asarray)
 
-    def adders(self, keys: Keys | None) -> list[Any]:
+    def adders(self, keys: Keys | None, bounds: Bounds | None = None) -> list[Any]:
         """For `Matrix.add_up`, of the choices that the kernel makes. Without `keys`, every key is 0."""
-        return [kernels().ByKey(keys, *own, cells) for own, cells in self._by_choice() if own.in_kernel]
+        limits = (bounds.caps, bounds.floors) if bounds else ()
+        return [
+            kernels().ByKey(keys, *own, cells, *limits) for own, cells in self._by_choice() if own.in_kernel
+        ]
 
     def _by_choice(self) -> Iterator[tuple[Choice, Floats]]:
         stop = 0
@@ -303,7 +377,7 @@ class AvailableRows(Rows):
         y = np.where(kept[:, None], rows.y, 0)
         y[:, : rows.known][known_gaps] = 0
         weights = np.where(kept, rows.weights, 0)
-        unchanged = rows.hidden_gaps, sizes, rows.supplied_degrees, rows.range_limits
+        unchanged = rows.hidden_gaps, sizes, rows.supplied_degrees, rows.range_limits, rows.bounds
         return cls(y, weights, totals, kept, *unchanged, answers, answered, known_gaps)
 
     @property
@@ -333,6 +407,7 @@ class AvailableRows(Rows):
         known = replace(self, y=self.answers, hidden_gaps=self.hidden_gaps[:, :0])
         for group, stays in enumerate(~np.eye(self.known, dtype=bool)):
             sizes = np.where(stays, self.known_sizes, 0)
-            rest = self.of(replace(known, known_sizes=sizes), self.answered & stays)
+            bounds = self.bounds and self.bounds.without(group)
+            rest = self.of(replace(known, known_sizes=sizes, bounds=bounds), self.answered & stays)
             for name, terms in rest.terms(statistics).items():
                 pairs[name][group] += rest.weights @ terms

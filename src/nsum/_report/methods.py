@@ -1,6 +1,7 @@
 """The paragraph on the methods, with its references."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from nsum._base.estimate_options import FACTORS, factor_phrases
@@ -9,7 +10,8 @@ from nsum._base.phrases import when
 from nsum._report.markup import render
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
-from nsum._stats.methods import AUTO, DEGREE_RATIO, METHODS
+from nsum._stats.evidence import Method
+from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, DEGREE_RATIO, GUARDED
 from nsum._stats.sampling import AMPLE_FREEDOM
 
 PUBLISHED = "Sociological Methods & Research, doi:10.1177/00491241251364233"
@@ -47,7 +49,7 @@ _REFERENCES = {
 def facts(fit: Estimate) -> dict[str, Any]:
     """What every template about an estimate reads."""
     model = isinstance(fit, ModelEstimate)
-    has_paper = fit.method in METHODS and fit.hidden["paper_estimate"].notna().any()
+    has_paper = fit.method in ALL_METHODS and fit.hidden["paper_estimate"].notna().any()
     return {
         "fit": fit,
         "options": fit._options,
@@ -66,7 +68,7 @@ def facts(fit: Estimate) -> dict[str, Any]:
 
 def paragraph(fit: Estimate) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    options, described = fit._options, _described(fit) if fit.method in METHODS else ""
+    options, described = fit._options, _described(fit) if fit.method in ALL_METHODS else ""
     paired = (options.get("paired_covariates") or {}).values()
     # A year takes a letter only beside a second paper of that year.
     year = "1998a" if "1998b" in described else "1998"
@@ -88,11 +90,19 @@ def paragraph(fit: Estimate) -> tuple[str, list[str]]:
 def _described(fit: Estimate) -> str:
     options, known = fit._options, len(fit.known)
     used = int((fit._calibrating & (fit.known["basic"] > 0) & fit.known["slope"].notna()).sum())
-    text = METHODS[fit.method].describe(
+    describe = partial(
+        Method.describe,
         calibration=f"{'the' if used == known else f'{used} of the'} {known} known groups",
         intercept=options["intercept"],
         supplied_degrees=options["degrees"] is not None,
     )
+    if fit.method == AUTO.name:
+        text = BASIC.text
+        for method in (DEGREE_RATIO, GUARDED):
+            groups = ", ".join(map(fit._name, fit.hidden.index[fit.hidden["method"] == method.name]))
+            text += describe(method).replace(f"{BASIC.text} We", f" For {groups}, we")
+    else:
+        text = describe(ALL_METHODS[fit.method])
     return text + when(options["method"] == AUTO.name and fit._adjusted, f" {AUTO.text}")
 
 

@@ -26,7 +26,7 @@ from nsum._results.saving import Saveable
 from nsum._results.summary import Summary, summary_of
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.domains import DOMAIN_COLUMNS
-from nsum._stats.methods import METHODS
+from nsum._stats.methods import ALL_METHODS, AUTO
 from nsum._stats.prediction import TOO_THIN
 
 HIDDEN_COLUMNS = (
@@ -76,7 +76,8 @@ class Estimate(Saveable):
     hidden, known
         A frame with a row for each group. `docs/reading.md` lists the columns.
     method, level
-        As given. With "auto", `method` is the one chosen.
+        As given. With "auto", `method` is the one chosen, and stays "auto" where the hidden groups got
+        different ones. The column `method` of `hidden` has each group's.
     verdict
         Whether the method helped on the known groups, in words.
     verdict_code
@@ -318,11 +319,13 @@ class Estimate(Saveable):
 
     @property
     def _title(self) -> str:
-        return METHODS[self.method].title
+        if self.method == AUTO.name:
+            return "the degree-ratio and guarded adjustments"
+        return ALL_METHODS[self.method].title
 
     @property
     def _adjusted(self) -> bool:
-        return self.method in METHODS and METHODS[self.method].calibrated
+        return self.method in ALL_METHODS and ALL_METHODS[self.method].calibrated
 
     @property
     def _level_text(self) -> str:

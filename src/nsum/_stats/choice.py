@@ -7,16 +7,16 @@ from itertools import compress
 import numpy as np
 
 from nsum._base.estimate_options import EstimateOptions
-from nsum._base.notes import Note, Remedy
+from nsum._base.notes import Note
 from nsum._base.phrases import listed, option
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats, PairStatistic, Sums, divide
+from nsum._passes.sums import Floats, Mask, PairStatistic, Sums, divide
 from nsum._stats import validation
-from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Fit, Method, evidence_of
+from nsum._stats.evidence import Evidence, Fit, Method, evidence_of
 from nsum._stats.fitting import Estimator, Fitted
-from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTS, GUARDED, method_named
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED, method_named
 from nsum._stats.trimming import Trimmed, check_trimmable
 from nsum._stats.validation import HeldOut, beats_basic, gains_over_basic, hold_out, paired_p_value
 
@@ -25,9 +25,9 @@ def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     spec, method = sample.spec, method_named(options.method)
     whole = evidence_of(spec, sample.sums, options)
     notes: tuple[Note, ...] = ()
-    usable = int(whole.usable.sum())
-    if method.chooses and (options.trim is not None or usable < FEWEST_CALIBRATION_GROUPS):
-        reason = f"since an adjustment needs {FEWEST_CALIBRATION_GROUPS} usable known groups, not {usable}"
+    usable, fewest = int(whole.usable.sum()), validation.fewest_to_validate(AUTO)
+    if method.chooses and (options.trim is not None or usable < fewest):
+        reason = f"since testing an adjustment takes {fewest} usable known groups, not {usable}"
         if options.trim is not None:
             reason = f"because of the trimming. To adjust too, give {option('method', DEGREE_RATIO.name)}"
         method, notes = BASIC, (Note("method-chosen", f"The automatic choice is {BASIC.title}, {reason}."),)
@@ -43,63 +43,89 @@ class Automatic(Estimator):
 
     def fit(self, breakdown: Breakdown) -> Fitted:
         evidence = replace(self.whole, sums=breakdown.sums)
-        method, notes = settled(self.method, evidence, self.spec, breakdown.pairs)
-        return self._fitted(method, evidence, *notes)
+        held_out = hold_out(DEGREE_RATIO, evidence, self.spec, breakdown.pairs, nested=True)
+        assert held_out is not None
+        fitted = self._fitted(_chosen(evidence, held_out), evidence)
+        assert fitted.fit.by_line is not None
+        hidden, by_line = self.spec.options.hidden, fitted.fit.by_line[self.spec.known :]
+        spared = list(compress(hidden, ~by_line))
+        if not _helps(held_out):
+            named, reason = GUARDED, _reason(held_out)
+        elif spared and not by_line.any():
+            named, reason = GUARDED, _TOO_FEW
+        elif spared:
+            named = AUTO
+            reason = f"{_reason(held_out)}. For {listed(spared)} it is {GUARDED.title}, {_TOO_FEW}"
+        else:
+            named, reason = DEGREE_RATIO, _reason(held_out)
+        title = DEGREE_RATIO.title if named is AUTO else named.title
+        return replace(
+            fitted,
+            fit=replace(fitted.fit, applied=None) if named is DEGREE_RATIO else fitted.fit,
+            method=replace(fitted.method, name=named.name, title=named.title),
+            notes=[Note("method-chosen", f"The automatic choice is {title}, {reason}."), *fitted.notes],
+        )
 
 
-def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> tuple[Method, list[Note]]:
-    """The method to fit, with a note if it was chosen.
+_TOO_FEW = f"since {DEGREE_RATIO.title} needs {ENOUGH_REPORTERS} effective reporters and a positive result"
 
-    A chosen one has the name of the choice. It still `chooses`, in validation and in a batch of replicates.
-    """
+
+def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> Method:
+    """The method to fit, which for `auto` depends on the evidence."""
     if not method.chooses:
-        return method, []
+        return method
     held_out = hold_out(DEGREE_RATIO, evidence, spec, pairs, nested=True)
-    chosen, shifts = GUARDED, np.full(len(evidence.sizes), np.nan)
-    if held_out is not None:
-        shifts[held_out.chosen] = held_out.estimates - _off_the_line(evidence)[held_out.chosen]
-        if validation.verdict_code(held_out.errors, held_out.basic_errors) == "helps":
-            chosen = DEGREE_RATIO
-    method = replace(AUTO, name=chosen.name, title=chosen.title, formula=partial(_fit, chosen, shifts))
-    notes = [Note("method-chosen", f"The automatic choice is {chosen.title}, {_reason(chosen, held_out)}.")]
-    if chosen is DEGREE_RATIO:
-        # The choice rests on the known groups, and says little of a group with fewer reports than they have.
-        reports = evidence.sums["y"] / evidence.mean_weight
-        few = min(ENOUGH_REPORTS, reports[evidence.usable].min())
-        if groups := list(compress(spec.options.hidden, ((reports > 0) & (reports < few))[spec.known :])):
-            text = f"Fewer people report {listed(groups)} than any known group, so the adjustment may err."
-            guarded = Remedy("Prefer", {"method": GUARDED.name})
-            notes.append(Note("extrapolation", text, groups, warning=True, remedies=[guarded]))
-    return method, notes
+    return BASIC if held_out is None else _chosen(evidence, held_out)
 
 
-def _reason(chosen: Method, held_out: HeldOut | None) -> str:
-    if held_out is None:
-        return f"since there are too few known groups to test {DEGREE_RATIO.title}"
+def _chosen(evidence: Evidence, held_out: HeldOut) -> Method:
+    """By Algorithm 1's validation. It still `chooses`, when it is validated and in a batch of replicates."""
+    shifts = np.full(len(evidence.sizes), np.nan)
+    shifts[held_out.chosen] = held_out.estimates - _off_the_line(evidence)[held_out.chosen]
+    return replace(AUTO, formula=partial(_fit, _helps(held_out), shifts, validation.often_reported(evidence)))
+
+
+def _helps(held_out: HeldOut) -> bool:
+    return validation.verdict_code(held_out.errors, held_out.basic_errors) == "helps"
+
+
+def _reason(held_out: HeldOut) -> str:
     before, after = held_out.basic_errors.mean(), held_out.errors.mean()
     errors = f"the average error on the {len(held_out.groups)} known groups from {before:.0%} to {after:.0%}"
     p_value = paired_p_value(held_out.basic_errors - held_out.errors)
-    if chosen is DEGREE_RATIO:
+    if _helps(held_out):
         return f"since it cut {errors}, which is more than noise (p = {p_value:.2g})"
     if after > before:
         return f"since {DEGREE_RATIO.title} raised {errors}"
     return f"since {DEGREE_RATIO.title} took {errors}, which is within noise (p = {p_value:.2g})"
 
 
-def _fit(chosen: Method, shifts: Floats, evidence: Evidence) -> Fit:
-    """In a batch, each replicate chooses for itself.
+def _fit(helps: bool, shifts: Floats, often: Mask, evidence: Evidence) -> Fit:
+    """In a batch, each replicate tests Algorithm 1 for itself, but the same groups are `often` reported.
 
     A replicate has no sums over pairs. So its held-out estimates are those of the paper's validation, plus
     the `shifts` that turn the whole sample's into the nested ones.
     """
+    by_line = often if evidence.wanted is None else often[evidence.wanted]
     if evidence.usable.ndim == 1:
-        return chosen.fit(evidence)
-    gains = gains_over_basic(evidence, _off_the_line(evidence) + shifts)
-    line_helps = beats_basic(gains, evidence.usable & np.isfinite(shifts))[..., None]
-    line, guarded = DEGREE_RATIO.fit(evidence), GUARDED.fit(evidence)
+        by_line = by_line & helps
+    elif by_line.any():
+        gains = gains_over_basic(evidence, _off_the_line(evidence) + shifts)
+        by_line = by_line & beats_basic(gains, evidence.usable & np.isfinite(shifts))[..., None]
+    guarded = GUARDED.fit(evidence)
+    if not by_line.any():
+        return replace(guarded, by_line=by_line)
+    line = DEGREE_RATIO.fit(evidence)
     assert line.ratio is not None
     assert guarded.ratio is not None
-    return Fit(np.where(line_helps, line.size, guarded.size), np.where(line_helps, line.ratio, guarded.ratio))
+    assert guarded.applied is not None
+    by_line = by_line & (line.size > 0)
+    return Fit(
+        np.where(by_line, line.size, guarded.size),
+        np.where(by_line, line.ratio, guarded.ratio),
+        applied=np.where(by_line, np.nan, guarded.applied),
+        by_line=by_line,
+    )
 
 
 def _off_the_line(evidence: Evidence) -> Floats:

@@ -61,11 +61,8 @@ class Evidence:
     @cached_property
     def slope(self) -> Floats:
         """Of the answer over its mean, on the degree."""
-        return self.slopes(self.intercept)
-
-    def slopes(self, intercept: bool) -> Floats:
         mean_x, mean_xx, mean_y, mean_xy = (self.mean(name) for name in ("x", "xx", "y", "xy"))
-        if not intercept:
+        if not self.intercept:
             return divide(mean_xy, mean_xx * mean_y * self.degree_scale)
         variance = mean_xx - mean_x**2
         variance = np.where(variance > NO_SPREAD * mean_xx, variance, 0)
@@ -100,13 +97,14 @@ class Fit:
     """The wanted groups' `size` is basic × `ratio`, and so may be negative. NaN means a failed fit.
 
     `line` is the intercept, slope and R² of a straight calibration. `applied` is the share of its correction
-    that a method chose to use.
+    that a method chose to use. `by_line` marks the groups for which `auto` took Algorithm 1.
     """
 
     size: Floats
     ratio: Floats | None = None
     line: tuple[Floats, Floats, Floats] | None = None
     applied: Floats | None = None
+    by_line: Mask | None = None
 
 
 def adjusted(evidence: Evidence, ratio: Floats) -> Floats:

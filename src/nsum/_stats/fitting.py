@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, RowStatistic, Sums
 from nsum._stats.evidence import Evidence, Fit, Method, adjusted, calibration_notes, fit_or_refuse
+from nsum._stats.methods import DEGREE_RATIO, GUARDED
 from nsum._stats.validation import HeldOut, hold_out
 
 
@@ -26,8 +27,12 @@ class Fitted:
     notes: list[Note]
 
     @property
-    def columns(self) -> dict[str, Floats]:
-        return point_columns(self.evidence, self.fit)
+    def columns(self) -> dict[str, Any]:
+        """By group. `method` names the one that gave its size."""
+        names = np.full(len(self.fit.size), self.method.name)
+        if self.fit.by_line is not None:
+            names = np.where(self.fit.by_line, DEGREE_RATIO.name, GUARDED.name)
+        return point_columns(self.evidence, self.fit) | {"method": names.astype(object)}
 
 
 class Refit(NamedTuple):
@@ -130,6 +135,9 @@ def hidden_notes(spec: Spec, fitted: Fitted, caution: str = "") -> Iterator[Note
             yield Note("no-estimate", text, groups, warning=True)
     if fitted.method.calibrated:
         slopes, known = evidence.slope[own], evidence.slope[evidence.usable]
-        if groups := list(compress(hidden, (slopes < known.min()) | (slopes > known.max()))):
-            text = f"No known group is like {listed(groups)}, so the adjustment is an extrapolation."
-            yield Note("extrapolation", text, groups, warning=fit.line is not None)
+        outside = (slopes < known.min()) | (slopes > known.max())
+        by_line = fitted.columns["method"][own] == DEGREE_RATIO.name
+        for warning in (True, False):
+            if groups := list(compress(hidden, outside & (by_line == warning))):
+                text = f"No known group is like {listed(groups)}, so the adjustment is an extrapolation."
+                yield Note("extrapolation", text, groups, warning=warning)

@@ -9,7 +9,7 @@ import numpy as np
 from nsum._base.errors import NsumError
 from nsum._base.options import names, one_of
 from nsum._base.phrases import option
-from nsum._passes.sums import Floats, Rows, RowStatistic, divide, others
+from nsum._passes.sums import CAPPED, Floats, Rows, RowStatistic, Sums, divide, others
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, NO_SPREAD, Evidence, Fit, Method, adjusted
 
 BASIC = Method(
@@ -26,13 +26,9 @@ def shares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
     return np.divide(y, x, out=np.zeros_like(y), where=reached), reached.astype(np.float64)
 
 
-def mean_share(evidence: Evidence, statistic: RowStatistic) -> Floats:
-    share, reach = (evidence.sums[name] for name in statistic.names)
-    return evidence.population * divide(share, reach * evidence.degree_scale)
-
-
 def _by_mean_share(statistic: RowStatistic, evidence: Evidence) -> Fit:
-    return Fit(evidence.of_wanted(mean_share(evidence, statistic)))
+    share, reach = (evidence.sums[name] for name in statistic.names)
+    return Fit(evidence.of_wanted(evidence.population * divide(share, reach * evidence.degree_scale)))
 
 
 def _share_terms(rows: Rows) -> tuple[Floats, ...]:
@@ -105,7 +101,8 @@ def _degree_ratio(evidence: Evidence) -> Fit:
 DEGREE_RATIO = Method(
     "degree-ratio",
     "the degree-ratio adjustment",
-    BASIC.text + " We adjusted it for the degree ratio (Laga et al., 2023): we regressed each group's "
+    BASIC.text
+    + " We adjusted it for the degree ratio (Laga, Kunke, McCormick and Niu): we regressed each group's "
     "answers, divided by their mean, on network size{origin}, regressed the ratio of true size to basic "
     "estimate on these slopes across {calibration}, and multiplied each hidden group's basic estimate by its "
     "predicted ratio.",
@@ -118,8 +115,8 @@ DEGREE_RATIO = Method(
 _SUBSETS = np.array(list(product([0.0, 1.0], repeat=3))[1:])
 _UPPER = np.triu_indices(3)
 _RIDGE_PENALTY = 1.0
-# From this many reports on, a group's predictors are taken as measured.
-ENOUGH_REPORTS = 200
+# From this many effective reporters on, a group's slope and predictors are taken as measured.
+ENOUGH_REPORTERS = 100
 _TINY = 1e-100
 _CELLS_A_BATCH = 2**12
 
@@ -150,11 +147,27 @@ def group_shares(evidence: Evidence) -> Floats:
     return np.asarray(precision / (precision.sum(axis=-1, keepdims=True) + _TINY))
 
 
+def reporters_of(evidence: Evidence) -> Floats:
+    """How many reporters of equal answers would tell as much. NaN without a report."""
+    return divide(evidence.sums["y"], evidence.sums["yy"]) * evidence.sums["y"] / evidence.mean_weight
+
+
 def predictors_of(evidence: Evidence) -> list[Floats]:
     """The slope through the origin, PIMLE against basic, and how much the reports cluster in few people."""
-    sums, pimle = evidence.sums, mean_share(evidence, SHARES)
-    clustering = np.log(divide(sums["yy"], sums["y"]) / (1 + divide(sums["xy"], sums["x"])))
-    return [evidence.slopes(intercept=False), divide(pimle, pimle + evidence.basic), clustering]
+    sums = evidence.sums
+    slope = divide(evidence.mean("capped_xy"), evidence.mean("xx") * evidence.mean("capped_y"))
+    plug_in, basic = evidence.mean("capped_share"), divide(sums["capped_y"], sums["x"])
+    repeats, expected = _repeats(sums)
+    return [
+        slope / evidence.degree_scale,
+        divide(plug_in, plug_in + basic),
+        np.log((1 + repeats) / (1 + expected)),
+    ]
+
+
+def _repeats(sums: Sums) -> tuple[Floats, Floats]:
+    """How many further reports come with a report, and how many would by the degrees alone."""
+    return divide(sums["capped_yy"], sums["capped_y"]) - 1, divide(sums["capped_xy"], sums["x"])
 
 
 def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> tuple[Floats, Floats]:
@@ -162,8 +175,7 @@ def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> t
 
     Only the last predictor depends on a group's rarity.
     """
-    sums, mean_answer = evidence.sums, evidence.mean("y")
-    repeats, expected = divide(sums["yy"], sums["y"]) - 1, divide(sums["xy"], sums["x"])
+    (repeats, expected), mean_answer = _repeats(evidence.sums), evidence.mean("capped_y")
     kept = np.minimum(1, divide(evidence.of_wanted(mean_answer)[..., None], mean_answer[..., None, :]))
     thinned = np.log((1 + kept * repeats[..., None, :]) / (1 + kept * expected[..., None, :]))
     known = _stacked([*(values[..., None, :] for values in measured[:2]), thinned])
@@ -181,10 +193,10 @@ def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> t
 
 def _sampling_variances(evidence: Evidence) -> Floats:
     """Of the wanted groups' predictors, roughly, if their reports fell in line with the degrees."""
-    scale, reports = evidence.degree_scale, evidence.sums["y"] / evidence.mean_weight
-    of_all = reports, evidence.mean("x") * scale, evidence.mean("xx") * scale**2
-    reports, mean, mean_square = (evidence.of_wanted(values)[..., None] for values in of_all)
-    noise = 2 * np.maximum(0, divide(1.0, reports) - 1 / ENOUGH_REPORTS)
+    scale = evidence.degree_scale
+    of_all = reporters_of(evidence), evidence.mean("x") * scale, evidence.mean("xx") * scale**2
+    reporters, mean, mean_square = (evidence.of_wanted(values)[..., None] for values in of_all)
+    noise = 2 * np.maximum(0, divide(1.0, reporters) - 1 / ENOUGH_REPORTERS)
     spread = np.maximum(0, divide(mean_square, mean**2) - 1)
     return _stacked([noise * divide(spread, mean_square), noise * spread / 16, noise])
 
@@ -235,20 +247,16 @@ def _ridge_inverses(gram: Floats) -> Floats:
     return np.asarray((cofactors / determinant[..., None]).reshape(penalised.shape) * both)
 
 
-def _squares(rows: Rows) -> tuple[Floats, ...]:
-    return (rows.y * rows.y,)
-
-
 GUARDED = Method(
     "guarded",
     "the guarded adjustment",
     BASIC.text + " We adjusted it with nsum's guarded method, which builds on the degree-ratio adjustment "
-    "(Laga et al., 2023) but is not part of that paper. It predicts the logarithm of true size over basic "
-    "estimate from three summaries of a group's answers, by ridge regressions across {calibration}. It "
-    "shrinks the correction where held-out groups are predicted badly, and relies less on the summaries of "
-    "a group with few reports.",
+    "(Laga, Kunke, McCormick and Niu) but is not part of that paper. It predicts the logarithm of true size "
+    "over basic estimate from three summaries of a group's answers, by ridge regressions across "
+    "{calibration}. It shrinks the correction where held-out groups are predicted badly, limits each "
+    "respondent's influence on the summaries, and relies less on those of a group with few reporters.",
     _guarded,
-    (SHARES, RowStatistic(("yy",), _squares)),
+    (CAPPED,),
     calibrated=True,
 )
 
@@ -260,9 +268,10 @@ def _unsettled(_: Evidence) -> Fit:
 AUTO = Method(
     "auto",
     "the automatic choice of adjustment",
-    "The method was chosen by a fixed rule: the degree-ratio adjustment if it beat the basic estimate on the "
-    "held-out known groups (paired t test, p < 0.05), and otherwise the guarded method. The choice was made "
-    "again for each held-out group and in each replicate.",
+    "The method was chosen for each group by a fixed rule: the degree-ratio adjustment if it beat the basic "
+    "estimate on the held-out known groups (paired t test, p < 0.05), the group had at least "
+    f"{ENOUGH_REPORTERS} effective reporters and its estimate was positive, and otherwise the guarded "
+    "method. The choice was made again for each held-out group and in each replicate.",
     _unsettled,
     GUARDED.statistics,
     calibrated=True,

@@ -13,7 +13,7 @@ from nsum._base.phrases import listed, quoted
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask, Sums, divide, others
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Evidence, Method
-from nsum._stats.methods import DEGREE_RATIO, GUARDED
+from nsum._stats.methods import DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED, reporters_of
 
 # A group drives the calibration if it gives over half of the gain, and this many times basic's mean error.
 _DRIVING_GAIN = 4
@@ -63,6 +63,11 @@ def beats_basic(gains: Floats, counted: Mask) -> Mask:
     enough = counted.sum(axis=-1) > FEWEST_CALIBRATION_GROUPS
     gain = np.where(counted, gains, 0).sum(axis=-1) > 0
     return np.asarray(enough & gain & (paired_p_values(gains, counted) < NOISE_LEVEL))
+
+
+def often_reported(evidence: Evidence) -> Mask:
+    """The groups whose slope is steady enough for `auto` to take Algorithm 1."""
+    return reporters_of(evidence).round(6) >= ENOUGH_REPORTERS
 
 
 def gains_over_basic(evidence: Evidence, estimates: Floats) -> Floats:
@@ -135,7 +140,7 @@ def _each_held_out(method: Method, known: Evidence, pairs: Sums | None) -> Float
         line_helps = beats_basic(gains_over_basic(known, by_line), known.usable & fits.calibrating)
     else:
         line_helps = np.array([_line_helps_without(place, fits, pairs) for place in range(len(by_line))])
-    return np.where(line_helps, by_line, by_guarded)
+    return np.where(line_helps & often_reported(known) & (by_line > 0), by_line, by_guarded)
 
 
 def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
