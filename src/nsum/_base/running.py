@@ -1,4 +1,4 @@
-"""Running long work: threads, further processes and progress."""
+"""Running long work: threads, further processes, progress, and the files that it has read."""
 
 import os
 import pickle
@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Listener = Callable[[float, float, str], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_inputs: ContextVar[list[object] | None] = ContextVar("inputs", default=None)
 _SYSTEM_LIBRARIES = re.compile(r"(/usr)?/lib(64)?(/[^/]+-linux-[^/]+)?/?")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _IDLE_SECONDS = 20  # After which a worker ends, so that none outlives a program that was killed.
@@ -67,6 +68,21 @@ def listening(listener: Listener | None) -> Iterator[None]:
 def advance(done: float, total: float, what: str) -> None:
     if listener := _listener.get():
         listener(done, total, what)
+
+
+@contextmanager
+def one_call() -> Iterator[None]:
+    """No output may replace a file that was opened in this block, whichever option named it."""
+    token = _inputs.set([])
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def inputs_of_call() -> list[object]:
+    """The list to add an opened file to. Outside `one_call`, nothing is kept."""
+    return [] if (inputs := _inputs.get()) is None else inputs
 
 
 def process_pool(count: int, work: Callable[[Any], Any]) -> Any:

@@ -6,22 +6,27 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 from nsum._base.errors import NsumError
+from nsum._base.notes import Note
 from nsum._base.phrases import printable, quoted, when
 from nsum._base.running import advance
 from nsum._command.flags import Command, parameters_of, with_parameters
 from nsum._io.opening import same_file
-from nsum._io.writing import check_writable, frame_to_csv, plot_format, write_figure, write_whole
+from nsum._io.outputs import PLOT, PRINTOUT, TABLE, Kind, report_kind
+from nsum._io.writing import check_writable, frame_to_csv, plot_format, together, write_figure, write_whole
+from nsum._results.check import Check
 from nsum._results.codec import as_data
 from nsum._results.display import Block, as_text
 from nsum._results.loading import main_table, printout
+from nsum._results.saving import PLAIN_JSON, SAVED_ESTIMATE, spared_by
 
 _NARROWEST, _WIDEST = 40, 110
 _OTHER_FORMATS = re.compile(
@@ -38,6 +43,9 @@ class Format(StrEnum):
 _FORMATS = "A table to read, or CSV or JSON at full precision. With -o, by its ending."
 FormatFlag = Annotated[Format | None, typer.Option("--format", help=_FORMATS)]
 VerboseFlag = Annotated[bool, typer.Option("--verbose", help="Also print the details and every note.")]
+_OVERWRITE = "Replace a file that nsum did not write, or that was edited since. Never an input."
+OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help=_OVERWRITE)]
+_KINDS = {Format.table: PRINTOUT, Format.csv: TABLE, Format.json: PLAIN_JSON}
 
 
 def file_flag(help: str, *names: str, metavar: str = "FILE") -> Any:
@@ -54,11 +62,12 @@ class Output:
     plot: Annotated[str | None, file_flag("Also draw a PNG, PDF or SVG file.")] = None
     report: Annotated[str | None, file_flag("Also write this HTML report.")] = None
     verbose: VerboseFlag = False
+    overwrite: OverwriteFlag = False
+    saved_as: Kind = SAVED_ESTIMATE
 
     def __post_init__(self) -> None:
-        """A file that cannot be written must not show only after hours of work."""
         self.inputs: list[str] = []
-        self._files: list[str] = []
+        self._files: dict[str, Kind] = {}
         # A rounded table in plain text must not pass for a workbook or the like.
         if self.output and self.form is None and _OTHER_FORMATS.search(self.output.lower()):
             raise NsumError(f"This command does not write {quoted(self.output)}. Use .csv, .json or .txt.")
@@ -68,11 +77,15 @@ class Output:
             from nsum._report.page import check_name
 
             check_name(self.report)
-        named = (self.output, self.save, self.plot, self.report)
-        for path in (own for own in named if own is not None and own != "-"):
-            self.keep_apart(path)
-            self._files.append(path)
-        self.spare()
+        for path, kind in (
+            (self.output, _KINDS[_format_of(self.form, self.output)]),
+            (self.save, self.saved_as),
+            (self.plot, PLOT),
+            (self.report, report_kind(self.report or "")),
+        ):
+            if path is not None and path != "-":
+                self.keep_apart(path)
+                self._files[path] = kind
 
     def keep_apart(self, path: str) -> None:
         """Refuses an output of this name, even if the file does not exist yet."""
@@ -80,32 +93,44 @@ class Output:
             raise NsumError(f"{quoted(path)} is named for two purposes. Give each its own file.")
 
     def spare(self, *inputs: str | None) -> None:
-        """Refuses to replace these files."""
+        """Refuses to replace these files, or any other that would show only after hours of work."""
         self.inputs += filter(None, inputs)
-        for path in self._files:
-            check_writable(path, self.inputs)
+        for path, kind in self._files.items():
+            check_writable(path, kind, inputs=self.inputs, overwrite=self.overwrite)
 
     def write(self, result: Any) -> None:
-        if self.save is not None:
-            result.save(self.save)
-        if self.report is not None:
-            result.report(self.report)
-        is_alone = self.output not in (None, "-") or _format_of(self.form, self.output) is not Format.table
-        emit(*printout(result, self.verbose, is_alone), result, self.form, self.output, self.inputs)
-        if self.plot is not None:
-            write_figure(result.plot(), self.plot, inputs=self.inputs)
+        """All the files or none."""
+        form, to_file = _format_of(self.form, self.output), self.output not in (None, "-")
+        is_alone = to_file or form is not Format.table
+        blocks, told = printout(result, self.verbose, is_alone)
+        with together():
+            if self.save is not None:
+                result.save(self.save, overwrite=self.overwrite)
+            if self.report is not None:
+                result.report(self.report)
+            if self.plot is not None:
+                write_figure(result.plot(), self.plot, inputs=self.inputs, overwrite=self.overwrite)
+            if self.output is not None and to_file:
+                inputs = [*self.inputs, *spared_by(result, self.output)]
+                with write_whole(self.output, _KINDS[form], inputs=inputs, overwrite=self.overwrite) as file:
+                    file.write_bytes(_shared(result, form, self.verbose))
+        if not to_file:
+            emit(blocks, told, result, form)
+        elif told:
+            advance(0, 0, "")
+            sys.stderr.write(as_text(told, _width()) + "\n")
 
 
-def printing(*further: str) -> Callable[[Command], Command]:
-    """Give a command --format, -o and these further flags, which reach it as `out`, an `Output`."""
-    wanted = ("form", "output", *further)
+def printing(*further: str, saved_as: Kind = SAVED_ESTIMATE) -> Callable[[Command], Command]:
+    """Give a command --format, -o, --overwrite and these further flags, which reach it as `out`."""
+    wanted = ("form", "output", "overwrite", *further)
     flags = [own for own in parameters_of(Output) if own.name in wanted]
 
     def decorate(command: Command) -> Command:
         def run(**arguments: Any) -> None:
-            out = Output(**{name: arguments.pop(name) for name in wanted})
-            if source := arguments.get("source"):
-                out.spare(*source.files(arguments))
+            out = Output(**{name: arguments.pop(name) for name in wanted}, saved_as=saved_as)
+            source = arguments.get("source")
+            out.spare(*(source.files(arguments) if source else ()))
             command(out=out, **arguments)
 
         return with_parameters(command, run, parameters_of(command, "out") + flags)
@@ -114,36 +139,36 @@ def printing(*further: str) -> Callable[[Command], Command]:
 
 
 def emit(
-    blocks: Sequence[Block],
-    told: Sequence[Block] = (),
-    result: Any = None,
-    form: Format | None = None,
-    output: str | None = None,
-    inputs: Iterable[object] = (),
+    blocks: Sequence[Block], told: Sequence[Block] = (), result: Any = None, form: Format | None = None
 ) -> None:
-    """Write the `blocks`, or else the `result` as CSV or JSON. What is `told` goes to standard error."""
+    """Print the `blocks`, or else the `result` as CSV or JSON. What is `told` goes to standard error."""
     advance(0, 0, "")
-    to_file = output not in (None, "-")
-    form = _format_of(form, output)
-    width = min(_WIDEST, max(_NARROWEST, shutil.get_terminal_size((100, 24)).columns))
-    if form is Format.csv:
-        text = frame_to_csv(main_table(result))
-    elif form is Format.json:
-        text = json.dumps(as_data(result), indent=2, allow_nan=False) + "\n"
-    else:
-        # A file travels without the terminal, so it keeps the notes.
-        text = (as_text([*blocks, *told]) if to_file else as_text(blocks, width)) + "\n"
-    afterword = when(not to_file, "\n") + as_text(told, width) + "\n" if told else ""
+    is_data = form in (Format.csv, Format.json)
     try:
-        if output is not None and to_file:
-            with write_whole(output, inputs=inputs) as temporary:
-                temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        else:
-            _print(text, is_data=form is not Format.table)
-    except BrokenPipeError:
-        sys.stderr.write(afterword)  # Whoever read only the first lines still needs the warnings.
-        raise
-    sys.stderr.write(afterword)
+        _print(_as_data(result, form) if is_data else as_text(blocks, _width()) + "\n", is_data=is_data)
+    finally:  # Whoever read only the first lines still needs the warnings.
+        sys.stderr.write(when(told, f"\n{as_text(told, _width())}\n"))
+
+
+def _width() -> int:
+    return min(_WIDEST, max(_NARROWEST, shutil.get_terminal_size((100, 24)).columns))
+
+
+def _as_data(result: Any, form: Format | None) -> str:
+    if form is Format.csv:
+        return frame_to_csv(main_table(result))
+    return json.dumps(as_data(result), indent=2, allow_nan=False) + "\n"
+
+
+def _shared(result: Any, form: Format, verbose: bool) -> bytes:
+    """A file travels without the terminal, so a printout keeps the notes, less what concerns one person."""
+    if form is not Format.table:
+        return _as_data(result, form).encode("utf-8", "backslashreplace")
+    if not isinstance(result, pd.DataFrame | Check):
+        result = replace(result, notes=tuple(map(Note.shareable, result.notes)))
+    blocks, told = printout(result, verbose, alone=True)
+    text = as_text([*blocks, *told]) + "\n"
+    return PRINTOUT.seal(text.encode("utf-8", "backslashreplace"))
 
 
 def _format_of(form: Format | None, output: str | None) -> Format:

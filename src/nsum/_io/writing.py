@@ -1,4 +1,4 @@
-"""Writing results: whole or not at all, and never over an input."""
+"""Writing results: whole or not at all, never over an input, and over a user's file only on request."""
 
 import os
 import re
@@ -6,8 +6,10 @@ import secrets
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,11 @@ from typing import Any
 import pandas as pd
 
 from nsum._base.errors import NsumError
-from nsum._base.phrases import printable, quoted
+from nsum._base.options import flag
+from nsum._base.phrases import option, printable, quoted
+from nsum._base.running import inputs_of_call
 from nsum._io.opening import as_path, same_file, same_status, scratch_folder
+from nsum._io.outputs import PLOT, PLOT_MARKS, Kind
 
 _DOTS_AN_INCH = 200
 # On Windows, a virus scanner or an indexer holds a new file for a moment.
@@ -26,20 +31,88 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 _DESCRIPTOR = re.compile(r"/dev/(?:stdout|stderr|fd/(\d+))|/proc/self/fd/(\d+)")
 
 
+@dataclass(frozen=True)
+class _Finished:
+    """A complete file that waits to take the place of `target`. `name` is what messages call it."""
+
+    temporary: Path
+    target: Path
+    name: str
+
+
+_waiting: ContextVar[list[_Finished] | None] = ContextVar("waiting", default=None)
+
+
 @contextmanager
-def write_whole(path: str | os.PathLike[str], *, inputs: Iterable[object] = ()) -> Iterator[Path]:
+def write_whole(
+    path: str | os.PathLike[str], kind: Kind | None = None, *, inputs: Iterable[object] = (), overwrite: bool = False
+) -> Iterator[Path]:
     """Yield a temporary path, whose file replaces `path` only if the block ends without an error.
 
-    The temporary path keeps the suffix. Entries of `inputs` that are no paths are ignored.
+    It replaces what nsum wrote as this `kind`, anything else only with `overwrite`, and never one of the
+    `inputs`, whose entries that are no paths are ignored. The temporary path keeps the suffix.
     """
-    target, name = as_path(path), printable(os.fspath(path))
-    try:
+    target, name, overwrite = as_path(path), printable(os.fspath(path)), flag("overwrite", overwrite)
+    with together() as waiting, _refusing_faults(name):
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise NsumError(f"Cannot write {name}: it is a folder. Name a file.")
-        _protect(target, name, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-        is_stream = _DESCRIPTOR.fullmatch(str(target)) or (target.exists() and not target.is_file())
-        with _poured_into(target) if is_stream else _moved_onto(target, name) as temporary:
+        given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+        _protect(target, name, [*given, *inputs_of_call()])
+        if _DESCRIPTOR.fullmatch(str(target)) or (target.exists() and not target.is_file()):
+            with _poured_into(target) as temporary:
+                yield temporary
+            return
+        if any(same_file(target, other.target) for other in waiting):
+            raise NsumError(f"{name} is named for two purposes. Give each its own file.")
+        with _beside(Path(os.path.realpath(target)), name, waiting) as temporary:  # Through a link, not over it.
+            if not overwrite and kind is not None and _is_foreign(target, kind):
+                raise NsumError(
+                    f"{name} exists, and is not a {kind.name} as nsum wrote it. Choose another name, or "
+                    f"replace it with {option('overwrite', True)}."
+                )
             yield temporary
+
+
+@contextmanager
+def together() -> Iterator[list[_Finished]]:
+    """The files that are written in this block all take their places when it ends, or none does."""
+    if (waiting := _waiting.get()) is not None:
+        yield waiting
+        return
+    token = _waiting.set(waiting := [])
+    try:
+        yield waiting
+        if len(waiting) == 1:
+            _move_one(*waiting)
+        else:
+            _move_all(waiting)
+    finally:
+        _waiting.reset(token)
+        for file in waiting:
+            with suppress(OSError):
+                file.temporary.unlink()
+
+
+@contextmanager
+def made_folder(folder: Path) -> Iterator[None]:
+    """Makes the folder, and removes it again if the work fails."""
+    new: list[Path] = []
+    try:
+        with _refusing_faults(f"to {quoted(folder)}"):
+            new = [path for path in (folder, *folder.parents) if not path.exists()]
+            folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for path in new:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextmanager
+def _refusing_faults(name: str) -> Iterator[None]:
+    try:
+        yield
     except BrokenPipeError:
         raise  # The reader has had enough, which is no fault.
     except OSError as error:
@@ -51,10 +124,24 @@ class _OnlyTryingError(Exception):
     """Leaves a trial of an output without writing it."""
 
 
-def check_writable(path: str, inputs: Iterable[object] = ()) -> None:
+def check_writable(
+    path: str | os.PathLike[str], kind: Any = None, *, inputs: Iterable[object] = (), overwrite: bool = False
+) -> None:
+    """Refuse now what `write_whole` would refuse after the work."""
+    if isinstance(kind, list):
+        kind, inputs = None, kind
     if path != "-":
-        with suppress(_OnlyTryingError), write_whole(path, inputs=inputs):
+        with suppress(_OnlyTryingError), write_whole(path, kind, inputs=inputs, overwrite=overwrite):
             raise _OnlyTryingError
+
+
+def _is_foreign(target: Path, kind: Kind) -> bool:
+    if not target.exists() or not target.stat().st_size:  # An empty file has nothing to lose.
+        return False
+    try:
+        return not kind.recognises(target)
+    except Exception:  # It may hold anything, and whatever cannot be read as this kind is none.
+        return True
 
 
 def _protect(target: Path, name: str, inputs: Iterable[object]) -> None:
@@ -72,8 +159,8 @@ def _protect(target: Path, name: str, inputs: Iterable[object]) -> None:
 
 
 @contextmanager
-def _moved_onto(target: Path, name: str) -> Iterator[Path]:
-    target = Path(os.path.realpath(target))  # Write through a link, not over it.
+def _beside(target: Path, name: str, waiting: list[_Finished]) -> Iterator[Path]:
+    """A temporary file in the target's folder, which joins those `waiting` once it is complete."""
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError("it is read-only")
     if target.exists() and not _once_free(lambda: target.open("rb+").close()):
@@ -86,15 +173,44 @@ def _moved_onto(target: Path, name: str) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        if not _once_free(lambda: temporary.replace(target)):
-            kept = temporary.rename(target.with_name(temporary.name.removeprefix(".")))
-            raise NsumError(
-                f"Cannot replace {name}: {_HELD_OPEN}. The new result is whole, in {printable(str(kept))}. "
-                "Close the old file, and rename the new one."
-            )
-    finally:
+        waiting.append(_Finished(temporary, target, name))
+    except BaseException:
         with suppress(OSError):
             temporary.unlink()
+        raise
+
+
+def _move_one(file: _Finished) -> None:
+    with _refusing_faults(file.name):
+        if not _once_free(partial(file.temporary.replace, file.target)):
+            kept = file.temporary.rename(file.target.with_name(file.temporary.name.removeprefix(".")))
+            raise NsumError(
+                f"Cannot replace {file.name}: {_HELD_OPEN}. The new result is whole, in "
+                f"{printable(str(kept))}. Close the old file, and rename the new one."
+            )
+
+
+def _move_all(files: list[_Finished]) -> None:
+    """The earlier files step aside before any new one comes, so that they never mix."""
+    aside = {file: file.target.with_name(f".earlier{file.temporary.name}") for file in files}
+    moves = [(file.name, file.target, aside[file]) for file in files if file.target.exists()]
+    moves += [(file.name, file.temporary, file.target) for file in files]
+    begun = []
+    try:
+        for name, source, place in moves:
+            begun.append((source, place))
+            with _refusing_faults(name):
+                if not _once_free(partial(source.replace, place)):
+                    raise NsumError(f"Cannot replace {name}: {_HELD_OPEN}. Close it there.")
+    except BaseException:
+        for source, place in reversed(begun):
+            if not source.exists():
+                with suppress(OSError):
+                    place.replace(source)
+        raise
+    for earlier in aside.values():
+        with suppress(OSError):
+            earlier.unlink()
 
 
 def _once_free(action: Callable[[], object]) -> bool:
@@ -126,10 +242,14 @@ def plot_format(path: str) -> str:
     return form
 
 
-def write_figure(figure: Any, path: str, *, inputs: Iterable[object] = ()) -> None:
+def write_figure(
+    figure: Any, path: str, *, inputs: Iterable[object] = (), overwrite: bool = False, dpi: Any = _DOTS_AN_INCH
+) -> None:
     form = plot_format(path)
-    with write_whole(path, inputs=inputs) as temporary:
-        figure.savefig(temporary, format=form, dpi=_DOTS_AN_INCH)
+    with write_whole(path, PLOT, inputs=inputs, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, format=form, dpi=dpi, metadata=PLOT_MARKS[form])
+        if form == "svg":
+            temporary.write_bytes(PLOT.seal(temporary.read_bytes()))
 
 
 def frame_to_csv(frame: pd.DataFrame) -> str:
@@ -151,30 +271,8 @@ def frame_to_csv(frame: pd.DataFrame) -> str:
     return re.sub(r'("[^"]*")|\r\n', lambda found: found[1] or "\n", text)
 
 
-def write_together(folder: Path, contents: Mapping[str, bytes], inputs: Sequence[object]) -> None:
-    """All the files or none. The earlier ones step aside before any new one comes, so they never mix."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise NsumError(f"Cannot make {quoted(folder)}: {error.strerror}. Choose another folder.") from error
-    targets = [Path(os.path.realpath(folder / name)) for name in contents]
-    new = [target for target in targets if not target.exists()]
-    mark = f".nsum-earlier-{os.getpid()}-"
-    aside = {target: target.with_name(mark + target.name) for target in targets if target.is_file()}
-    try:
-        with ExitStack() as writing:
-            for name, content in contents.items():
-                writing.enter_context(write_whole(folder / name, inputs=inputs)).write_bytes(content)
-            for target, earlier in aside.items():
-                if not _once_free(partial(target.replace, earlier)):
-                    raise NsumError(f"Cannot replace {quoted(target)}: {_HELD_OPEN}. Close it there.")
-    except BaseException:
-        moved = [target for target, earlier in aside.items() if earlier.exists()]
-        for target in new + moved:
-            target.unlink(missing_ok=True)
-        for target in moved:
-            aside[target].replace(target)
-        raise
-    for earlier in aside.values():
-        with suppress(OSError):
-            earlier.unlink()
+def write_together(folder: Path, contents: dict[str, bytes], inputs: Iterable[object]) -> None:
+    with made_folder(folder), together():
+        for name, content in contents.items():
+            with write_whole(folder / name, inputs=inputs) as temporary:
+                temporary.write_bytes(content)

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from nsum._base.errors import NsumError
+from nsum._base.estimate_options import FactorFigures
 from nsum._base.phrases import quoted
 from nsum._base.version import __version__
 from nsum._io.opening import as_path
+from nsum._io.outputs import Kind, content_of
+from nsum._io.request import input_of
 from nsum._io.writing import write_whole
 from nsum._results.codec import SCHEMA, Result, as_data, encode, plain
 from nsum._results.record import Summaries
@@ -19,8 +22,31 @@ FORMAT = "nsum-result"
 _CHECKED = ("nsum_version", "inputs", "options", "result", "summaries")
 
 
+def _json_kind(name: str, *, saved: bool, fits: Callable[[Any], bool] = lambda result: True) -> Kind:
+    def recognises(path: Path) -> bool:
+        from nsum._results.loading import from_text
+
+        content = content_of(path)
+        return (json.loads(content).get("format") == FORMAT) == saved and fits(from_text(content))
+
+    return Kind(name, recognises)
+
+
+SAVED_FACTOR = _json_kind("saved factor", saved=True, fits=lambda own: isinstance(own, FactorFigures))
+SAVED_ESTIMATE = _json_kind("saved estimate", saved=True, fits=lambda own: not isinstance(own, FactorFigures))
+PLAIN_JSON = _json_kind("result in plain JSON", saved=False)
+
+
+def spared_by(result: Any, path: str | PathLike[str]) -> list[object]:
+    """The inputs that writing a result to `path` must spare. One that was loaded knows them by checksum."""
+    target = input_of("", path)
+    namesakes = [own["sha256"] for own in getattr(result, "_inputs", ()) if own["name"] == target.name]
+    is_input = target.path is not None and namesakes and target.described()["sha256"] in namesakes
+    return [*getattr(result, "_summaries", Summaries()).files, *([path] if is_input else [])]
+
+
 class Saveable(Result):
-    def save(self, path: str | PathLike[str]) -> Path:
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the result as JSON for `nsum.load`, whole or not at all, and without any respondent's row.
 
         Saving an estimate reads the survey again, for the plots and the sensitivity analysis of a later
@@ -30,6 +56,8 @@ class Saveable(Result):
         ----------
         path
             The file to write.
+        overwrite
+            Replace a file that is not such a result as nsum saved it. An input is never replaced.
 
         Returns
         -------
@@ -46,9 +74,9 @@ class Saveable(Result):
         """
         if not isinstance(path, str | PathLike):
             raise NsumError(f"Saving needs the name of a file, such as 'result.json', not {quoted(path)}.")
-        summaries = getattr(self, "_summaries", Summaries())
-        with write_whole(path, inputs=summaries.files) as temporary:
-            summaries.make_usual()
+        kind = SAVED_FACTOR if isinstance(self, FactorFigures) else SAVED_ESTIMATE
+        with write_whole(path, kind, inputs=spared_by(self, path), overwrite=overwrite) as temporary:
+            getattr(self, "_summaries", Summaries()).make_usual()
             temporary.write_text(saved_text(self), encoding="ascii", newline="")
         return as_path(path)
 

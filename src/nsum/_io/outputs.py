@@ -1,0 +1,127 @@
+"""The kinds of file that nsum writes, and how it knows each as its own.
+
+A file is known by its content, so that it may be copied or shared. Where the format has room for a checksum,
+a file that was edited since is the user's.
+"""
+
+import csv
+import hashlib
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import ZipFile, is_zipfile
+
+from nsum._io.limits import MIB
+
+_LARGEST_READ = 256 * MIB
+_MARKUP = "<!-- {} -->"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`recognises` says whether nsum wrote a file as this kind of output. 
+
+    `name` has no article, and `comment` is the form of one in the kind's format.
+    """
+
+    name: str
+    recognises: Callable[[Path], bool]
+    comment: str = _MARKUP
+
+    def seal(self, content: bytes) -> bytes:
+        """With a last line that names the kind and has a checksum."""
+        digest = hashlib.sha256(content).hexdigest()[:16]
+        return content + b"\n" + self.comment.format(f"nsum {self.name}, checksum {digest}").encode() + b"\n"
+
+    def has_sealed(self, content: bytes) -> bool:
+        return content == self.seal(content[:-1].rpartition(b"\n")[0])
+
+
+def content_of(path: Path) -> bytes:
+    """Nothing for a file so large that it can only be data."""
+    return path.read_bytes() if path.stat().st_size <= _LARGEST_READ else b""
+
+
+def columns_of(path: Path) -> list[str]:
+    """Of a CSV file as nsum writes it. A spreadsheet that saves it again ends its lines otherwise."""
+    with path.open("rb") as file:
+        line = file.readline(MIB // 16).decode("utf-8", "replace")
+    return [] if "\r" in line else next(csv.reader([line]), [])
+
+
+def sealed_kind(name: str, comment: str = _MARKUP) -> Kind:
+    """A kind of text, which is written as its `seal` gives it."""
+    kind: Kind = Kind(name, lambda path: kind.has_sealed(content_of(path)), comment)
+    return kind
+
+
+def office_kind(name: str, part: str, signs: Collection[str]) -> Kind:
+    """A workbook or document whose `part` holds these `signs`, and that says it was changed on 1 January 2000.
+
+    nsum gives that date so that two runs write the same bytes. Any program that saves the file changes it.
+    """
+
+    def recognises(path: Path) -> bool:
+        if not is_zipfile(path):
+            return False
+        with ZipFile(path) as archive, archive.open("docProps/core.xml") as about, archive.open(part) as own:
+            dates, content = about.read(MIB), own.read(MIB)
+        is_untouched = re.search(rb"<dcterms:modified[^>]*>2000-01-01T", dates) is not None
+        return is_untouched and all(sign.encode() in content for sign in signs)
+
+    return Kind(name, recognises)
+
+
+# A result's CSV file has all the columns of one of these lines. No input has.
+_TABLES = (
+    "group basic slope degree_ratio estimate prevalence se ci_low ci_high",  # Estimates
+    "domain group respondents reporters mean_degree contact_prevalence direct",
+    "factor estimate se ci_low ci_high members",
+    "group rows missing zeros heaped_at_5 heaped_at_10",  # A check
+    "method mape reduction log_error median_ratio",  # A comparison
+    "group choice setting estimate baseline change",  # Sensitivity
+    "group difference difference_low difference_high ratio p_value",  # A contrast
+    "group estimate se p_value weight_1 weight_2",  # A blend
+    "group respondents sampling_error total_error needed",  # A plan
+    "group size degree_error size_change",  # A shortlist
+    "target method repeats failed bias bias_mcse",  # A study
+    "case paper reduction nested imitated",
+)
+# These tables have so few columns of their own that a file must have no others.
+_WHOLE_HEADERS = ("group size basic estimate",)
+
+
+def _is_table(path: Path) -> bool:
+    columns = columns_of(path)
+    return " ".join(columns) in _WHOLE_HEADERS or any({*columns} >= {*own.split()} for own in _TABLES)
+
+
+def _is_report(path: Path) -> bool:
+    content = content_of(path)
+    of_first_release = re.search(rb"<footer>Made with nsum 0\.[01]\.[^<]*</footer></body></html>\s*\Z", content)
+    return REPORT.has_sealed(content) or of_first_release is not None
+
+
+# What `savefig` takes, by format, to name nsum as the maker.
+PLOT_MARKS = {"png": {"Software": "nsum"}, "pdf": {"Creator": "nsum"}, "svg": {"Creator": "nsum"}}
+
+
+def _is_plot(path: Path) -> bool:
+    content = content_of(path)
+    # A program that annotates a PDF appends to it.
+    is_pdf = content.startswith(b"%PDF") and b"/Creator (nsum)" in content and content.count(b"%%EOF") == 1
+    is_png = content.startswith(b"\x89PNG") and b"tEXtSoftware\0nsum" in content
+    return is_pdf or is_png or PLOT.has_sealed(content)
+
+
+TABLE = Kind("table of results", _is_table)
+PRINTOUT = sealed_kind("printout", "({})")
+REPORT: Kind = Kind("report", _is_report)
+WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Columns"', 'name="Options"'])
+PLOT: Kind = Kind("plot", _is_plot)
+DRAFT = sealed_kind("draft", "# {}")
+
+
+def report_kind(path: str | Path) -> Kind:
+    return WORKBOOK if str(path).lower().endswith(".xlsx") else REPORT
