@@ -50,7 +50,7 @@ def test_every_python_option_is_a_flag_and_the_help_has_an_example(name):
     command = load(name) if name == "study" else load("simulate").commands[name]
     flags = {word for parameter in command.params for word in parameter.opts}
     options = [*inspect.signature(getattr(simulate, name.replace("-", "_"))).parameters]
-    options += [] if name == "study" else ["output", "format", "overwrite"]
+    options += ["overwrite"] if name == "study" else ["output", "format", "overwrite"]
     assert {f"--{own.replace('_', '-')}" for own in options if own not in ("network", "simulator")} <= flags
     assert "Example: nsum" in run("study -h" if name == "study" else f"simulate {name} -h").stdout
 
@@ -101,6 +101,7 @@ def test_the_command_that_it_prints_suits_few_groups_and_many_gaps(line):
 
 def test_files_are_replaced_only_on_request():
     run("simulate binomial --respondents 10 -o out")
+    Path("out/survey.csv").write_text("mine")
     assert "--overwrite" in run("simulate binomial --respondents 20 -o out", 2).stderr
     run("simulate binomial --respondents 20 -o out --overwrite")
     assert len(pd.read_csv("out/survey.csv")) == 20

@@ -30,6 +30,7 @@ def test_files_hold_the_survey_that_memory_holds(tmp_path, simulator, format):
     pd.testing.assert_frame_equal(read, sim.data, check_dtype=format == "parquet", rtol=1e-14, atol=0)
     assert pd.read_csv(path.with_name("known.csv"), index_col="group")["size"].equals(sim.known)
     truth = pd.read_csv(path.with_name("truth.csv"), index_col="group")
+    del truth["survey_checksum"]
     pd.testing.assert_frame_equal(truth, sim.truth.assign(population=sim.population), check_dtype=False)
 
 
@@ -77,14 +78,18 @@ def test_an_interruption_leaves_everything_as_it_was(tmp_path, format):
         assert contents(tmp_path) == before
 
 
-def test_earlier_files_are_replaced_only_on_request(tmp_path):
+def test_files_that_the_user_wrote_or_edited_are_replaced_only_on_request(tmp_path):
     (tmp_path / "known.csv").write_text("mine")
     with pytest.raises(NsumError, match="overwrite=True"):
         household().write(tmp_path)
     assert contents(tmp_path) == {"known.csv": b"mine"}
     household().write(tmp_path, overwrite=True)
-    with pytest.raises(NsumError, match=r"survey\.csv' exists"):
-        household(seed=1).write(tmp_path)
+    survey = household(seed=1).write(tmp_path)
+    for edited in survey, tmp_path / "known.csv":
+        edited.write_bytes(edited.read_bytes().replace(b"0\n", b"1\n", 1))
+        with pytest.raises(NsumError, match=f"{edited.name} exists"):
+            household().write(tmp_path)
+        household().write(tmp_path, overwrite=True)
 
 
 def test_a_survey_is_never_left_beside_another_ones_sizes(tmp_path):

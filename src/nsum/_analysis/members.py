@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from nsum._analysis.recording import summaries_of
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
 from nsum._base.notes import Note, raise_warnings, ranked
@@ -21,6 +22,7 @@ from nsum._passes.ranges import FittedRanges, log_variances
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.sums import Floats, Rows, RowStatistic, Sums, divide
 from nsum._results.factor import Factor
+from nsum._results.record import Summaries
 from nsum._stats import sampling
 from nsum._stats.bootstrap import replicate_sums, with_calibrated_replicates
 from nsum._stats.sampling import Replicates
@@ -237,7 +239,7 @@ def popularity(survey: Survey, members_survey: Survey, **options: Any) -> Factor
         text = "The two degrees come from different questions, sizes or top-codes. Use the same in both."
         notes.append(Note("doubtful-factor", text, warning=True))
     ratio = replace(above, notes=of_second_sample(above.notes)).over(below)
-    return _factor("degree_ratio", ratio, members, settings, notes)
+    return _factor("degree_ratio", ratio, members, settings, notes, frame)
 
 
 def _questions(sample: Sample) -> dict[str, tuple[float, ...]]:
@@ -266,7 +268,7 @@ def _mean_degree(sample: Sample, options: EstimateOptions, rng: np.random.Genera
 
 
 def _factor(
-    name: str, figure: Figure, members: Sample, options: EstimateOptions, notes: list[Note]
+    name: str, figure: Figure, members: Sample, options: EstimateOptions, notes: list[Note], *others: Sample
 ) -> Factor:
     if members.respondents < 2:
         raise NsumError("One member shows no sampling error, so the factor would pass for exact. Ask more.")
@@ -276,4 +278,5 @@ def _factor(
     value, se, low, high = (found.get(key, np.nan) for key in ("estimate", "se", "ci_low", "ci_high"))
     inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
     draws = figure.draws(options.seed)[:, 0]
-    return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs)
+    read = Summaries(files=[file for own in (members, *others) for file in summaries_of(own, None).files])
+    return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs, read)

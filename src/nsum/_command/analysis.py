@@ -27,6 +27,7 @@ from nsum._command.survey_input import SurveyInput, on_optional_survey, on_surve
 from nsum._io.request import ReadOptions
 from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
+from nsum._results.saving import SAVED_FACTOR
 
 _NESTED = "Leave each group out of the degrees too. The paper does not."
 _MEMBER_OPTIONS = "Any survey or file option of theirs, such as topcode=30."
@@ -68,9 +69,10 @@ def check(source: SurveyInput, out: Output) -> None:
     """
     result = check_of(source.open)
     in_summary = out.form in (None, Format.table) and out.output is None
-    blocks = [*result._blocks(), *(result._remarks() if in_summary else ())]
-    told = () if in_summary else remarks(note for note in result.notes if not note.question)
-    emit(blocks, told, result, out.form, out.output, out.inputs)
+    if in_summary:
+        emit([*result._blocks(), *result._remarks()])
+    else:
+        out.write(result, remarks(note for note in result.notes if not note.question))
     counts = {"problem": len(result.problems), "question": len(result.questions)}
     if found := " and ".join(counted(count, noun) for noun, count in counts.items() if count):
         rest = [", listed above."] if in_summary else [":", *result.problems, *map(str, result.questions)]
@@ -170,7 +172,7 @@ def plan(source: SurveyInput | None, out: Output, **options: Any) -> None:
 
 
 @flags(SurveyOptions, ReadOptions, EstimateOptions, panel="Sample", only=VISIBILITY_OPTIONS)
-@printing("save")
+@printing("save", saved_as=SAVED_FACTOR)
 def visibility(
     out: Output,
     members: Annotated[str, argument("MEMBERS", "The members' answers.")],
@@ -186,7 +188,7 @@ def visibility(
 
 @flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)
 @on_survey
-@printing("save")
+@printing("save", saved_as=SAVED_FACTOR)
 def popularity(
     source: SurveyInput,
     out: Output,

@@ -98,11 +98,12 @@ class Output:
         for path, kind in self._files.items():
             check_writable(path, kind, inputs=self.inputs, overwrite=self.overwrite)
 
-    def write(self, result: Any) -> None:
-        """All the files or none."""
+    def write(self, result: Any, told: Sequence[Block] | None = None) -> None:
+        """All the files or none. `told` stands in for the notes on standard error."""
         form, to_file = _format_of(self.form, self.output), self.output not in (None, "-")
         is_alone = to_file or form is not Format.table
-        blocks, told = printout(result, self.verbose, is_alone)
+        blocks, notes = printout(result, self.verbose, is_alone)
+        told = notes if told is None else told
         with together():
             if self.save is not None:
                 result.save(self.save, overwrite=self.overwrite)

@@ -15,7 +15,7 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
 from nsum._command.flags import Command, argument, flags, kind_of, with_lists
-from nsum._command.output import Format, Output, emit, file_flag, printing
+from nsum._command.output import Format, Output, OverwriteFlag, emit, file_flag, printing
 from nsum._command.survey_input import texts_by_name
 from nsum._io.opening import FORMATS, as_path, empty, opened, same_file
 from nsum._io.records import Records, Text
@@ -124,7 +124,6 @@ class FileFormat(StrEnum):
 FolderFlag = Annotated[str, file_flag("The folder to write to.", "--output", "-o", metavar="FOLDER")]
 FileFormatFlag = Annotated[FileFormat, typer.Option("--format", help="The survey file's format.")]
 EncodingFlag = Annotated[str | None, file_flag("The encoding of a network's files.", metavar="TEXT")]
-OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier simulation's files.")]
 
 
 def _command(name: str, *examples: str) -> Command:
@@ -159,10 +158,6 @@ def from_network(
 
     Example: nsum simulate from-network edges.csv --groups groups.csv -o sample --hidden users
     """
-    outputs = [as_path(folder) / name for name in ("known.csv", "truth.csv", f"survey.{form}")]
-    for path in (network, groups, nodes):
-        if path and any(same_file(path, output) for output in outputs):
-            raise NsumError(f"{quoted(path)} is an input, and would be overwritten. Choose another folder.")
     given = read_network(encoding, network, groups, nodes) | _with_hidden(given)
     _write(nsum.simulate.from_network(**given), folder, form, overwrite)
 
@@ -278,8 +273,9 @@ def reproduce(
     figures: Annotated[str, _FIGURES] = "paper-figures",
     seed: Annotated[int, typer.Option(help="The seed of the simulations.", metavar="COUNT")] = 0,
     form: Annotated[Format | None, typer.Option("--format", help="A table to read, CSV or JSON.")] = None,
+    overwrite: OverwriteFlag = False,
 ) -> None:
     """Example: nsum reproduce --rwanda rwanda.csv --known rwanda_known.csv"""
-    table = nsum.reproduce(rwanda, known, figures=figures, seed=seed)
+    table = nsum.reproduce(rwanda, known, figures=figures, seed=seed, overwrite=overwrite)
     drawn = f"{counted(len(table.attrs['figures']), 'figure')} are in {quoted(figures)}."
     emit([*printout(table)[0], drawn], (), table, form)

@@ -18,6 +18,7 @@ from typing import IO, Any, NamedTuple
 
 from nsum._base.errors import NsumError
 from nsum._base.phrases import printable
+from nsum._base.running import inputs_of_call
 from nsum._io import limits
 
 
@@ -271,6 +272,7 @@ def opened(file: Any) -> Iterator[InputFile]:
     if not is_file_like(file):
         kind = type(file).__name__
         raise NsumError(f"Expected the path of a file, but got a value of type {kind}. For data, use Survey.")
+    inputs_of_call().append(file)
     with ExitStack() as stack:
         if isinstance(file, str) and file == "-":
             name, stream = "standard input", getattr(sys.stdin, "buffer", sys.stdin)

@@ -9,6 +9,7 @@ from nsum._base.notes import Note
 from nsum._base.phrases import counted, option, when
 from nsum._results.codec import storable
 from nsum._results.display import Block, between, level_text
+from nsum._results.record import Summaries
 from nsum._results.saving import Saveable
 
 
@@ -46,6 +47,7 @@ class Factor(FactorFigures, Saveable):
     members: int
     notes: tuple[Note, ...]
     _inputs: list[dict[str, str | None]] = field(default_factory=list)
+    _summaries: Summaries = field(default_factory=Summaries, compare=False)
 
     def _table(self) -> pd.DataFrame:
         figures = {name: [getattr(self, name)] for name in ("estimate", "se", "ci_low", "ci_high", "members")}

@@ -18,7 +18,7 @@ from nsum._base.options import checked, whole_number
 from nsum._base.phrases import listed, option, quoted
 from nsum._base.running import advance, listening
 from nsum._io.opening import as_path
-from nsum._io.writing import write_whole
+from nsum._io.writing import made_folder, together, write_figure
 from nsum._report.canvas import Sheet
 from nsum._report.plots import CHARTS
 from nsum._stats.methods import DEGREE_RATIO
@@ -53,7 +53,7 @@ class Case:
 
 @checked
 def reproduce(
-    rwanda: Any = None, known: Any = None, *, figures: str | PathLike[str] | None = None, seed: int = 0
+    rwanda: Any = None, known: Any = None, *, figures: str | PathLike[str] | None = None, seed: int = 0, overwrite: bool = False
 ) -> pd.DataFrame:
     """Run the paper's three simulations, and set its reductions in average error beside ours.
 
@@ -65,6 +65,8 @@ def reproduce(
         A folder to draw the paper's figures in.
     seed
         The seed of the simulations.
+    overwrite
+        Replace files of the figures' names that nsum did not draw.
 
     Returns
     -------
@@ -93,16 +95,15 @@ def reproduce(
             *real,
         ]
         table = pd.DataFrame(map(_row, cases), pd.Index([case.name for case in cases], name="case"))
-    files = () if figures is None else tuple(_draw([case for case in cases if case.stem], as_path(figures)))
+    files: tuple[str, ...] = ()
+    if figures is not None:
+        with made_folder(as_path(figures)), together():
+            files = tuple(_draw([case for case in cases if case.stem], as_path(figures), overwrite))
     table.attrs = {"kind": "reproduction", "remarks": tuple(_remarks(table, seed)), "figures": files}
     return table
 
 
-def _draw(cases: list[Case], folder: Path) -> Iterator[str]:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise NsumError(f"Cannot make the folder {quoted(folder)}: {error.strerror}. Use another.") from error
+def _draw(cases: list[Case], folder: Path, overwrite: bool) -> Iterator[str]:
     for done, case in enumerate(cases):
         advance(done, len(cases), "Drawing the figures")
         options: dict[str, Any] = {"method": DEGREE_RATIO.name, "calibrate_on": case.groups}
@@ -114,8 +115,7 @@ def _draw(cases: list[Case], folder: Path) -> Iterator[str]:
             # Simulated groups' names say nothing, and would only crowd the calibration.
             chart.draw(sheet, [] if kind == "calibration" and case.groups is None else chart.groups)
             path = folder / f"{case.stem}-{kind}.png"
-            with write_whole(path) as temporary:
-                sheet.figure.savefig(temporary, format="png")
+            write_figure(sheet.figure, str(path), overwrite=overwrite, dpi="figure")
             yield str(path)
 
 

@@ -1,6 +1,8 @@
 """A simulated survey and its truth."""
 
+import hashlib
 import re
+from itertools import zip_longest
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, partial
@@ -17,7 +19,8 @@ from nsum._base.notes import Note
 from nsum._base.options import checked, flag, one_of
 from nsum._base.phrases import counted, option, quoted
 from nsum._io.opening import as_path
-from nsum._io.writing import frame_to_csv, write_whole
+from nsum._io.outputs import Kind, columns_of
+from nsum._io.writing import frame_to_csv, made_folder, together, write_whole
 from nsum._survey.opening import checked_sample, open_frame
 from nsum._survey.survey import Survey, survey_of
 from nsum.simulate._drawing import DEGREE_COLUMN, Model
@@ -44,34 +47,38 @@ def draw_frame(model: Model, partition: range, threads: int | None) -> pd.DataFr
     return frame
 
 
-@contextmanager
-def _made(folder: Path) -> Iterator[None]:
-    """Makes the folder, and removes it again if the work fails."""
-    new: list[Path] = []
-    try:
-        new = [path for path in (folder, *folder.parents) if not path.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        yield
-    except BaseException as error:
-        for path in new:
-            with suppress(OSError):
-                path.rmdir()
-        if isinstance(error, OSError):
-            reason = error.strerror or error
-            raise NsumError(f"Cannot write to {quoted(folder)}: {reason}. Choose another folder.") from error
-        raise
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
-def _protect_earlier_files(survey: Path, contents: Mapping[Path, bytes], overwrite: bool) -> None:
-    changed = [path for path, content in contents.items() if path.exists() and path.read_bytes() != content]
+def _truth_beside(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path.with_name("truth.csv"), dtype=str, keep_default_na=False)
+
+
+def _has_true_sizes(path: Path) -> bool:
+    known = _truth_beside(path).query("hidden == 'False'")[["group", "size"]]
+    return pd.read_csv(path, dtype=str, keep_default_na=False).equals(known.reset_index(drop=True))
+
+
+# The user's own files have these names and columns too, so truth.csv vouches for the other two.
+_TRUTH_COLUMNS = ["group", "size", "degree_ratio", "hidden", "transmission", "barrier", "population"]
+_CHECKSUM = "survey_checksum"
+_TRUTH = Kind("table of true sizes", lambda path: {*columns_of(path)} - {_CHECKSUM} == {*_TRUTH_COLUMNS})
+_KNOWN = Kind("simulation's size table", _has_true_sizes)
+_SURVEY = Kind("simulated survey", lambda path: _checksum(path) in _truth_beside(path)[_CHECKSUM].tolist())
+
+
+def _refuse_other_survey(survey: Path, truth: pd.DataFrame) -> None:
     other = survey.with_suffix(".parquet" if survey.suffix == ".csv" else ".csv")
-    if changed and other.exists():
-        raise NsumError(
-            f"{quoted(other)} is another survey, and would be left beside sizes that are not its own. "
-            "Remove it or choose another folder."
-        )
-    if not overwrite and (lost := [path for path in (survey, *changed) if path.exists()]):
-        raise NsumError(f"{quoted(lost[0])} exists. Choose another folder, or {option('overwrite', True)}.")
+    earlier = survey.with_name("truth.csv")
+    if other.exists() and earlier.exists():
+        lines = zip_longest(frame_to_csv(truth).encode().splitlines(), earlier.read_bytes().splitlines())
+        if not all(new and old and old.startswith(new) for new, old in lines):
+            raise NsumError(
+                f"{quoted(other)} is another survey, and would be left beside sizes that are not its own. "
+                "Remove it or choose another folder."
+            )
 
 
 def _write_parquet(path: Path, model: Model) -> None:
@@ -212,7 +219,7 @@ class Simulation:
         format
             The survey's format: "csv" or "parquet".
         overwrite
-            Replace files of these names that are already there.
+            Replace files of these names that no simulation wrote, or that were edited since.
 
         Returns
         -------
@@ -230,14 +237,18 @@ class Simulation:
         write_survey = _WRITERS[one_of("format", format, list(_WRITERS))]
         survey = as_path(folder) / f"survey.{format}"
         truth = self.truth.assign(population=self.population)
-        tables = {"known.csv": self.known.to_frame(), "truth.csv": truth}
-        contents = {survey.with_name(name): frame_to_csv(own).encode() for name, own in tables.items()}
-        # Each file takes its name only when the stack closes, after all are complete.
-        with _made(survey.parent), ExitStack() as files:
-            _protect_earlier_files(survey, contents, flag("overwrite", overwrite))
-            for path, content in contents.items():
-                files.enter_context(write_whole(path)).write_bytes(content)
-            write_survey(files.enter_context(write_whole(survey)), self._model)
+        write = partial(write_whole, overwrite=overwrite)
+        with (
+            made_folder(survey.parent),
+            together(),
+            write(survey.with_name("known.csv"), _KNOWN) as known_file,
+            write(survey.with_name("truth.csv"), _TRUTH) as truth_file,
+            write(survey, _SURVEY) as survey_file,
+        ):
+            _refuse_other_survey(survey, truth)
+            write_survey(survey_file, self._model)
+            known_file.write_bytes(frame_to_csv(self.known.to_frame()).encode())
+            truth_file.write_bytes(frame_to_csv(truth.assign(**{_CHECKSUM: _checksum(survey_file)})).encode())
         return survey
 
     def to_dask(self) -> Any:
