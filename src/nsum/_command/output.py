@@ -130,8 +130,8 @@ def printing(*further: str, saved_as: Kind = SAVED_ESTIMATE) -> Callable[[Comman
     def decorate(command: Command) -> Command:
         def run(**arguments: Any) -> None:
             out = Output(**{name: arguments.pop(name) for name in wanted}, saved_as=saved_as)
-            source = arguments.get("source")
-            out.spare(*(source.files(arguments) if source else ()))
+            if "source" in arguments:  # Any other command names its inputs itself.
+                out.spare(*(source.files(arguments) if (source := arguments["source"]) else ()))
             command(out=out, **arguments)
 
         return with_parameters(command, run, parameters_of(command, "out") + flags)

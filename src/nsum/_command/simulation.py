@@ -17,7 +17,7 @@ from nsum._base.phrases import counted, listed, option, printable, quoted, shell
 from nsum._command.flags import Command, argument, flags, kind_of, with_lists
 from nsum._command.output import Format, Output, OverwriteFlag, emit, file_flag, printing
 from nsum._command.survey_input import texts_by_name
-from nsum._io.opening import FORMATS, as_path, empty, opened, same_file
+from nsum._io.opening import FORMATS, as_path, empty, opened
 from nsum._io.records import Records, Text
 from nsum._io.request import ReadOptions
 from nsum._results.display import as_text, remarks
@@ -233,9 +233,9 @@ def study(
 
     options["settings"] = {key: value(key, texts) for key, texts in fixed.items()}
     options["grid"] = {key: [value(key, [own]) for own in _items(texts)] for key, texts in varied.items()}
-    out.spare(*paths.values())
     if "checkpoint" in options:
         out.keep_apart(options["checkpoint"])
+    out.spare(*paths.values())
     if paths.keys() >= {"network", "groups"}:
         options["settings"] |= read_network(encoding, **paths)
     out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))

@@ -20,7 +20,7 @@ _MARKUP = "<!-- {} -->"
 
 @dataclass(frozen=True)
 class Kind:
-    """`recognises` says whether nsum wrote a file as this kind of output. 
+    """`recognises` says whether nsum wrote a file as this kind of output.
 
     `name` has no article, and `comment` is the form of one in the kind's format.
     """
@@ -57,7 +57,7 @@ def sealed_kind(name: str, comment: str = _MARKUP) -> Kind:
 
 
 def office_kind(name: str, part: str, signs: Collection[str]) -> Kind:
-    """A workbook or document whose `part` holds these `signs`, and that says it was changed on 1 January 2000.
+    """A workbook or document whose `part` holds these `signs`, and that was last changed on 1 January 2000.
 
     nsum gives that date so that two runs write the same bytes. Any program that saves the file changes it.
     """
@@ -97,10 +97,14 @@ def _is_table(path: Path) -> bool:
     return " ".join(columns) in _WHOLE_HEADERS or any({*columns} >= {*own.split()} for own in _TABLES)
 
 
+_END_OF_FIRST_REPORTS = re.compile(
+    rb"<footer>Made with nsum 0\.[01]\.[^<]*</footer>\s*</body>\s*</html>\s*\Z"
+)
+
+
 def _is_report(path: Path) -> bool:
     content = content_of(path)
-    of_first_release = re.search(rb"<footer>Made with nsum 0\.[01]\.[^<]*</footer></body></html>\s*\Z", content)
-    return REPORT.has_sealed(content) or of_first_release is not None
+    return REPORT.has_sealed(content) or _END_OF_FIRST_REPORTS.search(content) is not None
 
 
 # What `savefig` takes, by format, to name nsum as the maker.

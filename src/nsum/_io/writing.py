@@ -45,7 +45,11 @@ _waiting: ContextVar[list[_Finished] | None] = ContextVar("waiting", default=Non
 
 @contextmanager
 def write_whole(
-    path: str | os.PathLike[str], kind: Kind | None = None, *, inputs: Iterable[object] = (), overwrite: bool = False
+    path: str | os.PathLike[str],
+    kind: Kind | None = None,
+    *,
+    inputs: Iterable[object] = (),
+    overwrite: bool = False,
 ) -> Iterator[Path]:
     """Yield a temporary path, whose file replaces `path` only if the block ends without an error.
 
@@ -64,7 +68,8 @@ def write_whole(
             return
         if any(same_file(target, other.target) for other in waiting):
             raise NsumError(f"{name} is named for two purposes. Give each its own file.")
-        with _beside(Path(os.path.realpath(target)), name, waiting) as temporary:  # Through a link, not over it.
+        target = Path(os.path.realpath(target))  # Write through a link, not over it.
+        with _beside(target, name, waiting) as temporary:
             if not overwrite and kind is not None and _is_foreign(target, kind):
                 raise NsumError(
                     f"{name} exists, and is not a {kind.name} as nsum wrote it. Choose another name, or "
@@ -243,7 +248,12 @@ def plot_format(path: str) -> str:
 
 
 def write_figure(
-    figure: Any, path: str, *, inputs: Iterable[object] = (), overwrite: bool = False, dpi: Any = _DOTS_AN_INCH
+    figure: Any,
+    path: str,
+    *,
+    inputs: Iterable[object] = (),
+    overwrite: bool = False,
+    dpi: Any = _DOTS_AN_INCH,
 ) -> None:
     form = plot_format(path)
     with write_whole(path, PLOT, inputs=inputs, overwrite=overwrite) as temporary:

@@ -39,10 +39,11 @@ PLAIN_JSON = _json_kind("result in plain JSON", saved=False)
 
 def spared_by(result: Any, path: str | PathLike[str]) -> list[object]:
     """The inputs that writing a result to `path` must spare. One that was loaded knows them by checksum."""
+    if files := list(getattr(result, "_summaries", Summaries()).files):
+        return files
     target = input_of("", path)
     namesakes = [own["sha256"] for own in getattr(result, "_inputs", ()) if own["name"] == target.name]
-    is_input = target.path is not None and namesakes and target.described()["sha256"] in namesakes
-    return [*getattr(result, "_summaries", Summaries()).files, *([path] if is_input else [])]
+    return [path] if target.path and namesakes and target.described()["sha256"] in namesakes else []
 
 
 class Saveable(Result):

@@ -15,7 +15,7 @@ from nsum._analysis.estimate import estimate
 from nsum._analysis.validate import validate
 from nsum._base.errors import NsumError, NsumWarning
 from nsum._base.options import checked, whole_number
-from nsum._base.phrases import listed, option, quoted
+from nsum._base.phrases import listed, option
 from nsum._base.running import advance, listening
 from nsum._io.opening import as_path
 from nsum._io.writing import made_folder, together, write_figure
@@ -53,7 +53,12 @@ class Case:
 
 @checked
 def reproduce(
-    rwanda: Any = None, known: Any = None, *, figures: str | PathLike[str] | None = None, seed: int = 0, overwrite: bool = False
+    rwanda: Any = None,
+    known: Any = None,
+    *,
+    figures: str | PathLike[str] | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
 ) -> pd.DataFrame:
     """Run the paper's three simulations, and set its reductions in average error beside ours.
 

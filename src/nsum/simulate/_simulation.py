@@ -2,10 +2,10 @@
 
 import hashlib
 import re
-from itertools import zip_longest
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import ExitStack
 from functools import cached_property, partial
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
-from nsum._base.options import checked, flag, one_of
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.options import checked, one_of
+from nsum._base.phrases import counted, quoted
 from nsum._io.opening import as_path
 from nsum._io.outputs import Kind, columns_of
 from nsum._io.writing import frame_to_csv, made_folder, together, write_whole
