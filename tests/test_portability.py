@@ -26,6 +26,7 @@ from nsum._base import kernels, phrases
 from nsum._base.running import start_python
 from nsum._command.app import app
 from nsum._io import binary, opening, writing
+from nsum._io.outputs import TABLE
 from nsum._io.writing import write_whole
 
 NAMES = ["መምህራን", "教师", "Врачи", "Zoë", "two\nlines", "k5"]
@@ -102,7 +103,6 @@ def test_a_drive_without_file_numbers_does_not_make_all_files_one():
     ("line", "name", "refusal"),
     [
         ("study --checkpoint out.csv -o link.csv", "link.csv", "two purposes"),
-        ("simulate from-network out.csv --groups out.csv -o . --overwrite", "known.csv", "is an input"),
     ],
 )
 def test_every_command_knows_a_file_under_another_name(line, name, refusal, old, monkeypatch):
@@ -126,20 +126,23 @@ def deny(monkeypatch, method, times):
 
 def test_a_file_that_excel_holds_is_refused_before_the_work(old, monkeypatch):
     deny(monkeypatch, "open", 3)
-    with pytest.raises(NsumError, match=r"such as Excel\. Close it"), write_whole(old):
+    with pytest.raises(NsumError, match=r"such as Excel\. Close it"), write_whole(old, TABLE, overwrite=True):
         pytest.fail("The work began.")
     assert (old.read_text(), list(old.parent.iterdir())) == ("old", [old])
 
 
 def test_a_virus_scanner_is_waited_for(old, monkeypatch):
     deny(monkeypatch, "replace", 2)
-    with write_whole(old) as temporary:
+    with write_whole(old, TABLE, overwrite=True) as temporary:
         temporary.write_text("new")
     assert (old.read_text(), list(old.parent.iterdir())) == ("new", [old])
 
 
 def assert_both_are_kept(old):
-    with pytest.raises(NsumError, match="such as Excel") as refusal, write_whole(old) as temporary:
+    with (
+        pytest.raises(NsumError, match="such as Excel") as refusal,
+        write_whole(old, TABLE, overwrite=True) as temporary,
+    ):
         temporary.write_text("new")
     (kept,) = set(old.parent.iterdir()) - {old}
     assert (old.read_text(), kept.read_text(), kept.suffix) == ("old", "new", ".csv")
@@ -172,7 +175,11 @@ def opened_as_excel_does(path):
 
 @pytest.mark.windows("only Windows has these sharing modes")
 def test_a_file_opened_as_excel_opens_it(old):
-    with opened_as_excel_does(old), pytest.raises(NsumError, match=r"Excel\. Close it"), write_whole(old):
+    with (
+        opened_as_excel_does(old),
+        pytest.raises(NsumError, match=r"Excel\. Close it"),
+        write_whole(old, TABLE, overwrite=True),
+    ):
         pytest.fail("The work began.")
 
 

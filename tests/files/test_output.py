@@ -9,6 +9,7 @@ import pytest
 
 from nsum import NsumError
 from nsum._io.names import fold
+from nsum._io.outputs import TABLE
 from nsum._io.writing import frame_to_csv, write_whole
 
 
@@ -22,7 +23,7 @@ def old(tmp_path):
 def test_the_file_appears_at_the_end_and_keeps_its_mode(old):
     old.chmod(0o600)
     mode = old.stat().st_mode  # Windows keeps only whether it may be written.
-    with write_whole(old) as temporary:
+    with write_whole(old, TABLE, overwrite=True) as temporary:
         temporary.write_text("new")
         assert (old.read_text(), temporary.suffix) == ("old", ".csv")
     assert (old.read_text(), old.stat().st_mode) == ("new", mode)
@@ -31,7 +32,7 @@ def test_the_file_appears_at_the_end_and_keeps_its_mode(old):
 
 def test_an_interruption_leaves_things_as_they_were(old):
     def write():
-        with write_whole(old) as temporary:
+        with write_whole(old, TABLE, overwrite=True) as temporary:
             temporary.write_text("half")
             raise KeyboardInterrupt
 
@@ -48,21 +49,24 @@ def test_an_input_is_never_overwritten_under_any_name(old):
     # Whether the upper case names it depends on the drive.
     others = [old.parent / name for name in ("soft.csv", "OUT.CSV") if (old.parent / name).exists()]
     for source in (str(old), old.parent / "sub/../out.csv", old.parent / "hard.csv", old.parent, *others):
-        with pytest.raises(NsumError, match="is an input"), write_whole(old, inputs=[{"a": 1}, source]):
+        with (
+            pytest.raises(NsumError, match="is an input"),
+            write_whole(old, TABLE, overwrite=True, inputs=[{"a": 1}, source]),
+        ):
             pass
     assert old.read_text() == "old"
 
 
 @pytest.mark.parametrize("name", ["", "absent/out.csv"])
 def test_a_place_that_cannot_be_written(name, tmp_path):
-    with pytest.raises(NsumError, match="Cannot write"), write_whole(tmp_path / name):
+    with pytest.raises(NsumError, match="Cannot write"), write_whole(tmp_path / name, TABLE, overwrite=True):
         pass
 
 
 @pytest.mark.posix("Windows has no /dev/fd")
 def test_a_pipe_is_written_to_and_not_replaced():
     reader, writer = os.pipe()
-    with write_whole(f"/dev/fd/{writer}") as temporary:
+    with write_whole(f"/dev/fd/{writer}", TABLE, overwrite=True) as temporary:
         temporary.write_text("new")
     os.close(writer)
     with os.fdopen(reader) as pipe:

@@ -139,7 +139,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
     fit, _ = fit_of(), path.write_text("old")
     monkeypatch.setattr(saving, "encode", lambda value, whole: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        fit.save(path)
+        fit.save(path, overwrite=True)
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
 
 

@@ -27,7 +27,6 @@ from nsum._command.survey_input import SurveyInput, on_optional_survey, on_surve
 from nsum._io.request import ReadOptions
 from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
-from nsum._results.saving import SAVED_FACTOR
 
 _NESTED = "Leave each group out of the degrees too. The paper does not."
 _MEMBER_OPTIONS = "Any survey or file option of theirs, such as topcode=30."
@@ -172,7 +171,7 @@ def plan(source: SurveyInput | None, out: Output, **options: Any) -> None:
 
 
 @flags(SurveyOptions, ReadOptions, EstimateOptions, panel="Sample", only=VISIBILITY_OPTIONS)
-@printing("save", saved_as=SAVED_FACTOR)
+@printing("save", saved_as="factor")
 def visibility(
     out: Output,
     members: Annotated[str, argument("MEMBERS", "The members' answers.")],
@@ -188,7 +187,7 @@ def visibility(
 
 @flags(EstimateOptions, panel="Method", only=INTERVAL_OPTIONS)
 @on_survey
-@printing("save", saved_as=SAVED_FACTOR)
+@printing("save", saved_as="factor")
 def popularity(
     source: SurveyInput,
     out: Output,

@@ -7,6 +7,7 @@ import tomllib
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,15 @@ from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
 from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
-from nsum._command.handing_over import KEYS, Order, Outputs
+from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
 from nsum._io.folders import open_parts
 from nsum._io.names import candidates, fold
 from nsum._io.opening import as_path, naming_from
+from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
 from nsum._io.request import ReadOptions, Wanted
 from nsum._io.sizes import read_sizes
-from nsum._io.writing import check_writable, write_together, write_whole
+from nsum._io.writing import check_writable, made_folder, together, write_whole
 from nsum._results.estimate import Estimate
 from nsum._survey.opening import Scope, checked_sample, open_any
 
@@ -35,7 +37,7 @@ GUESS = "GUESS"
 _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
 _OF_SURVEY = [field.name for field in declared(SurveyOptions, ReadOptions)]
 _OF_ESTIMATE = [field.name for field in declared(EstimateOptions, SensitivityOptions)]
-_KEYS = ("survey", "known", "stream", *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
+_KEYS = ("survey", "known", "stream", "overwrite", *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
 _REQUIRED = {
@@ -121,7 +123,12 @@ def _guess_notes(text: str, name: str) -> Iterator[Note]:
         )
 
 
-def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str] | None = None) -> Estimate:
+def run(
+    path: str | PathLike[str] = "analysis.toml",
+    output: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> Estimate:
     """Run an analysis file, and write its brief, report, workbook and saved result: all of them, or none.
 
     Parameters
@@ -130,6 +137,8 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
         The analysis file, which `docs/command.md` describes. Paths in it are relative to it.
     output
         The folder to write in, which is made if need be. By default "results", beside the file.
+    overwrite
+        Replace files there that nsum did not write, or that were edited since. An input is never replaced.
 
     Returns
     -------
@@ -148,19 +157,21 @@ def run(path: str | PathLike[str] = "analysis.toml", output: str | PathLike[str]
     ...     len(nsum.run(nsum.init(answers, sizes, f"{name}/analysis.toml", **given)).hidden)
     1
     """
-    fit, outputs = run_file(path, output)
+    fit, outputs = run_file(path, output, overwrite)
     raise_warnings([*fit.notes, *outputs.notes])
     return fit
 
 
-def run_file(path: Any, output: Any) -> tuple[Estimate, Outputs]:
+def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs]:
     folder = folder_for(path, output)
     # Remedies are for the file, and the outputs are the same whoever asks for them.
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
         keys, inputs, guesses = _read(as_path(path))
         order = Order.of(keys)
+        overwrite = flag("overwrite", overwrite) or flag("overwrite", keys.get("overwrite", False))
+        # The workbook is often still open in Excel.
         for earlier in filter(Path.exists, (folder / name for name in order.names)):
-            check_writable(str(earlier), inputs)  # The workbook is often still open in Excel.
+            check_writable(earlier, kind_of_output(earlier.name), inputs=inputs, overwrite=overwrite)
         options = pick(EstimateOptions, keys)
         given = {name: keys[name] for name in _OF_SURVEY if name in keys}
         scope = Scope(column_names(options.by, several=True))
@@ -172,7 +183,11 @@ def run_file(path: Any, output: Any) -> tuple[Estimate, Outputs]:
         fit._summaries.make_usual()
         with warnings.catch_warnings(action="ignore", category=NsumWarning):  # They are among its notes.
             outputs = order.outputs(fit)
-        write_together(folder, outputs.files, [*inputs, *fit._summaries.files])
+        write = partial(write_whole, inputs=[*inputs, *fit._summaries.files], overwrite=overwrite)
+        with made_folder(folder), together():
+            for name, content in outputs.files.items():
+                with write(folder / name, kind_of_output(name)) as temporary:
+                    temporary.write_bytes(content)
     return fit, replace(outputs, notes=[*outputs.notes, *outputs.left_behind(folder)])
 
 
@@ -213,6 +228,7 @@ def init(
     path: str | PathLike[str] = "analysis.toml",
     *,
     population: float | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Path:
     """Write a commented analysis file for `nsum.run`, with guesses at the design that are marked as such.
@@ -222,9 +238,11 @@ def init(
     data, known
         The survey's file or folder, and the file of the known groups' sizes.
     path
-        The file to write, which must not exist yet.
+        The file to write.
     population
         It is never guessed, and neither are the `hidden` groups. What is not given is left to fill in.
+    overwrite
+        Replace a file that is no draft, or a draft that was edited.
 
     Returns
     -------
@@ -242,8 +260,7 @@ def init(
     files = {"survey": data} | ({} if known is None else {"known": known})
     if not all(isinstance(own, str | PathLike) and own != "-" for own in (*files.values(), path)):
         raise NsumError("An analysis file names its inputs, so give the paths of files. Save the data first.")
-    if (target := as_path(path)).exists():
-        raise NsumError(f"{quoted(path)} exists, and may hold your work. Delete it, or choose another name.")
+    check_writable(target := as_path(path), DRAFT, inputs=files.values(), overwrite=overwrite)
     given = {name: value for name, value in options.items() if value not in (None, "")}
     given |= {"hidden": names(given.get("hidden"))}
     given |= {} if population is None else {"population": positive("population", population)}
@@ -251,8 +268,8 @@ def init(
     with speaking("toml"):
         paths = [option(name, _seen_from(target.parent, as_path(own))) for name, own in files.items()]
         text = "\n".join(_lines(paths, files, given, spare)) + "\n"
-    with write_whole(path, inputs=files.values()) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    with write_whole(path, DRAFT, inputs=files.values(), overwrite=overwrite) as temporary:
+        temporary.write_bytes(DRAFT.seal(text.encode("utf-8", "backslashreplace")))
     return target
 
 

@@ -25,7 +25,7 @@ from typer.core import TyperCommand, TyperGroup
 from nsum._base.errors import NsumError, NsumWarning
 from nsum._base.kernels import instruction_set
 from nsum._base.phrases import printable, speaking
-from nsum._base.running import listening
+from nsum._base.running import listening, one_call
 from nsum._base.version import __version__
 
 # By task, each command's module and summary. Its function there has its name, and examples for a docstring.
@@ -171,7 +171,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with speaking("command"), warnings.catch_warnings(), _showing_progress():
+            with speaking("command"), warnings.catch_warnings(), one_call(), _showing_progress():
                 warnings.simplefilter("ignore", NsumWarning)  # They are printed with the other notes.
                 command(**arguments)
         except NsumError as refusal:

@@ -1,6 +1,5 @@
 """What an analysis file asks to have written, and making those files."""
 
-import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,16 +13,25 @@ from nsum._base.languages import ENGLISH, words_in
 from nsum._base.notes import Note
 from nsum._base.options import declared, names, pick, refuse_unknown
 from nsum._base.phrases import listed, option, quoted
+from nsum._io.outputs import PLOT, Kind, brief_kind, report_kind
+from nsum._io.writing import image_of
 from nsum._results.consensus import Consensus
 from nsum._results.estimate import Estimate
-from nsum._results.saving import saved_text
+from nsum._results.saving import saved_kind, saved_text
 
 _OF_CONSENSUS = [field.name for field in declared(ConsensusOptions)]
 _OF_MAP, _OF_BRIEF = ("boundaries", "boundary_name"), ("title", "text", "groups")
 _TRANSLATED = [field.name for field in declared(BriefOptions) if field.name != "language"]
 KEYS = ("consensus", *_OF_CONSENSUS, "languages", "translations", *_OF_BRIEF, *_OF_MAP)
 _OPTIONAL = ("brief-??.docx", "brief-??.html", "consensus.json", "consensus.png", "map.png")
-_DOTS_AN_INCH = 200
+
+
+def kind_of_output(name: str) -> Kind:
+    if name.endswith(".json"):
+        return saved_kind("consensus" if name == "consensus.json" else "estimate")
+    if name.endswith(".png"):
+        return PLOT
+    return brief_kind(name) if name.startswith("brief") else report_kind(name)
 
 
 @dataclass(frozen=True)
@@ -95,16 +103,15 @@ class Order:
         from nsum._report.markup import plain_style
         from nsum._report.page import contents
 
-        keys, files, agreed, figures = self.keys, {}, None, {}
+        files: dict[str, bytes] = {}
+        keys, agreed, figures = self.keys, None, {}
         with plain_style():
             if "consensus" in keys:
                 agreed = consensus_of(keys["consensus"], fit, self.combining)
                 figures["consensus.png"] = agreed.plot()
             if "boundaries" in keys:
                 figures["map.png"] = fit.plot("map", **{name: keys.get(name) for name in _OF_MAP})
-            for name, figure in figures.items():
-                figure.savefig(image := io.BytesIO(), format="png", dpi=_DOTS_AN_INCH)
-                files[name] = image.getvalue()
+            files |= {name: image_of(figure, "png") for name, figure in figures.items()}
         notes = [
             *(agreed.notes if agreed else ()),
             *(own for figure in figures.values() for own in figure.notes),

@@ -26,7 +26,7 @@ from nsum._results.check import Check
 from nsum._results.codec import as_data
 from nsum._results.display import Block, as_text
 from nsum._results.loading import main_table, printout
-from nsum._results.saving import PLAIN_JSON, SAVED_ESTIMATE, spared_by
+from nsum._results.saving import PLAIN_JSON, saved_kind, spared_by
 
 _NARROWEST, _WIDEST = 40, 110
 _OTHER_FORMATS = re.compile(
@@ -63,7 +63,7 @@ class Output:
     report: Annotated[str | None, file_flag("Also write this HTML report.")] = None
     verbose: VerboseFlag = False
     overwrite: OverwriteFlag = False
-    saved_as: Kind = SAVED_ESTIMATE
+    saved_as: str = "estimate"
 
     def __post_init__(self) -> None:
         self.inputs: list[str] = []
@@ -79,7 +79,7 @@ class Output:
             check_name(self.report)
         for path, kind in (
             (self.output, _KINDS[_format_of(self.form, self.output)]),
-            (self.save, self.saved_as),
+            (self.save, saved_kind(self.saved_as)),
             (self.plot, PLOT),
             (self.report, report_kind(self.report or "")),
         ):
@@ -108,7 +108,7 @@ class Output:
             if self.save is not None:
                 result.save(self.save, overwrite=self.overwrite)
             if self.report is not None:
-                result.report(self.report)
+                result.report(self.report, overwrite=self.overwrite)
             if self.plot is not None:
                 write_figure(result.plot(), self.plot, inputs=self.inputs, overwrite=self.overwrite)
             if self.output is not None and to_file:
@@ -122,7 +122,7 @@ class Output:
             sys.stderr.write(as_text(told, _width()) + "\n")
 
 
-def printing(*further: str, saved_as: Kind = SAVED_ESTIMATE) -> Callable[[Command], Command]:
+def printing(*further: str, saved_as: str = "estimate") -> Callable[[Command], Command]:
     """Give a command --format, -o, --overwrite and these further flags, which reach it as `out`."""
     wanted = ("form", "output", "overwrite", *further)
     flags = [own for own in parameters_of(Output) if own.name in wanted]
@@ -145,10 +145,13 @@ def emit(
     """Print the `blocks`, or else the `result` as CSV or JSON. What is `told` goes to standard error."""
     advance(0, 0, "")
     is_data = form in (Format.csv, Format.json)
+    afterword = when(told, f"\n{as_text(told, _width())}\n")
     try:
         _print(_as_data(result, form) if is_data else as_text(blocks, _width()) + "\n", is_data=is_data)
-    finally:  # Whoever read only the first lines still needs the warnings.
-        sys.stderr.write(when(told, f"\n{as_text(told, _width())}\n"))
+    except BrokenPipeError:
+        sys.stderr.write(afterword)  # Whoever read only the first lines still needs the warnings.
+        raise
+    sys.stderr.write(afterword)
 
 
 def _width() -> int:

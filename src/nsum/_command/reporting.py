@@ -13,12 +13,14 @@ from nsum._base.phrases import listed, quoted, speaking
 from nsum._base.survey_options import SurveyOptions
 from nsum._command.analysis_file import GUESS, OPTIONS, folder_for, run_file
 from nsum._command.flags import argument, flags, read_number, split, with_lists
-from nsum._command.output import FormatFlag, Output, VerboseFlag, emit, file_flag, printing
+from nsum._command.output import FormatFlag, Output, OverwriteFlag, VerboseFlag, emit, file_flag, printing
 from nsum._command.survey_input import SurveyInput, on_survey
+from nsum._io.outputs import PLOT, brief_kind, report_kind
 from nsum._io.request import ReadOptions
 from nsum._io.writing import check_writable, write_figure
 from nsum._results.display import remarks
 from nsum._results.loading import printout
+from nsum._results.saving import spared_by
 
 _KINDS = "estimates, domains, map, slopes, calibration, validation, degree-ratios or degrees."
 KindFlag = Annotated[str, typer.Option(help=f"The plot: {_KINDS}", metavar="TEXT")]
@@ -45,13 +47,14 @@ def report(
     title: Annotated[str | None, typer.Option(help="The report's title.", metavar="TEXT")] = None,
     consensus: ConsensusFlag = None,
     verbose: VerboseFlag = False,
+    overwrite: OverwriteFlag = False,
     **options: Any,
 ) -> None:
     """Example: nsum report survey.csv --known sizes.csv --population 10718378 --hidden msm -o report.html"""
-    Output(report=output).spare(consensus, *source.files(options))
+    Output(report=output, overwrite=overwrite).spare(consensus, *source.files(options))
     tried = vars(pick(SensitivityOptions, options))
     fit = source.analyse(nsum.estimate, {name: own for name, own in options.items() if name not in tried})
-    fit.report(output, title=title, consensus=consensus, **tried)
+    fit.report(output, title=title, consensus=consensus, overwrite=overwrite, **tried)
     _tell_of(fit, verbose, f"The report is in {quoted(output)}.")
 
 
@@ -66,6 +69,7 @@ def plot(
     boundaries: BoundariesFlag = None,
     boundary_name: BoundaryNameFlag = None,
     verbose: VerboseFlag = False,
+    overwrite: OverwriteFlag = False,
     **options: Any,
 ) -> None:
     """Example: nsum plot survey.csv --known sizes.csv --population 10718378 --kind validation -o error.png"""
@@ -73,12 +77,16 @@ def plot(
 
     one_of("kind", kind, (*KINDS, "domains", "map"))
     output = output or f"{kind}.png"
-    Output(plot=output).spare(boundaries, *source.files(options))
+    Output(plot=output, overwrite=overwrite).spare(boundaries, *source.files(options))
     look: dict[str, Any] = {} if width is None else {"width": read_number("width", width)}
     survey, options = source.load_for(options | ({"groups": groups} if groups else {}))
     look |= {"groups": options.pop("groups")} if groups else {}
     fit = nsum.estimate(survey, **options)
-    write_figure(figure := fit.plot(kind, boundaries=boundaries, boundary_name=boundary_name, **look), output)
+    write_figure(
+        figure := fit.plot(kind, boundaries=boundaries, boundary_name=boundary_name, **look),
+        output,
+        overwrite=overwrite,
+    )
     _, told = printout(fit, verbose, alone=True)
     emit([f"The plot is in {quoted(output)}."], [*remarks(figure.notes), *told])
 
@@ -95,11 +103,12 @@ def show(
         str | None, file_flag("Which of a 0.1 file's two estimates to open.", metavar="TEXT")
     ] = None,
     verbose: VerboseFlag = False,
+    overwrite: OverwriteFlag = False,
 ) -> None:
     """Example: nsum show result.json -o report.html"""
     result, ending = nsum.load(file, method=method), (to or "").lower().rpartition(".")[2]
     if to is None or form is not None or ending not in ("html", "htm", "xlsx", "png", "svg", "pdf"):
-        out = Output(form, to, verbose=verbose)
+        out = Output(form, to, verbose=verbose, overwrite=overwrite)
         out.spare(file)
         out.write(result)
         return
@@ -111,18 +120,19 @@ def show(
     )
     if not isinstance(result, nsum.Estimate) and (look or is_report):
         raise NsumError(f"{quoted(file)} holds no estimate, so it has no report or plot. Write it as .csv.")
-    check_writable(to, [file, boundaries, consensus])
+    inputs = [file, boundaries, consensus, *spared_by(result, to)]
+    check_writable(to, report_kind(to) if is_report else PLOT, inputs=inputs, overwrite=overwrite)
     _, told = printout(result, verbose, alone=True)
     if is_report:
-        result.report(to, consensus=consensus)
+        result.report(to, consensus=consensus, overwrite=overwrite)
     else:
-        write_figure(figure := result.plot(**look), to)
+        write_figure(figure := result.plot(**look), to, overwrite=overwrite)
         told = [*remarks(figure.notes), *told]
     emit([f"It is in {quoted(to)}."], told)
 
 
 @flags(ConsensusOptions, panel="Consensus")
-@printing("save", "plot")
+@printing("save", "plot", saved_as="consensus")
 def consensus(
     out: Output,
     others: Annotated[str, argument("OTHERS", "A table with group, source, estimate, low and high.")],
@@ -139,15 +149,18 @@ def brief(
     file: Annotated[str, argument("RESULT", "A saved estimate.")],
     output: Annotated[str, _written("The Word (.docx) or HTML file to write.")] = "brief.docx",
     consensus: ConsensusFlag = None,
+    overwrite: OverwriteFlag = False,
     **options: Any,
 ) -> None:
     """Example: nsum brief result.json --language fr --consensus consensus.json -o brief.docx"""
     from nsum._report.brief import write_brief
 
-    check_writable(output, [file, consensus])
+    check_writable(output, brief_kind(output), inputs=[file, consensus], overwrite=overwrite)
     if not isinstance(fit := nsum.load(file), nsum.Estimate):
         raise NsumError(f"{quoted(file)} holds no estimate. Give one that was saved, such as result.json.")
-    notes = write_brief(fit, output, consensus=consensus, **with_lists(options, "groups"))
+    notes = write_brief(
+        fit, output, consensus=consensus, overwrite=overwrite, **with_lists(options, "groups")
+    )
     emit([f"The brief is in {quoted(output)}."], remarks(notes))
 
 
@@ -158,12 +171,13 @@ def init(
     known: Annotated[str | None, file_flag("The table of known sizes.", metavar="TABLE")] = None,
     population: Annotated[str | None, file_flag("The population of those sizes.", metavar="NUMBER")] = None,
     path: Annotated[str, _written("The file to write.")] = "analysis.toml",
+    overwrite: OverwriteFlag = False,
     **options: Any,
 ) -> None:
     """Example: nsum init survey.csv --known sizes.csv --population 10718378 --hidden msm"""
     options |= {name: split(value) for name, value in options.items() if isinstance(value, list)}
     size = None if population is None else read_number("population", population)
-    nsum.init(survey, known, path, population=size, **options)
+    nsum.init(survey, known, path, population=size, overwrite=overwrite, **options)
     typer.echo(
         f"Wrote {quoted(path)}. Fill in what it lacks, and see to each line marked {GUESS}, PROBLEM, "
         "QUESTION or WARNING. Then give it to nsum run."
@@ -174,9 +188,10 @@ def run(
     file: Annotated[str, argument("FILE", "The analysis file.")] = "analysis.toml",
     folder: Annotated[str | None, _written("By default results, beside the file.", "FOLDER")] = None,
     verbose: VerboseFlag = False,
+    overwrite: OverwriteFlag = False,
 ) -> None:
     """Example: nsum run analysis.toml -o results"""
-    fit, outputs = run_file(file, folder)
+    fit, outputs = run_file(file, folder, overwrite)
     with speaking("toml"):
         blocks, told = printout(fit, verbose)
         agreed = outputs.agreed._blocks() if outputs.agreed else []

@@ -86,6 +86,7 @@ _TABLES = (
     "group respondents sampling_error total_error needed",  # A plan
     "group size degree_error size_change",  # A shortlist
     "target method repeats failed bias bias_mcse",  # A study
+    "group estimate low high sources disagree p_value",  # A consensus
     "case paper reduction nested imitated",
 )
 # These tables have so few columns of their own that a file must have no others.
@@ -124,8 +125,14 @@ PRINTOUT = sealed_kind("printout", "({})")
 REPORT: Kind = Kind("report", _is_report)
 WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Columns"', 'name="Options"'])
 PLOT: Kind = Kind("plot", _is_plot)
+BRIEF_PAGE = sealed_kind("brief")
+BRIEF = office_kind("brief", "docProps/core.xml", [">nsum brief<"])
 DRAFT = sealed_kind("draft", "# {}")
 
 
 def report_kind(path: str | Path) -> Kind:
     return WORKBOOK if str(path).lower().endswith(".xlsx") else REPORT
+
+
+def brief_kind(path: str | Path) -> Kind:
+    return BRIEF if str(path).lower().endswith(".docx") else BRIEF_PAGE

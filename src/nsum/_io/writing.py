@@ -1,5 +1,6 @@
 """Writing results: whole or not at all, never over an input, and over a user's file only on request."""
 
+import io
 import os
 import re
 import secrets
@@ -45,11 +46,7 @@ _waiting: ContextVar[list[_Finished] | None] = ContextVar("waiting", default=Non
 
 @contextmanager
 def write_whole(
-    path: str | os.PathLike[str],
-    kind: Kind | None = None,
-    *,
-    inputs: Iterable[object] = (),
-    overwrite: bool = False,
+    path: str | os.PathLike[str], kind: Kind, *, inputs: Iterable[object] = (), overwrite: bool = False
 ) -> Iterator[Path]:
     """Yield a temporary path, whose file replaces `path` only if the block ends without an error.
 
@@ -70,7 +67,7 @@ def write_whole(
             raise NsumError(f"{name} is named for two purposes. Give each its own file.")
         target = Path(os.path.realpath(target))  # Write through a link, not over it.
         with _beside(target, name, waiting) as temporary:
-            if not overwrite and kind is not None and _is_foreign(target, kind):
+            if not overwrite and _is_foreign(target, kind):
                 raise NsumError(
                     f"{name} exists, and is not a {kind.name} as nsum wrote it. Choose another name, or "
                     f"replace it with {option('overwrite', True)}."
@@ -130,11 +127,9 @@ class _OnlyTryingError(Exception):
 
 
 def check_writable(
-    path: str | os.PathLike[str], kind: Any = None, *, inputs: Iterable[object] = (), overwrite: bool = False
+    path: str | os.PathLike[str], kind: Kind, *, inputs: Iterable[object] = (), overwrite: bool = False
 ) -> None:
     """Refuse now what `write_whole` would refuse after the work."""
-    if isinstance(kind, list):
-        kind, inputs = None, kind
     if path != "-":
         with suppress(_OnlyTryingError), write_whole(path, kind, inputs=inputs, overwrite=overwrite):
             raise _OnlyTryingError
@@ -257,9 +252,12 @@ def write_figure(
 ) -> None:
     form = plot_format(path)
     with write_whole(path, PLOT, inputs=inputs, overwrite=overwrite) as temporary:
-        figure.savefig(temporary, format=form, dpi=dpi, metadata=PLOT_MARKS[form])
-        if form == "svg":
-            temporary.write_bytes(PLOT.seal(temporary.read_bytes()))
+        temporary.write_bytes(image_of(figure, form, dpi))
+
+
+def image_of(figure: Any, form: str, dpi: Any = _DOTS_AN_INCH) -> bytes:
+    figure.savefig(image := io.BytesIO(), format=form, dpi=dpi, metadata=PLOT_MARKS[form])
+    return PLOT.seal(image.getvalue()) if form == "svg" else image.getvalue()
 
 
 def frame_to_csv(frame: pd.DataFrame) -> str:
@@ -279,10 +277,3 @@ def frame_to_csv(frame: pd.DataFrame) -> str:
     # With CR LF as the line end, a cell that holds either is quoted.
     text = safe.to_csv(index=False, header=header, lineterminator="\r\n")
     return re.sub(r'("[^"]*")|\r\n', lambda found: found[1] or "\n", text)
-
-
-def write_together(folder: Path, contents: dict[str, bytes], inputs: Iterable[object]) -> None:
-    with made_folder(folder), together():
-        for name, content in contents.items():
-            with write_whole(folder / name, inputs=inputs) as temporary:
-                temporary.write_bytes(content)

@@ -21,6 +21,7 @@ from nsum._base.phrases import listed, option, quoted
 from nsum._base.survey_options import WORDING
 from nsum._io.names import fold
 from nsum._io.opening import as_path
+from nsum._io.outputs import BRIEF_PAGE, brief_kind
 from nsum._io.writing import write_whole
 from nsum._report import documents
 from nsum._report.consensus_plots import draw_sizes
@@ -30,6 +31,7 @@ from nsum._report.methods import PUBLISHED
 from nsum._results.consensus import PRIOR, SURVEY, Consensus
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
+from nsum._results.saving import spared_by
 from nsum._results.summary import NOT_CONVERGED
 from nsum._results.validation import HARMS
 from nsum._stats.methods import DEGREE_RATIO
@@ -54,12 +56,15 @@ _SAID = {
 
 
 @takes(BriefOptions)
-def write_brief(fit: Estimate, path: Any, *, consensus: Any = None, **options: Any) -> list[Note]:
+def write_brief(
+    fit: Estimate, path: Any, *, consensus: Any = None, overwrite: bool = False, **options: Any
+) -> list[Note]:
     """Write the brief, and return what its author should be told."""
     if not isinstance(path, str | PathLike) or as_path(path).suffix.lower() not in _FORMS:
         raise NsumError(f"The brief's name must end in .docx for Word or in .html, unlike {quoted(path)}.")
     brief = Brief.of(fit, given_consensus(consensus, fit), BriefOptions(**options))
-    with write_whole(path, inputs=(brief.agreed or fit)._summaries.files) as temporary:
+    inputs = spared_by(brief.agreed or fit, path)
+    with write_whole(path, brief_kind(path), inputs=inputs, overwrite=overwrite) as temporary:
         temporary.write_bytes(brief.contents(as_path(path).suffix.lower()))
     return [*(note for note in (brief.agreed or fit).notes if note not in fit.notes), *brief.notes]
 
@@ -94,7 +99,8 @@ class Brief:
 
     def contents(self, suffix: str) -> bytes:
         footer = self.words.say("Made with nsum {version}", version=self.fit._record.version)
-        return _FORMS[suffix](self.blocks, self.title, self.words.language, footer)
+        content = _FORMS[suffix](self.blocks, self.title, self.words.language, footer)
+        return content if suffix == ".docx" else BRIEF_PAGE.seal(content)
 
     @property
     def notes(self) -> Iterator[Note]:

@@ -143,6 +143,7 @@ def as_word(blocks: Sequence[Block], title: str, language: str, footer: str) -> 
     section.footer_distance = Pt(_MARGIN / 2)
     about.title, about.language, about.author, about.comments = _xml_text(title)[:255], language, "", ""
     about.created = about.modified = _CREATED
+    about.category = "nsum brief"  # By this and the date, nsum knows the file as its own.
     styles = _word_styles(document, language)
     for block in blocks:
         if isinstance(block, Text):

@@ -10,6 +10,7 @@ from nsum._base.estimate_options import SensitivityOptions
 from nsum._base.options import pick, takes
 from nsum._base.phrases import option, quoted
 from nsum._io.opening import as_path
+from nsum._io.outputs import REPORT, report_kind
 from nsum._io.writing import write_whole
 from nsum._report import findings, markup
 from nsum._report.consensus_plots import draw_consensus
@@ -18,19 +19,27 @@ from nsum._report.repeating import call_of, option_rows
 from nsum._report.workbook import workbook
 from nsum._results.consensus import Consensus
 from nsum._results.estimate import Estimate
+from nsum._results.saving import spared_by
 
 TITLE = "Estimated sizes of hidden groups"
 
 
 @takes(SensitivityOptions)
 def write_report(
-    fit: Estimate, path: Any, *, title: str | None = None, consensus: Any = None, **options: Any
+    fit: Estimate,
+    path: Any,
+    *,
+    title: str | None = None,
+    consensus: Any = None,
+    overwrite: bool = False,
+    **options: Any,
 ) -> Path:
     """Write the report under this `title`, and return its path."""
     tried = pick(SensitivityOptions, options)
     check_name(path)
     agreed = given_consensus(consensus, fit)
-    with write_whole(path, inputs=(agreed or fit)._summaries.files) as temporary:
+    inputs = spared_by(agreed or fit, path)
+    with write_whole(path, report_kind(path), inputs=inputs, overwrite=overwrite) as temporary:
         temporary.write_bytes(contents(fit, as_path(path), title, tried, agreed))
     return as_path(path)
 
@@ -42,7 +51,7 @@ def contents(
         raise NsumError(f"{option('title')} must be text, not {quoted(title)}.")
     if path.suffix.lower() == ".xlsx":
         return workbook(fit, title or TITLE, tried, agreed)
-    return _page(fit, title or TITLE, tried, agreed).encode("utf-8", "backslashreplace")
+    return REPORT.seal(_page(fit, title or TITLE, tried, agreed).encode("utf-8", "backslashreplace"))
 
 
 def check_name(path: Any) -> None:

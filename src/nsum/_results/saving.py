@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import FactorFigures
 from nsum._base.phrases import quoted
 from nsum._base.version import __version__
 from nsum._io.opening import as_path
@@ -32,8 +31,15 @@ def _json_kind(name: str, *, saved: bool, fits: Callable[[Any], bool] = lambda r
     return Kind(name, recognises)
 
 
-SAVED_FACTOR = _json_kind("saved factor", saved=True, fits=lambda own: isinstance(own, FactorFigures))
-SAVED_ESTIMATE = _json_kind("saved estimate", saved=True, fits=lambda own: not isinstance(own, FactorFigures))
+def saved_kind(sort: str) -> Kind:
+    """`sort` is "estimate", "factor" or "consensus". None of them replaces another."""
+    return _json_kind(f"saved {sort}", saved=True, fits=lambda own: _sort_of(own) == sort)
+
+
+def _sort_of(result: Any) -> str:
+    return "estimate" if hasattr(result, "_record") else type(result).__name__.lower()
+
+
 PLAIN_JSON = _json_kind("result in plain JSON", saved=False)
 
 
@@ -75,7 +81,7 @@ class Saveable(Result):
         """
         if not isinstance(path, str | PathLike):
             raise NsumError(f"Saving needs the name of a file, such as 'result.json', not {quoted(path)}.")
-        kind = SAVED_FACTOR if isinstance(self, FactorFigures) else SAVED_ESTIMATE
+        kind = saved_kind(_sort_of(self))
         with write_whole(path, kind, inputs=spared_by(self, path), overwrite=overwrite) as temporary:
             getattr(self, "_summaries", Summaries()).make_usual()
             temporary.write_text(saved_text(self), encoding="ascii", newline="")

@@ -43,7 +43,7 @@ from nsum.simulate._setup import SIMULATORS, network_inputs, simulator_name
 # `weights`, `clusters` and `strata` are the survey's in every R function, as in the command.
 _MEMBER_DESIGN = {f"member_{name}": name for name in ("weights", "clusters", "strata")}
 _MODELS = {"MLE": BASIC, "PIMLE": PIMLE}
-_CARRIED = ("x", "file", "pixels")
+_CARRIED = ("x", "file", "overwrite", "pixels")
 _LEAST_DPI, _MOST_PIXELS_ACROSS = 50, 8_000
 
 
@@ -131,7 +131,7 @@ def report(arguments: Arguments) -> Any:
     check_name(path := arguments.value("path"))
     trials = [field.name for field in declared(SensitivityOptions)]
     tried = SensitivityOptions(**arguments.options(trials))
-    own = ("path", "title", "consensus", *trials)
+    own = ("path", "title", "consensus", "overwrite", *trials)
     if "fit" in arguments.sent:
         arguments.accept(["fit"], own)
         fit = arguments.estimate("fit")
@@ -139,7 +139,7 @@ def report(arguments: Arguments) -> Any:
         fit = generalized(arguments, *own)
     else:
         fit = arguments.call(nsum.estimate, *own)
-    return fit.report(path, **arguments.options(["title", "consensus"]), **vars(tried))
+    return fit.report(path, **arguments.options(["title", "consensus", "overwrite"]), **vars(tried))
 
 
 def brief(arguments: Arguments) -> Any:
@@ -150,9 +150,8 @@ def brief(arguments: Arguments) -> Any:
 def save(arguments: Arguments) -> Any:
     arguments.require("path")
     given, path = arguments.value("fit"), arguments.value("path")
-    return (given if isinstance(given, nsum.Factor | nsum.Consensus) else arguments.estimate("fit")).save(
-        path
-    )
+    result = given if isinstance(given, nsum.Factor | nsum.Consensus) else arguments.estimate("fit")
+    return result.save(path, **arguments.options(["overwrite"]))
 
 
 def limits(arguments: Arguments) -> Any:
@@ -214,7 +213,7 @@ def _refitted(old: nsum.Estimate, arguments: Arguments) -> nsum.Estimate:
 
 def _delivered(figure: Any, arguments: Arguments) -> Attributed | None:
     if (file := arguments.value("file")) is not None:
-        write_figure(figure, str(file))
+        write_figure(figure, str(file), **arguments.options(["overwrite"]))
         return None
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 

@@ -62,9 +62,9 @@ def _has_true_sizes(path: Path) -> bool:
 
 
 # The user's own files have these names and columns too, so truth.csv vouches for the other two.
-_TRUTH_COLUMNS = ["group", "size", "degree_ratio", "hidden", "transmission", "barrier", "population"]
+_TRUTH_COLUMNS = {"group", "size", "degree_ratio", "hidden", "transmission", "barrier", "population"}
 _CHECKSUM = "survey_checksum"
-_TRUTH = Kind("table of true sizes", lambda path: {*columns_of(path)} - {_CHECKSUM} == {*_TRUTH_COLUMNS})
+_TRUTH = Kind("table of true sizes", lambda path: _TRUTH_COLUMNS.issubset(columns_of(path)))
 _KNOWN = Kind("simulation's size table", _has_true_sizes)
 _SURVEY = Kind("simulated survey", lambda path: _checksum(path) in _truth_beside(path)[_CHECKSUM].tolist())
 
