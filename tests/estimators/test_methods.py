@@ -64,6 +64,22 @@ def test_calibrate_on_changes_the_calibration_alone():
     )
 
 
+def test_exclude_calibrates_on_all_the_other_groups():
+    frame, sizes = made_up(known=8)
+    survey, rest = survey_of(frame, sizes), [group for group in sizes if group not in ("k2", "k5")]
+    got, want = (
+        nsum.estimate(survey, replicates=5, **own)
+        for own in ({"exclude": ["K2", "k5"]}, {"calibrate_on": rest})
+    )
+    assert got.hidden.equals(want.hidden)
+    assert got._calibrating.tolist() == want._calibrating.tolist()
+    assert list(nsum.validate(survey, calibrate_on=rest, exclude="k0").table.index) == rest[1:]
+    with pytest.raises(nsum.NsumError, match="'h0'"):
+        nsum.estimate(survey, exclude="h0")
+    with pytest.raises(nsum.NsumError, match="leaves no known group"):
+        nsum.estimate(survey, exclude=list(sizes))
+
+
 @pytest.mark.parametrize("options", OPTIONS)
 def test_guarded_matches_the_oracle_on_a_rare_group_and_says_how_much_it_applied(options):
     frame, sizes = made_up(known=9)

@@ -41,7 +41,8 @@ def test_each_kind_of_thin_evidence_is_told():
     assert fit.hidden.evidence.tolist() == ["usable", *["too-thin"] * 4]
     assert fit.hidden.reporters.tolist() == (frame[hidden] > 0).sum().tolist()
     told = {n.groups: n.message for n in fit.notes if n.code == "too-thin"}
-    assert "Too few respondents or places" in told["few", "villages", "three"]
+    assert "For 'few' and 'villages', too few respondents or places" in told["few", "villages", "three"]
+    assert "For 'three', three respondents give most" in told["few", "villages", "three"]
     assert "Nobody reports 'none'" in told["none",]
 
 

@@ -240,7 +240,7 @@ def _sizes(
         present = np.where(np.isfinite(estimates), refit.sizes, 0)
         notes += sampling.failure_notes(groups, present, bootstrap=spec.options.replicate_scale is None)
     if held_out is not None:
-        validation = judged(held_out, fitted.method, nested=True)
+        validation = judged(held_out, fitted.method, options, nested=True)
         reporters = prediction.effective_reporters(sample, breakdown)
         margins = prediction.Margins.of(
             fitted.evidence, held_out, reporters, estimates, adjusted=fitted.method.calibrated

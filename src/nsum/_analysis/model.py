@@ -66,7 +66,8 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
     problem = prepare(sample, settings)
     posterior, breakdown = posterior_of(problem), problem.breakdown
     rates = problem.transmission.rates(posterior.log_shares, np.random.default_rng([settings.seed, 1]))
-    evidence = evidence_of(sample.spec, breakdown.sums, EstimateOptions(calibrate_on=settings.calibrate_on))
+    calibration = EstimateOptions(calibrate_on=settings.calibrate_on, exclude=settings.exclude)
+    evidence = evidence_of(sample.spec, breakdown.sums, calibration)
     sizes, of_sizes = _sizes(problem, evidence, posterior, rates)
     shared, of_tables = finish(problem.sample, breakdown, evidence, sizes)
     tables, of_sampling, of_fit = tables_of(problem, posterior, shared["replicates"], rates)

@@ -51,7 +51,8 @@ def validate(survey: Survey, *, nested: bool = True, **options: Any) -> Validati
     sample, settings, nested = sample_of(survey), EstimateOptions(**options), flag("nested", nested)
     method = estimator_for(sample, settings).method
     breakdown = breakdown_to_validate(sample, [method], settings, nested)
-    result = judged(held_out_or_refuse(sample, method, settings, breakdown, nested), method, nested=nested)
+    held_out = held_out_or_refuse(sample, method, settings, breakdown, nested)
+    result = judged(held_out, method, settings, nested=nested)
     evidence = evidence_of(sample.spec, breakdown.sums, settings)
     own = (*calibration_notes(method, evidence, sample.spec), *result.notes)
     raise_warnings(own)
@@ -101,7 +102,7 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
             continue
         tested = validation_of(held_out, name, nested, ())
         scores[name], verdicts[name] = _scores(held_out, tested), tested.verdict_code
-        own = validation_notes(held_out, method)
+        own = validation_notes(held_out, method, settings.exclude)
         notes += [replace(note, message=f"With {option('method', name)}: {note.message}") for note in own]
     table = pd.DataFrame.from_dict(scores, orient="index").reindex(pd.Index(list(methods), name="method"))
     table["beyond_noise"] = table["p_value"] < NOISE_LEVEL
@@ -117,7 +118,8 @@ def breakdown_to_validate(
     sample: Sample, methods: Iterable[Method], options: EstimateOptions, nested: bool
 ) -> Breakdown:
     """One pass for all of these methods."""
-    calibration_mask(sample.spec, options.calibrate_on)  # A misspelt name must not wait for the pass.
+    # A misspelt name must not wait for the pass.
+    calibration_mask(sample.spec, options.calibrate_on, options.exclude)
     methods = list(methods)
     statistics = [statistic for method in methods for statistic in method.statistics]
     return breakdown_of(sample, statistics, [pair for method in methods for pair in method.pairs if nested])
@@ -137,9 +139,9 @@ def held_out_or_refuse(
     )
 
 
-def judged(held_out: HeldOut, method: Method, *, nested: bool) -> Validation:
+def judged(held_out: HeldOut, method: Method, options: EstimateOptions, *, nested: bool) -> Validation:
     name = AUTO.name if method.chooses else method.name
-    result = validation_of(held_out, name, nested, tuple(validation_notes(held_out, method)))
+    result = validation_of(held_out, name, nested, tuple(validation_notes(held_out, method, options.exclude)))
     if not method.calibrated or result.verdict_code != HARMS:
         return result
     return replace(result, notes=(*result.notes, Note("adjustment-harmful", result.verdict, warning=True)))

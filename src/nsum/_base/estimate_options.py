@@ -107,7 +107,7 @@ def factor_phrases(options: Mapping[str, Any]) -> list[str]:
 
 
 MOST_REPLICATES = 100_000
-CALIBRATION_OPTIONS = ("calibrate_on", "intercept")
+CALIBRATION_OPTIONS = ("calibrate_on", "exclude", "intercept")
 INTERVAL_OPTIONS = ("replicates", "level", "seed")
 _LIMITS_TO_TRIM = check.numbers(
     2, check.POSITIVE, lambda low, high: low < 1 < high, "takes a limit under 1 and one over it", [0.5, 2]
@@ -126,6 +126,9 @@ class EstimateOptions(Options):
         "The known groups that the adjustment learns from and is tested on. The degrees always come from "
         "all known groups.",
         None,
+    )
+    exclude: tuple[str, ...] = declare_names(
+        "Known groups that the adjustment does not learn from and is not tested on. They stay in the degrees."
     )
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
     transmission: Any = declare(

@@ -87,6 +87,7 @@ class ModelOptions(Options):
     calibrate_on: tuple[str, ...] | None = declare_names(
         "The known groups that set the scale of the sizes, and that the model is tested on.", None
     )
+    exclude: tuple[str, ...] = declare_names("Known groups that neither set the scale nor test the model.")
     scaling: str = declare(
         "text",
         "How the known sizes turn fitted rates into sizes: sums, all, three-sets, weighted or weighted_sq.",

@@ -6,12 +6,12 @@ from typing import Any
 
 from nsum._base import options as check
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import EstimateOptions
+from nsum._base.estimate_options import CALIBRATION_OPTIONS, EstimateOptions
 from nsum._base.options import Options, Subject, declare, declare_names, several
 from nsum._base.phrases import option
 
 _RESPONDENTS, _MOST_SAMPLE_SIZES = check.each(check.whole(10, 10**12)), 1_000
-_ONLY_WITH_A_PILOT = ("method", "shortlist", "keep", "by", "calibrate_on", "intercept", "replicates", "seed")
+_ONLY_WITH_A_PILOT = ("method", "shortlist", "keep", "by", *CALIBRATION_OPTIONS, "replicates", "seed")
 _ONLY_WITHOUT = ("prevalence", "mean_degree", "design_effect", "floor")
 _PREVALENCE = check.by_group(check.share("0.005 for 0.5%"))
 
@@ -72,6 +72,7 @@ class PlanOptions(Options):
     calibrate_on: Any = declare(
         "names", "The known groups to calibrate on, and to take the floor from.", None
     )
+    exclude: tuple[str, ...] = declare_names("Known groups to leave out of the calibration and the floor.")
     intercept: bool = declare("flag", "Fit each group's slope with an intercept.", True)
     level: float = declare(
         "number", "How sure the margin is to hold, where 0.95 means 95%.", 0.95, check.LEVEL
@@ -92,7 +93,7 @@ class PlanOptions(Options):
         return self.precision / z_of(self.level)
 
     def for_estimate(self) -> EstimateOptions:
-        shared = ("method", "by", "calibrate_on", "intercept", "level", "replicates", "seed")
+        shared = ("method", "by", *CALIBRATION_OPTIONS, "level", "replicates", "seed")
         return EstimateOptions(**{name: getattr(self, name) for name in shared})
 
 

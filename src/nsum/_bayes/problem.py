@@ -215,7 +215,7 @@ def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
 
 
 def _scaling_sets(spec: Spec, options: ModelOptions) -> Mask:
-    calibrating = calibration_mask(spec, options.calibrate_on)
+    calibrating = calibration_mask(spec, options.calibrate_on, options.exclude)
     if options.scaling != "three-sets":
         return calibrating[None]
     sets = np.zeros((len(SETS), len(spec.groups)), bool)
@@ -236,8 +236,9 @@ def _reading_notes(problem: Problem) -> Iterator[Note]:
         keep = Remedy("Keep them", {"missing": "available"})
         yield Note("model-reading", "A model can use the answers in the dropped rows too.", remedies=[keep])
     scaled_on = "all known groups" if options.model in WITH_KNOWN_SHARES else "the three sets"
-    if options.calibrate_on is not None and (options.model in WITH_KNOWN_SHARES or options.rare_set):
-        text = f"This model takes the degrees from {scaled_on}. {option('calibrate_on')} only limits"
+    named = "exclude" if options.exclude else "calibrate_on"
+    if getattr(options, named) and (options.model in WITH_KNOWN_SHARES or options.rare_set):
+        text = f"This model takes the degrees from {scaled_on}. {option(named)} only limits"
         yield Note("model-reading", f"{text} those that it is validated on.")
     if capped := int((respondents.answers.low >= spec.caps).sum(axis=1)[respondents.rows].sum()):
         text = f"The model reads {counted(capped, 'answer')} at or above a top-code as that many or more."

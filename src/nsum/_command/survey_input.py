@@ -51,7 +51,7 @@ class SurveyInput:
         options = with_lists(options, "by", "methods")
         survey = self.load(options.get("by", further))
         groups = set(map(fold, [*survey.known.index, *survey.hidden]))
-        for name in options.keys() & {"calibrate_on", "keep", "groups", *SETS}:
+        for name in options.keys() & {"calibrate_on", "exclude", "keep", "groups", *SETS}:
             lists = ([text] if fold(text) in groups else split([text]) for text in options[name])
             options[name] = [group for own in lists for group in own]
         return survey, options

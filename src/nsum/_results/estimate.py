@@ -334,8 +334,9 @@ class Estimate(Saveable):
     @property
     def _calibrating(self) -> Mask:
         """The known groups that the options allow in the calibration."""
-        chosen = self._options.get("calibrate_on")
-        return self.known.index.map(fold).isin(map(fold, self.known.index if chosen is None else chosen))
+        chosen, known = self._options.get("calibrate_on"), self.known.index.map(fold)
+        excluded = known.isin(map(fold, self._options.get("exclude", ())))
+        return known.isin(known if chosen is None else map(fold, chosen)) & ~excluded
 
     def _factors(self, name: str) -> list[tuple[float, ...]]:
         """By hidden group, this assumed factor with its limits."""

@@ -201,6 +201,8 @@ def _details(fit: "Estimate") -> Iterator[Block]:
         return
     predicted, sampled = hidden[["pi_low", "ci_low"]].notna().any()
     columns: dict[str, Iterable[str]] = {"Basic": map(people, hidden["basic"])}
+    if hidden["method"].nunique() > 1:
+        columns["Method"] = hidden["method"]
     if hidden["degree_ratio"].notna().any():
         columns["Degree ratio"] = map(figure, hidden["degree_ratio"])
     if fit.applied is not None:

@@ -150,16 +150,19 @@ class Method:
         return text.format(calibration=calibration, origin="" if intercept else " through the origin")
 
 
-def calibration_mask(spec: Spec, calibrate_on: tuple[str, ...] | None) -> Mask:
-    if calibrate_on is None:
-        return np.arange(len(spec.groups)) < spec.known
-    chosen = positions("calibrate_on", calibrate_on, spec.sizes.names, "known group", fold)
-    return np.isin(np.arange(len(spec.groups)), chosen)
+def calibration_mask(spec: Spec, calibrate_on: tuple[str, ...] | None, exclude: tuple[str, ...]) -> Mask:
+    known = spec.sizes.names
+    mask = np.arange(len(spec.groups)) < (spec.known if calibrate_on is None else 0)
+    mask[positions("calibrate_on", calibrate_on or (), known, "known group", fold)] = True
+    mask[positions("exclude", exclude, known, "known group", fold)] = False
+    if exclude and not mask.any():
+        raise NsumError(f"{option('exclude')} leaves no known group to calibrate on. Name fewer.")
+    return mask
 
 
 def evidence_of(spec: Spec, sums: Sums, options: EstimateOptions) -> Evidence:
     sizes = np.append(spec.sizes.values, np.full(len(spec.options.hidden), np.nan))
-    calibrating = calibration_mask(spec, options.calibrate_on)
+    calibrating = calibration_mask(spec, options.calibrate_on, options.exclude)
     scale, population = spec.degree_scale[:-1], spec.options.population
     return Evidence(sums, sizes, scale, population, calibrating, options.intercept, sums["mean_weight"][0])
 

@@ -177,13 +177,7 @@ def graded(
     # That nobody reports a group is told with its estimate.
     thin = (evidence == TOO_THIN) & (counts[own] > 0)
     if names := list(compress(spec.groups[own], thin)):
-        if (fewest := reporters[thin].min()) < _ROUGH_REPORTERS:
-            times = _USABLE_REPORTERS / fewest
-            advice = f"Too few respondents or places report it. It needs up to {times:.0f} times the sample."
-        elif shares[thin].max() > _ROUGH_SHARE:
-            advice = f"Three respondents give most reports. Check them, or cap them with {option('topcode')}."
-        else:
-            advice = "Its interval is very wide. It needs more respondents, and smaller known groups."
+        advice = _advice(np.array(names), counts[own][thin], reporters[thin], shares[thin])
         text = f"The evidence on {listed(names)} is too thin to quote. {advice}"
         private = " ".join(dominant[name] for name in names if name in dominant)
         notes.append(Note("too-thin", text, names, warning=True, private=private))
@@ -193,6 +187,23 @@ def graded(
         private = " ".join(dominant[name] for name in names if name in dominant)
         notes.append(Note("weak-known-group", text, names, private=private))
     return {"reporters": counts[own].astype(np.int64), "evidence": evidence.tolist()}, notes
+
+
+def _advice(names: NDArray[np.str_], counts: Floats, reporters: Floats, shares: Floats) -> str:
+    """A sentence for each cause of thin evidence. `counts` are of the respondents who report a group."""
+    dominated = (shares > _ROUGH_SHARE) & (counts >= _ROUGH_REPORTERS)
+    few = ~dominated & (reporters < _ROUGH_REPORTERS)
+    times = _USABLE_REPORTERS / reporters[few].min(initial=_ROUGH_REPORTERS)
+    causes = {
+        f"too few respondents or places report it. It needs up to {times:.0f} times the sample.": few,
+        f"three respondents give most reports. Check them, or cap them with {option('topcode')}.": dominated,
+        "the interval is very wide. It needs more respondents, and smaller known groups.": ~(few | dominated),
+    }
+    return " ".join(
+        cause[0].upper() + cause[1:] if marks.all() else f"For {listed(names[marks].tolist())}, {cause}"
+        for cause, marks in causes.items()
+        if marks.any()
+    )
 
 
 def _dominant_sources(sample: Sample, breakdown: Breakdown) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import listed, quoted
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask, Sums, divide, others
@@ -157,7 +157,7 @@ def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
     return bool(beats_basic(gains, known.usable))
 
 
-def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
+def validation_notes(held_out: HeldOut, method: Method, excluded: tuple[str, ...]) -> Iterator[Note]:
     if failed := list(compress(held_out.groups, held_out.estimates == 0)):
         text = f"When held out, {listed(failed)} got no positive estimate, which counts as size 0."
         yield Note("weak-known-group", text, failed)
@@ -171,4 +171,5 @@ def validation_notes(held_out: HeldOut, method: Method) -> Iterator[Note]:
             f"Most of the gain comes from {quoted(group)}, so check its size. On the other groups "
             f"the error goes from {before:.0%} to {after:.0%}."
         )
-        yield Note("influential-group", text, group, warning=True)
+        without = Remedy("Compare", {"exclude": [*excluded, group]})
+        yield Note("influential-group", text, group, warning=True, remedies=[without])
