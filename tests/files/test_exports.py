@@ -9,10 +9,11 @@ import charset_normalizer
 import dask.dataframe as dd
 import pandas as pd
 import pytest
+import rdata
 
 import nsum
 from files.example import OPTIONS, ROWS, SIZES, SURVEY, basic, by_hand, run
-from files.saving import FORMATS, codes, rows_of, save, save_workbook, text
+from files.saving import FORMATS, codes, for_r, rows_of, save, save_workbook, text
 from nsum import NsumError
 from nsum._io.names import candidates
 from nsum._io.reading import read_table
@@ -263,3 +264,16 @@ def test_a_given_encoding_serves_where_none_is_found(tmp_path, monkeypatch):
 
 def test_no_encoding_is_offered_for_damaged_unicode(tmp_path):
     assert run(save(tmp_path, (CSV + "\0é").encode())).strip().endswith("as CSV in UTF-8.")
+
+
+def test_one_name_after_a_hyphen_is_asked_about(tmp_path):
+    path = save(tmp_path, SURVEY.rename(columns={"anna": "mary-anna"}).to_csv())
+    assert "'mary-anna' ends in that name" in run(path)
+    answers = ["--accept", "name-after-hyphen"], ["--prefix", "mary-"]
+    assert [run(path, *own) for own in answers] == pytest.approx([by_hand()] * 2)
+
+
+def test_answers_and_sizes_inside_an_r_list(tmp_path):
+    path, sizes = tmp_path / "study.rda", {name: float(size) for name, size in SIZES.items()}
+    rdata.write_rda(path, {"study": {"data": {"ard": for_r(SURVEY)}, "sizes": sizes, "N": 1e5}})
+    assert basic(nsum.read_survey(path, path, **OPTIONS)) == pytest.approx(by_hand())

@@ -202,3 +202,10 @@ def test_a_child_runs_on_this_python_after_r_has_started(r, monkeypatch):
     monkeypatch.setenv("LD_LIBRARY_PATH", openrlib.LD_LIBRARY_PATH)
     command = [sys.executable, "-c", "import ssl, sys; print(sys.version)"]
     assert subprocess.check_output(command, env=child_environment(), text=True).strip() == sys.version
+
+
+def test_a_list_of_answers_and_sizes_is_named_as_the_cause(rwanda):
+    study = rwanda("list(ard = as.matrix(answers[1:30]), sizes = sizes)")
+    for given, part in (((study, rwanda("sizes")), "answers"), ((rwanda("answers"), study), "sizes")):
+        with pytest.raises(nsum.NsumError, match=f"list of 'ard' and 'sizes'. Give only .* the {part}"):
+            nsum.Survey(*given, population=1e7)

@@ -4,9 +4,11 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError, UnmatchedNamesError
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, option, quoted
 
 _TYPOGRAPHY = str.maketrans("‘’‚ʼ“”„‐‑‒–—−", "''''\"\"\"------", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
@@ -64,7 +66,7 @@ def without_groups(column: str) -> str:
     return fold(_splits(column)[-1][1])
 
 
-def group_before(name: str, column: str) -> str:
+def _group_before(name: str, column: str) -> str:
     """What stands before the name in a column that it matches, such as "visit/"."""
     splits = () if name == column else _splits(column)
     return next((group for group, rest in splits if _bare(rest) == _bare(name)), "")
@@ -114,6 +116,25 @@ def match(wanted: Sequence[str], names: Sequence[str], where: str, prefix: str =
     return list(reached)
 
 
+def form_group_notes(matches: Mapping[str, str], prefix: str) -> Iterator[Note]:
+    """What precedes a name in its column may be no form group, as in "nurses/midwives" or "sex-workers"."""
+    groups = {name: group for name, column in matches.items() if (group := _group_before(name, column))}
+    if groups:
+        columns = listed(map(matches.__getitem__, groups), 4)
+        yield Note("table-layout", f"Matched names by what follows a form's group in {columns}.")
+    for name, group in groups.items() if len(groups) < len(matches) / 2 else ():
+        if group.endswith("-") and fold(group) != fold(prefix) and list(groups.values()).count(group) == 1:
+            yield doubt(
+                "name-after-hyphen",
+                f"No column is named {quoted(name)}, but {quoted(matches[name])} ends in that name. If it is "
+                "another group, the estimates would be wrong.",
+                [name],
+                question="Is it the same group?",
+                answers=[Remedy("If not, correct the name or leave that group out", {})],
+                if_right="It is the same",
+            )
+
+
 def down_a_column(found: Sequence[str], place: str) -> UnmatchedNamesError:
     """Only the user knows which column tells respondents apart, and whether an absent row means 0."""
     return UnmatchedNamesError(
@@ -128,7 +149,7 @@ def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
     if len(set(columns)) == 1:
         return f"Duplicate column: {where} has {len(columns)} columns named {quoted(columns[0])}. Keep one."
     remedy = "Spell it exactly as the one you mean, or rename the others."
-    if all(groups := [group_before(name, column) for column in columns]):
+    if all(groups := [_group_before(name, column) for column in columns]):
         remedy = f"Choose the form group, as in {option('prefix', groups[0])}."
     return f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. {remedy}"
 

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from nsum._base.kernels import kernels
 from nsum._base.notes import Note
-from nsum._base.phrases import listed
 from nsum._io.cells import Range
 from nsum._io.columns import labelled_codes
-from nsum._io.names import group_before
+from nsum._io.names import form_group_notes
 from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
@@ -157,11 +156,8 @@ def _tally_job(step: int | None, job: Job) -> Tally:
 
 def _tally_table(roles: RoleTable, tally: Tally) -> None:
     """What is learnt once for each table: its reader's notes and its labels."""
-    tally.notes, pairs = dict.fromkeys(roles.table.notes), zip(roles.spec.groups, roles.columns, strict=False)
-    # What precedes a name may be no form group, as in "nurses/midwives", so such a match is told.
-    if found := [own.name for name, own in pairs if group_before(name, own.name)]:
-        text = f"Matched names by what follows a form's group in {listed(found, 4)}."
-        tally.notes[Note("table-layout", text)] = None
+    matches = {name: own.name for name, own in zip(roles.spec.groups, roles.columns, strict=False)}
+    tally.notes = dict.fromkeys([*roles.table.notes, *form_group_notes(matches, roles.spec.options.prefix)])
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
         for code, label in labelled_codes(column, rules) if column.value_labels else ():
             tally.find(("labelled", place, label), Finding(1, "", code))
