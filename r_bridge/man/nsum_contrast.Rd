@@ -3,18 +3,21 @@
 \alias{nsum_blend}
 \title{Compare Two Rounds, or Blend Several Arms}
 \description{
-Set the second result against the first, or average several by their precision. A factor that they share
+Set the second result against the first, or average several by their samples. A factor that they share
 counts once, and a bias that they share does not average out.
 }
 \usage{
-nsum_contrast(first, second, paired = FALSE)
+nsum_contrast(first, second = NULL, paired = FALSE, domains = FALSE, between = NULL)
 
 nsum_blend(fits, paired = FALSE)
 }
 \arguments{
 \item{first, second}{Results of \code{\link{nsum_estimate}}, or the files of saved ones.}
 \item{fits}{A list of such results.}
-\item{paired}{They come from the same respondents or clusters, with the same design and seed.}
+\item{paired}{They share their clusters, design and seed. Results of the same respondents are paired without this.}
+\item{domains}{Give a row for each domain and group.}
+\item{between}{Two domains to set against each other, in place of \code{second}. The domains' replicates are
+never stored, so \code{first} must then be an analysis file.}
 }
 \value{
 A data frame with a row a group. It prints with what it assumes.
@@ -23,6 +26,6 @@ A data frame with a row a group. It prints with what it assumes.
 \dontshow{if (nsum_config()$available) withAutoprint(\{}
 survey <- nsum_simulate("binomial", respondents = 300, hidden = 1)
 fit <- nsum_estimate(survey, method = "basic")
-nsum_contrast(fit, fit, paired = TRUE)
+nsum_contrast(fit, fit)
 \dontshow{\})}
 }

@@ -290,7 +290,7 @@ def test_prevalence_is_a_share_of_the_denominator():
     assert (
         nsum.estimate(survey, **BY, denominators=pd.DataFrame({"h0": women})).hidden.denominator.h0 == 400_000
     )
-    with pytest.raises(nsum.NsumError, match='in thousands: denominators={"h0": 100000}'):
+    with pytest.raises(nsum.NsumError, match=r'in thousands: denominators={"h0": 100000}'):
         nsum.estimate(survey, denominators={"h0": 100}, replicates=0)
 
 

@@ -65,7 +65,8 @@ def test_small_domains_that_hide_each_other_need_no_host():
 @pytest.mark.parametrize("rows", [9, 10])
 def test_a_small_domain_has_the_figures_of_an_unsampled_one(rows):
     table = nsum.estimate(survey_of(*with_islet(rows)), **BY).domains
-    assert (table.loc["islet", "respondents"] == rows).all() and table.loc["islet", "sampled"].all()
+    assert (table.loc["islet", "respondents"] == rows).all()
+    assert table.loc["islet", "sampled"].all()
     figures = table.drop(columns=["respondents", "sampled"])
     if rows < 10:
         assert_frame_equal(figures.loc["islet"], figures.loc["empty"])
@@ -84,7 +85,7 @@ def test_only_those_who_answered_count(others):
     columns = ["reporters", "contact_prevalence", "direct"]
     assert first.domains.loc[[("islet", "h0"), ("large", "h0")], columns].isna().all(axis=None)
     assert first.domains.loc[("islet", "h1"), columns].notna().all() == (others == "blank")
-    # The dispersion is a sum over all rows, so it tells which answers stand beside which degrees, but not where.
+    # The dispersion is measured row by row, so it moves a little.
     assert_series_equal(first.domains.share, second.domains.share, rtol=0.01)
 
 

@@ -60,7 +60,8 @@ def test_a_domain_in_which_nobody_answered_is_not_one_without_reports():
     frame["h1"] = frame.h1.mask(frame.zone == "B")
     fit = nsum.estimate(survey_of(frame, known, missing="available"), **BY | {"shrink": False})
     row = fit.domains.loc["B", "h1"]
-    assert row.borrowed and np.isnan([row.reporters, row.direct, row.contact_prevalence_high]).all()
+    assert row.borrowed
+    assert np.isnan([row.reporters, row.direct, row.contact_prevalence_high]).all()
     assert_allclose(row.share, 0.3, atol=0.03)
     assert fit.domains.direct.drop([("B", "h1")]).notna().all()
 
@@ -113,14 +114,37 @@ def test_crossed_labels_stay_apart():
 
 def test_too_many_figures_are_refused_before_any_row_is_read():
     sizes = dict.fromkeys(range(10_000), 100)  # Reading the rows would find that these are not the zones.
-    with pytest.raises(nsum.NsumError, match="10,000 × 2 × 2,000. Give replicates=1000"):
+    with pytest.raises(nsum.NsumError, match=r"10,000 × 2 × 2,000. Give replicates=1000"):
         nsum.estimate(survey_of(*zoned()), by="zone", domain_sizes=sizes, replicates=2000)
 
 
 def test_a_table_with_two_years_gets_advice_that_works(tmp_path):
     table = pd.DataFrame({"zone": list(SIZES), "2012": [1e5, 2e5, 3e5], "2022": list(SIZES.values())})
     table.to_csv(path := tmp_path / "zones.csv", index=False)
-    with pytest.raises(nsum.NsumError, match="Rename the column to use.$"):
+    with pytest.raises(nsum.NsumError, match=r"Rename the column to use.$"):
         nsum.estimate(survey_of(*zoned()), **BY | {"domain_sizes": path})
     table.rename(columns={"2022": "population"}).to_csv(path, index=False)
     assert nsum.estimate(survey_of(*zoned()), **BY | {"domain_sizes": path}).domains.denominator.max() == 5e5
+
+
+def test_a_contrast_by_domain_finds_the_one_that_changed():
+    frame, known = zoned(rows=1800)
+    later = frame[900:].assign(h0=lambda own: own.h0 * np.where(own.zone == "C", 3, 1))
+    first, second = (nsum.estimate(survey_of(own, known), **BY) for own in (frame[:900], later))
+    table = nsum.contrast(first, second, domains=True)
+    assert_allclose(table.ratio, second.domains.estimate / first.domains.estimate)
+    assert table.index[table.p_value < 0.001].tolist() == [("C", "h0")]
+    halved = nsum.estimate(survey_of(frame[:900], known), **BY, transmission=0.5)
+    assert_allclose(nsum.contrast(first, halved, domains=True)[["ratio_low", "ratio_high"]], 2, rtol=1e-4)
+
+
+def test_two_domains_are_compared_without_the_error_of_the_whole():
+    survey = survey_of(*zoned())
+    exact, unsure = (nsum.estimate(survey, **BY, transmission=own) for own in (0.5, (0.5, 0.1, 2.5)))
+    table, other = (nsum.contrast(fit, between=["c", "A"]) for fit in (exact, unsure))
+    assert_allclose(table.filter(like="ratio"), other.filter(like="ratio"))
+    assert_allclose(table.prevalence_ratio, table.ratio * 2.5)
+    assert table.prevalence_ratio_low.h0 < 5 < table.prevalence_ratio_high.h0
+    assert (table.prevalence_p_value < 0.01).tolist() == [True, False]
+    with pytest.raises(nsum.NsumError, match="'D'"):
+        nsum.contrast(exact, between=["A", "D"])

@@ -28,10 +28,9 @@ def test_a_shared_factor_cancels_from_a_ratio_and_counts_once_in_a_blend():
     assert_allclose(nsum.contrast(*shared)[columns], plain[columns])
     se = np.hypot(*(fit.hidden.se / fit.hidden.estimate for fit in exact))
     assert_allclose(np.log(plain.ratio_high / plain.ratio), 1.96 * se, rtol=0.01)
-    blend, precisions = nsum.blend(exact), [fit.hidden.se**-2 for fit in exact]
-    weighted = sum(own * fit.hidden.estimate for own, fit in zip(precisions, exact, strict=True))
-    assert_allclose(blend.estimate, weighted / sum(precisions))
-    assert_allclose(blend.se, sum(precisions) ** -0.5, rtol=0.01)
+    blend, whole = nsum.blend(exact), basic(FRAME, transmission=0.5).hidden
+    assert_allclose(blend.estimate, whole.estimate)
+    assert_allclose(blend.se, whole.se, rtol=0.06)
     assert_allclose(nsum.blend(shared).se ** 2, blend.se**2 + VARIANCE * blend.estimate**2)
     assert (blend.pi_high > 0.85 * np.minimum(*(fit.hidden.pi_high for fit in exact))).all()
 
@@ -47,16 +46,34 @@ def test_pairing_follows_the_replicates():
     )
     assert np.log(table.ratio_high / table.ratio)["h0"] == pytest.approx(1.96 * se, rel=0.02)
     assert table.p_value["h1"] == pytest.approx(1)
-    assert "same-respondents" in {own["code"] for own in nsum.contrast(first, second).attrs["notes"]}
-    for other in (basic(FRAME, seed=1), basic(FRAME[:700])):
+    assert nsum.contrast(first, second).equals(table)
+    for other, paired in ((basic(FRAME, seed=1), False), (basic(FRAME[:700]), True)):
         with pytest.raises(nsum.NsumError, match="same replicates"):
-            nsum.contrast(first, other, paired=True)
+            nsum.contrast(first, other, paired=paired)
 
 
-def test_no_report_gives_no_interval():
+def test_the_same_respondents_are_paired_under_other_options_and_others_are_not():
+    first, capped = basic(FRAME), nsum.estimate(survey_of(FRAME, SIZES, topcode=2), method="basic")
+    assert nsum.contrast(first, capped).attrs["paired"]
+    assert not nsum.contrast(basic(FRAME[:400]), basic(FRAME[400:])).attrs["paired"]
+    for again in (first, basic(FRAME, seed=1)):
+        assert_allclose(nsum.blend([first, again]).se, first.hidden.se, rtol=0.05)
+
+
+def test_no_report_gives_a_contrast_no_interval_and_counts_in_a_blend():
     fits = [basic(FRAME[:400].assign(h0=0)), basic(FRAME[400:])]
     assert nsum.contrast(*fits).p_value.isna().tolist() == [True, False]
-    assert nsum.blend(fits).estimate.isna().tolist() == [True, False]
+    blend = nsum.blend(fits).loc["h0"]
+    assert_allclose(
+        blend.estimate, basic(FRAME.assign(h0=FRAME.h0 * (FRAME.index >= 400))).hidden.estimate.h0
+    )
+    assert blend.pi_low < blend.ci_low < blend.estimate
+    assert blend.p_value < 0.001
+
+
+def test_an_arm_with_an_uncertain_factor_counts_for_less():
+    blend = nsum.blend([basic(FRAME[:400], transmission=0.5), basic(FRAME[400:], transmission=RATE)])
+    assert (blend.weight_1 > 0.7).all()
 
 
 def members():

@@ -77,7 +77,15 @@ def _contrast_blocks(table: pd.DataFrame) -> list[Block]:
         f"{level} interval": limits(table, "ratio_", figure),
         "p": table["p_value"].apply(figure, form=".2g"),
     }
-    return [TextTable.of("Group", table.index, columns), table.attrs["verdict"]]
+    blocks: list[Block] = [TextTable.of("Group", table.index, columns)]
+    if table.index.nlevels > 1:
+        blocks = [TextTable.of("Domain and group", map(", ".join, table.index), columns)]
+    if "prevalence_ratio" in table:
+        columns = {"Ratio of prevalences": table["prevalence_ratio"].map(figure)}
+        columns[f"{level} interval"] = limits(table, "prevalence_ratio_", figure)
+        columns["p"] = table["prevalence_p_value"].apply(figure, form=".2g")
+        blocks.append(TextTable.of("Group", table.index, columns))
+    return [*blocks, table.attrs["verdict"]]
 
 
 def _blend_blocks(table: pd.DataFrame) -> list[Block]:
