@@ -4,19 +4,20 @@ Run: python benchmarks/consensus.py
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 from nsum._base.brief_options import ConsensusOptions
 from nsum._stats.consensus import Posterior
 
-REPEATS, SIZE = 2_000, 20_000
+REPEATS, SIZE = 20_000, 15_000
 # The stated errors, on the log scale, of a scale-up survey, a multiplier, a capture-recapture and two more.
 ERRORS = np.array([0.65, 0.29, 0.16, 0.2, 0.3])
 
 
 def covers(errors: np.ndarray, bias: float, random: np.random.Generator) -> bool:
     logs = random.normal(np.log(SIZE), np.hypot(errors, bias))
-    _, low, high = Posterior.of(logs, errors, ConsensusOptions().spread, np.ones(len(errors))).sizes()
-    return low <= SIZE <= high
+    found = Posterior.of(logs, errors, ConsensusOptions().spread, np.ones(len(errors)))
+    return 0.025 <= found.chances @ ndtr((np.log(SIZE) - found.means) / found.deviations) <= 0.975
 
 
 if __name__ == "__main__":

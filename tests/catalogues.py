@@ -1,10 +1,10 @@
 """Bring the gettext catalogues up to date with the source: python tests/catalogues.py [NEW_LANGUAGE]"""
 
+import ast
 import sys
 from functools import cache
 
 from babel.messages.catalog import Catalog
-from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
 from nsum._base.languages import CATALOGUES, ENGLISH, languages
@@ -15,11 +15,18 @@ HEAD = "# These translations are model-written, and no native speaker has review
 
 @cache
 def messages():
+    """Babel's own search would miss a call within an f-string, and one whose message is no literal."""
     found = Catalog()
     for path in sorted(SOURCE.rglob("*.py")):
-        if "Words" in (text := path.read_text("utf-8")) or "words_in" in text:
-            for _, message, *_ in extract_from_file("python", path, {"say": None, "count": (1, 2)}):
-                found.add(message, locations=[(path.relative_to(SOURCE).as_posix(), None)])
+        text = path.read_text("utf-8")
+        nodes = ast.walk(ast.parse(text)) if "Words" in text or "words_in" in text else ()
+        for call in sorted((own for own in nodes if isinstance(own, ast.Call)), key=lambda own: own.lineno):
+            name = getattr(call.func, "attr", getattr(call.func, "id", ""))
+            place = [(path.relative_to(SOURCE).as_posix(), None)]
+            if name == "say":
+                found.add(ast.literal_eval(call.args[0]), locations=place)
+            elif name == "count" and len(call.args) == 3:
+                found.add(tuple(map(ast.literal_eval, call.args[:2])), locations=place)
     return found
 
 

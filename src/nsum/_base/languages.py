@@ -1,6 +1,6 @@
 """The languages of what is handed to others. Each but English is one gettext catalogue in `locale`.
 
-The messages are the first arguments of `say` and `count`, which must be literal for Babel to find them.
+The messages are the first arguments of `say` and `count`, which must be literal to be found.
 """
 
 import gettext

@@ -17,7 +17,7 @@ from nsum._base.errors import NsumError
 from nsum._base.languages import Words, words_in
 from nsum._base.notes import Note
 from nsum._base.options import positions, takes
-from nsum._base.phrases import listed, option, quoted
+from nsum._base.phrases import listed, option, quoted, when
 from nsum._base.survey_options import WORDING
 from nsum._io.names import fold
 from nsum._io.opening import as_path
@@ -28,6 +28,7 @@ from nsum._report.consensus_plots import draw_sizes
 from nsum._report.documents import Block, Figure, Row, Table, Text
 from nsum._report.findings import denominator_name, wording
 from nsum._report.methods import PUBLISHED
+from nsum._report.plots import missing_letters
 from nsum._results.consensus import PRIOR, SURVEY, Consensus
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
@@ -39,7 +40,7 @@ from nsum._stats.prediction import TOO_THIN, USABLE
 
 _FORMS = {".docx": documents.as_word, ".html": documents.as_html, ".htm": documents.as_html}
 _FIGURES = ["estimate", "low", "high"]
-_PAGES, _GROUPS_ACROSS = 2, 5
+_PAGES, _WORDS_A_GROUP, _GROUPS_ACROSS = 2, 160, 5
 # The regions to name, tried in turn until the brief fits.
 _MOST_REGIONS = (20, 16, 12, 8, 5, 3)
 # A smaller share reads better per 100,000.
@@ -112,6 +113,7 @@ class Brief:
                 f"whole population. Give the number in {option('denominators')}."
             )
             yield Note("denominator-unnumbered", text, unused, warning=True)
+        yield from missing_letters("".join(map(self.fit._name, groups)))
         if documents.pages_of(self.blocks) > _PAGES:
             text = (
                 f"The brief in {quoted(self.words.language)} may run past two pages. Shorten its text, or "
@@ -122,8 +124,10 @@ class Brief:
     @cached_property
     def blocks(self) -> list[Block]:
         first, last = [*self._opening(), *self._sizes(), *self._chart()], [*self._limits(), *self._method()]
+        most_words = _WORDS_A_GROUP * max(4, len(self.survey))
         for most in _MOST_REGIONS:
-            if documents.pages_of(blocks := [*first, *self._regions(most), *last]) <= _PAGES:
+            blocks = [*first, *self._regions(most), *last]
+            if documents.pages_of(blocks) <= _PAGES and documents.words_of(blocks) <= most_words:
                 break
         return blocks
 
@@ -203,7 +207,7 @@ class Brief:
                 "fair", say("Use the survey's figure with care: a simpler method did better in tests.")
             )
         if row["evidence"] != USABLE:
-            return Text("fair", say("The survey gives only a rough figure. Plan with the whole range."))
+            return Text("fair", say("The survey gives only a rough figure, so keep its whole range in mind."))
         return Text("good", say("The survey's figure can be used for planning, with its range."))
 
     def _opening(self) -> Iterator[Block]:
@@ -222,7 +226,7 @@ class Brief:
     def _sizes(self) -> Iterator[Block]:
         say, has_consensus = self.words.say, self.combined["estimate"].notna().any()
         header = [say("Group"), say("Survey estimate"), say("Share of the population"), say("Consensus")]
-        shares = [0.31, 0.22, 0.25, 0.22] if has_consensus else [0.42, 0.26, 0.32]
+        shares = [0.31, 0.21, 0.23, 0.25] if has_consensus else [0.42, 0.26, 0.32]
         rows = [row for group in self.survey.index for row in self._rows_of(group)]
         yield Table(
             shares, header[: len(shares)], [replace(row, cells=row.cells[: len(shares)]) for row in rows]
@@ -255,25 +259,41 @@ class Brief:
         denominator, trust = row["denominator"], row["trust"]
         definition = wording(self.fit, "definitions", group)
         name = [Text("name", self.fit._name(group)), *([Text("small", definition)] if definition else [])]
-        size, share, consensus = [Text("small", say("No estimate"))], [], []
-        as_rate = (
-            row["estimate"] if row["estimate"] > 0 else agreed["estimate"]
-        ) < _LEAST_PERCENT * denominator
-        base = Text("small", self._base(group, denominator, as_rate))
+        size, share, consensus = [Text("small", say("No estimate"))], [], [Text("small", "–")]
+        leading = row["estimate"] if row["estimate"] > 0 else agreed["estimate"]
+        as_rate, remarks = leading < _LEAST_PERCENT * denominator, [trust]
+        base = self._base(group, denominator, as_rate)
         if row["estimate"] > 0:
             size = [Text("weak" if row["weak"] else "figure", self._size(row["estimate"])), *self._range(row)]
-            share = [Text("name", self._share(row["estimate"] / denominator, as_rate)), base]
+            share = [
+                Text("cell" if row["weak"] else "name", self._share(row["estimate"] / denominator, as_rate))
+            ]
+            share.append(Text("small", base))
         if agreed["estimate"] > 0:
             consensus = [Text("figure", self._size(agreed["estimate"])), *self._range(agreed)]
-            consensus.append(Text("small", self._share(agreed["estimate"] / denominator, as_rate)))
-            consensus += [] if share else [base]
+            if agreed["estimate"] <= denominator:
+                consensus.append(
+                    Text("small", f"{self._share(agreed['estimate'] / denominator, as_rate)} {base}")
+                )
+            remarks += self._on_consensus(agreed, denominator)
         yield Row([name, size, share, consensus])
-        remarks = [trust]
-        if agreed["estimate"] > 0 and agreed["disagree"]:
-            remarks.append(
-                Text("poor", say("The estimates behind the consensus disagree, so use it with care."))
-            )
         yield Row([remarks], joined=True)
+
+    def _on_consensus(self, agreed: Any, denominator: float) -> Iterator[Text]:
+        words = self.words
+        if agreed["estimate"] > denominator:
+            yield Text(
+                "poor", words.say("The consensus is more people than is possible. The data need checking.")
+            )
+        elif agreed["disagree"]:
+            yield Text("poor", words.say("The estimates behind the consensus disagree, so use it with care."))
+        elif agreed["sources"] > 1:
+            text = words.count(
+                "Prefer the consensus, which rests on {count} estimate.",
+                "Prefer the consensus, which rests on {count} estimates.",
+                int(agreed["sources"]),
+            )
+            yield Text("good", text)
 
     def _chart(self) -> Iterator[Block]:
         if self.survey["estimate"].notna().any() or self.combined["estimate"].notna().any():
@@ -285,11 +305,9 @@ class Brief:
             yield Figure(chart, title, documents.height_of(chart))
 
     def _regions(self, most: int) -> Iterator[Block]:
-        domains, words, say = self.fit.domains, self.words, self.words.say
-        if domains is None or domains["estimate"].isna().all():
+        rows, words, say = self.fit.domains, self.words, self.words.say
+        if rows is None or rows["estimate"].isna().all():
             return
-        rows = domains.reindex(columns=["estimate", "evidence", "share_low", "share_high", "sampled"])
-        rows["share"] = rows["estimate"] / rows.groupby("group")["estimate"].transform("sum")
         thin = (rows["evidence"] == TOO_THIN).groupby("group").all()
         groups = [group for group in self.survey.index[~self.survey["weak"]] if not thin[group]]
         yield Text("heading", say("Shares by region"))
@@ -305,7 +323,7 @@ class Brief:
 
         def cell(domain: str, group: str) -> list[Text]:
             own: Any = rows.loc[domain, group]
-            mark = "†" if own["sampled"] == 0 else "*" if own["evidence"] == TOO_THIN else ""
+            mark = "†" if own["borrowed"] else "*" if own["evidence"] == TOO_THIN else ""
             limits = (
                 f" ({points(own['share_low'])}–{points(own['share_high'])})" if own["share_low"] >= 0 else ""
             )
@@ -324,16 +342,16 @@ class Brief:
             if start:
                 yield Text("note", "")
             titles = [f"{self.fit._name(group)} (%)" for group in across]
-            yield Table([0.24, *[0.76 / len(across)] * len(across)], [say("Region"), *titles], lines)
+            yield Table(
+                [0.24, *[0.76 / len(across)] * len(across)], [say("Region"), *titles], lines, whole=True
+            )
         shown = rows.loc[list(product(named, groups))]
-        unsampled = shown["sampled"] == 0
+        borrowed = shown["borrowed"]
         notes = {
             say("Each column shows how the survey's estimate divides among the regions."): True,
             say("Ranges are in brackets."): shown["share_low"].notna().any(),
-            "*\u00a0" + say("Too uncertain to rely on."): (
-                (shown["evidence"] == TOO_THIN) & ~unsampled
-            ).any(),
-            "†\u00a0" + say("Not surveyed: predicted from the other regions."): unsampled.any(),
+            "*\u00a0" + say("Too uncertain to rely on."): ((shown["evidence"] == TOO_THIN) & ~borrowed).any(),
+            "†\u00a0" + say("Few or no interviews: predicted from the other regions."): borrowed.any(),
             say("Groups with too little evidence are left out."): len(groups) < len(self.survey),
         }
         yield Text("note", " ".join(text for text, applies in notes.items() if applies))
@@ -366,9 +384,9 @@ class Brief:
         if fit.validation is not None:
             text = words.count(
                 "Tested on {count} group of known size, the method was off by {error} on average. It may do "
-                "worse for hidden groups.",
+                "worse for the groups above.",
                 "Tested on {count} groups of known size, the method was off by {error} on average. It may do"
-                " worse for hidden groups.",
+                " worse for the groups above.",
                 len(fit.validation.table),
                 error=words.percent(_rounded(fit.validation.mape)),
             )
@@ -442,15 +460,15 @@ class Brief:
             )
         if self.agreed is not None and len(groups := self.combined.dropna(subset="estimate").index):
             own = {SURVEY: say("this survey"), PRIOR: say("an earlier judgement")}
-            rows = pd.concat(map(self.agreed._sources_of, groups))
+            rows = self.agreed.sources.loc[groups].droplevel("group")
             names = (
-                own.get(str(source)) or ", ".join(filter(None, [self.fit._name(source), year]))
+                own.get(str(source)) or self.fit._name(source) + when(year, f" ({year})")
                 for source, year in rows["year"].items()
             )
             text = say(
                 "The consensus ({level} range) draws on these sources: {sources}.",
                 level=words.percent(0.95),
-                sources="; ".join(dict.fromkeys(names)),
+                sources=words.listed(dict.fromkeys(names)),
             )
             steps.append(text)
             if self.combined["minimum"].notna().any():

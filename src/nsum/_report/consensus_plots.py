@@ -15,7 +15,7 @@ from nsum._results.consensus import Consensus
 _AGREED: dict[str, Any] = {"marker": "s", "markersize": 6.5, "color": VERMILION, "mec": "white", "mew": 0.7}
 _AGREED_RANGE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.3}
 _FIGURES = ["estimate", "low", "high"]
-BRIEF_ROW, _APART = 24.0, 4.5
+_BRIEF_ROW, _APART = 28.0, 5.0
 
 
 def draw_consensus(agreed: Consensus) -> Chart:
@@ -65,7 +65,7 @@ def draw_sizes(words: Words, name: Callable[[str], str], survey: pd.DataFrame, a
             (combined.any(), words.say("Consensus"), _AGREED),
         )
         xlabel = words.say("Number of people (large numbers are drawn closer together)")
-        ax, y = group_rows(name, sheet, groups, list(survey.index), xlabel, legend, BRIEF_ROW)
+        ax, y = group_rows(name, sheet, groups, list(survey.index), xlabel, legend, _BRIEF_ROW)
         canvas.log_x(ax, pd.concat([survey, agreed])[_FIGURES].to_numpy(float), text=words.number)
         above, below = y - _APART * combined, y + _APART
         intervals(ax, above, own["low"], own["high"], "range", PREDICTION)

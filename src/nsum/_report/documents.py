@@ -32,21 +32,21 @@ class Style(NamedTuple):
 
 
 STYLES = {
-    "title": Style(20, BLUE, True, after=4, in_word="Title"),
-    "subtitle": Style(10.5, MUTED, after=10, in_word="Subtitle"),
-    "heading": Style(12, BLUE, True, before=12, after=5, in_word="Heading 1"),
-    "body": Style(9.5, after=5, in_word="Body Text"),
-    "bullet": Style(9.5, after=3, in_word="List Bullet"),
-    "note": Style(8, MUTED, before=4),
-    "column": Style(8.5, "#ffffff", True),
-    "name": Style(10, bold=True),
-    "figure": Style(12, BLUE, True),
-    "weak": Style(12, MUTED),
-    "cell": Style(9),
-    "small": Style(8.5, MUTED),
-    "good": Style(8.5, "#1d6b3a"),
-    "fair": Style(8.5, "#7a5200"),
-    "poor": Style(8.5, "#a33408"),
+    "title": Style(21, BLUE, True, after=5, in_word="Title"),
+    "subtitle": Style(11, MUTED, after=12, in_word="Subtitle"),
+    "heading": Style(13, BLUE, True, before=14, after=6, in_word="Heading 1"),
+    "body": Style(10.5, after=8, in_word="Body Text"),
+    "bullet": Style(10.5, after=4, in_word="List Bullet"),
+    "note": Style(8.5, MUTED, before=5),
+    "column": Style(9, "#ffffff", True),
+    "name": Style(10.5, bold=True),
+    "figure": Style(13, BLUE, True),
+    "weak": Style(13, MUTED),
+    "cell": Style(9.5),
+    "small": Style(9, MUTED),
+    "good": Style(9.5, "#1d6b3a"),
+    "fair": Style(9.5, "#7a5200"),
+    "poor": Style(9.5, "#a33408"),
 }
 
 
@@ -65,11 +65,12 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """`shares` are those of the page's width."""
+    """`shares` are those of the page's width. A `whole` table is kept on one page."""
 
     shares: Sequence[float]
     header: Sequence[str]
     rows: Sequence[Row]
+    whole: bool = False
 
     @property
     def all_rows(self) -> list[Row]:
@@ -101,6 +102,12 @@ def _row_height(table: Table, row: Row) -> float:
     return max(heights) + _PADDING * (1 if row.joined else 2) + 1
 
 
+def words_of(blocks: Sequence[Block]) -> int:
+    cells = (cell for own in blocks if isinstance(own, Table) for row in own.all_rows for cell in row.cells)
+    lines = [*(own for own in blocks if isinstance(own, Text)), *(line for cell in cells for line in cell)]
+    return sum(len(line.text.split()) for line in lines)
+
+
 def pages_of(blocks: Sequence[Block]) -> int:
     """An estimate that errs on the long side. A heading stays with what follows, and a row with its own."""
     pieces: list[float] = []
@@ -108,7 +115,10 @@ def pages_of(blocks: Sequence[Block]) -> int:
     for block in blocks:
         if isinstance(block, Table):
             rows = enumerate(block.all_rows)
-            parts = [(_row_height(block, row), row.joined or place == 1) for place, row in rows]
+            parts = [
+                (_row_height(block, row), row.joined or place == 1 or (block.whole and place > 0))
+                for place, row in rows
+            ]
         else:
             parts = [(block.height if isinstance(block, Figure) else _height(block, WIDTH), False)]
         for height, joined in parts:
@@ -152,6 +162,7 @@ def as_word(blocks: Sequence[Block], title: str, language: str, footer: str) -> 
             _add_table(document, block, styles)
         else:
             picture = document.add_picture(_png(block.chart), width=Pt(WIDTH))
+            picture._inline.attrib.update(dict.fromkeys(["distL", "distR"], "0"))
             picture._inline.docPr.set("descr", _xml_text(block.description))
     last_line = section.footer.paragraphs[0]
     _write(last_line, Text("small", f"{footer}  |  "), styles)
@@ -232,7 +243,7 @@ def _add_table(document: Any, table: Table, styles: dict[str, str]) -> None:
             for order, text in enumerate(texts or [Text("small", "")]):
                 paragraph = cell.add_paragraph() if order else cell.paragraphs[0]
                 _write(paragraph, text, styles)
-                paragraph.paragraph_format.keep_with_next = held
+                paragraph.paragraph_format.keep_with_next = held or (table.whole and row is not rows[-1])
 
 
 @markup.plain_style()

@@ -28,6 +28,7 @@ from nsum._passes.sums import Floats
 from nsum._report.canvas import BLUE, Chart, NotPlottableError, Sheet
 from nsum._report.lettering import LARGE, MUTED, SMALL, name_of, number_text, share_text, style, wrapped
 from nsum._results.estimate import Estimate
+from nsum._results.summary import has_sizes
 from nsum._stats.prediction import TOO_THIN
 
 _LARGEST_FILE, _MOST_NAMED, _MOST_LISTED = 200 * 2**20, 16, 12
@@ -175,7 +176,7 @@ def draw_map(fit: Estimate, boundaries: Any, boundary_name: str | None = None) -
         )
     table, areas = fit.domains, read_areas(boundaries)
     domains, key = _domains_of(areas, list(table.index.unique("domain")), boundary_name)
-    shapes, sized = _projected(areas), table["direct"].notna().any()
+    shapes, sized = _projected(areas), has_sizes(table)
     paths, what = list(map(_path, shapes)), "Prevalence" if sized else "Share of contacts"
     owned: dict[str, list[list[Floats]]] = {}
     for domain, polygons in zip(domains, shapes, strict=True):
@@ -183,8 +184,9 @@ def draw_map(fit: Estimate, boundaries: Any, boundary_name: str | None = None) -
             owned.setdefault(domain, []).extend(polygons)
     spots = {domain: _inside(own) for domain, own in owned.items()} if len(owned) <= _MOST_NAMED else {}
     extent = np.ptp(np.concatenate([path.vertices for path in paths]), axis=0)
-    sampled = table.get("sampled", pd.Series(True, table.index)).astype(bool)
-    hatches = np.select([~sampled, table["evidence"] == TOO_THIN], list(_MARKS.values()), "")
+    hatches = np.select(
+        [~table["sampled"], table["borrowed"] | (table["evidence"] == TOO_THIN)], list(_MARKS.values()), ""
+    )
     rows = pd.DataFrame({"value": table["prevalence" if sized else "contact_prevalence"], "hatch": hatches})
 
     def draw_group(ax: Axes, group: str, width: float) -> None:

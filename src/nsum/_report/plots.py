@@ -73,15 +73,15 @@ def drawn(chart: Chart, *, ax: Any = None, groups: Any = None, width: float | No
         if not (shown := [choices[place] for place in places]):
             raise NsumError(f"{option('groups')} names no group. Name one, or leave it out.")
     chart.draw(sheet, shown)
-    notes = (*chart.notes, *_missing_letters(sheet.figure))
+    notes = (*chart.notes, *missing_letters("".join(own.get_text() for own in sheet.figure.findobj(Text))))
     if isinstance(sheet.figure, Picture):
         sheet.figure.notes = notes
     raise_warnings(notes)
     return sheet.figure
 
 
-def _missing_letters(figure: Figure) -> Iterator[Note]:
-    if letters := without_font("".join(text.get_text() for text in figure.findobj(Text))):
+def missing_letters(text: str) -> Iterator[Note]:
+    if letters := without_font(text):
         message = (
             f"No installed font has letters such as {quoted(''.join(letters[:8]))}, so the plot shows boxes. "
             "Install a font for that script, such as one of Noto's, and delete matplotlib's cached list of "
