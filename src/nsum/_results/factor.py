@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from nsum._base.estimate_options import FACTORS, FactorFigures
@@ -9,8 +12,15 @@ from nsum._base.notes import Note
 from nsum._base.phrases import counted, option, when
 from nsum._results.codec import storable
 from nsum._results.display import Block, between, level_text
-from nsum._results.record import Summaries
+from nsum._results.record import FEWEST_UNITS, Summaries
+from nsum._stats.sampling import order_by_value
+from nsum._passes.sums import Floats
 from nsum._results.saving import Saveable
+
+
+def shareable_draws(replicates: Floats, members: int) -> Floats:
+    """So that they do not give the members' answers back."""
+    return replicates[order_by_value(replicates)] if members >= FEWEST_UNITS else np.empty(0)
 
 
 @storable("factor")
@@ -27,7 +37,8 @@ class Factor(FactorFigures, Saveable):
     level : float
         The level of that interval.
     replicates : numpy.ndarray
-        The bootstrap's replicates. It is empty for other kinds of replicate weights.
+        The bootstrap's replicates, in no order. It is empty for other kinds of replicate weights, and for
+        fewer than 20 members.
     members : int
         How many members it rests on.
     notes : tuple of Note
@@ -48,6 +59,10 @@ class Factor(FactorFigures, Saveable):
     notes: tuple[Note, ...]
     _inputs: list[dict[str, str | None]] = field(default_factory=list)
     _summaries: Summaries = field(default_factory=Summaries, compare=False)
+
+    def _parts(self, whole: bool) -> dict[str, Any]:
+        """One that an earlier release saved may still have its replicates in the order of their draws."""
+        return super()._parts(whole) | {"replicates": shareable_draws(self.replicates, self.members)}
 
     def _table(self) -> pd.DataFrame:
         figures = {name: [getattr(self, name)] for name in ("estimate", "se", "ci_low", "ci_high", "members")}

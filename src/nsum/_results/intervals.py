@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from nsum._base.errors import NsumError
-from nsum._base.phrases import option
+from nsum._base.notes import Note, raise_warnings
+from nsum._base.phrases import listed, option
 from nsum._passes.sums import Floats, divide
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
@@ -16,16 +17,23 @@ from nsum._stats.sampling import Replicates, widened
 
 def covariance(fit: Estimate) -> Floats:
     """The replicates' correlations times the standard errors, so that the two always agree."""
-    replicates, se = _replicates(fit, fit.replicates.to_numpy()), fit.hidden["se"].to_numpy()
+    se = fit.hidden["se"].to_numpy()
+    return np.asarray(correlations(fit) * np.outer(se, se))
+
+
+def correlations(fit: Estimate) -> Floats:
+    if fit._record.withheld is not None:
+        return fit._record.withheld["correlations"]
+    replicates = _replicates(fit, fit.replicates.to_numpy())
     values, fitted = replicates.values, np.isfinite(replicates.values)
     mean = divide(np.nansum(values, axis=0), fitted.sum(axis=0))
     deviations = np.where(fitted, values - (mean if replicates.centre is None else replicates.centre), 0)
     if replicates.scales is not None:
         deviations = deviations * np.sqrt(replicates.scales)[:, None]
     unit = np.nan_to_num(divide(deviations, np.linalg.norm(deviations, axis=0)))
-    correlations = unit.T @ unit
-    np.fill_diagonal(correlations, 1)
-    return np.asarray(correlations * np.outer(se, se))
+    found = np.asarray(unit.T @ unit)
+    np.fill_diagonal(found, 1)
+    return found
 
 
 def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
@@ -37,13 +45,17 @@ def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
     if isinstance(fit, ModelEstimate):
         limits = _credible_limits(fit, level, prediction)
     else:
-        replicates, variance = _sampling_errors(fit)
+        replicates, variance = sampling_errors(fit)
         estimates = fit.hidden["estimate"].to_numpy()
         margins = dict(fit._record.margins or {})
         least = margins.pop("least", 0) if prediction else 0
         if not prediction:
             limits = replicates.limits(estimates, level, log=True)
             limits = np.where(estimates == 0, own * unseen_reports(level) / unseen_reports(fit.level), limits)
+            if fit._record.withheld and (lost := fit.hidden.index[np.isnan(limits[0]) > np.isnan(own[0])]).size:
+                text = f"To protect a few respondents, the replicates of {listed(lost)} were not saved. For"
+                text += f" this interval, estimate again with {option('level', level)}."
+                raise_warnings([Note("summaries-not-saved", text, list(lost), warning=True)])
         elif margins:
             limits = Margins(**margins).limits(level) / fit.hidden["factor"].to_numpy()
         else:
@@ -62,10 +74,14 @@ def _replicates(fit: Estimate, values: Floats) -> Replicates:
     return Replicates(values, scales, freedom=fit.degrees_of_freedom, centre=centre)
 
 
-def _sampling_errors(fit: Estimate) -> tuple[Replicates, Floats]:
+def sampling_errors(fit: Estimate) -> tuple[Replicates, Floats]:
     """The replicates, and the variance that ranges and uncertain factors add to each log size."""
     se, resampled = fit.hidden["se"].to_numpy(), fit._record.resampled
-    if resampled is None or isinstance(fit, GeneralizedEstimate):
+    is_generalized = isinstance(fit, GeneralizedEstimate)
+    if (kept := fit._record.withheld) is not None:
+        values = fit.replicates.to_numpy() if resampled is None or is_generalized else resampled
+        return replace(_replicates(fit, values), known_se=kept["se"]), kept["variance"]
+    if resampled is None or is_generalized:
         return replace(_replicates(fit, fit.replicates.to_numpy()), known_se=se), np.zeros_like(se)
     replicates = _replicates(fit, resampled)
     added = divide(se**2 - replicates.se() ** 2, fit.hidden["estimate"].to_numpy() ** 2)

@@ -19,12 +19,14 @@ BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
 class Record:
     """`options` are the survey's and the estimate's, and `reading` those with which the files were read.
 
-    The fields with a default, but for `margins`, are absent from the JSON of `to_dict`.
+    The fields with a default, but for `margins`, `shuffled` and `withheld`, are absent from the JSON of `to_dict`.
     `answers` has each group's `mean` answer and its counts of `missing` and `capped` ones.
     `grouped` says that the units were random groups.
     `resampled` has the replicates before ranges or factors added errors to them, where any did.
     `units` counts what they were drawn from. `visibility_variance` is of the log of a visibility.
     `margins` give the prediction intervals at any level, and have the `least` sizes too.
+    `shuffled` says that the replicates no longer stand in the order of their draws. Where some were left out,
+    `withheld` has what was needed of them: their `correlations`, their `se` and the added `variance`.
     """
 
     version: str
@@ -42,6 +44,8 @@ class Record:
     units: int | None = None
     margins: dict[str, Any] | None = None
     visibility_variance: float = 0.0
+    shuffled: bool = False
+    withheld: dict[str, Floats] | None = None
 
     @property
     def respondents(self) -> int:
@@ -49,7 +53,9 @@ class Record:
 
 
 FEWEST_RESPONDENTS, FEWEST_REPORTERS = 10, 3
-_DEGREES, _MOST_DEGREES_PICKLED = ("degrees",), 100_000
+# Rows or clusters, below which a file holds no replicates.
+FEWEST_UNITS = 20
+_DEGREES = ("degrees",)
 
 
 class NotKeptError(NsumError):
@@ -130,13 +136,9 @@ class Summaries:
             raise_warnings([Note("summaries-not-saved", text, warning=True)])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle also keeps a modest number of degrees, by position: an index may identify people."""
+        """Without the degrees, which are each replicate's denominator and so would show its draws."""
         self.make_usual()
-        kept = self.shareable()
-        with suppress(NsumError):
-            if self.rows <= _MOST_DEGREES_PICKLED:
-                kept[_DEGREES] = self.get(*_DEGREES, purpose="Pickling").reset_index(drop=True)
-        return Summaries, (kept,)
+        return Summaries, (self.shareable(),)
 
     def __deepcopy__(self, memo: object) -> "Summaries":
         """A copy stays in this process, so it may keep the tie."""

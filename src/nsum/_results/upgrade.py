@@ -80,6 +80,12 @@ def former_limits(fit: Estimate, level: float, variance: Floats) -> Floats:
     return np.asarray(estimates * np.exp([-below, above]))
 
 
+def has_errors_in_draw_order(fit: Estimate) -> bool:
+    """Before 0.2, the errors of ranges and factors followed a replicate's number, and so they give it away."""
+    has_errors = fit._uncertain(*FACTORS) or any(note.code == "ranges" for note in fit.notes)
+    return has_errors and fit._record.version.startswith(("0.0.", "0.1."))
+
+
 # Today's codes, with those that each took in.
 _MERGED = {
     "lines-skipped": "lines-above-table lines-below-table lines-under-header lines-around-sizes "

@@ -1,5 +1,6 @@
 """Standard errors and sampling intervals from replicates."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import compress, product
@@ -10,6 +11,7 @@ import numpy as np
 from nsum._base.estimate_options import FACTORS, FactorFigures, log_deviation, with_limits
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, option, when
+from nsum._passes.design import Counts
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
@@ -123,11 +125,30 @@ def widened(columns: Mapping[str, Floats], variance: Floats, level: float) -> di
     return changed
 
 
+def order_by_value(replicates: Floats) -> Counts:
+    """An order of the rows that looks random, but follows from their values alone.
+
+    So it cannot tell which draws made a row. Rounding keeps it the same where only the last bits differ.
+    """
+    if not replicates.size:
+        return np.arange(len(replicates))
+    exact = np.nan_to_num(replicates.reshape(len(replicates), -1), nan=-1.0)
+    with np.errstate(over="ignore"):
+        rough = exact.astype("<f4")
+    order = np.lexsort([*exact.T, *rough.T])
+    return np.random.default_rng(zlib.crc32(rough[order].tobytes())).permutation(order)
+
+
+def places_by_value(replicates: Floats) -> Counts:
+    """Each row's place in that order. Errors are dealt by it, or they would show a row's number."""
+    return np.argsort(order_by_value(replicates))
+
+
 def with_range_errors(replicates: Floats, variance: Floats, seed: int) -> Floats:
     if not variance.any():
         return replicates
     errors = np.random.default_rng([seed, _OF_RANGES]).standard_normal(replicates.shape)
-    return np.asarray(replicates * np.exp(np.sqrt(variance) * errors))
+    return np.asarray(replicates * np.exp(np.sqrt(variance) * errors[places_by_value(replicates)]))
 
 
 def factor_draws(name: str, factor: object, count: int, seed: int) -> Floats:
@@ -135,7 +156,7 @@ def factor_draws(name: str, factor: object, count: int, seed: int) -> Floats:
     figures = np.array(with_limits(factor), np.float32).view(np.uint32)
     rng = np.random.default_rng([seed, _OF_FACTORS, list(FACTORS).index(name), *figures.tolist()])
     if isinstance(factor, FactorFigures) and len(own := factor.replicates[factor.replicates > 0]) > 1:
-        return np.resize(rng.permutation(own), count) / factor.estimate
+        return np.resize(rng.permutation(np.sort(own)), count) / factor.estimate
     return np.exp(log_deviation(factor) * rng.standard_normal(count))
 
 

@@ -1,5 +1,6 @@
 """The arguments of an R call, in which a survey's options and a function's own are mixed."""
 
+import hashlib
 import inspect
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
@@ -21,6 +22,8 @@ from nsum._survey.survey import Survey, survey_of
 SURVEY_OPTIONS = (*(field.name for field in declared(SurveyOptions, ReadOptions)), "columns")
 SURVEY_ARGUMENTS = ("data", "known", *SURVEY_OPTIONS, "stream", "scheduler")
 _SAVED = "nsum_result"
+_IN_DRAW_ORDER: dict[bytes, dict[str, Any]] = {}
+_MOST_REMEMBERED = 500
 _DATA, _SIZES = ("data", "members", "rwanda"), ("known", "probes")
 
 
@@ -28,6 +31,18 @@ def keywords(function: Callable[..., Any]) -> list[str]:
     """The options that a function takes by name, after its first argument."""
     _, *parameters = inspect.signature(function).parameters.values()
     return [parameter.name for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
+
+
+def _key(text: str) -> bytes:
+    return hashlib.sha256(text.strip().encode()).digest()
+
+
+def remember(text: str, fit: Estimate) -> None:
+    """R may save its result, so the order of the replicates, which pairing needs, stays in this process."""
+    if not fit._record.shuffled:
+        _IN_DRAW_ORDER[_key(text)] = {"replicates": fit.replicates, "_record": fit._record}
+        if len(_IN_DRAW_ORDER) > _MOST_REMEMBERED:
+            del _IN_DRAW_ORDER[next(iter(_IN_DRAW_ORDER))]
 
 
 def _restored(value: Any) -> Any:
@@ -39,6 +54,8 @@ def _restored(value: Any) -> Any:
     if _SAVED not in value:
         return {key: _restored(item) for key, item in value.items()}
     result = from_text(value[_SAVED])
+    if in_order := _IN_DRAW_ORDER.get(_key(value[_SAVED])):
+        return replace(result, **in_order)
     if isinstance(result, Estimate) and result.replicates.empty:  # The earliest results hold them only in R.
         return replace(result, replicates=value["replicates"].rename_axis(columns="group"))
     return result

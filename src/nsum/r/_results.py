@@ -24,6 +24,8 @@ from nsum._results.loading import printout
 from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
+from nsum._results.sharing import shareable
+from nsum.r._arguments import remember
 from nsum.simulate import Simulation, Study
 
 _MOST_ROWS_SUMMARISED = 100_000
@@ -125,8 +127,8 @@ def _result(result: Result, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
     if not isinstance(result, Check):  # R's results get saved and passed on. A check is about single answers.
         result = replace(result, notes=tuple(map(Note.shareable, result.notes)))  # type: ignore[type-var]
-    parts = result._parts(whole=False)
-    elements = for_r({name: getattr(result, name, item) for name, item in parts.items()}, width)
+    parts, shared = result._parts(whole=False), shareable(result) if isinstance(result, Estimate) else result
+    elements = for_r({name: getattr(shared, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
         elements["problems"] = _text(result.problems)
@@ -188,7 +190,8 @@ def _saved(fit: Estimate) -> str:
         for key in fit._summaries.usual:
             with suppress(NsumError):  # The plot or the report that needs it says so.
                 fit._summaries.get(*key, purpose="Saving")
-    return saved_text(fit)
+    remember(text := saved_text(fit), fit)
+    return text
 
 
 def simulation_for_r(simulation: Simulation, rows: dict[str, Any]) -> Attributed:
