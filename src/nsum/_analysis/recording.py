@@ -181,7 +181,7 @@ def summaries_of(
         makers["sensitivity"] = partial(_sensitivity, sample, options)
         usual.append(("sensitivity", options.method, _USUAL_TOPCODES))
     protected = [*(own.path for own in inputs), *sample.origin.folders]
-    return Summaries({}, makers, usual, protected, sample.tally.rows)
+    return Summaries({}, makers, usual, protected)
 
 
 def _sensitivity(

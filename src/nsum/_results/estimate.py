@@ -3,7 +3,8 @@
 A public field that is added with a default is compared, saved, loaded and put in `to_dict` with no more code.
 """
 
-from dataclasses import KW_ONLY, dataclass, field
+from copy import deepcopy
+from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -34,7 +35,7 @@ HIDDEN_COLUMNS = (
     *("evidence", "reporters", "method", "verdict", "se", "ci_low", "ci_high", "factor"),
     *("basic", "paper_estimate", "slope", "degree_ratio", "degree_ratio_low", "degree_ratio_high"),
 )
-_PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options", "margins")
+_PUBLIC_RECORD = ("version", "rows", "rows_dropped", "options", "margins", "shuffled", "withheld")
 SAMPLING_ADVICE = "The sampling interval says only how much another sample would differ."
 _STIGMA = "stigma: if people do not know that a contact is a member, the true size is higher."
 
@@ -101,7 +102,8 @@ class Estimate(Saveable):
     domain_replicates
         The replicates of the domains' sizes, with any assumed factor held at its value. They are never saved.
     replicates
-        A frame with a row for each replicate and a column for each hidden group.
+        A frame with a row for each replicate and a column for each hidden group. Files hold the rows in
+        another order, and leave out values that would give answers away.
     degrees_of_freedom
         Those of the design, or None where they are unknown.
 
@@ -220,7 +222,8 @@ class Estimate(Saveable):
             The file to write.
         **options
             `title` sets the heading, `consensus` adds one as in `brief`, and `topcodes` and `transmissions`
-            go to the sensitivity analysis. See `docs/report.md`.
+            go to the sensitivity analysis. `overwrite` replaces a file that is no such report. See
+            `docs/report.md`.
 
         Returns
         -------
@@ -262,7 +265,7 @@ class Estimate(Saveable):
             Your own paragraphs, to stand under the title.
         **options
             `title`, the `groups` to show, and `labels`, `definitions` and `denominator_names` in this
-            language. See `docs/brief.md`.
+            language. `overwrite` replaces a file that is no brief, or was edited. See `docs/brief.md`.
 
         Returns
         -------
@@ -282,11 +285,28 @@ class Estimate(Saveable):
         raise_warnings(write_brief(self, path, language=language, consensus=consensus, text=text, **options))
         return as_path(path)
 
+    def _shareable(self) -> Self:
+        """As every file holds it."""
+        from nsum._results.sharing import shareable
+
+        return shareable(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self._shareable())
+
+    def __copy__(self) -> Self:
+        """A copy stays in this process, so it keeps all that a pickle must not."""
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return replace(self, **deepcopy(vars(self), memo))
+
     def _parts(self, whole: bool) -> dict[str, Any]:
-        record = dict(vars(self._record))
+        shared = self._shareable()
+        record = dict(vars(shared._record))
         parts = {name: record.pop(name) for name in _PUBLIC_RECORD}
         parts["population"] = self._options["population"]
-        parts |= super()._parts(whole) | {"replicates": ByColumn(self.replicates)}
+        parts |= super()._parts(whole) | {"replicates": ByColumn(shared.replicates)}
         return parts | {"_record": record} if whole else parts
 
     @classmethod

@@ -1,7 +1,6 @@
 """A factor that was estimated from a sample of a hidden group's members."""
 
 from dataclasses import dataclass, field
-
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ import pandas as pd
 from nsum._base.estimate_options import FACTORS, FactorFigures
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, option, when
+from nsum._passes.sums import Floats
 from nsum._results.codec import storable
 from nsum._results.display import Block, between, level_text
 from nsum._results.record import FEWEST_UNITS, Summaries
-from nsum._stats.sampling import order_by_value
-from nsum._passes.sums import Floats
 from nsum._results.saving import Saveable
+from nsum._stats.sampling import order_by_value
 
 
 def shareable_draws(replicates: Floats, members: int) -> Floats:

@@ -52,7 +52,10 @@ def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
         if not prediction:
             limits = replicates.limits(estimates, level, log=True)
             limits = np.where(estimates == 0, own * unseen_reports(level) / unseen_reports(fit.level), limits)
-            if fit._record.withheld and (lost := fit.hidden.index[np.isnan(limits[0]) > np.isnan(own[0])]).size:
+            if (
+                fit._record.withheld
+                and (lost := fit.hidden.index[np.isnan(limits[0]) > np.isnan(own[0])]).size
+            ):
                 text = f"To protect a few respondents, the replicates of {listed(lost)} were not saved. For"
                 text += f" this interval, estimate again with {option('level', level)}."
                 raise_warnings([Note("summaries-not-saved", text, list(lost), warning=True)])

@@ -1,7 +1,7 @@
 """The estimate of a Bayesian model."""
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from nsum._passes.sums import Floats
 from nsum._results.codec import ByColumn, storable
 from nsum._results.display import Block, TextTable, figure, limits
 from nsum._results.estimate import Estimate
+from nsum._results.record import FEWEST_REPORTERS
 from nsum._results.summary import NOT_CONVERGED
 
 # A model has at most one of these, with a value a group.
@@ -123,9 +124,15 @@ class ModelEstimate(Estimate):
             dims={name: [labels.name] for name, labels in terms.items()},
         )
 
+    def _shareable(self) -> Self:
+        """Its draws follow from all rows alike, so they keep their order. A rare answer is one person's."""
+        observed = self.rootogram["observed"]
+        is_rare = (observed > 0) & (observed < FEWEST_REPORTERS)
+        return replace(self, rootogram=self.rootogram.assign(observed=observed.mask(is_rare)))
+
     def _parts(self, whole: bool) -> dict[str, Any]:
         draws = {"_draws": {name: ByColumn(table) for name, table in self._draws.items()}}
-        return super()._parts(whole) | (draws if whole else {})
+        return super()._parts(whole) | {"rootogram": self._shareable().rootogram} | (draws if whole else {})
 
     @property
     def _title(self) -> str:

@@ -1,7 +1,6 @@
 """What a result remembers of its survey."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -105,7 +104,6 @@ class Summaries:
     makers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     usual: Iterable[Key] = ()
     files: Iterable[object] = ()
-    rows: int = 0
     domain_draws: Floats | None = None
 
     def get(self, *key: Any, purpose: str) -> Any:

@@ -12,7 +12,6 @@ import pandas as pd
 from nsum._passes.sums import Floats, Mask
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.intervals import correlations, sampling_errors
-from nsum._results.model import ModelEstimate
 from nsum._results.record import FEWEST_RESPONDENTS, FEWEST_UNITS
 from nsum._results.upgrade import has_errors_in_draw_order
 from nsum._stats.sampling import order_by_value
@@ -22,9 +21,8 @@ Fit = TypeVar("Fit", bound=Estimate)
 
 
 def shareable(fit: Fit) -> Fit:
-    """A model's draws stay as they are: they follow from the whole likelihood, and drop no rows."""
     record = fit._record
-    if record.shuffled or isinstance(fit, ModelEstimate):
+    if record.shuffled:
         return fit
     telling = _telling(fit)
 

@@ -24,7 +24,6 @@ from nsum._results.loading import printout
 from nsum._results.model import ModelEstimate
 from nsum._results.record import NotKeptError
 from nsum._results.saving import saved_text
-from nsum._results.sharing import shareable
 from nsum.r._arguments import remember
 from nsum.simulate import Simulation, Study
 
@@ -127,7 +126,10 @@ def _result(result: Result, width: int) -> Attributed:
     """The elements are those of `to_dict`, with the tables as tables."""
     if not isinstance(result, Check):  # R's results get saved and passed on. A check is about single answers.
         result = replace(result, notes=tuple(map(Note.shareable, result.notes)))  # type: ignore[type-var]
-    parts, shared = result._parts(whole=False), shareable(result) if isinstance(result, Estimate) else result
+    parts, shared = (
+        result._parts(whole=False),
+        result._shareable() if isinstance(result, Estimate) else result,
+    )
     elements = for_r({name: getattr(shared, name, item) for name, item in parts.items()}, width)
     attributes = {"class": _classes(result), "printout": _printed(result, width)}
     if isinstance(result, Check):
