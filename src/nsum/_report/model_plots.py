@@ -91,7 +91,7 @@ def rootogram(fit: Estimate) -> Chart:
             "Each bar is as long as the root of an answer's count, and hangs from the root of the expected "
             "count. Where the model fits, it ends at 0. One that goes lower is an answer that the model "
             f"expects too seldom, as happens when people round. The last holds {answers[-1]} and more, and "
-            "a range stands at its lower end."
+            "a range stands at its lower end. Answers that under 3 people gave for a group are left out."
         )
         look: dict[str, Any] = {"facecolor": PALE_BLUE, "edgecolor": BLUE, "linewidth": 0.6}
         legend = [Patch(label="Observed", **look), *entries((True, "Expected", _EXPECTED))]

@@ -18,7 +18,7 @@ BY_ROW, AN_ARRAY = "(one value a row)", "(an array)"
 class Record:
     """`options` are the survey's and the estimate's, and `reading` those with which the files were read.
 
-    The fields with a default, but for `margins`, `shuffled` and `withheld`, are absent from the JSON of `to_dict`.
+    Of the fields with a default, `to_dict` has only `margins`, `shuffled` and `withheld`.
     `answers` has each group's `mean` answer and its counts of `missing` and `capped` ones.
     `grouped` says that the units were random groups.
     `resampled` has the replicates before ranges or factors added errors to them, where any did.

@@ -81,7 +81,7 @@ def former_limits(fit: Estimate, level: float, variance: Floats) -> Floats:
 
 
 def has_errors_in_draw_order(fit: Estimate) -> bool:
-    """Before 0.2, the errors of ranges and factors followed a replicate's number, and so they give it away."""
+    """Before 0.2, the errors of ranges and factors followed a replicate's number, and so give it away."""
     has_errors = fit._uncertain(*FACTORS) or any(note.code == "ranges" for note in fit.notes)
     return has_errors and fit._record.version.startswith(("0.0.", "0.1."))
 
