@@ -150,7 +150,10 @@ def test_a_generalized_estimate_keeps_both_samples_answers(data, tmp_path):
 
 def test_supplied_bootstrap_weights_are_not_tied_to_their_columns(data, tmp_path):
     draws = draws_of(ROWS, seed=5)
-    fit = nsum.estimate(survey_of(data, weights=np.ones(ROWS), replicate_weights=draws.T), method="basic")
+    fit = nsum.estimate(
+        survey_of(data, weights=np.ones(ROWS), replicate_weights=draws.T, replicate_type="bootstrap"),
+        method="basic",
+    )
     assert likeness(draws, fit.replicates["users"].to_numpy(), data["users"]) > 0.999
     assert max(likeness(draws, own, data["users"]) for own in stored(fit, tmp_path)) < CHANCE
 
