@@ -49,6 +49,7 @@ def levels():
 include "loops.pxi"
 include "layout.pxi"
 include "tile.pxi"
+include "tails.pxi"
 include "in_rows.pxi"
 include "band.pxi"
 include "by_key.pxi"

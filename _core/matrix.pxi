@@ -53,6 +53,8 @@ cdef class Matrix:
                 rule.gap = COUNTS_ZERO if known_is_zero else DROPS_ROW
             elif column < self.groups:
                 rule.gap = COUNTS_ZERO if hidden_is_zero else DROPS_CELL
+            elif column != self.weight_column and degree_columns > 1 and known_is_zero:
+                rule.gap = COUNTS_ZERO
             for slot in range(codes.shape[1]):
                 code = codes[column, slot] + 0.0
                 if place.kind == FLOATING and place.size == 4:
@@ -77,13 +79,14 @@ cdef class Matrix:
         Py_ssize_t first_sampled=0,
         Py_ssize_t step=1,
         adders=(),
+        int64_t[:, ::1] tails=None,
     ):
         cdef Band band = None
         cdef Scratch space = None
         cdef Py_ssize_t column, slot, width = self.layout.width
         cdef int64_t[3] special_rows = [0, 0, 0]
         cdef Tile tile
-        cdef bint sampling = bins is not None
+        cdef bint sampling = bins is not None, with_tails = tails is not None
         self.check_rows(start, stop)
         if (sums.shape[0], sums.shape[1], counts.shape[0], counts.shape[1], maxima.shape[0]) != (
             MOMENTS, self.groups, COUNTS, width, width
@@ -93,6 +96,8 @@ cdef class Matrix:
             bins.shape[0] == self.groups and bins.shape[1] == BINS and step > 0 and first_sampled >= start
         ):
             raise ValueError("The bins or the sampled rows are wrong.")
+        if with_tails and (tails.shape[0], tails.shape[1]) != (self.groups, BINS):
+            raise ValueError("The tails have the wrong shape.")
         if adders:
             band = Band(self.groups, self.known, self.is_totalled(0), adders, start, stop)
         elif self.in_rows is not None:
@@ -109,6 +114,12 @@ cdef class Matrix:
                 if band is not None:
                     self.weigh(&tile)
                     band.add_tile(&tile)
+                if with_tails:
+                    for column in range(self.groups):
+                        count_tail(
+                            &tile.columns[column], &self.layout.places[column], &self.rules[column],
+                            start, tile.rows, &tails[column, 0],
+                        )
                 start += tile.rows
                 if sampling and first_sampled < start:
                     for column in range(self.groups):
@@ -232,7 +243,7 @@ cdef class Matrix:
             return False
         for column in range(self.layout.width):
             found = <uint32_t*>space + self.in_rows.lanes[column]
-            own = tile.columns[column].highest = max(found[0] & 0xFFFF, found[0] >> 16)
+            own = tile.columns[column].uncapped = max(found[0] & 0xFFFF, found[0] >> 16)
             if own > self.rules[column].cap or own >= self.rules[column].lowest_code:
                 return False
             highest, bound = max(highest, own), bound + own * self.is_totalled(column)
@@ -245,7 +256,7 @@ cdef class Matrix:
         special_rows[2] += count_zeros(tile.whole_totals, rows)
         lanes_of(tile, self.groups)[0] += rows
         for column in range(self.layout.width):
-            tile.columns[column].maximum = max(tile.columns[column].maximum, tile.columns[column].highest)
+            tile.columns[column].maximum = max(tile.columns[column].maximum, tile.columns[column].uncapped)
         for column in range(self.groups):
             found, sums = <uint32_t*>space + self.in_rows.lanes[column], lanes_of(tile, column)
             if not self.shares_weights(column):

@@ -26,13 +26,15 @@ cdef struct Rule:
 cdef struct Cells:
     const uint32_t* wholes
     const double* reals
-    double highest
+    double highest, uncapped
     bint has_gaps
     char* gathered
     char* cleaned
     uint8_t* gaps
     int64_t counts[COUNTS]
     double maximum
+    # The tail that is being counted, its answers so far, and the rows seen.
+    Py_ssize_t tail, in_tail, rows_seen
 
 cdef struct Tile:
     Py_ssize_t start, rows, padded
@@ -166,7 +168,7 @@ cdef void clean_column(
             cells.counts[CAPPED] += cap_reals(cells.reals, tile.padded, rule.cap, spare)
             cells.reals = spare
     cells.maximum = max(cells.maximum, highest)
-    cells.highest = min(highest, rule.cap)
+    cells.highest, cells.uncapped = min(highest, rule.cap), highest
 
 
 cdef inline void copy_as_reals(const Cells* cells, Py_ssize_t rows, double* out) noexcept nogil:

@@ -32,6 +32,9 @@ def made_up(rows=400, known=6, seed=0, gaps=0.0):
 
 
 def survey_of(frame, known, **options):
+    """Without the column of weights, unless they are named."""
+    if isinstance(frame, pd.DataFrame) and options.get("weights") is None:
+        frame = frame.drop(columns="weight", errors="ignore")
     return nsum.Survey(frame, known, **{"population": POPULATION, "hidden": HIDDEN} | options)
 
 

@@ -4,7 +4,7 @@ nsum_estimate <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto",
@@ -19,7 +19,7 @@ nsum_validate <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
@@ -32,7 +32,7 @@ nsum_compare <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
@@ -45,7 +45,7 @@ nsum_sensitivity <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
@@ -59,7 +59,7 @@ nsum_check <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
@@ -71,7 +71,7 @@ nsum_degrees <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL
@@ -83,7 +83,7 @@ nsum_generalized <- function(
   data, known, members = NULL, probes = NULL, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL,
   replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
-  replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_hidden = NULL,
+  replicate_mse = FALSE, single_cluster = "error", missing = "available", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
   accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
@@ -97,7 +97,7 @@ nsum_report <- function(
   data, known, path = NULL, ..., title = NULL, population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL,
   replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
-  replicate_mse = FALSE, single_cluster = "error", missing = "drop", missing_hidden = NULL,
+  replicate_mse = FALSE, single_cluster = "error", missing = "available", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
   accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
@@ -128,10 +128,13 @@ nsum_killworth <- function(ard,
                            known_sizes = NULL,
                            known_ind = seq_along(known_sizes),
                            N = NULL, # nolint: object_name_linter.
-                           model = c("MLE", "PIMLE")) {
+                           model = c("MLE", "PIMLE"),
+                           accept = NULL) {
   if (missing(ard)) refuse("Give the answers as `ard`.")
   if (identical(model, c("MLE", "PIMLE"))) model <- "MLE"
-  ask("killworth", list(ard = ard, known_sizes = known_sizes, known_ind = known_ind, N = N, model = model))
+  ask("killworth", list(
+    ard = ard, known_sizes = known_sizes, known_ind = known_ind, N = N, model = model, accept = accept
+  ))
 }
 
 nsum_simulate <- function(

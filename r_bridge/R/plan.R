@@ -2,7 +2,7 @@ nsum_plan <- function(
   data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
   strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
-  missing = "drop", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, precision = 0.2,

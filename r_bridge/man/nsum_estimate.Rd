@@ -13,7 +13,7 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
   degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
-  single_cluster = "error", missing = "drop", missing_hidden = NULL,
+  single_cluster = "error", missing = "available", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
   ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
@@ -27,7 +27,7 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
   degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
   replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
-  single_cluster = "error", missing = "drop", missing_hidden = NULL,
+  single_cluster = "error", missing = "available", missing_hidden = NULL,
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
   ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
@@ -66,8 +66,8 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{replicate_mse}{Measure the replicates' deviations from the estimate, and not from their own mean.}
 \item{single_cluster}{What to do with a stratum that has only one cluster: error, certainty (it adds no
   variance), adjust or average.}
-\item{missing}{What to do with a missing answer: drop (leave the row out), zero (count it as 0), available
-  (use the row's other answers) or error.}
+\item{missing}{What to do with a missing answer: available (use the row's other answers), drop (leave the row
+  out), zero (count it as 0) or error.}
 \item{missing_hidden}{A separate rule for missing answers about hidden groups: drop or zero.}
 \item{missing_codes}{Answers that stand for a missing answer, such as 99, for all groups or by group.}
 \item{topcode}{A cap to which higher answers are lowered, for all groups or by group.}

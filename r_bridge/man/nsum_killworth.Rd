@@ -7,7 +7,7 @@ degree-ratio adjustment, use \code{\link{nsum_estimate}}.
 }
 \usage{
 nsum_killworth(ard, known_sizes = NULL, known_ind = seq_along(known_sizes),
-               N = NULL, model = c("MLE", "PIMLE"))
+               N = NULL, model = c("MLE", "PIMLE"), accept = NULL)
 }
 \arguments{
 \item{ard}{A matrix or data frame of answers, a row a respondent and a column a group.}
@@ -15,6 +15,7 @@ nsum_killworth(ard, known_sizes = NULL, known_ind = seq_along(known_sizes),
 \item{known_ind}{Their columns' positions. All other columns are hidden groups.}
 \item{N}{The size of the population.}
 \item{model}{The maximum likelihood estimator, or the plug-in one, which leaves out respondents of degree 0.}
+\item{accept}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 A list of the respondents' \code{degrees} and the hidden groups' \code{sizes}. A row with a missing answer for

@@ -36,6 +36,7 @@ from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table, within_limits
 from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
 from nsum._stats.validation import HeldOut
+from nsum._survey.opening import with_whole_rows
 from nsum._survey.survey import Survey, sample_of
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
@@ -80,6 +81,7 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
 
 def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     """As `estimate`, but it raises no warnings."""
+    sample = with_whole_rows(sample) if options.trim else sample
     request = _resolve(sample, options)
     sums = _add_up(request)
     fitted = request.estimator.fit(sums.breakdown)

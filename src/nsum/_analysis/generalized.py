@@ -83,7 +83,7 @@ def generalized(
     if frame.sums["weight"][place] == 0:
         raise NsumError(f"No respondent of the survey answered for {quoted(group)}. Check that column.")
     given = _member_options({"weights": weights, "clusters": clusters, "strata": strata}, member_options)
-    second = _second_sample(frame, members, probes, given)
+    second = _second_sample(frame, members, probes, given, member_options)
     probe_total = second.spec.sizes.values.sum()
 
     def reports(sums: Sums) -> Floats:
@@ -145,7 +145,7 @@ def _member_options(design: dict[str, Any], further: Any) -> dict[str, Any]:
     return {name: own for name, own in (design | further).items() if own is not None}
 
 
-def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, Any]) -> Sample:
+def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, Any], further: Any) -> Sample:
     """A survey of its own, whose known groups are the probe groups."""
     options = frame.spec.options
     for name in sorted({"population", "hidden", "degrees", "replicate_weights"} & set(given)):
@@ -155,7 +155,7 @@ def _second_sample(frame: Sample, members: Any, probes: Any, given: dict[str, An
     recode = {} if is_by_group(options.recode) else options.recode or {}
     recode = {answer: count for answer, count in recode.items() if isinstance(key_of(answer), str)}
     shared = {"population": options.population, "missing_codes": codes, "recode": recode}
-    with in_second_sample():
+    with in_second_sample(further):
         opened = open_any(members, probes, shared | {"threads": options.threads} | given)
         second = checked_sample(replace(opened, spec=replace(opened.spec, known_as="probe group")))
         if unanswered := np.array(second.spec.groups)[second.sums["weight"] == 0].tolist():

@@ -1,17 +1,18 @@
 """Factors from a sample of a hidden group's members."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from nsum._analysis.recording import summaries_of
-from nsum._base.errors import NsumError, ProblemsError
+from nsum._base.errors import DoubtsError, NsumError, ProblemsError
 from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
-from nsum._base.notes import Note, raise_warnings, ranked
+from nsum._base.notes import Note, Remedy, raise_warnings, ranked
 from nsum._base.options import declared, names, pick, takes
 from nsum._base.phrases import listed, number, option
 from nsum._base.survey_options import WORDING, SurveyOptions
@@ -121,10 +122,17 @@ def of_second_sample(notes: Iterable[Note]) -> tuple[Note, ...]:
 
 
 @contextmanager
-def in_second_sample() -> Iterator[None]:
-    """Refusals say which sample they are about."""
+def in_second_sample(member_options: Mapping[str, Any] | None) -> Iterator[None]:
+    """Refusals say which sample they are about, and their answers add to its options."""
+
+    def for_members(label: str, options: Mapping[str, Any]) -> Remedy:
+        return Remedy(label, {"member_options": {**(member_options or {}), **options}} if options else {})
+
     try:
         yield
+    except DoubtsError as error:
+        notes = [replace(note, remedies=list(starmap(for_members, note.remedies))) for note in error.notes]
+        raise DoubtsError(of_second_sample(notes)) from None
     except ProblemsError as error:
         raise ProblemsError([_SECOND_SAMPLE + problem for problem in error.problems]) from error
     except NsumError as error:
@@ -171,8 +179,8 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
     settings, aware, contacts = pick(EstimateOptions, options), names(aware), names(contacts)
     if not aware or not contacts or {*map(fold, aware)} & {*map(fold, contacts)}:
         raise NsumError(f"{option('aware')} and {option('contacts')} each need columns of their own.")
-    if options.get("missing") == "available":
-        raise NsumError(f"A member's answers must count together. Give {option('missing', 'drop')}.")
+    if options.get("missing", "available") == "available":  # A member's answers must count together.
+        options["missing"] = "drop"
     given = {name: own for name, own in options.items() if name not in INTERVAL_OPTIONS}
     sizes, first = dict.fromkeys([*aware, *contacts], _ANY_SIZE), len(aware)
     opened = open_any(members, sizes, given | {"population": _ANY_SIZE})
@@ -187,7 +195,7 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
             f"{option('aware')} and {option('contacts')} were swapped."
         )
     figure, _ = measured(sample, rate, sample.spec.ranges, settings, np.random.default_rng(settings.seed))
-    notes = [note for note in sample.notes if note.code != "sizes-too-small"]
+    notes = list(sample.notes)
     sums = breakdown_of(sample, [RowStatistic(("excess",), partial(_more_aware, first))]).sums
     if share := sums["excess"][0] / sums["weight"][0]:
         text = f"{share:.1%} of the members have more contacts who know than contacts. Check those rows."

@@ -128,6 +128,7 @@ def record_of(
         for field in declared(own, only=names)
         if field.name != "threads"
     }
+    settings["accept"] = tuple(dict.fromkeys([*sample.spec.options.accept, *settings["accept"]]))
     if sample.spec.options.replicate_weights is not None:
         settings["replicate_weights"] = sample.spec.replicate_names or record.AN_ARRAY
     answers: dict[str, Any] = {

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nsum._base.doubts import answered
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
     CALIBRATION_OPTIONS,
@@ -30,10 +31,18 @@ from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method, calibration_
 from nsum._stats.fitting import Fitted, hidden_notes, point_columns
 from nsum._stats.methods import DEGREE_RATIO, methods_named
 from nsum._stats.trimming import TRIMMED_METHODS
-from nsum._survey.opening import with_options
+from nsum._survey.opening import with_options, with_whole_rows
 from nsum._survey.survey import Survey, sample_of
 
-POINT_OPTIONS = ("method", *CALIBRATION_OPTIONS, "transmission", "degree_ratio", "frame_ratio", "trim")
+POINT_OPTIONS = (
+    "method",
+    *CALIBRATION_OPTIONS,
+    "transmission",
+    "degree_ratio",
+    "frame_ratio",
+    "trim",
+    "accept",
+)
 _OPTIONS = ("topcodes", "transmissions", *POINT_OPTIONS, "methods")
 _MOST_TOLD = 5
 
@@ -77,12 +86,13 @@ def sensitivity_of(
     sample: Sample, options: EstimateOptions, tried: SensitivityOptions, methods: object = None
 ) -> tuple[pd.DataFrame, list[Note], list[Note]]:
     """The table, the warnings that an estimate gives too, and the table's own notes."""
+    sample = with_whole_rows(sample) if options.trim else sample
     spec, options = sample.spec, replace(options, replicates=0)
     estimator = estimator_for(sample, options)
     method, groups = estimator.method, spec.options.hidden
     if not groups:
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
-    notes = list(Assumed.of(spec, method, options).notes())
+    notes = answered(Assumed.of(spec, method, options).notes(), (*spec.options.accept, *options.accept))
     others = methods_named(methods)
     breakdown = _breakdown(sample, options, others)
     fitted = estimator.fit(breakdown)

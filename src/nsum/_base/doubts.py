@@ -77,3 +77,13 @@ def answered(notes: Iterable[Note], accept: Sequence[str]) -> list[Note]:
     if doubts := [note for note in notes if note.question]:
         raise DoubtsError(doubts)
     return notes
+
+
+def by_acceptance(
+    accept: Sequence[str], code: str, groups: Sequence[str], found: Iterable[int]
+) -> list[list[int]]:
+    """The places `found` among `groups`, as those that are accepted and those still in doubt, if any."""
+    parts: dict[bool, list[int]] = {}
+    for place in found:
+        parts.setdefault(is_accepted(accept, code, [groups[place]]), []).append(place)
+    return list(parts.values())

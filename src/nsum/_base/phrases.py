@@ -16,6 +16,7 @@ Language = Literal["python", "command", "r", "toml"]
 # Affects the spelling of messages only, never a number.
 _language: ContextVar[Language] = ContextVar("language", default="python")
 _LONGEST_QUOTE = 120
+_WITH_LIMITS = ("transmission", "degree-ratio", "frame-ratio")
 _LIVE_IN_DOUBLE_QUOTES = frozenset('"“”„$`')
 _LIVE_IN_POSIX_DOUBLE_QUOTES = frozenset('"$`\\!')
 _DIRECTION_MARKS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -71,8 +72,20 @@ def _as_flag(name: str, value: object) -> str:
     if value is None or isinstance(value, bool):
         return f"--no-{name}" if value is False else f"--{name}"
     # No shell takes a line break as the others do, and names match whatever their spacing.
-    words = (re.sub(r"[^\S ]", " ", word) for word in _words(value))
+    words = (re.sub(r"[^\S ]", " ", word) for word in _flag_words(name, value))
     return " ".join(f"--{name} {shell_word(printable(word))}" for word in words)
+
+
+def _flag_words(name: str, value: Any) -> list[str]:
+    if name == "member-options":
+        return [f"{key}={word}" for key, own in value.items() for word in _words(own)]
+    return _words(_with_colons(value) if name in _WITH_LIMITS else value)
+
+
+def _with_colons(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _with_colons(own) for key, own in value.items()}
+    return ":".join(map(_word, value)) if isinstance(value, list | tuple) else value
 
 
 def shell_word(text: str) -> str:
@@ -169,3 +182,11 @@ def people(size: float) -> str:
     if not math.isfinite(size):
         return "-"
     return f"{size:,.0f}" if size >= 10 or size == 0 else f"{size:.2g}"
+
+
+def times(factor: float) -> str:
+    """`about 6.8 times as large`, `about 24% smaller`."""
+    if factor >= 2:
+        return f"about {factor:,.{1 if factor < 10 else 0}f} times as large"
+    change, direction = abs(factor - 1), "larger" if factor > 1 else "smaller"
+    return f"about {min(change, 0.99):.0%} {direction}" if change >= 0.01 else f"under 1% {direction}"

@@ -196,9 +196,9 @@ class SurveyOptions(Options):
     )
     missing: str = declare(
         "text",
-        "What to do with a missing answer: drop (leave the row out), zero (count it as 0), available (use "
-        "the row's other answers) or error.",
-        "drop",
+        "What to do with a missing answer: available (use the row's other answers), drop (leave the row "
+        "out), zero (count it as 0) or error.",
+        "available",
         check.choice("drop", "zero", "available", "error"),
     )
     missing_hidden: str | None = declare(

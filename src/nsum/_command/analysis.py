@@ -7,7 +7,7 @@ import typer
 
 import nsum
 from nsum._analysis.check import check_of
-from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS
+from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS, in_second_sample
 from nsum._analysis.sensitivity import POINT_OPTIONS
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
@@ -198,9 +198,13 @@ def popularity(
     """Example: nsum popularity survey.csv --known sizes.csv --population 10718378 --members members.csv"""
     out.spare(members)
     shared = source.options.keys() & {*OF_QUESTIONS, "stream", "scheduler"}
-    own = {name: source.options[name] for name in shared} | read_options(member_options or [])
+    further = read_options(member_options or [])
+    own = {name: source.options[name] for name in shared} | further
     second = replace(source, path=members, options=own, survey_file=lambda: members)
-    out.write(nsum.popularity(source.load(), second.load(), **options))
+    survey = source.load()
+    with in_second_sample(further):
+        of_members = second.load()
+    out.write(nsum.popularity(survey, of_members, **options))
 
 
 @printing()

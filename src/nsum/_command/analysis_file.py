@@ -23,7 +23,7 @@ from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
 from nsum._io.folders import open_parts
-from nsum._io.names import candidates, fold
+from nsum._io.names import WEIGHT_NAMES, candidates, fold
 from nsum._io.opening import as_path, naming_from
 from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
@@ -206,7 +206,7 @@ _PLACES = "region|province|state|district|county|governorate|zone|v024|hv024"
 # For each part of the design: what its column is often called, the likeliest first, and what it holds.
 _DESIGN = {
     "weights": (
-        [r"(?!.*(body|birth|kg|rep))(.*weights?|(.*[ _.])?(wt|wgt|pw|peso|poids)|pweight|h?v005)"],
+        [WEIGHT_NAMES],
         "Each respondent's sampling weight. Without it, all count the same.",
     ),
     "strata": (

@@ -252,6 +252,7 @@ class Table:
     rows_before: int = 0
     locate: Callable[[int], str | None] | None = None
     decimal: str | None = "."
+    names_in_file: tuple[str, ...] = ()  # Also those that were not read.
 
     def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
         try:

@@ -123,6 +123,7 @@ class DelimitedFile:
             notes += self._clean_labels(column, name) if is_label else []
         locate = partial(_place, lines, "sheet row" if self._file.is_sheet else "line")
         table = Table(len(lines), names, columns.__getitem__, notes=tuple(notes), origin=self._file.name)
+        table = replace(table, names_in_file=tuple(self.header.names))
         return replace(table, rows_before=before, locate=locate, decimal=self._decimal)
 
     def _clean_labels(self, cells: Array, name: str) -> Iterator[Note]:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError, UnmatchedNamesError
@@ -175,3 +176,14 @@ def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[s
     if len(fitting) == 1 and len(unmatched) > 1:
         return f"{message} Their columns start with {quoted(fitting[0])}: give {option('prefix', *fitting)}."
     return f"{message} Correct the spelling, or rename the column."
+
+
+WEIGHT_NAMES = (
+    r"(?!.*(body|birth|kg|rep|overw|underw))(.*weights?|(.*[ _.])?(wt|wgt|pw|peso|poids)|pweight|h?v005)"
+)
+
+
+@lru_cache(maxsize=8)
+def like_weights(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The columns that are named as sampling weights often are."""
+    return tuple(name for name in names if re.fullmatch(WEIGHT_NAMES, fold(name).rpartition("/")[2]))

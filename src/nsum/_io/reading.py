@@ -227,7 +227,7 @@ def _typed_tables(file: TypedFile, wanted: Wanted, decimal: str | None, streamed
                 codes, cells = column.coded()
                 if cells and all(isinstance(cell, str) for cell in cells):
                     columns[at] = with_texts(*read_numerals(pa.array([*cells, ""]), decimal))[codes]
-        yield replace(table, fetch=columns.__getitem__)
+        yield replace(table, fetch=columns.__getitem__, names_in_file=tuple(file.names))
 
 
 def _only_lists(records: Records, record: int) -> bool:

@@ -14,7 +14,7 @@ from nsum._base.kernels import kernels
 from nsum._base.notes import Note
 from nsum._io.cells import Range
 from nsum._io.columns import labelled_codes
-from nsum._io.names import form_group_notes
+from nsum._io.names import form_group_notes, like_weights
 from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
@@ -48,7 +48,8 @@ class Tally:
     """Columns are the groups, then the weights and the degrees.
 
     `findings` is keyed by (kind, column or role, text). `bins` counts each group's values in the `sampled`
-    rows. `replicate_products` are Σw², Σwr and Σr², where r is a row's mean replicate weight. `weight` is
+    rows, and `tails` its large values in all rows, unless those are common.
+    `replicate_products` are Σw², Σwr and Σr², where r is a row's mean replicate weight. `weight` is
     that of all kept rows. `recode_keys` are those that matched, and `strays` has the
     numbers without a range, each after its column.
     """
@@ -57,6 +58,7 @@ class Tally:
     counts: NDArray[np.int64]
     maxima: Floats
     bins: NDArray[np.int64]
+    tails: NDArray[np.int64]
     rows: int = 0
     sampled: int = 0
     dropped: int = 0
@@ -70,6 +72,7 @@ class Tally:
     census: Census = field(default_factory=Census)
     selection: Selection = field(default_factory=Selection)
     notes: dict[Note, None] = field(default_factory=dict)
+    like_weights: dict[str, None] = field(default_factory=dict)  # Columns that no option names.
 
     def __iadd__(self, later: "Tally") -> "Tally":
         with np.errstate(over="ignore", invalid="ignore"):  # Sums that are not finite are refused later.
@@ -78,6 +81,7 @@ class Tally:
         # No bin lies above the largest answer, but for the last, which counts the fractions.
         used = int(min(later.maxima[: len(self.bins)].max() + 1, self.bins.shape[1] - 1))
         self.bins[:, :used] += later.bins[:, :used]
+        self.tails[:, :used] += later.tails[:, :used]
         self.bins[:, -1] += later.bins[:, -1]
         np.maximum(self.maxima, later.maxima, out=self.maxima)
         for name in ("rows", "sampled", "dropped", "weightless", "empty", "weight", "replicate_products"):
@@ -87,6 +91,7 @@ class Tally:
         self.census += later.census
         self.selection += later.selection
         self.notes |= later.notes
+        self.like_weights |= later.like_weights
         self.recode_keys |= later.recode_keys
         self.strays |= later.strays
         return self
@@ -119,14 +124,18 @@ def _sampling_step(rows: int) -> int:
 def _empty_tally(spec: Spec) -> Tally:
     groups, columns, shapes = len(spec.groups), len(spec.codes), kernels().SHAPES
     counts, bins = np.zeros((UNREADABLE + 1, columns), np.int64), np.zeros((groups, shapes["bins"]), np.int64)
-    return Tally(np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins)
+    return Tally(
+        np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins, np.zeros(bins.shape, np.int64)
+    )
 
 
 def _tally_job(step: int | None, job: Job) -> Tally:
     step = step or _sampling_step(job.roles.survey_rows)
     first_sampled = -(job.roles.rows_before + job.span.start) % step
     tally = _empty_tally(job.spec)
-    tally.moments, counts, tally.maxima, special_rows = job.add_up(tally.bins, first_sampled, step)
+    tally.moments, counts, tally.maxima, special_rows = job.add_up(
+        tally.bins, first_sampled, step, tails=tally.tails
+    )
     tally.counts[:RECODED] = counts[:RECODED]
     tally.rows, tally.sampled = job.rows, len(range(first_sampled, job.rows, step))
     tally.dropped, tally.weightless, tally.empty = special_rows
@@ -161,6 +170,11 @@ def _tally_table(roles: RoleTable, tally: Tally) -> None:
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
         for code, label in labelled_codes(column, rules) if column.value_labels else ():
             tally.find(("labelled", place, label), Finding(1, "", code))
+    if roles.spec.options.weights is None:
+        used = {column.name for column in (*roles.columns, *roles.replicates)}
+        used.update(column.name for _, column in roles.label_columns)
+        found = list(like_weights(roles.table.names_in_file or roles.table.names))
+        tally.like_weights = dict.fromkeys(name for name in found if name not in used)
     tally.selection, labels, chosen = roles.selection, roles.design_labels(), roles.chosen
     for role, column in roles.label_columns if labels.has_blanks else ():
         blank = column.labels()[0] < 0
@@ -209,7 +223,8 @@ def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[S
     """A survey without ranges, and without gaps under `missing="available"`, is read only once."""
     tally, settled = first_pass(spec, source, step), spec
     gaps = spec.options.missing == "available" and tally.counts[MISSING, : spec.known].any()
-    if gaps and not spec.known_gaps:
+    # A row without its only known answer has no degree, and is dropped by any rule.
+    if gaps and not spec.known_gaps and (spec.known > 1 or spec.supplied_degrees):
         settled = replace(settled, known_gaps=True)
     if tally.counts[RANGED].any() and not spec.has_ranges:
         settled = replace(settled, ranges=_fitted_ranges(settled, source))

@@ -146,7 +146,13 @@ class Job:
         return np.array(columns, float).T
 
     def add_up(
-        self, bins: Any = None, first_sampled: int = 0, step: int = 1, *, adders: Sequence[Any] = ()
+        self,
+        bins: Any = None,
+        first_sampled: int = 0,
+        step: int = 1,
+        *,
+        adders: Sequence[Any] = (),
+        tails: Any = None,
     ) -> tuple[Any, Any, Any, Any]:
         """The sums, counts, maxima and special rows of `Matrix.add_up`, which `added_up` then keeps."""
         shapes, columns = kernels().SHAPES, len(self.roles.columns)
@@ -154,7 +160,7 @@ class Job:
         counts, maxima = np.empty((shapes["counts"], columns), np.int64), np.empty(columns)
         start, stop = self.first, self.first + self.rows
         sampled = bins, start + first_sampled, step
-        special = self.matrix.add_up(start, stop, sums, counts, maxima, *sampled, list(adders))
+        special = self.matrix.add_up(start, stop, sums, counts, maxima, *sampled, list(adders), tails)
         if self.spec.known_gaps:
             sums, special = self._available_sums()
         self.added_up = sums, counts, maxima, special

@@ -250,6 +250,11 @@ class Spec:
         """The columns that add up to a supplied degree."""
         return self.column_names("degrees") or (("degrees",) if self.supplied_degrees else ())
 
+    @property
+    def zero_parts(self) -> bool:
+        """Whether a blank part of a summed degree counts as 0. A lone degree that is blank drops its row."""
+        return self.options.missing == "zero" and len(self.degree_names) > 1
+
     @cached_property
     def count_columns(self) -> list[int]:
         """Of the columns that the kernels read, all but the weights."""

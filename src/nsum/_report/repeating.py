@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nsum._base.estimate_options import FACTORS, EstimateOptions, SensitivityOptions, for_each
+from nsum._base.estimate_options import EstimateOptions, SensitivityOptions
 from nsum._base.model_options import ModelOptions
 from nsum._base.options import declared
 from nsum._base.phrases import current_language, literal, number, option, speaking, when
@@ -71,11 +71,7 @@ def _text(value: Any) -> str:
 
 
 def _flags(name: str, value: Any) -> str:
-    if name in FACTORS:
-        value = for_each(
-            lambda own: ":".join(map(repr, own)) if isinstance(own, tuple | list) else own, value
-        )
-    elif name == "where":
+    if name == "where":
         value = {column: _as_choices(own) for column, own in value.items()}
     return option(name, value) or f"{option(name)} ''"
 

@@ -10,9 +10,18 @@ from typing import Any
 import numpy as np
 
 from nsum._base import estimate_options
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError
-from nsum._base.estimate_options import FACTORS, EstimateOptions, log_deviation, with_limits
-from nsum._base.notes import Note
+from nsum._base.estimate_options import (
+    FACTORS,
+    EstimateOptions,
+    FactorFigures,
+    for_each,
+    log_deviation,
+    plain_factor,
+    with_limits,
+)
+from nsum._base.notes import Note, Remedy
 from nsum._base.options import number_between, positions
 from nsum._base.phrases import listed, number, option, when
 from nsum._io.names import fold
@@ -90,19 +99,41 @@ class Assumed:
         else:
             return
         relative = (self.values("transmission") != 1).any() and not self.spec.supplied_degrees
-        large = any((self.values(name) > _LARGEST_LIKELY).any() for name in FACTORS)
-        text = (
-            f"The sizes were divided by assumed factors: {assumed}"
-            + when(relative, " The transmission rate is relative to the known groups'.")
-            + when(large, f" A factor above {_LARGEST_LIKELY} is unlikely: 50% is written 0.5.")
+        text = f"The sizes were divided by assumed factors: {assumed}"
+        yield Note(
+            "assumed-factors",
+            text + when(relative, " The transmission rate is relative to the known groups'."),
         )
-        yield Note("assumed-factors", text, warning=large)
+        for name in FACTORS:
+            yield from _percentages(name, given[name], self.spec.options.hidden, self.factors[name])
         for name, (value, low, high) in dict.fromkeys((name, with_limits(own)) for name, _, own in uncertain):
             half = math.sqrt(high / low)
             if abs(math.log(low * half / value)) > _MOST_OFF_CENTRE * log_deviation((value, low, high)):
                 text = f"The limits of the {FACTORS[name]} lie unevenly around {value:.3g}, and count as "
                 text += f"{value / half:.3g} to {value * half:.3g}. To keep them, give {low * half:.3g} as"
                 yield Note("doubtful-factor", f"{text} the value.", warning=True)
+
+
+def _percentages(name: str, given: Any, hidden: tuple[str, ...], factors: list[Any]) -> Iterator[Note]:
+    def is_large(factor: Any) -> bool:
+        return not isinstance(factor, FactorFigures) and with_limits(factor)[0] > _LARGEST_LIKELY
+
+    def as_share(factor: Any) -> Any:
+        if not is_large(factor):
+            return plain_factor(factor)
+        return tuple(own / 100 for own in factor) if isinstance(factor, tuple) else factor / 100
+
+    if groups := list(compress(hidden, map(is_large, factors))):
+        value = max(with_limits(factor)[0] for factor in filter(is_large, factors))
+        yield doubt(
+            "large-factor",
+            f"A {FACTORS[name]} of {number(value)} would make the estimate of {listed(groups)} "
+            f"{number(value)} times smaller.",
+            groups,
+            question=f"Is the {FACTORS[name]} a percentage?",
+            answers=[Remedy(f"It means {number(value)}%", {name: for_each(as_share, given)})],
+            if_right="It is meant as it stands",
+        )
 
 
 def _by_group(spec: Spec, name: str, given: Any) -> list[Any]:

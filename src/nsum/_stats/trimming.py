@@ -148,7 +148,9 @@ def check_trimmable(sample: Sample, method: Method, options: EstimateOptions) ->
     elif spec.supplied_degrees:
         reason = f"the degrees were supplied, so no known group is in them. Use {option('calibrate_on')}."
     elif spec.known_gaps:
-        reason = f"each respondent's degree rests on other groups. Give {option('missing', 'drop')}."
+        reason = (
+            f"most rows have gaps in the known groups. To use the rest, give {option('missing', 'drop')}."
+        )
     elif method.calibrated and options.replicates and products > _MOST_PRODUCTS:
         reason = "it would take too much memory. Take doubtful groups out of the size table yourself."
     else:

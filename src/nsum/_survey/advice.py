@@ -25,12 +25,14 @@ _DAY_AND_MONTH = re.compile(rf"(\d\d?)-({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)
 _LONGEST_SUGGESTED = 200
 
 
-def code_options(spec: Spec, found: Mapping[int, Sequence[float | str]]) -> dict[str, Any]:
-    """With the codes that were `found` in each column. One that may be a real degree keeps to its column."""
+def code_options(
+    spec: Spec, found: Mapping[int, Sequence[float | str]], *, narrowly: bool = False
+) -> dict[str, Any]:
+    """With the codes `found` in each column. They keep to it if `narrowly`, or if one may be a degree."""
     given, groups = spec.options.missing_codes, len(spec.groups)
     of_degrees = [code for column, codes in found.items() if column >= groups for code in codes]
     if not isinstance(given, dict):
-        if all(isinstance(code, str) or code < 0 for code in of_degrees):
+        if not narrowly and all(isinstance(code, str) or code < 0 for code in of_degrees):
             return {"missing_codes": list(dict.fromkeys(chain(given, *found.values())))}
         given = dict.fromkeys(spec.groups if given else (), given)
     by_group = {group: list(codes) for group, codes in given.items()}
@@ -38,6 +40,23 @@ def code_options(spec: Spec, found: Mapping[int, Sequence[float | str]]) -> dict
         name = _as_given(spec.count_name(column), given)
         by_group[name] = list(dict.fromkeys([*given.get(name, ()), *codes]))
     return {"missing_codes": by_group}
+
+
+def cap_options(spec: Spec, caps: Mapping[int, float]) -> dict[str, Any]:
+    given = spec.options.topcode or {}
+    given = given if isinstance(given, dict) else dict.fromkeys(spec.groups, given)
+    return {"topcode": given | {_as_given(spec.groups[group], given): cap for group, cap in caps.items()}}
+
+
+def range_options(spec: Spec, scales: Mapping[int, dict[str, str]]) -> dict[str, Any]:
+    """`scales` has the same ranges for each of its groups."""
+    given = spec.options.ranges or {}
+    if not is_by_group(given):
+        if len(scales) == len(spec.groups):
+            return {"ranges": given | scales[0]}
+        given = dict.fromkeys(spec.groups if given else (), given)
+    named = {_as_given(spec.groups[group], given): scale for group, scale in scales.items()}
+    return {"ranges": given | {name: given.get(name, {}) | scale for name, scale in named.items()}}
 
 
 def with_codes(spec: Spec, column: int, codes: Sequence[float | str]) -> str:

@@ -40,6 +40,8 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
     yield from told("topcoded", "Capped", "at the top-code", tally.counts[CAPPED])
     is_known, hidden_is_zero = np.arange(groups) < spec.known, spec.options.hidden_rule == "zero"
     zeroed = np.where(np.where(is_known, spec.options.missing == "zero", hidden_is_zero), missing[:groups], 0)
+    if spec.zero_parts:
+        zeroed = np.append(zeroed, missing[groups:] * (np.array(spec.number_roles) == "degrees"))
     yield from told("missing-as-zero", "Counted", "that had no value as 0", zeroed)
     if spec.known_gaps:
         how = "that had no value, and took each such row's degree from its other known groups"

@@ -12,6 +12,7 @@ import numpy as np
 
 from nsum._base.doubts import answered, with_accepted
 from nsum._base.errors import NsumError, ProblemsError
+from nsum._base.notes import Note
 from nsum._base.options import declared, pick, positions, refuse_unknown
 from nsum._base.phrases import listed, option
 from nsum._base.survey_options import ROLES, ROLES_OF_SEVERAL, WORDING, SurveyOptions, column_names
@@ -29,9 +30,13 @@ from nsum._passes.driver import InFiles, InMemory, Source
 from nsum._passes.first_pass import Opened, Sample, settled_pass
 from nsum._passes.on_dask import OnDask
 from nsum._passes.spec import Spec
+from nsum._survey.categories import column_doubts
 from nsum._survey.changes import change_notes, design_notes, label_notes
-from nsum._survey.doubts import answer_checks, range_notes, recode_notes, size_checks
+from nsum._survey.codes import Values, code_doubts, highest_doubts
+from nsum._survey.known_sizes import never_asked, size_doubts
+from nsum._survey.meanings import range_notes, recode_notes, shape_notes
 from nsum._survey.refusals import cell_problems, total_problems, totals_problems
+from nsum._survey.unnamed import weight_doubts
 
 # Files beyond these sizes would take about a gigabyte in memory.
 _STREAMED_FROM = dict.fromkeys([".csv", ".tsv", ".tab", ".txt"], 256 * MIB)
@@ -202,6 +207,12 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     """Make the pass, and list what is wrong without refusing it."""
     source = opened.source
     spec, tally = settled_pass(opened.spec, source, step)
+    if unasked := never_asked(spec, tally):
+        rest = examine(replace(opened, spec=opened.spec.without(unasked)), step)
+        text = (
+            f"Left out {listed(unasked)} as not asked: every answer is 0, where hundreds of reports are due."
+        )
+        return replace(rest, notes=(Note("not-asked", text, unasked), *rest.notes))
     design = Design.of(spec, tally.census)
     in_data = list(tally.selection.problems(spec.options.where or {}, tally.rows))
     in_data += [*totals_problems(spec, source, tally), *cell_problems(spec, tally)]
@@ -211,10 +222,19 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     notes = [*spec.sizes.notes, *shared_rows([*tally.notes, *label_notes(spec, tally)])]
     if not in_data:
         notes += [*change_notes(spec, tally), *range_notes(spec, tally), *recode_notes(spec, tally)]
-        notes += [*design_notes(spec, tally, design), *size_checks(spec, tally)]
-    if tally.rows:
-        doubted = {group for note in notes if note.code == "sizes-too-small" for group in note.groups}
-        notes += answer_checks(spec, tally, doubted, complete=tally.sampled == tally.rows)
+        notes += [*design_notes(spec, tally, design), *shape_notes(spec, tally)]
+    if not (in_data or spec.options.is_trusted):
+        notes += weight_doubts(opened, spec, tally)
+    if tally.rows and not spec.options.is_trusted:
+        values = Values(spec, tally)
+        of_sizes = [] if in_data else list(size_doubts(values))
+        doubted = {group for note in of_sizes for group in note.groups}
+        notes += [
+            *of_sizes,
+            *code_doubts(values),
+            *highest_doubts(values, doubted),
+            *column_doubts(spec, tally),
+        ]
     if spec.options.is_trusted:
         notes = [note for note in notes if not note.question]
     notes = with_accepted(notes, spec.options.accept)
@@ -244,3 +264,16 @@ def _under(sample: Sample, **changes: Any) -> Opened:
 def also_reading(sample: Sample, columns: Sequence[str]) -> Sample:
     """The same sample, whose jobs also have these columns as `job.roles.further(columns)`."""
     return replace(sample, source=sample.reopen(columns)) if columns and sample.reopen else sample
+
+
+def with_whole_rows(sample: Sample) -> Sample:
+    """For trimming, which compares the known groups on the same respondents. Most rows must stay."""
+    if not sample.spec.known_gaps or sample.spec.supplied_degrees:
+        return sample
+    whole = examine(_under(sample, missing="drop"))
+    if whole.problems or 2 * whole.respondents < sample.respondents:
+        return sample
+    told = Note("rows-dropped", "Trimming uses only the rows that answer for every known group.")
+    accepted = [note for note in sample.notes if note.code == "accepted"]
+    notes = tuple(dict.fromkeys([told, *whole.notes, *accepted]))
+    return replace(whole, notes=notes)

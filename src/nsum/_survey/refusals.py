@@ -16,7 +16,7 @@ from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
 from nsum._survey.advice import text_remedies, with_codes
-from nsum._survey.doubts import BIN_VALUES
+from nsum._survey.codes import BIN_VALUES
 
 _MOST_TEXTS_SHOWN = 6
 _CELLS_AT_ONCE = 2**18
@@ -149,7 +149,7 @@ def causes_of_dropping(spec: Spec, tally: Tally) -> Any:
     causes = tally.counts[MISSING].copy()
     known_drop = spec.options.missing != "zero" and not (spec.known_gaps and spec.supplied_degrees)
     causes[spec.known if known_drop else 0 : len(spec.groups)] = 0
-    return causes
+    return causes * (not spec.zero_parts)
 
 
 def remedy_for_dropping(spec: Spec, column: int) -> str:

@@ -18,7 +18,7 @@ from nsum._passes.first_pass import BAD, MISSING, RANGED, Sample, first_pass
 from nsum._passes.second_pass import check_unchanged
 from nsum._passes.spec import Spec
 from nsum._passes.sums import divide
-from nsum._survey.doubts import EXACT_BINS
+from nsum._survey.codes import EXACT_BINS
 from nsum._survey.opening import checked_sample, examine, open_any, open_file, open_frame
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 import nsum
 from nsum._analysis.check import check_of
-from nsum._analysis.members import OF_QUESTIONS
+from nsum._analysis.members import OF_QUESTIONS, in_second_sample
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
     CALIBRATION_OPTIONS,
@@ -82,7 +82,10 @@ def popularity(arguments: Arguments) -> nsum.Factor:
     arguments.require("members")
     survey = arguments.survey()
     given = arguments.options(OF_QUESTIONS) | (arguments.value("member_options") or {})
-    members = survey_of(checked_sample(open_any(arguments.value("members"), arguments.value("known"), given)))
+    with in_second_sample(arguments.value("member_options")):
+        members = survey_of(
+            checked_sample(open_any(arguments.value("members"), arguments.value("known"), given))
+        )
     return nsum.popularity(survey, members, **arguments.options(INTERVAL_OPTIONS))
 
 
@@ -102,7 +105,8 @@ def killworth(arguments: Arguments) -> dict[str, Any]:
     _check_pairing(known, sizes, names)
     ard.names = names
     hidden = [name for name in names if name not in known]
-    survey = nsum.Survey(ard, pd.Series(sizes.items(), known), population=population, hidden=hidden)
+    rules: dict[str, Any] = {"missing": "drop", "accept": arguments.value("accept")}
+    survey = nsum.Survey(ard, pd.Series(sizes.items(), known), population=population, hidden=hidden, **rules)
     fit = nsum.estimate(survey, method=method.name, replicates=0)
     # The result has no place for notes, and nothing may be dropped untold.
     raise_warnings(replace(note, warning=True) for note in fit.notes if not note.warning)

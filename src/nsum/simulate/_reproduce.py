@@ -37,6 +37,7 @@ _NAMES = [
 ]
 _BLOCK_MODEL, _RWANDA = "Block model", "Rwanda"
 # The paper prints whole percentages.
+_AS_IN_THE_PAPER = {"missing": "drop", "accept": "unused-weights"}
 _ROUNDING = 0.005
 
 
@@ -125,7 +126,7 @@ def _draw(cases: list[Case], folder: Path, overwrite: bool) -> Iterator[str]:
 
 
 def _rwanda_cases(data: Any, known: Any) -> Iterator[Case]:
-    opened = open_any(data, known, {"population": _RWANDA_POPULATION})
+    opened = open_any(data, known, {"population": _RWANDA_POPULATION, **_AS_IN_THE_PAPER})
     if odd := sorted(set(opened.spec.sizes.names) ^ {*_NOT_NAMES, *_NAMES}):
         raise NsumError(
             f"These are not the Rwanda survey's 22 known groups: {listed(odd)} differ. Give example.survey "

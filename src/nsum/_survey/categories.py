@@ -1,0 +1,257 @@
+"""Doubts about whole columns: blanks that mean nobody, codes of ranges, and yes or no."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from nsum._base.doubts import by_acceptance, doubt
+from nsum._base.notes import Note, Remedy
+from nsum._base.phrases import counted, listed, number, quoted, times
+from nsum._base.survey_options import is_by_group
+from nsum._passes.first_pass import CODED, MISSING, RANGED, RECODED, Tally
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Mask
+from nsum._survey.advice import code_options, range_options
+
+_MANY_BLANKS = 0.1
+_MOST_CATEGORIES = 9
+_EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
+_FEWEST_EXPECTED, _STEEPEST_FALL = 5, 10
+_FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
+_BY_CHANCE = 1e-4
+
+
+def column_doubts(spec: Spec, tally: Tally) -> Iterator[Note]:
+    """A column whose blanks are in doubt has no 0 for that reason, and so is not taken for codes."""
+    groups = len(spec.groups)
+    is_zero = np.where(
+        np.arange(groups) < spec.known, spec.options.missing == "zero", spec.options.hidden_rule == "zero"
+    )
+    counts = tally.bins[:, : _MOST_CATEGORIES + 2].copy()
+    counts[:, 0] += is_zero * -(-tally.counts[MISSING, :groups] * tally.sampled // tally.rows)
+    blank = _blank_for_nobody(spec, tally, counts)
+    yield from _blank_doubts(spec, tally, blank)
+    yield from _blank_parts(spec, tally)
+    yield from _stray_codes(spec, tally)
+    if spec.known_as == "column":  # Every member has some contacts, and may be asked about only a few.
+        return
+    maxima, translated = tally.maxima[:groups], tally.counts[[RECODED, RANGED], :groups] > 0
+    few = (
+        (maxima <= _MOST_CATEGORIES) & (maxima % 1 == 0) & (tally.bins[:, -1] == 0) & ~blank & ~translated[1]
+    )
+    columns = spec.known if spec.known > 1 else groups
+    is_shared = columns > 1 and (few & ~translated[0])[:columns].all() and _stop_short(counts[:columns])
+    few &= counts[:, 1:].sum(axis=1) >= _FEWEST_FOR_A_PATTERN
+    if is_shared:
+        yield _shared_codes(spec, tally, counts, columns)
+    else:
+        suspects = np.flatnonzero(few & (maxima > 1) & (counts[:, 0] == 0)).tolist()
+        yield from _without_zero(spec, tally, [own for own in suspects if _misses_zeros(counts[own])])
+    suspects = np.flatnonzero(few & (maxima == 1)).tolist()
+    yield from _zero_and_one(spec, tally, suspects, counts)
+    yield from _degree_codes(spec, tally)
+
+
+def _blanks(tally: Tally) -> Any:
+    return tally.counts[MISSING] - tally.counts[CODED]
+
+
+def _blank_for_nobody(spec: Spec, tally: Tally, counts: Any) -> Mask:
+    shares = _blanks(tally)[: len(counts)] / tally.rows
+    many, is_hidden = shares > _MANY_BLANKS, np.arange(len(counts)) >= spec.known
+    if not many.any():
+        return np.asarray(many)
+    zeros, ones, twos = counts[:, :3].T
+    # A large survey's sample may miss the few answers of a rare group, or its few zeros.
+    answered = tally.maxima[: len(counts)] > 0
+    suspect = many & (zeros == 0) & answered & ((ones > 0) | (is_hidden & (shares > 0.9)))
+    if (many & (zeros > 0))[: spec.known].any():
+        # Blanks stand beside zeros, as in a split ballot, and a common group may lack a 0 by chance.
+        suspect &= (is_hidden & (shares > 0.75)) | (ones**2 > 4 * _FEWEST_EXPECTED * (twos + 1))
+    return np.asarray(suspect)
+
+
+def _blank_doubts(spec: Spec, tally: Tally, blank: Mask) -> Iterator[Note]:
+    code, found = "blank-means-nobody", np.flatnonzero(blank).tolist()
+    shares = _blanks(tally) / tally.rows
+    for groups in by_acceptance(spec.options.accept, code, spec.groups, found):
+        names, worst = [spec.groups[own] for own in groups], max(groups, key=lambda own: shares[own])
+        rules: dict[str, Any] = {"missing_hidden": "zero"}
+        if groups[0] < spec.known:
+            hidden_too = groups[-1] >= spec.known or not _blanks(tally)[spec.known : len(blank)].any()
+            own_rule = {"missing_hidden": "zero"} if spec.options.missing_hidden else {}
+            rules = {"missing": "zero"} | (own_rule if hidden_too else {"missing_hidden": "drop"})
+        yield doubt(
+            code,
+            f"No answer for {listed(names)} is 0, but many are blank: {shares[worst]:.0%} for "
+            f"{quoted(spec.groups[worst])}. Leaving the blanks out would make its mean answer "
+            f"{times(1 / (1 - shares[worst]))}.",
+            names,
+            question='Does a blank mean "nobody"?',
+            answers=[Remedy("A blank means nobody", rules)],
+            if_right="A blank means that there is no answer",
+        )
+
+
+def _blank_parts(spec: Spec, tally: Tally) -> Iterator[Note]:
+    """A summed degree has no rule that keeps a row with a gap, so many gaps are always asked about."""
+    if len(spec.degree_names) < 2 or spec.zero_parts:
+        return
+    blanks = _blanks(tally)[spec.count_columns[len(spec.groups) :]]
+    if min(blanks.sum(), tally.dropped) > _MANY_BLANKS * tally.rows:
+        names = [name for name, count in zip(spec.degree_names, blanks, strict=True) if count]
+        keeps = _blanks(tally)[spec.known : len(spec.groups)].any() and not spec.options.missing_hidden
+        yield doubt(
+            "blank-means-nobody",
+            f"The parts of the degree have blanks, in {listed(names)}. The estimates would rest on only "
+            f"{tally.rows - tally.dropped:,} of {counted(tally.rows, 'row')}.",
+            names,
+            question='Does a blank mean "nobody"?',
+            answers=[
+                Remedy(
+                    "A blank means nobody",
+                    {"missing": "zero"} | ({"missing_hidden": "drop"} if keeps else {}),
+                )
+            ],
+            if_right="A blank means that there is no answer",
+        )
+
+
+def _example_ranges(lowest: int, highest: int) -> dict[str, str]:
+    lows = _EXAMPLE_ENDS[: highest - lowest + 1]
+    texts = [f"{low}" if end == low + 1 else f"{low}-{end - 1}" for low, end in pairwise(lows)]
+    return {str(code): text for code, text in enumerate([*texts, f"{lows[-1]}+"], lowest)}
+
+
+def _ranges_doubt(found: str, options: dict[str, Any], groups: Sequence[str] = ()) -> Note:
+    return doubt(
+        "likely-categories",
+        f"{found}. Added up as counts, codes can make an estimate several times too large or too small.",
+        groups,
+        question="Are these answers codes of ranges?",
+        answers=[Remedy("They are codes of ranges. Put the questionnaire's own in place of these", options)],
+        if_right="They are true counts",
+    )
+
+
+def _yes_or_no(code: str, found: str, groups: Sequence[str]) -> Note:
+    other = "They are yes and no. Use a column that says how many people, or do without this group"
+    return doubt(
+        code,
+        found,
+        groups,
+        question="Do these answers say yes or no, and not how many?",
+        answers=[Remedy(other, {})],
+        if_right="They are true counts",
+    )
+
+
+def _stop_short(by_group: Any) -> bool:
+    """Counts thin out towards their largest value, and codes stop at the same low one in every column."""
+    counts = by_group.sum(axis=0)
+    if (highest := int(np.flatnonzero(counts).max(initial=0))) < 2:
+        return False
+    # How common each value from 3 up would be, if the two below it went on thinning at their rate.
+    below, after = counts[2 : highest + 1], counts[3 : highest + 2]
+    expected = below * np.minimum(1, below / np.maximum(1, counts[1:highest]))
+    has_cliff = (expected >= _FEWEST_EXPECTED + _STEEPEST_FALL * after).any()
+    is_top = 2 * np.count_nonzero(by_group[:, highest]) > len(by_group)
+    is_shared = is_top and highest >= 3 and counts[highest] >= _FEWEST_AT_A_SHARED_TOP
+    return bool(has_cliff or is_shared or (not counts[0] and counts.sum() >= _FEWEST_WITHOUT_A_ZERO))
+
+
+def _shared_codes(spec: Spec, tally: Tally, counts: Any, columns: int) -> Note:
+    lowest, highest = (0 if counts[:columns, 0].any() else 1), int(tally.maxima[:columns].max())
+    # Hidden groups are often asked for exact counts, which shows in answers outside the codes.
+    alike = (tally.maxima[: len(counts)] <= highest) & ((counts[:, 0] == 0) | (lowest == 0))
+    groups = np.flatnonzero(alike).tolist()
+    whose = "group's" if alike.all() else "known group's"
+    options = range_options(spec, dict.fromkeys(groups, _example_ranges(lowest, highest)))
+    names = [spec.groups[group] for group in groups]
+    return _ranges_doubt(f"Every {whose} answers lie from {lowest} to {highest}", options, names)
+
+
+def _misses_zeros(counts: Any) -> bool:
+    """Whether even Poisson counts, which vary less than real ones, would not all lie from 1 to the top."""
+    mean, top = counts @ np.arange(len(counts)) / counts.sum(), np.flatnonzero(counts).max()
+    inside = sum(math.exp(-mean) * mean**value / math.factorial(value) for value in range(1, top + 1))
+    return bool(counts.sum() * math.log(inside) < math.log(_BY_CHANCE))
+
+
+def _without_zero(spec: Spec, tally: Tally, found: list[int]) -> Iterator[Note]:
+    for groups in by_acceptance(spec.options.accept, "likely-categories", spec.groups, found):
+        names, top = [spec.groups[group] for group in groups], int(tally.maxima[groups].max())
+        if top == 2:
+            seen = (
+                f"Every answer for {listed(names)} is 1 or 2, so everybody would count as knowing a member."
+            )
+            yield _yes_or_no("likely-categories", f"{seen} That can make a size ten times too large.", names)
+        else:
+            options = range_options(spec, dict.fromkeys(groups, _example_ranges(1, top)))
+            yield _ranges_doubt(f"The answers for {listed(names)} lie from 1 to {top}", options, names)
+
+
+def _zero_and_one(spec: Spec, tally: Tally, suspects: list[int], counts: Any) -> Iterator[Note]:
+    """A rare group's true counts are 0 and 1 too, but then few larger ones are expected."""
+
+    def expected_above_one(group: int) -> float:
+        weight, x, xx, _, _ = tally.moments[:, group].tolist()
+        # The degrees are taken as gamma. One huge answer must not pass for their spread.
+        spread = min(1, max(1e-6, xx / x * weight / x - 1)) if x > 0 else 1e-6
+        mean = counts[group, 1] / counts[group].sum()
+        none = (1 + mean * spread) ** (-1 / spread)
+        answers = counts[group].sum() * tally.rows / tally.sampled
+        return float(answers * (1 - none - mean * none / (1 + mean * spread)))
+
+    sizes = [*spec.sizes.values, *[math.inf] * len(spec.options.hidden)]
+    found = [own for own in suspects if sizes[own] > 1 and expected_above_one(own) >= _FEWEST_FOR_A_PATTERN]
+    for groups in by_acceptance(spec.options.accept, "only-zero-and-one", spec.groups, found):
+        names = [spec.groups[group] for group in groups]
+        seen = (
+            f"No answer for {listed(names)} is above 1, where {sum(map(expected_above_one, groups)):,.0f} "
+            "are expected. Counting each yes as one person can halve a size."
+        )
+        yield _yes_or_no("only-zero-and-one", seen, names)
+
+
+def _degree_codes(spec: Spec, tally: Tally) -> Iterator[Note]:
+    """Codes that are given for all groups do not apply to degrees, where the same numbers may be real."""
+    columns = spec.count_columns[len(spec.groups) :]
+    plain = [column for column in columns if not tally.counts[[RECODED, RANGED], column].any()]
+    if not plain or tally.rows < _FEWEST_WITHOUT_A_ZERO:
+        return
+    highest = tally.maxima[columns].max()
+    if not 2 <= highest <= _MOST_CATEGORIES or highest % 1:
+        return
+    names = [spec.count_name(column) for column in plain]
+    name, meanings = "ranges", dict.fromkeys(names, _example_ranges(1, int(highest)))
+    for own in ("recode", "ranges"):
+        if given := getattr(spec.options, own):
+            by_group = given if is_by_group(given) else dict.fromkeys(spec.groups, given)
+            name, meanings = own, by_group | dict.fromkeys(names, next(iter(by_group.values())))
+    found = f"The degrees in {listed(names)} are at most {number(highest)}"
+    yield _ranges_doubt(found, {name: meanings}, names)
+
+
+def _stray_codes(spec: Spec, tally: Tally) -> Iterator[Note]:
+    strays: dict[int, list[float]] = {}
+    for column, value in sorted(tally.strays):
+        strays.setdefault(column, []).append(value)
+    if strays:
+        names, values = list(map(spec.count_name, strays)), sorted({value for _, value in tally.strays})
+        yield doubt(
+            "likely-categories",
+            f"Most numbers in {listed(names)} are codes of ranges, but some have no range, and would count "
+            "as that many people.",
+            names,
+            question="What do the numbers without a range stand for?",
+            answers=[
+                Remedy("They are codes for no answer", code_options(spec, strays, narrowly=True)),
+                Remedy("They are codes of ranges too. Add them to the ranges", {}),
+            ],
+            if_right="They are true counts",
+            private=f"They are {listed(map(number, values))}.",
+        )

@@ -1,0 +1,240 @@
+"""Doubts about single values: codes for no answer, and answers too large to be true."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nsum._base.doubts import by_acceptance, doubt
+from nsum._base.kernels import kernels
+from nsum._base.notes import Note, Remedy
+from nsum._base.phrases import counted, listed, number, quoted, times, when
+from nsum._passes.first_pass import Tally
+from nsum._passes.spec import Spec
+from nsum._passes.sums import Floats
+from nsum._survey.advice import cap_options, code_options
+
+EXACT_BINS: int = kernels().SHAPES["exact_bins"]
+# The lowest value of each bin. One more bin counts the fractional answers.
+BIN_VALUES = np.append(
+    np.arange(EXACT_BINS), EXACT_BINS * 2.0 ** np.arange(kernels().SHAPES["bins"] - 1 - EXACT_BINS)
+)
+
+_CODES = np.array([66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 996, 997, 998, 999])
+_LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}")
+# Real answers heap at round numbers, so those say nothing about a code's neighbourhood.
+_VALUES = np.arange(EXACT_BINS)
+_NEIGHBOURS = (_VALUES % 5 != 0) & ~np.isin(_VALUES, _CODES)
+_NEAR = (abs(_VALUES - _CODES[:, None]) <= 6) & _NEIGHBOURS
+_WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
+# Log-likelihood ratios, which real counts reach about once in 10⁷ and in 10⁵ tries.
+_WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
+_DIGITS, _NEAR_DIGITS, _NEAR_NINE, _FEWEST_DIGITS = [8, 9], [4, 6, 7, 11, 12], [6, 7, 11], 8
+# Fewer answers may be true, and would point at their respondents.
+_FEWEST_IN_A_PILE = 3
+_NOTABLE_SHARE = 0.02
+_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+_MOST_GROUPS_SHOWN = 4
+
+# By group, the values in doubt.
+Suspects = Mapping[int, Sequence[float]]
+
+
+class Values:
+    """How often each answer was given. `seen` is a count in all rows, or else in enough of them."""
+
+    def __init__(self, spec: Spec, tally: Tally) -> None:
+        self.spec, self.tally, self.maxima = spec, tally, tally.maxima[: len(spec.groups)]
+        # Most surveys use only the first few bins, and small ones are timed in milliseconds.
+        self.used = used = max(13, int(np.searchsorted(BIN_VALUES, self.maxima.max(), side="right")))
+        self.seen = np.maximum(tally.bins[:, :used], tally.tails[:, :used])
+        self.under_maximum = (
+            np.arange(1, used + 1) < np.searchsorted(BIN_VALUES, self.maxima, "right")[:, None]
+        )
+        self.codes = self._likely_codes()
+
+    def _likely_codes(self) -> Suspects:
+        found: defaultdict[int, set[float]] = defaultdict(set)
+        digits, near = self.seen[:, _DIGITS], self.seen[:, _NEAR_DIGITS].sum(axis=1)
+        piled = (digits.sum(axis=1) >= _FEWEST_DIGITS) & (digits.sum(axis=1) > 3 * near)
+        for group in np.flatnonzero(piled).tolist():
+            found[group] |= {code for code in _DIGITS if self.seen[group, code] > near[group]}
+        for group in np.flatnonzero(self.seen[:, 9] >= _FEWEST_DIGITS).tolist():
+            nines, *near_nine = self.seen[group, [9, *_NEAR_NINE]].tolist()
+            if nines > sum(near_nine) and _evidence(nines, np.array(near_nine)) > _WIDE_EVIDENCE:
+                found[group].add(9)
+        if self.used > _CODES[0]:
+            for group, value in self._large_codes():
+                if self._matters(group, value):
+                    found[group].add(value)
+        return {group: sorted(found[group]) for group in sorted(found)}
+
+    def _large_codes(self) -> Iterator[tuple[int, int]]:
+        exact = self.seen[:, :EXACT_BINS]
+        for group, slot in np.argwhere(exact[:, _CODES[self.used > _CODES]] >= 2).tolist():
+            counts = np.pad(exact[group], (0, EXACT_BINS - exact.shape[1]))
+            count, wide = counts[_CODES[slot]], counts[_WIDE[slot]]
+            alone = count > 2 * wide.sum() + (1 if _CODES[slot] < 97 else 0)
+            if alone or (
+                _evidence(count, wide) > _WIDE_EVIDENCE
+                and _evidence(count, counts[_NEAR[slot]]) > _NEAR_EVIDENCE
+            ):
+                yield group, int(_CODES[slot])
+        # The maximum also shows a code that was given once, or is too long for the bins.
+        below = np.where(self.under_maximum & (self.seen > 0), BIN_VALUES[: self.used], 0).max(axis=1)
+        stands_out = self.maxima > np.minimum(4 * below, EXACT_BINS)
+        for group in np.flatnonzero(stands_out & (self.maxima % 1 == 0)).tolist():
+            if (value := int(self.maxima[group])) in (98, 99) or _LONG_CODE.fullmatch(str(value)):
+                yield group, value
+
+    def _matters(self, group: int, value: float) -> bool:
+        """One or two answers of 99 about a known group are soon lost among all the others."""
+        if group >= self.spec.known or value >= 666 or self.count(group, value) >= _FEWEST_IN_A_PILE:
+            return True
+        extra, rest = self.reports({group: [value]})
+        return bool(extra[group] > _NOTABLE_SHARE * rest[: self.spec.known].sum())
+
+    def count(self, group: int, value: float) -> int:
+        return max(1, int(self.seen[group, _bin_of(value)]))
+
+    def reports(self, suspects: Suspects) -> tuple[Floats, Floats]:
+        """By group, roughly how many people the suspect answers add up to after any cap, and the others."""
+        tally, caps = self.tally, self.spec.caps
+        counts = tally.bins[:, : self.used] * (tally.rows / max(1, tally.sampled))
+        extra = np.zeros(len(counts))
+        for group, values in suspects.items():
+            for value in values:
+                place, seen = _bin_of(value), self.count(group, value)
+                is_common = tally.bins[group, place] >= _FEWEST_DIGITS
+                extra[group] += (counts[group, place] if is_common else seen) * min(value, caps[group])
+                counts[group, place] = 0
+        return extra, (counts * np.minimum(BIN_VALUES[: self.used], caps[:, None])).sum(axis=1)
+
+    def effect(self, suspects: Suspects) -> str:
+        spec, (extra, rest) = self.spec, self.reports(suspects)
+        known, hidden = slice(spec.known), slice(spec.known, None)
+        if spec.known_as != "known group" or not (rest[known].any() or spec.supplied_degrees):
+            return f"They make up {extra.sum() / (extra + rest).sum():.0%} of all reports."
+        degrees = 1 if spec.supplied_degrees else 1 + extra[known].sum() / rest[known].sum()
+        factors = (1 + extra[hidden] / np.maximum(rest[hidden], 1)) / degrees
+        if not extra[hidden].any():
+            return when(not spec.supplied_degrees, f"They would make every estimate {times(1 / degrees)}.")
+        worst = int(abs(np.log(factors)).argmax())
+        return (
+            f"They would make the estimate of {quoted(spec.options.hidden[worst])} {times(factors[worst])}."
+        )
+
+    def piles(self, suspects: Suspects) -> str:
+        at_least = when(self.tally.sampled < self.tally.rows, "at least ")
+        shown = [
+            f"{quoted(self.spec.groups[group])} has {at_least}"
+            + " and ".join(f"{counted(self.count(group, own), 'answer')} of {number(own)}" for own in values)
+            for group, values in suspects.items()
+        ]
+        rest = len(shown) - _MOST_GROUPS_SHOWN
+        return ", ".join(shown[:_MOST_GROUPS_SHOWN]) + when(rest > 0, f", and so on in {rest} more") + "."
+
+    def usual(self, group: int) -> float:
+        """What 9 in 10 of the positive answers under the maximum do not exceed."""
+        reports = (self.tally.bins[group, : self.used] * self.under_maximum[group])[1:].cumsum()
+        usual = float(BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))])
+        return 2 * usual if usual >= EXACT_BINS else usual
+
+    def largest_ordinary(self, group: int, limit: float) -> float:
+        given = BIN_VALUES[: self.used][(self.seen[group] > 0) & self.under_maximum[group]]
+        absurd = max(_LOWEST_ABSURD, _ABSURD_FACTOR * self.usual(group))
+        return float(given[(given <= limit) & (given < absurd)].max(initial=1))
+
+
+def _bin_of(value: float) -> int:
+    return int(np.searchsorted(BIN_VALUES, value, side="right")) - 1
+
+
+def _evidence(count: int, neighbours: Any) -> float:
+    """How much likelier the count is as a spike than as one more of its neighbours."""
+    rest = neighbours.sum()
+    expected = (count + rest) / (len(neighbours) + 1)
+    if count <= 1.5 * expected:
+        return 0.0
+    of_rest = rest * np.log(rest / (expected * len(neighbours))) if rest else 0.0
+    return float(count * np.log(count / expected) + of_rest)
+
+
+def code_doubts(values: Values) -> Iterator[Note]:
+    spec = values.spec
+    for groups in by_acceptance(spec.options.accept, "likely-code", spec.groups, values.codes):
+        suspects, names = (
+            {group: values.codes[group] for group in groups},
+            [spec.groups[own] for own in groups],
+        )
+        # A code is seldom meant for one question alone, but in another it may be an ordinary count.
+        has_digits = any(code in _DIGITS for codes in suspects.values() for code in codes)
+        codes = sorted({code for codes in suspects.values() for code in codes})
+        places = [int(code) for code in codes if code < min(values.used, EXACT_BINS)]
+        elsewhere = np.delete(values.seen, groups, axis=0)[:, places]
+        narrow = has_digits or len(suspects) < len(values.codes) or (elsewhere >= _FEWEST_IN_A_PILE).any()
+        answers = [Remedy("They are codes for no answer", code_options(spec, suspects, narrowly=narrow))]
+        if has_digits and len(suspects) == len(values.codes):
+            everywhere = code_options(spec, dict.fromkeys(range(len(spec.groups)), codes))
+            answers.append(Remedy("They are such codes in every question", everywhere))
+        seen = f"Some answers for {listed(names)} look like a code."
+        details = f"{values.piles(suspects)} {values.effect(suspects)}".strip()
+        counts = [values.count(group, code) for group, codes in suspects.items() for code in codes]
+        is_private = min(counts) < _FEWEST_IN_A_PILE
+        yield doubt(
+            "likely-code",
+            seen if is_private else details,
+            names,
+            question='Do these answers stand for "don\'t know" or a refusal?',
+            answers=answers,
+            if_right="They are true counts",
+            private=when(is_private, details),
+        )
+
+
+def highest_doubts(values: Values, doubted_sizes: set[str]) -> Iterator[Note]:
+    """A code is asked about as that, and a size that looks wrong proves nothing about an answer."""
+    spec, maxima, bins = values.spec, values.maxima, values.tally.bins
+    highest, limits = np.minimum(maxima, spec.caps), np.full(len(maxima), spec.options.population)
+    trusted = np.flatnonzero([name not in doubted_sizes for name in spec.sizes.names])
+    limits[trusted] = spec.sizes.values[trusted]
+    highest[[group for group, codes in values.codes.items() if maxima[group] in codes]] = 0
+    absurd = [
+        group
+        for group in np.flatnonzero((highest >= _LOWEST_ABSURD) & (highest <= limits)).tolist()
+        # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
+        if bins[group, -1] <= bins[group, 1 : _bin_of(maxima[group])].sum()
+        and highest[group] >= _ABSURD_FACTOR * values.usual(group)
+    ]
+    exceeding = np.flatnonzero(highest > limits).tolist()
+    yield from _highest("answer-exceeds-size", values, exceeding, limits, "is larger than the group can be")
+    yield from _highest("absurd-answer", values, absurd, limits, "lies far above all others")
+
+
+def _highest(code: str, values: Values, found: list[int], limits: Floats, seen: str) -> Iterator[Note]:
+    spec = values.spec
+    for groups in by_acceptance(spec.options.accept, code, spec.groups, found):
+        suspects = {group: [float(values.maxima[group])] for group in groups}
+        names = [spec.groups[group] for group in groups]
+        caps = {group: values.largest_ordinary(group, limits[group]) for group in groups}
+        narrow = len(groups) < len(found) or any(own < _LOWEST_ABSURD for [own] in suspects.values())
+        yield doubt(
+            code,
+            f"An answer for {listed(names)} {seen}.",
+            names,
+            question="Are the largest answers true?",
+            answers=[
+                Remedy(
+                    "They are slips or codes, and mean no answer",
+                    code_options(spec, suspects, narrowly=narrow),
+                ),
+                Remedy(
+                    "They mean many, so lower them to the largest ordinary answer", cap_options(spec, caps)
+                ),
+            ],
+            if_right="They are true counts",
+            private=f"{values.piles(suspects)} {values.effect(suspects)}".strip(),
+        )

@@ -1,0 +1,304 @@
+"""Each doubt stops with a question, and each of its answers, pasted as printed, gives the right figure."""
+
+import io
+import json
+import pickle
+import re
+import shlex
+import tomllib
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from surveys import POPULATION, codes, made_up, note
+from typer.testing import CliRunner
+
+import nsum
+from nsum._base.phrases import speaking
+from nsum._command.app import app
+
+FULL, SIZES = made_up(600)
+KNOWN = list(SIZES)
+RNG = np.random.default_rng(1)
+CLEAN = FULL[KNOWN].assign(hid=RNG.poisson(FULL.degree / 600))
+FEW = CLEAN.index < 12
+FIRST = CLEAN.index == 7
+QUICK = {"method": "basic", "replicates": 0}
+
+
+def basic(frame, sizes=SIZES, weights=1.0, degrees=None):
+    """The basic estimate, with each degree from the known groups that were answered."""
+    known = frame[list(sizes)]
+    if degrees is None:
+        degrees = POPULATION * known.sum(axis=1) / (known.notna() @ pd.Series(sizes))
+    return POPULATION * (frame.hid * weights).sum() / (degrees * weights)[frame.hid.notna()].sum()
+
+
+def changed(where, value, column="hid"):
+    return CLEAN.assign(**{column: CLEAN[column].mask(where, value)})
+
+
+class Case(NamedTuple):
+    """`right` has the figure for each answer that has options."""
+
+    code: str
+    frame: pd.DataFrame
+    right: list[Any]
+    sizes: dict = SIZES
+    survey: dict = {}  # noqa: RUF012
+    estimate: dict = {}  # noqa: RUF012
+
+
+def with_slip(code, where, value, column="hid", cap=None):
+    frames = [changed(where, own, column) for own in (np.nan, *([cap] if cap else []), value)]
+    return Case(code, frames[-1], list(map(basic, frames)))
+
+
+def as_given(code, frame, sizes=SIZES):
+    return Case(code, frame, [basic(frame, sizes)], sizes)
+
+
+NINES, BLANKS = changed(FEW, 9), changed(CLEAN.hid == 0, np.nan)
+ALL_BLANKS = CLEAN.mask(CLEAN == 0)
+IN_CODES = CLEAN.assign(hid=np.digitize(FULL.h0, [1, 2, 6]) + 1)
+EXAMPLE = {1: "0", 2: "1", 3: "2-5", 4: "6+"}
+PARTS = CLEAN.assign(family=FULL.degree, work=np.where(CLEAN.index % 3, 40, np.nan))
+CASES = {
+    "99": with_slip("likely-code", FEW, 99),
+    "one 99": with_slip("likely-code", FIRST, 99),
+    "9999 in a known group": with_slip("likely-code", FEW, 9999, "k1"),
+    "9": Case(
+        "likely-code", NINES, [basic(changed(FEW, np.nan)), basic(NINES.mask(NINES == 9)), basic(NINES)]
+    ),
+    "5,000": with_slip("absurd-answer", FIRST, 5000, cap=CLEAN.hid.max()),
+    "more than the group": with_slip("answer-exceeds-size", FIRST, 200_000, "k0", CLEAN.k0.max()),
+    "hidden blanks": Case("blank-means-nobody", BLANKS, [basic(CLEAN), basic(BLANKS)]),
+    "all blanks": Case(
+        "blank-means-nobody", ALL_BLANKS, [basic(CLEAN), basic(ALL_BLANKS.dropna(how="all", subset=KNOWN))]
+    ),
+    "blank parts": Case(
+        "blank-means-nobody",
+        PARTS,
+        [basic(own, degrees=own.family + own.work) for own in (PARTS.fillna(0), PARTS.dropna())],
+        survey={"degrees": ["family", "work"]},
+    ),
+    "codes of ranges": Case(
+        "likely-categories", IN_CODES, [IN_CODES.assign(hid=IN_CODES.hid.map(EXAMPLE)), basic(IN_CODES)]
+    ),
+    "a code without a range": Case(
+        "likely-categories",
+        IN_CODES.assign(hid=IN_CODES.hid.mask(FIRST, 7)),
+        [IN_CODES.assign(hid=IN_CODES.hid.map(EXAMPLE).mask(FIRST, own)) for own in (None, "7")],
+        survey={"ranges": {"hid": EXAMPLE}},
+    ),
+    "1 and 2": as_given("likely-categories", CLEAN.assign(hid=2 - (CLEAN.hid > 0))),
+    "0 and 1": as_given("only-zero-and-one", CLEAN.assign(hid=1 * (CLEAN.hid > 0))),
+    "thousands": as_given("sizes-too-small", CLEAN, {name: size / 1000 for name, size in SIZES.items()}),
+    "shares": as_given("sizes-too-small", CLEAN, {name: size / POPULATION for name, size in SIZES.items()}),
+    "one in thousands": as_given("sizes-too-small", CLEAN, SIZES | {"k2": SIZES["k2"] / 1000}),
+    "a zero too many": as_given("size-too-large", CLEAN, SIZES | {"k2": SIZES["k2"] * 10}),
+    "weights": Case(
+        "unused-weights", CLEAN.assign(hh_wt=FULL.weight), [basic(CLEAN, weights=FULL.weight), basic(CLEAN)]
+    ),
+    "a percentage": Case(
+        "large-factor", CLEAN, [basic(CLEAN) / 0.8, basic(CLEAN) / 80], estimate={"transmission": 80}
+    ),
+    "with limits": Case(
+        "large-factor",
+        CLEAN,
+        [basic(CLEAN) / 0.8, basic(CLEAN) / 80],
+        estimate={"transmission": {"hid": (80, 70, 90)}},
+    ),
+    "a denominator": Case(
+        "exceeds-denominator", CLEAN, [basic(CLEAN)] * 2, estimate={"denominators": {"hid": 250}}
+    ),
+}
+
+
+def fit_of(case, **options):
+    options = case.survey | case.estimate | options
+    own = {name: options.pop(name) for name in ("transmission", "denominators") if name in options}
+    survey = nsum.Survey(case.frame, case.sizes, population=POPULATION, hidden="hid", **options)
+    return nsum.estimate(survey, **QUICK, **own)
+
+
+def figures(case):
+    """Ranges are checked against the same answers written out as text."""
+    return [
+        fit_of(Case("", own, [])).hidden.estimate["hid"] if isinstance(own, pd.DataFrame) else own
+        for own in case.right
+    ]
+
+
+def pastable(text, start):
+    return re.findall(rf"^- .*?: ({start}.*)$", text, re.MULTILINE)
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_each_answer_pasted_in_python_gives_its_figure(case):
+    with pytest.raises(nsum.NsumError) as stopped:
+        fit_of(case)
+    [doubt] = stopped.value.notes
+    assert (doubt.code, doubt.question[-1]) == (case.code, "?")
+    assert not re.search(r"--|=|`", " ".join([doubt.words, *(own.label for own in doubt.remedies)]))
+    fits = [fit_of(case, **eval(f"dict({text})")) for text in pastable(str(stopped.value), r"\w+=")]
+    assert_allclose([fit.hidden.estimate["hid"] for fit in fits], figures(case), rtol=1e-9)
+    assert case.code in note(fits[-1], "accepted").message
+    assert list(fits[-1].to_dict()["options"]["accept"]) == [case.code]
+    assert not any(case.code in codes(fit) for fit in fits)
+
+
+def command(case, folder, name="estimate"):
+    case.frame.to_csv(folder / "survey.csv", index=False)
+    pd.Series(case.sizes, name="size").rename_axis("group").to_csv(folder / "sizes.csv")
+    start = [name, str(folder / "survey.csv"), "--known", str(folder / "sizes.csv"), "--hidden", "hid"]
+    return [*start, "--population", str(POPULATION)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stream", ["--stream", "--no-stream"])
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_each_answer_pasted_in_the_command_gives_its_figure(case, stream, tmp_path):
+    start, given = [*command(case, tmp_path), stream, "--format", "csv"], QUICK | case.survey | case.estimate
+
+    def run(pasted=""):
+        kept = {name: own for name, own in given.items() if f"--{name} " not in pasted}
+        with speaking("command"):
+            flags = nsum.Note("", "", remedies=[("", kept)]).remedies[0].pasted
+        return CliRunner().invoke(app, [*start, *shlex.split(f"{flags} {pasted}")], catch_exceptions=False)
+
+    stopped = run()
+    assert (stopped.exit_code, stopped.stdout) == (2, "")
+    tables = [pd.read_csv(io.StringIO(run(text).stdout)) for text in pastable(stopped.stderr, "--")]
+    assert_allclose([table.estimate[0] for table in tables], figures(case), rtol=1e-9)
+
+
+def test_an_answer_pasted_in_the_analysis_file_is_in_all_its_outputs(tmp_path):
+    case, file = CASES["99"], tmp_path / "analysis.toml"
+    command(case, tmp_path)
+    text = f'survey = "survey.csv"\nknown = "sizes.csv"\npopulation = {POPULATION}\nhidden = "hid"\n'
+    text += "replicates = 0\n"
+    file.write_text(text + 'method = "basic"\n', "utf-8")
+    with pytest.raises(nsum.NsumError) as stopped:
+        nsum.run(file)
+    file.write_text(text + f'method = "basic"\n{pastable(str(stopped.value), "accept")[0]}', "utf-8")
+    assert tomllib.loads(file.read_text("utf-8"))["accept"] == ["likely-code"]
+    fit = nsum.run(file)
+    assert fit.hidden.estimate["hid"] == pytest.approx(case.right[-1])
+    assert "not-tried" not in json.dumps(json.loads((tmp_path / "results/result.json").read_text("utf-8")))
+    assert "Confirmed as right" in (tmp_path / "results/report.html").read_text("utf-8")
+
+
+SEVERAL = Case("", changed(FEW, 99).assign(k0=CLEAN.k0.mask(FEW, 998), weight=FULL.weight), [])
+
+
+def test_check_lists_every_question_and_exits_with_2(tmp_path):
+    found = nsum.check(SEVERAL.frame, SIZES, population=POPULATION, hidden="hid")
+    assert {own.code for own in found.questions} == {"likely-code", "unused-weights"}
+    result = CliRunner().invoke(app, command(SEVERAL, tmp_path, "check"))
+    assert result.exit_code == 2
+    assert {"--weights weight", "--missing-codes 998 --missing-codes 99"} <= set(
+        pastable(result.stdout, "--")
+    )
+
+
+def test_accepting_for_one_group_leaves_the_others_in_doubt_and_answers_keep_what_was_given():
+    given = {"accept": ["unused-weights", "likely-code:k0"], "missing_codes": [-1]}
+    with pytest.raises(nsum.NsumError) as stopped:
+        fit_of(SEVERAL, **given)
+    [doubt] = pickle.loads(pickle.dumps(stopped.value)).notes
+    assert doubt.groups == ("hid",)
+    as_code, as_true = (dict(own.options) for own in doubt.remedies)
+    assert as_true == {"accept": [*given["accept"], "likely-code"]}
+    assert as_code["missing_codes"]["hid"] == [-1, 99]
+    want = basic(SEVERAL.frame.assign(hid=CLEAN.hid.mask(FEW)))
+    assert fit_of(SEVERAL, **given | as_code).hidden.estimate["hid"] == pytest.approx(want)
+
+
+def test_a_misspelt_code_is_refused():
+    with pytest.raises(nsum.NsumError, match="Did you mean 'likely-code'"):
+        fit_of(CASES["99"], accept="likely-codes")
+
+
+def test_sensitivity_and_estimate_take_accept_too():
+    survey = nsum.Survey(CLEAN, SIZES, population=POPULATION, hidden="hid")
+    for function in (nsum.sensitivity, nsum.estimate):
+        with pytest.raises(nsum.NsumError, match="percentage"):
+            function(survey, transmission=80, method="basic")
+    table = nsum.sensitivity(survey, transmission=80, method="basic", accept="large-factor")
+    assert table.baseline[0] == pytest.approx(basic(CLEAN) / 80)
+
+
+def test_a_cap_that_is_lifted_for_the_sensitivity_asks_nothing():
+    case = CASES["5,000"]
+    survey = nsum.Survey(case.frame, SIZES, population=POPULATION, hidden="hid", topcode=30)
+    table = nsum.sensitivity(survey, method="basic")
+    assert table[table.choice == "topcode"].estimate.max() == pytest.approx(case.right[-1])
+
+
+def test_an_answer_about_the_members_goes_to_their_options():
+    survey = nsum.Survey(CLEAN, SIZES, population=POPULATION, hidden="hid")
+    members, given = changed(FEW, 999, "k0"), {"group": "hid", "replicates": 0}
+    with pytest.raises(nsum.NsumError, match="second sample") as stopped:
+        nsum.generalized(survey, members, SIZES, **given, member_options={"topcode": 50})
+    answer = stopped.value.notes[0].remedies[0]
+    with speaking("command"):
+        assert answer.pasted == "--member-options topcode=50 --member-options missing_codes=999"
+    seen = CLEAN[KNOWN].assign(k0=CLEAN.k0.mask(FEW)).mean().sum() / sum(SIZES.values())
+    fit = nsum.generalized(survey, members, SIZES, **given, **answer.options)
+    assert fit.estimate == pytest.approx(CLEAN.hid.mean() / seen)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "order"), [("int32", "C"), ("int8", "F"), ("float32", "C"), ("float64", "F")]
+)
+@pytest.mark.parametrize(("code", "count"), [(98, 5), (9, 30)])
+def test_a_code_is_counted_in_rows_that_the_sample_misses(code, count, dtype, order):
+    names = [*KNOWN, "other", "hid"]
+    array = np.tile(CLEAN.assign(other=0, hid=1 * FEW)[names].to_numpy(), (170, 1))
+    array[11 * np.arange(count) * 300 + 1, -1] = code  # Every eleventh row is sampled.
+    array[5, -1] = 100  # So that the code is not the maximum.
+    with pytest.raises(nsum.NsumError, match=f"at least {count} answers of {code}"):
+        nsum.Survey(
+            np.array(array, dtype, order=order), SIZES, columns=names, population=POPULATION, hidden="hid"
+        )
+
+
+def test_a_known_group_that_was_not_asked_is_left_out():
+    fit = fit_of(Case("", CLEAN.assign(k3=0), []))
+    assert note(fit, "not-asked").groups == ("k3",)
+    assert fit.hidden.estimate["hid"] == pytest.approx(
+        basic(CLEAN, {k: v for k, v in SIZES.items() if k != "k3"})
+    )
+
+
+@pytest.mark.parametrize("column", [1.0, "heavy", np.nan])
+def test_a_column_of_weights_that_cannot_matter_is_not_asked_about(column, tmp_path):
+    CLEAN.assign(weight=column).to_csv(tmp_path / "survey.csv", index=False)
+    assert not nsum.read_survey(tmp_path / "survey.csv", SIZES, population=POPULATION).notes
+
+
+def test_unnamed_weights_are_found_in_parquet_on_dask_and_in_a_stream(tmp_path):
+    import dask.dataframe as dd
+
+    frame, given = CASES["weights"].frame, {"known": SIZES, "population": POPULATION}
+    frame.to_parquet(tmp_path / "survey.parquet")
+    for function, source in [
+        (nsum.scan_survey, tmp_path / "survey.parquet"),
+        (nsum.scan_survey, dd.from_pandas(frame, npartitions=2)),
+        (nsum.read_survey, io.BytesIO(frame.to_csv(sep=";", decimal=",").encode())),
+    ]:
+        with pytest.raises(nsum.NsumError, match='weights="hh_wt"'):
+            function(source, **given)
+
+
+def test_trimming_takes_the_whole_rows_of_a_survey_with_a_few_blanks():
+    frame = changed(FEW, np.nan, "k1")
+    fits = [
+        nsum.estimate(nsum.Survey(own, SIZES, population=POPULATION, hidden="hid"), trim=(0.9, 1.1), **QUICK)
+        for own in (frame, frame.dropna())
+    ]
+    assert_allclose(*(fit.hidden.estimate for fit in fits))
+    assert "Dropped 12 of 600" in str(fits[0])
