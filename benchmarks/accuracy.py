@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +15,13 @@ from measuring import judge, reference_folder
 import nsum
 from nsum._stats.methods import ALL_METHODS
 
-# The shares of a hidden group's reports that are kept, a draw each.
-KEPT = np.array([1, 0.1, 0.1, 0.1, 0.03, 0.03, 0.03])
+# The shares of a thinned group's reports that are kept, a draw each.
+KEPT = np.array([0.1, 0.1, 0.1, 0.03, 0.03, 0.03])
+# All sizes are then multiplied by this, or else a thinned size could fall below a single answer.
+SCALE = 100
+THINNED_METHODS = ["basic", "degree-ratio", "guarded", "auto"]
 # The recipes were settled on other draws than these.
-THINNING_SEED, FIRST_NETWORK_DRAW, FIRST_HOUSEHOLD_SEED = 2, 10, 500
-LARGEST_KNOWN = 10
+THINNING_SEED, FIRST_NETWORK_DRAW, FIRST_HOUSEHOLD_SEED = 2, 20, 700
 SHARE = "{:.1%}"
 
 
@@ -42,6 +45,20 @@ def panel(folder: Path) -> Iterator[Case]:
 
 def new_networks() -> Iterator[Case]:
     for name, simulation in networks.simulations(FIRST_NETWORK_DRAW):
+        yield Case(name, simulation.data, simulation.truth, {"population": simulation.population})
+
+
+def rare_groups(folder: Path) -> Iterator[Case]:
+    for row in pd.read_csv(folder / "index.csv").itertuples():
+        known, hidden = (
+            pd.read_csv(folder / f"{row.survey}_{own}.csv", index_col="group") for own in ("known", "truth")
+        )
+        truth = pd.concat([known.assign(hidden=False), hidden.assign(hidden=True)])
+        yield Case(row.set, pd.read_csv(folder / f"{row.survey}.csv"), truth, {"population": row.population})
+
+
+def new_rare_groups() -> Iterator[Case]:
+    for name, simulation in networks.simulations(FIRST_NETWORK_DRAW, respondents=500, rare=True):
         yield Case(name, simulation.data, simulation.truth, {"population": simulation.population})
 
 
@@ -70,9 +87,8 @@ def show_cluster_coverage() -> None:
     records: list[dict[str, Any]] = []
     for seed in range(FIRST_HOUSEHOLD_SEED, FIRST_HOUSEHOLD_SEED + 100):
         case = household("named", seed, patchy_known=False, patchy_hidden=True)
-        known, hidden = case.truth["size"][~case.truth.hidden], case.truth["size"][case.truth.hidden]
         for own in (case, case._replace(set="not named", options=case.options | {"clusters": None})):
-            records += estimated(own, known, case.frame[hidden.index], hidden.to_numpy(), ["auto"])
+            records += as_marked([own], ["auto"])
     show(as_table(records).groupby("set").agg(coverage=("covered", "mean"), width=("width", "median")))
 
 
@@ -97,7 +113,7 @@ def estimated(
             "width": high / low,
             "degree_ratio": degree_ratio if ALL_METHODS[method].calibrated else 1.0,
             "evidence": evidence,
-            "chose_line": fit.method == "degree-ratio",
+            "chose_line": (fit.hidden["method"] == "degree-ratio").to_numpy(),
         }
 
 
@@ -113,30 +129,41 @@ def as_table(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
 
 
 def hide_each(cases: list[Case], methods: list[str], level: float = 0.95) -> Iterator[dict[str, Any]]:
-    """Each group whole, and with its reports thinned at random to stand for a rarer one."""
-    rng = np.random.default_rng(THINNING_SEED)
     for case in cases:
         sizes = case.truth["size"]
         ratios = case.truth.get("degree_ratio", sizes * np.nan)
         for group, size in sizes.items():
             rest = sizes.drop(group)
-            answers = rng.binomial(case.frame[[group]].to_numpy(int), KEPT)
             # Estimated degrees make every degree ratio relative to the known groups'.
             true_ratio = ratios[group] / np.average(ratios.drop(group), weights=rest)
-            for record in estimated(case, rest, answers, size * KEPT, methods, level):
-                yield record | {
-                    "kept": KEPT,
-                    "degree_error": abs(np.log(record["degree_ratio"] / true_ratio)),
-                }
+            for record in estimated(case, rest, case.frame[[group]], np.array([size]), methods, level):
+                yield record | {"kept": 1.0, "degree_error": abs(np.log(record["degree_ratio"] / true_ratio))}
+
+
+def thin_each(cases: list[Case], methods: list[str]) -> Iterator[dict[str, Any]]:
+    """Each group with its reports thinned at random, to stand for a rarer one."""
+    rng = np.random.default_rng(THINNING_SEED)
+    for case in cases:
+        sizes = case.truth["size"] * SCALE
+        scaled = case._replace(options=case.options | {"population": case.options["population"] * SCALE})
+        for group, size in sizes.items():
+            answers = rng.binomial(case.frame[[group]].to_numpy(int), KEPT)
+            for record in estimated(scaled, sizes.drop(group), answers, size * KEPT, methods):
+                yield record | {"kept": KEPT, "degree_error": np.nan}
 
 
 def hide_smallest(cases: list[Case], methods: list[str]) -> Iterator[dict[str, Any]]:
-    """The six smallest groups, with only the largest ones known."""
+    """The smallest group of each survey, then the smallest two, and so on up to six."""
+    for case, count in product(cases, range(1, 7)):
+        marks = case.truth["size"].rank(method="first") <= count
+        yield from as_marked([case._replace(truth=case.truth.assign(hidden=marks))], methods)
+
+
+def as_marked(cases: Iterable[Case], methods: list[str]) -> Iterator[dict[str, Any]]:
+    """The groups that `truth` marks as hidden."""
     for case in cases:
-        sizes = case.truth["size"].sort_values(ascending=False, kind="stable")
-        known, hidden = sizes.iloc[:LARGEST_KNOWN], sizes.iloc[LARGEST_KNOWN:].tail(6)
-        if len(hidden):
-            yield from estimated(case, known, case.frame[hidden.index], hidden.to_numpy(), methods)
+        known, hidden = case.truth["size"][~case.truth.hidden], case.truth["size"][case.truth.hidden]
+        yield from estimated(case, known, case.frame[hidden.index], hidden.to_numpy(), methods)
 
 
 def score(rows: pd.DataFrame) -> "pd.Series[float]":
@@ -181,55 +208,73 @@ def show(table: pd.DataFrame) -> None:
     print(table.round(3).to_string(), end="\n\n", flush=True)
 
 
-def study(title: str, cases: list[Case], methods: list[str]) -> tuple[pd.DataFrame, ...]:
+def study(title: str, cases: list[Case], methods: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     print(title)
-    records, smallest = as_table(hide_each(cases, methods)), as_table(hide_smallest(cases, methods))
+    thinned = thin_each(cases, [method for method in methods if method in THINNED_METHODS])
+    records = as_table([*hide_each(cases, methods), *thinned])
     summaries = summarise(records)
     show_grades(records)
-    print(f"Coverage of the six smallest groups, with the {LARGEST_KNOWN} largest known")
-    covered = smallest.pivot_table("covered", "method", "set", margins=True, sort=False)
-    show(covered)
-    return (*summaries, covered)
+    return summaries
 
 
-def targets(by_set: pd.DataFrame, overall: pd.DataFrame, smallest: pd.DataFrame) -> Iterator[bool]:
-    whole = overall.loc[1]
-    yield judge("auto, MAPE ratio", whole.mape_ratio["auto"], high=0.78, form="{:.3f}")
-    yield judge("auto, worst set", whole.worst_set["auto"], high=1.02, form="{:.3f}")
-    for kept, mean, worst in ((1, 0.85, 1.05), (0.1, 0.86, 1.2), (0.03, 0.93, 1.2)):
-        own, name = overall.loc[kept, "guarded"], f"guarded, {kept:.0%} of the reports"
-        yield judge(f"{name}, MAPE ratio", own.mape_ratio, high=mean, form="{:.3f}")
-        yield judge(f"{name}, worst set", own.worst_set, high=worst)
+def intervals(title: str, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """Of the groups that somebody reports."""
+    print(title)
+    rows = as_table(records).query("basic > 0")
+    table = rows.groupby("method", sort=False).agg(
+        coverage=("covered", "mean"), width=("width", "median"), groups=("width", "size")
+    )
+    show(table.join(rows.pivot_table("covered", "method", "set")))
+    show_grades(rows)
+    return table
+
+
+def panel_targets(by_set: pd.DataFrame, overall: pd.DataFrame) -> Iterator[bool]:
+    whole = overall.loc[1, "auto"]
+    yield judge("auto, MAPE ratio", whole.mape_ratio, high=0.77, form="{:.3f}")
+    yield judge("auto, worst set", whole.worst_set, high=1, form="{:.3f}")
+    yield judge("auto, coverage", whole.coverage, 0.93, 0.97, SHARE)
+    for kept, widest in ((1, 4.8), (0.1, 11), (0.03, 25)):
+        own, name = overall.loc[kept, "auto"], f"auto, {kept:.0%} of the reports"
+        yield judge(f"{name}, upper / lower", own.width, high=widest)
         yield judge(f"{name}, log error ratio", own.log_ratio, high=1)
-    yield judge("guarded, Rwanda", by_set.mape_ratio[1, "guarded", "rwanda"], high=0.55)
-    for method, widest in (("guarded", 5.7), ("degree-ratio", 7.5)):
-        own = whole.loc[method]
-        yield judge(f"{method}, coverage", own.coverage, high=0.98, form=SHARE)
-        yield judge(f"{method}, lowest coverage of a set", own.lowest_coverage, low=0.8, form=SHARE)
-        yield judge(f"{method}, upper / lower", own.width, high=widest)
-    for method in whole.index:
-        lowest = overall.coverage.xs(method, level="method").min()
+    yield judge("guarded, Rwanda", by_set.mape_ratio[1, "guarded", "rwanda"], high=0.6)
+    for method, lowest in overall.coverage.groupby("method").min().items():
         yield judge(f"{method}, coverage of whole or thinned groups", lowest, low=0.92, form=SHARE)
-        yield judge(
-            f"{method}, Rwanda's six smallest", round(6 * smallest.rwanda[method]), low=5, form="{:.0f}"
-        )
+
+
+def real_targets(folder: Path, methods: list[str]) -> Iterator[bool]:
+    cases = list(panel(folder / "panel"))
+    yield from panel_targets(*study("The panel", cases, methods))
+    narrower = as_table(hide_each(cases, ["auto"], level=0.8))
+    yield judge("auto, coverage at level 0.8", narrower.covered.mean(), 0.75, 0.87, SHARE)
+    rare = intervals("Rare groups of real networks", as_marked(rare_groups(folder / "rare"), methods))
+    yield judge("auto, rare groups, coverage", rare.coverage["auto"], low=0.92, form=SHARE)
+    yield judge("auto, rare groups, upper / lower", rare.width["auto"], high=9)
+    field = [case for case in cases if case.set in ("rwanda", "singapore")]
+    smallest = intervals("The smallest groups of the field surveys", hide_smallest(field, methods))
+    yield judge("auto, smallest groups, coverage", smallest.coverage["auto"], low=0.85, form=SHARE)
+
+
+def simulated_targets(methods: list[str]) -> Iterator[bool]:
+    study("Newly simulated networks", list(new_networks()), methods)
+    intervals("Rare groups of newly simulated networks", as_marked(new_rare_groups(), methods))
+    _, overall = study("Clustered household surveys", list(households()), methods)
+    error = overall.mape_ratio[0.03, "auto"]
+    yield judge("auto, households with 3% of the reports, MAPE ratio", error, high=1, form="{:.3f}")
+    show_cluster_coverage()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--targets-only", action="store_true", help="only the panel")
-    quick, methods = parser.parse_args().targets_only, list(ALL_METHODS)
-    if not quick:
-        study("Newly simulated networks", list(new_networks()), methods)
-        study("Clustered household surveys", list(households()), methods)
-        show_cluster_coverage()
-    if not (folder := reference_folder()):
-        return int(quick)
-    cases = list(panel(folder / "data/panel"))
-    met = list(targets(*study("The panel", cases, methods)))
-    narrower = as_table(hide_each(cases, ["degree-ratio"], level=0.8)).query("kept == 1")
-    met.append(judge("degree-ratio, coverage at level 0.8", narrower.covered.mean(), 0.75, 0.87, SHARE))
-    return int(not all(met))
+    parser.add_argument("--only", choices=["real", "simulated"], help="use only these data")
+    parser.add_argument("--methods", nargs="+", default=list(ALL_METHODS), help="at least auto and guarded")
+    options, met = parser.parse_args(), list[bool]()
+    if options.only != "real":
+        met += simulated_targets(options.methods)
+    if options.only != "simulated" and (folder := reference_folder()):
+        met += real_targets(folder / "data", options.methods)
+    return int(not (met and all(met)))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ def _pick(rng: Rng, odds: Any, count: int, *, replace: bool = True) -> Any:
     return rng.choice(NODES, count, p=odds / odds.sum(), replace=replace)
 
 
-def _size(rng: Rng) -> int:
-    return int(np.exp(rng.uniform(np.log(80), np.log(1500))))
+def _size(rng: Rng, least: int = 80, most: int = 1500) -> int:
+    return int(np.exp(rng.uniform(np.log(least), np.log(most))))
 
 
 def _near_in(rng: Rng, position: Any, sociability: Any, reach: float) -> Any:
@@ -71,8 +71,9 @@ KINDS: list[Callable[[Rng], tuple[Any, list[Any]]]] = [unstructured, assortative
 
 
 def simulations(
-    first_draw: int = 0, respondents: int = RESPONDENTS
+    first_draw: int = 0, respondents: int = RESPONDENTS, *, rare: bool = False
 ) -> Iterator[tuple[str, nsum.simulate.Simulation]]:
+    """With `rare`, each known group has a hidden one beside it that is smaller than all of them."""
     for number, kind in enumerate(KINDS):
         for draw in range(first_draw, first_draw + DRAWS):
             rng = np.random.default_rng([number, draw])
@@ -80,8 +81,7 @@ def simulations(
             edges = edges[:, edges[0] != edges[1]]
             ties = sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (NODES, NODES))
             groups = {f"g{k}": _pick(rng, own, _size(rng), replace=False) for k, own in enumerate(odds)}
-            network = (ties + ties.T) > 0
-            yield (
-                kind.__name__,
-                nsum.simulate.from_network(network, groups, respondents=respondents, seed=draw),
-            )
+            others = enumerate(odds) if rare else ()
+            hidden = {f"h{k}": _pick(rng, own, _size(rng, 3, 80), replace=False) for k, own in others}
+            options = {"hidden": list(hidden), "respondents": respondents, "seed": draw}
+            yield kind.__name__, nsum.simulate.from_network((ties + ties.T) > 0, groups | hidden, **options)
