@@ -49,7 +49,7 @@ test-lowest test-windows test-arm test-msvc:
 
 # The methods' accuracy and coverage on the panel. Nothing in it is timed.
 test-accuracy: setup
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" benchmarks/accuracy.py --targets-only
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" benchmarks/accuracy.py --only real
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" benchmarks/domains.py --targets-only
 
 benchmark: setup
