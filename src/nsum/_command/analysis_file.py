@@ -3,7 +3,6 @@
 import os
 import re
 import textwrap
-import tomllib
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,9 +20,10 @@ from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
 from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
+from nsum._command.analysis_keys import located, parsed, unquoted
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
 from nsum._io.folders import open_parts
-from nsum._io.names import WEIGHT_NAMES, candidates, fold
+from nsum._io.names import WEIGHT_NAMES, candidates, without_groups
 from nsum._io.opening import as_path, naming_from
 from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
@@ -49,7 +49,7 @@ _REQUIRED = {
 
 def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
     """The keys, the files that they name, and a warning of any guess that nobody has confirmed."""
-    text, keys = _parsed(path)
+    text, keys = parsed(path)
     try:
         refuse_unknown(keys, _KEYS)
     except NsumError as refusal:
@@ -72,9 +72,11 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
     inputs = [path]
 
     def resolved(given: str) -> Path:
-        inputs.append(path.parent.absolute() / Path(given).expanduser())
+        inputs.append(located(path.parent.absolute(), given))
         return inputs[-1]
 
+    for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions, only=keys):
+        keys[field.name] = unquoted(field.name, field.metadata["kind"], keys[field.name], resolved)
     files = keys["survey"]
     if isinstance(files, list) and all(isinstance(own, str) for own in files):
         keys["survey"] = list(map(resolved, files))
@@ -83,21 +85,6 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
     paths = ("survey", "known", "consensus", "boundaries", *TABLES)
     keys |= {name: resolved(keys[name]) for name in paths if isinstance(keys.get(name), str)}
     return keys, inputs, list(_guess_notes(text, path.name))
-
-
-def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-        return text, tomllib.loads(text)
-    except OSError as error:
-        raise NsumError(f"Cannot read {quoted(path)}: {error.strerror}. Write one with nsum init.") from None
-    except UnicodeDecodeError:
-        raise NsumError(f"{quoted(path)} is no text in UTF-8. Save the analysis file as that.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise NsumError(
-            f"{quoted(path)} is not valid TOML: {error}. Set each key once, put text in quotes, write "
-            "numbers without commas, and use / in paths."
-        ) from None
 
 
 def _undotted(table: dict[str, Any], nested: bool, hidden: Sequence[str], before: str = "") -> Iterator[Any]:
@@ -295,7 +282,7 @@ def _spare_columns(data: Any, known: Any, given: dict[str, Any]) -> list[str]:
 
 
 def _like(patterns: list[str], columns: list[str]) -> list[str]:
-    return [name for own in patterns for name in columns if re.fullmatch(own, fold(name).rpartition("/")[2])]
+    return [name for own in patterns for name in columns if re.fullmatch(own, without_groups(name))]
 
 
 def _comment(text: str) -> str:
