@@ -44,6 +44,7 @@ EXPORTS = {
     "separators.csv": text([["An na", "bru.no", "net/car_la", "hid_"], *ROWS]),
     "hxl.csv": text([NAMES, ["#contacts+num", "#contacts +num", "", "#affected"], *ROWS]),
     "solutions.zip": zipped({"form.tab": CSV, "export__readme.txt": README}),
+    "fenced.csv": f"```csv\n{CSV}```\n",
     "one.zip": zipped({"export/survey.csv": CSV, "__MACOSX/export/._survey.csv": "\0\5", "a.pdf": "%PDF-"}),
     "several.zip": zipped({"readme.txt": "Our survey", "survey.csv": CSV, "visits.csv": "id,day\n1,2\n"}),
     "notes.zip": zipped({"readme.txt": " \n", "survey.csv": CSV}),

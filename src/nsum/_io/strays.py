@@ -16,7 +16,7 @@ _SUMMARY = re.compile(
     r"(sum|sums|summe|gesamt|somme|suma|soma|totaal|итого|всего|合计|合計|mean|average|avg|median|moyenne"
     r"|min|max|minimum|maximum|sd|std|std?\.? ?dev|standard deviation|variance|count|n|total .*)\W*"
 )
-_PROSE = re.compile(r"^[#*(]|:|\w+ \w+ \w+")
+_PROSE = re.compile(r"^[#*(`]|:|\w+ \w+ \w+")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T][\d:]+)?")
 _IDENTIFIER = re.compile(r"\S*\d\S*")
 _HXL_TAG = re.compile(r"#[a-z]\w*( *\+\w+)*", re.IGNORECASE)
