@@ -35,6 +35,7 @@ nav:
       - Estimate by region: domains.md
       - Allow for stigma: factors.md
       - Compare and combine results: rounds.md
+      - Agree on a figure and write a brief: brief.md
       - Report, plot and save: report.md
       - Work in R: r.md
       - Come from another R package: other-packages.md

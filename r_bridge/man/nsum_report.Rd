@@ -29,6 +29,7 @@ nsum_report(data, known, path = NULL, ..., title = NULL, population = NULL,
 \item{\dots}{With \code{members}, \code{probes} and \code{group}, the report is that of
   \code{\link{nsum_generalized}}.}
 \item{title}{The report's title.}
+\item{consensus}{A result of \code{\link{nsum_consensus}}, or the outside estimates, to show as well.}
 \item{topcodes, transmissions}{As for \code{\link{nsum_sensitivity}}.}
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
