@@ -133,10 +133,18 @@ def pairs_of(fits: Sequence[Estimate], paired: bool, *, exactly: bool) -> Mask:
     for (one, first), (other, second) in combinations(enumerate(fits), 2):
         pairs[one, other] = pairs[other, one] = paired or _same_respondents(first, second)
         if pairs[one, other] and (paired or exactly) and not can_pair(first, second):
+            remedy = (
+                f"Estimate both with the same rows, design, {option('replicates')} and {option('seed')}. A "
+                "model's draws cannot be paired."
+            )
+            if first._record.shuffled or second._record.shuffled:
+                remedy = (
+                    "A saved result holds them in no order, to protect the respondents. Give the two analysis "
+                    "files in their place, or in Python or R two results that you have just estimated."
+                )
             raise NsumError(
                 f"Results {one + 1} and {other + 1} come from the same respondents, so they need the same "
-                f"replicates. Estimate both with the same rows, design, {option('replicates')} and "
-                f"{option('seed')}. A model's draws cannot be paired."
+                f"replicates. {remedy}"
             )
     return pairs
 
@@ -144,7 +152,8 @@ def pairs_of(fits: Sequence[Estimate], paired: bool, *, exactly: bool) -> Mask:
 def can_pair(first: Estimate, second: Estimate) -> bool:
     """Whether their replicates come from the same draws, in the same order."""
     modelled = isinstance(first, ModelEstimate) or isinstance(second, ModelEstimate)
-    return not modelled and _drawing(first) == _drawing(second)
+    shuffled = first._record.shuffled or second._record.shuffled
+    return not modelled and not shuffled and _drawing(first) == _drawing(second)
 
 
 def _drawing(fit: Estimate) -> tuple[Any, ...]:

@@ -22,7 +22,7 @@ from nsum._passes.first_pass import MISSING, Sample
 from nsum._passes.ranges import FittedRanges, log_variances
 from nsum._passes.second_pass import Breakdown, breakdown_of
 from nsum._passes.sums import Floats, Rows, RowStatistic, Sums, divide
-from nsum._results.factor import Factor
+from nsum._results.factor import Factor, shareable_draws
 from nsum._results.record import Summaries
 from nsum._stats import sampling
 from nsum._stats.bootstrap import replicate_sums, with_calibrated_replicates
@@ -285,6 +285,6 @@ def _factor(
     found = {key: float(own[0]) for key, own in columns.items()}
     value, se, low, high = (found.get(key, np.nan) for key in ("estimate", "se", "ci_low", "ci_high"))
     inputs = [own.described() for own in members.origin.inputs if own.role == "survey"]
-    draws = figure.draws(options.seed)[:, 0]
+    draws = shareable_draws(figure.draws(options.seed)[:, 0], members.respondents)
     read = Summaries(files=[file for own in (members, *others) for file in summaries_of(own, None).files])
     return Factor(name, value, se, low, high, draws, options.level, members.respondents, told, inputs, read)

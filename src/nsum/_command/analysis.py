@@ -29,6 +29,7 @@ from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
 
 _NESTED = "Leave each group out of the degrees too. The paper does not."
+_BETWEEN = "Two domains of one analysis file. Repeat it if a name holds a comma."
 _MEMBER_OPTIONS = "Any survey or file option of theirs, such as topcode=30."
 
 
@@ -210,19 +211,27 @@ def popularity(
 @printing()
 def contrast(
     out: Output,
-    first: Annotated[str, argument("FIRST", "A saved estimate.")],
-    second: Annotated[str, argument("SECOND", "The one to set against it.")],
+    first: Annotated[str, argument("FIRST", "A saved estimate, or an analysis file.")],
+    second: Annotated[str | None, argument("[SECOND]", "The one to set against it.")] = None,
     paired: PairedFlag = False,
+    domains: Annotated[bool, typer.Option("--domains", help="Give a row for each domain and group.")] = False,
+    between: Annotated[list[str] | None, typer.Option(help=_BETWEEN, metavar="A,B")] = None,
 ) -> None:
-    """Example: nsum contrast 2021.json 2024.json"""
+    """Example: nsum contrast 2021.json 2024.json
+
+    With the same respondents or clusters: nsum contrast 2021.toml 2024.toml --paired
+
+    Two domains: nsum contrast analysis.toml --between North,South
+    """
     out.spare(first, second)
-    out.write(nsum.contrast(first, second, paired=paired))
+    chosen = split(between) if between and len(between) == 1 else between or None
+    out.write(nsum.contrast(first, second, paired=paired, domains=domains, between=chosen))
 
 
 @printing()
 def blend(
     out: Output,
-    fits: Annotated[list[str], argument("FILES", "Saved estimates.")],
+    fits: Annotated[list[str], argument("FILES", "Saved estimates, or analysis files.")],
     paired: PairedFlag = False,
 ) -> None:
     """Example: nsum blend acquaintance.json meal.json"""

@@ -13,7 +13,7 @@ import nsum
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared, flag, refuse_unknown
-from nsum._base.phrases import counted, listed, option, printable, quoted, shell_word
+from nsum._base.phrases import counted, option, printable, quoted, shell_word
 from nsum._command.flags import Command, argument, flags, kind_of, with_lists
 from nsum._command.output import Format, Output, OverwriteFlag, emit, file_flag, printing
 from nsum._command.survey_input import texts_by_name
@@ -79,7 +79,7 @@ def _cells(path: str, encoding: str | None) -> pd.DataFrame:
 def _with_header(cells: pd.DataFrame, path: str) -> pd.DataFrame:
     header = pd.Index(cells.iloc[0].tolist())
     if header.has_duplicates or "" in header:
-        raise NsumError(f"The header of {quoted(path)} is {listed(header)}. Give each column its own name.")
+        raise NsumError(f"The header of {quoted(path)} repeats or lacks a name. Give each column its own.")
     return cells.iloc[1:].set_axis(header, axis=1).reset_index(drop=True)
 
 
@@ -94,7 +94,7 @@ def _edges(path: str, encoding: str | None) -> tuple[pd.DataFrame, list[Any]]:
     if len(first) == 2 and cells.apply(lambda column: column.str.fullmatch("[0-9]*")).all(axis=None):
         return cells, list(cells.columns)
     raise NsumError(
-        f"{quoted(path)} starts with {listed(first)}. Give it a header that names 'source' and 'target'. "
+        f"{quoted(path)} has no header that names 'source' and 'target'. Give it one. "
         "Only two columns of whole numbers need none."
     )
 
@@ -102,7 +102,7 @@ def _edges(path: str, encoding: str | None) -> tuple[pd.DataFrame, list[Any]]:
 def _by_node(path: str, encoding: str | None) -> pd.DataFrame:
     table = _with_header(_cells(path, encoding), path)
     if "node" not in table.columns:
-        raise NsumError(f"The columns of {quoted(path)} are {listed(table.columns)}. Call the ids 'node'.")
+        raise NsumError(f"The header of {quoted(path)} has no column 'node'. Call the ids 'node'.")
     return table
 
 

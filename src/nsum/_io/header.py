@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
+from itertools import pairwise, repeat, zip_longest
 
 import numpy as np
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, quoted
+from nsum._base.phrases import counted, listed, option, quoted
 from nsum._io import limits
 from nsum._io.names import candidates, down_a_column, fold
 from nsum._io.opening import empty
@@ -20,6 +20,7 @@ from nsum._io.strays import is_count, is_number, is_words
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|no|nr|number|row|serial)|.*id|respondent|case|record")
 _ROWS_THAT_PROVE_NAMES = 20
+_MOST_COMPARED = 300
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,13 @@ def find_header(text: Text, wanted: Wanted) -> Header:
         _refuse_long_form(records, filled, wanted, name)
     notes, above = [], [row for row in filled if row < own[0]]
     has_answers = any(sum(map(is_number, records.cells(row))) > 2 for row in above)
-    # A refusal that listed this row's cells as the columns would show a respondent.
-    if wanted.names and not wanted.among(names) and (has_answers or sum(map(is_count, names[:1000])) > 1):
-        message = f"{name} has no header with any of the names {listed(wanted.names)}. Name its columns."
-        raise UnmatchedNamesError(message, wanted.names)
+    below = [row for row in filled if row > own[-1]]
+    # A refusal or a draft that listed this row's cells as the columns would show a respondent.
+    found = wanted.among(names)
+    if found < len(wanted.names) / 2 or not wanted.names:
+        rows = [records.cells(row)[:_MOST_COMPARED] for row in below[:_ROWS_THAT_PROVE_NAMES]]
+        if (has_answers and not found) or not _heads(names[:_MOST_COMPARED], rows):
+            raise _no_header(name, names, wanted)
     if above:
         where = f"above the header of {name}"
         notes.append(skipped(records.lines[above].tolist(), where, warning=has_answers))
@@ -72,7 +76,29 @@ def find_header(text: Text, wanted: Wanted) -> Header:
         notes.append(Note("table-layout", f"Took the names of {name} from lines {first} and {line}."))
     texts, length = tuple(map(records.text, own)), records.starts[-1] / len(records)
     header = Header(records.delimiter, line, tuple(names), texts, length, notes=tuple(notes))
-    return _lined_up(header, records, [row for row in filled if row > own[-1]], name)
+    return _lined_up(header, records, below, name)
+
+
+def _heads(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the cells differ from the rows as names do from answers. Ids and people's names prove nothing."""
+    evidence = 0
+    for cell, column in zip(cells, zip_longest(*rows, fillvalue="") if rows else repeat(()), strict=False):
+        values = [own for own in column if own.strip()]
+        if cell in values or is_count(cell) or (cell.strip() and cells.count(cell) > 1):
+            evidence -= 1
+        elif cell.strip() and (not rows or any(map(is_count, values)) or len(set(values)) < len(values)):
+            evidence += 1
+    return evidence > 0
+
+
+def _no_header(origin: str, cells: list[str], wanted: Wanted) -> NsumError:
+    if not wanted.names:
+        remedy = f"Name its columns. If it has a header, give {option('known')} or {option('hidden')}."
+        return NsumError(f"{origin} seems to start with a respondent, and not with a header. {remedy}")
+    places = candidates(wanted.names, cells, wanted.prefix)
+    absent = [name for name, own in zip(wanted.names, places, strict=True) if not own]
+    message = f"{origin} has no header with any of the names {listed(absent)}. Name its columns."
+    return UnmatchedNamesError(message, absent)
 
 
 def _refuse_long_form(records: Records, filled: list[int], wanted: Wanted, origin: str) -> None:

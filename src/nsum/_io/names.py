@@ -23,6 +23,10 @@ _IN_BRACKETS = re.compile(r"([^\[]+\[[^\[\]]+)\](\. .*|\s*)", re.DOTALL)
 _ODK_NAME = re.compile(r"[^\W\d][\w./-]*")
 # These make another word of what follows their hyphen.
 _WORD_START = re.compile(r"(^|[\W_])(non|not|no|ex|former|anti|pre|co|sub|semi|half|step|vice)-$", re.I)
+# As pandas and R name a column after a count: 2, 2.1, X2.1 or 2...3.
+_NUMERAL = re.compile(r"\s*(-?\d[\d.]*|X\d+\.\d+)\s*")
+# A telephone number, an address for mail, or a piece of JSON.
+_PERSONAL = re.compile(r'(\d[ .()-]{0,2}){9}|\w@\w+\.\w|\{"|\w:"')
 _DEEPEST_GROUP = 12
 _MOST_SUGGESTIONS = 40
 _MOST_UNMATCHED_SHOWN = 200
@@ -155,8 +159,15 @@ def _ambiguity_message(name: str, columns: list[str], where: str) -> str:
     return f"The name {quoted(name)} matches {len(columns)} columns of {where}: {listed(columns)}. {remedy}"
 
 
+def fit_to_quote(names: Sequence[str]) -> list[str]:
+    """None of them if they look like a respondent's row that some program took for the header."""
+    is_row = sum(bool(_NUMERAL.fullmatch(name)) for name in names) > max(1, len(names) / 4)
+    return [] if is_row else [name for name in names if name.strip() and not _PERSONAL.search(name)]
+
+
 def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[str], where: str) -> str:
-    choices = {fold(name)[:_LONGEST_COMPARED]: name for name in spare[:5_000]}
+    others = fit_to_quote(spare)
+    choices = {fold(name)[:_LONGEST_COMPARED]: name for name in others[:5_000]}
     entries, suggested = [quoted(name) for name in unmatched[:_MOST_UNMATCHED_SHOWN]], 0
     for position, name in enumerate(unmatched[:_MOST_SUGGESTIONS]):
         if nearest := difflib.get_close_matches(fold(name)[:_LONGEST_COMPARED], choices, n=1):
@@ -167,7 +178,7 @@ def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[s
     message = f"No column of {where} is named {entries[0]}."
     if len(unmatched) > 1:
         message = f"{counted(len(unmatched), 'name')} match no column of {where}: {', '.join(entries)}."
-    if suggested < len(unmatched) and (others := [name for name in spare if name.strip()]):
+    if suggested < len(unmatched) and others:
         message += f" Its {'other ' if len(spare) < len(names) else ''}columns are {listed(others, 30)}."
     # A prefix may stand before every unmatched name. For one alone, "non_" before "smokers" is bad advice.
     folded, first = set(map(fold, spare)), unmatched[0]

@@ -15,7 +15,7 @@ from nsum._io import limits, strays
 from nsum._io.cells import as_text, cell_to_label, is_absent, is_missing_mark
 from nsum._io.columns import Labelled, Table, as_column
 from nsum._io.header import skipped
-from nsum._io.names import fold, is_total_label
+from nsum._io.names import fit_to_quote, fold, is_total_label
 from nsum._io.opening import InputFile, empty
 from nsum._io.records import Records, Text, is_failure, splittings
 from nsum._io.strays import is_number, is_prose, is_summary_label, is_words, rough_number
@@ -244,7 +244,7 @@ def choose_columns(table: SizeCells) -> tuple[int, int]:
     if not texts or not candidates:
         raise NsumError(
             f"Found no column of {'sizes' if texts else 'group names'} in {origin}, whose columns are "
-            f"{listed(header) or 'none'}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
+            f"{listed(fit_to_quote(header)) or 'unnamed'}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
         )
     names = max(texts, key=lambda position: _name_score(header[position], texts[position]))
     sizes = max(candidates, key=lambda position: bool(_words(header[position]) & _SIZE_WORDS))

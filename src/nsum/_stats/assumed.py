@@ -30,7 +30,7 @@ from nsum._passes.sums import Floats
 from nsum._stats.evidence import Method
 from nsum._stats.methods import BASIC
 from nsum._stats.prediction import TOO_THIN
-from nsum._stats.sampling import factor_draws, with_range_errors
+from nsum._stats.sampling import factor_draws, places_by_value, with_range_errors
 
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 _WIDEST = 1e-6, 1e6
@@ -75,8 +75,9 @@ class Assumed:
         if self.spec.options.replicate_type == "other" or not self.variance.any():
             return replicates
         drawn = with_range_errors(replicates, self.spec.range_variance, self.options.seed).copy()
+        rows = places_by_value(replicates)
         for name, place, factor in self._uncertain():
-            drawn[:, place] /= factor_draws(name, factor, len(drawn), self.options.seed)
+            drawn[:, place] /= factor_draws(name, factor, len(drawn), self.options.seed)[rows]
         return drawn
 
     def _uncertain(self) -> list[tuple[str, int, Any]]:
