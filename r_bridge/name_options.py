@@ -58,7 +58,7 @@ def options_of(function: str) -> dict[str, Any]:
             }
         case "report":
             trials = {field.name: field.default for field in declared(SensitivityOptions)}
-            return {"title": None, "consensus": None} | parameters(nsum.estimate) | trials
+            return {"title": None, "consensus": None, "overwrite": False} | parameters(nsum.estimate) | trials
         case "simulate":  # The models' defaults differ.
             makers = [*(entry[0] for entry in SIMULATORS.values()), nsum.simulate.Simulation.write]
             names = [name for maker in makers for name in parameters(maker) if name != "self"]

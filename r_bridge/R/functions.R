@@ -8,9 +8,9 @@ nsum_estimate <- function(
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto",
-  calibrate_on = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
-  replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL,
-  shrink = TRUE, denominators = NULL, trim = NULL
+  calibrate_on = NULL, exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
+  frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
+  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL
 ) {
   with_call(ask("estimate", with_groups(given())), match.call(), "nsum_estimate")
 }
@@ -23,7 +23,7 @@ nsum_validate <- function(
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  method = "auto", calibrate_on = NULL, intercept = TRUE
+  method = "auto", calibrate_on = NULL, exclude = NULL, intercept = TRUE
 ) {
   ask("validate", given())
 }
@@ -36,7 +36,7 @@ nsum_compare <- function(
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  calibrate_on = NULL, intercept = TRUE, methods = NULL
+  calibrate_on = NULL, exclude = NULL, intercept = TRUE, methods = NULL
 ) {
   ask("compare", given())
 }
@@ -50,7 +50,8 @@ nsum_sensitivity <- function(
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
   topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5), method = "auto", calibrate_on = NULL,
-  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL, methods = NULL
+  exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL,
+  methods = NULL
 ) {
   ask("sensitivity", given())
 }
@@ -94,17 +95,17 @@ nsum_generalized <- function(
 }
 
 nsum_report <- function(
-  data, known, path = NULL, ..., title = NULL, population = NULL, hidden = NULL, known_columns = NULL,
-  prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL,
-  replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL, replicate_df = NULL,
-  replicate_mse = FALSE, single_cluster = "error", missing = "available", missing_hidden = NULL,
-  missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
-  accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
-  object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL, intercept = TRUE, transmission = 1,
-  degree_ratio = NULL, frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL,
-  domain_sizes = NULL, domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL,
-  topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5)
+  data, known, path = NULL, ..., title = NULL, consensus = NULL, overwrite = FALSE, population = NULL,
+  hidden = NULL, known_columns = NULL, prefix = "", weights = NULL, strata = NULL, clusters = NULL,
+  fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL, replicate_scale = NULL,
+  replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error", missing = "available",
+  missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL,
+  threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
+  exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, replicates = 1000,
+  level = 0.95, seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL, shrink = TRUE,
+  denominators = NULL, trim = NULL, topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5)
 ) {
   arguments <- with_groups(given())
   if (inherits(arguments[["data"]], "nsum_estimate")) {
@@ -115,7 +116,7 @@ nsum_report <- function(
   invisible(ask("report", arguments))
 }
 
-nsum_save <- function(fit, path) {
+nsum_save <- function(fit, path, overwrite = FALSE) {
   invisible(ask("save", given()))
 }
 
@@ -155,7 +156,7 @@ nsum_study <- function(
 }
 
 nsum_reproduce <- function(
-  rwanda = NULL, known = NULL, ..., figures = NULL, seed = 0
+  rwanda = NULL, known = NULL, ..., figures = NULL, seed = 0, overwrite = FALSE
 ) {
   ask("reproduce", given())
 }

@@ -7,8 +7,8 @@ nsum_plan <- function(
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, precision = 0.2,
   respondents = NULL, method = "auto", shortlist = NULL, keep = NULL, by = NULL, prevalence = NULL,
-  mean_degree = NULL, design_effect = NULL, floor = NULL, calibrate_on = NULL, intercept = TRUE, level = 0.95,
-  replicates = 1000, seed = 0
+  mean_degree = NULL, design_effect = NULL, floor = NULL, calibrate_on = NULL, exclude = NULL,
+  intercept = TRUE, level = 0.95, replicates = 1000, seed = 0
 ) {
   ask("plan", with_groups(given()))
 }

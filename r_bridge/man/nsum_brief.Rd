@@ -39,6 +39,7 @@ A consensus is a list with the data frames \code{table}, \code{sources} and \cod
 \code{\link{nsum_save}} can save. \code{nsum_brief} returns the path, invisibly.
 }
 \examples{
+\dontshow{if (nsum_config()$available) withAutoprint(\{}
 \donttest{
 fit <- nsum_estimate(nsum_simulate("household"))
 others <- data.frame(group = "sex_workers", source = "Multiplier",
@@ -47,4 +48,5 @@ agreed <- nsum_consensus(others, fit)
 agreed
 unlink(nsum_brief(fit, tempfile(fileext = ".docx"), "fr", agreed))
 }
+\dontshow{\})}
 }

@@ -12,7 +12,8 @@ nsum_contrast(first, second = NULL, paired = FALSE, domains = FALSE, between = N
 nsum_blend(fits, paired = FALSE)
 }
 \arguments{
-\item{first, second}{Results of \code{\link{nsum_estimate}}, or the files of saved ones.}
+\item{first, second}{Results of \code{\link{nsum_estimate}}, the files of saved ones, or analysis files.
+  Only results of this R session and analysis files can be paired.}
 \item{fits}{A list of such results.}
 \item{paired}{They share their clusters, design and seed. Results of the same respondents are paired without this.}
 \item{domains}{Give a row for each domain and group.}

@@ -18,7 +18,7 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
+  stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL, exclude = NULL,
   intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
   replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
   domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL)
@@ -91,6 +91,8 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{method}{The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.}
 \item{calibrate_on}{The known groups that the adjustment learns from and is tested on. The degrees always come
   from all known groups.}
+\item{exclude}{Known groups that the adjustment does not learn from and is not tested on. They stay in the
+  degrees.}
 \item{intercept}{Fit each group's slope with an intercept.}
 \item{transmission}{The share of a member's contacts who know of the membership. Give a value, or a value with
   its 95\% limits, for all hidden groups or by group.}

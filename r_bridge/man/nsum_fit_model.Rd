@@ -19,8 +19,8 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, chains = 4,
   draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL, level = 0.95,
-  seed = 0, calibrate_on = NULL, scaling = "sums", rare_set = NULL, common_set = NULL,
-  counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
+  seed = 0, calibrate_on = NULL, exclude = NULL, scaling = "sums", rare_set = NULL,
+  common_set = NULL, counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
   paired_covariates = NULL, centre = TRUE, check_covariates = NULL, categorical = NULL,
   transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
   log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE)
@@ -52,7 +52,7 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
   missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
   denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
-  scheduler, level, seed, calibrate_on}{As for \code{\link{nsum_estimate}}.}
+  scheduler, level, seed, calibrate_on, exclude}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 As from \code{\link{nsum_estimate}}. In \code{hidden}, \code{estimate} is the posterior median, and \code{ci_low}

@@ -18,8 +18,8 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, precision = 0.2, respondents = NULL, method = "auto",
   shortlist = NULL, keep = NULL, by = NULL, prevalence = NULL, mean_degree = NULL,
-  design_effect = NULL, floor = NULL, calibrate_on = NULL, intercept = TRUE,
-  level = 0.95, replicates = 1000, seed = 0)
+  design_effect = NULL, floor = NULL, calibrate_on = NULL, exclude = NULL,
+  intercept = TRUE, level = 0.95, replicates = 1000, seed = 0)
 
 \method{plot}{nsum_survey_plan}(x, groups = NULL, ..., file = NULL)
 }
@@ -38,13 +38,14 @@ nsum_plan(data, known, ..., population = NULL, hidden = NULL, known_columns = NU
   shown from 1 to 15, and the guessed error that no sample removes.}
 \item{x}{A plan.}
 \item{groups}{The hidden groups to plot.}
-\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device.}
+\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device. To
+  replace one that nsum did not draw, add \code{overwrite = TRUE}.}
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
   missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
   denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
-  scheduler, calibrate_on, intercept, replicates, seed}{As for \code{\link{nsum_estimate}}.}
+  scheduler, calibrate_on, exclude, intercept, replicates, seed}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 A list. \code{needed} is a named vector of respondents, and the data frame \code{hidden} has their ranges.

@@ -46,7 +46,8 @@ a saved result can be read without it.
   \code{"domains"}, \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
 \item{data}{The data again, for \code{"slopes"} and \code{"degrees"} of a survey of over 100,000 rows. It
   must give the fit's estimates.}
-\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device.}
+\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device. To
+  replace one that nsum did not draw, add \code{overwrite = TRUE}.}
 \item{\dots}{For \code{update}: the arguments to change, and \code{data} where the fit's call does not name it.
 
   For \code{plot}: the \code{groups} to show, the \code{width} in inches, and beside \code{data}

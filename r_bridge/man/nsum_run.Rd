@@ -9,15 +9,16 @@ marked. \code{nsum_run} runs such a file, and writes \file{report.html}, \file{t
 }
 \usage{
 nsum_init(data, known = NULL, path = "analysis.toml", ..., population = NULL,
-  hidden = NULL, known_columns = NULL, prefix = "", weights = NULL, strata = NULL,
-  clusters = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
-  known_sheet = NULL, known_decimal = NULL)
+  overwrite = FALSE, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
+  strata = NULL, clusters = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL)
 
-nsum_run(path = "analysis.toml", output = NULL)
+nsum_run(path = "analysis.toml", output = NULL, overwrite = FALSE)
 }
 \arguments{
 \item{data, known}{The paths of the survey and of the known groups' sizes.}
-\item{path}{The analysis file. \code{nsum_init} never replaces one.}
+\item{path}{The analysis file.}
+\item{overwrite}{Replace a file that nsum did not write, or that was edited since. An input is never replaced.}
 \item{output}{The folder for the results. By default \file{results}, beside the analysis file.}
 \item{\dots}{Not used.}
 % name_options.py writes the items from here to the end of this section.

@@ -7,13 +7,14 @@ Writes and reads the JSON that Python's \code{save} and \code{load} use. It hold
 R, \code{\link{saveRDS}} serves as well.
 }
 \usage{
-nsum_save(fit, path)
+nsum_save(fit, path, overwrite = FALSE)
 
 nsum_load(path, method = NULL)
 }
 \arguments{
 \item{fit}{A result of \code{\link{nsum_estimate}} or \code{\link{nsum_generalized}}.}
 \item{method}{Which estimate to open, where a file of nsum 0.1 holds two.}
+\item{overwrite}{Replace a file that nsum did not write, or that was edited since. An input is never replaced.}
 \item{path}{The file. \code{nsum_load} also opens what a command wrote with \code{--format json}.}
 }
 \value{

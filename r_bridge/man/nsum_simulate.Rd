@@ -29,7 +29,8 @@ nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
   without names are the nodes 1, 2 and so on.}
 \item{members}{For a network: the group to draw the second sample of \code{\link{nsum_generalized}} from, or a
   list of \code{group}, \code{probes} and \code{respondents}.}
-\item{folder, format, overwrite}{With \code{folder}, the survey is written there block by block.}
+\item{folder, format, overwrite}{With \code{folder}, the survey is written there block by block. Files
+  that no simulation wrote, or that were edited since, are replaced only with \code{overwrite = TRUE}.}
 % name_options.py writes the items from here to the end of this section.
 \item{threads}{As for \code{\link{nsum_estimate}}.}
 }

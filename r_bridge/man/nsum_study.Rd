@@ -25,7 +25,8 @@ nsum_study(simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100,
 \item{scheduler}{The address of a Dask scheduler, whose workers then run the repeats.}
 \item{x}{A study.}
 \item{measures}{The columns of \code{x$table} to plot.}
-\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device.}
+\item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device. To
+  replace one that nsum did not draw, add \code{overwrite = TRUE}.}
 % name_options.py writes the items from here to the end of this section.
 \item{seed, threads, calibrate_on, intercept, replicates, level}{As for \code{\link{nsum_estimate}}.}
 }

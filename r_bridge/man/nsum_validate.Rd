@@ -20,7 +20,7 @@ nsum_validate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, nested = TRUE, method = "auto", calibrate_on = NULL,
-  intercept = TRUE)
+  exclude = NULL, intercept = TRUE)
 
 nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -31,8 +31,8 @@ nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns =
   ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL, intercept = TRUE,
-  methods = NULL)
+  stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL, exclude = NULL,
+  intercept = TRUE, methods = NULL)
 
 nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   known_columns = NULL, prefix = "", weights = NULL, strata = NULL, clusters = NULL,
@@ -45,8 +45,8 @@ nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, topcodes = c(20, 30, 50),
   transmissions = c(0.9, 0.75, 0.5), method = "auto", calibrate_on = NULL,
-  intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL,
-  methods = NULL)
+  exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
+  frame_ratio = 1, trim = NULL, methods = NULL)
 
 nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -70,7 +70,7 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
   replicate_type, replicate_scale, replicate_df, replicate_mse, single_cluster, missing, missing_hidden,
   missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
   denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
-  scheduler, method, calibrate_on, intercept, transmission, degree_ratio, frame_ratio, trim}{As for
+  scheduler, method, calibrate_on, exclude, intercept, transmission, degree_ratio, frame_ratio, trim}{As for
   \code{\link{nsum_estimate}}.}
 }
 \value{

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS, log_deviation
 from nsum._base.phrases import option
 from nsum._io.names import fold
-from nsum._io.opening import is_file_like
+from nsum._io.opening import as_path, is_file_like
 from nsum._passes.sums import Floats, Mask
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.loading import load
@@ -112,8 +113,16 @@ def _covariance(first: Arm, second: Arm) -> float:
     return float(errors**2 @ [0.5, 0.5, -0.5])
 
 
+def _from_file(file: Any) -> Any:
+    if not isinstance(file, str | PathLike) or as_path(file).suffix.lower() != ".toml":
+        return load(file)
+    from nsum._command.analysis_file import estimate_file
+
+    return estimate_file(file)
+
+
 def checked_fits(given: Sequence[Any]) -> list[Estimate]:
-    fits = [load(own) if is_file_like(own) else own for own in given]
+    fits = [_from_file(own) if is_file_like(own) else own for own in given]
     for count, fit in enumerate(fits, 1):
         if not isinstance(fit, Estimate):
             raise NsumError(f"Result {count} is no estimate. Give an estimate, or the file of a saved one.")
@@ -139,8 +148,8 @@ def pairs_of(fits: Sequence[Estimate], paired: bool, *, exactly: bool) -> Mask:
             )
             if first._record.shuffled or second._record.shuffled:
                 remedy = (
-                    "A saved result holds them in no order, to protect the respondents. Give the two analysis "
-                    "files in their place, or in Python or R two results that you have just estimated."
+                    "A saved result holds them in no order, to protect the respondents. Give the two "
+                    "analysis files in their place, or in Python or R two results of this session."
                 )
             raise NsumError(
                 f"Results {one + 1} and {other + 1} come from the same respondents, so they need the same "

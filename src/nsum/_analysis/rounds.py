@@ -81,7 +81,7 @@ def contrast(
     Parameters
     ----------
     first, second
-        Estimates, or the files of saved ones.
+        Estimates, the files of saved ones, or analysis files. Saved ones cannot be paired.
     paired
         They share their clusters, design and seed. Results of the same respondents are paired without this.
     domains
@@ -125,7 +125,7 @@ def blend(fits: Any, *, paired: bool = False) -> pd.DataFrame:
     Parameters
     ----------
     fits
-        A list of estimates, or of the files of saved ones.
+        A list of estimates, of the files of saved ones, or of analysis files.
     paired
         They share their clusters, design and seed. Results of the same respondents are paired without this.
 

@@ -159,14 +159,7 @@ def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs
         # The workbook is often still open in Excel.
         for earlier in filter(Path.exists, (folder / name for name in order.names)):
             check_writable(earlier, kind_of_output(earlier.name), inputs=inputs, overwrite=overwrite)
-        options = pick(EstimateOptions, keys)
-        given = {name: keys[name] for name in _OF_SURVEY if name in keys}
-        scope = Scope(column_names(options.by, several=True))
-        if "stream" in keys:
-            given["stream"] = flag("stream", keys["stream"])
-        guesses = answered(guesses, options.accept)
-        sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
-        fit = estimate_of(replace(sample, notes=(*guesses, *sample.notes)), options)
+        fit = _estimated(keys, guesses)
         fit._summaries.make_usual()
         with warnings.catch_warnings(action="ignore", category=NsumWarning):  # They are among its notes.
             outputs = order.outputs(fit)
@@ -176,6 +169,24 @@ def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs
                 with write(folder / name, kind_of_output(name)) as temporary:
                     temporary.write_bytes(content)
     return fit, replace(outputs, notes=[*outputs.notes, *outputs.left_behind(folder)])
+
+
+def estimate_file(path: Any) -> Estimate:
+    """The analysis file's estimate, with its replicates in their order. It writes nothing."""
+    with speaking("toml"), naming_from(as_path(path).parent.absolute()):
+        keys, _, guesses = _read(as_path(path))
+        return _estimated(keys, guesses)
+
+
+def _estimated(keys: dict[str, Any], guesses: Sequence[Note]) -> Estimate:
+    options = pick(EstimateOptions, keys)
+    given = {name: keys[name] for name in _OF_SURVEY if name in keys}
+    scope = Scope(column_names(options.by, several=True))
+    if "stream" in keys:
+        given["stream"] = flag("stream", keys["stream"])
+    accepted = answered(guesses, options.accept)
+    sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
+    return estimate_of(replace(sample, notes=(*accepted, *sample.notes)), options)
 
 
 def folder_for(path: object, output: object) -> Path:
@@ -278,7 +289,7 @@ def _spare_columns(data: Any, known: Any, given: dict[str, Any]) -> list[str]:
         data = open_parts(data, groups, options=reading, prefix=prefix, exclude=[known])[0].path
     columns = names_in(data, Wanted(groups, prefix=prefix), reading)
     taken = {place for found in candidates(groups, columns, prefix) for place in found}
-    return [name for place, name in enumerate(columns) if place not in taken and name.strip()]
+    return fit_to_quote([name for place, name in enumerate(columns) if place not in taken])
 
 
 def _like(patterns: list[str], columns: list[str]) -> list[str]:

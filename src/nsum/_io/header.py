@@ -80,7 +80,7 @@ def find_header(text: Text, wanted: Wanted) -> Header:
 
 
 def _heads(cells: list[str], rows: list[list[str]]) -> bool:
-    """Whether the cells differ from the rows as names do from answers. Ids and people's names prove nothing."""
+    """Whether the cells differ from the rows as names do from answers. Ids and the like prove nothing."""
     evidence = 0
     for cell, column in zip(cells, zip_longest(*rows, fillvalue="") if rows else repeat(()), strict=False):
         values = [own for own in column if own.strip()]

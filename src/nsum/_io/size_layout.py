@@ -242,9 +242,10 @@ def choose_columns(table: SizeCells) -> tuple[int, int]:
             numeric[position] = values
     candidates = _size_candidates(header, numeric, alone=len(numeric) + len(texts) == 2)
     if not texts or not candidates:
+        shown = listed(fit_to_quote(header)) or "unnamed"
         raise NsumError(
             f"Found no column of {'sizes' if texts else 'group names'} in {origin}, whose columns are "
-            f"{listed(fit_to_quote(header)) or 'unnamed'}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
+            f"{shown}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
         )
     names = max(texts, key=lambda position: _name_score(header[position], texts[position]))
     sizes = max(candidates, key=lambda position: bool(_words(header[position]) & _SIZE_WORDS))
