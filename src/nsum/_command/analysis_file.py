@@ -23,7 +23,7 @@ from nsum._base.survey_options import SurveyOptions, column_names
 from nsum._command.analysis_keys import located, parsed, unquoted
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
 from nsum._io.folders import open_parts
-from nsum._io.names import WEIGHT_NAMES, candidates, without_groups
+from nsum._io.names import WEIGHT_NAMES, candidates, fit_to_quote, without_groups
 from nsum._io.opening import as_path, naming_from
 from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
