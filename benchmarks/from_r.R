@@ -53,7 +53,7 @@ for (layout in names(layouts)) {
   for (run in seq_len(repeats)) {
     times[[run]] <- system.time(
       fit <- suppressWarnings(
-        nsum_estimate(data, known, population = population, hidden = hidden, replicates = 0)
+        nsum_estimate(data, known, population = population, hidden = hidden, missing = "drop", replicates = 0)
       )
     )[["elapsed"]]
   }

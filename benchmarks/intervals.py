@@ -36,7 +36,7 @@ def numpy_loop(frame: pd.DataFrame, sizes: "pd.Series[int]", population: float, 
 def main() -> None:
     if folder := reference_folder():
         frame, sizes, options = rwanda(folder)
-        survey = nsum.Survey(frame, sizes, **options, **DESIGN)
+        survey = nsum.Survey(frame, sizes, **options, **DESIGN, missing="drop")
         rivals = {
             "nsum": partial(nsum.estimate, survey),
             "NumPy loop": partial(numpy_loop, frame, sizes, **options),

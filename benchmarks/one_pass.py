@@ -86,7 +86,7 @@ def against_a_read(
     for k in range(50):
         column = arrays[k] if layout == "frame" else data[:, k]
         column[rows[columns == k]] = np.nan if column.dtype.kind == "f" else -9
-    hard = own | {"weights": rng.uniform(0.5, 2, ROWS), "topcode": 60, "missing_codes": -9}
+    hard = own | {"weights": rng.uniform(0.5, 2, ROWS), "topcode": 60, "missing_codes": -9, "missing": "drop"}
     assert nsum.Survey(data, sizes, **hard).rows_dropped > 0.009 * ROWS
     times = race({"nsum": partial(point_estimate, data, sizes, **hard), "read": rivals["read"]})
     judge(f"{name}, with weights, top-code and gaps, against one read", times["nsum"] / times["read"], high=2)
@@ -145,6 +145,7 @@ def main() -> None:
     against_r(base, sizes, options)
     if folder := reference_folder():
         frame, known, given = rwanda(folder)
+        given |= {"missing": "drop", "accept": "unused-weights"}
         seconds = race({"Rwanda": partial(point_estimate, frame, known, **given)}, 100)["Rwanda"]
         judge("Rwanda", 1000 * seconds, high=5, form="{:.1f} ms")
 

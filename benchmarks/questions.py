@@ -47,7 +47,7 @@ def against_exact_counts(cases: Iterator[Case]) -> pd.DataFrame:
             }
         )
         doubts = [
-            any(note.code == "likely-categories" for note in nsum.Survey(data, sizes, **options).notes)
+            any(note.code == "likely-categories" for note in nsum.check(data, sizes, **options).notes)
             for data in (in_codes, frame)
         ]
         rare = sizes.rank(pct=True) <= 1 / 3

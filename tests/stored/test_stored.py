@@ -216,7 +216,10 @@ def test_every_method_gives_the_stored_point_estimates(name, monkeypatch):
 
 @pytest.mark.parametrize("name", ["analysis", "analysis-draft"])
 def test_an_analysis_file_runs(name, tmp_path):
-    fit = nsum.run(LATEST / f"{name}.toml", tmp_path)
+    """With the changelog's steps: the earlier rule for gaps, and the draft's guesses confirmed."""
+    file = Path(shutil.copytree(LATEST.parent, tmp_path / "stored"), LATEST.name, f"{name}.toml")
+    file.write_text('missing = "drop"\naccept = ["unconfirmed-guess"]\n' + file.read_text("utf-8"), "utf-8")
+    fit = nsum.run(file, tmp_path)
     then = nsum.load(LATEST / ("saved-analysis.json" if name == "analysis" else "estimate-auto.json"))
     assert_same_points(fit.to_dict(), then.to_dict())
     assert {path.name for path in tmp_path.iterdir()} >= {"report.html", "tables.xlsx", "result.json"}

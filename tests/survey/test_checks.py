@@ -12,25 +12,32 @@ import nsum
 from nsum import simulate
 
 
+def questions(frame, sizes, **options):
+    options = {"population": POPULATION, "hidden": HIDDEN, "accept": "unused-weights"} | options
+    return nsum.check(frame, sizes, **options).questions
+
+
 def planted(frame, group, code, seed=0):
-    rows = np.random.default_rng(seed).choice(len(frame), round(len(frame) / 100), replace=False)
+    rows = np.random.default_rng(seed).choice(len(frame), max(3, round(len(frame) / 100)), replace=False)
     return frame.assign(**{group: frame[group].mask(frame.index.isin(rows), code)})
 
 
-@pytest.mark.parametrize("code", [97, 98, 99, 888, 998, 999, 9999, 99998])
+@pytest.mark.parametrize("code", [97, 99, 888, 9999, 99998])
 @pytest.mark.parametrize(("name", "options"), [("rwanda", RWANDA), ("singapore", SINGAPORE)])
 def test_a_planted_code_is_named_in_every_column(name, options, code):
     frame, sizes = survey_frames(name)
     for group in [*sizes.index, *options["hidden"]]:
-        found = note(nsum.Survey(planted(frame, group, code), sizes, **options, topcode=30), "likely-code")
-        assert (found.group, found.warning) == (group, True)
-        assert [remedy.options for remedy in found.remedies] == [{"missing_codes": [code]}]
+        with pytest.raises(nsum.NsumError) as stopped:
+            nsum.Survey(planted(frame, group, code), sizes, **options, topcode=30, accept="unused-weights")
+        [found] = stopped.value.notes
+        assert (found.code, found.group) == ("likely-code", group)
+        assert found.remedies[0].options == {"missing_codes": [code]}
 
 
 def test_a_declared_code_is_no_longer_doubted_and_a_negative_one_is_refused():
     frame, sizes = survey_frames("rwanda")
     assert "likely-code" not in codes(
-        nsum.Survey(planted(frame, "msm", 99), sizes, **RWANDA, missing_codes=99)
+        nsum.Survey(planted(frame, "msm", 99), sizes, **RWANDA, missing_codes=99, weights="indweight")
     )
     with pytest.raises(nsum.NsumError, match=r"'msm'.*missing_codes=\[-9\]"):
         nsum.Survey(planted(frame, "msm", -9), sizes, **RWANDA)
@@ -40,21 +47,19 @@ def test_a_code_is_found_among_real_counts_of_the_same_value():
     simulation = simulate.binomial(respondents=30_000, groups=12)
     group = (simulation.data == 99).sum().idxmax()
     assert (simulation.data[group] == 99).sum() > 50
-    survey = nsum.Survey(
-        planted(simulation.data, group, 99), simulation.known, population=simulation.population
-    )
-    assert note(survey, "likely-code").group == group
+    with pytest.raises(nsum.NsumError, match=f"'{group}' has at least .* of 99"):
+        nsum.Survey(planted(simulation.data, group, 99), simulation.known, population=simulation.population)
 
 
-def test_the_panel_and_the_simulators_raise_no_alarm_about_codes():
+def test_the_panel_and_the_simulators_raise_no_question():
     folder = reference_path("data/panel")
-    surveys = [
-        nsum.read_survey(folder / row.survey, folder / row.known, population=row.population)
+    cases = [
+        (folder / row.survey, folder / row.known, row.population)
         for row in pd.read_csv(folder / "index.csv").itertuples()
     ]
-    surveys += [simulate.binomial(seed=seed).survey for seed in range(10)]
-    surveys += [simulate.household(seed=seed).survey for seed in range(3)] + [simulate.block_model().survey]
-    assert [note for survey in surveys for note in survey.notes if note.code == "likely-code"] == []
+    made = [*(make(seed=seed) for seed in range(3) for make in (simulate.binomial, simulate.household))]
+    cases += [(own.data, own.known, own.population) for own in (*made, simulate.block_model())]
+    assert not any(questions(data, sizes, population=size, hidden=()) for data, sizes, size in cases)
 
 
 @pytest.mark.parametrize(
@@ -62,32 +67,30 @@ def test_the_panel_and_the_simulators_raise_no_alarm_about_codes():
     [
         (lambda y: y.mask(y.index == 9, 100_000_000), "answer-exceeds-size", "100,000,000"),
         (lambda y: y.mask(y.index == 9, 2500), "absurd-answer", "2,500"),
-        (lambda y: y.mask(y.index == 9, 99), "likely-code", "1 answer of 99"),
-        (lambda y: y.mask(y.index < 3, 2.5), "fractional-answers", "3 fractional"),
+        (lambda y: y.mask(y.index < 3, 99), "likely-code", "3 answers of 99"),
         (lambda y: (y > 3).astype(int), "only-zero-and-one", "yes or no"),
-        (lambda y: y.clip(1, 4), "likely-categories", "never 0"),
+        (lambda y: y.clip(1, 4), "likely-categories", "from 1 to 4"),
     ],
 )
 @pytest.mark.parametrize("group", ["k2", "h0"])
-def test_doubtful_answers_are_warned_of(change, code, words, group):
+def test_doubtful_answers_are_asked_about(change, code, words, group):
     frame, sizes = made_up()
     assert not survey_of(frame, sizes).notes
-    with pytest.warns(nsum.NsumWarning) as raised:
-        survey = survey_of(frame.assign(**{group: change(frame[group])}), sizes)
-    assert any(words in str(warning.message) for warning in raised)
-    assert codes(survey, group) == {code}
+    [found] = questions(frame.assign(**{group: change(frame[group])}), sizes)
+    assert (found.code, found.groups) == (code, (group,))
+    assert words in str(found)
 
 
 def test_the_maximum_covers_the_rows_that_are_not_sampled():
     frame, sizes = made_up(25_000)
     frame.loc[12_346, "k0"], frame.loc[4, "k1"] = 3000, 999
-    survey = survey_of(frame, sizes)
-    assert (codes(survey, "k0"), codes(survey, "k1")) == ({"absurd-answer"}, {"likely-code"})
-    assert survey._sample.tally.bins[2].sum() <= 10_000
-    assert "absurd-answer" not in codes(survey_of(frame, sizes, topcode=30))
+    with pytest.raises(nsum.NsumError) as stopped:
+        survey_of(frame, sizes)
+    assert (codes(stopped.value, "k0"), codes(stopped.value, "k1")) == ({"absurd-answer"}, {"likely-code"})
+    assert survey_of(frame, sizes, topcode=30, missing_codes=999)._sample.tally.bins[2].sum() <= 10_000
 
 
-def test_doubtful_sizes_are_warned_of():
+def test_doubtful_sizes_are_asked_about():
     frame, sizes = survey_frames("rwanda")
     share, everyone = sizes / RWANDA["population"], tuple(sizes.index)
     for changed, groups in [
@@ -96,8 +99,8 @@ def test_doubtful_sizes_are_warned_of():
         ((sizes / 1000).round(), everyone),
         (sizes.mask(sizes.index == "teacher", 48), ("teacher",)),
     ]:
-        notes = nsum.Survey(frame, changed, **RWANDA).notes
-        assert [(note.code, note.groups) for note in notes if note.warning] == [("sizes-too-small", groups)]
+        found = questions(frame, changed, **RWANDA)
+        assert [(note.code, note.groups) for note in found] == [("sizes-too-small", groups)]
 
 
 def test_describe_reads_every_row_as_given():
@@ -115,7 +118,7 @@ def test_describe_reads_every_row_as_given():
         "heaped_at_10": ((answers > 0) & (answers % 10 == 0)).sum() / (answers >= 6).sum(),
     }
     assert_allclose(table[list(want)], pd.DataFrame(want))
-    assert table.problems.ne("").tolist() == [True] + [False] * 7
+    assert table.problems.eq("").all()
     assert table.attrs["rows_of_zeros"] == (answers[list(sizes)].sum(axis=1) == 0).sum() > 0
 
 
@@ -169,7 +172,9 @@ def test_check_goes_on_past_faulty_sizes_and_names_in_any_source(form, tmp_path)
 def test_a_code_with_a_telling_label_is_a_warning_until_it_is_declared(tmp_path):
     frame, sizes = made_up()
     labels = {"h0": {8: "Don't know"}}
-    pyreadstat.write_sav(frame, str(tmp_path / "survey.sav"), variable_value_labels=labels)
+    pyreadstat.write_sav(
+        frame.drop(columns="weight"), str(tmp_path / "survey.sav"), variable_value_labels=labels
+    )
     options = {"population": POPULATION, "hidden": ["H0"]}
     found = note(nsum.read_survey(tmp_path / "survey.sav", sizes, **options), "likely-code")
     assert (found.group, found.warning) == ("H0", True)

@@ -66,7 +66,7 @@ def test_text_answers_come_with_counts_and_the_options_that_take_them():
     mended = survey_of(texts, sizes, recode={"about 4": 3.5, "10+": 10}, missing_codes="Don't know")
     clean = survey_of(with_cells(frame, "k0", {3: 3.5, 9: 3.5, 11: 10, 20: np.nan}), sizes)
     assert nsum.estimate(mended).hidden.equals(nsum.estimate(clean).hidden)
-    assert [note.code for note in mended.notes] == ["recoded", "missing-codes", "rows-dropped"]
+    assert [note.code for note in mended.notes] == ["recoded", "missing-codes", "missing-available"]
 
 
 def test_all_faults_are_found_together():
@@ -135,7 +135,7 @@ def test_bad_tables_are_refused():
     for data, known, message in [
         (frame.iloc[:0], sizes, "no rows"),
         (pd.concat([frame, frame.sum(numeric_only=True).to_frame().T]), sizes, "holds the totals"),
-        (frame.assign(k2=np.nan), sizes, "No rows are left.*'k2'"),
+        (frame.assign(**dict.fromkeys(sizes, np.nan)), sizes, "No rows are left.*'k0'"),
         (frame.assign(**dict.fromkeys(sizes, 0)), sizes, "Nobody reports"),
         (pd.concat([frame, frame.k0], axis=1), sizes, "Duplicate column"),
         (frame, sizes | {"k0": -5}, "must be positive"),
