@@ -35,6 +35,7 @@ from nsum._stats.domain_doubts import domain_doubts
 from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table, within_limits
 from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
+from nsum._stats.parts import with_wholes
 from nsum._stats.validation import HeldOut
 from nsum._survey.opening import with_whole_rows
 from nsum._survey.survey import Survey, sample_of
@@ -67,14 +68,15 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
     >>> bool(row.pi_low < 20_000 < row.pi_high)  # The true size is 20,000.
     True
     """
-    sample = sample_of(survey)
+    asked = sample_of(survey)
+    sample, settings = with_wholes(asked, pick(EstimateOptions, options))
     wording = {
         name: validated(name, options[name], TEXTS) for name in WORDING if options.get(name) is not None
     }
     for name, texts in wording.items():
         positions(name, texts or (), sample.spec.options.hidden, "hidden group", fold)
-    result = estimate_of(sample, pick(EstimateOptions, options))
-    result._options.update(wording)
+    result = estimate_of(sample, settings)
+    result._options.update(wording, hidden=asked.spec.options.hidden)
     raise_warnings(note for note in result.notes if note not in sample.notes)
     return result
 
@@ -190,6 +192,7 @@ def _finish(
         *of_tables,
         *denominators.notes(sizes.columns["estimate"], with_domains=request.domains.sizes is not None),
         *of_domains,
+        *request.estimator.parts.doubts(sample.sums),
     ]
     record = record_of(sample, _with_plain_tables(request))
     if sizes.margins is not None:
@@ -205,6 +208,7 @@ def _finish(
         degrees_of_freedom=None if resampled is None else resampled.freedom,
         mean_degree=_mean_degree(request, sums, resampled),
         domains=domains,
+        parts=_parts(request, fitted, fields["hidden"], resampled),
         _record=replace(record, resampled=sizes.draws) if assumed.variance.any() else record,
         _summaries=replace(summaries_of(sample, options, files), domain_draws=live),
     )
@@ -248,7 +252,7 @@ def _sizes(
             fitted.evidence, held_out, reporters, estimates, adjusted=fitted.method.calibrated
         )
         low, high = margins.limits(options.level)
-        columns |= {"pi_low": low, "pi_high": high}
+        columns |= {"pi_low": low, "pi_high": np.minimum(high, request.estimator.parts.divided(high))}
         notes += [*validation.notes, *prediction.small_group_notes(groups, held_out, estimates, low)]
         if options.level != prediction.GRADED_LEVEL:
             low, high = margins.limits(prediction.GRADED_LEVEL)
@@ -277,6 +281,18 @@ def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -
     if resampled is not None:
         figures[1:] = resampled.spread(mean(resampled.totals) * resampled.refit.degree_changes, figures[0])
     return named_figures("mean_degree", ("estimate", "se", "ci_low", "ci_high"), np.concatenate(figures))
+
+
+def _parts(
+    request: _Request, fitted: Fitted, hidden: pd.DataFrame, resampled: _Resampled | None
+) -> pd.DataFrame | None:
+    if not (parts := request.estimator.parts).of_whole:
+        return None
+    shares, level = parts.shares(fitted.evidence.sums), request.options.level
+    if resampled is None:
+        return parts.table(hidden, shares, shares * np.nan, level, None)
+    errors = np.nan_to_num(resampled.spread(resampled.refit.shares, shares)[0])
+    return parts.table(hidden, shares, errors, level, resampled.freedom)
 
 
 def _domains(

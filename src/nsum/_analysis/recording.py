@@ -15,6 +15,7 @@ from nsum._base.model_options import ModelOptions
 from nsum._base.options import declared
 from nsum._base.survey_options import ROLES
 from nsum._base.version import __version__
+from nsum._io.names import fold
 from nsum._io.request import Input
 from nsum._passes.first_pass import CAPPED, MISSING, Sample
 from nsum._passes.second_pass import degrees_of, fold_rows
@@ -191,5 +192,8 @@ def _sensitivity(
     tried = SensitivityOptions(topcodes=topcodes, transmissions=1)
     trim = options.trim if method == options.method else None
     table, _, notes = sensitivity_of(sample, replace(options, method=method, trim=trim), tried)
+    # Parts move with their whole.
+    parts = {fold(part) for own in (options.parts or {}).values() for part in own}
+    table = table[~table["group"].map(fold).isin(parts)].reset_index(drop=True)
     table.attrs = {}
     return table, tuple(notes)

@@ -106,6 +106,20 @@ def factor_phrases(options: Mapping[str, Any]) -> list[str]:
     return phrases
 
 
+def _parts(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
+    each = check.entries("parts", given) if check.is_mapping(given) else {"": ()}
+    parts = {whole.strip(): tuple(map(str.strip, check.names(own))) for whole, own in each.items()}
+    if any(len(own) < 2 or not whole for whole, own in parts.items()):
+        example = option("parts", {"idu": ["idu_men", "idu_women"]})
+        raise NsumError(
+            f"{subject} takes two or more parts for a group, which make up all of it, as in {example}."
+        )
+    named = [name for whole, own in parts.items() for name in (whole, *own)]
+    if twice := [name for name in named if [*map(str.casefold, named)].count(name.casefold()) > 1]:
+        raise NsumError(f"{subject} names {quoted(twice[0])} twice. A group may be one whole or one part.")
+    return parts or None
+
+
 MOST_REPLICATES = 100_000
 CALIBRATION_OPTIONS = ("calibrate_on", "exclude", "intercept")
 INTERVAL_OPTIONS = ("replicates", "level", "seed")
@@ -178,6 +192,13 @@ class EstimateOptions(Options):
         "The number of people that each prevalence is a share of, such as adult women, by group or by "
         "domain. By default it is the population.",
         None,
+    )
+    parts: Any = declare(
+        "choices",
+        "For a hidden group, the hidden groups that divide it, such as its men and its women. If it is not "
+        "itself named as hidden, its answers are their sum.",
+        None,
+        check.rule(_parts),
     )
     trim: Any = declare(
         "numbers",

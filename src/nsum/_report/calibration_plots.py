@@ -206,7 +206,7 @@ def draw_slopes(fit: Estimate) -> Chart:
             f"{option('kind', 'degree-ratios')} instead."
         )
     table = pd.concat([fit.hidden, fit.known])
-    asked = [*fit.known.index, *fit._options["hidden"]]
+    asked = [*fit.known.index, *fit._asked]
     points = dict(zip(asked, fit._summaries.get("points", purpose="The plot 'slopes'"), strict=True))
     slopes, mean_degrees = table["slope"], table.index.map(lambda group: points[group].mean_degree).to_numpy()
     # The scaled answers have mean 1, and a line with an intercept passes through the means.

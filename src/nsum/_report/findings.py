@@ -108,13 +108,23 @@ def by_domain(fit: Estimate) -> Iterator[tuple[str, int, TextTable | None, marku
             yield fit._label(group), len(rows), shown, markup.drawing(f"domains-{place}", chart, [group])
 
 
+def by_part(fit: Estimate) -> Iterator[TextTable]:
+    for group, own in () if fit.parts is None else fit.parts.groupby(level="group", sort=False):
+        rows = own.droplevel("group")
+        columns = _sizes(rows, fit._level_text) | {"Share of the group": _shares(rows, "share")}
+        yield TextTable.of(fit._name(group), map(fit._label, rows.index), columns)
+
+
+def _sizes(rows: pd.DataFrame, level: str) -> dict[str, Any]:
+    kind, prefix = interval_of(rows, "sampling")
+    interval = {f"{level} {kind} interval": limits(rows, prefix, headcount)} if kind else {}
+    return {"Estimate": map(headcount, rows["estimate"]), **interval}
+
+
 def _domain_table(rows: pd.DataFrame, level: str, sized: bool) -> TextTable:
     columns: dict[str, Any] = {}
     if sized:
-        columns["Estimate"] = map(headcount, rows["estimate"])
-        kind, prefix = interval_of(rows, "sampling")
-        if kind:
-            columns[f"{level} {kind} interval"] = limits(rows, prefix, headcount)
+        columns |= _sizes(rows, level)
         columns |= {"Share of the group": _shares(rows, "share"), "Prevalence": _shares(rows)}
     else:
         columns["Mean network size"] = map(headcount, rows["mean_degree"])
@@ -132,7 +142,7 @@ def _shares(rows: pd.DataFrame, name: str = "prevalence") -> list[tuple[str, str
 
 
 def answers_of(fit: Estimate) -> TextTable:
-    answers, hidden = fit._record.answers, fit._options["hidden"]
+    answers, hidden = fit._record.answers, fit._asked
     columns: dict[str, Any] = {"Size": [*map(number, fit.known["size"]), *["hidden"] * len(hidden)]}
     if answers is not None:
         mean = "Mean answer" if fit._options["weights"] is None else "Weighted mean answer"

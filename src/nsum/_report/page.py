@@ -77,6 +77,7 @@ def _page(fit: Estimate, title: str, tried: SensitivityOptions, agreed: Consensu
         forest=agreed and markup.drawing("consensus", chart := draw_consensus(agreed), chart.groups),
         of_consensus=agreed and [note for note in agreed.notes if note not in fit.notes],
         domains=list(findings.by_domain(fit)),
+        divisions=list(findings.by_part(fit)),
         errors=None if fit.validation is None else findings.errors_of(fit.validation),
         trials=findings.trials_of(fit, tried),
         beside_paper=findings.beside_paper(fit, summary) if known["compared"] else None,

@@ -28,6 +28,7 @@ _PEOPLE, _SHARE, _RATIO = "#,##0", "0.000%", "0.00"
 _COLUMNS = {
     "domain": (None, "The part of the population."),
     "group": (None, "The group's name in the survey."),
+    "part": (None, "One of the groups that divide it."),
     "label": (None, "What the report calls the group."),
     "size": (_PEOPLE, "A known group's true size."),
     "estimate": (_PEOPLE, "The estimated number of people. Quote it to two significant digits."),
@@ -93,6 +94,8 @@ def workbook(fit: Estimate, title: str, tried: SensitivityOptions, agreed: Conse
 
 def _tables(fit: Estimate, tried: SensitivityOptions) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Estimates", fit.hidden.reset_index()
+    if fit.parts is not None:
+        yield "Parts", fit.parts.reset_index()
     if fit.domains is not None:
         yield "Domains", fit.domains.reset_index()
     if isinstance(fit, ModelEstimate):

@@ -99,6 +99,8 @@ class Estimate(Saveable):
         The mean network size, as a Series of `estimate`, `se`, `ci_low` and `ci_high`.
     domains
         With `by`, a frame by domain and group, which `docs/domains.md` describes. Otherwise None.
+    parts
+        With `parts`, a frame by group and part, of each part's size and share. Otherwise None.
     domain_replicates
         The replicates of the domains' sizes, with any assumed factor held at its value. They are never saved.
     replicates
@@ -129,6 +131,7 @@ class Estimate(Saveable):
     degrees_of_freedom: int | None = None
     mean_degree: "pd.Series[float] | None" = None
     domains: pd.DataFrame | None = None
+    parts: pd.DataFrame | None = None
     _record: Record
     _summaries: Summaries = field(default_factory=Summaries, compare=False)
 
@@ -344,6 +347,11 @@ class Estimate(Saveable):
         return ALL_METHODS[self.method].title
 
     @property
+    def _asked(self) -> list[str]:
+        """The survey's hidden groups, and then the wholes that are sums of their parts."""
+        return list(dict.fromkeys([*self._options["hidden"], *self.hidden.index]))
+
+    @property
     def _adjusted(self) -> bool:
         return self.method in ALL_METHODS and ALL_METHODS[self.method].calibrated
 
@@ -385,6 +393,9 @@ class Estimate(Saveable):
 
     def _table(self) -> pd.DataFrame:
         """What a CSV file holds. A domain's row says what it is too."""
+        if self.domains is None and self.parts is not None:
+            shares = self.parts.filter(like="share").reset_index("group", names=["part_of", "group"])
+            return self.hidden.join(shares)
         if self.domains is None:
             return self.hidden
         return self.domains.join(self.hidden[["method", "verdict", "factor"]], on="group")

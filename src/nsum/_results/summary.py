@@ -55,7 +55,7 @@ class Summary(Displayed):
     warnings, changes, notes
         The warnings, the notes on what was dropped or changed, and all other notes.
     domains, details
-        The tables by domain, and the further tables and paragraphs.
+        The tables by part and by domain, and the further tables and paragraphs.
 
     Examples
     --------
@@ -122,7 +122,7 @@ def summary_of(fit: "Estimate") -> Summary:
         warnings=tuple(note for note in fit.notes if note.warning),
         changes=tuple(changes),
         notes=tuple(note for note in others if note not in changes),
-        domains=[] if fit.domains is None else list(_by_domain(fit, fit.domains)),
+        domains=[*_by_part(fit), *(() if fit.domains is None else _by_domain(fit, fit.domains))],
         details=[*_details(fit), *fit._own_details()],
         _table=_known_groups(fit) if hidden.empty else _main_table(fit, figures, title),
     )
@@ -149,6 +149,18 @@ def _main_table(fit: "Estimate", figures: pd.DataFrame, interval_title: str) -> 
     if figures["evidence"].notna().any():
         columns["Evidence"] = figures["evidence"].fillna("-")
     return TextTable.of("Group", figures["label"], columns)
+
+
+def _shares(rows: pd.DataFrame) -> list[str]:
+    cells = zip(rows["share"], rows["share_high"], limits(rows, "share_", percent), strict=True)
+    return [percent(share) + when(high > 0, f" ({interval})") for share, high, interval in cells]
+
+
+def _by_part(fit: "Estimate") -> Iterator[Block]:
+    for group, own in () if fit.parts is None else fit.parts.groupby(level="group", sort=False):
+        title = "Share" + when(own["share_high"].notna().any(), f" ({fit._level_text} interval)")
+        labels = map(fit._name, own.index.get_level_values("part"))
+        yield TextTable.of(f"Part of {fit._name(group)}", labels, {title: _shares(own)})
 
 
 def _known_groups(fit: "Estimate") -> TextTable:
@@ -178,9 +190,7 @@ def _by_domain(fit: "Estimate", domains: pd.DataFrame) -> Iterator[Block]:
             columns = {"Respondents": columns["Respondents"]} | _sizes(
                 rows, when(kind, f"{level} {kind} interval"), prefix
             )
-            ranges = limits(rows, "share_", percent)
-            cells = zip(rows["share"], rows["share_low"], ranges, strict=True)
-            columns["Share"] = [percent(share) + when(low > 0, f" ({text})") for share, low, text in cells]
+            columns["Share"] = _shares(rows)
         else:
             columns["Mean degree"] = map(people, rows["mean_degree"])
             columns["Share of contacts"] = map(percent, rows["contact_prevalence"])

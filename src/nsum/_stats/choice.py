@@ -17,13 +17,14 @@ from nsum._stats import validation
 from nsum._stats.evidence import Evidence, Fit, Method, evidence_of
 from nsum._stats.fitting import Estimator, Fitted
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED, method_named
+from nsum._stats.parts import Parts
 from nsum._stats.trimming import Trimmed, check_trimmable
 from nsum._stats.validation import HeldOut, beats_basic, gains_over_basic, hold_out, paired_p_value
 
 
 def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     spec, method = sample.spec, method_named(options.method)
-    whole = evidence_of(spec, sample.sums, options)
+    whole, parts = evidence_of(spec, sample.sums, options), Parts.of(spec, options)
     notes: tuple[Note, ...] = ()
     usable, fewest = int(whole.usable.sum()), validation.fewest_to_validate(AUTO)
     if method.chooses and (options.trim is not None or usable < fewest):
@@ -33,8 +34,8 @@ def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
         method, notes = BASIC, (Note("method-chosen", f"The automatic choice is {BASIC.title}, {reason}."),)
     if options.trim is not None:
         check_trimmable(sample, method, options)
-        return Trimmed(spec, method, whole, notes, limits=options.trim)
-    return (Automatic if method.chooses else Estimator)(spec, method, whole, notes)
+        return Trimmed(spec, method, whole, notes, parts, limits=options.trim)
+    return (Automatic if method.chooses else Estimator)(spec, method, whole, notes, parts)
 
 
 class Automatic(Estimator):

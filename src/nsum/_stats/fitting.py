@@ -1,7 +1,7 @@
 """A method applied to one survey: to the whole sample, with a group held out, and to replicates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, PairStatistic, RowStatistic, Sums
 from nsum._stats.evidence import Evidence, Fit, Method, adjusted, calibration_notes, fit_or_refuse
 from nsum._stats.methods import DEGREE_RATIO, GUARDED
+from nsum._stats.parts import Parts
 from nsum._stats.validation import HeldOut, hold_out
 
 
@@ -36,17 +37,18 @@ class Fitted:
 
 
 class Refit(NamedTuple):
-    """A row a replicate: the hidden groups' sizes and predicted ratios, and a factor on the mean degree."""
+    """A row a replicate: hidden sizes and ratios, a factor on the mean degree, and the parts' shares."""
 
     sizes: Floats
     ratios: Floats | None
     degree_changes: Floats
+    shares: Floats
 
     @classmethod
     def joined(cls, batches: "list[Refit]") -> "Refit":
-        sizes, ratios, changes = zip(*batches, strict=True)
+        sizes, ratios, changes, shares = zip(*batches, strict=True)
         joined = None if ratios[0] is None else np.concatenate(ratios)
-        return cls(np.concatenate(sizes), joined, np.concatenate(changes))
+        return cls(np.concatenate(sizes), joined, np.concatenate(changes), np.concatenate(shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Estimator:
     method: Method
     whole: Evidence
     notes: tuple[Note, ...] = ()
+    parts: Parts = field(default_factory=Parts)
 
     def statistics(self, *, in_full: bool) -> list[RowStatistic]:
         """What the pass must sum for the estimate, or `in_full` for its validation and replicates too."""
@@ -69,7 +72,7 @@ class Estimator:
         return self._fitted(self.method, replace(self.whole, sums=breakdown.sums))
 
     def _fitted(self, method: Method, evidence: Evidence, *notes: Note) -> Fitted:
-        fit = fit_or_refuse(method, evidence, self.spec)
+        fit = self.parts.fit(fit_or_refuse(method, evidence, self.spec), evidence.sums)
         own = calibration_notes(method, evidence, self.spec)
         return Fitted(method, evidence, fit, [*self.notes, *notes, *own])
 
@@ -91,11 +94,12 @@ class Estimator:
         evidence = replace(fitted.evidence.of_groups(self.groups_read), sums=sums)
         hidden, unchanged = np.flatnonzero(np.isnan(evidence.sizes)), np.ones((len(sums["y"]), 1))
         if not len(hidden):
-            return Refit(unchanged[:, :0], None, unchanged)
+            return Refit(unchanged[:, :0], None, unchanged, unchanged[:, :0])
         fit = fitted.method.fit(replace(evidence, wanted=hidden))
         # Whatever else failed, answers without a report give size 0. No answer at all gives no size.
         unreported = (sums["y"][:, hidden] <= 0) & (sums["weight"][:, hidden] > 0)
-        return Refit(np.where(unreported, 0.0, fit.size), fit.ratio, unchanged)
+        sizes, shares = np.where(unreported, 0.0, fit.size), self.parts.shares(sums)
+        return Refit(self.parts.divided(sizes, shares), self.parts.ratios(fit.ratio, sums), unchanged, shares)
 
     @property
     def degree_change(self) -> Floats:
