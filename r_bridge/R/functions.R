@@ -10,7 +10,7 @@ nsum_estimate <- function(
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto",
   calibrate_on = NULL, exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL,
   frame_ratio = 1, replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
-  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL
+  domain_known = NULL, shrink = TRUE, denominators = NULL, parts = NULL, trim = NULL
 ) {
   with_call(ask("estimate", with_groups(given())), match.call(), "nsum_estimate")
 }
@@ -105,7 +105,7 @@ nsum_report <- function(
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL,
   exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, replicates = 1000,
   level = 0.95, seed = 0, by = NULL, domain_sizes = NULL, domain_known = NULL, shrink = TRUE,
-  denominators = NULL, trim = NULL, topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5)
+  denominators = NULL, parts = NULL, trim = NULL, topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5)
 ) {
   arguments <- with_groups(given())
   if (inherits(arguments[["data"]], "nsum_estimate")) {

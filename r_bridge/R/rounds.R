@@ -22,7 +22,7 @@ nsum_popularity <- function(
   ask("popularity", given())
 }
 
-nsum_contrast <- function(first, second, paired = FALSE) {
+nsum_contrast <- function(first, second = NULL, paired = FALSE, domains = FALSE, between = NULL) {
   ask("contrast", given())
 }
 

@@ -1,7 +1,7 @@
 # The methods that broom and ggplot2 look for. Only another `conf.level` needs Python.
 
 tidy.nsum_estimate <- function(x,
-                               table = c("hidden", "domains", "known", "validation"),
+                               table = c("hidden", "domains", "parts", "known", "validation"),
                                conf.level = x$level, # nolint: object_name_linter.
                                ...) {
   table <- match.arg(table)

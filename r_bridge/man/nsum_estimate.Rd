@@ -21,7 +21,7 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL, exclude = NULL,
   intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
   replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
-  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL)
+  domain_known = NULL, shrink = TRUE, denominators = NULL, parts = NULL, trim = NULL)
 
 nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -110,6 +110,8 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{shrink}{Move the figures of domains with few reports towards those of the other domains.}
 \item{denominators}{The number of people that each prevalence is a share of, such as adult women, by group or
   by domain. By default it is the population.}
+\item{parts}{For a hidden group, the hidden groups that divide it, such as its men and its women. If it is not
+  itself named as hidden, its answers are their sum.}
 \item{trim}{A lower and an upper limit. A known group is dropped if its basic estimate, divided by its size,
   lies outside them.}
 }
@@ -143,6 +145,7 @@ rows and no Python object.
 \item{calibration}{The line that predicts size / basic from the slope, or \code{NULL}.}
 \item{validation, verdict}{As from \code{\link{nsum_validate}}, or \code{NULL}, and in words.}
 \item{replicates, vcov}{A column a hidden group, and their covariance.}
+\item{parts}{With \code{parts}, a data frame by group and part, with each part's size and share.}
 \item{domains, mean_degree}{With \code{by}, a data frame by domain and group; and the mean network size.}
 \item{degrees_of_freedom}{The design's. Under 100, the sampling interval is widened for them.}
 \item{notes}{A data frame of all that was dropped, changed or doubtful, each with a stable \code{code}.

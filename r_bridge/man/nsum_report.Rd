@@ -19,7 +19,7 @@ nsum_report(data, known, path = NULL, ..., title = NULL, consensus = NULL,
   stream = NULL, scheduler = NULL, method = "auto", calibrate_on = NULL, exclude = NULL,
   intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
   replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
-  domain_known = NULL, shrink = TRUE, denominators = NULL, trim = NULL,
+  domain_known = NULL, shrink = TRUE, denominators = NULL, parts = NULL, trim = NULL,
   topcodes = c(20, 30, 50), transmissions = c(0.9, 0.75, 0.5))
 }
 \arguments{
@@ -38,7 +38,7 @@ nsum_report(data, known, path = NULL, ..., title = NULL, consensus = NULL,
   missing_codes, topcode, topcode_known, recode, ranges, where, accept, labels, definitions,
   denominator_names, threads, sheet, object, decimal, encoding, known_sheet, known_decimal, columns, stream,
   scheduler, method, calibrate_on, exclude, intercept, transmission, degree_ratio, frame_ratio, replicates,
-  level, seed, by, domain_sizes, domain_known, shrink, denominators, trim}{As for
+  level, seed, by, domain_sizes, domain_known, shrink, denominators, parts, trim}{As for
   \code{\link{nsum_estimate}}.}
 }
 \value{

@@ -10,7 +10,7 @@
 Methods for the generics of \pkg{generics} and \pkg{ggplot2}. Only another \code{conf.level} needs Python.
 }
 \usage{
-\method{tidy}{nsum_estimate}(x, table = c("hidden", "domains", "known", "validation"),
+\method{tidy}{nsum_estimate}(x, table = c("hidden", "domains", "parts", "known", "validation"),
      conf.level = x$level, ...)
 
 \method{tidy}{nsum_result}(x, ...)

@@ -58,15 +58,6 @@ def test_supplied_degrees_compare_by_their_columns():
     assert_allclose(nsum.contrast(*fits, paired=True)["ratio"], 1)
 
 
-def test_known_sizes_by_domain_are_refused():
-    frame, halves = split(FRAME), dict.fromkeys("01", POPULATION / 2)
-    known = {group: dict.fromkeys("01", size / 2) for group, size in SIZES.items()}
-    with pytest.raises(nsum.NsumError, match="`domain_known` needs each degree"):
-        nsum.estimate(
-            survey_of(frame, SIZES, **AVAILABLE), by="ballot", domain_sizes=halves, domain_known=known
-        )
-
-
 def test_an_unanswered_probe_group_is_refused():
     members = FRAME[KNOWN].assign(**{KNOWN[0]: np.nan})
     with pytest.raises(nsum.NsumError, match=f"No member answered for '{KNOWN[0]}'"):

@@ -10,8 +10,17 @@ test_that("domains add up, take denominators and labels, and are plotted", {
   expect_equal(sum(own$estimate), whole$estimate)
   expect_identical(own$domain[!own$sampled], "isles")
   expect_true("isles (unsampled)" %in% ggplot2::autoplot(fit, "domains")$data$domain)
+  expect_equal(quietly(nsum_contrast(fit, fit, domains = TRUE))$domain, fit$domains$domain)
   expect_equal(whole$prevalence, whole$estimate / 1.3e6)
   expect_output(print(fit), "Female sex workers, by domain")
   plot(fit, kind = "domains", file = picture <- tempfile(fileext = ".svg"))
   expect_true(any(grepl("highlands", readLines(picture))))
+})
+
+test_that("parts add up to their group", {
+  survey <- nsum_simulate("binomial", respondents = 300, hidden = 2)
+  fit <- quietly(nsum_estimate(survey, method = "basic", replicates = 50, parts = list(both = survey$hidden)))
+  expect_identical(fit$parts$part, survey$hidden)
+  expect_equal(sum(tidy(fit, "parts")$estimate), fit$hidden$estimate[fit$hidden$group == "both"])
+  expect_output(print(fit), "Part of both")
 })
