@@ -254,6 +254,11 @@ def test_a_row_for_each_answer_is_named_as_the_cause(order, tmp_path):
     assert "run down column 'variable' of" in run(save(tmp_path, long.to_parquet(), "long.parquet"))
 
 
+def test_groups_as_answers_do_not_hide_a_misspelt_name(tmp_path):
+    frame = SURVEY.rename(columns={"carla": "karla"}).assign(called=["anna", "bruno"] * 30)
+    assert "did you mean 'karla'" in run(save(tmp_path, frame.to_csv()))
+
+
 def test_a_given_encoding_serves_where_none_is_found(tmp_path, monkeypatch):
     monkeypatch.setattr(
         charset_normalizer, "from_bytes", lambda *_, **__: charset_normalizer.CharsetMatches()

@@ -57,7 +57,8 @@ def find_header(text: Text, wanted: Wanted) -> Header:
     own, names = [record], records.cells(record)
     if len(names) <= limits.MOST_COLUMNS and not wanted.is_settled_by(names):
         own, names = _in_two_rows(records, filled, record, wanted, name) or (own, names)
-    if wanted.among(names) < len(wanted.names):
+    # Under a header with most of the groups, such a column is a question like any other.
+    if replace(wanted, labels=()).among(names) < len(wanted.numbers) / 2:
         _refuse_long_form(records, filled, wanted, name)
     notes, above = [], [row for row in filled if row < own[0]]
     has_answers = any(sum(map(is_number, records.cells(row))) > 2 for row in above)
@@ -103,8 +104,9 @@ def _no_header(origin: str, cells: list[str], wanted: Wanted) -> NsumError:
 
 def _refuse_long_form(records: Records, filled: list[int], wanted: Wanted, origin: str) -> None:
     rows = [records.cells(row)[: limits.WIDEST_LONG_FORM] for row in filled[: limits.MOST_LINES_AROUND_TABLE]]
+    groups = list(filter(is_words, wanted.numbers))
     for position, cells in enumerate(zip_longest(*rows, fillvalue="")):
-        places = dict(zip(wanted.numbers, candidates(wanted.numbers, cells), strict=True))
+        places = dict(zip(groups, candidates(groups, cells), strict=True))
         # Sorted by group, the first rows show only one name.
         if sum(map(len, places.values())) > max(2, len(rows) / 4):
             found = [name for name in places if places[name]]
