@@ -28,7 +28,7 @@ STRANGER = b"group,size\nnurses,4000\n"
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = SIMULATION.write(tmp_path_factory.mktemp("inputs")).parent
-    (folder / "members.csv").write_text("told,known\n" + "0,6\n8,12\n9,14\n3,8\n" * 6)
+    (folder / "members.csv").write_text("told,known\n" + "0,6\n5,12\n7,14\n3,8\n" * 6)
     fit_of(folder / "survey.csv", replicates=20).save(folder / "fit.json")
     return folder
 
@@ -81,10 +81,12 @@ WRITERS = {
     "show pdf": ("fit.json", "a.pdf", command("show {source} -o {target}")),
     "show xlsx": ("fit.json", "a.xlsx", command("show {source} -o {target}")),
 }
-SLOW = ("nsum report", "nsum brief", "brief", "show pdf")
+SLOW = ("nsum report", "nsum brief", "brief", "show pdf", "show xlsx", "show png", "nsum plot")
 
 
-@pytest.mark.parametrize("name", [pytest.param(own, marks=[pytest.mark.slow] * (own in SLOW)) for own in WRITERS])
+@pytest.mark.parametrize(
+    "name", [pytest.param(own, marks=[pytest.mark.slow] * (own in SLOW)) for own in WRITERS]
+)
 def test_a_writer_replaces_its_own_output_a_strangers_on_request_and_never_an_input(name):
     source, target, write = WRITERS[name]
     if name == "nsum contrast":

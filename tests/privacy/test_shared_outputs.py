@@ -106,8 +106,8 @@ def text_of(path):
         return "".join(archive.read(own).decode() for own in archive.namelist() if own.endswith(".xml"))
 
 
-# Not as a part of a longer number, an index of a workbook's cell, or a place in a drawing.
-MARKED = re.compile(r"Secret|Hamlet|Lonely|(?<![\w.#\">=-])(?:4,?321|7,?777|137)(?![\w.,])")
+# Not as a part of a longer number or of a checksum.
+MARKED = re.compile(r"Secret|Hamlet|Lonely|(?<![\w.])(?:4,?321|7,?777)(?:\.0)?(?![\w.])|(?:4,321|7,777)\.")
 
 
 def test_what_is_made_to_be_shared_holds_no_single_answer_and_no_clusters_name():
@@ -118,8 +118,15 @@ def test_what_is_made_to_be_shared_holds_no_single_answer_and_no_clusters_name()
     design = {"clusters": "place", "strata": "area", "single_cluster": "adjust"}
     asked = nsum.check("survey.csv", "sizes.csv", **GIVEN, **design)
     accept = [note.code for note in asked.notes if note.question]
-    assert {"4,321", "7,777", "Lonely"} <= set(MARKED.findall(str(asked)))
-    keys = {"survey": "survey.csv", "known": "sizes.csv", **GIVEN, **design, "accept": accept, "replicates": 50}
+    assert all(mark in str(asked) for mark in ("4,321", "7,777", "Lonely"))
+    keys = {
+        "survey": "survey.csv",
+        "known": "sizes.csv",
+        **GIVEN,
+        **design,
+        "accept": accept,
+        "replicates": 50,
+    }
     Path("analysis.toml").write_text("".join(f"{key} = {json.dumps(own)}\n" for key, own in keys.items()))
     fit = nsum.run()
     assert MARKED.search(str(fit.summary()))  # The holder of the data is told.

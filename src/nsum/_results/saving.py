@@ -47,9 +47,8 @@ def spared_by(result: Any, path: str | PathLike[str]) -> list[object]:
     """The inputs that writing a result to `path` must spare. One that was loaded knows them by checksum."""
     if files := list(getattr(result, "_summaries", Summaries()).files):
         return files
-    target = input_of("", path)
-    namesakes = [own["sha256"] for own in getattr(result, "_inputs", ()) if own["name"] == target.name]
-    return [path] if target.path and namesakes and target.described()["sha256"] in namesakes else []
+    checksums = {own["sha256"] for own in getattr(result, "_inputs", ())} - {None}
+    return [path] if checksums and input_of("", path).described()["sha256"] in checksums else []
 
 
 class Saveable(Result):

@@ -28,7 +28,11 @@ def range_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         capped = " after the top-code" if np.isfinite(spec.caps).any() else ""
         text = f"Took {counted(int(ranged[modelled].sum()), 'answer')} in ranges, in"
         text += f" {counted(int(modelled.sum()), 'column')}, at each range's fitted mean{capped}"
-        yield Note("ranges", f"{text}: {', '.join(shown)}. The intervals allow for that.")
+        text, means = f"{text}. The intervals allow for that.", f"Of the ranges, {', '.join(shown)}."
+        # A range that the questionnaire did not offer may be one respondent's own words.
+        yield (
+            Note("ranges", f"{text} {means}") if spec.options.ranges else Note("ranges", text, private=means)
+        )
     if count := int(ranged[~modelled].sum()):
         columns = map(spec.count_name, compress(spec.count_columns, ~modelled & (ranged > 0)))
         text = f"Counted {counted(count, 'answer')} in a range at its lower end, as a top-code does"
@@ -68,5 +72,5 @@ def shape_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         yield Note("fractional-answers", text, names)
     largest, sharing = maxima.max(), np.count_nonzero(maxima == maxima.max())
     if largest >= 20 and sharing >= 4 and (spec.caps > largest).any():
-        text = f"The largest answer is {number(largest)} in {sharing} groups, so answers may have been capped"
-        yield Note("shared-maximum", f"{text} there when they were recorded.")
+        text = f"The largest answer is the same in {sharing} groups, so answers may have been capped there."
+        yield Note("shared-maximum", text, private=f"It is {number(largest)}.")

@@ -1,0 +1,42 @@
+small <- nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1)
+fit_small <- function(...) quietly(nsum_estimate(small, method = "basic", replicates = 200, ...))
+
+test_that("a result holds its replicates in the order of a saved file, and still pairs in its session", {
+  fit <- fit_small()
+  loaded <- nsum_load(nsum_save(fit, withr::local_tempfile(fileext = ".json")))
+  expect_true(fit$shuffled)
+  expect_identical(fit$replicates, loaded$replicates)
+  capped <- fit_small(topcode = 8)
+  expect_lt(abs(stats::cor(fit$replicates[[1L]], capped$replicates[[1L]])), 0.3)
+  contrast <- quietly(nsum_contrast(fit, capped, paired = TRUE))
+  expect_lt(contrast$difference_high - contrast$difference_low, 2 * 1.96 * sqrt(2) * fit$hidden$se)
+  path <- nsum_save(fit, withr::local_tempfile(fileext = ".json"))
+  expect_refusal(quietly(nsum_contrast(path, capped, paired = TRUE)), "analysis files")
+})
+
+test_that("a writer replaces its own output, a stranger's file on request, and never an input", {
+  withr::local_dir(withr::local_tempdir())
+  nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, folder = ".")
+  given <- list(population = small$population, hidden = small$hidden)
+  fit <- quietly(do.call(nsum_estimate, c(list("survey.csv", "known.csv", replicates = 0), given)))
+  writers <- list(
+    a.json = function(path, ...) nsum_save(fit, path, ...),
+    a.xlsx = function(path, ...) nsum_report(fit, path, ...),
+    a.html = function(path, ...) nsum_brief(fit, path, ...),
+    a.svg = function(path, ...) plot(fit, file = path, ...),
+    a.toml = function(path, ...) nsum_init("survey.csv", path = path, ...)
+  )
+  survey <- readLines("survey.csv")
+  for (path in names(writers)) {
+    write <- function(...) quietly(writers[[path]](path, ...))
+    writeLines("mine", path)
+    expect_refusal(write(), "overwrite = TRUE")
+    expect_identical(readLines(path), "mine")
+    write(overwrite = TRUE)
+    expect_no_error(write())
+    unlink(path)
+    file.link("survey.csv", path)
+    expect_refusal(write(overwrite = TRUE), "is an input")
+  }
+  expect_identical(readLines("survey.csv"), survey)
+})
