@@ -19,6 +19,8 @@ from ._base.notes import Note as Note
 from ._base.version import __version__ as __version__
 from ._command.analysis_file import init as init
 from ._command.analysis_file import run as run
+from ._command.monitoring import monitor as monitor
+from ._command.questionnaire import questionnaire as questionnaire
 from ._results.check import Check as Check
 from ._results.consensus import Consensus as Consensus
 from ._results.estimate import Calibration as Calibration

@@ -105,7 +105,9 @@ def test_the_command_the_analysis_file_and_every_output(tmp_path, monkeypatch):
     assert_allclose(table.share[table.part_of == "h0"], fit.parts.share)
     assert "Part of h0" in run("show fit.json")
     assert "Share of the group" in fit.report("report.html").read_text("utf-8")
-    assert_allclose(pd.read_excel(fit.report("report.xlsx"), "Parts", engine="openpyxl").share_low, fit.parts.share_low)
+    assert_allclose(
+        pd.read_excel(fit.report("report.xlsx"), "Parts", engine="openpyxl").share_low, fit.parts.share_low
+    )
     keys = 'survey="survey.csv"\nknown="known.csv"\npopulation=1e6\nhidden=["men","women"]\nreplicates=50\n'
     (tmp_path / "analysis.toml").write_text(keys + '[parts]\nh0=["men","women"]\n')
     run("run analysis.toml")

@@ -136,7 +136,7 @@ def _from_pilot(sample: Sample, options: PlanOptions) -> SurveyPlan:
         basic = Remedy("Compare the plan for", {"method": "basic"})
         notes.append(Note("error-falls-slowly", text, warning=True, remedies=[basic]))
     notes += [note for note in fit.notes if note not in sample.notes and note.code not in _NOT_FOR_A_PLAN]
-    fields: dict[str, Any] = {"method": method.name, "pilot": rows}
+    fields: dict[str, Any] = {"method": method.name, "pilot": rows, "population": population}
     if fit.domains is not None:
         domains, by_domain = pilot.by_domain(fit.domains, rows, freedom, lessons, options.target)
         fields["domains"] = domains[_DOMAIN_COLUMNS]

@@ -13,11 +13,13 @@ from typing import Any
 
 from nsum._analysis.check import check
 from nsum._analysis.estimate import estimate_of
+from nsum._analysis.monitor import interviewer_notes
 from nsum._base.doubts import answered, doubt
 from nsum._base.errors import NsumError, NsumWarning
 from nsum._base.estimate_options import TABLES, EstimateOptions, SensitivityOptions
+from nsum._base.field_options import ONE_COLUMN, MonitorOptions
 from nsum._base.notes import Note, Remedy, raise_warnings
-from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes
+from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes, validated
 from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import SurveyOptions, column_names
 from nsum._command.analysis_keys import located, parsed, unquoted
@@ -30,6 +32,7 @@ from nsum._io.reading import names_in
 from nsum._io.request import ReadOptions, Wanted
 from nsum._io.sizes import read_sizes
 from nsum._io.writing import check_writable, made_folder, together, write_whole
+from nsum._passes.first_pass import Opened
 from nsum._results.estimate import Estimate
 from nsum._survey.opening import Scope, checked_sample, open_any
 
@@ -37,7 +40,8 @@ GUESS = "GUESS"
 _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
 _OF_SURVEY = [field.name for field in declared(SurveyOptions, ReadOptions)]
 _OF_ESTIMATE = [field.name for field in declared(EstimateOptions, SensitivityOptions)]
-_KEYS = ("survey", "known", "stream", "overwrite", *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
+_OF_FIELDWORK = ("interviewer", "duration", "precision")
+_KEYS = ("survey", "known", "stream", "overwrite", *_OF_FIELDWORK, *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
 _REQUIRED = {
@@ -47,7 +51,7 @@ _REQUIRED = {
 }
 
 
-def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
+def read_keys(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
     """The keys, the files that they name, and a warning of any guess that nobody has confirmed."""
     text, keys = parsed(path)
     try:
@@ -75,7 +79,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
         inputs.append(located(path.parent.absolute(), given))
         return inputs[-1]
 
-    for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions, only=keys):
+    for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions, MonitorOptions, only=keys):
         keys[field.name] = unquoted(field.name, field.metadata["kind"], keys[field.name], resolved)
     files = keys["survey"]
     if isinstance(files, list) and all(isinstance(own, str) for own in files):
@@ -153,7 +157,7 @@ def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs
     folder = folder_for(path, output)
     # Remedies are for the file, and the outputs are the same whoever asks for them.
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
-        keys, inputs, guesses = _read(as_path(path))
+        keys, inputs, guesses = read_keys(as_path(path))
         order = Order.of(keys)
         overwrite = flag("overwrite", overwrite) or flag("overwrite", keys.get("overwrite", False))
         # The workbook is often still open in Excel.
@@ -174,19 +178,30 @@ def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs
 def estimate_file(path: Any) -> Estimate:
     """The analysis file's estimate, with its replicates in their order. It writes nothing."""
     with speaking("toml"), naming_from(as_path(path).parent.absolute()):
-        keys, _, guesses = _read(as_path(path))
+        keys, _, guesses = read_keys(as_path(path))
         return _estimated(keys, guesses)
 
 
 def _estimated(keys: dict[str, Any], guesses: Sequence[Note]) -> Estimate:
-    options = pick(EstimateOptions, keys)
+    options, fieldwork = pick(EstimateOptions, keys), fieldwork_of(keys)
+    notes = answered(guesses, options.accept)
+    sample = checked_sample(open_survey(keys, Scope(column_names(options.by, several=True))))
+    if fieldwork.by is not None:
+        notes += interviewer_notes(sample, fieldwork.by, fieldwork.duration, options)
+    return estimate_of(replace(sample, notes=(*notes, *sample.notes)), options)
+
+
+def open_survey(keys: dict[str, Any], scope: Scope) -> Opened:
     given = {name: keys[name] for name in _OF_SURVEY if name in keys}
-    scope = Scope(column_names(options.by, several=True))
     if "stream" in keys:
         given["stream"] = flag("stream", keys["stream"])
-    accepted = answered(guesses, options.accept)
-    sample = checked_sample(open_any(keys["survey"], keys.get("known"), given, scope))
-    return estimate_of(replace(sample, notes=(*accepted, *sample.notes)), options)
+    return open_any(keys["survey"], keys.get("known"), given, scope)
+
+
+def fieldwork_of(keys: dict[str, Any]) -> MonitorOptions:
+    """The file's own `by` is for domains."""
+    by = validated("interviewer", keys["interviewer"], ONE_COLUMN) if "interviewer" in keys else None
+    return pick(MonitorOptions, keys | {"by": by})
 
 
 def folder_for(path: object, output: object) -> Path:
@@ -296,7 +311,7 @@ def _like(patterns: list[str], columns: list[str]) -> list[str]:
     return [name for own in patterns for name in columns if re.fullmatch(own, without_groups(name))]
 
 
-def _comment(text: str) -> str:
+def comment(text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ")
 
 
@@ -304,41 +319,43 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
     def setting(name: str, example: Any) -> str:
         return option(name, given[name]) if given.get(name) else f"# {option(name, example)}"
 
-    yield _comment(
+    yield comment(
         "An analysis for nsum run. Paths are relative to this file. A line that starts with # is not read, "
         "and its values are only examples. Any option of nsum estimate may be added, with _ in place of -."
     )
     yield from ["", *paths, *([] if "known" in files else ['# known = "sizes.csv"'])]
     yield from (option(name, given[name]) for name in (*_READING, "known_columns", "prefix") if name in given)
-    yield from ["", _comment("Required: the number of people that the known sizes are counted in.")]
+    yield from ["", comment("Required: the number of people that the known sizes are counted in.")]
     yield option("population", given["population"]) if "population" in given else "# population ="
-    yield from ["", _comment("Required: the columns of the groups to estimate.")]
+    yield from ["", comment("Required: the columns of the groups to estimate.")]
     if spare:
-        yield _comment(f"The survey's other columns are {listed(spare, _MOST_LISTED)}.")
+        yield comment(f"The survey's other columns are {listed(spare, _MOST_LISTED)}.")
     yield setting("hidden", ["column"])
     guesses: dict[str, str] = {}
     for name, (patterns, meaning) in _DESIGN.items():
         used = [*guesses.values(), *(own for role in _DESIGN for own in names(given.get(role)))]
         found = [] if name in given else _like(patterns, [own for own in spare if own not in used])
-        yield from ["", _comment(meaning + (f" It may also be {listed(found[1:])}." if found[1:] else ""))]
+        yield from ["", comment(meaning + (f" It may also be {listed(found[1:])}." if found[1:] else ""))]
         if found:
             guesses[name] = found[0]
             yield f"{option(name, found[0])}  # {GUESS} from its name. Check it, then delete this comment."
         else:
             yield setting(name, "column")
     # Codes are never guessed, since 99 may be a true count.
-    yield from ["", _comment("Answers that stand for a refusal or not knowing, from the questionnaire.")]
+    yield from ["", comment("Answers that stand for a refusal or not knowing, from the questionnaire.")]
     if "population" in given and "known" in files:
         doubts = check(files["survey"], files["known"], **given | guesses)
-        yield from (_comment(f"PROBLEM: {problem}") for problem in doubts.problems)
+        yield from (comment(f"PROBLEM: {problem}") for problem in doubts.problems)
         for note in (note for note in doubts.notes if note.warning):
-            yield _comment(f"{'QUESTION' if note.question else 'WARNING'}: {note}")
+            yield comment(f"{'QUESTION' if note.question else 'WARNING'}: {note}")
     yield from [setting("missing_codes", [98, 99]), ""]
     group, place = (*given["hidden"], "column")[0], (*_like([_PLACES], spare), "column")[0]
 
     def section(meaning: str, **examples: Any) -> list[str]:
-        return [_comment(meaning), *(setting(*pair) for pair in examples.items()), ""]
+        return [comment(meaning), *(setting(*pair) for pair in examples.items()), ""]
 
+    meaning = "Who did each interview. A run then asks about one whose work is unusual and moves an estimate."
+    yield from section(meaning, interviewer="column")
     meaning = "Figures by domain. Sizes need a table of each domain's name and population."
     yield from section(meaning, by=place, domain_sizes="regions.csv")
     meaning = "Whom a group's prevalence is a share of, if not the whole population."
@@ -355,5 +372,5 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
     yield from section(meaning, languages=["en", "fr"], **texts)
     meaning = "Other studies' estimates to combine with, in columns group, source, estimate, low and high."
     yield from section(meaning, consensus="others.csv")
-    yield _comment("This takes the paper's adjustment where it clearly helps, and a guarded one elsewhere.")
+    yield comment("This takes the paper's adjustment where it clearly helps, and a guarded one elsewhere.")
     yield option("method", "auto")

@@ -54,8 +54,16 @@ _TASKS = {
         "popularity": ("analysis", "Estimate the degree ratio from the members' answers."),
         "generalized": ("analysis", "Estimate a size from the survey and the members' answers."),
     },
-    "Plan and repeat surveys": {
+    "Plan, field and repeat surveys": {
         "plan": ("analysis", "Work out the respondents and known groups that a survey needs."),
+        "questionnaire": (
+            "fieldwork",
+            "Write the form for ODK and Kobo, and the analysis file for its export.",
+        ),
+        "monitor": (
+            "fieldwork",
+            "Compare the interviewers while the survey comes in, and show its progress.",
+        ),
         "contrast": ("analysis", "Show how the sizes differ between two saved results."),
         "blend": ("analysis", "Average the saved results of several arms of a survey."),
     },

@@ -87,6 +87,7 @@ _TABLES = (
     "group size degree_error size_change",  # A shortlist
     "target method repeats failed bias bias_mcse",  # A study
     "group estimate low high sources disagree p_value",  # A consensus
+    "respondents degree degree_score flagged reasons effect",  # A comparison of interviewers
     "case paper reduction nested imitated",
 )
 # These tables have so few columns of their own that a file must have no others.
@@ -127,6 +128,8 @@ WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Co
 PLOT: Kind = Kind("plot", _is_plot)
 BRIEF_PAGE = sealed_kind("brief")
 BRIEF = office_kind("brief", "docProps/core.xml", [">nsum brief<"])
+MONITOR_PAGE = sealed_kind("page of fieldwork")
+QUESTIONNAIRE = office_kind("questionnaire", "xl/workbook.xml", ['name="survey"', 'name="settings"'])
 DRAFT = sealed_kind("draft", "# {}")
 
 

@@ -97,8 +97,8 @@ class SurveyPlan(Result):
         Without a pilot, the respondents needed at several design effects.
     precision, level, method
         As given.
-    pilot
-        The pilot's number of respondents, or None.
+    pilot, population
+        The pilot's number of respondents and the size of its population, or None.
     version
         That of nsum, when it made the plan.
     notes
@@ -119,6 +119,7 @@ class SurveyPlan(Result):
     level: float
     method: str | None = None
     pilot: int | None = None
+    population: float | None = None
     floor: float
     floor_high: float
     hidden: pd.DataFrame

@@ -10,6 +10,7 @@ import pandas as pd
 from nsum._base.phrases import listed, people, quoted, when
 from nsum._passes.sums import divide
 from nsum._results.display import Block, TextTable, figure, labelled, level_text, limits, percent
+from nsum._results.monitor import monitor_blocks
 from nsum._results.validation import basic_caution
 from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, MOS, PIMLE
 
@@ -216,4 +217,5 @@ TABLE_BLOCKS = {
     "contrast": _contrast_blocks,
     "blend": _blend_blocks,
     "reproduction": reproduction_blocks,
+    "monitor": monitor_blocks,
 }

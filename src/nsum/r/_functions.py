@@ -25,6 +25,7 @@ from nsum._base.estimate_options import (
 from nsum._base.notes import raise_warnings
 from nsum._base.options import declared, one_of, positive, whole_number
 from nsum._base.phrases import counted, option, quoted
+from nsum._command.monitoring import OWN, monitored
 from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_option
 from nsum._io.r_values import Attributed, Frame, Vector
 from nsum._io.writing import write_figure
@@ -51,6 +52,14 @@ def check(arguments: Arguments) -> nsum.Check:
     arguments.accept(SURVEY_ARGUMENTS)
     arguments.require("data", "population")
     return check_of(arguments.opened)
+
+
+def monitor(arguments: Arguments) -> pd.DataFrame:
+    arguments.accept(SURVEY_ARGUMENTS, OWN, ["path", "overwrite"])
+    arguments.require("data")
+    given = arguments.options([*SURVEY_ARGUMENTS, *OWN])
+    page, overwrite = arguments.value("path"), arguments.value("overwrite", False)
+    return monitored(given.pop("data"), arguments.opened, given, page, overwrite)
 
 
 def degrees(arguments: Arguments) -> Any:

@@ -39,7 +39,7 @@ def for_r(value: Any, width: int = 80) -> Any:
     if isinstance(value, Simulation):
         return simulation_for_r(value, {"data": value.data})
     if isinstance(value, pd.DataFrame):
-        return _data_frame(value)
+        return _monitor(value, width) if value.attrs.get("kind") == "monitor" else _data_frame(value)
     if isinstance(value, pd.Series):
         numbered = value.index.equals(pd.RangeIndex(len(value)))
         return Attributed(_vector(value), {"names": None if numbered else _text(value.index)})
@@ -91,7 +91,7 @@ def _vector(values: Any) -> Any:
     return _text(series)
 
 
-def _data_frame(frame: pd.DataFrame, **lists: list[Any]) -> Attributed:
+def _data_frame(frame: pd.DataFrame, kind: str = "nsum_table", /, **lists: list[Any]) -> Attributed:
     """A named index comes first. A frame's `attrs`, such as its verdict and notes, become attributes."""
     extra, row_names = for_r(frame.attrs), np.array([NA_INTEGER, -len(frame)], np.int32)
     if any(frame.index.names):
@@ -99,12 +99,20 @@ def _data_frame(frame: pd.DataFrame, **lists: list[Any]) -> Attributed:
     elif frame.index.inferred_type == "string" and frame.index.is_unique:
         row_names = _text(frame.index)
     has_text = "verdict" in extra or "remarks" in extra
-    classes = _text(["nsum_table", "data.frame"]) if has_text else "data.frame"
+    classes = _text([kind, "data.frame"]) if has_text else "data.frame"
     columns = [_vector(column) for _, column in frame.items()]
     # As `I()` marks them, columns of lists print briefly, and write.csv() takes them.
     columns += [Attributed(cells, {"class": "AsIs"}) for cells in lists.values()]
     names = _text([*frame.columns, *lists])
     return Attributed(columns, extra | {"names": names, "row.names": row_names, "class": classes})
+
+
+def _monitor(table: pd.DataFrame, width: int) -> Attributed:
+    """Its sentences are too long for R's print of a data frame, so it carries its own."""
+    shown = table.copy()
+    shown.attrs |= {name: pd.DataFrame(table.attrs[name]) for name in ("effects", "progress")}
+    shown.attrs |= {"printout": _printed(table, width), "printed": (len(table), table.shape[1] + 1)}
+    return _data_frame(shown, "nsum_monitor")
 
 
 def _are_notes(key: object, value: Any) -> bool:
@@ -143,7 +151,7 @@ def _result(result: Result, width: int) -> Attributed:
     return Attributed(elements, attributes)
 
 
-def _printed(result: Result, width: int, verbose: bool = False) -> str:
+def _printed(result: Result | pd.DataFrame, width: int, verbose: bool = False) -> str:
     blocks, told = printout(result, verbose)
     return as_text([*blocks, *told], width)
 
