@@ -78,6 +78,7 @@ def test_a_survey_enters_with_its_prediction_interval(fit):
     ("change", "cause"),
     [
         ({"confidence": 80}, "Write 80% as 0.8"),
+        ({"confidence": "high"}, "needs a confidence"),
         ({"low": np.nan}, "needs a number"),
         ({"low": 0}, "above 0"),
         ({"high": 10_000}, "between them"),
@@ -105,6 +106,14 @@ def test_a_table_as_people_save_it(between, thousands, decimal, tmp_path):
     rows = [[name.title() for name in COLUMNS], *([*row[:2], *map(cell, row[2:])] for row in ROWS)]
     pd.DataFrame(rows).to_csv(tmp_path / "others.csv", sep=between, header=False, index=False)
     assert figures(nsum.consensus(tmp_path / "others.csv")) == figures(nsum.consensus(OTHERS))
+
+
+def test_percentages_are_read_and_doubtful_points_are_refused(tmp_path):
+    in_percent = OTHERS.assign(confidence=["", "50%", "80 %"])
+    assert figures(nsum.consensus(in_percent)) == figures(nsum.consensus(OTHERS))
+    (tmp_path / "others.csv").write_text(",".join(COLUMNS) + "\nfsw,Multiplier,12.000,9.000,16.000,0.5\n")
+    with pytest.raises(nsum.NsumError, match=r"'12\.000' may be a fraction or thousands"):
+        nsum.consensus(tmp_path / "others.csv")
 
 
 def test_the_command_saves_and_plots_it(tmp_path, monkeypatch):

@@ -113,6 +113,16 @@ def test_it_says_how_far_to_trust_a_figure(fit, columns, sentence, tmp_path):
     assert sentence in text_of(with_figures(fit, **columns).brief(tmp_path / "b.docx", groups="sex_workers"))
 
 
+def test_parts_stand_under_their_group_with_their_shares(tmp_path):
+    survey = nsum.simulate.household(respondents=600, hidden=2).survey
+    fit = nsum.estimate(survey, method="basic", replicates=100, parts={"everyone": survey.hidden})
+    text = text_of(fit.brief(tmp_path / "b.docx"))
+    for (_, part), row in fit.parts.iterrows():
+        share = f"{row['share']:.0%} of the group {row['share_low']:.0%} to {row['share_high']:.0%}"
+        assert re.search(rf"everyone.*Of whom: {part} {two_digits(row['estimate'])} [\d, to]+ {share}", text)
+    assert text.count("of the whole population") == 1
+
+
 def test_a_name_without_its_denominator_is_not_used(fit, tmp_path):
     with pytest.warns(nsum.NsumWarning, match="has a name but no number"):
         path = fit.brief(tmp_path / "b.docx", denominator_names={fit.hidden.index[1]: "young men"})

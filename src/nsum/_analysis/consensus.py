@@ -8,26 +8,28 @@ import numpy as np
 import pandas as pd
 
 from nsum._base.brief_options import ConsensusOptions
-from nsum._base.errors import AmbiguousNumberError, NsumError
+from nsum._base.errors import NsumError
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import positions, takes
 from nsum._base.phrases import listed, number, option, people, quoted, suggestion
-from nsum._io.answers import AnswerRules
+from nsum._io.cells import decimal_evidence, text_to_number, written_number
 from nsum._io.columns import as_table
 from nsum._io.names import fold
 from nsum._io.opening import is_file_like, rereadable
 from nsum._io.reading import names_in, read_table
-from nsum._io.request import DEFAULTS, ReadOptions, Wanted, input_of
+from nsum._io.request import DEFAULTS, Wanted, input_of
 from nsum._passes.design import Labels, joined
 from nsum._results.consensus import PRIOR, SURVEY, Consensus
 from nsum._results.estimate import Estimate
 from nsum._results.intervals import limits_at
 from nsum._results.loading import load
 from nsum._results.record import Summaries
+from nsum._results.summary import NOT_CONVERGED
 from nsum._stats.consensus import Posterior, agreement, log_deviations
 from nsum._stats.validation import NOISE_LEVEL
 
 _FIGURES = ["estimate", "low", "high"]
+_REQUIRED, _OPTIONAL = ("group", "source", *_FIGURES), ("confidence", "year")
 _MOST_SOURCES = 1_000
 
 
@@ -123,36 +125,52 @@ def given_consensus(given: Any, fit: Estimate) -> Consensus | None:
 def _read(others: Any) -> tuple[pd.DataFrame, list[Note]]:
     if isinstance(others, pd.DataFrame) and any(others.index.names):
         others = others.reset_index()
-    texts = ["group", "source"]
 
-    def with_optional(names: Sequence[str]) -> tuple[list[str], list[str]]:
-        present = set(map(fold, names))
-        return [*_FIGURES, *present & {"confidence"}], [*texts, *present & {"year"}]
+    def columns_among(names: Sequence[str]) -> list[str]:
+        return [*_REQUIRED, *(name for name in _OPTIONAL if name in map(fold, names))]
 
     try:
         if is_file_like(others):
             with rereadable(others) as file:
-                numbers, texts = with_optional(names_in(file(), Wanted(_FIGURES, texts), DEFAULTS))
-                try:
-                    table = read_table(file(), numbers, labels=texts)
-                except AmbiguousNumberError as error:  # No count of people has three decimals.
-                    reading = ReadOptions(decimal="." if "," in error.text else ",")
-                    table = read_table(file(), numbers, labels=texts, options=reading)
+                names = columns_among(names_in(file(), Wanted((), _REQUIRED), DEFAULTS))
+                table = read_table(file(), (), labels=names)
         else:
             table = as_table(others)
-            numbers, texts = with_optional(table.names)
+            names = columns_among(table.names)
         if not 0 < table.rows <= _MOST_SOURCES:
             raise NsumError(f"It has {table.rows:,} rows. Give from 1 to {_MOST_SOURCES:,} estimates.")
-        cells: dict[str, Any] = {}
-        for name, column in zip(texts, table.select(texts), strict=True):
+        rows = pd.DataFrame("", range(table.rows), [*_REQUIRED, *_OPTIONAL])
+        for name, column in zip(names, table.select(names), strict=True):
             labels = Labels.of([column], table.rows)
-            cells[name] = [joined(labels.keys[code]) if code >= 0 else "" for code in labels.codes]
-        for name, column in zip(numbers, table.select(numbers), strict=True):
-            cells[name] = np.array(column.numbers(0, table.rows, AnswerRules()).values, float)
+            rows[name] = [joined(labels.keys[code]) if code >= 0 else "" for code in labels.codes]
+        is_typed = all(column.native is not None for column in table.select(_FIGURES))
+        decimal = "." if is_typed else _decimal_mark(rows)
     except NsumError as refusal:
         raise NsumError(f"In the table of outside estimates: {refusal}") from refusal
-    columns = ["group", "source", *_FIGURES, "confidence", "year"]
-    return pd.DataFrame({"confidence": 1.0, "year": ""} | cells)[columns], list(table.notes)
+    rows[_FIGURES] = rows[_FIGURES].map(written_number, decimal=decimal).astype(float)
+    return rows.assign(confidence=rows["confidence"].map(_confidence)), list(table.notes)
+
+
+def _decimal_mark(rows: pd.DataFrame) -> str:
+    """No count of people has three decimals, so 12,000 is thousands. But a program may write 512.345."""
+    proofs, ambiguous = decimal_evidence(rows[_FIGURES].to_numpy().ravel())
+    if len(proofs) == 1:
+        return next(iter(proofs))
+    dotted = [text for text in ambiguous if "." in text]
+    if dotted and len(dotted) == len(ambiguous) and any("," in text for text in rows["confidence"]):
+        return ","
+    for text in [*dotted, *proofs.values()][:1]:
+        raise NsumError(
+            f"{quoted(text)} may be a fraction or thousands. Write whole numbers of people, with no mark "
+            "between thousands."
+        )
+    return "."
+
+
+def _confidence(text: str) -> float:
+    """A blank is 1, and what is no number is missing."""
+    value = text_to_number(text.replace(",", ".").removesuffix("%"))
+    return np.nan if value is None else 1.0 if np.isnan(value) else value / (100 if "%" in text else 1)
 
 
 def _groups(given: Any, fit: Estimate | None) -> list[str]:
@@ -176,7 +194,7 @@ def _groups(given: Any, fit: Estimate | None) -> list[str]:
 def _check(rows: pd.DataFrame, population: float) -> None:
     estimate, low, high = (rows[name] for name in _FIGURES)
     named = rows["source"].map(fold)
-    faults = {
+    faults: dict[str, Any] = {
         "has no name. Fill in the column 'source'": named == "",
         "has a name that nsum gives to its own rows. Choose another": named.isin([fold(SURVEY), fold(PRIOR)]),
         "is given twice, and would count twice. Keep one row, or give each its year": (
@@ -189,9 +207,7 @@ def _check(rows: pd.DataFrame, population: float) -> None:
         "needs 'low' below 'high', and 'estimate' between them. If it is a count of people reached, give "
         f"it as {option('minimum')}": (low >= high) | ~estimate.between(low, high),
         f"is above the population of {number(population)}. Correct it": estimate > population,
-        "needs a confidence above 0 and at most 1. Write 80% as 0.8": (
-            ~rows["confidence"].fillna(1).between(1e-6, 1)
-        ),
+        "needs a confidence above 0 and at most 1. Write 80% as 0.8": (~rows["confidence"].between(1e-6, 1)),
     }
     for fault, found in faults.items():
         for group, source in rows.loc[found, ["group", "source"]].to_numpy()[:1]:
@@ -212,14 +228,16 @@ def _of_survey(fit: Estimate, groups: list[str]) -> tuple[list[tuple[Any, ...]],
     tested = bool(fit.hidden["pi_low"].notna().any())
     low, high = limits_at(fit, 0.95, prediction=tested)
     own = fit.hidden[["estimate"]].assign(low=low, high=high).loc[groups]
-    usable = (own["estimate"] > 0) & (own["low"] > 0) & (own["high"] > own["low"]) & (own["high"] < np.inf)
+    is_sound = all(note.code != NOT_CONVERGED for note in fit.notes)
+    possible = (own["estimate"] > 0) & (own["estimate"] <= fit._options["population"])
+    usable = is_sound & possible & (own["low"] > 0) & (own["high"] > own["low"]) & (own["high"] < np.inf)
     notes = [
         note.shareable()
         for note in fit.notes
         if note.warning and (set(note.groups) & set(groups) or not set(note.groups) & set(fit.hidden.index))
     ]
     if left := list(own.index[~usable]):
-        text = f"The survey gives no size with limits for {listed(left)}, so it is not among their sources."
+        text = f"The survey gives no usable size with limits for {listed(left)}, and was left out there."
         notes.append(Note("survey-not-combined", text, left, warning=True))
     if not tested and usable.any():
         text = (
@@ -253,7 +271,7 @@ def _combined(
 
 def _doubts(group: str, sources: pd.DataFrame, disagree: bool) -> Iterator[Note]:
     if disagree:
-        ends = (sources.loc[place] for place in (sources["estimate"].idxmin(), sources["estimate"].idxmax()))
+        ends = sources.sort_values("estimate").iloc[[0, -1]].to_dict("records")
         span = " to ".join(f"{people(end['estimate'])} ({quoted(end['source'])})" for end in ends)
         text = (
             f"The sources disagree about {quoted(group)} by more than their limits allow, from {span}. Check "

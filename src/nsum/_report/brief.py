@@ -65,7 +65,7 @@ def write_brief(
         raise NsumError(f"The brief's name must end in .docx for Word or in .html, unlike {quoted(path)}.")
     brief = Brief.of(fit, given_consensus(consensus, fit), BriefOptions(**options))
     inputs = spared_by(brief.agreed or fit, path)
-    with write_whole(path, brief_kind(path), inputs=inputs, overwrite=overwrite) as temporary:
+    with write_whole(path, brief_kind(as_path(path)), inputs=inputs, overwrite=overwrite) as temporary:
         temporary.write_bytes(brief.contents(as_path(path).suffix.lower()))
     return [*(note for note in (brief.agreed or fit).notes if note not in fit.notes), *brief.notes]
 
@@ -140,16 +140,27 @@ class Brief:
         return self.options.title or self.words.say("Population size estimates")
 
     @cached_property
+    def _figures(self) -> pd.DataFrame:
+        return self.fit.summary().figures
+
+    @cached_property
     def survey(self) -> pd.DataFrame:
         """The groups to show. Those without a usable figure have none."""
-        rows = self.fit.summary().figures
-        if self.options.groups:
+        rows = self._figures
+        if not self.options.groups:
+            rows = rows.drop(self.parts.index.unique("part"))
+        else:
             rows = rows.iloc[positions("groups", self.options.groups, list(rows.index), "hidden group", fold)]
         rows = rows.fillna({"denominator": self.fit._options["population"]})
-        trust = [self._trust(group, row) for group, row in rows.iterrows()]
+        trust: Any = [self._trust(str(group), row) for group, row in rows.iterrows()]
         possible = (rows["estimate"] > 0) & (rows["estimate"] <= rows["denominator"])
         rows.loc[~possible, _FIGURES] = math.nan
         return rows.assign(trust=trust, weak=[own.style == "poor" for own in trust])
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        none = pd.DataFrame(index=pd.MultiIndex.from_tuples([], names=["group", "part"]))
+        return none if self.fit.parts is None else self.fit.parts
 
     @cached_property
     def combined(self) -> pd.DataFrame:
@@ -188,7 +199,7 @@ class Brief:
             return words.say("in a population of {size}", size=count)
         return words.say("of a population of {size}", size=count)
 
-    def _trust(self, group: object, row: Any) -> Text:
+    def _trust(self, group: str, row: Any) -> Text:
         fit, say = self.fit, self.words.say
         if fit.hidden["basic"][group] == 0:
             return Text("poor", say("Nobody in the survey knew a member. That does not mean there are none."))
@@ -255,7 +266,8 @@ class Brief:
         yield Text("note", " ".join(notes))
 
     def _rows_of(self, group: str) -> Iterator[Row]:
-        row, agreed, say = self.survey.loc[group], self.combined.loc[group], self.words.say
+        row, agreed = (own.to_dict("index")[group] for own in (self.survey, self.combined))
+        say = self.words.say
         denominator, trust = row["denominator"], row["trust"]
         definition = wording(self.fit, "definitions", group)
         name = [Text("name", self.fit._name(group)), *([Text("small", definition)] if definition else [])]
@@ -278,6 +290,26 @@ class Brief:
             remarks += self._on_consensus(agreed, denominator)
         yield Row([name, size, share, consensus])
         yield Row([remarks], joined=True)
+        if row["estimate"] > 0:
+            yield from (self._row_of_part(whole, part) for whole, part in self.parts.index if whole == group)
+
+    def _row_of_part(self, whole: str, part: str) -> Row:
+        say, shares = self.words.say, self.parts.to_dict("index")[whole, part]
+        row = self._figures.to_dict("index")[part]
+        name = [Text("cell", say("Of whom: {part}", part=self.fit._name(part)))]
+        name += [Text("small", own) for own in [wording(self.fit, "definitions", part)] if own]
+        if not row["estimate"] > 0:
+            return Row([name, [Text("small", say("No estimate"))], [], []], joined=True)
+        size = [Text("cell", self._size(row["estimate"])), *self._range(row)]
+        size += [Text("poor", say("Not reliable"))] if row["evidence"] == TOO_THIN else []
+        value, low, high = (
+            self.words.percent(_rounded(shares[own])) for own in ("share", "share_low", "share_high")
+        )
+        share = [Text("cell", say("{share} of the group", share=value))]
+        share += (
+            [Text("small", say("{low} to {high}", low=low, high=high))] if shares["share_low"] >= 0 else []
+        )
+        return Row([name, size, share, []], joined=True)
 
     def _on_consensus(self, agreed: Any, denominator: float) -> Iterator[Text]:
         words = self.words
@@ -408,7 +440,8 @@ class Brief:
         yield from (Text("bullet", text) for text in limits)
 
     def _doubts(self) -> int:
-        left_out = set(self.fit.hidden.index) - set(self.survey.index)
+        parts = {part for whole, part in self.parts.index if whole in self.survey.index}
+        left_out = set(self.fit.hidden.index) - set(self.survey.index) - parts
         notes = {*self.fit.notes, *(self.agreed.notes if self.agreed else ())}
         return sum(
             (note.warning or note.code == "accepted")

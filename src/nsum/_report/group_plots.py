@@ -20,7 +20,7 @@ from nsum._results.estimate import Estimate
 from nsum._results.summary import PREDICTION_ADVICE, domain_grades, has_sizes
 from nsum._stats.prediction import TOO_THIN
 
-ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 46.0, 0.4, 10.0
+ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 42.0, 0.4, 10.0
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 PREDICTION: dict[str, Any] = {"color": BLUE, "linewidth": 1.3}
 _SAMPLING: dict[str, Any] = {"color": canvas.PALE_BLUE, "linewidth": 8}

@@ -16,6 +16,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
@@ -183,20 +184,21 @@ def draw_map(fit: Estimate, boundaries: Any, boundary_name: str | None = None) -
         if domain is not None:
             owned.setdefault(domain, []).extend(polygons)
     spots = {domain: _inside(own) for domain, own in owned.items()} if len(owned) <= _MOST_NAMED else {}
-    extent = np.ptp(np.concatenate([path.vertices for path in paths]), axis=0)
+    points = np.concatenate([path.vertices for path in paths])
+    corners, extent = [points.min(axis=0), points.max(axis=0)], np.ptp(points, axis=0)
     hatches = np.select(
         [~table["sampled"], table["borrowed"] | (table["evidence"] == TOO_THIN)], list(_MARKS.values()), ""
     )
     rows = pd.DataFrame({"value": table["prevalence" if sized else "contact_prevalence"], "hatch": hatches})
 
     def draw_group(ax: Axes, group: str, width: float) -> None:
-        own = pd.DataFrame(rows.xs(group, level="group"))
-        scale = ScalarMappable(Normalize(0, max(0, own["value"].max()) or 0.01), _COLOURS)
+        own: Any = rows.xs(group, level="group")
+        top = max(0, own["value"].max()) or 0.01
         for domain, path in zip(domains, paths, strict=True):
             value, hatch = (np.nan, "") if domain is None else own.loc[domain]
-            colour = scale.to_rgba(value) if value >= 0 else _NO_FIGURE
+            colour = _COLOURS(value / top) if value >= 0 else _NO_FIGURE
             ax.add_artist(PathPatch(path, fc=colour, ec=MUTED, lw=0.5, hatch=hatch, gid=domain))
-            ax.update_datalim([path.vertices.min(axis=0), path.vertices.max(axis=0)])
+        ax.update_datalim(corners)
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for domain, spot in spots.items():
             text = f"{wrapped(name_of(domain), width / 4, SMALL)}\n{share_text(own['value'][domain])}"
@@ -206,8 +208,9 @@ def draw_map(fit: Estimate, boundaries: Any, boundary_name: str | None = None) -
         ax.set_aspect("equal")
         ax.autoscale_view()
         ax.set_axis_off()
+        scale = ScalarMappable(Normalize(0, top), _COLOURS)
         bar = ax.figure.colorbar(scale, ax=ax, location="bottom", shrink=0.6, aspect=25, pad=0.02)
-        bar.formatter = lambda share, _: f"{number_text(100 * share)}%"
+        bar.formatter = FuncFormatter(lambda share, _: f"{number_text(100 * share)}%")
         bar.ax.locator_params(nbins=4)
         bar.ax.tick_params(labelsize=SMALL)
 
