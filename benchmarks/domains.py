@@ -110,6 +110,26 @@ def scores(table: pd.DataFrame) -> dict[str, float]:
     return found
 
 
+def contrasts(studies: Iterator[Study]) -> dict[str, float]:
+    """Of the common groups: a survey's random halves by domain, and its two best sampled domains."""
+    changed, covered, rng = [], [], np.random.default_rng(0)
+    for data, known, truth in studies:
+        hidden = [name for name in data if name not in (*known.index, "region") and "rare_" not in name]
+        options = {"by": "region", "domain_sizes": truth["population"], "accept": "exceeds-denominator"}
+        first = rng.random(len(data)) < 0.5
+        surveys = [
+            nsum.Survey(own, known, population=truth["population"].sum(), hidden=hidden)
+            for own in (data, data[first], data[~first])
+        ]
+        whole, *halves = (nsum.estimate(own, **options, replicates=200) for own in surveys)
+        changed += (nsum.contrast(*halves, domains=True)["p_value"].dropna() < 0.05).tolist()
+        pair = data["region"].value_counts().index[:2]
+        one, other = (truth.loc[domain, hidden] for domain in pair)
+        table, scored = nsum.contrast(whole, between=pair), np.minimum(one, other) >= _FEWEST_MEMBERS
+        covered += (other / one).between(table["ratio_low"], table["ratio_high"])[scored].tolist()
+    return {"false changes": np.mean(changed), "coverage, ratio of two domains": np.mean(covered)}
+
+
 def accuracy(folder: Path, method: str) -> bool:
     found = scores(cells(real_studies(folder), method))
     met = [judge(f"{method}: {name}", found[name], **limits) for name, limits in _TARGETS.items()]
@@ -143,6 +163,7 @@ if __name__ == "__main__":
         if folder
     ]
     if not quick:
+        print(contrasts(real_studies(folder)) if folder else "")
         for crossing in (0, 0.2, 0.5):
             found = scores(cells(simulated_studies(crossing), "auto"))
             print(
