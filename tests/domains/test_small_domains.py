@@ -47,10 +47,9 @@ def left_over(fit, group):
 def test_subtraction_leaves_the_reports_of_many(sizes):
     frame, known = with_islet()
     fit = nsum.estimate(survey_of(frame, known), **BY | {"domain_sizes": sizes})
-    host = "least" if sizes is None else "large"
-    assert fit.domains.loc[["islet", host], OWN].isna().all(axis=None)
-    assert_allclose(left_over(fit, "h0"), frame.h0[frame.zone.isin(["islet", host])].sum())
-    assert f"'{host}'" in note(fit, "small-domains").message
+    assert fit.domains.loc[["islet", "large"], OWN].isna().all(axis=None)
+    assert_allclose(left_over(fit, "h0"), frame.h0[frame.zone.isin(["islet", "large"])].sum())
+    assert "'large'" in note(fit, "small-domains").message
 
 
 def test_small_domains_that_hide_each_other_need_no_host():

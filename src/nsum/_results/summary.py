@@ -183,15 +183,12 @@ def _by_domain(fit: "Estimate", domains: pd.DataFrame) -> Iterator[Block]:
     for group, every in domains.groupby(level="group", sort=False):
         rows = every.droplevel("group").iloc[:_MOST_DOMAINS_PRINTED]
         columns: dict[str, Any] = {}
-        for name in ("respondents", "reporters"):
-            columns[name.capitalize()] = [figure(count, ",.0f") for count in rows[name]]
         if has_sizes(domains):
             kind, prefix = interval_of(rows, "sampling")
-            columns = {"Respondents": columns["Respondents"]} | _sizes(
-                rows, when(kind, f"{level} {kind} interval"), prefix
-            )
-            columns["Share"] = _shares(rows)
+            columns |= _sizes(rows, when(kind, f"{level} {kind} interval"), prefix) | {"Share": _shares(rows)}
         else:
+            for name in ("respondents", "reporters"):
+                columns[name.capitalize()] = [figure(count, ",.0f") for count in rows[name]]
             columns["Mean degree"] = map(people, rows["mean_degree"])
             columns["Share of contacts"] = map(percent, rows["contact_prevalence"])
             if rows["contact_prevalence_low"].notna().any():

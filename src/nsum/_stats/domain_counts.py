@@ -116,9 +116,7 @@ class DomainCounts:
         cells, known = (own.finished(np.argsort(order)) for own in (sums.cells, sums.known))
         weights = cells.by_domain(cells.sums[:, WEIGHT] * (cells.unit == 0 if spec.replicate_count else 1))
         respondents = sums.respondents[order]
-        # A host keeps its size, which guests move least if it is large. Without sizes it loses every figure.
-        preference = -respondents if request.sizes is None else weights
-        pooling = Pooling.of(respondents[:, None] - sums.blanks[order], preference)
+        pooling = Pooling.of(respondents[:, None] - sums.blanks[order])
         groups = 1 + np.arange(cells.sums.shape[1] - FIRST_GROUP) % max(1, len(spec.options.hidden))
         cells = pooling.cells(cells, np.append(np.zeros(FIRST_GROUP, np.int64), groups))
         return cls(

@@ -285,9 +285,7 @@ def thin_domain_notes(table: pd.DataFrame, advice: str, *, warning: bool = False
 
 def _borrowing_notes(counts: DomainCounts) -> Iterator[Note]:
     sampled, borrowed = counts.respondents > 0, counts.borrowed
-    instead = when(
-        counts.sizes is not None, " Sizes there rest on the population and the other domains' rate."
-    )
+    instead = when(counts.sizes is not None, " Sizes there follow the other domains' rate.")
     if names := list(compress(counts.names, ~sampled)):
         yield Note("domains-unsampled", f"No respondent is in {listed(names)}.{instead}")
     if names := list(compress(counts.names, sampled & borrowed.any(axis=1))):

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsum._passes.by_domain import LARGEST_KEPT, Cells, DomainCells, keep_largest
-from nsum._passes.design import Counts
 from nsum._passes.sums import Floats, Keys, Mask
 
 FEWEST_ANSWERS = 10
@@ -28,8 +27,11 @@ class Pooling:
     shown: Mask
 
     @classmethod
-    def of(cls, answers: Counts, preference: Floats) -> "Pooling":
-        """From the numbers of `answers`. The host is the domain of the highest `preference`."""
+    def of(cls, answers: Floats) -> "Pooling":
+        """From the numbers of `answers`. The host has the most, so guests move its figures least.
+
+        No option may change the host: two results would then show every other domain between them.
+        """
         small, everyone = answers < FEWEST_ANSWERS, np.arange(len(answers))
         homes, shown = np.empty(answers.shape, np.int64), ~small
         for column, (counts, few) in enumerate(zip(answers.T, small.T, strict=True)):
@@ -37,7 +39,7 @@ class Pooling:
             own = homes[:, 0].copy() if column else everyone.copy()
             if (pooled := few[own]).any():
                 needs_host = 0 < counts[pooled].sum() < FEWEST_ANSWERS and not few.all()
-                own[pooled] = np.where(few, -np.inf, preference).argmax() if needs_host else few.argmax()
+                own[pooled] = np.where(few, -1, answers[:, 0]).argmax() if needs_host else few.argmax()
             homes[:, column] = own
             shown[own[(own != everyone) & (counts > 0)], column] = False
         return cls(homes, small, shown & shown[:, :1])
