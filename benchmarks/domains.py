@@ -83,8 +83,10 @@ def cells(studies: Iterator[Study], method: str) -> pd.DataFrame:
             ("with known", data, {"domain_known": truth[known.index]}),
             ("unsampled", data[~data["region"].isin(truth.index[number % 3 :: 3])], {}),
         ):
-            survey = nsum.Survey(rows, known, population=truth["population"].sum(), hidden=hidden)
-            fit = nsum.estimate(survey, **options, **further, accept="exceeds-denominator")
+            population = truth["population"].sum()
+            # A simulated tail may hold 99 twice.
+            survey = nsum.Survey(rows, known, population=population, hidden=hidden, accept="likely-code")
+            fit = nsum.estimate(survey, **options, **further)
             total = fit.domains["estimate"].groupby("group", sort=False).sum(skipna=False)
             np.testing.assert_allclose(total, fit.hidden["estimate"])
             own = fit.domains.join(facts.rename_axis(["domain", "group"]))
@@ -115,7 +117,7 @@ def contrasts(studies: Iterator[Study]) -> dict[str, float]:
     changed, covered, rng = [], [], np.random.default_rng(0)
     for data, known, truth in studies:
         hidden = [name for name in data if name not in (*known.index, "region") and "rare_" not in name]
-        options = {"by": "region", "domain_sizes": truth["population"], "accept": "exceeds-denominator"}
+        options = {"by": "region", "domain_sizes": truth["population"]}
         first = rng.random(len(data)) < 0.5
         surveys = [
             nsum.Survey(own, known, population=truth["population"].sum(), hidden=hidden)

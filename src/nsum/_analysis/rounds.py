@@ -156,7 +156,8 @@ def _arms(fit: Estimate, by_domain: bool) -> dict[tuple[str, ...], Arm]:
     """By domain, if asked, and group."""
     if not by_domain:
         return {
-            (own,): Arm(fit, row, at, at) for at, (own, row) in enumerate(fit.hidden.to_dict("index").items())
+            (str(own),): Arm(fit, row, at, at)
+            for at, (own, row) in enumerate(fit.hidden.to_dict("index").items())
         }
     if fit.domains is None or not has_sizes(fit.domains):
         raise NsumError(

@@ -111,7 +111,9 @@ def by_domain(fit: Estimate) -> Iterator[tuple[str, int, TextTable | None, marku
 def by_part(fit: Estimate) -> Iterator[TextTable]:
     for group, own in () if fit.parts is None else fit.parts.groupby(level="group", sort=False):
         rows = own.droplevel("group")
-        columns = _sizes(rows, fit._level_text) | {"Share of the group": _shares(rows, "share")}
+        columns: dict[str, Any] = _sizes(rows, fit._level_text) | {
+            "Share of the group": _shares(rows, "share")
+        }
         yield TextTable.of(fit._name(group), map(fit._label, rows.index), columns)
 
 

@@ -138,7 +138,7 @@ class DomainCounts:
         return self.pooling.small[:, 1:]
 
     @property
-    def pooled_respondents(self) -> Floats:
+    def pooled_respondents(self) -> Any:
         return np.bincount(self.pooling.homes[:, 0], self.respondents, len(self.names))
 
     @cached_property

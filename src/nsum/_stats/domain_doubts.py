@@ -69,7 +69,7 @@ def domain_doubts(
 def _excess(table: pd.DataFrame, populations: Floats) -> Iterator[Note]:
     prevalences = table["estimate"] / np.minimum(table["denominator"], populations)
     if len(beyond := prevalences[prevalences > 1]):
-        domain, group = beyond.index[beyond.argmax()]
+        domain, group = beyond.index[int(beyond.argmax())]
         yield doubt(
             "exceeds-denominator",
             f"The prevalence of {quoted(group)} in {quoted(domain)} would be {beyond.max():,.0%}.",

@@ -289,7 +289,7 @@ def _borrowing_notes(counts: DomainCounts) -> Iterator[Note]:
     if names := list(compress(counts.names, ~sampled)):
         yield Note("domains-unsampled", f"No respondent is in {listed(names)}.{instead}")
     if names := list(compress(counts.names, sampled & borrowed.any(axis=1))):
-        groups = list(compress(counts.spec.options.hidden, borrowed[sampled].any(axis=0)))
+        groups = list(compress(counts.spec.options.hidden, borrowed[sampled].sum(axis=0)))
         text = f"In {listed(names)}, under {FEWEST_ANSWERS} respondents answered about {listed(groups)}, so"
         text += f" their answers are not shown.{instead}"
         if hosts := list(compress(counts.names, (~counts.pooling.shown[:, 1:] & ~borrowed).any(axis=1))):

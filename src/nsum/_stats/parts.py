@@ -47,15 +47,15 @@ def with_wholes(sample: Sample, options: EstimateOptions) -> tuple[Sample, Estim
 def _inherited(name: str, given: Any, divisions: Mapping[str, Sequence[str]]) -> Any:
     if not isinstance(given, dict):
         return given
-    named, added = {fold(group): own for group, own in given.items()}, {}
+    named, given = {fold(group): own for group, own in given.items()}, dict(given)
     for whole, parts in divisions.items():
         factor = named.get(fold(whole))
         if any(with_limits(named.get(fold(part), factor)) != with_limits(factor) for part in parts):
             raise NsumError(
                 f"Parts have their whole's factor. Give {option(name)} for {quoted(whole)} alone."
             )
-        added |= {part: factor for part in parts if factor is not None and fold(part) not in named}
-    return given | added
+        given |= {part: factor for part in parts if factor is not None and fold(part) not in named}
+    return given
 
 
 @dataclass(frozen=True, eq=False)
