@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from os import PathLike
 from typing import Any
@@ -40,9 +40,21 @@ from nsum._stats.prediction import TOO_THIN, USABLE
 
 _FORMS = {".docx": documents.as_word, ".html": documents.as_html, ".htm": documents.as_html}
 _FIGURES = ["estimate", "low", "high"]
-_PAGES, _WORDS_A_GROUP, _GROUPS_ACROSS = 2, 160, 5
-# The regions to name, tried in turn until the brief fits.
-_MOST_REGIONS = (20, 16, 12, 8, 5, 3)
+_PAGES, _WORDS_A_GROUP, _GROUPS_ACROSS = 2, 150, 5
+# The most regions to name and the scale of the type, tried in turn until the brief fits.
+_LAYOUTS = (
+    (20, 1),
+    (20, 0.85),
+    (16, 1),
+    (12, 1),
+    (12, 0.85),
+    (8, 1),
+    (8, 0.85),
+    (5, 1),
+    (5, 0.85),
+    (3, 0.85),
+)
+_FEW_REGIONS = 5
 # A smaller share reads better per 100,000.
 _LEAST_PERCENT = 0.001
 # The brief says these in its own words.
@@ -100,7 +112,7 @@ class Brief:
 
     def contents(self, suffix: str) -> bytes:
         footer = self.words.say("Made with nsum {version}", version=self.fit._record.version)
-        content = _FORMS[suffix](self.blocks, self.title, self.words.language, footer)
+        content = _FORMS[suffix](*self.layout, self.title, self.words.language, footer)
         return content if suffix == ".docx" else BRIEF_PAGE.seal(content)
 
     @property
@@ -114,7 +126,7 @@ class Brief:
             )
             yield Note("denominator-unnumbered", text, unused, warning=True)
         yield from missing_letters("".join(map(self.fit._name, groups)))
-        if documents.pages_of(self.blocks) > _PAGES:
+        if documents.pages_of(*self.layout) > _PAGES:
             text = (
                 f"The brief in {quoted(self.words.language)} may run past two pages. Shorten its text, or "
                 f"write one for fewer groups, as in {option('groups', groups[:4])}."
@@ -122,14 +134,20 @@ class Brief:
             yield Note("brief-too-long", text, warning=True)
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        first, last = [*self._opening(), *self._sizes(), *self._chart()], [*self._limits(), *self._method()]
+    def layout(self) -> tuple[list[Block], float]:
+        """The blocks, and the scale of their type. Where nothing fits, nothing is cut."""
+        opening, sizes, last = [*self._opening()], [*self._sizes()], [*self._limits(), *self._method()]
+        chart, regions = (
+            cache(lambda scale: [*self._chart(scale)]),
+            cache(lambda most: [*self._regions(most)]),
+        )
         most_words = _WORDS_A_GROUP * max(4, len(self.survey))
-        for most in _MOST_REGIONS:
-            blocks = [*first, *self._regions(most), *last]
-            if documents.pages_of(blocks) <= _PAGES and documents.words_of(blocks) <= most_words:
-                break
-        return blocks
+        for most, scale in _LAYOUTS:
+            own = [*sizes, *chart(scale), *regions(most), *last]
+            is_short = most <= _FEW_REGIONS or documents.words_of(own) <= most_words
+            if is_short and documents.pages_of([*opening, *own], scale) <= _PAGES:
+                return [*opening, *own], scale
+        return [*opening, *sizes, *chart(1), *regions(_LAYOUTS[0][0]), *last], 1
 
     @cached_property
     def words(self) -> Words:
@@ -287,6 +305,8 @@ class Brief:
                 consensus.append(
                     Text("small", f"{self._share(agreed['estimate'] / denominator, as_rate)} {base}")
                 )
+            if agreed["disagree"] and trust.style == "good":  # Other studies cast doubt on that praise.
+                remarks = []
             remarks += self._on_consensus(agreed, denominator)
         yield Row([name, size, share, consensus])
         yield Row([remarks], joined=True)
@@ -327,12 +347,10 @@ class Brief:
             )
             yield Text("good", text)
 
-    def _chart(self) -> Iterator[Block]:
+    def _chart(self, scale: float) -> Iterator[Block]:
         if self.survey["estimate"].notna().any() or self.combined["estimate"].notna().any():
-            title, chart = (
-                self.words.say("The sizes and their ranges"),
-                draw_sizes(self.words, self.fit._name, self.survey, self.combined),
-            )
+            title = self.words.say("The sizes and their ranges")
+            chart = draw_sizes(self.words, self.fit._name, self.survey, self.combined, scale)
             yield Text("heading", title)
             yield Figure(chart, title, documents.height_of(chart))
 
@@ -361,8 +379,9 @@ class Brief:
             )
             return [Text("cell", points(own["share"]) + limits + mark)]
 
-        for start in range(0, len(groups), _GROUPS_ACROSS):
-            across = groups[start : start + _GROUPS_ACROSS]
+        width = math.ceil(len(groups) / math.ceil(len(groups) / _GROUPS_ACROSS))
+        for start in range(0, len(groups), width):
+            across = groups[start : start + width]
             lines = [
                 Row([[Text("cell", self.fit._name(own))], *(cell(own, group) for group in across)])
                 for own in named

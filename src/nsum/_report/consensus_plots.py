@@ -15,7 +15,7 @@ from nsum._results.consensus import Consensus
 _AGREED: dict[str, Any] = {"marker": "s", "markersize": 6.5, "color": VERMILION, "mec": "white", "mew": 0.7}
 _AGREED_RANGE: dict[str, Any] = {"color": VERMILION, "linewidth": 1.3}
 _FIGURES = ["estimate", "low", "high"]
-_BRIEF_ROW, _APART = 28.0, 5.0
+_BRIEF_ROW = 28.0
 
 
 def draw_consensus(agreed: Consensus) -> Chart:
@@ -52,7 +52,9 @@ def draw_consensus(agreed: Consensus) -> Chart:
     return Chart(list(agreed.table.index), draw, whole=True)
 
 
-def draw_sizes(words: Words, name: Callable[[str], str], survey: pd.DataFrame, agreed: pd.DataFrame) -> Chart:
+def draw_sizes(
+    words: Words, name: Callable[[str], str], survey: pd.DataFrame, agreed: pd.DataFrame, scale: float
+) -> Chart:
     """Both frames have a row for each group, with its figures or none. `survey` says which are `weak`."""
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
@@ -65,9 +67,10 @@ def draw_sizes(words: Words, name: Callable[[str], str], survey: pd.DataFrame, a
             (combined.any(), words.say("Consensus"), _AGREED),
         )
         xlabel = words.say("Number of people (large numbers are drawn closer together)")
-        ax, y = group_rows(name, sheet, groups, list(survey.index), xlabel, legend, _BRIEF_ROW)
+        row = _BRIEF_ROW * scale**2
+        ax, y = group_rows(name, sheet, groups, list(survey.index), xlabel, legend, row)
         canvas.log_x(ax, pd.concat([survey, agreed])[_FIGURES].to_numpy(float), text=words.number)
-        above, below = y - _APART * combined, y + _APART
+        above, below = y - row / 5 * combined, y + row / 5
         intervals(ax, above, own["low"], own["high"], "range", PREDICTION)
         marks(ax, own["estimate"][~weak], above[~weak], "estimate", HIDDEN)
         marks(ax, own["estimate"][weak], above[weak], "weak", HOLLOW)

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from nsum._base.phrases import printable
@@ -31,7 +32,7 @@ class Style(NamedTuple):
     in_word: str | None = None
 
 
-STYLES = {
+_STYLES = {
     "title": Style(21, BLUE, True, after=5, in_word="Title"),
     "subtitle": Style(11, MUTED, after=12, in_word="Subtitle"),
     "heading": Style(13, BLUE, True, before=14, after=6, in_word="Heading 1"),
@@ -89,16 +90,25 @@ class Figure:
 Block = Text | Table | Figure
 
 
-def _height(line: Text, width: float) -> float:
-    style = STYLES[line.style]
+@cache
+def _styles(scale: float) -> dict[str, Style]:
+    """Word has half points only."""
+    return {name: own._replace(size=round(2 * scale * own.size) / 2) for name, own in _STYLES.items()}
+
+
+@lru_cache(maxsize=4096)
+def _height(line: Text, width: float, scale: float) -> float:
+    style = _styles(scale)[line.style]
     room = (width - _INDENT * (line.style == "bullet")) / _NARROWER
     lines = wrapped(line.text, room, style.size, bold=style.bold).count("\n") + 1
     return style.before + lines * style.size * _LEADING + style.after
 
 
-def _row_height(table: Table, row: Row) -> float:
+def _row_height(table: Table, row: Row, scale: float) -> float:
     widths = [WIDTH * share - 2 * _PADDING for share in (table.shares if row.cells[1:] else [1])]
-    heights = (sum(_height(line, own) for line in cell) for cell, own in zip(row.cells, widths, strict=True))
+    heights = (
+        sum(_height(line, own, scale) for line in cell) for cell, own in zip(row.cells, widths, strict=True)
+    )
     return max(heights) + _PADDING * (1 if row.joined else 2) + 1
 
 
@@ -108,7 +118,7 @@ def words_of(blocks: Sequence[Block]) -> int:
     return sum(len(line.text.split()) for line in lines)
 
 
-def pages_of(blocks: Sequence[Block]) -> int:
+def pages_of(blocks: Sequence[Block], scale: float) -> int:
     """An estimate that errs on the long side. A heading stays with what follows, and a row with its own."""
     pieces: list[float] = []
     held = False
@@ -116,11 +126,11 @@ def pages_of(blocks: Sequence[Block]) -> int:
         if isinstance(block, Table):
             rows = enumerate(block.all_rows)
             parts = [
-                (_row_height(block, row), row.joined or place == 1 or (block.whole and place > 0))
+                (_row_height(block, row, scale), row.joined or place == 1 or (block.whole and place > 0))
                 for place, row in rows
             ]
         else:
-            parts = [(block.height if isinstance(block, Figure) else _height(block, WIDTH), False)]
+            parts = [(block.height if isinstance(block, Figure) else _height(block, WIDTH, scale), False)]
         for height, joined in parts:
             pieces.append(height + (pieces.pop() if held or joined else 0))
             held = isinstance(block, Text) and block.style == "heading"
@@ -132,17 +142,17 @@ def pages_of(blocks: Sequence[Block]) -> int:
     return pages + int(used // HEIGHT)
 
 
-def as_html(blocks: Sequence[Block], title: str, language: str, footer: str) -> bytes:
+def as_html(blocks: Sequence[Block], scale: float, title: str, language: str, footer: str) -> bytes:
     drawn = {
         place: markup.drawing("chart", block.chart, block.chart.groups)
         for place, block in enumerate(blocks)
         if isinstance(block, Figure)
     }
-    values = {"title": title, "language": language, "footer": footer, "styles": STYLES, "leading": _LEADING}
-    return markup.render("brief.html", blocks=blocks, drawn=drawn, **values).encode()
+    values = {"title": title, "language": language, "footer": footer, "leading": _LEADING}
+    return markup.render("brief.html", blocks=blocks, drawn=drawn, styles=_styles(scale), **values).encode()
 
 
-def as_word(blocks: Sequence[Block], title: str, language: str, footer: str) -> bytes:
+def as_word(blocks: Sequence[Block], scale: float, title: str, language: str, footer: str) -> bytes:
     from docx import Document
     from docx.shared import Pt
 
@@ -154,7 +164,7 @@ def as_word(blocks: Sequence[Block], title: str, language: str, footer: str) -> 
     about.title, about.language, about.author, about.comments = _xml_text(title)[:255], language, "", ""
     about.created = about.modified = _CREATED
     about.category = "nsum brief"  # By this and the date, nsum knows the file as its own.
-    styles = _word_styles(document, language)
+    styles = _word_styles(document, language, scale)
     for block in blocks:
         if isinstance(block, Text):
             _write(document.add_paragraph(), block, styles)
@@ -195,13 +205,13 @@ def _element(name: str, *children: Any, **attributes: object) -> Any:
     return element
 
 
-def _word_styles(document: Any, language: str) -> dict[str, str]:
+def _word_styles(document: Any, language: str, scale: float) -> dict[str, str]:
     """Their ids. Word's usual styles are kept where they exist, so that the author can restyle the brief."""
     from docx.enum.style import WD_STYLE_TYPE
     from docx.shared import Pt, RGBColor
 
     ids = {}
-    for name, own in STYLES.items():
+    for name, own in _styles(scale).items():
         if own.in_word:
             style = document.styles[own.in_word]
             style.element.remove(style.element.get_or_add_rPr())
