@@ -40,7 +40,7 @@ def test_the_interval_follows_the_documented_recipe(method, design):
     slopes = oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN, weights="weight").slope
     reporters = reporters_by_hand(frame, sizes, POPULATION, hidden=HIDDEN, **design)
     distance = (slopes - slopes[known].mean()) ** 2
-    spread = np.sqrt(1 + distance / distance[known].sum()) / reporters**0.25
+    spread = np.sqrt(1 + 3 * distance / distance[known].sum()) / reporters**0.25
     errors = abs(
         np.log(pd.Series(sizes) / oracle.held_out(method, frame, sizes, POPULATION, weights="weight"))
     )
@@ -57,11 +57,15 @@ def test_the_interval_follows_the_documented_recipe(method, design):
     assert 0 < power < 1
     most = 2 if method in ("auto", "degree-ratio", "guarded") else 3
     low, high = estimate / np.exp(down[HIDDEN]), estimate * np.exp(up[HIDDEN])
-    assert_allclose(fit.hidden.pi_low, low / ((3 * smallest / low) ** power).clip(1, most), rtol=1e-8)
-    assert_allclose(fit.hidden.pi_high, high * (smallest / estimate).clip(1, np.exp(3)) ** 0.25, rtol=1e-8)
+    assert_allclose(
+        fit.hidden.pi_low, low / ((3 * smallest / low).clip(1, most**2) ** power).clip(1, most), rtol=1e-8
+    )
+    assert_allclose(fit.hidden.pi_high, high * (smallest / estimate).clip(1, np.exp(3)) ** 0.2, rtol=1e-8)
 
 
-@pytest.mark.parametrize(("largest", "least"), [(1, 1), (3, 3), (5, 6), (20, 24), (137, 192)])
+@pytest.mark.parametrize(
+    ("largest", "least"), [(1, 1), (3, 3), (10, 10), (20, 2 ** (35 / 8)), (137, 2 ** (57 / 8))]
+)
 def test_no_lower_limit_lies_under_the_largest_answer_or_tells_it(largest, least):
     frame, sizes = made_up()
     frame["h0"], frame["h1"] = (frame.index == 7) * largest, frame.index == 7
@@ -69,7 +73,9 @@ def test_no_lower_limit_lies_under_the_largest_answer_or_tells_it(largest, least
     basic = nsum.estimate(survey, method="basic", replicates=0).hidden.estimate
     # These factors put one estimate just over the largest answer, and one under a person.
     factors = {"h0": basic["h0"] / (2 * largest), "h1": basic["h1"] / 0.5}
-    hidden = nsum.estimate(survey, method="basic", frame_ratio=factors, replicates=2).hidden
+    hidden = nsum.estimate(
+        survey, method="basic", frame_ratio=factors, accept="large-factor", replicates=2
+    ).hidden
     assert hidden.pi_low.tolist() == pytest.approx([least, 0.5])
 
 

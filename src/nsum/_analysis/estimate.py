@@ -196,8 +196,7 @@ def _finish(
     ]
     record = record_of(sample, _with_plain_tables(request))
     if sizes.margins is not None:
-        least = prediction.least_sizes(sample)[sizes.groups]
-        record = replace(record, margins=vars(sizes.margins) | {"least": least})
+        record = replace(record, margins=dict(vars(sizes.margins)))
     tables = {name: getattr(options, name) for name in _TABLES}
     files = tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))
     shares, index = fitted.fit.applied, fields["hidden"].index

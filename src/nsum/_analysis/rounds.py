@@ -311,5 +311,5 @@ def _predicted(arms: Arms, parts: Floats, blended: dict[str, Any], level: float)
         whole = np.log(divide(arms[f"pi_{side}"], sizes))
         bias = parts[reported] @ np.sqrt(np.maximum(whole**2 - sampling**2, 0))[reported]
         limits[f"pi_{side}"] = size * np.exp(sign * np.hypot(np.log(blended[f"ci_{side}"] / size), bias))
-    least = [margins["least"][arm.group] for arm in arms.arms if (margins := arm.fit._record.margins)]
-    return limits | {"pi_low": lifted(limits["pi_low"], size, max(least, default=1))}
+    least = [least_known(arm.fit)[arm.group] for arm in arms.arms]
+    return limits | {"pi_low": lifted(limits["pi_low"], size, max(least))}

@@ -39,35 +39,43 @@ def correlations(fit: Estimate) -> Floats:
 def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
     """The lower and the upper limits that an estimate at this level would give."""
     names = ["pi_low", "pi_high"] if prediction else ["ci_low", "ci_high"]
-    own = fit.hidden[names].to_numpy().T
+    own, estimates = fit.hidden[names].to_numpy().T, fit.hidden["estimate"].to_numpy()
     if level == fit.level or np.isnan(own).all():
         return own
     if isinstance(fit, ModelEstimate):
         limits = _credible_limits(fit, level, prediction)
+    elif prediction:
+        limits = lifted(_unbounded_limits(fit, level, "pi"), estimates, least_known(fit))
     else:
-        replicates, variance = sampling_errors(fit)
-        estimates = fit.hidden["estimate"].to_numpy()
-        margins = dict(fit._record.margins or {})
-        least = margins.pop("least", 0) if prediction else 0
-        if not prediction:
-            limits = replicates.limits(estimates, level, log=True)
-            limits = np.where(estimates == 0, own * unseen_reports(level) / unseen_reports(fit.level), limits)
-            if (
-                fit._record.withheld
-                and (lost := fit.hidden.index[np.isnan(limits[0]) > np.isnan(own[0])]).size
-            ):
-                text = f"To protect a few respondents, the replicates of {listed(lost)} were not saved. For"
-                text += f" this interval, estimate again with {option('level', level)}."
-                raise_warnings([Note("summaries-not-saved", text, list(lost), warning=True)])
-        elif margins:
-            limits = Margins(**margins).limits(level) / fit.hidden["factor"].to_numpy()
-        else:
-            limits = former_limits(fit, level, variance)
-        columns = {"estimate": estimates, **dict(zip(names, limits, strict=True))}
-        columns |= widened(columns, variance, level)
-        limits = lifted(np.array([columns[name] for name in names]), estimates, least)
+        unseen = own * unseen_reports(level) / unseen_reports(fit.level)
+        limits = np.where(estimates == 0, unseen, _unbounded_limits(fit, level, "ci"))
+        if fit._record.withheld and (lost := fit.hidden.index[np.isnan(limits[0]) > np.isnan(own[0])]).size:
+            text = f"To protect a few respondents, the replicates of {listed(lost)} were not saved. For"
+            text += f" this interval, estimate again with {option('level', level)}."
+            raise_warnings([Note("summaries-not-saved", text, list(lost), warning=True)])
     most = np.fmin(fit._options["population"], fit.hidden["denominator"].to_numpy())
     return np.where(np.isnan(own), np.nan, np.minimum(limits, most))
+
+
+def least_known(fit: Estimate) -> Floats:
+    """By group, 1 or the largest answer. A result shows that only where it has lifted the lower limit."""
+    lows = fit.hidden["pi_low"].to_numpy()
+    if not fit._record.margins:
+        return np.ones(len(lows))
+    return np.where(lows > _unbounded_limits(fit, fit.level, "pi")[0] * (1 + 1e-9), lows, 1)
+
+
+def _unbounded_limits(fit: Estimate, level: float, kind: str) -> Floats:
+    (replicates, variance), estimates = sampling_errors(fit), fit.hidden["estimate"].to_numpy()
+    if kind == "ci":
+        limits = replicates.limits(estimates, level, log=True)
+    elif fit._record.margins:
+        limits = Margins(**fit._record.margins).limits(level) / fit.hidden["factor"].to_numpy()
+    else:
+        limits = former_limits(fit, level, variance)
+    columns = {"estimate": estimates, f"{kind}_low": limits[0], f"{kind}_high": limits[1]}
+    columns |= widened(columns, variance, level)
+    return np.array([columns[f"{kind}_low"], columns[f"{kind}_high"]])
 
 
 def _replicates(fit: Estimate, values: Floats) -> Replicates:

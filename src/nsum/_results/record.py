@@ -23,7 +23,7 @@ class Record:
     `grouped` says that the units were random groups.
     `resampled` has the replicates before ranges or factors added errors to them, where any did.
     `units` counts what they were drawn from. `visibility_variance` is of the log of a visibility.
-    `margins` give the prediction intervals at any level, and have the `least` sizes too.
+    `margins` give the prediction intervals at any level.
     `shuffled` says that the replicates no longer stand in the order of their draws. Where some were left out,
     `withheld` has what was needed of them: their `correlations`, their `se` and the added `variance`.
     """

@@ -143,7 +143,9 @@ def _guarded(evidence: Evidence) -> Fit:
 
 def group_shares(evidence: Evidence) -> Floats:
     """Each calibration group's weight in the regressions. They add up to 1."""
-    precision = np.where(evidence.reported, divide(evidence.mean("y"), np.sqrt(evidence.mean("yy"))), 0)
+    # A replicate with negative weights may have a negative sum of squares.
+    squares = np.where(evidence.reported & (evidence.mean("yy") > 0), evidence.mean("yy"), np.inf)
+    precision = np.nan_to_num(evidence.mean("y") / np.sqrt(squares))
     return np.asarray(precision / (precision.sum(axis=-1, keepdims=True) + _TINY))
 
 

@@ -51,7 +51,9 @@ LARGEST_LOG_MARGIN = 300
 _NEAR_SMALLEST = 3
 _MOST_LOWERED, _MOST_LOWERED_IF_ADJUSTED = 3.0, 2.0
 # How far an upper limit is raised for each unit of log distance below the smallest known size.
-_UPWARD, _FURTHEST_DISTANCE = 0.25, 3
+_UPWARD, _FURTHEST_DISTANCE = 0.2, 3
+# A slope unlike the known groups' is the best sign of a group that errs unlike them.
+_LEVERAGE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ class Margins:
         """The effective `reporters` are those of all groups, and the `estimates` the hidden groups'."""
         positive, hidden = held_out.estimates > 0, slice(len(reporters) - len(estimates), None)
         reporters = np.where(reporters > 0, reporters, np.nan)
-        spread = np.sqrt(1 + evidence.slope_leverage) / reporters**0.25
+        spread = np.sqrt(1 + _LEVERAGE * evidence.slope_leverage) / reporters**0.25
         errors = abs(np.log(held_out.sizes[positive] / held_out.estimates[positive]))
         # A mean of absolute errors, scaled to a normal deviation, is not carried off by one wild group.
         mean = divide((errors / spread[held_out.chosen][positive]).sum(), len(errors))
@@ -95,8 +97,10 @@ class Margins:
         of_counting = NormalDist().inv_cdf((1 + level) / 2) * self.counting
         down, up = np.minimum(np.hypot(of_method, of_counting), LARGEST_LOG_MARGIN)
         distance = np.log(self.smallest / self.estimates)
-        lowered = self.over_reporting * (distance + down + math.log(_NEAR_SMALLEST))
-        down = down + np.clip(lowered, 0, math.log(self.most_lowered))
+        # The slope behind `over_reporting` is too rough to follow far.
+        most = math.log(self.most_lowered)
+        nearness = np.clip(distance + down + math.log(_NEAR_SMALLEST), 0, 2 * most)
+        down = down + np.minimum(self.over_reporting * nearness, most)
         up = up + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
         return np.asarray(self.estimates * np.exp([-down, up]))
 
@@ -116,11 +120,13 @@ def unseen_reports(level: float) -> float:
 
 
 def least_sizes(sample: Sample) -> Floats:
-    """By group, 1 or its largest answer, rounded up to 4, 6, 8, 12, 16 and so on to keep it private."""
+    """By group, 1 or its largest answer. Above 10 that is rounded up, so that a limit does not tell it.
+
+    The steps are of only 9%, since somebody may know nearly all of a small group.
+    """
     spec = sample.spec
     largest = np.maximum(1, np.minimum(sample.tally.maxima[: len(spec.groups)], spec.caps))
-    step = np.maximum(1, 2 ** np.floor(np.log2(largest) - 1))
-    return np.asarray(np.ceil(largest / step) * step)
+    return np.where(largest > 10, 2 ** (np.ceil(8 * np.log2(largest)) / 8), largest)
 
 
 def lifted(limits: Floats, estimates: Floats, least: Floats | float) -> Floats:
