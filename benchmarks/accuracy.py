@@ -13,15 +13,17 @@ import pandas as pd
 from measuring import judge, reference_folder
 
 import nsum
+from nsum._results.intervals import limits_at
 from nsum._stats.methods import ALL_METHODS
 
 # The shares of a thinned group's reports that are kept, a draw each.
 KEPT = np.array([0.1, 0.1, 0.1, 0.03, 0.03, 0.03])
 # All sizes are then multiplied by this, or else a thinned size could fall below a single answer.
 SCALE = 100
-THINNED_METHODS = ["basic", "degree-ratio", "guarded", "auto"]
+THINNED_METHODS = ["degree-ratio", "auto"]
 # The recipes were settled on other draws than these.
 THINNING_SEED, FIRST_NETWORK_DRAW, FIRST_HOUSEHOLD_SEED = 2, 20, 700
+TRUE_COUNTS = ["likely-code", "likely-categories", "only-zero-and-one", "absurd-answer", "size-too-large"]
 SHARE = "{:.1%}"
 
 
@@ -93,23 +95,27 @@ def show_cluster_coverage() -> None:
 
 
 def estimated(
-    case: Case, known: "pd.Series[float]", answers: Any, sizes: Any, methods: list[str], level: float = 0.95
+    case: Case, known: "pd.Series[float]", answers: Any, sizes: Any, methods: list[str]
 ) -> Iterator[dict[str, Any]]:
     """For each method, the figures of hidden groups with these answers and true sizes."""
     hidden = [f"hidden {place}" for place in range(len(sizes))]
     data = np.column_stack([case.frame[known.index].to_numpy(), answers])
-    survey = nsum.Survey(data, known, columns=[*known.index, *hidden], hidden=hidden, **case.options)
+    survey = nsum.Survey(
+        data, known, columns=[*known.index, *hidden], hidden=hidden, **case.options, accept=TRUE_COUNTS
+    )
     for method in methods:
         # Neither the prediction interval nor the grade depends on the replicates.
-        fit = nsum.estimate(survey, method=method, replicates=1, level=level)
+        fit = nsum.estimate(survey, method=method, replicates=1)
         names = ("estimate", "basic", "pi_low", "pi_high", "degree_ratio", "evidence")
         estimate, basic, low, high, degree_ratio, evidence = (fit.hidden[name].to_numpy() for name in names)
+        inner_low, inner_high = limits_at(fit, 0.8, prediction=True)
         yield {
             "method": method,
             "set": case.set,
             "ratio": np.nan_to_num(estimate) / sizes,
             "basic": basic / sizes,
             "covered": (low <= sizes) & (sizes <= high),
+            "covered_at_80": (inner_low <= sizes) & (sizes <= inner_high),
             "width": high / low,
             "degree_ratio": degree_ratio if ALL_METHODS[method].calibrated else 1.0,
             "evidence": evidence,
@@ -128,7 +134,7 @@ def as_table(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     )
 
 
-def hide_each(cases: list[Case], methods: list[str], level: float = 0.95) -> Iterator[dict[str, Any]]:
+def hide_each(cases: list[Case], methods: list[str]) -> Iterator[dict[str, Any]]:
     for case in cases:
         sizes = case.truth["size"]
         ratios = case.truth.get("degree_ratio", sizes * np.nan)
@@ -136,7 +142,7 @@ def hide_each(cases: list[Case], methods: list[str], level: float = 0.95) -> Ite
             rest = sizes.drop(group)
             # Estimated degrees make every degree ratio relative to the known groups'.
             true_ratio = ratios[group] / np.average(ratios.drop(group), weights=rest)
-            for record in estimated(case, rest, case.frame[[group]], np.array([size]), methods, level):
+            for record in estimated(case, rest, case.frame[[group]], np.array([size]), methods):
                 yield record | {"kept": 1.0, "degree_error": abs(np.log(record["degree_ratio"] / true_ratio))}
 
 
@@ -177,6 +183,7 @@ def score(rows: pd.DataFrame) -> "pd.Series[float]":
             "zeros": len(reported) - len(positive),
             "median": rows.ratio.median(),
             "coverage": rows.covered.mean(),
+            "coverage_at_80": rows.covered_at_80.mean(),
             "width": rows.width.median(),
             "degree_error": rows.degree_error.mean(),
             "chose_line": rows.chose_line.mean(),
@@ -234,6 +241,7 @@ def panel_targets(by_set: pd.DataFrame, overall: pd.DataFrame) -> Iterator[bool]
     yield judge("auto, MAPE ratio", whole.mape_ratio, high=0.77, form="{:.3f}")
     yield judge("auto, worst set", whole.worst_set, high=1, form="{:.3f}")
     yield judge("auto, coverage", whole.coverage, 0.93, 0.97, SHARE)
+    yield judge("auto, coverage at level 0.8", whole.coverage_at_80, 0.75, 0.87, SHARE)
     for kept, widest in ((1, 4.8), (0.1, 11), (0.03, 25)):
         own, name = overall.loc[kept, "auto"], f"auto, {kept:.0%} of the reports"
         yield judge(f"{name}, upper / lower", own.width, high=widest)
@@ -246,8 +254,6 @@ def panel_targets(by_set: pd.DataFrame, overall: pd.DataFrame) -> Iterator[bool]
 def real_targets(folder: Path, methods: list[str]) -> Iterator[bool]:
     cases = list(panel(folder / "panel"))
     yield from panel_targets(*study("The panel", cases, methods))
-    narrower = as_table(hide_each(cases, ["auto"], level=0.8))
-    yield judge("auto, coverage at level 0.8", narrower.covered.mean(), 0.75, 0.87, SHARE)
     rare = intervals("Rare groups of real networks", as_marked(rare_groups(folder / "rare"), methods))
     yield judge("auto, rare groups, coverage", rare.coverage["auto"], low=0.92, form=SHARE)
     yield judge("auto, rare groups, upper / lower", rare.width["auto"], high=9)

@@ -138,7 +138,8 @@ def test_the_interval_widens_for_few_reports_and_for_an_outlying_slope():
     frame["common"], frame["rare"] = typical * 1, (frame.index % 200 == 0) * 1
     frame["steep"] = (frame.degree.rank(method="first") > 1800) * 1
     hidden = nsum.estimate(
-        survey_of(frame, sizes, hidden=["common", "rare", "steep"]), method="guarded"
+        survey_of(frame, sizes, hidden=["common", "rare", "steep"], accept="only-zero-and-one"),
+        method="guarded",
     ).hidden
     width = hidden.pi_high / hidden.pi_low
     assert width["rare"] > width["common"] < width["steep"]
@@ -162,7 +163,10 @@ def test_thin_evidence_is_told():
 
 def test_rwandas_priests_drive_the_calibration():
     assert (
-        note(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA)), "influential-group").group
+        note(
+            nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, accept="unused-weights")),
+            "influential-group",
+        ).group
         == "priest"
     )
     assert "influential-group" not in codes(

@@ -16,6 +16,7 @@ from nsum._io.names import fold
 from nsum._passes.sums import Floats, Mask, divide
 from nsum._results.codec import joined_index
 from nsum._results.estimate import Estimate
+from nsum._results.intervals import least_known
 from nsum._results.summary import has_sizes
 from nsum._results.validation import HARMS
 from nsum._stats.domains import LOCAL_ERROR
