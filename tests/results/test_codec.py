@@ -58,7 +58,9 @@ def test_each_kind_comes_back(kind):
     for text in (json.dumps(data, allow_nan=False, sort_keys=True), saved_text(result)):
         loaded = from_text(text)
         assert (type(loaded), as_data(loaded), printout(loaded)) == (type(result), data, printout(result))
-        for name, table in tables_of(result).items():
+        for name, table in tables_of(
+            result._shareable() if isinstance(result, nsum.Estimate) else result
+        ).items():
             pd.testing.assert_frame_equal(tables_of(loaded)[name], table, check_exact=True)
     if kind == "plan":
         assert (data["hidden"][1]["needed_high"], loaded.hidden["needed_high"]["h1"]) == (None, np.inf)

@@ -53,7 +53,9 @@ def test_a_loaded_result_is_the_original(path, method):
     assert (loaded == fit, hash(loaded), str(loaded)) == (True, hash(fit), str(fit))
     assert loaded.to_dict() == fit.to_dict()
     for name in ("hidden", "known", "replicates"):
-        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(fit, name), check_exact=True)
+        pd.testing.assert_frame_equal(
+            getattr(loaded, name), getattr(fit._shareable(), name), check_exact=True
+        )
     assert loaded != replace(fit, known=fit.known * (1 + 1e-15))
     assert loaded.save(path.with_name("again.json")).read_bytes() == path.read_bytes()
 
@@ -95,7 +97,6 @@ def test_no_saved_form_names_a_respondent(path, survey_file):
             assert [secret for secret in secrets if secret in saved] == []
     unpickled = pickle.loads(pickle.dumps(fit))
     assert unpickled == fit
-    assert unpickled.degrees.equals(fit.degrees.reset_index(drop=True))
     assert copy.deepcopy(fit).degrees.index.equals(frame.index)
 
 
@@ -105,7 +106,7 @@ def test_only_the_original_keeps_the_rows_alive():
     alive, unpickled = weakref.ref(answers), pickle.loads(pickle.dumps(fit))
     del answers, fit
     gc.collect()
-    assert (alive(), len(unpickled.degrees)) == (None, len(FRAME))
+    assert (alive(), unpickled._record.rows) == (None, len(FRAME))
 
 
 @pytest.mark.parametrize("read", [nsum.read_survey, nsum.scan_survey])

@@ -123,7 +123,7 @@ def test_it_is_stored_again(path, tmp_path):
     again.write_text(run("show", path, "--format", "json"), encoding="utf-8")
     assert run("show", again, "--format", "csv") == run("show", path, "--format", "csv")
     if isinstance(result, nsum.Estimate | nsum.Factor):
-        assert nsum.load(result.save(again)) == result
+        assert nsum.load(result.save(again, overwrite=True)) == result
 
 
 @pytest.mark.parametrize(

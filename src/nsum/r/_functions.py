@@ -32,6 +32,7 @@ from nsum._io.writing import write_figure
 from nsum._passes.second_pass import degrees_of
 from nsum._results.intervals import limits_at
 from nsum._results.record import BY_ROW
+from nsum._results.saving import spared_by
 from nsum._stats.methods import BASIC, PIMLE
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import sample_of, survey_of
@@ -226,7 +227,8 @@ def _refitted(old: nsum.Estimate, arguments: Arguments) -> nsum.Estimate:
 
 def _delivered(figure: Any, arguments: Arguments) -> Attributed | None:
     if (file := arguments.value("file")) is not None:
-        write_figure(figure, str(file), **arguments.options(["overwrite"]))
+        inputs = spared_by(arguments.value("x"), str(file))
+        write_figure(figure, str(file), inputs=inputs, **arguments.options(["overwrite"]))
         return None
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
