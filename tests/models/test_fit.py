@@ -60,7 +60,7 @@ def test_the_result_is_an_estimate_of_the_draws(fit):
     assert list(fit.parameters.loc["overdispersion"].index) == GROUPS
     assert fit.degrees.index.equals(FRAME.index)
     assert_allclose(fit.rootogram.loc["x", "observed"][:5], FRAME["x"].value_counts().sort_index()[:5])
-    text = str(fit)
+    text = str(fit.summary())
     assert text.startswith("Scale-up estimates by the overdispersed model")
     assert "95% credible interval" in text
     assert "sampling interval" not in text
@@ -170,7 +170,7 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch):
     options = {"transmission": {"x": (0.45, 0.35, 0.55)}, "log_degree_mean": (2, 9), "refit": False}
     wanted = nsum.fit_model(survey_of(FRAME), "combined", **TINY, **options)
     assert_frame_equal(nsum.load("fit.json").hidden, wanted.hidden)
-    assert "0.45, with 95% limits of 0.35 and 0.55" in " ".join(str(wanted).split())
+    assert "0.45, with 95% limits of 0.35 and 0.55" in " ".join(str(wanted.summary()).split())
     assert wanted.hidden["factor"]["y"] == 1
     assert "Transmission error is covered only if" in " ".join(str(wanted).split())
     assert wanted.hidden["pi_low"].isna().all()

@@ -61,7 +61,7 @@ def test_algorithm_1_does_harm_to_a_group_of_the_block_model_that_is_really_hidd
     basics, slopes = np.transpose([basic_and_slope(own, (total - own) * 20 / 18) for own in known.T])
     basic, slope = basic_and_slope(hidden, total * 20 / 19)
     estimate = basic * np.polyval(np.polyfit(slopes, 1000 / basics, 1), slope)
-    table = nsum.validate(survey(simulate.block_model, 0)).table
+    table = nsum.validate(survey(simulate.block_model, 0), method="degree-ratio").table
     assert table.loc["group_10", "estimate"] == pytest.approx(estimate, rel=1e-9)
     assert slope < slopes.min()
     assert estimate < 860 < 980 < basic
@@ -120,7 +120,7 @@ def test_proposition_2_with_estimated_degrees_it_is_relative_to_the_known_groups
 @pytest.mark.parametrize("power", [1, 2, 3])
 def test_proposition_3_the_error_is_one_line_in_the_slope(power):
     sim = simulate.binomial(respondents=100_000, groups=12, power=power, true_degrees=True)
-    fit = nsum.estimate(sim.survey, replicates=0)
+    fit = nsum.estimate(sim.survey, method="degree-ratio", replicates=0)
     reports = sim.data[sim.truth.index].sum()
     relative_error = fit.known["basic"] / (sim.truth["size"] * sim.truth["degree_ratio"]) - 1
     assert (abs(relative_error) < 4 / np.sqrt(reports) + 0.001).all()
@@ -138,7 +138,7 @@ def test_proposition_3_the_error_is_one_line_in_the_slope(power):
 
 def test_the_adjustment_helps_on_the_household_survey():
     sim = simulate.household()
-    hidden = nsum.estimate(sim.survey, replicates=0).hidden
+    hidden = nsum.estimate(sim.survey, method="degree-ratio", replicates=0).hidden
     errors = abs(hidden[["basic", "estimate"]].div(sim.truth["size"][sim.hidden], axis=0) - 1).mean()
     assert errors["estimate"] < errors["basic"] / 2
-    assert nsum.validate(sim.survey).reduction > 0.4
+    assert nsum.validate(sim.survey, method="degree-ratio").reduction > 0.4
