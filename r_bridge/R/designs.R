@@ -23,13 +23,23 @@ cluster_parts <- function(design) {
     calibration = calibration$steps,
     order = calibration$order,
     lonely = lonely_rule(),
-    is_subset = made_by_subset(design) || zeroes_rows(design) || lacks_members(design) || lacks_rows(design)
+    lone_in_subset = isTRUE(getOption("survey.adjust.domain.lonely")),
+    subset = subset_parts(design, zeroes_rows(design) || lacks_members(design), lacks_strata)
   )
 }
 
 # A design records only the last call that made it, so other traces of a subset count too.
-made_by_subset <- function(design) {
-  is.call(design$call) && grepl("^(base::)?subset", deparse1(design$call[[1L]]))
+subset_parts <- function(design, has_trace, lacks_strata) {
+  by_call <- is.call(design$call) && grepl("^(base::)?subset", deparse1(design$call[[1L]]))
+  numbers <- row_numbers(design)
+  is_subset <- by_call || has_trace || is_small_part(length(numbers), max(numbers, 0L))
+  chosen_by <- if (by_call) {
+    intersect(all.vars(design$call[-(1:2)]), names(design$variables))
+  } else if (is_subset && !isTRUE(design$has.strata)) {
+    names(Filter(function(column) is.atomic(column) && length(unique(column)) == 1L, design$variables))
+  }
+  lacking <- lacks_strata(design, is_subset, chosen_by)
+  list(is_subset = is_subset || lacking, lacks_strata = lacking, chosen_by = as.list(chosen_by))
 }
 
 # Where a subset keeps all rows, `allprob` tells its weights of 0 from those that the survey had.
@@ -38,23 +48,53 @@ zeroes_rows <- function(design) any(is.infinite(design$prob) & is.finite(rowSums
 # Smaller losses are more likely those of unfinished interviews, taken out before the design was made.
 is_small_part <- function(part, whole) part < 0.6 * whole
 
-# The rows keep their numbers.
-lacks_rows <- function(design) {
-  numbers <- attr(if (is.null(design[["cluster"]])) design$variables else design$cluster, "row.names")
-  is.numeric(numbers) && is_small_part(length(numbers), max(numbers, 0L))
+# The rows keep their numbers, though not in the tibble that srvyr makes of the variables.
+row_numbers <- function(design) {
+  frames <- Filter(is.data.frame, list(design[["cluster"]], design[["repweights"]], design$variables))
+  numbers <- attr(frames[[1L]], "row.names")
+  if (is.numeric(numbers)) numbers else integer()
 }
 
-# A subset keeps the counts of the whole, and the levels of its strata and clusters.
+# A subset keeps the counts of the whole, and the levels of its clusters. A label may recur in other strata.
 lacks_members <- function(design) {
-  strata <- design$strata[[1L]]
-  first <- !duplicated(strata)
   lacks <- function(stage) {
-    lists <- !duplicated(design$strata[[stage]])
-    sum(design$fpc$sampsize[lists, stage]) > sum(!duplicated(design$cluster[[stage]]))
+    lists <- match(design$strata[[stage]], design$strata[[stage]])
+    members <- match(design$cluster[[stage]], design$cluster[[stage]])
+    sum(design$fpc$sampsize[unique(lists), stage]) > sum(!duplicated(lists + as.double(length(lists)) * members))
   }
   clusters <- design$cluster[[1L]]
-  nlevels(strata) > sum(first) || is_small_part(sum(!duplicated(clusters)), nlevels(clusters)) ||
-    any(vapply(seq_along(design$cluster), lacks, NA))
+  is_small_part(sum(!duplicated(clusters)), nlevels(clusters)) || any(vapply(seq_along(design$cluster), lacks, NA))
+}
+
+lacks_strata <- function(design, is_subset, chosen_by) {
+  if (!isTRUE(design$has.strata)) {
+    return(FALSE)
+  }
+  strata <- design$strata[[1L]]
+  kept <- unique(if (zeroes_rows(design)) strata[is.finite(design$prob)] else strata)
+  if (is.factor(strata) || zeroes_rows(design)) {
+    return(length(kept) < max(nlevels(strata), length(unique(strata))))
+  }
+  # Numbers have no levels to show what is gone, so the other traces must do.
+  numbers <- row_numbers(design)
+  drawn <- design$fpc$sampsize[!duplicated(strata), 1L]
+  skips_codes <- is.numeric(kept) && all(kept %in% seq_len(3L * length(kept))) && max(kept) > length(kept)
+  names(design$strata)[[1L]] %in% chosen_by ||
+    (length(kept) == 1L && (is_subset || inherits(design, "tbl_svy"))) ||
+    (skips_codes && max(numbers, 0L) > length(numbers)) ||
+    (is_subset && nlevels(design$cluster[[1L]]) - sum(drawn) >= min(drawn) / 2)
+}
+
+# A jackknife's replicate changes only its own stratum, so without that stratum it changes nothing.
+has_idle_replicates <- function(design, replicates) {
+  design$type %in% c("JKn", "JK2") &&
+    any(colSums(abs(replicates - design$pweights) > 1e-9 * design$pweights) == 0 & design$rscales > 0)
+}
+
+# Compressed replicates keep a row for every cluster of the whole design.
+lacks_clusters <- function(design) {
+  held <- design$repweights
+  inherits(held, "repweights_compressed") && length(unique(held$index)) < nrow(held$weights)
 }
 
 # `[` would drop the value labels and missing codes of a column whose package is not loaded.
@@ -78,14 +118,14 @@ stage_parts <- function(design) {
   counts <- design$fpc$sampsize
   fractions <- if (!is.null(design$fpc$popsize)) counts / as.matrix(design$fpc$popsize)
   # As in the survey package, later stages count only where the first has a correction.
-  only_first <- is.null(fractions) || isTRUE(getOption("survey.ultimate.cluster"))
+  used <- if (is.null(fractions)) 1L else min(length(design$cluster), stages_in_variance(design))
   stages <- list()
-  for (stage in if (only_first) 1L else seq_along(design$cluster)) {
+  for (stage in seq_len(used)) {
     strata <- design$strata[[stage]]
     if (stage > 1L && sum(!duplicated(strata)) > sum(!duplicated(design$cluster[[stage - 1L]]))) {
       # Strata within a cluster are a stage at which all are drawn.
       all_drawn <- rep(1, length(strata))
-      stages <- c(stages, list(list(labels = strata, counts = all_drawn, fractions = all_drawn)))
+      stages <- c(stages, list(list(labels = strata, counts = all_drawn, fractions = all_drawn, is_strata = TRUE)))
     }
     own <- list(labels = design$cluster[[stage]], counts = bare(counts[, stage]))
     own$fractions <- if (!is.null(fractions)) bare(fractions[, stage])
@@ -93,6 +133,13 @@ stage_parts <- function(design) {
   }
   if (length(stages) == 1L && draws_rows(stages[[1L]], design$strata[[1L]])) stages[[1L]]$labels <- NULL
   stages
+}
+
+# A number is that many stages to the survey package's R code, but only the first to its compiled code.
+stages_in_variance <- function(design) {
+  ultimate <- as.numeric(getOption("survey.ultimate.cluster", FALSE))
+  is_compiled <- isTRUE(getOption("survey.use_rcpp")) && isFALSE(design$fpc$pps)
+  if (ultimate < 1) Inf else if (is_compiled) 1L else ultimate
 }
 
 draws_rows <- function(stage, strata) {
@@ -158,6 +205,6 @@ replicate_parts <- function(design) {
     mse = isTRUE(design$mse),
     # Only as.svrepdesign() makes this element, even where it is NULL.
     is_derived = "selfrep" %in% names(design),
-    is_subset = made_by_subset(design) || lacks_rows(design)
+    subset = subset_parts(design, lacks_clusters(design), function(...) has_idle_replicates(design, replicates))
   )
 }

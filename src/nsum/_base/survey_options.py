@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ ROLES = (*NUMBER_ROLES, *LABEL_ROLES)
 ROLES_OF_SEVERAL = ("degrees", *LABEL_ROLES)
 # A longer list of texts holds one value a row.
 _MOST_NAMES = 100
+# It stands for infinity, and makes Student's t the normal distribution to nine digits.
+_ENDLESS_FREEDOM = 10**9
 
 
 def column_names(value: object, *, several: bool) -> tuple[str, ...]:
@@ -126,6 +128,13 @@ def _where(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
     return {name: tuple(dict.fromkeys(map(_as_label, values))) for name, values in where.items()} or None
 
 
+def _freedom(subject: Subject, given: Any) -> float:
+    if not (is_number(given) and given >= 1):
+        raise NsumError(f"{subject} must be a number of at least 1, not {quoted(given)}.")
+    finite = min(given, _ENDLESS_FREEDOM)
+    return int(finite) if finite % 1 == 0 else float(finite)
+
+
 def _as_label(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
@@ -140,6 +149,35 @@ _RANGES = _by_answer(_range_text, {1: "0", 2: "1-5", 3: "6+"})
 MOST_GROUPS = 1_000
 MOST_REPLICATE_WEIGHTS = 10_000
 REPLICATE_SETTINGS = ("replicate_type", "replicate_scale", "replicate_df", "replicate_mse")
+
+
+@dataclass(frozen=True)
+class FromR:
+    """What a design of R's survey package knows beyond its columns.
+
+    `chosen_by` names the columns that chose a subset's rows. `stages_of_strata` are the stages, from 0, that
+    stand for strata within a cluster. `lone_in_subset` is R's option survey.adjust.domain.lonely.
+    """
+
+    is_design: bool = False
+    is_subset: bool = False
+    lacks_strata: bool = False
+    chosen_by: tuple[str, ...] = ()
+    stages_of_strata: tuple[int, ...] = ()
+    lone_in_subset: bool = False
+    made_replicates: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """By part, the `rows` that are rejected submissions or copies. Those `differing` under one id stay."""
+
+    rows: dict[Any, Any] = field(repr=False)
+    rejected: int
+    copies: int
+    differing: int
+    id_column: str
+    review_column: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -169,7 +207,7 @@ class SurveyOptions(Options):
         "estimated from the known groups."
     )
     replicate_weights: Any = declare(
-        "names", "The columns of replicate weights. Each must hold full weights, not multipliers.", None
+        "names", "The columns of replicate weights: full weights, or multipliers that average 1.", None
     )
     replicate_type: str | None = declare(
         "text", "The replicate weights' type: bootstrap or other.", None, check.choice("bootstrap", "other")
@@ -181,8 +219,8 @@ class SurveyOptions(Options):
         None,
         check.each(check.between(0, 1e300)),
     )
-    replicate_df: int | None = declare(
-        "whole", "The replicate weights' degrees of freedom.", None, check.whole(1)
+    replicate_df: float | None = declare(
+        "number", "The replicate weights' degrees of freedom.", None, check.rule(_freedom)
     )
     replicate_mse: bool = declare(
         "flag", "Measure the replicates' deviations from the estimate, and not from their own mean.", False
@@ -258,11 +296,9 @@ class SurveyOptions(Options):
         "private", "Where the rows are a subset, the full design's number of members by list.", None
     )
     is_trusted: bool = declare("private", "The rows were simulated or examined before: ask nothing.", False)
-    is_subset: bool = declare("private", "The rows are a subset of an R design.", False)
+    from_r: FromR = declare("private", "What a design from R says of itself.", FromR())
+    left_out: LeftOut | None = declare("private", "The submissions that are no respondents.", None)
     calibration: Any = declare("private", "How R's survey package calibrated the weights.", None)
-    scale_is_derived: bool = declare(
-        "private", "R's survey package made the replicates and their scale.", False
-    )
 
     @property
     def hidden_rule(self) -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from nsum._io.cells import LOWEST_TOP_CODE, Range, as_text, cell_to_number, text_to_number, text_to_range
 from nsum._io.names import fold
+from nsum._io.value_labels import marks_no_answer, names_its_count
 
 # An answer as the options name it: a number, or folded text.
 Key = float | str
@@ -68,7 +69,7 @@ class Numbers:
 class _Meaning(NamedTuple):
     """`source` is the key of `recode` that gave it, or the text that could not be read."""
 
-    kind: Literal["plain", "missing", "recoded", "range", "unreadable"]
+    kind: Literal["plain", "missing", "no-answer", "recoded", "range", "unreadable"]
     low: float = math.nan
     high: float = math.nan
     source: Key | None = None
@@ -89,7 +90,27 @@ class Reading:
             return False
         if any(not isinstance(key, str) for key in (*rules.recode, *rules.ranges)):
             return True
-        return self.has_range_labels or any(self._by_key(fold(label)) for label in self.labels.values())
+        if self._no_answers or self.has_range_labels:
+            return True
+        return any(self._by_key(fold(label)) for label in self.labels.values())
+
+    @cached_property
+    def _no_answers(self) -> set[float]:
+        """The numbers that are labelled "Don't know", "Refused" or the like."""
+        labels = self.labels.items() if self.rules.reads_ranges else ()
+        return {code for code, label in labels if not isinstance(code, str) and marks_no_answer(code, label)}
+
+    def worded(self) -> Iterator[tuple[str, float, str]]:
+        """Numbers that their label makes "no-answer", and positive ones that are "counted" despite theirs."""
+        for code, label in self.labels.items() if self.rules.reads_ranges else ():
+            if isinstance(code, str):
+                continue
+            kind = self.meaning(code).kind
+            is_count = code in self._labelled_ranges or names_its_count(code, label) or not label.strip()
+            if kind == "no-answer":
+                yield kind, code, label
+            elif kind == "plain" and code > 0 and not is_count:
+                yield "counted", code, label
 
     @cached_property
     def has_range_labels(self) -> bool:
@@ -175,6 +196,8 @@ class Reading:
             return _within(self.rules.ranges[number])
         if meaning := self._by_key(fold(label)):
             return meaning
+        if number in self._no_answers:
+            return _Meaning("no-answer")
         if self.has_range_labels and (limits := self._labelled_ranges.get(number)) != (number, number):
             return _within(limits) if limits else _Meaning("unreadable", source=label)
         return _Meaning("plain", number, number)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -123,6 +123,7 @@ class DecodedFile:
     name: str
     names: Sequence[str]
     decode: Callable[[list[int]], list[Any]]
+    case_weight: str | None = None
 
     def tables(self, positions: list[int], *, streamed: bool = False) -> Iterator[Table]:
         """One table in any case, since the libraries read these formats whole."""
@@ -137,7 +138,8 @@ class DecodedFile:
             )
         names = tuple(self.names[position] for position in positions)
         notes = tuple(declared_missing_notes(map(as_column, labelled, names), self.name))
-        yield Table(max(lengths, default=0), names, labelled.__getitem__, notes=notes, origin=self.name)
+        table = Table(max(lengths, default=0), names, labelled.__getitem__, notes=notes, origin=self.name)
+        yield replace(table, case_weight=self.case_weight)
 
 
 # Parquet decodes so fast that the fixed cost of a table shows, so its tables are as large as memory allows.

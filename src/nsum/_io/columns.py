@@ -1,7 +1,6 @@
 """A table of named columns, whichever library holds them."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -253,6 +252,7 @@ class Table:
     locate: Callable[[int], str | None] | None = None
     decimal: str | None = "."
     names_in_file: tuple[str, ...] = ()  # Also those that were not read.
+    case_weight: str | None = None  # The column by which SPSS weights the file.
 
     def select(self, names: Sequence[str], prefix: str = "") -> list[Column]:
         try:
@@ -372,16 +372,6 @@ def names_of_array(columns: object, width: int, noun: str) -> tuple[str, ...]:
     return names
 
 
-_NO_ANSWER = re.compile(
-    r"(n'?t|not|no) (know|sure|answer|applicable|asked|response|sabe|remember|recall|stated|to say)|refus"
-    r"|declin|missing|unknown|\bdk\b|^n/?a$|sait pas"
-)
-
-
-def means_no_answer(text: str) -> bool:
-    return _NO_ANSWER.search(fold(text)) is not None
-
-
 def declared_missing_notes(columns: Iterable[Column], origin: str) -> Iterator[Note]:
     if counts := {column.name: column.declared_missing for column in columns if column.declared_missing}:
         values = counted(sum(counts.values()), "value")
@@ -389,10 +379,10 @@ def declared_missing_notes(columns: Iterable[Column], origin: str) -> Iterator[N
         yield Note("declared-missing", message)
 
 
-def labelled_codes(column: Column, rules: AnswerRules) -> list[tuple[float, str]]:
-    """Values that count as numbers though their label is "Don't know" or the like, with those labels."""
-    reading = Reading(rules, column.value_labels)
-    codes = {code: label for code, label in reading.labels.items() if not isinstance(code, str) and code > 0}
-    doubtful = [own for own in codes if means_no_answer(codes[own]) and reading.meaning(own).kind == "plain"]
-    present = set(column.coded()[1]) if doubtful else set()
-    return [(code, codes[code]) for code in doubtful if code in present]
+def worded_codes(column: Column, rules: AnswerRules, rows: Array | None) -> list[tuple[str, float, str]]:
+    """The values of these rows whose label is no count, each after how it was read, and with that label."""
+    worded = list(Reading(rules, column.value_labels).worded())
+    present = set(
+        (column if rows is None else column.take(np.flatnonzero(rows))).coded()[1] if worded else ()
+    )
+    return [own for own in worded if own[1] in present]

@@ -22,6 +22,7 @@ from nsum._base.running import usable_cores
 from nsum._io import limits, strays
 from nsum._io.cells import decimal_evidence, is_missing_mark, written_number
 from nsum._io.columns import Array, Table
+from nsum._io.forms import form_columns
 from nsum._io.header import find_header, numbered, refuse_spans, skipped
 from nsum._io.names import fold
 from nsum._io.opening import InputFile
@@ -92,6 +93,8 @@ class DelimitedFile:
         self._text = Text(file, options.encoding, streamed=streamed)
         self.header = find_header(self._text, wanted)
         self._is_label = wanted.find(self.header.names, file.name, may_be_garbled=self._text.is_guessed)
+        ids = form_columns(tuple(self.header.names)).id
+        self._unnamed_id = None if ids is None or wanted.among([self.header.names[ids]]) else ids
         self._numeric = [position for position, is_label in self._is_label.items() if not is_label]
         self._width, self._decimal = len(self.header.names), options.decimal
         self._header_texts, self._notes = list(self.header.texts), list(self.header.notes)
@@ -119,8 +122,9 @@ class DelimitedFile:
         """One table of the blocks, which are emptied on the way so that the answers are never held twice."""
         lines, *columns = [np.concatenate([own.pop(0) for own in parsed]) for _ in range(len(parsed[0]))]
         names = tuple(self.header.names[position] for position in self._is_label)
-        for column, name, is_label in zip(columns, names, self._is_label.values(), strict=True):
-            notes += self._clean_labels(column, name) if is_label else []
+        for column, (position, is_label) in zip(columns, self._is_label.items(), strict=True):
+            if is_label and position != self._unnamed_id:
+                notes += self._clean_labels(column, self.header.names[position])
         locate = partial(_place, lines, "sheet row" if self._file.is_sheet else "line")
         table = Table(len(lines), names, columns.__getitem__, notes=tuple(notes), origin=self._file.name)
         table = replace(table, names_in_file=tuple(self.header.names))
@@ -268,8 +272,6 @@ class DelimitedFile:
     def _closing_notes(self) -> Iterator[Note]:
         name = self._file.name
         yield from self._notes
-        if not self._rows:
-            yield Note("incomplete-file", f"{name} has a header but no rows. Was it cut off?", warning=True)
         if count := self._repeated_headers:
             yield Note("lines-skipped", f"Skipped {counted(count, 'repeat')} of the header in {name}.")
         if lines := sorted(self._totals.lines):

@@ -16,8 +16,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError, UnmatchedNamesError
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, quoted
 from nsum._io import opening
 from nsum._io.answers import AnswerRules
@@ -133,7 +134,8 @@ class FilePart:
             for table in tables_of(file, self.wanted, self.options, streamed=True):
                 notes = table.notes
                 if self.pooling is not None and not table.rows_before:
-                    notes = *self.pooling, *_first_rows(table, self.wanted, file.name), *notes
+                    marks = _first_rows(table, self.wanted, file.name) if table.rows else _empty(file)
+                    notes = *self.pooling, *marks, *notes
                 columns: list[Any] = list(map(table.fetch, range(len(table.names))))
                 columns += [np.full(table.rows, label, dtype=object) for label in self.in_path.values()]
                 names = *table.names, *self.in_path
@@ -143,6 +145,22 @@ class FilePart:
     def _check_unchanged(self) -> None:
         if _stamp(self.path, self.file.name) != self.stamp:
             raise NsumError(f"{self.file.name} changed while the survey was in use. Scan it again.")
+
+
+def _empty(file: InputFile) -> Iterator[Note]:
+    """Jobs write empty Parquet files as a matter of course, and one that is cut off cannot be opened."""
+    if file.format != "parquet":
+        yield _missing_rows(f"{file.name} has a header but no rows.")
+
+
+def _missing_rows(seen: str) -> Note:
+    return doubt(
+        "incomplete-file",
+        f"{seen} If an export or a copy did not finish, the estimates would lack those respondents.",
+        question="Is part of the survey missing?",
+        answers=[Remedy("Export or copy the files again", {})],
+        if_right="No respondent is missing",
+    )
 
 
 def _labels_in_path(path: Path, labels: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
@@ -256,7 +274,7 @@ def _first_rows(table: Table, wanted: Wanted, name: str) -> Iterator[Note]:
 
 
 def shared_rows(notes: Iterable[Note]) -> Iterator[Note]:
-    """The notes, with a warning in place of the `FirstRows` of files that start alike."""
+    """The notes, with a question in place of the `FirstRows` of files that start alike."""
     files = defaultdict(list)
     for note in notes:
         if isinstance(note, FirstRows):
@@ -264,11 +282,13 @@ def shared_rows(notes: Iterable[Note]) -> Iterator[Note]:
         else:
             yield note
     if alike := [names for names in files.values() if len(names) > 1]:
-        message = (
-            f"{listed(alike[0], 4)} have or start with the same rows, so those respondents may count twice. "
-            "If one is a copy or an earlier export, move it out."
+        yield doubt(
+            "copied-file",
+            f"{listed(alike[0], 4)} have or start with the same rows, so those people would count twice.",
+            question="Is one file a copy, or an earlier export, of another?",
+            answers=[Remedy("Keep one of them, and move the others out", {})],
+            if_right="They hold different respondents",
         )
-        yield Note("copied-file", message, warning=True)
 
 
 def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note]:
@@ -281,11 +301,14 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
     inner = [path.relative_to(root or path.anchor) for path in whole]
     waves = {_waves(path, set(map(fold, labels))): path for path in reversed(inner)}
     if len(waves) > 1:
-        message = (
-            "Pooled files that are named like different waves or versions of a survey: "
-            f"{listed(sorted(waves.values()), 4)}. Name one, or list the files that belong together."
+        yield doubt(
+            "waves-pooled",
+            f"{listed(sorted(waves.values()), 4)} are named like different waves or versions of a survey. "
+            "The estimates would mix them.",
+            question="Are the files one survey?",
+            answers=[Remedy("Name one file, or list the files that belong together", {})],
+            if_right="Use all, as one sample",
         )
-        yield Note("waves-pooled", message, warning=True)
     elif not all(_NUMBERED_PART.fullmatch(path.name) or _MACHINE_NAME.search(path.name) for path in inner):
         yield Note("files-pooled", f"Read {counted(len(inner), 'file')} as one survey: {listed(inner, 6)}.")
     # Spark writes no file for an empty partition, but it leaves a mark when it has finished.
@@ -294,11 +317,8 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
         numbers = sorted({int(own[1]) for own in found if own})
         gaps = [before + 1 for before, after in pairwise([0, *numbers]) if after > before + 1]
         if gaps and len(found) == len(inner):
-            message = (
-                f"Number {gaps[0]} is missing in the files from {quoted(inner[0])} to {quoted(inner[-1])}. "
-                "If the job or the copy that wrote them did not finish, respondents are missing too."
-            )
-            yield Note("incomplete-file", message, warning=True)
+            files = f"from {quoted(inner[0])} to {quoted(inner[-1])}"
+            yield _missing_rows(f"Number {gaps[0]} is missing in the files {files}.")
 
 
 def _waves(path: Path, labels: set[str]) -> tuple[str, ...]:

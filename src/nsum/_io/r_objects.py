@@ -18,7 +18,7 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared
 from nsum._base.phrases import listed, option, printable, quoted
-from nsum._base.survey_options import LABEL_ROLES, REPLICATE_SETTINGS, ROLES, SurveyOptions
+from nsum._base.survey_options import LABEL_ROLES, REPLICATE_SETTINGS, ROLES, FromR, SurveyOptions
 from nsum._io import r_values
 from nsum._io.columns import as_column
 from nsum._io.r_values import Fetch, Frame, Vector, vector_of
@@ -119,7 +119,7 @@ class Calibration:
 def design_of(parts: Mapping[str, Any]) -> SurveyDesign:
     """`parts` are those of `design_parts` in the R sources."""
     weights = parts["weights"].values
-    options = {"weights": weights, "is_subset": parts["is_subset"].items()[0]}
+    options = {"weights": weights, "from_r": _from_r(parts)}
     if "replicate_weights" in parts:
         [freedom], [mse] = parts["freedom"].items(), parts["mse"].items()
         defaults = {"replicate_df": max(1, freedom), "replicate_mse": mse}
@@ -133,9 +133,28 @@ def design_of(parts: Mapping[str, Any]) -> SurveyDesign:
     return SurveyDesign(parts["variables"], options, {"single_cluster": parts["lonely"].items()[0]})
 
 
+def _from_r(parts: Mapping[str, Any]) -> FromR:
+    def holds(name: str, within: Mapping[str, Any] = parts) -> bool:
+        return name in within and bool(within[name].items()[0])
+
+    subset, stages = parts["subset"], parts.get("stages", [])
+    return FromR(
+        is_design=True,
+        is_subset=holds("is_subset", subset),
+        lacks_strata=holds("lacks_strata", subset),
+        chosen_by=tuple(own.items()[0] for own in subset["chosen_by"]),
+        stages_of_strata=tuple(depth for depth, stage in enumerate(stages) if holds("is_strata", stage)),
+        lone_in_subset=holds("lone_in_subset"),
+        made_replicates=holds("is_derived"),
+    )
+
+
 def _stage_options(parts: Mapping[str, Any], rows: Any) -> dict[str, Any]:
     strata = parts["strata"] and parts["strata"].values[rows]
-    stages = [{name: own.values[rows] for name, own in stage.items() if own} for stage in parts["stages"]]
+    by_row = "labels", "counts", "fractions"
+    stages = [
+        {name: stage[name].values[rows] for name in by_row if stage.get(name)} for stage in parts["stages"]
+    ]
     index = range(len(stages[0]["counts"]))
     paths = pd.DataFrame({0: "" if strata is None else _labels("strata", strata)}, index)
     counts: dict[tuple[str, ...], int] = {}
@@ -183,7 +202,7 @@ def _replicate_options(parts: Mapping[str, Any]) -> dict[str, Any]:
     weights, scales = parts["replicate_weights"].to_numpy(), parts["scales"].values
     if not scales.all():  # These add no variance, and the survey package leaves them out of the mean too.
         weights, scales = weights[:, scales > 0], scales[scales > 0]
-    options = {"replicate_weights": weights, "scale_is_derived": parts["is_derived"].items()[0]}
+    options = {"replicate_weights": weights}
     # Percentiles are right only for a bootstrap whose spread needs no further factor.
     if "bootstrap" in parts["type"].items()[0] and np.allclose(scales * (len(scales) - 1), 1, 0, 1e-12):
         return options | {"replicate_type": "bootstrap"}

@@ -156,7 +156,10 @@ def _data_sets(file: InputFile, request: Request, stack: ExitStack) -> Contents:
         is_named = name and (file.format == "r" or len(names) > 1)
         decode = partial(call, "columns", file.format, request.encoding, name)
         label = f"object {quoted(name)} of {file.name}" if is_named else file.name
-        tables[name] = DecodedFile(label, names[name], decode)
+        weight = call("case_weight") if file.format == "sav" else None
+        tables[name] = DecodedFile(
+            label, names[name], decode, None if weight is None else names[name][weight]
+        )
     return tables
 
 

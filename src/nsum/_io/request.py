@@ -10,6 +10,7 @@ from typing import Any
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.phrases import option, quoted
 from nsum._io import limits
+from nsum._io.forms import form_columns
 from nsum._io.names import candidates, match
 from nsum._io.opening import as_path, is_file_like
 
@@ -77,7 +78,10 @@ class Wanted:
         return all(len(found) == 1 for found in candidates(self.names, cells, self.prefix))
 
     def find(self, names: Sequence[str], origin: str, *, may_be_garbled: bool = False) -> dict[int, bool]:
-        """The positions of the columns to read, in the file's order, and whether each holds labels."""
+        """The positions of the columns to read, in the file's order, and whether each holds labels.
+
+        A form's ids, review states and visits are read along.
+        """
         if len(names) > limits.MOST_COLUMNS:
             raise NsumError(
                 f"{origin} has {len(names):,} columns, and the limit is {limits.MOST_COLUMNS:,}. "
@@ -90,7 +94,8 @@ class Wanted:
                 raise
             message = f"{error} If its letters look wrong, give {option('encoding')}."
             raise UnmatchedNamesError(message, error.names) from None
-        return {position: name in self.labels for position, name in found}
+        of_form = dict.fromkeys(form_columns(tuple(names)).positions, True)
+        return dict(sorted((of_form | {position: name in self.labels for position, name in found}).items()))
 
 
 # A larger file is hashed only if the result is saved, so that no estimate waits for it.

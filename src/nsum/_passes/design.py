@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from nsum._base.errors import NsumError
 from nsum._base.kernels import kernels
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.survey_options import SurveyOptions
 from nsum._io.columns import Column, numbered
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask
@@ -127,7 +129,7 @@ def shuffled(ranks: Counts, lengths: Counts, lists: Counts) -> Counts:
 class Census:
     """`stratum_rows` counts each part's chosen rows, and `clusters` holds the last stage's paths.
 
-    Rows that `where` leaves out were drawn too. They add their clusters, or else count in `rows_outside`.
+    Rows that `where` leaves out were drawn too. They add their clusters, and count in `rows_outside`.
     `fpc` holds each stratum with the rest of a key: its clusters' labels, and then its texts in that option.
     """
 
@@ -138,17 +140,22 @@ class Census:
     fingerprints: dict[TablePlace, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, spec: Spec, labels: Labels, chosen: Mask | None, place: TablePlace) -> "Census":
+    def of(
+        cls, spec: Spec, labels: Labels, chosen: Mask | None, place: TablePlace, drawn: Mask | None = None
+    ) -> "Census":
+        """Rows that are not `drawn`, such as a submission's second copy, are no part of the design."""
         census = cls(fingerprints={place: labels.fingerprint(chosen)})
         paths = _paths(spec, labels)
         census.stratum_rows[place[0]] = _by_stratum(paths, labels, chosen)
+        in_design = [True] * len(paths) if drawn is None else np.bincount(labels.codes[drawn] + 1)[1:] > 0
         if spec.options.clusters is not None:
-            census.clusters = set(paths)
-        elif chosen is not None and (spec.options.strata is not None or spec.options.fpc is not None):
-            census.rows_outside = _by_stratum(paths, labels, ~chosen & (labels.codes >= 0))
+            census.clusters = set(compress(paths, in_design))
+        if chosen is not None and (spec.options.strata is not None or spec.options.fpc is not None):
+            outside = ~chosen & (labels.codes >= 0)
+            census.rows_outside = _by_stratum(paths, labels, outside if drawn is None else outside & drawn)
         if spec.options.fpc is not None:
             first = spec.column_count("strata")
-            census.fpc = {(joined(key[:first]), *key[first:]) for key in labels.keys}
+            census.fpc = {(joined(key[:first]), *key[first:]) for key in compress(labels.keys, in_design)}
         return census
 
     def __iadd__(self, later: "Census") -> "Census":
@@ -179,12 +186,16 @@ def _paths(spec: Spec, labels: Labels) -> list[Path]:
 class Stage:
     """`sizes` counts each list's members, and `parents` gives the earlier stage's member that it lies in.
 
-    `fractions` has each member's sampling fraction, which is 0 for sampling with replacement.
+    `fractions` has each member's sampling fraction, which is 0 for sampling with replacement. Lists of one
+    of the `families` are strata of the same cluster, or at the first stage of the survey. `present` counts
+    each list's members that have a row.
     """
 
     sizes: Counts
     parents: Counts
     fractions: Floats
+    families: Counts
+    present: Counts
 
     @cached_property
     def starts(self) -> Counts:
@@ -200,8 +211,19 @@ class Stage:
         """By list: it shows no variance, though its one member was drawn from several."""
         return np.asarray((self.sizes == 1) & (self.fractions[self.starts] < _WHOLE))
 
+    def over_families(self, by_list: Any) -> Floats:
+        """For each list, the sum over its family."""
+        return np.asarray(np.bincount(self.families, by_list)[self.families])
 
-def variance_shares(stages: Sequence[Stage], single_cluster: str) -> list[Floats]:
+    def centred(self, by_member: Floats) -> Floats:
+        """Each member's values less the mean of its family's members, along the first axis."""
+        families = np.repeat(self.families, self.sizes)
+        means = np.zeros((families.max() + 1, *by_member.shape[1:]))
+        np.add.at(means, families, by_member)
+        return np.asarray(by_member - (means[families].T / np.bincount(families)[families]).T)
+
+
+def variance_shares(stages: Sequence[Stage], options: SurveyOptions) -> list[Floats]:
     """By stage and member, the factor of its part of a variance with replacement.
 
     That is 1 − f, times the fractions of the earlier stages, whose own spread holds the rest.
@@ -209,14 +231,29 @@ def variance_shares(stages: Sequence[Stage], single_cluster: str) -> list[Floats
     shares, reach = [], np.ones(1)
     for stage in stages:
         share = np.where(stage.fractions < _WHOLE, 1 - stage.fractions, 0) * reach[stage.above]
-        # The rule "error" has already refused at the first stage. At a later one it errs on the wide side.
-        if single_cluster in ("certainty", "average"):
-            share[stage.starts[stage.lone]] = 0
-        if single_cluster == "average" and not stage.lone.all():
-            share /= 1 - stage.lone.mean()
+        if options.single_cluster != "error":
+            share *= np.repeat(_lone_factors(stage, options, is_first=not shares), stage.sizes)
         shares.append(share)
         reach = reach[stage.above] * stage.fractions
     return shares
+
+
+def _lone_factors(stage: Stage, options: SurveyOptions, *, is_first: bool) -> Floats:
+    """By list, what the rule for lone members makes of its variance, as in R's survey."""
+    left_alone = (
+        (stage.present == 1) & (stage.fractions[stage.starts] < _WHOLE) & options.from_r.lone_in_subset
+    )
+    if options.single_cluster == "certainty":
+        return np.asarray(1.0 - stage.lone)
+    if options.single_cluster == "adjust":
+        if is_first:
+            return np.where(left_alone & ~stage.lone, stage.sizes / np.maximum(stage.sizes - 1, 1), 1.0)
+        # A cluster's only member is at no distance from that cluster's mean.
+        return np.asarray(stage.over_families(stage.sizes) > 1, float)
+    shows = ~(stage.lone | left_alone)
+    showing, lists = stage.over_families(shows), stage.over_families(None)
+    # R has no answer for a family in which no list shows a variance. Here the other families make up for it.
+    return np.asarray(shows * lists / np.maximum(showing, 1) / ((showing > 0).mean() or 1))
 
 
 def totals_by_stage(stages: Sequence[Stage], by_unit: Floats) -> list[Floats]:
@@ -313,7 +350,8 @@ class Design:
 
     The units are the members of the last of the `stages`, or random groups of those if `grouped`. `clusters`
     holds the first stage's paths, and `places` each path's position in its stage, or without clusters each
-    stratum's. `drawn` counts the members of each list, by stage.
+    stratum's. `drawn` counts the members of each list, by stage. If it `adjusts`, a lone member of a later
+    stage is measured from its family's mean.
     """
 
     strata: list[str]
@@ -325,6 +363,7 @@ class Design:
     drawn: list[dict[Path, int]]
     fractions: list[Fractions]
     census: Census
+    adjusts: bool
 
     @classmethod
     def of(cls, spec: Spec, census: Census) -> "Design":
@@ -337,12 +376,17 @@ class Design:
         drawn: list[dict[Path, int]]
         clusters: list[Path] | None = None
         if spec.options.clusters is None:
+            present = np.array([found[name] for name in strata], np.int64)
             found.update(census.rows_outside)
             drawn = [{(name,): max(found[name], full.get((name,), 0)) for name in strata}]
             fractions = [Fractions(((key[:1], key[1]) for key in cells), of_rows=True)] if cells else []
             sizes = _in_groups(np.array(list(drawn[0].values()), np.int64), _MOST_ROWS_AS_UNITS)
             by_stratum = [fractions[0].of(*own) if fractions else 0.0 for own in drawn[0].items()]
-            stages = [Stage(sizes, np.zeros_like(sizes), np.repeat(by_stratum, sizes))]
+            stages = [
+                Stage(
+                    sizes, np.zeros_like(sizes), np.repeat(by_stratum, sizes), np.zeros_like(sizes), present
+                )
+            ]
             places = {path: place for place, path in enumerate(drawn[0])}
         else:
             paths = sorted(path for path in census.clusters if path[0] in found)
@@ -351,11 +395,12 @@ class Design:
                 Fractions((key[: stage + 2], key[first + stage]) for key in cells)
                 for stage in range(spec.column_count("fpc"))
             ]
-            stages, places, drawn = _stages_of_clusters(paths, spec.stages, full, fractions)
+            stages, places, drawn = _stages_of_clusters(paths, spec, full, fractions)
             clusters = [path for path in places if len(path) == 2]
         members = np.array(list(drawn[0].values()), np.int64)
-        shares = variance_shares(stages, spec.options.single_cluster)
-        return cls(strata, members, clusters, stages, shares, places, drawn, fractions, census)
+        shares = variance_shares(stages, spec.options)
+        adjusts = spec.options.single_cluster == "adjust"
+        return cls(strata, members, clusters, stages, shares, places, drawn, fractions, census, adjusts)
 
     @property
     def units(self) -> Counts:
@@ -370,6 +415,9 @@ class Design:
     def lone_strata(self) -> list[str]:
         return [self.strata[position] for position in np.flatnonzero(self.stages[0].lone)]
 
+    def centred_members(self, stage: Stage) -> Counts:
+        return stage.starts[stage.lone & self.adjusts & (stage is not self.stages[0])]
+
     def by_cluster(self, by_unit: Floats) -> Floats:
         """Sums by the members of the first stage."""
         return totals_by_stage(self.stages, by_unit)[0]
@@ -378,10 +426,12 @@ class Design:
         """Of each column's sum, as the bootstrap gives it on average. It overwrites `by_unit`."""
         variance, totals = np.zeros(by_unit.shape[1]), totals_by_stage(self.stages, by_unit)
         for stage, share, values in zip(self.stages, self.shares, totals, strict=True):
+            if len(lone := self.centred_members(stage)):
+                values[lone] = stage.centred(values)[lone]
             values *= np.sqrt(share)[:, None]
             sizes, sums = stage.sizes[:, None], np.add.reduceat(values, stage.starts)
             squares = np.add.reduceat(np.square(values, out=values), stage.starts)
-            # A lone member is measured from 0, which is the mean of an estimate's residuals.
+            # Another lone member is measured from 0, which is the mean of an estimate's residuals.
             spread = np.where(sizes > 1, (sizes * squares - sums**2) / np.maximum(sizes - 1, 1), squares)
             variance += np.maximum(spread, 0).sum(axis=0)
         return variance
@@ -449,12 +499,12 @@ def _places(lists: Counts, ranks: Counts, members: Counts, units: Counts) -> Cou
 
 
 def _stages_of_clusters(
-    paths: list[Path], count: int, full: Mapping[Path, int], fractions: list[Fractions]
+    paths: list[Path], spec: Spec, full: Mapping[Path, int], fractions: list[Fractions]
 ) -> tuple[list[Stage], dict[Path, int], list[dict[Path, int]]]:
     """`paths` are sorted. `full` has the lists' sizes in the whole design, where the rows are a subset."""
     stages, places, drawn = [], dict[Path, int](), []
-    for depth in range(count):
-        last = depth == count - 1
+    for depth in range(spec.stages):
+        last = depth == spec.stages - 1
         members = paths if last else list(dict.fromkeys(path[: depth + 2] for path in paths))
         found = Counter(path[:-1] for path in members)
         drawn.append({path: max(own, full.get(path, 0)) for path, own in found.items()})
@@ -470,7 +520,9 @@ def _stages_of_clusters(
             shared = np.bincount(own, minlength=len(by_place))
             np.divide(np.bincount(own, given, len(by_place)), shared, out=by_place, where=shared > 0)
         parents = np.array([places.get(path, 0) for path in found], np.int64)
-        stages.append(Stage(sizes, parents, by_place))
+        in_strata = depth - 1 in spec.options.from_r.stages_of_strata
+        families = stages[-1].above[parents] if in_strata else parents
+        stages.append(Stage(sizes, parents, by_place, families, present))
         places.update(zip(members, own.tolist(), strict=True))
     return stages, places, drawn
 

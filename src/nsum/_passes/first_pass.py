@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 
 from nsum._base.kernels import kernels
 from nsum._base.notes import Note
+from nsum._base.phrases import number, quoted
 from nsum._io.cells import Range
-from nsum._io.columns import labelled_codes
+from nsum._io.columns import worded_codes
 from nsum._io.names import form_group_notes, like_weights
 from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
@@ -21,6 +21,8 @@ from nsum._passes.design import Census, Counts, Design
 from nsum._passes.driver import Source, Summed, run_pass
 from nsum._passes.jobs import Job, RoleTable
 from nsum._passes.ranges import FittedRanges, fit_ranges
+from nsum._passes.replicates import ReplicateSums
+from nsum._passes.respondents import Respondents
 from nsum._passes.spec import Selection, Spec
 from nsum._passes.sums import MOMENTS, Floats, Sums
 
@@ -49,7 +51,7 @@ class Tally:
 
     `findings` is keyed by (kind, column or role, text). `bins` counts each group's values in the `sampled`
     rows, and `tails` its large values in all rows, unless those are common.
-    `replicate_products` are Σw², Σwr and Σr², where r is a row's mean replicate weight. `weight` is
+    `weight` is
     that of all kept rows. `recode_keys` are those that matched, and `strays` has the
     numbers without a range, each after its column.
     """
@@ -65,7 +67,8 @@ class Tally:
     weightless: int = 0
     empty: int = 0
     weight: float = 0.0
-    replicate_products: Any = 0
+    replicates: ReplicateSums = field(default_factory=ReplicateSums)
+    respondents: Respondents = field(default_factory=Respondents)
     recode_keys: set[float | str] = field(default_factory=set)
     strays: set[tuple[int, float]] = field(default_factory=set)
     findings: dict[tuple[str, int | str, str], Finding] = field(default_factory=dict)
@@ -84,11 +87,12 @@ class Tally:
         self.tails[:, :used] += later.tails[:, :used]
         self.bins[:, -1] += later.bins[:, -1]
         np.maximum(self.maxima, later.maxima, out=self.maxima)
-        for name in ("rows", "sampled", "dropped", "weightless", "empty", "weight", "replicate_products"):
+        for name in ("rows", "sampled", "dropped", "weightless", "empty", "weight", "replicates"):
             setattr(self, name, getattr(self, name) + getattr(later, name))
         for key, finding in later.findings.items():
             self.find(key, finding)
         self.census += later.census
+        self.respondents += later.respondents
         self.selection += later.selection
         self.notes |= later.notes
         self.like_weights |= later.like_weights
@@ -160,6 +164,8 @@ def _tally_job(step: int | None, job: Job) -> Tally:
             tally.find(("missing", column, ""), Finding(count, job.place(row)))
     if job.spec.replicate_count:
         _tally_replicate_weights(job, tally)
+    if not job.spec.options.is_trusted:
+        tally.respondents = Respondents.of(job)
     return tally
 
 
@@ -168,13 +174,12 @@ def _tally_table(roles: RoleTable, tally: Tally) -> None:
     matches = {name: own.name for name, own in zip(roles.spec.groups, roles.columns, strict=False)}
     tally.notes = dict.fromkeys([*roles.table.notes, *form_group_notes(matches, roles.spec.options.prefix)])
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
-        for code, label in labelled_codes(column, rules) if column.value_labels else ():
-            tally.find(("labelled", place, label), Finding(1, "", code))
+        for kind, code, label in worded_codes(column, rules, roles.chosen) if column.value_labels else ():
+            tally.find((kind, place, f"{number(code)} is {quoted(label)}"), Finding(1, "", code))
     if roles.spec.options.weights is None:
-        used = {column.name for column in (*roles.columns, *roles.replicates)}
-        used.update(column.name for _, column in roles.label_columns)
         found = list(like_weights(roles.table.names_in_file or roles.table.names))
-        tally.like_weights = dict.fromkeys(name for name in found if name not in used)
+        found[:0] = filter(None, [roles.table.case_weight])
+        tally.like_weights = dict.fromkeys(name for name in found if name not in roles.names)
     tally.selection, labels, chosen = roles.selection, roles.design_labels(), roles.chosen
     for role, column in roles.label_columns if labels.has_blanks else ():
         blank = column.labels()[0] < 0
@@ -182,7 +187,7 @@ def _tally_table(roles: RoleTable, tally: Tally) -> None:
             name = column.name if roles.spec.column_names(role) else role
             tally.find(("label", role, name), Finding(len(rows), roles.table.place(int(rows[0]))))
     if all(kind != "label" for kind, _, _ in tally.findings):
-        tally.census = Census.of(roles.spec, labels, chosen, roles.place)
+        tally.census = Census.of(roles.spec, labels, chosen, roles.place, roles.drawn)
 
 
 def _tally_texts(job: Job, tally: Tally) -> None:
@@ -204,7 +209,7 @@ def _columns_without_gaps(spec: Spec) -> list[int]:
 
 def _tally_replicate_weights(job: Job, tally: Tally) -> None:
     replicates = job.replicate_weights(slice(0, job.rows))
-    bad = ~((replicates >= 0) & (replicates < np.inf))
+    bad = ~np.isfinite(replicates)
     if bad.any():
         row, replicate = np.argwhere(bad)[0].tolist()
         finding = Finding(int(bad.sum()), job.place(row), float(replicates[row, replicate]))
@@ -214,9 +219,7 @@ def _tally_replicate_weights(job: Job, tally: Tally) -> None:
     weights = np.ones(job.rows)
     if "weights" in job.spec.number_roles:
         weights[:] = job.numbers(len(job.spec.groups)).values
-    with np.errstate(all="ignore"):  # Bad weights are refused later.
-        means = replicates.mean(axis=1)
-        tally.replicate_products = np.array([weights @ weights, weights @ means, means @ means])
+    tally.replicates = ReplicateSums.of(weights, replicates)
 
 
 def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[Spec, Tally]:
@@ -226,6 +229,8 @@ def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[S
     # A row without its only known answer has no degree, and is dropped by any rule.
     if gaps and not spec.known_gaps and (spec.known > 1 or spec.supplied_degrees):
         settled = replace(settled, known_gaps=True)
+    if tally.replicates.are_multipliers and not (spec.has_multipliers or spec.options.from_r.made_replicates):
+        settled = replace(settled, has_multipliers=True)
     if tally.counts[RANGED].any() and not spec.has_ranges:
         settled = replace(settled, ranges=_fitted_ranges(settled, source))
     return settled, tally if settled is spec else first_pass(settled, source, step)

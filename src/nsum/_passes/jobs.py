@@ -29,7 +29,8 @@ class RoleTable:
     """`columns` are the groups', then those of the spec's `number_roles`.
 
     `rows_before` counts the rows of its part's earlier tables, and `survey_rows` guesses the whole survey's.
-    `chosen` marks the rows that `where` keeps, and is None without that option.
+    `drawn` marks the rows that are no rejected or repeated submissions, and `chosen` those of them that
+    `where` keeps. Each is None where it would mark all. `names` has the columns that an option names.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class RoleTable:
         self.rows_before, self.survey_rows = rows_before, survey_rows
         wanted = [*spec.number_columns, *spec.label_columns]
         self._by_name = dict(zip(wanted, table.select(wanted, spec.options.prefix), strict=True))
+        self.names = {column.name for column in self._by_name.values()}
         self.columns = [self._by_name[group] for group in spec.groups]
         self.columns += [column for role in NUMBER_ROLES for column in self._role(role)]
         self.label_columns = [(role, column) for role in LABEL_ROLES for column in self._role(role)]
@@ -46,13 +48,19 @@ class RoleTable:
         if spec.replicate_array is not None:
             check_rows(table, "replicate_weights", spec.options.replicate_weights, len(spec.replicate_array))
         natives = [column.in_place(rules) for column, rules in zip(self.columns, spec.rules, strict=True)]
-        in_place = not spec.options.where and all(native is not None for native in natives)
+        takes_all = not (spec.options.where or spec.options.left_out)
+        in_place = takes_all and all(native is not None for native in natives)
         self.matrix: Any = _matrix(natives, spec, spec.codes) if in_place else None
         self.chosen: Mask | None = None
         self.selection = Selection()
         if where := spec.options.where:
             folded = {fold(name): column for name, column in self._by_name.items()}
             self.chosen, self.selection = select(where, [folded[fold(name)] for name in where])
+        self.drawn: Mask | None = None
+        if spec.options.left_out:
+            rows = np.arange(rows_before, rows_before + table.rows)
+            self.drawn = ~np.isin(rows, spec.options.left_out.rows.get(place[0], ()))
+            self.chosen = self.drawn if self.chosen is None else self.chosen & self.drawn
 
     def design_labels(self) -> Labels:
         return Labels.of([column for _, column in self.label_columns], self.table.rows)
@@ -138,6 +146,13 @@ class Job:
         return self.roles.table.place(int(self._positions[row]))
 
     def replicate_weights(self, rows: slice) -> Floats:
+        """Full weights, with a row a respondent."""
+        given = self._replicates_as_given(rows)
+        if not self.spec.has_multipliers:
+            return given
+        return np.asarray(given * self.numbers(len(self.spec.groups)).values[rows, None])
+
+    def _replicates_as_given(self, rows: slice) -> Floats:
         if self.spec.replicate_array is not None:
             positions = self._positions[rows]
             chosen = slice(positions.start, positions.stop) if isinstance(positions, range) else positions

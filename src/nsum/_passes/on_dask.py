@@ -17,6 +17,7 @@ from nsum._base.phrases import current_language, option, printable, quoted, spea
 from nsum._base.running import advance
 from nsum._io.columns import as_table
 from nsum._io.folders import FilePart, open_parts
+from nsum._io.forms import form_columns
 from nsum._io.names import fold, like_weights
 from nsum._passes.driver import Merge, OpenPart, Source, Work
 
@@ -82,7 +83,8 @@ class OnDask(Source):
             parts = list(data.rechunk({1: -1}).to_delayed().ravel())
             return cls(parts, rows if rows > 0 else 0, columns, scheduler)
         found = {column.name for column in as_table(data._meta, columns).select(wanted, prefix)}
-        found.update(like_weights(tuple(map(str, data.columns))))
+        names = tuple(map(str, data.columns))
+        found.update(like_weights(names), (names[at] for at in form_columns(names).positions))
         parts = data[[label for label in data.columns if str(label) in found]].to_delayed()
         blame = partial(_name_damaged_file, data, list(found))
         return cls(parts, 0, None, scheduler, blame)

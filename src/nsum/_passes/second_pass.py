@@ -103,9 +103,6 @@ class Breakdown:
 
     `reports` has, by group, the number of `reporters` and the sum of `squares` of their weighted answers.
     The rows of `largest` are the three largest such answers, in falling order. Both use weights of mean 1.
-
-    `replicate_squares` sums over the rows each supplied replicate's squared distance from the row's mean
-    replicate weight. Then come the square of that mean, where the weights vary, and the count of those at 0.
     """
 
     sums: Sums
@@ -113,7 +110,6 @@ class Breakdown:
     pairs: Sums = field(default_factory=Sums)
     reports: Sums = field(default_factory=Sums)
     largest: Floats = field(default_factory=lambda: np.zeros(0))
-    replicate_squares: Floats = field(default_factory=lambda: np.zeros(0))
     by_domain: DomainSums | None = None
 
 
@@ -237,7 +233,6 @@ class _SecondPass(Pass[Breakdown]):
         own, add_by_unit = later
         total.sums, total.pairs = total.sums + own.sums, total.pairs + own.pairs
         total.reports += own.reports
-        total.replicate_squares += own.replicate_squares
         total.largest = -np.sort(-np.vstack([total.largest, own.largest]), axis=0)[:LARGEST_KEPT]
         add_by_unit(total.by_unit)
         if self.by_domain and total.by_domain and own.by_domain:
@@ -267,8 +262,3 @@ def _add_by_replicate(job: Job, statistics: list[RowStatistic], bounds: Bounds, 
         weights = job.replicate_weights(span).T * rows.kept
         for name, terms in rows.terms(statistics).items():
             by_replicate[name] += weights @ terms
-        mean = weights.mean(axis=0)
-        deviations = weights - mean
-        varying = np.ptp(weights, axis=0) > 1e-9 * mean  # A certainty cluster's do not.
-        ends = mean[varying] @ mean[varying], np.count_nonzero((weights == 0) & varying)
-        result.replicate_squares += np.append(np.einsum("bi,bi->b", deviations, deviations), ends)

@@ -116,10 +116,12 @@ class Selection:
     left_out: int = 0
     matched: set[tuple[str, str]] = field(default_factory=set)
     seen: dict[str, list[str]] = field(default_factory=dict)
+    excluding: dict[str, None] = field(default_factory=dict)  # The columns that leave out a row with a value.
 
     def __iadd__(self, later: "Selection") -> "Selection":
         self.left_out += later.left_out
         self.matched |= later.matched
+        self.excluding |= later.excluding
         for name, values in later.seen.items():
             self.seen[name] = list(dict.fromkeys([*self.seen.get(name, ()), *values]))[:_MOST_VALUES_KEPT]
         return self
@@ -157,7 +159,10 @@ def select(where: Where, columns: Sequence[Column]) -> tuple[Mask, Selection]:
         found = set().union(*(spellings[code] for code in occurring))
         selection.matched |= {(name, value) for value, key in keys.items() if key in found}
         selection.seen[name] = [meanings.get(label, label) for label in labels[:_MOST_VALUES_KEPT]]
-        chosen &= np.array([not own.isdisjoint(keys.values()) for own in spellings])[codes]
+        fits = np.array([not own.isdisjoint(keys.values()) for own in spellings])
+        if not fits[occurring[occurring >= 0]].all():
+            selection.excluding[name] = None
+        chosen &= fits[codes]
     selection.left_out = len(chosen) - int(np.count_nonzero(chosen))
     return chosen, selection
 
@@ -168,7 +173,7 @@ class NothingLeftError(NsumError):
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """The first pass settles `known_gaps` and `ranges`.
+    """The first pass settles `known_gaps`, `ranges`, and whether it `has_multipliers` as replicate weights.
 
     `known_gaps` says that rows with missing known answers are kept. `ranges` is empty, or has an entry for
     each of the `count_columns`. An estimate of a calibrated design sets `calibrated_replicates`, which are
@@ -179,6 +184,7 @@ class Spec:
     options: SurveyOptions
     known_gaps: bool = False
     ranges: tuple[FittedRanges, ...] = ()
+    has_multipliers: bool = False
     calibrated_replicates: Any = None
     known_as: str = "known group"  # What messages call one.
 

@@ -38,6 +38,11 @@ def multipliers(design: Design, rng: Generator, count: int, weights: Floats | No
     for stage, share, change in zip(stages, design.shares, by_stage, strict=True):
         # The earlier stages' multipliers magnify this one's changes, by their mean square.
         change *= np.sqrt(share / mean_square[stage.above])
+        if len(lone := design.centred_members(stage)):
+            # What a lone member gains, its family loses in equal parts.
+            of_lone = np.zeros_like(change)
+            of_lone[:, lone] = change[:, lone]
+            change += stage.centred(of_lone.T).T - of_lone
         result, mean_square = result[:, stage.above] * (1 + change), mean_square[stage.above] + share
     if weights is not None:
         # A large lone stratum would swing a ratio's denominator too, so the total weight is held still.

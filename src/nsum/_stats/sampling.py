@@ -10,7 +10,7 @@ import numpy as np
 
 from nsum._base.estimate_options import FACTORS, FactorFigures, log_deviation, with_limits
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, option, when
+from nsum._base.phrases import counted, listed, when
 from nsum._passes.design import Counts
 from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
@@ -33,7 +33,7 @@ def variance_scales(spec: Spec) -> Floats | None:
     return None if scale is None else np.broadcast_to(scale, spec.replicate_count)
 
 
-def degrees_of_freedom(sample: Sample, by_unit: KeyedSums) -> int | None:
+def degrees_of_freedom(sample: Sample, by_unit: KeyedSums) -> float | None:
     """None for supplied bootstrap weights that do not say."""
     spec = sample.spec
     if spec.calibrated_replicates is not None:
@@ -53,11 +53,11 @@ class Replicates:
     values: Floats
     scales: Floats | None
     known_se: Floats | None = None
-    freedom: int | None = None
+    freedom: float | None = None
     centre: Floats | None = None
 
     @classmethod
-    def of(cls, spec: Spec, values: Floats, estimate: Floats, freedom: int | None) -> "Replicates":
+    def of(cls, spec: Spec, values: Floats, estimate: Floats, freedom: float | None) -> "Replicates":
         """With all that the survey's design says of their errors."""
         centre = estimate if spec.options.replicate_mse else None
         return cls(values, variance_scales(spec), None, freedom, centre)
@@ -87,7 +87,7 @@ class Replicates:
         _, above = self._student(at_least, level, self.freedom, log)
         return np.array([np.minimum(low, below), np.maximum(high, above)])
 
-    def _student(self, estimate: Floats, level: float, freedom: int, log: bool) -> Floats:
+    def _student(self, estimate: Floats, level: float, freedom: float, log: bool) -> Floats:
         margin = np.array([[-1], [1]]) * student_quantile(level, freedom) * self.se()
         if not log:
             return np.asarray(estimate + margin)
@@ -164,10 +164,6 @@ def factor_draws(name: str, factor: object, count: int, seed: int) -> Floats:
 _FEWEST_IN_A_TAIL = 2.5
 # With fewer, the standard error is itself uncertain by a quarter or more.
 _FEWEST_DEGREES_OF_FREEDOM = 10
-# A factor of 2, as from a bootstrap of two clusters a stratum that is not rescaled, must lie outside.
-_USUAL_WEIGHT_VARIANCE = 0.6, 1.7
-# A finite population correction below this would mean that most of the population was asked.
-_SMALLEST_CORRECTION = 0.3
 _ROUNDING = 1e-10
 _NOTICEABLE_SHARE = 0.005
 
@@ -203,27 +199,6 @@ def variance_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
             in_use = f"{counted(count, 'row' if sample.design.clusters is None else 'cluster')} in use"
         text = f"With {in_use}, the design has {counted(freedom, 'degree')} of freedom"
         yield Note("rough-interval", f"{text}, so the intervals are rough, and were widened.", warning=True)
-    if sample.spec.options.replicate_weights is not None and not sample.spec.options.scale_is_derived:
-        yield from _scale_notes(sample, breakdown)
-
-
-def _scale_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
-    """A total of one row has a variance of its square, so every scheme gives a weight that variance."""
-    squares, scales = breakdown.replicate_squares[:-2], variance_scales(sample.spec)
-    expected, zeros = breakdown.replicate_squares[-2:]
-    variance = squares.sum() / (len(squares) - 1) if scales is None else scales @ squares
-    relative, (low, high) = variance / expected if expected else 0.0, _USUAL_WEIGHT_VARIANCE
-    check = f"{option('replicate_type')} and {option('replicate_scale')} against the survey's documentation."
-    # A correction shrinks the scale of replicates that leave clusters out, and a bootstrap's own changes.
-    may_be_corrected = zeros == 0 if scales is None else zeros > 0
-    if may_be_corrected and _SMALLEST_CORRECTION < relative < low:
-        text = f"The replicate weights vary as if {1 - relative:.0%} of the clusters had been drawn."
-        yield Note("doubtful-replicate-weights", f"{text} If far fewer were, check {check}")
-    elif relative < low or relative > high:
-        text = f"By their type and scale, the replicate weights give about {relative**0.5:.2g} times the"
-        unless = when(relative < low, ", unless most of the population or of its clusters was sampled")
-        text += f" right standard errors{unless}. Check {check}"
-        yield Note("doubtful-replicate-weights", text, warning=True)
 
 
 def failure_notes(groups: tuple[str, ...], sizes: Floats, *, bootstrap: bool = False) -> Iterator[Note]:

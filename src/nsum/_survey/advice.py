@@ -8,9 +8,9 @@ from typing import Any
 from nsum._base.notes import Remedy
 from nsum._base.phrases import listed, option
 from nsum._base.survey_options import is_by_group
-from nsum._io.columns import means_no_answer
 from nsum._io.names import fold
 from nsum._io.records import failure_remedy, is_failure
+from nsum._io.value_labels import means_no_answer
 from nsum._passes.spec import Spec
 
 _ABOUT = r"about|around|approx\w*\.?|roughly|maybe|ca\.?|~"

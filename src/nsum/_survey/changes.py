@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nsum._base.doubts import doubt
 from nsum._base.notes import Note, Remedy
-from nsum._base.phrases import counted, listed, number, option, quoted, when
+from nsum._base.phrases import counted, listed, option, quoted, when
 from nsum._passes.design import Design
 from nsum._passes.first_pass import CAPPED, CODED, MISSING, RECODED, Tally
 from nsum._passes.spec import Spec
@@ -22,6 +23,10 @@ _LONE_RULES = {
     "certainty": "add no variance",
     "adjust": "add their distance from the whole survey to the variance",
     "average": "are given the mean variance of the others",
+}
+_LATER_RULES = _LONE_RULES | {
+    "error": _LONE_RULES["adjust"],
+    "adjust": "are compared only within their own cluster",
 }
 
 
@@ -69,19 +74,33 @@ def change_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
 
 
 def label_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
-    found = tally.findings.items()
-    labelled = [(int(key[1]), key[2], own.value) for key, own in found if key[0] == "labelled"]
-    if not labelled:
-        return
-    names, codes = _column_names(spec), defaultdict(list)
-    for place, _, value in labelled:
-        if not spec.is_weight(place):
-            codes[place].append(value)
-    shown = [f"{number(value)} in {quoted(names[own])} is {quoted(text)}" for own, text, value in labelled]
-    text = f"Values labelled as no answer were counted as numbers: {', '.join(shown[:_MOST_COLUMNS_SHOWN])}."
-    remedies = [Remedy("If they are missing", code_options(spec, codes))] if codes else []
-    groups = [names[place] for place in codes if place < len(spec.groups)]
-    yield Note("likely-code", text, groups, warning=True, remedies=remedies)
+    names, found = _column_names(spec), defaultdict[tuple[str, int], dict[str, float]](dict)
+    for (kind, column, text), finding in tally.findings.items():
+        if kind in ("no-answer", "counted"):
+            found[kind, int(column)][text] = finding.value
+    if missing := [column for kind, column in found if kind == "no-answer"]:
+        texts = list(dict.fromkeys(text for column in missing for text in found["no-answer", column]))
+        where = listed([names[column] for column in missing], _MOST_COLUMNS_SHOWN)
+        text = (
+            f"Read values as missing by their labels, in {where}: {', '.join(texts[:_MOST_COLUMNS_SHOWN])}."
+        )
+        yield Note("declared-missing", text)
+    if doubted := {column: own for (kind, column), own in found.items() if kind == "counted"}:
+        texts = list(dict.fromkeys(text for own in doubted.values() for text in own))
+        groups = [names[column] for column in doubted]
+        codes = {column: list(own.values()) for column, own in doubted.items()}
+        yield doubt(
+            "likely-code",
+            f"In {listed(groups, _MOST_COLUMNS_SHOWN)}, some values have words as their label: "
+            f"{', '.join(texts[:_MOST_COLUMNS_SHOWN])}. Each would count as that many people.",
+            groups,
+            question="Are the labelled values numbers of people?",
+            answers=[
+                Remedy("They mean no answer", code_options(spec, codes)),
+                Remedy("If they stand for other counts, recode them", {}),
+            ],
+            if_right="They are true counts",
+        )
 
 
 def _column_names(spec: Spec) -> list[str]:
@@ -89,15 +108,7 @@ def _column_names(spec: Spec) -> list[str]:
     return [*spec.groups, *(name or role for role, name in roles)]
 
 
-def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:
-    if tally.selection.left_out or spec.options.is_subset:
-        chosen = f"the rows that {option('where')} chooses"
-        rows = chosen if tally.selection.left_out else "a subset of a design"
-        text = (
-            f"The estimates come from {rows}, but count people in the whole population that the known sizes "
-            f"are for. For a region's figures, use all rows with {option('by')} and {option('domain_sizes')}."
-        )
-        yield Note("subset-with-whole-sizes", text, warning=True)
+def design_notes(spec: Spec, design: Design) -> Iterator[Note]:
     if spec.options.calibration is not None:
         yield Note("calibrated-again", "Each replicate is calibrated again, to the design's totals.")
 
@@ -105,7 +116,7 @@ def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:
     if spec.options.strata is not None and rule != "error" and (lone := design.lone_strata):
         yield Note("lone-strata", f"Strata with one cluster {_LONE_RULES[rule]}: {listed(lone)}.")
     if later := sum(int(stage.lone.sum()) for stage in design.stages[1:]):
-        treatment = _LONE_RULES["adjust" if rule == "error" else rule]
+        treatment = _LATER_RULES[rule]
         yield Note("later-stages", f"At a later stage, {later:,} clusters with one member {treatment}.")
     for fractions in design.fractions:
         yield from fractions.notes()
@@ -119,13 +130,6 @@ def design_notes(spec: Spec, tally: Tally, design: Design) -> Iterator[Note]:
         if len(chances) and chances.max() > _UNEQUAL_CHANCES * chances.min():
             text = f"By {option('fpc')} some respondents were likelier to be drawn, but all weigh the same."
             yield Note("doubtful-fpc", f"{text} Give {option('weights')}.", warning=True)
-    if spec.replicate_count:
-        ww, wr, rr = tally.replicate_products
-        # A row's replicate weights average to its weight, but for a bootstrap's noise of about 1 / B.
-        if rr == 0 or 1 - wr / ww * wr / rr > 0.02 + 3 / spec.replicate_count:
-            text = f"The replicate weights do not average to the rows' weights. {option('replicate_weights')}"
-            text += f" must be full weights, not multipliers, and made from {option('weights')}."
-            yield Note("doubtful-replicate-weights", text, warning=True)
 
 
 def _by_column(names: list[str], counts: Any) -> str:

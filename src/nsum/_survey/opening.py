@@ -33,9 +33,11 @@ from nsum._passes.spec import Spec
 from nsum._survey.categories import column_doubts
 from nsum._survey.changes import change_notes, design_notes, label_notes
 from nsum._survey.codes import Values, code_doubts, highest_doubts
+from nsum._survey.design_checks import replicate_notes, subset_notes
 from nsum._survey.known_sizes import never_asked, size_doubts
 from nsum._survey.meanings import range_notes, recode_notes, shape_notes
 from nsum._survey.refusals import cell_problems, total_problems, totals_problems
+from nsum._survey.respondents import respondent_notes, rows_to_leave_out
 from nsum._survey.unnamed import weight_doubts
 
 # Files beyond these sizes would take about a gigabyte in memory.
@@ -207,6 +209,9 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     """Make the pass, and list what is wrong without refusing it."""
     source = opened.source
     spec, tally = settled_pass(opened.spec, source, step)
+    if left_out := rows_to_leave_out(spec, source, tally):
+        options = replace(opened.spec.options, left_out=left_out)
+        spec, tally = settled_pass(replace(opened.spec, options=options), source, step)
     if unasked := never_asked(spec, tally):
         rest = examine(replace(opened, spec=opened.spec.without(unasked)), step)
         text = (
@@ -222,7 +227,8 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
     notes = [*spec.sizes.notes, *shared_rows([*tally.notes, *label_notes(spec, tally)])]
     if not in_data:
         notes += [*change_notes(spec, tally), *range_notes(spec, tally), *recode_notes(spec, tally)]
-        notes += [*design_notes(spec, tally, design), *shape_notes(spec, tally)]
+        notes += [*design_notes(spec, design), *shape_notes(spec, tally)]
+        notes += [*subset_notes(spec, tally), *replicate_notes(spec, tally.replicates)]
     if not (in_data or spec.options.is_trusted):
         notes += weight_doubts(opened, spec, tally)
     if tally.rows and not spec.options.is_trusted:
@@ -235,6 +241,7 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
             *highest_doubts(values, doubted),
             *column_doubts(spec, tally),
         ]
+    notes += respondent_notes(spec, tally, notes)
     if spec.options.is_trusted:
         notes = [note for note in notes if not note.question]
     notes = with_accepted(notes, spec.options.accept)

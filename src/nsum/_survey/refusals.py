@@ -97,10 +97,10 @@ def cell_problems(spec: Spec, tally: Tally) -> Iterator[str]:
             yield f"The column of {column}, {quoted(text)}, has {gaps}. Give every row its label."
         elif kind == "replicate" and not replicates_told:
             replicates_told, value = True, finding.value
-            shown = "missing" if math.isnan(value) else "infinite" if math.isinf(value) else number(value)
+            shown = "missing" if math.isnan(value) else "infinite"
             yield (
                 f"The replicate weight of {quoted(text)} in {finding.place} is {shown}. "
-                "Every replicate weight must be a finite number, 0 or more."
+                "Every replicate weight must be a finite number."
             )
         elif kind == "text":
             texts[int(column)][text] = finding

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from contextlib import suppress
 from functools import cache
 from itertools import chain
@@ -14,6 +15,7 @@ import pyreadstat
 from nsum._io.readers import Decoded, encoding_of
 
 _RECORD = 80
+_SAV_HEADER, _SAV_VARIABLE = 176, 2
 _DATA_SET_HEADER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8) +HEADER RECORD!{7}")
 # What the library reports for a file that does not state its code page, and what programs state by habit.
 _DOUBTFUL_ENCODINGS = {"", "WINDOWS-1252", "ISO-8859-1", "US-ASCII"}
@@ -71,6 +73,24 @@ def column_names(path: str, kind: str, encoding: str | None) -> dict[str, list[s
         spelt = _spelling(meta.column_names, encoding) if as_bytes else {}
         found[name] = [str(spelt.get(column, column)) for column in meta.column_names]
     return found
+
+
+def case_weight(path: str) -> int | None:
+    """The position of the column by which SPSS weights the file. The library does not tell it."""
+    with Path(path).open("rb") as file:
+        header = file.read(_SAV_HEADER)
+        order = "<" if header[64] else ">"
+        [record], numbers, width = struct.unpack_from(f"{order}i", header, 76), 0, -1
+        # It counts the dictionary's records, of which a long text takes many and a number just one.
+        for _ in range(record):
+            kind, width, has_label, missing = struct.unpack(f"{order}4i16x", file.read(32))
+            if kind != _SAV_VARIABLE:
+                return None
+            label = struct.unpack(f"{order}i", file.read(4))[0] if has_label else 0
+            file.seek(-(-label // 4) * 4 + 8 * abs(missing), io.SEEK_CUR)
+            numbers += width == 0
+    types = _metadata(path, "sav", "")[0].readstat_variable_types.values()
+    return None if width else [at for at, own in enumerate(types) if own != "string"][numbers - 1]
 
 
 def columns(path: str, kind: str, encoding: str | None, name: str, positions: list[int]) -> list[Decoded]:
