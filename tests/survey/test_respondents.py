@@ -68,7 +68,7 @@ def test_rejected_and_resent_submissions_are_left_out_of_figures_and_design(read
 def test_the_usual_ids_are_known(name):
     frame = CLEAN.assign(**{name: CLEAN.index if name == "_id" else IDS})
     survey = in_memory(pd.concat([frame, frame[5:8]]), None)
-    assert (survey.rows, int(nsum.degrees(survey).isna().sum())) == (300, 3)
+    assert nsum.estimate(survey, method="basic", replicates=0).degrees.isna().tolist() == [0] * 300 + [1] * 3
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_the_usual_ids_are_known(name):
     ],
 )
 def test_the_usual_rejections_are_known_unless_the_user_chooses(name, state):
-    frame = CLEAN.assign(**{name: np.where(CLEAN.index < 7, state, 100)})
+    frame = CLEAN.assign(**{name: [state] * 7 + [100] * 293})
     assert in_memory(frame, None).rows == 293
     assert in_memory(frame, None, where={name: [state, 100]}).rows == 300
 
@@ -108,7 +108,8 @@ def test_two_visits_are_asked_about_but_arms_and_visits_without_answers_are_not(
     assert doubt.code == "waves-pooled"
     assert read(both, **doubt.remedies[0].options).rows == 300
     consent = first[["stratum"]][:20].assign(redcap_event_name="consent_arm_1")
-    assert read(pd.concat([first, consent])).rows_dropped == 20
+    survey = read(pd.concat([first, consent]))
+    assert survey.rows - survey.rows_dropped == 300
 
 
 def test_rows_pasted_twice_are_asked_about(read):

@@ -26,7 +26,7 @@ def labelled(labels, **options):
     return nsum.Survey(frame, **GIVEN, **options)
 
 
-WITHOUT = figure(nsum.Survey(CODED, **GIVEN, missing_codes=8))
+WITHOUT = figure(nsum.Survey(CODED, **GIVEN, missing_codes={"h0": 8}))
 NO_ANSWERS = (
     "Don’t know; 8. Refused; DK/NA; Prefer not to say; dont_know; Ne sait pas; NSP; No sabe; NS/NR; No sé; "
     "NAO SABE; Recusou; Weiß nicht; Затрудняюсь ответить; Не знаю; لا أعرف; نمی‌دانم; Sijui; Tidak tahu; "

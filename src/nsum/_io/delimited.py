@@ -15,8 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import AmbiguousNumberError, NsumError
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, option, quoted
 from nsum._base.running import usable_cores
 from nsum._io import limits, strays
@@ -143,11 +144,17 @@ class DelimitedFile:
         others = set(texts) - marks
         if "NA" in marks and all(map(_SHORT_CODE.fullmatch, others)):
             marks.remove("NA")
-            message = (
-                f"'NA' in column {quoted(name)} of {self._file.name} was read as a label, such as Namibia or "
-                "North America. If it means missing, leave those cells empty."
-            )
-            yield Note("na-as-label", message, warning=set(map(len, others)) != {2})
+            seen = f"'NA' in column {quoted(name)} of {self._file.name} is read as a label, such as Namibia."
+            if set(map(len, others)) == {2}:
+                yield Note("na-as-label", f"{seen} If it means missing, leave those cells empty.")
+            else:
+                yield doubt(
+                    "na-as-label",
+                    f"{seen} Rows without a label would count as one place.",
+                    question="Does 'NA' mean missing?",
+                    answers=[Remedy("Give those rows their labels, or leave the cells empty", {})],
+                    if_right="It is a label",
+                )
         cells[np.array([text in marks for text in texts], dtype=bool)[codes]] = None
 
     def _parse_block(self, records: Records, ending: bytes | None) -> list[Array]:

@@ -30,7 +30,7 @@ _BY_LANGUAGE = {
     "Ukrainian": r"відмов|важко (сказати|відповісти)",
     "Turkish": r"bilmiyor|cevap yok|cevapsız|reddet",
     "Arabic": r"لا [أيت]ع(رف|لم)|لا [أي]دري|رفض|لا إجابة",
-    "Persian": r"نمی ?دان|بدون پاسخ|امتناع",
+    "Persian": r"نمی\W?دان|بدون پاسخ|امتناع",
     "Hindi": r"पता नहीं|नहीं पता|मालूम नहीं|इनकार",
     "Swahili and Kinyarwanda": r"\b(sijui|hajui|amekataa|alikataa|hakuna jibu|simbizi|ntabizi|yanze)\b",
     "Indonesian and Malay": r"tidak (tahu|menjawab|ingat)|menolak",

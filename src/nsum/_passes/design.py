@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError
 from nsum._base.kernels import kernels
-from nsum._base.notes import Note
+from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, number, option, quoted
 from nsum._base.survey_options import SurveyOptions
 from nsum._io.columns import Column, numbered
@@ -323,9 +324,19 @@ class Fractions:
         for path, values in self._values.items():
             by_list[self._list_of(path)] |= values
         if varying := [path for path, values in by_list.items() if len(values) > 1]:
-            doubt = " A count of all clusters should not: check the column." if self._are_counts else ""
-            text = f"{option('fpc')} differs within a stratum or cluster, and is used as given.{doubt}"
-            yield Note("doubtful-fpc", text, warning=self._are_counts, private=f"See {_named(varying[0])}.")
+            place = f"See {_named(varying[0])}."
+            if not self._are_counts:
+                text = f"{option('fpc')} differs within a stratum or cluster, and is used as given."
+                yield Note("doubtful-fpc", text, private=place)
+                return
+            yield doubt(
+                "doubtful-fpc",
+                "The counts differ within a stratum or cluster. The intervals may be too narrow with them.",
+                question="Does the correction count all that could have been drawn?",
+                answers=[Remedy("Name the column with one such count for each stratum or cluster", {})],
+                if_right="Use the counts as given",
+                private=place,
+            )
 
     def _list_of(self, path: Path) -> Path:
         return path if self._of_rows else path[:-1]

@@ -114,7 +114,8 @@ def design_notes(spec: Spec, design: Design) -> Iterator[Note]:
 
     rule = spec.options.single_cluster
     if spec.options.strata is not None and rule != "error" and (lone := design.lone_strata):
-        yield Note("lone-strata", f"Strata with one cluster {_LONE_RULES[rule]}: {listed(lone)}.")
+        text = f"Strata with one cluster {_LONE_RULES[rule]}."
+        yield Note("lone-strata", text, private=f"They are {listed(lone)}.")
     if later := sum(int(stage.lone.sum()) for stage in design.stages[1:]):
         treatment = _LATER_RULES[rule]
         yield Note("later-stages", f"At a later stage, {later:,} clusters with one member {treatment}.")
@@ -128,8 +129,16 @@ def design_notes(spec: Spec, design: Design) -> Iterator[Note]:
         for stage in design.stages[: len(design.fractions)]:
             chances = chances[stage.above] * stage.fractions
         if len(chances) and chances.max() > _UNEQUAL_CHANCES * chances.min():
-            text = f"By {option('fpc')} some respondents were likelier to be drawn, but all weigh the same."
-            yield Note("doubtful-fpc", f"{text} Give {option('weights')}.", warning=True)
+            text = (
+                "By the sampling fractions some were likelier to be drawn, but none is weighted."
+            )
+            yield doubt(
+                "doubtful-fpc",
+                f"{text} The estimates would lean towards them.",
+                question="Should the respondents be weighted?",
+                answers=[Remedy("Name the column of weights, which are 1 over each chance", {})],
+                if_right="Count all respondents the same",
+            )
 
 
 def _by_column(names: list[str], counts: Any) -> str:
