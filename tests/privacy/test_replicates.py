@@ -188,3 +188,16 @@ def test_a_small_survey_stores_no_replicates(rows, design):
     fit = nsum.estimate(survey_of(answers(rows), **design))
     assert fit.replicates.notna().all(axis=None)
     assert {value for own in fit.to_dict()["replicates"].values() for value in own} == {None}
+
+
+def test_a_paired_contrast_takes_analysis_files_in_place_of_saved_results(data, tmp_path):
+    data.to_csv(tmp_path / "survey.csv", index=False)
+    pd.Series(SIZES, name="size").rename_axis("group").to_csv(tmp_path / "sizes.csv")
+    keys = f'survey = "survey.csv"\nknown = "sizes.csv"\npopulation = {POPULATION}\nhidden = {HIDDEN}\n'
+    fits, files = [], [tmp_path / "first.toml", tmp_path / "second.toml"]
+    for file, topcode in zip(files, (30, 3), strict=True):
+        file.write_text(f'{keys}topcode = {topcode}\nmethod = "basic"')
+        fits.append(nsum.estimate(survey_of(data, topcode=topcode), method="basic"))
+    assert_allclose(nsum.contrast(*files, paired=True), nsum.contrast(*fits, paired=True))
+    with pytest.raises(nsum.NsumError, match="analysis files"):
+        nsum.contrast(fits[0], fits[1].save(tmp_path / "saved.json"), paired=True)

@@ -110,6 +110,7 @@ def text_of(path):
 MARKED = re.compile(r"Secret|Hamlet|Lonely|(?<![\w.])(?:4,?321|7,?777)(?:\.0)?(?![\w.])|(?:4,321|7,777)\.")
 
 
+@pytest.mark.slow
 def test_what_is_made_to_be_shared_holds_no_single_answer_and_no_clusters_name():
     rows = respondents().assign(place=[f"Hamlet {row // 5}" for row in range(ROWS)])
     rows["area"] = np.where(rows.index < 5, "Lonely", "Wide")

@@ -21,7 +21,7 @@ def test_the_print_is_one_table_and_the_summary_has_the_rest():
         assert [text.count(words) for text in (flowing(fit), fit._repr_html_(), flowing(fit.summary()))] == [
             1
         ] * 3
-    for words in ("sex.workers 36,785 0.84", "sampling interval", "Respondents know", "largest answer is 95"):
+    for words in ("sex.workers 36,785 0.84", "sampling interval", "Respondents know", "It is 95"):
         assert (words in flowing(fit), words in flowing(fit.summary())) == (False, True)
     assert all(str(own) in flowing(fit.summary()) for own in fit.notes)
     assert max(map(len, f"{fit}\n{fit.summary()}".splitlines())) <= 100
