@@ -16,6 +16,8 @@ import nsum
 from nsum._base.languages import languages
 from nsum._base.notes import catalogue
 from nsum._command.app import app
+from nsum._report.markup import _with_code
+from nsum._results.tables import matters_most
 
 REGIONS = {"capital": 6e5, "towns": 1e6, "lowlands": 1.9e6, "highlands": 1.4e6, "isles": 1e5}
 MARKUP = "<script>alert(1)</script> & {count} {{ 7*7 }} $x_1$ </w:t>"
@@ -214,3 +216,13 @@ def test_an_analysis_file_gives_a_brief_in_each_of_its_languages(tmp_path):
     (tmp_path / "a.toml").write_text(keys)
     with pytest.warns(nsum.NsumWarning, match="did not write 'brief-fr.docx'"):
         nsum.run(tmp_path / "a.toml")
+
+
+def test_the_report_sets_an_options_name_as_code():
+    assert _with_code("Give `topcode` to <b>.") == "Give <code>topcode</code> to &lt;b&gt;."
+
+
+def test_methods_that_nobody_should_quote_do_not_drive_the_verdict_of_sensitivity():
+    rows = [("method", "pimle", 900), ("method", "mos", 5), ("topcode", "20", 90)]
+    table = pd.DataFrame(rows, columns=["choice", "setting", "estimate"]).assign(group="a", baseline=100)
+    assert matters_most(table.assign(change=table["estimate"] / 100 - 1)) == {"a": "topcode"}
