@@ -1,7 +1,7 @@
 test_that("a consensus has the reference values, is saved, and goes into a brief", {
   survey <- nsum_simulate("binomial", respondents = 300, hidden = 1)
   named <- stats::setNames("Counted in the past year", survey$hidden)
-  fit <- nsum_estimate(survey, method = "basic", replicates = 50, definitions = named)
+  fit <- nsum_estimate(survey, method = "basic", replicates = 200, definitions = named)
   others <- data.frame(
     group = survey$hidden, source = factor(c("a", "b", "c")), estimate = c(31000, 12000, 18000),
     low = c(8800, 9000, 14000), high = c(112000, 16000, 23000), confidence = c(NA, 0.5, 0.8), year = 2020L
@@ -16,7 +16,8 @@ test_that("a consensus has the reference values, is saved, and goes into a brief
   plot(agreed, file = file.path(folder, "forest.svg"))
   expect_gt(file.size(file.path(folder, "forest.svg")), 0)
   for (given in list(agreed, others)) {
-    page <- readLines(nsum_brief(fit, file.path(folder, "brief.html"), "es", given), encoding = "UTF-8")
+    expect_warning(path <- nsum_brief(fit, file.path(folder, "brief.html"), "es", given), "sources disagree")
+    page <- readLines(path, encoding = "UTF-8")
     for (text in c("Consenso", named)) expect_true(any(grepl(text, page, fixed = TRUE)))
   }
 })
