@@ -128,6 +128,7 @@ For a stratum with one cluster, \code{options(survey.lonely.psu)} decides unless
 A replicate design gives its weights, scales, \code{mse} and degrees of freedom. Other designs are refused.
 
 A subset of a design keeps the whole design's clusters, but the known sizes are still the whole population's.
+One that lacks whole strata stops with a question.
 For a region's figures, use all rows with \code{by}. The groups of a tibble or of a \pkg{srvyr} design are
 \code{by} unless that is given.
 }

@@ -23,7 +23,7 @@ def plain():
 def test_a_cluster_of_four_copies_is_worth_one_respondent(plain):
     frame, once = plain
     copies = pd.concat([frame] * 4).reset_index(names="person")
-    fit = nsum.fit_model(survey_of(copies, clusters="person"), "degree", **SHORT)
+    fit = nsum.fit_model(survey_of(copies, clusters="person", accept="repeated-rows"), "degree", **SHORT)
     assert_allclose(fit.hidden["design_effect"], 4, rtol=0.1)
     assert_allclose(fit.hidden["se"], once["se"], rtol=0.2)
     assert_allclose(fit.hidden["estimate"], once["estimate"], rtol=0.02)
@@ -39,7 +39,7 @@ def test_replicate_weights_give_the_design_effect_of_their_clusters(plain):
         "replicate_type": "other",
         "replicate_scale": 149 / 150,
     }
-    fit = nsum.fit_model(survey_of(copies, **design), "degree", **QUICK, refit=False)
+    fit = nsum.fit_model(survey_of(copies, **design, accept="repeated-rows"), "degree", **QUICK, refit=False)
     assert_allclose(fit.hidden["design_effect"], 4 * 150 / 149, rtol=1e-6)
 
 

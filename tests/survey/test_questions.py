@@ -65,7 +65,29 @@ ALL_BLANKS = CLEAN.mask(CLEAN == 0)
 IN_CODES = CLEAN.assign(hid=np.digitize(FULL.h0, [1, 2, 6]) + 1)
 EXAMPLE = {1: "0", 2: "1", 3: "2-5", 4: "6+"}
 PARTS = CLEAN.assign(family=FULL.degree, work=np.where(CLEAN.index % 3, 40, np.nan))
+TWICE = pd.concat([CLEAN, CLEAN[100:300]], ignore_index=True)
+WAVES = CLEAN.assign(wave=1 + CLEAN.index // 300)
+REGIONS = CLEAN.assign(area=FULL.stratum)
+SETS = [f"r{place}" for place in range(8)]
+JACKKNIFE = CLEAN.assign(**{name: (CLEAN.index % 8 != place) * 8 / 7 for place, name in enumerate(SETS)})
+AS_BOOTSTRAP = {"replicate_weights": SETS, "replicate_type": "bootstrap"}
 CASES = {
+    "rows pasted twice": as_given("repeated-rows", TWICE),
+    "an id twice": as_given("repeated-submissions", CLEAN.assign(_id=CLEAN.index % 590)),
+    "two waves": Case("waves-pooled", WAVES, [basic(WAVES[:300]), basic(WAVES[300:]), basic(WAVES)]),
+    "one stratum": Case(
+        "subset-with-whole-sizes",
+        REGIONS,
+        [basic(CLEAN[FULL.stratum == "north"])],
+        survey={"strata": "area", "where": {"area": "north"}},
+    ),
+    "a jackknife": Case("doubtful-replicate-weights", JACKKNIFE, [basic(CLEAN)] * 2, survey=AS_BOOTSTRAP),
+    "other replicates": Case(
+        "doubtful-replicate-weights",
+        JACKKNIFE.assign(**JACKKNIFE[SETS].mul(FULL.weight**2, axis=0)),
+        [basic(CLEAN)],
+        survey=AS_BOOTSTRAP,
+    ),
     "99": with_slip("likely-code", FEW, 99),
     "one 99": with_slip("likely-code", FIRST, 99),
     "9999 in a known group": with_slip("likely-code", FEW, 9999, "k1"),

@@ -117,7 +117,10 @@ def test_all_faults_are_found_together():
         ),
         ({"replicate_weights": np.ones((399, 3)), "replicate_type": "bootstrap"}, "400 rows"),
         ({"replicate_weights": np.ones(400), "replicate_type": "bootstrap"}, "a column a replicate"),
-        ({"replicate_weights": -np.eye(400, 3, -5), "replicate_type": "bootstrap"}, "row 5 is -1"),
+        (
+            {"replicate_weights": np.full((400, 3), np.inf), "replicate_type": "bootstrap"},
+            "row 0 is inf",
+        ),
         ({"replicate_weights": "weight", "replicate_type": "bootstrap"}, "2 to 10,000"),
         (
             {"replicate_weights": np.broadcast_to(1, (400, 10_001)), "replicate_type": "bootstrap"},

@@ -39,7 +39,8 @@ def test_replicates_match_surveybootstrap():
     assert_allclose(fit.hidden[["ci_low", "ci_high"]].T, want.quantile([0.025, 0.975]), rtol=1e-9)
     assert "doubtful-replicate-weights" not in codes(fit)
     multipliers = rwanda_basic(replicate_weights=factors.to_numpy(), replicate_type="bootstrap")
-    assert note(multipliers, "doubtful-replicate-weights").warning
+    assert_allclose(multipliers.replicates, want, rtol=1e-9)
+    assert "replicate-multipliers" in codes(multipliers)
 
 
 def jackknife(frame, weights, strata, clusters):

@@ -89,6 +89,14 @@ def test_the_error_is_the_textbooks(case):
     assert layout.variance_of_total(by_unit)[0] == pytest.approx(exact)
 
 
+def test_a_clusters_only_member_adds_no_variance_under_the_rule_adjust():
+    frame, sizes = two_stages()
+    frame["ssu"] = frame.ssu.mask(frame.psu.between(1, 5), -1)
+    fit = basic(frame, sizes, **TWO_STAGES, single_cluster="adjust")
+    wanted = textbook_se(frame, sizes, CASES["two stages"][2], "certainty")
+    assert fit.hidden.se["h0"] == pytest.approx(wanted, rel=0.04)
+
+
 def test_rows_drawn_without_replacement_also_in_a_subset():
     frame, sizes = made_up(900)
     frame = frame.assign(row=frame.index, total=frame.stratum.map({"north": 400, "south": 700, "east": 9000}))
@@ -185,8 +193,10 @@ def test_what_a_design_leaves_in_doubt_is_told():
         return {own.code: own.warning for own in survey_of(rows, sizes, **TWO_STAGES | options).notes}
 
     assert told() == {}
-    assert told(weights=None) == {"doubtful-fpc": True}
-    assert told(frame.assign(psus=frame.psus + frame.psu % 2)) == {"doubtful-fpc": True}
+    with pytest.raises(nsum.NsumError, match=r"none is weighted(?s:.*)doubtful-fpc"):
+        told(weights=None)
+    with pytest.raises(nsum.NsumError, match=r"counts differ(?s:.*)doubtful-fpc"):
+        told(frame.assign(psus=frame.psus + frame.psu % 2))
     assert told(frame.assign(ssu=frame.ssu.mask(frame.psu == 3, 0))) == {"later-stages": False}
     assert told(fpc=None, single_cluster="adjust") == {"lone-strata": False, "later-stages": False}
     census = frame[frame.psu > 0].assign(psus=6, ssus=10)

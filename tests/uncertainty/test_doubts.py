@@ -58,7 +58,7 @@ def schemes():
 
 
 @pytest.mark.parametrize("scheme", schemes())
-def test_a_wrong_type_or_scale_of_replicate_weights_is_told(scheme):
+def test_a_wrong_type_or_scale_of_replicate_weights_is_asked_about(scheme):
     (frame, sizes), (factors, scale) = made_up(gaps=0.01), schemes()[scheme]
     design = {
         "weights": "weight",
@@ -66,11 +66,18 @@ def test_a_wrong_type_or_scale_of_replicate_weights_is_told(scheme):
     }
     right = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale)
     assert "doubtful-replicate-weights" not in codes(right)
-    for factor, words in ((4, "about 2 times"), (0.25, "about 0.5 times"), (0, "about 0 times")):
-        wrong = basic(frame, sizes, **design, replicate_type="other", replicate_scale=scale * factor)
-        assert words in note(wrong, "doubtful-replicate-weights").message
-    as_bootstrap = basic(frame, sizes, **design, replicate_type="bootstrap")
-    assert ("doubtful-replicate-weights" in codes(as_bootstrap)) == (scheme != "half samples")
+    wrong = {
+        f"about {factor**0.5:g} times": {"replicate_type": "other", "replicate_scale": scale * factor}
+        for factor in (4, 0.25, 0)
+    }
+    if scheme != "half samples":
+        wrong["type and scale"] = {"replicate_type": "bootstrap"}
+    for words, options in wrong.items():
+        with pytest.raises(nsum.NsumError, match=words) as stopped:
+            basic(frame, sizes, **design, **options)
+        if options.get("replicate_scale") != 0:
+            answered = basic(frame, sizes, **design, **stopped.value.notes[0].remedies[1].options)
+            assert answered.hidden.se.tolist() == pytest.approx(right.hidden.se.tolist(), rel=0.02)
 
 
 def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():

@@ -105,19 +105,80 @@ test_that("replicate designs match to rounding, with and without mse", {
   expect_close(vcov(fit), vcov(survey::svyratio(~ h + g, ~share, replicated, covmat = TRUE)))
 })
 
-test_that("a subset is told after other calls too, and a whole design is not taken for one", {
+test_that("a subset that lacks whole strata is asked about, another is told, and a whole design is neither", {
   withr::local_options(survey.lonely.psu = "certainty")
-  is_told <- function(design) "subset-with-whole-sizes" %in% fit_of(design, 0)$notes$code
+  told <- function(design) {
+    codes <- fit_of(design, 0, accept = "subset-with-whole-sizes")$notes$code
+    if ("accepted" %in% codes) "asked" else if ("subset-with-whole-sizes" %in% codes) "told" else "whole"
+  }
   design <- design_of(people)
-  ages <- data.frame(age = factor(1:3), Freq = c(20000, 15000, 12000))
-  expect_true(is_told(design[people$sex == 1, ]))
-  expect_true(is_told(stats::update(subset(design, stratum == 2), z = 1)))
-  expect_true(is_told(stats::update(subset(design_of(people, nest = TRUE), stratum < 2), z = 1)))
-  expect_true(is_told(survey::as.svrepdesign(subset(design, stratum == 2))))
-  expect_true(is_told(survey::postStratify(design, ~age, ages)[people$sex == 1, ]))
-  expect_false(is_told(design_of(people[seq_len(nrow(people)) %% 10 > 0, ])))
-  some_weigh_nothing <- transform(people, weight = weight * (home %% 9 > 0))
-  expect_false(is_told(survey::postStratify(design_of(some_weigh_nothing), ~age, ages)))
+  named <- design_of(transform(people, stratum = letters[stratum + 1]))
+  calibrated <- survey::postStratify(design, ~age, data.frame(age = factor(1:3), Freq = c(20, 15, 12) * 1000))
+  # As srvyr's filter() leaves it, without a call or the variables' row numbers.
+  filtered <- design[people$stratum == 0, ]
+  class(filtered) <- c("tbl_svy", class(filtered))
+  expect_refusal(fit_of(subset(design, stratum < 4)), "lacks whole strata")
+  asked <- list(
+    filtered, named[people$stratum < 4, ], design[people$stratum != 2, ], calibrated[people$stratum < 4, ],
+    stats::update(subset(design, stratum == 2), z = 1),
+    stats::update(subset(design_of(people, nest = TRUE), stratum < 2), z = 1),
+    survey::as.svrepdesign(design_of(others))[others$stratum < 4, ],
+    subset(design_of(transform(people, region = stratum), strata = NULL), region > 1)
+  )
+  expect_identical(unique(vapply(asked, told, "")), "asked")
+  parts <- list(design[people$sex == 1, ], subset(named, sex == 1), calibrated[people$sex == 1, ])
+  expect_identical(unique(vapply(parts, told, "")), "told")
+  whole <- list(
+    design_of(people[seq_len(nrow(people)) %% 10 > 0, ]),
+    design_of(transform(people, psu = psu %% 12), check.strata = FALSE),
+    survey::as.svrepdesign(design_of(people, fpc = ~psus)),
+    survey::postStratify(design_of(transform(people, weight = weight * (home %% 9 > 0))), ~sex, table(sex = 1:2))
+  )
+  expect_identical(unique(vapply(whole, told, "")), "whole")
+})
+
+expect_same_error <- function(design, wanted = design) {
+  local_no_summaries()
+  expect_close(fit_of(design)$hidden$se, survey::SE(suppressWarnings(survey::svyratio(~h, ~share, wanted))), 0.04)
+}
+
+test_that("later stages, their strata and their lone members are those of the survey package", {
+  data <- transform(others, psus = 13, person = seq_along(psu), persons = 50)
+  expect_same_error(design_of(data, ~psu, ~ stratum + age))
+  three <- design_of(transform(data, homes = 13), ~ psu + home + person, fpc = ~ psus + homes + persons)
+  for (stages in 1:2) withr::with_options(list(survey.ultimate.cluster = stages), expect_same_error(three))
+  one_side <- transform(data, home = ifelse(psu %% 2 == 0 & side == 1, -psu, home), h = h * (1 + 2 * psu %% 2))
+  in_strata <- design_of(one_side, ~ psu + home, ~ stratum + side, fpc = ~ psus + homes)
+  withr::local_options(survey.lonely.psu = "average")
+  expect_same_error(in_strata)
+  withr::local_options(survey.lonely.psu = "adjust")
+  alone <- design_of(transform(data, home = ifelse(psu %% 3 == 0, -psu, home)), ~ psu + home, fpc = ~ psus + homes)
+  se <- fit_of(alone)$hidden$se
+  # Earlier versions measured a lone member from 0, and not from its cluster's mean.
+  if (utils::packageVersion("survey") >= "4.5") expect_same_error(in_strata) else options(survey.lonely.psu = "remove")
+  expect_close(se, survey::SE(survey::svyratio(~h, ~share, alone)), 0.04)
+})
+
+test_that("a cluster that a subset leaves alone follows survey.adjust.domain.lonely", {
+  part <- subset(design_of(transform(others, stratum = (psu + 1) %/% 2)), psu %% 4 != 1)
+  for (rule in c("adjust", "average")) {
+    withr::local_options(survey.lonely.psu = rule, survey.adjust.domain.lonely = TRUE)
+    expect_same_error(part)
+  }
+})
+
+test_that("replicates may be negative, and their degrees of freedom infinite or a fraction", {
+  factors <- weights(survey::as.svrepdesign(design_of(others)), "replication")[, ] - 0.01 * diag(48)[others$psu, ]
+  design <- survey::svrepdesign(
+    data = others, weights = ~weight, repweights = factors, type = "other", scale = 11 / 12, rscales = 1,
+    combined.weights = FALSE
+  )
+  wanted <- survey::svyratio(~h, ~share, design)
+  for (freedom in c(Inf, 12.5)) {
+    design$degf <- freedom
+    limit <- coef(wanted) * exp(stats::qt(0.975, freedom) * survey::SE(wanted) / coef(wanted))
+    expect_close(fit_of(design)$hidden$ci_high, limit, 1e-8)
+  }
 })
 
 test_that("degrees have a value for each row of a calibrated design's subset", {
@@ -130,6 +191,7 @@ test_that("degrees have a value for each row of a calibrated design's subset", {
 test_that("an earlier fit's options bring no more degrees of freedom than the design has", {
   whole <- survey::as.svrepdesign(design_of(others))
   part <- subset(whole, psu <= 4)
-  again <- quietly(do.call(nsum_estimate, c(list(part, sizes), fit_of(whole)$options)))
+  earlier <- fit_of(whole, accept = "subset-with-whole-sizes")$options
+  again <- quietly(do.call(nsum_estimate, c(list(part, sizes), earlier)))
   expect_equal(again$degrees_of_freedom, survey::degf(part))
 })
