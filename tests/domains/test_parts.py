@@ -90,6 +90,7 @@ def test_what_divides_no_group_is_refused(options, message):
         fit_of(**options)
 
 
+@pytest.mark.slow
 def test_the_command_the_analysis_file_and_every_output(tmp_path, monkeypatch):
     def run(line):
         result = CliRunner().invoke(app, shlex.split(line))

@@ -10,7 +10,11 @@ test_that("domains add up, take denominators and labels, and are plotted", {
   expect_equal(sum(own$estimate), whole$estimate)
   expect_identical(own$domain[!own$sampled], "isles")
   expect_true("isles (unsampled)" %in% ggplot2::autoplot(fit, "domains")$data$domain)
-  expect_equal(quietly(nsum_contrast(fit, fit, domains = TRUE))$domain, fit$domains$domain)
+  later <- quietly(nsum_estimate(
+    nsum_simulate("household", seed = 1), method = "basic", replicates = 50, by = "region", domain_sizes = sizes
+  ))
+  change <- quietly(nsum_contrast(fit, later, domains = TRUE))
+  expect_equal(change$ratio, later$domains$estimate / fit$domains$estimate)
   expect_equal(whole$prevalence, whole$estimate / 1.3e6)
   expect_output(print(fit), "Female sex workers, by domain")
   plot(fit, kind = "domains", file = picture <- tempfile(fileext = ".svg"))
