@@ -92,7 +92,7 @@ def test_only_those_who_answered_count(others):
 @pytest.mark.parametrize("design", ["clusters", "supplied"])
 def test_no_figure_or_replicate_depends_on_who_is_in_a_small_domain(options, design):
     frame, known = with_islet()
-    weights = frame.weight.to_numpy()[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (300, 8))
+    weights = frame.weight.to_numpy()[:, None] * np.random.default_rng(0).exponential(1, (300, 8))
     supplied = {"weights": "weight", "replicate_weights": weights, "replicate_type": "bootstrap"}
     first, second = (
         nsum.estimate(survey_of(own, known, **DESIGN if design == "clusters" else supplied), **BY | options)
