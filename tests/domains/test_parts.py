@@ -110,6 +110,6 @@ def test_the_command_the_analysis_file_and_every_output(tmp_path, monkeypatch):
         pd.read_excel(fit.report("report.xlsx"), "Parts", engine="openpyxl").share_low, fit.parts.share_low
     )
     keys = 'survey="survey.csv"\nknown="known.csv"\npopulation=1e6\nhidden=["men","women"]\nreplicates=50\n'
-    (tmp_path / "analysis.toml").write_text(keys + '[parts]\nh0=["men","women"]\n')
-    run("run analysis.toml")
+    (tmp_path / "analysis.toml").write_text(keys + '[parts]\nh0=["men","women"]\n[labels]\nh0="All"\n')
+    assert "Part of All" in run("run analysis.toml")
     assert_frame_equal(nsum.load(next(tmp_path.glob("**/result*.json"))).parts, fit.parts)

@@ -68,28 +68,31 @@ def estimate(survey: Survey, **options: Any) -> Estimate:
     >>> bool(row.pi_low < 20_000 < row.pi_high)  # The true size is 20,000.
     True
     """
-    asked = sample_of(survey)
-    sample, settings = with_wholes(asked, pick(EstimateOptions, options))
+    sample, settings = sample_of(survey), pick(EstimateOptions, options)
+    groups = [*sample.spec.options.hidden, *(settings.parts or ())]
     wording = {
         name: validated(name, options[name], TEXTS) for name in WORDING if options.get(name) is not None
     }
     for name, texts in wording.items():
-        positions(name, texts or (), sample.spec.options.hidden, "hidden group", fold)
+        positions(name, texts or (), groups, "hidden group", fold)
     result = estimate_of(sample, settings)
-    result._options.update(wording, hidden=asked.spec.options.hidden)
+    result._options.update(wording)
     raise_warnings(note for note in result.notes if note not in sample.notes)
     return result
 
 
 def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     """As `estimate`, but it raises no warnings."""
+    hidden, (sample, options) = sample.spec.options.hidden, with_wholes(sample, options)
     sample = with_whole_rows(sample) if options.trim else sample
     request = _resolve(sample, options)
     sums = _add_up(request)
     fitted = request.estimator.fit(sums.breakdown)
     held_out = request.estimator.hold_out(fitted, sums.breakdown) if options.replicates else None
     resampled = _resample(request, sums, fitted)
-    return _finish(request, sums, fitted, held_out, resampled)
+    result = _finish(request, sums, fitted, held_out, resampled)
+    result._options["hidden"] = hidden  # As it was given, without the sums of parts.
+    return result
 
 
 @dataclass(frozen=True, eq=False)

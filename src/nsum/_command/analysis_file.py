@@ -4,7 +4,7 @@ import os
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -21,11 +21,11 @@ from nsum._base.field_options import ONE_COLUMN, MonitorOptions
 from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes, validated
 from nsum._base.phrases import listed, option, printable, quoted, speaking
-from nsum._base.survey_options import SurveyOptions, column_names
+from nsum._base.survey_options import TEXTS, WORDING, SurveyOptions, column_names
 from nsum._command.analysis_keys import located, parsed, unquoted
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
 from nsum._io.folders import open_parts
-from nsum._io.names import WEIGHT_NAMES, candidates, fit_to_quote, without_groups
+from nsum._io.names import WEIGHT_NAMES, candidates, fit_to_quote, fold, without_groups
 from nsum._io.opening import as_path, naming_from
 from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
@@ -188,11 +188,23 @@ def _estimated(keys: dict[str, Any], guesses: Sequence[Note]) -> Estimate:
     sample = checked_sample(open_survey(keys, Scope(column_names(options.by, several=True))))
     if fieldwork.by is not None:
         notes += interviewer_notes(sample, fieldwork.by, fieldwork.duration, options)
-    return estimate_of(replace(sample, notes=(*notes, *sample.notes)), options)
+    result = estimate_of(replace(sample, notes=(*notes, *sample.notes)), options)
+    result._options.update(_texts(keys))
+    return result
+
+
+def _texts(keys: dict[str, Any], without: Collection[str] = ()) -> dict[str, Any]:
+    """The words for groups. Those for the sum of some parts can join only the result."""
+    given = {name: validated(name, keys[name], TEXTS) or {} for name in ("labels", *WORDING) if name in keys}
+    return {
+        name: {group: text for group, text in texts.items() if fold(group) not in without} or None
+        for name, texts in given.items()
+    }
 
 
 def open_survey(keys: dict[str, Any], scope: Scope) -> Opened:
-    given = {name: keys[name] for name in _OF_SURVEY if name in keys}
+    wholes = {*map(fold, pick(EstimateOptions, keys).parts or ())}
+    given = {name: keys[name] for name in _OF_SURVEY if name in keys} | _texts(keys, wholes)
     if "stream" in keys:
         given["stream"] = flag("stream", keys["stream"])
     return open_any(keys["survey"], keys.get("known"), given, scope)
