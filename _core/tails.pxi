@@ -3,8 +3,8 @@
 cdef enum:
     TAILS = 3
     # A tail is given up for the next once it holds this many answers, and one more for each of so many rows.
-    FREE_IN_TAIL = 48
-    ROWS_AN_ANSWER = 1024
+    FREE_IN_TAIL = 24
+    ROWS_AN_ANSWER = 4096
     SEARCHED_AT_ONCE = 64
 
 # Each lies below a family of codes with the values around them: 8 and 9, 66 to 99, and 666 upwards.
@@ -14,9 +14,19 @@ cdef double[TAILS] TAIL_FLOORS = [4, 48, 496]
 cdef inline Py_ssize_t first_reaching(
     const pattern* cells, Py_ssize_t stride, Py_ssize_t row, Py_ssize_t stop, uint64_t bits
 ) noexcept nogil:
+    cdef Py_ssize_t turn
+    cdef pattern cell, highest
     if stride == sizeof(pattern):
         while row + SEARCHED_AT_ONCE <= stop and highest_pattern(cells + row, SEARCHED_AT_ONCE) < bits:
             row += SEARCHED_AT_ONCE
+    while row + STRIP <= stop:
+        highest = 0
+        for turn in range(STRIP):
+            cell = (<const pattern*>(<const char*>cells + (row + turn) * stride))[0]
+            highest = cell if cell > highest else highest
+        if highest >= bits:
+            break
+        row += STRIP
     while row < stop and (<const pattern*>(<const char*>cells + row * stride))[0] < bits:
         row += 1
     return row

@@ -12,7 +12,7 @@ METHODS = ["basic", "degree-ratio", "guarded", "pimle", "mos"]
 RANGES = {1: "0", 2: "1", 3: "2-5", 4: "6-10", 5: "11+"}
 
 
-def made_up(rows=400, known=6, seed=0, gaps=0.0):
+def made_up(rows=400, known=6, seed=0, gaps=0.0, weighted=True):
     """A frame and its sizes. Each group's share of a network changes with the degree in its own way."""
     rng = np.random.default_rng(seed)
     sizes = rng.integers(5_000, 30_000, known + len(HIDDEN))
@@ -28,6 +28,8 @@ def made_up(rows=400, known=6, seed=0, gaps=0.0):
         "cluster": rng.integers(1, 7, rows),
         "degree": degrees.round(),
     }
+    if not weighted:
+        del design["weight"]
     return frame.assign(**design), dict(zip(names, sizes.tolist(), strict=False))
 
 
@@ -36,6 +38,12 @@ def survey_of(frame, known, **options):
     if isinstance(frame, pd.DataFrame) and options.get("weights") is None:
         frame = frame.drop(columns="weight", errors="ignore")
     return nsum.Survey(frame, known, **{"population": POPULATION, "hidden": HIDDEN} | options)
+
+
+def questions(frame, known, **options):
+    """All but the one about a column of weights."""
+    options = {"population": POPULATION, "hidden": HIDDEN, "accept": "unused-weights"} | options
+    return nsum.check(frame, known, **options).questions
 
 
 def codes(result, group=None):

@@ -57,6 +57,7 @@ def test_the_main_job_on_rwanda():
         "sex.workers",
         "--method",
         "degree-ratio",
+        *("--missing", "drop", "--accept", "unused-weights"),
     ]
     result = subprocess.run(
         [sys.executable, "-m", "nsum", *map(str, arguments)], capture_output=True, text=True, check=True
@@ -139,7 +140,7 @@ def test_flags_give_what_python_gives(tmp_path):
 
 
 def test_the_other_commands_give_what_python_gives(tmp_path):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     arguments, survey = [*saved(tmp_path, frame, sizes), "--format", "csv"], survey_of(frame, sizes)
     want = nsum.validate(survey, method="guarded", nested=False).table
     assert_allclose(table_of(run("validate", *arguments, "--method", "guarded", "--no-nested")), want)
@@ -163,8 +164,8 @@ def test_the_other_commands_give_what_python_gives(tmp_path):
 
 
 def test_a_name_with_a_comma_can_be_given_alone(tmp_path):
-    frame, sizes = made_up()
-    frame = frame.rename(columns={"h0": "drugs, injected"}).assign(other=1)
+    frame, sizes = made_up(weighted=False)
+    frame = frame.rename(columns={"h0": "drugs, injected"}).assign(other=frame.h0)
     path, *arguments = saved(tmp_path, frame, sizes)
     arguments += ["--hidden", "drugs, injected", "--hidden", "h1,other", "--format", "csv"]
     arguments += ["--topcode", "drugs, injected=3"]
@@ -211,7 +212,7 @@ def test_check_lists_all_problems_and_exits_2(tmp_path):
 
 
 def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     arguments = saved(tmp_path, frame.rename(columns={"h0": "=1+1", "h1": "[red]\x1b[2J"}), sizes)
     arguments += ["--hidden", "=1+1", "--hidden", "[red]\x1b[2J"]
     assert table_of(run("estimate", *arguments, "--format", "csv")).index[0] == "'=1+1"
@@ -221,7 +222,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
 
 
 def test_large_files_and_folders_are_streamed(tmp_path, monkeypatch):
-    arguments = [*saved(tmp_path, *made_up()), "--hidden", ",".join(HIDDEN), "--format", "csv"]
+    arguments = [*saved(tmp_path, *made_up(weighted=False)), "--hidden", ",".join(HIDDEN), "--format", "csv"]
     want = table_of(run("estimate", *arguments))
     monkeypatch.setattr(opening, "open_file", None)
     assert_same(table_of(run("estimate", tmp_path, *arguments[1:])), want)
@@ -230,7 +231,7 @@ def test_large_files_and_folders_are_streamed(tmp_path, monkeypatch):
 
 
 def test_an_output_that_takes_nothing_gives_no_traceback(tmp_path):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     frame.loc[0, next(iter(sizes))] = None
     command = [sys.executable, "-m", "nsum", "validate", *map(str, saved(tmp_path, frame, sizes))]
 
@@ -242,7 +243,7 @@ def test_an_output_that_takes_nothing_gives_no_traceback(tmp_path):
 
     reading, writing = os.pipe()
     os.close(reading)
-    assert "Dropped" in told(stdout=writing)[1]
+    assert "Passed over" in told(stdout=writing)[1]
     os.close(writing)
     if os.name == "posix":  # Windows cannot start a process with a closed stream.
         assert told(preexec_fn=lambda: os.close(1))[0] == 0
@@ -253,7 +254,7 @@ def test_an_output_that_takes_nothing_gives_no_traceback(tmp_path):
 
 @pytest.mark.posix("Windows has no pseudo-terminal, and sends Ctrl-C only to a whole console")
 def test_long_work_shows_progress_and_ctrl_c_leaves_no_output(tmp_path):
-    frame, sizes = made_up(9000, known=40)
+    frame, sizes = made_up(9000, known=40, weighted=False)
     arguments = [*saved(tmp_path, frame, sizes)[:-1], POPULATION, "--hidden", "h0", "--replicates", 100_000]
     command = [sys.executable, "-m", "nsum", "estimate", *map(str, arguments), "-o", tmp_path / "out.csv"]
     screen, terminal = os.openpty()

@@ -146,7 +146,7 @@ def test_sensitivity_makes_the_choice_again_for_each_setting():
 def test_the_command_takes_it(command, tmp_path, monkeypatch):
     frame, sizes = borderline(SEED)
     monkeypatch.chdir(tmp_path)
-    frame.to_csv("survey.csv", index=False)
+    frame.drop(columns="weight").to_csv("survey.csv", index=False)
     pd.Series(sizes, name="size").to_csv("sizes.csv", index_label="group")
     survey = f"survey.csv --known sizes.csv --population {POPULATION} --hidden h0"
     run = CliRunner().invoke(app, f"{command} auto {survey} --format json".split())
@@ -193,9 +193,9 @@ def test_a_group_without_a_positive_size_by_algorithm_1_gets_the_guarded_method(
     frame, sizes = made_up(2000, known=7)
     frame["h0"], frame["h1"] = (frame.degree < 100) * 1, frame.degree > 500
     # Errors that are this large make the line steep.
-    basic = nsum.estimate(survey_of(frame, sizes), replicates=0).known.basic
+    basic = nsum.estimate(survey_of(frame, sizes, accept="only-zero-and-one"), replicates=0).known.basic
     sizes = {group: basic[group] * (size / basic[group]) ** 3 for group, size in sizes.items()}
-    hidden = nsum.estimate(survey_of(frame, sizes), replicates=0).hidden
+    hidden = nsum.estimate(survey_of(frame, sizes, accept="only-zero-and-one"), replicates=0).hidden
     assert (hidden.method == "guarded").tolist() == hidden.paper_estimate.isna().tolist()
     assert hidden.method.nunique() == 2
     assert (hidden.estimate > 0).all()

@@ -19,6 +19,7 @@ def test_every_method_is_tested():
 @pytest.mark.parametrize("options", OPTIONS)
 def test_estimates_and_nested_validation_match_the_oracle(method, options):
     frame, sizes = made_up(303, known=7, gaps=0.01)
+    options = {"missing": "drop"} | options
     frame.loc[:20, list(sizes)[2:]] = 0  # Rows whose degree is 0 once a group or two are left out.
     fit = nsum.estimate(survey_of(frame, sizes, **options), method=method, replicates=10)
     want = oracle.estimates(method, frame, sizes, POPULATION, hidden=HIDDEN, **options)
@@ -107,7 +108,7 @@ def test_guarded_is_positive_for_any_reported_group(seed):
     frame, sizes = made_up(25, known=3 + seed % 3, seed=seed)
     frame.loc[0, list(sizes)] = 0
     frame["h0"], frame["h1"] = (frame.index == 0) * 1000, frame.index == frame.degree.idxmax()
-    fit = nsum.estimate(survey_of(frame, sizes), method="guarded", replicates=50)
+    fit = nsum.estimate(survey_of(frame, sizes, accept="absurd-answer"), method="guarded", replicates=50)
     assert (fit.hidden.estimate > 0).all()
     assert fit.replicates.notna().all(axis=None)
 
@@ -134,7 +135,9 @@ def test_a_hidden_group_never_changes_another(method):
 def test_the_population_cancels_out_of_every_size(method):
     frame, sizes = made_up()
     small, large = (
-        nsum.estimate(survey_of(frame, sizes, population=size), method=method, replicates=20).hidden
+        nsum.estimate(
+            survey_of(frame, sizes, population=size, accept="sizes-too-small"), method=method, replicates=20
+        ).hidden
         for size in (max(sizes.values()), 8e9)
     )
     columns = ["estimate", "se", "pi_low"]
@@ -183,7 +186,8 @@ def test_bad_options_are_refused(options, message):
 
 def test_an_assumed_factor_that_looks_like_a_percentage_is_doubted():
     survey = survey_of(*made_up())
-    assert note(nsum.estimate(survey, transmission={"h1": 50}, replicates=0), "assumed-factors").warning
+    with pytest.raises(nsum.NsumError, match=r'transmission=\{"h1": 0\.5\}'):
+        nsum.estimate(survey, transmission={"h1": 50}, replicates=0)
     assert not note(nsum.estimate(survey, transmission=1.2, replicates=0), "assumed-factors").warning
     with pytest.raises(nsum.NsumError, match="must be a number from"):
         nsum.estimate(survey, transmission=1e-200, frame_ratio=1e-200)

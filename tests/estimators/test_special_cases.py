@@ -8,9 +8,9 @@ from surveys import HIDDEN, METHODS, POPULATION, codes, made_up, note, survey_of
 import nsum
 
 
-def test_an_unreported_known_group_stays_in_the_degrees():
+def test_a_small_unreported_known_group_stays_in_the_degrees():
     frame, sizes = made_up()
-    frame["k1"] = 0
+    frame["k1"], sizes["k1"] = 0, 500
     fit = nsum.estimate(survey_of(frame, sizes), method="degree-ratio", replicates=10)
     want = oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN)
     assert_allclose(fit.hidden.estimate, want.estimate[HIDDEN], rtol=1e-9)
@@ -43,7 +43,9 @@ def test_a_hidden_group_without_answers_has_no_estimate(method):
 
 def test_a_hidden_group_with_one_answer_has_no_slope():
     frame, sizes = made_up()
-    fit = nsum.estimate(survey_of(frame.assign(h0=pd.Series({5: 2})), sizes), replicates=10)
+    fit = nsum.estimate(
+        survey_of(frame.assign(h0=pd.Series({5: 2})), sizes, accept="blank-means-nobody"), replicates=10
+    )
     assert fit.hidden.basic["h0"] > 0
     assert np.isnan(fit.hidden.estimate["h0"])
     assert "no-estimate" in codes(fit, "h0")
@@ -84,14 +86,13 @@ def test_extrapolation_is_noted_exactly_outside_the_known_slopes():
 
 def test_sizes_may_overlap_and_an_estimate_may_exceed_the_population():
     frame, sizes = made_up()
-    fit = nsum.estimate(survey_of(frame.assign(h0=frame.h0 * 20), sizes, population=30_000), replicates=0)
+    survey = survey_of(frame.assign(h0=frame.h0 * 20), sizes, population=30_000)
+    with pytest.raises(nsum.NsumError, match="exceeds the population"):
+        nsum.estimate(survey, replicates=0)
+    fit = nsum.estimate(survey, replicates=200, accept="exceeds-population")
     assert sum(sizes.values()) > 30_000
     assert fit.hidden.prevalence["h0"] > 1
-    assert note(fit, "exceeds-population").warning
-    graded = nsum.estimate(
-        survey_of(frame.assign(h0=frame.h0 * 20), sizes, population=30_000), replicates=200
-    )
-    assert graded.hidden.evidence["h0"] == "too-thin"
+    assert fit.hidden.evidence["h0"] == "too-thin"
 
 
 @pytest.mark.parametrize("method", ["degree-ratio", "guarded"])

@@ -120,6 +120,7 @@ def test_the_commands(tmp_path, monkeypatch):
         data.to_csv(f"{name}.csv", index=False)
     assert "transmission rate" in run("visibility m.csv --aware aware --contacts contacts --save rate.json")
     survey = "--known sizes.csv --population 1000000 --hidden h0"
+    survey += " --accept unused-weights"
     run(f"popularity a.csv {survey} --members b.csv --member-options weights=weight -o ratio.json")
     factors = "--transmission rate.json --degree-ratio h0=ratio.json --frame-ratio 1:0.9:1.1"
     for name in "ab":

@@ -17,7 +17,7 @@ def spoilt(**options):
 def literal(frame, sizes, method, hidden=HIDDEN, weights="weight"):
     sizes = dict(sizes)
     while True:
-        survey = survey_of(frame, sizes, hidden=hidden, weights=weights)
+        survey = survey_of(frame, sizes, hidden=hidden, weights=weights, accept="size-too-large")
         ratios = nsum.estimate(survey, method="basic", replicates=0).known.degree_ratio
         outside = np.maximum(TRIM[0] / ratios, ratios / TRIM[1])
         if outside.max() <= 1 or len(sizes) == 3:
@@ -69,7 +69,7 @@ def test_it_is_refused_with_the_reason():
         (survey_of(*spoilt()), {"method": "guarded"}, "it is for"),
         (survey_of(*spoilt()), {"trim": (2, 0.5)}, "under 1"),
         (survey_of(*spoilt(), degrees="degree"), {}, "supplied"),
-        (survey_of(*spoilt(gaps=0.05), missing="available"), {}, "rests on other groups"),
+        (survey_of(*spoilt(gaps=0.15), accept="blank-means-nobody"), {}, "most rows have gaps"),
     ]:
         with pytest.raises(nsum.NsumError, match=reason):
             nsum.estimate(survey, **{"trim": TRIM} | options)

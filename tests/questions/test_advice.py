@@ -18,7 +18,7 @@ from nsum._base.phrases import option, speaking
 from nsum._command.app import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
-FRAME, SIZES = made_up(200, known=3)
+FRAME, SIZES = made_up(200, known=3, weighted=False)
 IN_PYTHON = re.compile(r'(missing_codes|recode|ranges|missing)=(\{.*?\}+|\[.*?\](?=[.,] |\.?$)|"\w+")')
 WORD = r"""(?:(?:'[^']*'|"[^"]*")+|[\w.=:+-]*\w\+?)"""
 IN_COMMAND = re.compile(rf"--(?:missing-codes|recode|ranges|missing) (?!or\b){WORD}")
@@ -106,7 +106,7 @@ def test_in_the_command(case, tmp_path):
         if not (said := [*found["problems"], *(own["message"] for own in found["notes"] if own["warning"])]):
             break
         # The JSON leaves out remedies that quote an answer, so those of notes come from the printed text.
-        advice = said[0] if found["problems"] else " ".join(printed("check").output.split())
+        advice = said[0] if found["problems"] else printed("check").output
         line = " ".join([line, *IN_COMMAND.findall(advice)])
     assert not said
     got = [own["estimate"] for own in run("estimate --method basic --replicates 0")["hidden"]]

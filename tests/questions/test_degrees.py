@@ -63,7 +63,7 @@ def test_known_groups_play_no_part_beside_given_degrees(method):
 
 def test_all_that_follows_an_estimate_works_without_known_groups(tmp_path):
     frame, _ = summed()
-    options = {"population": POPULATION, "hidden": HIDDEN, "degrees": PARTS}
+    options = {"population": POPULATION, "hidden": HIDDEN, "degrees": PARTS, "weights": "weight"}
     assert not nsum.check(frame, **options).problems
     survey = nsum.Survey(frame, **options)
     assert list(survey.describe().index) == HIDDEN

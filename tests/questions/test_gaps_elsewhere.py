@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from surveys import HIDDEN, POPULATION, codes, made_up, survey_of
+from surveys import HIDDEN, POPULATION, made_up, survey_of
 
 import nsum
 
@@ -42,7 +42,8 @@ def test_popularity_with_supplied_degrees_takes_rows_that_lack_a_hidden_answer()
 
 def test_a_group_that_only_one_side_answered_is_a_difference():
     ballots = [survey_of(split(FRAME), SIZES, where={"ballot": own}, **AVAILABLE) for own in (0, 1)]
-    assert "doubtful-factor" in codes(nsum.popularity(*ballots, replicates=0))
+    with pytest.raises(nsum.NsumError, match="different questions"):
+        nsum.popularity(*ballots, replicates=0)
     table = nsum.contrast(*(nsum.estimate(own, method="basic", replicates=20) for own in ballots))
     assert "known groups" in next(
         own["message"] for own in table.attrs["notes"] if own["code"] == "arms-differ"
@@ -52,8 +53,9 @@ def test_a_group_that_only_one_side_answered_is_a_difference():
 def test_supplied_degrees_compare_by_their_columns():
     frame = FRAME.assign(other=FRAME["degree"])
     first, second = (survey_of(frame, None, degrees=name) for name in ("degree", "other"))
-    assert "doubtful-factor" in codes(nsum.popularity(first, second, replicates=0))
-    assert "doubtful-factor" not in codes(nsum.popularity(first, first, replicates=0))
+    with pytest.raises(nsum.NsumError, match="different questions"):
+        nsum.popularity(first, second, replicates=0)
+    assert nsum.popularity(first, first, replicates=0).estimate == 1
     fits = (nsum.estimate(own, method="basic", replicates=20) for own in (first, second))
     assert_allclose(nsum.contrast(*fits, paired=True)["ratio"], 1)
 

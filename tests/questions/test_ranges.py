@@ -6,7 +6,18 @@ import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from surveys import HIDDEN, POPULATION, RANGES, codes, in_codes, in_ranges, made_up, note, survey_of
+from surveys import (
+    HIDDEN,
+    POPULATION,
+    RANGES,
+    codes,
+    in_codes,
+    in_ranges,
+    made_up,
+    note,
+    questions,
+    survey_of,
+)
 
 import nsum
 from nsum._io.cells import Range, text_to_range
@@ -24,6 +35,7 @@ def sizes_from(survey):
 
 
 def labelled(path, frame, sizes, labels, **options):
+    frame = frame if "weights" in options else frame.drop(columns="weight")
     pyreadstat.write_sav(frame, str(path), variable_value_labels=dict.fromkeys([*sizes, *HIDDEN], labels))
     return nsum.read_survey(path, sizes, population=POPULATION, hidden=HIDDEN, **options)
 
@@ -120,7 +132,8 @@ def test_dropped_rows_play_no_part_in_the_fit():
     frame, sizes = made_up(gaps=0.03)
     text = in_ranges(frame, sizes)
     assert_allclose(
-        sizes_from(survey_of(text, sizes)), sizes_from(survey_of(text.dropna(subset=list(sizes)), sizes))
+        sizes_from(survey_of(text, sizes, missing="drop")),
+        sizes_from(survey_of(text.dropna(subset=list(sizes)), sizes)),
     )
 
 
@@ -226,16 +239,16 @@ def test_numbers_are_recoded_in_no_degree_and_no_weight():
     want = frame.assign(**frame[[*sizes, *HIDDEN]].replace({3: 9}))
     assert_allclose(
         sizes_from(survey_of(frame, sizes, recode={3: 9}, **options)),
-        sizes_from(survey_of(want, sizes, **options)),
+        sizes_from(survey_of(want, sizes, **options, accept="likely-code")),
     )
 
 
-def test_a_code_without_a_range_is_a_warning_and_an_exact_answer_is_not():
+def test_a_code_without_a_range_is_a_doubt_and_an_exact_answer_is_not():
     frame, sizes = made_up()
     coded = in_codes(frame, sizes)
     coded.loc[3, "k2"] = 9
-    found = note(survey_of(coded, sizes, ranges=RANGES), "likely-categories")
-    assert "'k2' are codes of ranges, but '9'" in found.message
+    [found] = questions(coded, sizes, ranges=RANGES)
+    assert (found.code, found.groups, found.private) == ("likely-categories", ("k2",), "They are '9'.")
     capped = frame.assign(**frame[list(sizes)].clip(upper=11))
     assert codes(survey_of(capped, sizes, ranges={11: "11+"})) == {"ranges"}
 
@@ -251,7 +264,7 @@ def test_bare_codes_are_a_doubt_that_names_the_option(lowest):
     frame, sizes = made_up()
     coded = in_codes(frame, sizes)
     coded[[*sizes, *HIDDEN]] += lowest - 1
-    [doubt] = [own for own in survey_of(coded, sizes).notes if own.warning]
+    [doubt] = questions(coded, sizes)
     assert doubt.code == "likely-categories"
     assert f'ranges={{"{lowest}": "0", ' in str(doubt)
 
@@ -261,7 +274,7 @@ def test_codes_in_the_degrees_are_a_doubt_whose_remedy_reads_them(given):
     frame, sizes = made_up()
     coded, worded, options = in_codes(frame, sizes), in_ranges(frame, sizes), {"degrees": ["k0", "k1"]}
     data = coded if given else worded.assign(k0=coded["k0"], k1=coded["k1"])
-    [remedy] = note(survey_of(data, None, **options, **given), "likely-categories").remedies
+    [(remedy, _)] = (own.remedies for own in questions(data, None, **options, **given))
     mended = survey_of(data, None, **options, **eval(f"dict({remedy.pasted})"))
     got, want = (
         nsum.estimate(own, method="basic", replicates=0).hidden.estimate
@@ -292,10 +305,7 @@ def test_a_figure_that_rests_on_an_open_range_is_rough_at_best():
 def test_small_counts_are_no_codes():
     rng, known = np.random.default_rng(0), dict.fromkeys("abcdef", 1000)
     doubted = [
-        "likely-categories"
-        in codes(
-            survey_of(rng.poisson(mean, (rows, 6)), known, columns=["a", "b", "c", "d", "e", "f"], hidden=())
-        )
+        bool(questions(rng.poisson(mean, (rows, 6)), known, columns=list(known), hidden=()))
         for mean in (0.1, 0.5, 1, 2)
         for rows in (30, 300, 3000)
         for _ in range(5)

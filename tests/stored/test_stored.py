@@ -183,7 +183,9 @@ def test_stored_estimates_are_combined_as_they_were(combine, request):
 
 
 def test_a_stored_factor_enters_an_estimate():
-    survey = nsum.read_survey(HERE / "survey.csv", HERE / "sizes.csv", population=200_000, hidden="hidden_a")
+    survey = nsum.read_survey(
+        HERE / "survey.csv", HERE / "sizes.csv", population=200_000, hidden="hidden_a", weights="weight"
+    )
     for name in ("visibility.json", "saved-visibility.json"):
         fit = nsum.estimate(survey, method="basic", transmission=nsum.load(LATEST / name), replicates=0)
         row = fit.hidden.loc["hidden_a"]
@@ -210,7 +212,7 @@ def assert_same_points(new, old):
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name.startswith(("estimate", "generalized"))])
 def test_every_method_gives_the_stored_point_estimates(name, monkeypatch):
     monkeypatch.chdir(LATEST)
-    today = json.loads(run(*COMMANDS[name].split(), "--format", "json"))
+    today = json.loads(run(*COMMANDS[name].split(), "--missing", "drop", "--format", "json"))
     assert_same_points(today, read(LATEST / f"{name}.json"))
 
 

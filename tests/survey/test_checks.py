@@ -2,19 +2,13 @@ import io
 
 import numpy as np
 import pandas as pd
-import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 from reference import RWANDA, SINGAPORE, reference_path, survey_frames
-from surveys import HIDDEN, POPULATION, codes, made_up, note, survey_of
+from surveys import HIDDEN, POPULATION, codes, made_up, questions, survey_of
 
 import nsum
 from nsum import simulate
-
-
-def questions(frame, sizes, **options):
-    options = {"population": POPULATION, "hidden": HIDDEN, "accept": "unused-weights"} | options
-    return nsum.check(frame, sizes, **options).questions
 
 
 def planted(frame, group, code, seed=0):
@@ -167,17 +161,3 @@ def test_check_goes_on_past_faulty_sizes_and_names_in_any_source(form, tmp_path)
     assert all(
         words in problem for words, problem in zip(["'many'", "'nurses'", "-9"], problems, strict=True)
     )
-
-
-def test_a_code_with_a_telling_label_is_a_warning_until_it_is_declared(tmp_path):
-    frame, sizes = made_up()
-    labels = {"h0": {8: "Don't know"}}
-    pyreadstat.write_sav(
-        frame.drop(columns="weight"), str(tmp_path / "survey.sav"), variable_value_labels=labels
-    )
-    options = {"population": POPULATION, "hidden": ["H0"]}
-    found = note(nsum.read_survey(tmp_path / "survey.sav", sizes, **options), "likely-code")
-    assert (found.group, found.warning) == ("H0", True)
-    assert codes(
-        nsum.read_survey(tmp_path / "survey.sav", sizes, **options, missing_codes={"H0": 8}), "H0"
-    ) == {"hidden-missing"}

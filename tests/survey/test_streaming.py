@@ -49,7 +49,7 @@ def test_any_split_into_files_gives_the_result_in_memory(tmp_path, edges, method
 def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeypatch):
     monkeypatch.setattr(delimited, "TABLE_ROWS", 500)
     monkeypatch.setattr(binary, "MOST_ROWS", 1000)
-    frame, sizes = made_up(rows, gaps=0.002)
+    frame, sizes = made_up(rows, gaps=0.002, weighted=False)
     survey = nsum.scan_survey(write_parts(frame, tmp_path, [17, 2000]), sizes, **COMMON, **options)
     assert_same(survey, survey_of(frame, sizes, **options))
 
@@ -73,10 +73,11 @@ def test_labels_in_the_names_of_folders(tmp_path):
 
 
 def test_replicate_weights_stream(tmp_path):
-    frame, sizes = made_up(gaps=0.01)
+    frame, sizes = made_up(gaps=0.01, weighted=False)
     names = ["r1", "r2", "r3"]
     frame[names] = np.random.default_rng(0).uniform(0.5, 1.5, (len(frame), 3))
     options = {"replicate_weights": names, "replicate_type": "other", "replicate_scale": 0.5}
+    options["accept"] = "doubtful-replicate-weights"
     survey = nsum.scan_survey(write_parts(frame, tmp_path, [90]), sizes, **COMMON, **options)
     assert_same(survey, survey_of(frame, sizes, **options))
     assert survey.describe().rows.iloc[0] == len(frame)
@@ -99,14 +100,17 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
         path = tmp_path / f"{copies}.parquet"
         pd.concat([frame] * copies).to_parquet(path, row_group_size=50_000)
         tracemalloc.start()
-        nsum.estimate(nsum.scan_survey(path, sizes, **COMMON, **DESIGN, threads=1), replicates=10)
+        nsum.estimate(
+            nsum.scan_survey(path, sizes, **COMMON, **DESIGN, threads=1, accept="repeated-rows"),
+            replicates=10,
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
 
 
 def test_progress_reaches_the_last_row(tmp_path):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     seen = []
     with running.listening(lambda done, total, _: seen.append((done, total))):
         nsum.scan_survey(write_parts(frame, tmp_path, [100], ["parquet"]), sizes, **COMMON)
@@ -137,19 +141,21 @@ def test_a_text_file_that_dask_cannot_parse_is_named(tmp_path):
 
 @pytest.mark.parametrize("edges", [list(range(10, 400, 10)), [380, *range(381, 400)]])
 def test_small_or_uneven_dask_partitions_switch_no_check_off(edges):
-    frame, sizes = made_up()
-    frame.loc[[7, 123], "k1"] = 99
+    frame, sizes = made_up(weighted=False)
+    frame.loc[[7, 123, 390], "k1"] = 99
     frame["k2"] = 1 + frame.k2.clip(upper=3)
     parts = [frame.iloc[start:stop] for start, stop in zip([0, *edges], [*edges, len(frame)], strict=True)]
     lazy = dd.from_map(lambda place: parts[place], range(len(parts)), meta=frame[:0])
-    notes = nsum.scan_survey(lazy, sizes, **COMMON).notes
+    notes = nsum.check(lazy, sizes, **COMMON).notes
+    with pytest.raises(nsum.NsumError) as stopped:
+        nsum.scan_survey(lazy, sizes, **COMMON)
     assert {"likely-code", "likely-categories"} <= {note.code for note in notes}
-    assert notes == survey_of(frame, sizes).notes
+    assert notes == stopped.value.notes == nsum.check(frame, sizes, **COMMON).notes
 
 
 @pytest.mark.parametrize("role", ["strata", "clusters"])
 def test_labels_that_trade_places_between_two_passes_are_noticed(tmp_path, role):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     frame["label"] = np.arange(len(frame)) % 8
     path = tmp_path / "survey.csv"
     frame.to_csv(path, index=False)

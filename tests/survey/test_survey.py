@@ -30,7 +30,7 @@ def test_all_that_changes_is_counted():
     frame.loc[[4, 5], "h0"] = np.nan
     frame.loc[[0, 6, 7], "weight"] = 0
     options = {"missing_codes": [99, "-9"], "topcode": {"k1": 60}, "weights": "weight"}
-    survey = survey_of(frame, sizes, **options)
+    survey = survey_of(frame, sizes, **options, missing="drop")
     assert [str(note) for note in survey.notes] == [
         "Treated 3 answers with a missing code as missing: 2 in 'k0', 1 in 'k1'.",
         "Capped 1 answer at the top-code: 1 in 'k1'.",
@@ -48,7 +48,7 @@ def test_codes_by_group_and_codes_of_degrees():
     frame, sizes = made_up()
     frame["degree"] = frame.degree + 1000
     frame.loc[0, "k0"], frame.loc[1, "k1"], frame.loc[[2, 3], "degree"] = 99, 99, [99, -9]
-    assert survey_of(frame, sizes, missing_codes={"k1": 99}).rows_dropped == 1
+    assert survey_of(frame, sizes, missing_codes={"k1": 99}, missing="drop").rows_dropped == 1
     degrees = nsum.estimate(
         survey_of(frame, sizes, missing_codes=[99, -9], degrees="degree", missing="zero")
     ).degrees
@@ -61,7 +61,7 @@ def test_degrees_are_on_the_inputs_index():
     frame.index = [f"person {place}" for place in range(len(frame))][::-1]
     want = frame[list(sizes)].clip(upper=7).sum(axis=1, skipna=False) * POPULATION / sum(sizes.values())
     pd.testing.assert_series_equal(
-        nsum.estimate(survey_of(frame, sizes, topcode=7)).degrees, want, check_names=False
+        nsum.estimate(survey_of(frame, sizes, topcode=7, missing="drop")).degrees, want, check_names=False
     )
 
 
@@ -119,7 +119,7 @@ def test_surveys_and_results_pickle(tmp_path):
     for survey in (survey_of(frame, sizes, **DESIGN), from_file):
         fit = nsum.estimate(survey, replicates=20)
         assert nsum.estimate(pickle.loads(pickle.dumps(survey)), replicates=20).hidden.equals(fit.hidden)
-        assert pickle.loads(pickle.dumps(fit)).degrees.equals(fit.degrees)
+        assert pickle.loads(pickle.dumps(fit)) == fit
 
 
 def test_the_answers_are_not_copied():
@@ -127,7 +127,7 @@ def test_the_answers_are_not_copied():
     groups = [*sizes, *HIDDEN]
     array = np.tile(frame[groups].to_numpy(np.int32), (200, 1))
     tracemalloc.start()
-    nsum.estimate(survey_of(array, sizes, columns=groups, threads=2), replicates=0)
+    nsum.estimate(survey_of(array, sizes, columns=groups, threads=2, accept="repeated-rows"), replicates=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < array.nbytes / 10
@@ -142,7 +142,7 @@ def test_signatures_show_the_options():
 def test_the_library_prints_nothing_and_warns_once(capfd):
     frame, sizes = made_up(gaps=0.05)
     with pytest.warns(nsum.NsumWarning, match="may not represent") as raised:
-        fit = nsum.estimate(survey_of(frame, sizes))
+        fit = nsum.estimate(survey_of(frame, sizes, missing="drop"))
     assert [str(warning.message) for warning in raised] == [str(note) for note in fit.notes if note.warning]
     assert "rows-dropped" in codes(fit)
     assert capfd.readouterr() == ("", "")

@@ -97,7 +97,7 @@ def test_conditions_that_cannot_be_meant_are_refused(where, message):
 
 
 def test_a_value_label_or_a_blank_chooses_rows(tmp_path):
-    frame, sizes = made_up()
+    frame, sizes = made_up(weighted=False)
     frame["area"] = np.resize([1, 2, 2, np.nan], len(frame))
     pyreadstat.write_sav(frame, tmp_path / "s.sav", variable_value_labels={"area": {1: "Urban", 2: "Rural"}})
     for value, rows in (("rural", 200), (2, 200), (["Urban", 2.0], 300), (None, 100)):
@@ -105,7 +105,7 @@ def test_a_value_label_or_a_blank_chooses_rows(tmp_path):
 
 
 def test_strata_from_several_columns_are_crossed(tmp_path):
-    frame, sizes = made_up(900)
+    frame, sizes = made_up(900, weighted=False)
     frame["area"] = np.resize(["Town, large", "Village", "Farm"], len(frame))
     frame.to_csv(tmp_path / "survey.csv", index=False)
     pd.Series(sizes, name="size").rename_axis("group").to_csv(tmp_path / "known.csv")

@@ -8,6 +8,7 @@ import numpy as np
 from nsum._analysis.finishing import Sizes, finish
 from nsum._analysis.members import beside_survey, in_second_sample, measured, of_second_sample
 from nsum._analysis.recording import record_of, recorded, summaries_of
+from nsum._base.doubts import answered
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
 from nsum._base.notes import raise_warnings, ranked
@@ -111,7 +112,7 @@ def generalized(
     widths = sampling_widths(size.value, columns) if settings.replicates else None
     sizes = Sizes("generalized", own, columns, size.draws(settings.seed), widths)
     shared, of_tables = finish(frame, breakdown, evidence_of(spec, frame.sums, settings), sizes)
-    notes += of_tables
+    notes += answered(of_tables, spec.options.accept)
     raise_warnings(notes)
     record = record_of(frame, settings, only=INTERVAL_OPTIONS)
     of_members_design = {name: recorded(name, value, second.tally.rows) for name, value in given.items()}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nsum._analysis.recording import summaries_of
+from nsum._base.doubts import answered, doubt
 from nsum._base.errors import DoubtsError, NsumError, ProblemsError
 from nsum._base.estimate_options import INTERVAL_OPTIONS, EstimateOptions
 from nsum._base.notes import Note, Remedy, raise_warnings, ranked
@@ -198,8 +199,15 @@ def visibility(members: Any, *, aware: Any, contacts: Any, **options: Any) -> Fa
     notes = list(sample.notes)
     sums = breakdown_of(sample, [RowStatistic(("excess",), partial(_more_aware, first))]).sums
     if share := sums["excess"][0] / sums["weight"][0]:
-        text = f"{share:.1%} of the members have more contacts who know than contacts. Check those rows."
-        notes.append(Note("doubtful-factor", text, warning=True))
+        excess = doubt(
+            "more-aware-than-contacts",
+            f"For {share:.1%} of the members, more contacts know than there are. That would make the rate "
+            "too high, and the sizes too small.",
+            question="Can a member have more contacts who know than contacts?",
+            answers=[Remedy("No. Correct those rows, or leave their cells blank", {})],
+            if_right="Use the answers as they are",
+        )
+        notes += answered([excess], sample.spec.options.accept)
     factor = _factor("transmission", figure, sample, settings, notes)
     return replace(factor, ci_high=float(np.minimum(factor.ci_high, 1)))
 
@@ -244,8 +252,15 @@ def popularity(survey: Survey, members_survey: Survey, **options: Any) -> Factor
     notes = [note for note in frame.notes if note.warning and not (note.groups and hidden >= {*note.groups})]
     notes += of_second_sample(members.notes)
     if _questions(frame) != _questions(members):
-        text = "The two degrees come from different questions, sizes or top-codes. Use the same in both."
-        notes.append(Note("doubtful-factor", text, warning=True))
+        unlike = doubt(
+            "different-questions",
+            "The two degrees come from different questions, sizes or top-codes. Any difference that those "
+            "make would pass for the members' own.",
+            question="Do the two surveys measure a network in the same way?",
+            answers=[Remedy("No. Give both the same known groups, sizes and top-codes", {})],
+            if_right="They compare as they are",
+        )
+        notes += answered([unlike], (*frame.spec.options.accept, *members.spec.options.accept))
     ratio = replace(above, notes=of_second_sample(above.notes)).over(below)
     return _factor("degree_ratio", ratio, members, settings, notes, frame)
 

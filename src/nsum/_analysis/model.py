@@ -9,6 +9,7 @@ import pandas as pd
 
 from nsum._analysis.finishing import Sizes, finish, named_figures
 from nsum._analysis.recording import bars_of_degrees, record_of, summaries_of
+from nsum._base.doubts import answered
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.model_options import ModelOptions
 from nsum._base.notes import Note, raise_warnings, ranked
@@ -71,6 +72,7 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
     sizes, of_sizes = _sizes(problem, evidence, posterior, rates)
     shared, of_tables = finish(problem.sample, breakdown, evidence, sizes)
     tables, of_sampling, of_fit = tables_of(problem, posterior, shared["replicates"], rates)
+    of_tables = answered(of_tables, sample.spec.options.accept)
     notes = ranked([*of_sampling, *sample.notes, *problem.notes(), *of_sizes, *of_tables, *of_fit])
     converged = all(note.code != NOT_CONVERGED for note in notes)
     shared["hidden"] = shared["hidden"].assign(design_effect=posterior.design_effects, converged=converged)

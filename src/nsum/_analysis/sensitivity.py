@@ -92,7 +92,8 @@ def sensitivity_of(
     method, groups = estimator.method, spec.options.hidden
     if not groups:
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
-    notes = answered(Assumed.of(spec, method, options).notes(), (*spec.options.accept, *options.accept))
+    accept = (*spec.options.accept, *options.accept)
+    notes = answered(Assumed.of(spec, method, options).notes(), accept)
     others = methods_named(methods)
     breakdown = _breakdown(sample, options, others)
     fitted = estimator.fit(breakdown)
@@ -137,7 +138,7 @@ def sensitivity_of(
     table["change"] = divide(table["estimate"].to_numpy(), table["baseline"].to_numpy()) - 1
     table.attrs = {"matters_most": matters_most(table), "verdict": sensitivity_verdict(table)}
     doubts = [*hidden_notes(spec, fitted), *estimator.held_out_notes(None)]
-    doubts += within_population(spec, groups, {"estimate": baseline})[1]
+    doubts += answered(within_population(spec, groups, {"estimate": baseline})[1], accept)
     return table, [note for note in doubts if note.warning], [*notes, *_missing_notes(table)]
 
 

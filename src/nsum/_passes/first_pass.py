@@ -1,9 +1,11 @@
 """The one pass over the answers that every survey makes."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from math import isqrt
 
 import numpy as np
 import pandas as pd
@@ -122,7 +124,9 @@ def first_pass(spec: Spec, source: Source, step: int | None = None) -> Tally:
 
 
 def _sampling_step(rows: int) -> int:
-    return max(1, -(-rows // MOST_SAMPLED_ROWS))
+    """A prime, so that rows in a repeating pattern, such as households of four, are all sampled alike."""
+    steps = itertools.count(max(1, -(-rows // MOST_SAMPLED_ROWS)))
+    return next(step for step in steps if all(step % part for part in range(2, isqrt(step) + 1)))
 
 
 def _empty_tally(spec: Spec) -> Tally:

@@ -154,9 +154,19 @@ def within_population(
     """The intervals' limits, cut off at the denominators. An estimate above the population is too thin."""
     population, estimates, notes = spec.options.population, columns["estimate"], []
     if names := list(compress(groups, estimates > population)):
-        text = f"The estimate of {listed(names)} exceeds the population of {number(population)}. Check the"
-        text += " answers, the known sizes and any assumed factor."
-        notes.append(Note("exceeds-population", text, names, warning=True))
+        text = f"The estimate of {listed(names)} exceeds the population of {number(population)}."
+        mend = Remedy("It cannot be. Correct the group's answers, the known sizes or an assumed factor", {})
+        asked = doubt(
+            "exceeds-population",
+            text,
+            names,
+            question="Do you want an estimate that is larger than the population?",
+            answers=[mend],
+            if_right="Keep it, graded as too thin to quote",
+        )
+        # What was simulated, or accepted as true, must not be doubted again through its outcome.
+        is_settled = spec.options.is_trusted or spec.options.accept
+        notes.append(Note("exceeds-population", text, names, warning=True) if is_settled else asked)
     highest = np.fmax(columns.get("ci_high", np.nan), columns.get("pi_high", np.nan))
     most = np.fmin(population, np.nan if denominators is None else denominators)
     if names := [groups[place] for place in np.flatnonzero(highest > most)]:

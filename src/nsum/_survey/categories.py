@@ -19,7 +19,7 @@ from nsum._survey.advice import code_options, range_options
 _MANY_BLANKS = 0.1
 _MOST_CATEGORIES = 9
 _EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
-_FEWEST_EXPECTED, _STEEPEST_FALL = 5, 10
+_FEWEST_EXPECTED, _STEEPEST_FALL = 10, 10
 _FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
 _BY_CHANCE = 1e-4
 
@@ -70,7 +70,7 @@ def _blank_for_nobody(spec: Spec, tally: Tally, counts: Any) -> Mask:
     suspect = many & (zeros == 0) & answered & ((ones > 0) | (is_hidden & (shares > 0.9)))
     if (many & (zeros > 0))[: spec.known].any():
         # Blanks stand beside zeros, as in a split ballot, and a common group may lack a 0 by chance.
-        suspect &= (is_hidden & (shares > 0.75)) | (ones**2 > 4 * _FEWEST_EXPECTED * (twos + 1))
+        suspect &= (is_hidden & (shares > 0.75)) | (ones**2 > 2 * _FEWEST_EXPECTED * (twos + 1))
     return np.asarray(suspect)
 
 
@@ -160,7 +160,8 @@ def _stop_short(by_group: Any) -> bool:
     has_cliff = (expected >= _FEWEST_EXPECTED + _STEEPEST_FALL * after).any()
     is_top = 2 * np.count_nonzero(by_group[:, highest]) > len(by_group)
     is_shared = is_top and highest >= 3 and counts[highest] >= _FEWEST_AT_A_SHARED_TOP
-    return bool(has_cliff or is_shared or (not counts[0] and counts.sum() >= _FEWEST_WITHOUT_A_ZERO))
+    lacks_zero = not counts[0] and counts.sum() >= _FEWEST_WITHOUT_A_ZERO and _misses_zeros(counts)
+    return bool(has_cliff or is_shared or lacks_zero)
 
 
 def _shared_codes(spec: Spec, tally: Tally, counts: Any, columns: int) -> Note:

@@ -12,7 +12,7 @@ from nsum._base.doubts import by_acceptance, doubt
 from nsum._base.kernels import kernels
 from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, number, quoted, times, when
-from nsum._passes.first_pass import Tally
+from nsum._passes.first_pass import RANGED, Tally
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats
 from nsum._survey.advice import cap_options, code_options
@@ -57,32 +57,38 @@ class Values:
         self.codes = self._likely_codes()
 
     def _likely_codes(self) -> Suspects:
-        found: defaultdict[int, set[float]] = defaultdict(set)
-        digits, near = self.seen[:, _DIGITS], self.seen[:, _NEAR_DIGITS].sum(axis=1)
-        piled = (digits.sum(axis=1) >= _FEWEST_DIGITS) & (digits.sum(axis=1) > 3 * near)
-        for group in np.flatnonzero(piled).tolist():
-            found[group] |= {code for code in _DIGITS if self.seen[group, code] > near[group]}
-        for group in np.flatnonzero(self.seen[:, 9] >= _FEWEST_DIGITS).tolist():
-            nines, *near_nine = self.seen[group, [9, *_NEAR_NINE]].tolist()
-            if nines > sum(near_nine) and _evidence(nines, np.array(near_nine)) > _WIDE_EVIDENCE:
-                found[group].add(9)
-        if self.used > _CODES[0]:
-            for group, value in self._large_codes():
-                if self._matters(group, value):
-                    found[group].add(value)
+        found: defaultdict[int, set[int]] = defaultdict(set)
+        for group, value in (*self._digits(), *(self._large_codes() if self.used > _CODES[0] else ())):
+            if value not in self.spec.rules[group].recode.values() and self._matters(group, value):
+                found[group].add(value)
         return {group: sorted(found[group]) for group in sorted(found)}
 
+    def _digits(self) -> Iterator[tuple[int, int]]:
+        """8 and 9, where they are no midpoints of ranges. Those bring fractions, or skip 2 for 3."""
+        seen, tally = self.seen, self.tally
+        digits = seen[:, _DIGITS].sum(axis=1)
+        counts = (digits >= _FEWEST_DIGITS) & (digits > seen[:, _NEAR_NINE].sum(axis=1))
+        if not counts.any() or self.spec.known_as == "column":  # Members' contacts are often 8 or 9.
+            return
+        counts &= (tally.bins[:, -1] < digits) & ((seen[:, 2] > 0) | (seen[:, 3] < digits))
+        counts &= tally.counts[RANGED, : len(seen)] == 0
+        for group in np.flatnonzero(counts).tolist():
+            if digits[group] > 3 * (near := seen[group, _NEAR_DIGITS].sum()):
+                yield from ((group, code) for code in _DIGITS if seen[group, code] > near)
+            elif _evidence(seen[group, 9], seen[group, _NEAR_NINE].sum(), len(_NEAR_NINE)) > _WIDE_EVIDENCE:
+                yield group, 9
+
     def _large_codes(self) -> Iterator[tuple[int, int]]:
-        exact = self.seen[:, :EXACT_BINS]
-        for group, slot in np.argwhere(exact[:, _CODES[self.used > _CODES]] >= 2).tolist():
-            counts = np.pad(exact[group], (0, EXACT_BINS - exact.shape[1]))
-            count, wide = counts[_CODES[slot]], counts[_WIDE[slot]]
-            alone = count > 2 * wide.sum() + (1 if _CODES[slot] < 97 else 0)
-            if alone or (
-                _evidence(count, wide) > _WIDE_EVIDENCE
-                and _evidence(count, counts[_NEAR[slot]]) > _NEAR_EVIDENCE
-            ):
-                yield group, int(_CODES[slot])
+        exact = self.seen[:, :EXACT_BINS].astype(float)
+        slots = np.flatnonzero(exact.shape[1] > _CODES)
+        counts = exact[:, _CODES[slots]]
+        wide, near = (exact @ window[slots, : exact.shape[1]].T for window in (_WIDE, _NEAR))
+        piled = counts > 2 * wide + (_CODES[slots] < 97)
+        piled |= (_evidence(counts, wide, _WIDE[slots].sum(axis=1)) > _WIDE_EVIDENCE) & (
+            _evidence(counts, near, _NEAR[slots].sum(axis=1)) > _NEAR_EVIDENCE
+        )
+        for group, slot in np.argwhere(piled & (counts >= 2)).tolist():
+            yield group, int(_CODES[slot])
         # The maximum also shows a code that was given once, or is too long for the bins.
         below = np.where(self.under_maximum & (self.seen > 0), BIN_VALUES[: self.used], 0).max(axis=1)
         stands_out = self.maxima > np.minimum(4 * below, EXACT_BINS)
@@ -153,14 +159,12 @@ def _bin_of(value: float) -> int:
     return int(np.searchsorted(BIN_VALUES, value, side="right")) - 1
 
 
-def _evidence(count: int, neighbours: Any) -> float:
-    """How much likelier the count is as a spike than as one more of its neighbours."""
-    rest = neighbours.sum()
-    expected = (count + rest) / (len(neighbours) + 1)
-    if count <= 1.5 * expected:
-        return 0.0
-    of_rest = rest * np.log(rest / (expected * len(neighbours))) if rest else 0.0
-    return float(count * np.log(count / expected) + of_rest)
+def _evidence(count: Any, rest: Any, neighbours: Any) -> Any:
+    """How much likelier the count is as a spike than as one more of the neighbours, which hold the `rest`."""
+    expected = np.maximum(count + rest, 1) / (neighbours + 1)
+    of_count = count * np.log(np.maximum(count, 1) / expected)
+    of_rest = rest * np.log(np.maximum(rest, 1) / (expected * neighbours))
+    return np.where(count > 1.5 * expected, of_count + of_rest, 0)
 
 
 def code_doubts(values: Values) -> Iterator[Note]:
