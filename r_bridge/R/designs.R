@@ -34,7 +34,7 @@ subset_parts <- function(design, has_trace, lacks_strata) {
   numbers <- row_numbers(design)
   is_subset <- by_call || has_trace || is_small_part(length(numbers), max(numbers, 0L))
   chosen_by <- if (by_call) {
-    intersect(all.vars(design$call[-(1:2)]), names(design$variables))
+    intersect(all.vars(design$call), names(design$variables))
   } else if (is_subset && !isTRUE(design$has.strata)) {
     names(Filter(function(column) is.atomic(column) && length(unique(column)) == 1L, design$variables))
   }
@@ -60,10 +60,12 @@ lacks_members <- function(design) {
   lacks <- function(stage) {
     lists <- match(design$strata[[stage]], design$strata[[stage]])
     members <- match(design$cluster[[stage]], design$cluster[[stage]])
-    sum(design$fpc$sampsize[unique(lists), stage]) > sum(!duplicated(lists + as.double(length(lists)) * members))
+    pairs <- lists + as.double(length(lists)) * members
+    sum(design$fpc$sampsize[unique(lists), stage]) > sum(!duplicated(pairs))
   }
   clusters <- design$cluster[[1L]]
-  is_small_part(sum(!duplicated(clusters)), nlevels(clusters)) || any(vapply(seq_along(design$cluster), lacks, NA))
+  is_small_part(sum(!duplicated(clusters)), nlevels(clusters)) ||
+    any(vapply(seq_along(design$cluster), lacks, NA))
 }
 
 lacks_strata <- function(design, is_subset, chosen_by) {
@@ -78,7 +80,8 @@ lacks_strata <- function(design, is_subset, chosen_by) {
   # Numbers have no levels to show what is gone, so the other traces must do.
   numbers <- row_numbers(design)
   drawn <- design$fpc$sampsize[!duplicated(strata), 1L]
-  skips_codes <- is.numeric(kept) && all(kept %in% seq_len(3L * length(kept))) && max(kept) > length(kept)
+  are_serial <- is.numeric(kept) && all(kept %in% 0:(3L * length(kept)))
+  skips_codes <- are_serial && max(kept) > sum(kept > 0)
   names(design$strata)[[1L]] %in% chosen_by ||
     (length(kept) == 1L && (is_subset || inherits(design, "tbl_svy"))) ||
     (skips_codes && max(numbers, 0L) > length(numbers)) ||
@@ -125,7 +128,8 @@ stage_parts <- function(design) {
     if (stage > 1L && sum(!duplicated(strata)) > sum(!duplicated(design$cluster[[stage - 1L]]))) {
       # Strata within a cluster are a stage at which all are drawn.
       all_drawn <- rep(1, length(strata))
-      stages <- c(stages, list(list(labels = strata, counts = all_drawn, fractions = all_drawn, is_strata = TRUE)))
+      of_strata <- list(labels = strata, counts = all_drawn, fractions = all_drawn, is_strata = TRUE)
+      stages <- c(stages, list(of_strata))
     }
     own <- list(labels = design$cluster[[stage]], counts = bare(counts[, stage]))
     own$fractions <- if (!is.null(fractions)) bare(fractions[, stage])
@@ -195,6 +199,7 @@ replicate_parts <- function(design) {
   }
   design$pweights <- bare(unlist(design$pweights))
   replicates <- stats::weights(design, type = "analysis")
+  is_idle <- function(...) has_idle_replicates(design, replicates)
   list(
     variables = design$variables,
     weights = design$pweights,
@@ -205,6 +210,6 @@ replicate_parts <- function(design) {
     mse = isTRUE(design$mse),
     # Only as.svrepdesign() makes this element, even where it is NULL.
     is_derived = "selfrep" %in% names(design),
-    subset = subset_parts(design, lacks_clusters(design), function(...) has_idle_replicates(design, replicates))
+    subset = subset_parts(design, lacks_clusters(design), is_idle)
   )
 }

@@ -23,7 +23,7 @@ test_that("replicate designs give the standard errors of svyratio()", {
       type = "other", scale = 0.5, rscales = rep(0:1, 65), combined.weights = TRUE
     )
   )) {
-    fit <- fit_rwanda(replicated, method = "basic", replicates = 1)
+    fit <- fit_rwanda(replicated, method = "basic", replicates = 1, accept = "doubtful-replicate-weights")
     wanted <- ratios(replicated)
     expect_close(coef(fit), coef(wanted))
     expect_close(fit$hidden$se, survey::SE(wanted))

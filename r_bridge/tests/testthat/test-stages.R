@@ -87,7 +87,8 @@ test_that("each replicate of a calibrated design is calibrated again", {
   for (own in calibrated) expect_survey_error(own)
   # Nobody's weight can change a total that it is calibrated to.
   fixed <- stats::update(calibrated[[4]], a = 1, b = 1, h = as.numeric(age == 2))
-  expect_close(fit_of(fixed, 20)$replicates$h, rep(sum(sizes) * 15000 / (2 * 47000), 20))
+  fit <- fit_of(fixed, 20, accept = "only-zero-and-one")
+  expect_close(fit$replicates$h, rep(sum(sizes) * 15000 / (2 * 47000), 20))
   outside <- stats::update(by_age, a = ifelse(age == 1, -5, a))
   expect_identical(coef(fit_of(subset(outside, age != 1), 0)), coef(fit_of(subset(by_age, age != 1), 0)))
 })
@@ -100,12 +101,12 @@ test_that("replicate designs match to rounding, with and without mse", {
       expect_survey_error(survey::as.svrepdesign(design, type, mse = mse), 1e-9)
     }
   }
-  replicated <- stats::update(survey::as.svrepdesign(design, mse = TRUE), g = pmin(a, 1) * h^2)
+  replicated <- stats::update(survey::as.svrepdesign(design, mse = TRUE), g = pmin(a, 1) * h * 2)
   fit <- quietly(nsum_estimate(replicated, sizes, population = 1e6, hidden = ~ h + g, method = "basic"))
   expect_close(vcov(fit), vcov(survey::svyratio(~ h + g, ~share, replicated, covmat = TRUE)))
 })
 
-test_that("a subset that lacks whole strata is asked about, another is told, and a whole design is neither", {
+test_that("a subset is told, and asked about if it lacks whole strata, but a whole design is neither", {
   withr::local_options(survey.lonely.psu = "certainty")
   told <- function(design) {
     codes <- fit_of(design, 0, accept = "subset-with-whole-sizes")$notes$code
@@ -128,18 +129,20 @@ test_that("a subset that lacks whole strata is asked about, another is told, and
   expect_identical(unique(vapply(asked, told, "")), "asked")
   parts <- list(design[people$sex == 1, ], subset(named, sex == 1), calibrated[people$sex == 1, ])
   expect_identical(unique(vapply(parts, told, "")), "told")
+  some_weigh_nothing <- transform(people, weight = weight * (home %% 9 > 0))
   whole <- list(
     design_of(people[seq_len(nrow(people)) %% 10 > 0, ]),
     design_of(transform(people, psu = psu %% 12), check.strata = FALSE),
     survey::as.svrepdesign(design_of(people, fpc = ~psus)),
-    survey::postStratify(design_of(transform(people, weight = weight * (home %% 9 > 0))), ~sex, table(sex = 1:2))
+    survey::postStratify(design_of(some_weigh_nothing), ~sex, table(sex = 1:2))
   )
   expect_identical(unique(vapply(whole, told, "")), "whole")
 })
 
-expect_same_error <- function(design, wanted = design) {
+expect_same_error <- function(design) {
   local_no_summaries()
-  expect_close(fit_of(design)$hidden$se, survey::SE(suppressWarnings(survey::svyratio(~h, ~share, wanted))), 0.04)
+  wanted <- suppressWarnings(survey::svyratio(~h, ~share, design))
+  expect_close(fit_of(design)$hidden$se, survey::SE(wanted), 0.04)
 }
 
 test_that("later stages, their strata and their lone members are those of the survey package", {
@@ -147,15 +150,17 @@ test_that("later stages, their strata and their lone members are those of the su
   expect_same_error(design_of(data, ~psu, ~ stratum + age))
   three <- design_of(transform(data, homes = 13), ~ psu + home + person, fpc = ~ psus + homes + persons)
   for (stages in 1:2) withr::with_options(list(survey.ultimate.cluster = stages), expect_same_error(three))
-  one_side <- transform(data, home = ifelse(psu %% 2 == 0 & side == 1, -psu, home), h = h * (1 + 2 * psu %% 2))
+  one_side <- transform(data, home = ifelse(psu %% 2 == 0 & side == 1, -psu, home), h = h + h * psu %% 2)
   in_strata <- design_of(one_side, ~ psu + home, ~ stratum + side, fpc = ~ psus + homes)
   withr::local_options(survey.lonely.psu = "average")
   expect_same_error(in_strata)
   withr::local_options(survey.lonely.psu = "adjust")
-  alone <- design_of(transform(data, home = ifelse(psu %% 3 == 0, -psu, home)), ~ psu + home, fpc = ~ psus + homes)
+  one_home <- transform(data, home = ifelse(psu %% 3 == 0, -psu, home))
+  alone <- design_of(one_home, ~ psu + home, fpc = ~ psus + homes)
   se <- fit_of(alone)$hidden$se
   # Earlier versions measured a lone member from 0, and not from its cluster's mean.
-  if (utils::packageVersion("survey") >= "4.5") expect_same_error(in_strata) else options(survey.lonely.psu = "remove")
+  is_current <- utils::packageVersion("survey") >= "4.5"
+  if (is_current) expect_same_error(in_strata) else options(survey.lonely.psu = "remove")
   expect_close(se, survey::SE(survey::svyratio(~h, ~share, alone)), 0.04)
 })
 
@@ -168,7 +173,8 @@ test_that("a cluster that a subset leaves alone follows survey.adjust.domain.lon
 })
 
 test_that("replicates may be negative, and their degrees of freedom infinite or a fraction", {
-  factors <- weights(survey::as.svrepdesign(design_of(others)), "replication")[, ] - 0.01 * diag(48)[others$psu, ]
+  factors <- weights(survey::as.svrepdesign(design_of(others)), "replication")[, ]
+  factors[factors == 0] <- -0.01
   design <- survey::svrepdesign(
     data = others, weights = ~weight, repweights = factors, type = "other", scale = 11 / 12, rscales = 1,
     combined.weights = FALSE

@@ -33,11 +33,14 @@ class ReplicateSums:
             deviations = replicates - means[:, None]
             varies = np.ptp(replicates, axis=1) > 1e-9 * abs(means)
             return cls(
-                np.count_nonzero((weights != 0) | (means != 0)),
-                *(means.sum(), weights @ weights, weights @ means, means @ means),
-                np.einsum("ib,ib->b", deviations, deviations),
-                means[varies] @ means[varies],
-                np.count_nonzero((replicates == 0) & varies[:, None]),
+                rows=int(np.count_nonzero((weights != 0) | (means != 0))),
+                r=float(means.sum()),
+                ww=float(weights @ weights),
+                wr=float(weights @ means),
+                rr=float(means @ means),
+                squares=np.einsum("ib,ib->b", deviations, deviations),
+                varying=float(means[varies] @ means[varies]),
+                zeros=int(np.count_nonzero((replicates == 0) & varies[:, None])),
             )
 
     def __add__(self, later: "ReplicateSums") -> "ReplicateSums":
@@ -62,6 +65,7 @@ class ReplicateSums:
         """Whether r is 1 in every row, and nearer to that than to the weights."""
         if not (self.rows and self.rr):
             return False
-        unlike_one = (self.rr - 2 * self.r) / self.rows + 1
-        unlike_constant = 1 - self.r / self.rows * self.r / self.rr
-        return bool(unlike_one <= self._noise and unlike_constant + 1e-9 < self._unlike_weights < np.inf)
+        from_one, from_weights = self.rr - 2 * self.r + self.rows, self.rr - 2 * self.wr + self.ww
+        is_near = from_one <= self._noise * self.rows and from_one + 1e-9 * self.rows < from_weights
+        # Full weights in another unit may average 1 too, but they still follow the weights.
+        return is_near and 1 - self.r / self.rows * self.r / self.rr < self._unlike_weights + 1e-9 < np.inf

@@ -30,7 +30,7 @@ def multipliers(design: Design, rng: Generator, count: int, weights: Floats | No
     `weights` are the units', and matter only to a stratum with one cluster.
     """
     stages = design.stages
-    if len(stages) == 1 and not design.fractions and not stages[0].lone.any():
+    if len(stages) == 1 and (design.shares[0] == 1).all() and not (design.fractions or stages[0].lone.any()):
         return _draws(design.units, design.units - 1, rng, count)
     changes = _changes(design, rng, count)
     by_stage = np.split(changes, np.cumsum([len(share) for share in design.shares[:-1]], dtype=int), axis=1)
