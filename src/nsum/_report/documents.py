@@ -66,7 +66,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """`shares` are those of the page's width. A `whole` table is kept on one page."""
+    """`shares` are those of the page's width. A `whole` table is kept on one page, with its note."""
 
     shares: Sequence[float]
     header: Sequence[str]
@@ -133,7 +133,8 @@ def pages_of(blocks: Sequence[Block], scale: float) -> int:
             parts = [(block.height if isinstance(block, Figure) else _height(block, WIDTH, scale), False)]
         for height, joined in parts:
             pieces.append(height + (pieces.pop() if held or joined else 0))
-            held = isinstance(block, Text) and block.style == "heading"
+            held = False
+        held = (isinstance(block, Text) and block.style == "heading") or getattr(block, "whole", False)
     pages, used = 1, 0.0
     for height in pieces:
         if used + height > HEIGHT:
@@ -253,7 +254,7 @@ def _add_table(document: Any, table: Table, styles: dict[str, str]) -> None:
             for order, text in enumerate(texts or [Text("small", "")]):
                 paragraph = cell.add_paragraph() if order else cell.paragraphs[0]
                 _write(paragraph, text, styles)
-                paragraph.paragraph_format.keep_with_next = held or (table.whole and row is not rows[-1])
+                paragraph.paragraph_format.keep_with_next = held or table.whole
 
 
 @markup.plain_style()
