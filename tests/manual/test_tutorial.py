@@ -97,7 +97,11 @@ def test_the_claims_in_the_tutorials_prose(in_shell):
     truth = simulation.truth["size"][fit.index]
     design = {"population": simulation.population, "hidden": list(fit.index), **simulation.design}
     careless = nsum.read_survey(
-        folder / "survey.csv", folder / "sizes.csv", missing_codes="don't know", **design
+        folder / "survey.csv",
+        folder / "sizes.csv",
+        missing_codes="don't know",
+        accept="likely-code",
+        **design,
     )
     inflated = nsum.estimate(careless, replicates=0).hidden.estimate
 
