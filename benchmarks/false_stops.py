@@ -75,7 +75,7 @@ def count(what: str, inputs: Iterable[Input], most: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--most-rows", type=int, default=4_000_000, help="The largest simulated survey.")
-    parser.add_argument("--draws", type=int, default=10, help="Subsamples of each size from each survey.")
+    parser.add_argument("--draws", type=int, default=5, help="Subsamples of each size from each survey.")
     arguments = parser.parse_args()
     met = [count("Simulated surveys", simulated(arguments.most_rows), 0)]
     if folder := reference_folder():

@@ -8,6 +8,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 RWANDA = {"population": 10_718_378, "hidden": ["sex.workers", "msm", "idu", "clients"]}
+# As the paper and the reference values take it.
+UNWEIGHTED = {"missing": "drop", "accept": "unused-weights"}
 RWANDA_DESIGN = {"weights": "indweight", "strata": "region", "clusters": "cluster"}
 SINGAPORE = {"population": 5_000_000, "hidden": ["male_clients_fsw", "msm", "fsw", "ivdu"]}
 

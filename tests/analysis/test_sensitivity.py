@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from reference import RWANDA, expected, survey_files, survey_frames
+from reference import RWANDA, UNWEIGHTED, expected, survey_files, survey_frames
 from typer.testing import CliRunner
 
 import nsum
@@ -61,7 +61,7 @@ def test_each_row_is_a_fresh_estimate(of_survey, options, left_out):
 
 
 def test_the_baseline_is_that_of_r():
-    table = nsum.sensitivity(nsum.Survey(*survey_frames("rwanda"), **RWANDA))
+    table = nsum.sensitivity(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED))
     wanted = expected("algorithm1_hidden").query("case == 'rwanda'").set_index("group")
     for setting, column in (("degree-ratio", "estimate"), ("basic", "basic")):
         rows = table[table["setting"] == setting]

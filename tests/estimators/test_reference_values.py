@@ -2,11 +2,10 @@
 
 import pytest
 from numpy.testing import assert_allclose
-from reference import RWANDA, SINGAPORE, expected, survey_files, survey_frames
+from reference import RWANDA, SINGAPORE, UNWEIGHTED, expected, survey_files, survey_frames
 
 import nsum
 
-AS_IN_R = {"missing": "drop", "accept": "unused-weights"}
 CASES = {
     "rwanda": ("rwanda", RWANDA, {}),
     "rwanda_weighted": ("rwanda", RWANDA | {"weights": "indweight"}, {}),
@@ -18,7 +17,7 @@ CASES = {
 def rwanda(topcode="none", **options):
     frame, sizes = survey_frames("rwanda")
     caps = {"none": {}, "known30": {"topcode_known": 30}, "all30": {"topcode": 30}}
-    return nsum.Survey(frame, sizes, **RWANDA, **caps[topcode], **AS_IN_R | options)
+    return nsum.Survey(frame, sizes, **RWANDA, **caps[topcode], **UNWEIGHTED | options)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -29,7 +28,7 @@ def test_algorithm_1(case):
     )
     assert set(hidden.index.levels[0]) == set(known.index.levels[0]) == set(CASES)
     hidden, known = hidden.loc[case], known.loc[case]
-    survey = nsum.read_survey(*survey_files(name), **AS_IN_R | options | {"hidden": hidden.index})
+    survey = nsum.read_survey(*survey_files(name), **UNWEIGHTED | options | {"hidden": hidden.index})
     fit = nsum.estimate(survey, method="degree-ratio", replicates=0, **fitting)
     assert_allclose(fit.hidden.loc[hidden.index, hidden.columns], hidden, rtol=1e-9)
     assert_allclose(fit.known.loc[known.index, known.columns[:3]], known.iloc[:, :3], rtol=1e-9)

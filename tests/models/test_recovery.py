@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from model_surveys import QUICK, answers_of, simulated, standard_errors_off, survey_of
 from numpy.testing import assert_allclose
-from reference import RWANDA, expected, survey_frames
+from reference import RWANDA, UNWEIGHTED, expected, survey_frames
 from scipy import stats
 
 import nsum
@@ -20,7 +20,12 @@ def test_posteriors_match_stan_with_every_degree_sampled(model):
     frame, known = survey_frames("rwanda")
     options = {} if model == "overdispersed" else {"refit": False}
     fit = nsum.fit_model(
-        nsum.Survey(frame[:300], known, **RWANDA), model, chains=1, warmup=80, draws=500, **options
+        nsum.Survey(frame[:300], known, **RWANDA, **UNWEIGHTED),
+        model,
+        chains=1,
+        warmup=80,
+        draws=500,
+        **options,
     )
     stan = expected(f"posterior_{model}").set_index("quantity")
     ours = np.log(fit.replicates).add_prefix("log_size[").add_suffix("]")

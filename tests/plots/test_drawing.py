@@ -12,7 +12,7 @@ import pytest
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from plots.drawings import ODD_NAMES, drawn, long_names, names_by_row, survey_named
-from reference import RWANDA, survey_frames
+from reference import RWANDA, UNWEIGHTED, survey_frames
 from typer.testing import CliRunner
 
 import nsum
@@ -52,7 +52,7 @@ def text_boxes(figure):
 def hard_fit(request):
     if request.param == "hundred":
         return nsum.estimate(survey_named(long_names(100), 4), replicates=50)
-    return nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), replicates=50)
+    return nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED), replicates=50)
 
 
 @pytest.mark.parametrize("width", [3.5, 7])

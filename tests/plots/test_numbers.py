@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from plots.drawings import drawn, names_by_row, segments
-from reference import RWANDA, RWANDA_DESIGN, expected, survey_frames
+from reference import RWANDA, RWANDA_DESIGN, UNWEIGHTED, expected, survey_frames
 
 import nsum
 from nsum._results.loading import from_text
@@ -157,7 +157,9 @@ def test_slopes(fit, group):
 
 
 def test_slopes_through_the_origin():
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), intercept=False, replicates=0)
+    fit = nsum.estimate(
+        nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED), intercept=False, replicates=0
+    )
     slopes = expected("algorithm1_known").query("case == 'rwanda_no_intercept'").set_index("group")["slope"]
     x, y = drawn(fit.plot("slopes", groups="priest").axes[0], "line").T
     np.testing.assert_allclose(y, slopes["priest"] * x)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from reference import ROOT, RWANDA, expected, survey_files
+from reference import ROOT, RWANDA, UNWEIGHTED, expected, survey_files
 
 import nsum
 import nsum.r
@@ -61,7 +61,7 @@ def test_rwanda_in_every_form_and_direction(rwanda, form):
         (rwanda(code), rwanda("table")),
         (nsum.r.from_r(rwanda(code)), nsum.r.from_r(rwanda("sizes"))),
     ]:
-        fit = nsum.estimate(nsum.Survey(data, known, **RWANDA), **PAPER)
+        fit = nsum.estimate(nsum.Survey(data, known, **RWANDA, **UNWEIGHTED), **PAPER)
         assert_algorithm1(fit.hidden, case)
     call = f"""nsum_estimate({code}, sizes, population = 10718378, hidden = hidden, replicates = 0,
         method = "degree-ratio")"""
@@ -74,7 +74,9 @@ def test_jackknife_errors_match_svyratio(rwanda):
         complete$share <- rowSums(complete[names(sizes)]) / sum(sizes)
         jackknife <- survey::as.svrepdesign(design(complete), "JKn")""")
     wanted = list(rwanda("survey::SE(survey::svyratio(reformulate(hidden), ~share, jackknife))"))
-    fit = nsum.estimate(nsum.Survey(rwanda("jackknife"), rwanda("sizes"), **RWANDA), method="basic")
+    fit = nsum.estimate(
+        nsum.Survey(rwanda("jackknife"), rwanda("sizes"), **RWANDA, **UNWEIGHTED), method="basic"
+    )
     assert_allclose(fit.hidden["se"], wanted, rtol=1e-9)
     call = "nsum_estimate(jackknife, sizes, population = 10718378, hidden = hidden, method = 'basic')"
     assert_allclose(list(rwanda(f"suppressWarnings({call})$hidden$se")), wanted, rtol=1e-9)
@@ -91,7 +93,7 @@ def test_options_may_be_r_objects_and_the_survey_needs_no_r_afterwards(rwanda):
 
 
 def test_a_result_goes_to_r_as_the_r_function_returns_it(rwanda):
-    survey = nsum.Survey(rwanda("answers"), rwanda("sizes"), **RWANDA)
+    survey = nsum.Survey(rwanda("answers"), rwanda("sizes"), **RWANDA, **UNWEIGHTED)
     fit = nsum.estimate(survey, method="degree-ratio", replicates=50)
     rwanda.assign("sent", nsum.r.to_r(fit))
     rwanda("""own <- suppressWarnings(nsum_estimate(
@@ -151,7 +153,7 @@ def test_the_users_conversion_rules_change_nothing(rwanda):
 
     answers, sizes = rwanda("answers"), rwanda("sizes")
     with localconverter(default_converter + numpy2ri.converter):
-        fit = nsum.estimate(nsum.Survey(answers, sizes, **RWANDA), **PAPER)
+        fit = nsum.estimate(nsum.Survey(answers, sizes, **RWANDA, **UNWEIGHTED), **PAPER)
         result = nsum.r.to_r(fit)
     assert_algorithm1(nsum.r.from_r(result)["hidden"].set_index("group"), "rwanda")
 

@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from reference import RWANDA, SINGAPORE, survey_frames
+from reference import RWANDA, SINGAPORE, UNWEIGHTED, survey_frames
 from surveys import made_up
 from typer.testing import CliRunner
 
@@ -83,7 +83,7 @@ def test_every_method_gets_a_report_of_its_own_figures_beside_the_papers(page_of
 
 @pytest.mark.usefixtures("no_figures")
 def test_methods_that_nobody_should_quote_do_not_drive_the_sensitivity(page_of):
-    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA)
+    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED)
     unquoted = [METHODS[name].title for name in ("pimle", "mos")]
     tried = nsum.sensitivity(survey).query("choice == 'method' and group == 'clients'")
     assert tried["setting"][tried["change"].abs().idxmax()] in ("pimle", "mos")
@@ -158,7 +158,7 @@ def test_the_answer_on_trust_follows_the_validation(page_of):
     harmed = page_of(nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE), **paper))
     assert "No: it did worse" in words(harmed, "trust")
     assert "did worse than the basic estimate" in words(harmed, "estimates")
-    driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), **paper))
+    driven = page_of(nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED), **paper))
     assert "mostly from one group" in words(driven, "trust")
     helped = page_of(nsum.estimate(nsum.simulate.binomial(respondents=500, groups=20, hidden=1).survey))
     assert "Yes, as far as" in words(helped, "trust")

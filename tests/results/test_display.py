@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from reference import RWANDA, survey_frames
+from reference import RWANDA, UNWEIGHTED, survey_frames
 from surveys import METHODS, codes, made_up, note, survey_of
 
 import nsum
@@ -13,7 +13,7 @@ def flowing(result):
 
 
 def test_the_print_is_one_table_and_the_summary_has_the_rest():
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), method="degree-ratio")
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED), method="degree-ratio")
     table = r"Group Estimate 95% prediction interval Prevalence Evidence sex.workers 44,053 \S+ to \S+ 0.41%"
     assert re.search(table, flowing(fit))
     assert fit._repr_html_().count("<table>") == 1
@@ -55,7 +55,9 @@ def test_the_print_says_when_auto_could_not_adjust():
 def test_a_harmful_adjustment_says_not_to_rely_on_it():
     frame, sizes = survey_frames("rwanda")
     fit = nsum.estimate(
-        nsum.Survey(frame, sizes, **RWANDA), method="degree-ratio", calibrate_on=sizes.index[10:]
+        nsum.Survey(frame, sizes, **RWANDA, **UNWEIGHTED),
+        method="degree-ratio",
+        calibrate_on=sizes.index[10:],
     )
     assert fit.validation.reduction < 0
     assert "worse" in fit.verdict

@@ -28,10 +28,11 @@ rwanda_hidden <- c("sex.workers", "msm", "idu", "clients", "treatedfortb")
 quietly <- function(code) withCallingHandlers(code, nsum_warning = function(w) invokeRestart("muffleWarning"))
 
 fit_rwanda <- function(data = rwanda(), known = rwanda_sizes(), ..., hidden = rwanda_hidden, replicates = 0,
-                       method = "degree-ratio") {
+                       method = "degree-ratio", missing = "drop", accept = "unused-weights") {
   quietly(nsum_estimate(
     data, known,
-    population = 10718378, hidden = hidden, replicates = replicates, method = method, ...
+    population = 10718378, hidden = hidden, replicates = replicates, method = method,
+    missing = missing, accept = accept, ...
   ))
 }
 
@@ -49,7 +50,12 @@ complete_rwanda <- function() {
 
 ratios <- function(design) survey::svyratio(stats::reformulate(rwanda_hidden), ~share, design, covmat = TRUE)
 
-on_rwanda <- function(analysis, ...) quietly(analysis(rwanda(), rwanda_sizes(), population = 10718378, ...))
+on_rwanda <- function(analysis, ...) {
+  quietly(analysis(
+    rwanda(), rwanda_sizes(),
+    population = 10718378, missing = "drop", accept = "unused-weights", ...
+  ))
+}
 
 # Each value on its own, where expect_equal() would average the errors.
 expect_close <- function(actual, wanted, tolerance = 1e-9) {

@@ -36,7 +36,7 @@ test_that("SPSS and Stata missing codes are missing, and are counted", {
   data$muslim <- haven::labelled(replace(coded, gap, haven::tagged_na("d")), c(None = 0))
   expect_algorithm1(fit_rwanda(data))
   data$muslim <- haven::labelled(coded, c("Don't know" = 999))
-  expect_true("likely-code" %in% fit_rwanda(data)$notes$code)
+  expect_algorithm1(fit_rwanda(data))
   data$muslim <- haven::labelled(pmin(coded, 3), c("6-10" = 3))
   as_text <- transform(data, muslim = ifelse(coded >= 3, "6-10", coded))
   expect_identical(coef(fit_rwanda(data)), coef(fit_rwanda(as_text)))

@@ -129,9 +129,7 @@ def design_notes(spec: Spec, design: Design) -> Iterator[Note]:
         for stage in design.stages[: len(design.fractions)]:
             chances = chances[stage.above] * stage.fractions
         if len(chances) and chances.max() > _UNEQUAL_CHANCES * chances.min():
-            text = (
-                "By the sampling fractions some were likelier to be drawn, but none is weighted."
-            )
+            text = "By the sampling fractions some were likelier to be drawn, but none is weighted."
             yield doubt(
                 "doubtful-fpc",
                 f"{text} The estimates would lean towards them.",

@@ -126,11 +126,12 @@ class Values:
             return f"They make up {extra.sum() / (extra + rest).sum():.0%} of all reports."
         degrees = 1 if spec.supplied_degrees else 1 + extra[known].sum() / rest[known].sum()
         factors = (1 + extra[hidden] / np.maximum(rest[hidden], 1)) / degrees
+        they = "They" if spec.options.weights is None else "Before weighting, they"
         if not extra[hidden].any():
-            return when(not spec.supplied_degrees, f"They would make every estimate {times(1 / degrees)}.")
+            return when(not spec.supplied_degrees, f"{they} would make every estimate {times(1 / degrees)}.")
         worst = int(abs(np.log(factors)).argmax())
         return (
-            f"They would make the estimate of {quoted(spec.options.hidden[worst])} {times(factors[worst])}."
+            f"{they} would make the estimate of {quoted(spec.options.hidden[worst])} {times(factors[worst])}."
         )
 
     def piles(self, suspects: Suspects) -> str:

@@ -210,7 +210,7 @@ def read_survey(path: Any, known: Any = None, **options: Any) -> Survey:
     >>> sim = nsum.simulate.household(respondents=400)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = sim.write(folder)
-    ...     nsum.read_survey(path, sim.known, population=5_000_000, hidden="sex_workers").rows
+    ...     nsum.read_survey(path, sim.known, population=5_000_000, weights="weight").rows
     400
     """
     return survey_of(checked_sample(open_file(path, known, options)))
@@ -250,7 +250,7 @@ def scan_survey(
     >>> sim = nsum.simulate.household(respondents=400)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = sim.write(folder)
-    ...     nsum.scan_survey(path, sim.known, population=5_000_000, hidden="sex_workers").rows
+    ...     nsum.scan_survey(path, sim.known, population=5_000_000, weights="weight").rows
     400
     """
     given = options | {"columns": columns, "scheduler": scheduler, "stream": True}
