@@ -4,7 +4,7 @@ import json
 import pickle
 
 import pytest
-from surveys import DESIGN, made_up, note, survey_of
+from surveys import DESIGN, made_up, note, questions, survey_of
 
 import nsum
 from nsum._base.notes import Note, as_records, from_records, ranked
@@ -36,7 +36,7 @@ def test_a_stored_remedy_is_spelt_for_whoever_reads_it(language, pasted):
 def test_codes_in_several_groups_are_one_note_whose_remedy_settles_all():
     frame, sizes = made_up()
     frame.loc[:11, "k1"], frame.loc[20:31, "h0"] = 99, 998
-    [doubt] = [own for own in survey_of(frame, sizes).notes if own.warning]
+    [doubt] = questions(frame, sizes)
     assert (doubt.code, doubt.groups, doubt.group) == ("likely-code", ("k1", "h0"), "k1")
     assert not any(own.warning for own in survey_of(frame, sizes, **doubt.remedies[0].options).notes)
 
@@ -45,8 +45,10 @@ def test_what_is_passed_on_holds_no_single_answer_and_no_clusters_name(tmp_path)
     frame, sizes = made_up()
     frame["h1"] = ((frame.stratum == "east") & (frame.cluster == 3)) * 4 + (frame.index % 40 == 0)
     frame["stratum"], frame.loc[9, "h0"] = frame.stratum.replace("east", "Kivumu"), 73_219
-    fit = nsum.estimate(survey_of(frame, sizes, **DESIGN), method="basic", replicates=20)
-    assert "73,219" in str(note(fit, "absurd-answer"))
+    fit = nsum.estimate(
+        survey_of(frame, sizes, **DESIGN, accept="absurd-answer"), method="basic", replicates=20
+    )
+    assert "73,219" in str(questions(frame, sizes)[0])
     assert "Kivumu" in str(note(fit, "too-thin"))
     loaded = nsum.load(fit.save(tmp_path / "fit.json"))
     assert loaded.notes == fit.notes

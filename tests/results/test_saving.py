@@ -61,7 +61,9 @@ def test_a_loaded_result_is_the_original(path, method):
 
 
 def test_other_kinds_of_estimate(path, page_of):
-    general = nsum.generalized(survey_of(FRAME, SIZES), FRAME, SIZES, group="h0", replicates=30)
+    general = nsum.generalized(
+        survey_of(FRAME, SIZES), FRAME, SIZES, group="h0", weights="weight", replicates=30
+    )
     no_known = nsum.estimate(survey_of(FRAME, None, degrees="degree"), method="basic", replicates=30)
     for fit in (general, fit_of(hidden=()), no_known):
         assert str(from_text(json.dumps(fit.to_dict()))) == str(fit)
@@ -87,7 +89,9 @@ def test_a_loaded_result_draws_and_reports_as_the_original(path, page_of):
 def test_no_saved_form_names_a_respondent(path, survey_file):
     frame = FRAME.assign(phone="555-0199").set_axis([f"Person {row}" for row in range(len(FRAME))])
     frame.iloc[0, 0] = 900_000
-    fit = fit_of(frame, weights=frame["weight"], clusters=frame["cluster"].to_list())
+    fit = fit_of(
+        frame, weights=frame["weight"], clusters=frame["cluster"].to_list(), accept="answer-exceeds-size"
+    )
     assert fit.degrees.index.equals(frame.index)
     survey_file.write_text(frame.to_csv(index=False) + "Person 9 at 555-0199\n")
     read = nsum.estimate(nsum.read_survey(survey_file, SIZES, population=POPULATION), replicates=0)
@@ -111,7 +115,9 @@ def test_only_the_original_keeps_the_rows_alive():
 
 @pytest.mark.parametrize("read", [nsum.read_survey, nsum.scan_survey])
 def test_it_records_its_inputs_and_how_they_were_read(path, survey_file, page_of, read):
-    fit = nsum.estimate(read(survey_file, SIZES, population=POPULATION, decimal=","), replicates=0)
+    fit = nsum.estimate(
+        read(survey_file, SIZES, population=POPULATION, decimal=",", weights="weight"), replicates=0
+    )
     data, digest = (
         json.loads(fit.save(path).read_text()),
         hashlib.sha256(survey_file.read_bytes()).hexdigest(),
@@ -127,7 +133,9 @@ def test_it_records_its_inputs_and_how_they_were_read(path, survey_file, page_of
 
 def test_a_result_is_saved_even_if_its_file_has_changed(path, survey_file, monkeypatch, page_of):
     monkeypatch.setattr(request, "_HASHED_AT_ONCE", 0)
-    fit = nsum.estimate(nsum.scan_survey(survey_file, SIZES, population=POPULATION, hidden="h0"))
+    fit = nsum.estimate(
+        nsum.scan_survey(survey_file, SIZES, population=POPULATION, hidden="h0", weights="weight")
+    )
     survey_file.write_text("other")
     with pytest.warns(nsum.NsumWarning, match="saved without some plots"):
         fit.save(path)
