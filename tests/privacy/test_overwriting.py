@@ -81,7 +81,7 @@ WRITERS = {
     "show pdf": ("fit.json", "a.pdf", command("show {source} -o {target}")),
     "show xlsx": ("fit.json", "a.xlsx", command("show {source} -o {target}")),
 }
-SLOW = ("nsum report", "nsum brief", "brief", "show pdf", "show xlsx", "show png", "nsum plot")
+SLOW = ("workbook", "nsum report", "nsum brief", "brief", "show pdf", "show xlsx", "show png", "nsum plot")
 
 
 @pytest.mark.parametrize(

@@ -197,7 +197,7 @@ def test_a_stratum_with_one_cluster():
         survey_of(frame, sizes, **DESIGN)
     survey = survey_of(frame, sizes, **DESIGN, single_cluster="certainty")
     assert (row_multipliers(frame, survey, 20)[:, frame.stratum == "east"] == 1).all()
-    assert "east" in note(survey, "lone-strata").message
+    assert "east" in note(survey, "lone-strata").private
     only_certain = survey_of(frame.assign(cluster=1), sizes, **DESIGN, single_cluster="certainty")
     fit = nsum.estimate(only_certain)
     assert fit.hidden.se.isna().all()

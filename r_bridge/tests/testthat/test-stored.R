@@ -33,8 +33,13 @@ test_that("a stored estimate reaches Python whole", {
     path <- withr::local_tempfile(fileext = ".json")
     nsum_save(fit, path)
     again <- nsum_load(path)
-    for (name in c("hidden", "known", "replicates", "domains", "parameters")) {
+    for (name in c("hidden", "known", "domains", "parameters")) {
       expect_equal(as.list(again[[name]])[names(fit[[name]])], as.list(fit[[name]]), ignore_attr = TRUE)
+    }
+    # A new file holds them in another order, and leaves out those that would give answers away.
+    expect_identical(dim(again$replicates), dim(fit$replicates))
+    for (group in names(Filter(function(values) !all(is.na(values)), again$replicates))) {
+      expect_equal(sort(again$replicates[[group]]), sort(fit$replicates[[group]]))
     }
     expect_identical(setdiff(fit$notes$message, again$notes$message), character())
   }
