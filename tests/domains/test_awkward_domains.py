@@ -37,7 +37,7 @@ def test_one_cluster_shows_no_sampling_error(supplied):
     frame.loc[frame.village == 0, "zone"] = "D"
     jackknife = (frame.village.to_numpy()[:, None] != np.arange(30)) * 30 / 29
     design = (
-        {"replicate_weights": jackknife, "replicate_type": "bootstrap"}
+        {"replicate_weights": jackknife, "replicate_type": "other", "replicate_scale": 29 / 30}
         if supplied
         else {"clusters": "village"}
     )

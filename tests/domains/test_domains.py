@@ -18,7 +18,7 @@ import nsum
 from nsum._command.app import app
 from nsum._passes import by_domain, jobs
 
-COMMON = {"population": POPULATION, "hidden": HIDDEN}
+COMMON = {"population": POPULATION, "hidden": HIDDEN, "accept": "unused-weights"}
 SIZES = {"zone 1": 100_000, "zone 2": 300_000, "zone 10": 600_000}
 BY = {"by": "zone", "domain_sizes": SIZES, "replicates": 60}
 
@@ -156,7 +156,7 @@ def test_every_source_gives_the_same_domains(tmp_path, design, monkeypatch):
 
 def test_supplied_replicates_reach_the_domains():
     frame, known = zoned(gaps=0.004)
-    weights = frame.weight.to_numpy()[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (len(frame), 8))
+    weights = frame.weight.to_numpy()[:, None] * np.random.default_rng(0).gamma(2, 0.5, (len(frame), 8))
     supplied = {"replicate_weights": weights, "replicate_type": "other", "replicate_scale": 0.3}
     fit = nsum.estimate(survey_of(frame, known, weights="weight", **supplied), method="basic", **BY)
     each = [
@@ -313,6 +313,7 @@ def test_the_command_and_a_saved_result(tmp_path):
         "-",
         "--known",
         str(tmp_path / "known.csv"),
+        "--accept=unused-weights",
         "--population",
         "1e6",
         "--hidden",

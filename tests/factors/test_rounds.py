@@ -42,7 +42,7 @@ def test_pairing_follows_the_replicates():
     )
     table, se = (
         nsum.contrast(first, second, paired=True),
-        np.log(second.replicates / first.replicates).h0.std(),
+        np.log(basic(FRAME.assign(h0=FRAME.h0 + FRAME.h1)).replicates / basic(FRAME).replicates).h0.std(),
     )
     assert np.log(table.ratio_high / table.ratio)["h0"] == pytest.approx(1.96 * se, rel=0.02)
     assert table.p_value["h1"] == pytest.approx(1)
