@@ -42,8 +42,8 @@ def test_other_rows_are_neither_read_nor_checked(route, tmp_path):
         "scan": (nsum.scan_survey, tmp_path / "survey.csv"),
         "dask": (nsum.scan_survey, dd.from_pandas(spoilt, npartitions=3)),
     }[route]
-    with pytest.warns(nsum.NsumWarning, match="whole population.*`by`"):
-        survey = make(data, sizes, **COMMON, weights="weight", where={"sample": 1})
+    survey = make(data, sizes, **COMMON, weights="weight", where={"sample": 1})
+    assert "subset-with-whole-sizes" in [note.code for note in survey.notes]
     subset = survey_of(frame[frame["sample"] == 1], sizes, weights="weight")
     assert_allclose(hidden(survey), hidden(subset), rtol=1e-9)
     assert "400 of 600 rows" in next(note.message for note in survey.notes if note.code == "rows-chosen")
@@ -120,6 +120,7 @@ def test_strata_from_several_columns_are_crossed(tmp_path):
         ",".join(HIDDEN),
     ]
     flags += ["--strata", "stratum,area", "--clusters", "cluster", "--where", 'area="Town, large",Village']
+    flags += ["--accept", "subset-with-whole-sizes"]
     for more in ([], ["--stream"]):
         arguments = [
             "estimate",

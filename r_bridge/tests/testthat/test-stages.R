@@ -113,7 +113,7 @@ test_that("a subset is told, and asked about if it lacks whole strata, but a who
     if ("accepted" %in% codes) "asked" else if ("subset-with-whole-sizes" %in% codes) "told" else "whole"
   }
   design <- design_of(people)
-  named <- design_of(transform(people, stratum = letters[stratum + 1]))
+  named <- design_of(transform(people, stratum = factor(stratum)))
   calibrated <- survey::postStratify(design, ~age, data.frame(age = factor(1:3), Freq = c(20, 15, 12) * 1000))
   # As srvyr's filter() leaves it, without a call or the variables' row numbers.
   filtered <- design[people$stratum == 0, ]
