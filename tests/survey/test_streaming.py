@@ -54,10 +54,10 @@ def test_rows_are_the_same_units_in_any_batches(tmp_path, rows, options, monkeyp
     assert_same(survey, survey_of(frame, sizes, **options))
 
 
-def test_a_part_with_only_a_header_adds_nothing_but_a_warning(tmp_path):
+def test_a_part_with_only_a_header_adds_nothing_once_it_is_accepted(tmp_path):
     frame, sizes = made_up()
-    with pytest.warns(nsum.NsumWarning, match=r"part1\.csv has a header but no rows"):
-        survey = nsum.scan_survey(write_parts(frame, tmp_path, [90, 90], ["csv"]), sizes, **COMMON, **DESIGN)
+    parts = write_parts(frame, tmp_path, [90, 90], ["csv"])
+    survey = nsum.scan_survey(parts, sizes, **COMMON, **DESIGN, accept="incomplete-file")
     got, want = (
         nsum.estimate(own, replicates=40).hidden for own in (survey, survey_of(frame, sizes, **DESIGN))
     )

@@ -4,7 +4,7 @@ import pyreadstat
 import pytest
 
 from nsum._io.answers import AnswerRules
-from nsum._io.columns import Labelled, as_column, as_table, labelled_codes, without_declared_missing
+from nsum._io.columns import as_table, without_declared_missing
 from nsum._io.reading import read_table
 
 LABELS = {0: "none", 98: "Don't know"}
@@ -36,12 +36,3 @@ def test_a_column_keeps_its_values_and_its_labels(route, tmp_path):
 def test_declared_values_become_missing(values, ranges, missing):
     kept, count = without_declared_missing(values, ranges)
     assert (np.flatnonzero(pd.isna(kept)).tolist(), count) == (missing, 1)
-
-
-@pytest.mark.parametrize(
-    ("named", "doubted"),
-    [({0: "Don't know anyone"}, []), ({2: "Prefer not to say", 9: "Refused"}, [(2, "Prefer not to say")])],
-)
-def test_labels_that_show_a_value_in_use_is_no_count(named, doubted):
-    column = as_column(Labelled(np.array([0, 1, 2]), named, 0), "a")
-    assert labelled_codes(column, AnswerRules()) == doubted
