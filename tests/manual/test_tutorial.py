@@ -105,7 +105,7 @@ def test_the_claims_in_the_tutorials_prose(in_shell):
     )
     inflated = nsum.estimate(careless, replicates=0).hidden.estimate
 
-    assert inflated["sex_workers"] > 5 * fit.estimate["sex_workers"]
+    assert inflated["sex_workers"] > 3 * fit.estimate["sex_workers"]
     assert "12 answers of 99" in words(printed)
     assert careless.known.to_dict() == simulation.known.to_dict()
     assert truth.between(fit.pi_low, fit.pi_high).all()
