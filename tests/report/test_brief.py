@@ -13,14 +13,20 @@ from reference import ROOT
 from typer.testing import CliRunner
 
 import nsum
+from nsum._base.brief_options import BriefOptions
 from nsum._base.languages import languages
 from nsum._base.notes import catalogue
 from nsum._command.app import app
+from nsum._report.brief import Brief
 from nsum._report.markup import _with_code
 from nsum._results.tables import matters_most
 
 REGIONS = {"capital": 6e5, "towns": 1e6, "lowlands": 1.9e6, "highlands": 1.4e6, "isles": 1e5}
 MARKUP = "<script>alert(1)</script> & {count} {{ 7*7 }} $x_1$ </w:t>"
+
+
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
 
 
 def text_of(path):
@@ -73,7 +79,7 @@ def test_it_gives_the_results_figures_in_plain_words(fit, others, name, tmp_path
     assert not re.search(r"\bnan\b|\binf\b|None", text)
 
 
-@pytest.mark.parametrize("language", languages()[1:])
+@pytest.mark.parametrize("language", [languages()[1], *map(slow, languages()[2:])])
 def test_no_english_is_left_in_another_language_or_its_chart(fit, others, language, tmp_path):
     texts = {"definitions": {"sex_workers": "1"}, "denominator_names": {"sex_workers": "2"}}
     text = text_of(fit.brief(tmp_path / "brief.html", language=language, consensus=others, **texts))
@@ -111,8 +117,9 @@ def test_users_text_stays_text(fit, others, name, tmp_path):
         ({"estimate": 260.0, "pi_low": 100.0}, "20 per 100,000 adult women"),
     ],
 )
-def test_it_says_how_far_to_trust_a_figure(fit, columns, sentence, tmp_path):
-    assert sentence in text_of(with_figures(fit, **columns).brief(tmp_path / "b.docx", groups="sex_workers"))
+def test_it_says_how_far_to_trust_a_figure(fit, columns, sentence):
+    [table, _] = Brief.of(with_figures(fit, **columns), None, BriefOptions(groups="sex_workers"))._sizes()
+    assert sentence in " ".join(line.text for row in table.rows for cell in row.cells for line in cell)
 
 
 def test_parts_stand_under_their_group_with_their_shares(tmp_path):
@@ -125,6 +132,7 @@ def test_parts_stand_under_their_group_with_their_shares(tmp_path):
     assert text.count("of the whole population") == 1
 
 
+@pytest.mark.slow
 def test_a_name_without_its_denominator_is_not_used(fit, tmp_path):
     with pytest.warns(nsum.NsumWarning, match="has a name but no number"):
         path = fit.brief(tmp_path / "b.docx", denominator_names={fit.hidden.index[1]: "young men"})
@@ -140,10 +148,10 @@ def test_a_consensus_of_another_result_is_refused(fit, others, tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        "6cf02aa/estimate-points-only",
+        slow("6cf02aa/estimate-points-only"),
         "964fecb/saved-estimate-domains",
-        "964fecb/saved-model",
-        "964fecb/saved-generalized",
+        slow("964fecb/saved-model"),
+        slow("964fecb/saved-generalized"),
     ],
 )
 def test_the_command_briefs_a_result_of_an_earlier_release(name, tmp_path):
@@ -163,6 +171,7 @@ def with_many_regions():
     return nsum.estimate(simulation.survey, method="basic", replicates=50, by=districts, domain_sizes=sizes)
 
 
+@pytest.mark.slow
 def test_many_regions_are_added_up_and_a_long_text_is_told(with_many_regions, tmp_path):
     text = text_of(with_many_regions.brief(tmp_path / "b.docx", language="fr"))
     assert "autres régions" in text
