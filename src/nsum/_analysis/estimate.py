@@ -151,7 +151,7 @@ class _Resampled:
     totals: Floats
     spec: Spec
     level: float
-    freedom: int | None
+    freedom: float | None
 
     def spread(self, values: Floats, estimate: Floats, *, log: bool = True) -> Floats:
         """The standard error and both limits. `values` has a leading axis of replicates."""

@@ -144,7 +144,7 @@ class Parts:
                 )
 
     def table(
-        self, hidden: pd.DataFrame, shares: Floats, errors: Floats, level: float, freedom: int | None
+        self, hidden: pd.DataFrame, shares: Floats, errors: Floats, level: float, freedom: float | None
     ) -> pd.DataFrame:
         """From the hidden groups' figures, and the shares with their standard errors.
 
