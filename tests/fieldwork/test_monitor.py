@@ -50,7 +50,7 @@ def spoilt(data, fault):
         case "consistency":
             data.loc[own, groups] = rng.permuted(answers, axis=0)
         case "degree":
-            data.loc[own, groups] = rng.binomial(answers.astype(int), 0.25)
+            data.loc[own, groups] = rng.binomial(np.nan_to_num(answers).astype(int), 0.25)
         case "copied":
             data.loc[own[50:], groups] = answers[:50]
         case "heaping":
