@@ -71,7 +71,8 @@ def test_honest_work_has_no_flag_and_the_needs_of_a_plan(data):
     assert table["flagged"].dtype == bool
     assert not table["flagged"].any()
     assert (table["reasons"] == "").all()
-    np.testing.assert_allclose(table["reporting"], data[HIDDEN].any(axis=1).groupby(data["who"]).mean())
+    answers = data.melt("who", HIDDEN).dropna()
+    np.testing.assert_allclose(table["reporting"], (answers["value"] > 0).groupby(answers["who"]).mean())
     progress = pd.DataFrame(table.attrs["progress"]).set_index("group")
     assert progress["reporters"].to_dict() == (data[HIDDEN] > 0).sum().to_dict()
     needed = nsum.plan(SIM.survey, precision=0.05, method="basic").needed
@@ -87,7 +88,7 @@ def test_honest_work_has_no_flag_and_the_needs_of_a_plan(data):
         ("copied", "copied or sent twice"),
         ("heaping", "multiples of 5"),
         ("duration", "are short"),
-        ("reporting", "Only 0% of the respondents"),
+        ("reporting", "Only 0% of the answers"),
         ("unanswered", "known groups have no count: 30%"),
         ("unanswered_hidden", "hidden groups have no count: 100%"),
     ],
@@ -111,10 +112,11 @@ def test_the_effect_is_the_estimate_without_those_interviews(data):
 
 def test_a_copy_is_found_despite_two_changed_answers(data):
     answers = data[[*KNOWN, *HIDDEN]].to_numpy(copy=True)
-    assert not copies(answers).any()
-    rich = answers.sum(axis=1).argmax()
+    who = pd.factorize(data["who"])[0]
+    assert not copies(answers, who).any()
+    rich = np.nansum(answers, axis=1).argmax()
     answers[0] = answers[rich] + np.isin(np.arange(24), [1, 7])
-    assert list(np.flatnonzero(copies(answers))) == [0, rich]
+    assert list(np.flatnonzero(copies(answers, who))) == [0, rich]
 
 
 def test_raw_data_are_compared_without_sizes_and_the_same_when_streamed(data, tmp_path):

@@ -98,8 +98,8 @@ class Fieldwork:
             given |= {name: getattr(spec.options, name) for name in REPLICATE_SETTINGS}
             given["replicate_weights"] = own.replicate_weights
         else:
-            given["strata"] = _with_lone_strata_joined(own)
-            given["clusters"] = own.clusters if spec.column_count("clusters") else None
+            given["strata"] = _as_labels(_with_lone_strata_joined(own))
+            given["clusters"] = _as_labels(own.clusters) if spec.column_count("clusters") else None
         known = dict(zip(spec.sizes.names, spec.sizes.values.tolist(), strict=True)) or None
         opened = open_frame(dict(zip(names, own.counts.T, strict=True)), known, given)
         trusted = replace(opened.spec, options=replace(opened.spec.options, is_trusted=True))
@@ -156,11 +156,17 @@ class Fieldwork:
         return table.assign(evidence=needs["evidence"].astype(object).fillna(TOO_THIN).to_numpy())
 
 
-def _with_lone_strata_joined(interviews: Interviews) -> Counts | None:
+def _with_lone_strata_joined(interviews: Interviews) -> Counts:
     """Early on, strata have only one cluster. Together those can show a sampling error, on the high side."""
     strata = interviews.strata
     clusters = np.bincount(strata[np.unique(interviews.clusters, return_index=True)[1]])
-    return None if (clusters == 1).sum() == 1 else np.where(clusters[strata] == 1, -1, strata)
+    is_lone = clusters == 1
+    return np.where(is_lone[strata] | (is_lone.sum() == 1), len(clusters), strata)
+
+
+def _as_labels(numbers: Counts) -> Counts:
+    """Of one length, so that they sort as the survey's own labels do, and the bootstrap draws the same."""
+    return numbers + 10**9
 
 
 def _with_times(sample: Sample, by: str, duration: Sequence[str] | None) -> Interviews:

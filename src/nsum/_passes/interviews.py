@@ -83,9 +83,9 @@ def _texts(job: Job, columns: Sequence[Column]) -> Any:
 
 
 def _numbered(labels: Any) -> Counts:
-    """Each distinct row gets a number."""
+    """Each distinct row gets a number, in the order of the labels."""
     numbers = np.zeros(len(labels), np.int64)
     for column in labels.T:
-        codes, distinct = pd.factorize(column)
-        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+        codes, distinct = pd.factorize(column, sort=True)
+        numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
     return numbers

@@ -40,7 +40,7 @@ def _likeness(value: float) -> str:
 
 _BOTH = "{seen}, where the others' work suggests {expected}"
 _REPORTING = (
-    "{seen} of the respondents know someone in a hidden group, where the others' work suggests {expected}"
+    "{seen} of the answers on hidden groups report someone, where the others' work suggests {expected}"
 )
 WORDING = {
     "degree": Wording(
@@ -54,10 +54,10 @@ WORDING = {
     ),
     "reporting": Wording(
         "Reporting",
-        "the share of respondents who know someone in a hidden group",
+        "the share of answers on hidden groups that report someone",
         _share,
         f"Only {_REPORTING}. Check that those questions are asked, and in private.",
-        f"{_REPORTING}. Call back some of them, and check how the groups are described.",
+        f"{_REPORTING}. Call back some respondents, and check how the groups are described.",
     ),
     "consistency": Wording(
         "Consistency",

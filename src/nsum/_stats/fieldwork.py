@@ -24,7 +24,7 @@ _PRIOR_INTERVIEWS = 10
 _USUAL_CLUSTER_SIZE, _LEAST_LIKENESS = 20, 0.07
 _LIMIT, _LEAST_RATE, _PRIOR_VALUES = 3.1, 0.005, 5
 _OF_INVENTION = {"reporting": 1, "consistency": -1, "pattern": -1}
-_BLOCKS, _BLOCKS_MATCHED, _SURPRISE = 5, 3, 8.0
+_BLOCKS, _BLOCKS_MATCHED, _SURPRISE = 5, 3, 7.0
 
 
 class Comparison(NamedTuple):
@@ -117,11 +117,11 @@ def _correlations(first: Floats, second: Floats, teams: Teams) -> Comparison:
     return Comparison(seen, expected, np.where(rows >= FEWEST_INTERVIEWS, z, np.nan))
 
 
-def copies(counts: Floats) -> Mask:
+def copies(counts: Floats, value: Counts) -> Mask:
     """The interviews that share most answers with another, where those are too unusual to recur by chance.
 
     The questions are dealt into five blocks, of which any three must match. So two changed answers hide no
-    copy.
+    copy. Chance has less room among one interviewer's interviews than in the whole survey.
     """
     rows, found = len(counts), np.zeros(len(counts), bool)
     keys, surprises = np.zeros((_BLOCKS, rows), np.int64), np.zeros((_BLOCKS, rows))
@@ -129,15 +129,16 @@ def copies(counts: Floats) -> Mask:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         block = place % _BLOCKS
         keys[block] = pd.factorize(keys[block] * len(distinct) + codes)[0]
-        # Blanks come in runs, so they prove nothing.
-        surprises[block] -= np.log(np.bincount(codes)[codes] / rows) * np.isfinite(column)
-    for blocks in [*itertools.combinations(range(_BLOCKS), _BLOCKS_MATCHED), range(_BLOCKS)]:
-        key = np.zeros(rows, np.int64)
+        # Blanks and zeros come in runs, so they prove nothing and little.
+        proof = np.select([column > 0, column == 0], [1, 0.5])
+        surprises[block] -= np.log(np.bincount(codes)[codes] / rows) * proof
+    choices = [*itertools.combinations(range(_BLOCKS), _BLOCKS_MATCHED), range(_BLOCKS)]
+    for blocks, among in itertools.product(choices, [np.zeros_like(value), value]):
+        key = among
         for block in blocks:
             key = pd.factorize(key * rows + keys[block])[0]
-        found |= (np.bincount(key)[key] > 1) & (
-            surprises[list(blocks)].sum(axis=0) > math.log(rows) + _SURPRISE
-        )
+        is_unusual = surprises[list(blocks)].sum(axis=0) > np.log(np.bincount(among))[among] + _SURPRISE
+        found |= (np.bincount(key)[key] > 1) & is_unusual
     return found
 
 
@@ -159,7 +160,7 @@ def _is_above(margin: float, seen: Floats, expected: Floats) -> Mask:
     return seen > expected + margin
 
 
-def _measures(spec: Spec, counts: Floats, durations: Floats) -> Iterator[Measure]:
+def _measures(spec: Spec, counts: Floats, value: Counts, durations: Floats) -> Iterator[Measure]:
     """Those that the survey's columns allow."""
     known, hidden, supplied = np.split(counts, [spec.known, len(spec.groups)], axis=1)
     sizes, population = spec.sizes.values, spec.options.population
@@ -172,17 +173,14 @@ def _measures(spec: Spec, counts: Floats, durations: Floats) -> Iterator[Measure
     degrees = supplied.sum(axis=1) + 0.5 if spec.supplied_degrees else degrees_from(slice(None))
     yield Measure("degree", partial(_geometric_means, degrees), _differs)
     if hidden.size:
-        asked = np.isfinite(hidden).any(axis=1) & np.isfinite(degrees)
-        reports = (hidden > 0).any(axis=1) & asked
-        risks = _chances_of_a_report(np.nan_to_num(degrees) * asked, reports.sum())
-        yield Measure("reporting", partial(_rates, 1.0 * reports, 1.0 * asked, risks=risks), _differs)
+        yield Measure("reporting", _reporting(hidden, degrees), _differs)
     if spec.known >= 4:
         by_size = np.argsort(sizes, kind="stable")
         known, sizes = known[:, by_size], sizes[by_size]
         halves = [np.log(degrees_from(slice(start, None, 2))) for start in (0, 1)]
         yield Measure("consistency", partial(_correlations, *halves), lambda seen, own: seen < own - 0.25)
         yield Measure("pattern", partial(_means, _patterns(known)), lambda seen, own: seen < own - 0.25)
-    copied = partial(_rates, 1.0 * copies(counts), np.ones(len(counts)))
+    copied = partial(_rates, 1.0 * copies(counts, value), np.ones(len(counts)))
     yield Measure("copied", copied, partial(_is_above, 0.05), lone=True)
     yield Measure("heaping", _heaping(counts), partial(_is_above, 0.2))
     for name, asked in (("unanswered", np.hstack([known, supplied])), ("unanswered_hidden", hidden)):
@@ -219,6 +217,16 @@ def _heaping(counts: Floats) -> Callable[[Teams], Comparison]:
     return partial(_rates, hits, trials, risks=np.nan_to_num(divide(risks, trials)))
 
 
+def _reporting(hidden: Floats, degrees: Floats) -> Callable[[Teams], Comparison]:
+    """The share of the hidden groups' answers that are above 0, given the respondents' degrees."""
+    asked = np.isfinite(hidden) & np.isfinite(degrees)[:, None]
+    reports = (hidden > 0) & asked
+    exposures = np.nan_to_num(degrees) * asked.T
+    chances = np.sum(list(map(_chances_of_a_report, exposures, reports.sum(axis=0))), axis=0)
+    trials = 1.0 * asked.sum(axis=1)
+    return partial(_rates, 1.0 * reports.sum(axis=1), trials, risks=np.nan_to_num(divide(chances, trials)))
+
+
 def _chances_of_a_report(degrees: Floats, reporters: int) -> Floats:
     """Their odds are in proportion to the degrees, and they add up to the reporters."""
     low, high = -60.0, 20.0
@@ -245,7 +253,7 @@ def screen(spec: Spec, interviews: Interviews, value: Counts, durations: Floats)
     """
     rows = np.bincount(value)
     compared = rows >= FEWEST_INTERVIEWS
-    measures = list(_measures(spec, interviews.counts, durations))
+    measures = list(_measures(spec, interviews.counts, value, durations))
     limit = _LIMIT + 0.45 * math.log(max(1, compared.sum() / 20))
     bounds = limit * np.sqrt(1 + _LEAST_LIKENESS * (_cluster_sizes(spec, interviews, value) - 1))
     trusted = np.ones(len(rows), bool)
