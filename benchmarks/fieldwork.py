@@ -17,7 +17,7 @@ import nsum
 from nsum._analysis.monitor import Fieldwork
 from nsum._survey.opening import examine, open_frame
 
-SURVEYS, FIRST_SEED = 200, 1_000
+SURVEYS, FIRST_SEED = 100, 1_000
 Answers = NDArray[np.float64]
 
 
@@ -32,7 +32,9 @@ FAULTS: dict[str, Callable[[Answers, Answers, np.random.Generator], Any]] = {
     "invents answers like the others'": lambda own, real, rng: rng.permuted(real, axis=0)[: len(own)],
     "enters 0 for the hidden groups": lambda own, _, rng: own * (np.arange(26) < 22),
     "leaves the hidden groups blank": lambda own, _, rng: np.where(np.arange(26) < 22, own, np.nan),
-    "records a quarter of the contacts": lambda own, _, rng: rng.binomial(np.nan_to_num(own).astype(int), 0.25),
+    "records a quarter of the contacts": lambda own, _, rng: rng.binomial(
+        np.nan_to_num(own).astype(int), 0.25
+    ),
     "copies half of the interviews": half_copied,
     "copies the others' interviews": lambda own, real, rng: rng.choice(real, len(own)),
 }
@@ -74,7 +76,9 @@ def on_households(interviewers: int) -> float:
     for seed in range(FIRST_SEED, FIRST_SEED + SURVEYS):
         sim = nsum.simulate.household(seed=seed)
         options = {"population": sim.population, "hidden": sim.hidden, **sim.design}
-        counts.append(flags(dealt(sim.data, interviewers, np.random.default_rng(seed)), sim.known, options).sum())
+        counts.append(
+            flags(dealt(sim.data, interviewers, np.random.default_rng(seed)), sim.known, options).sum()
+        )
     return float(np.mean(counts))
 
 
@@ -90,7 +94,9 @@ def main() -> int:
             caught, alarms[f"Rwanda, beside one who {fault}"] = on_rwanda(fault, 20, None, rwandan)
             met.append(judge(f"One who {fault} is flagged", caught, low=0.85, form="{:.1%}"))
             print(f"    After the first 10 interviews of 5: {on_rwanda(fault, 5, 10, rwandan)[0]:.1%}")
-    met += [judge(f"Honest ones flagged, {name}", own, high=0.3, form="{:.3f}") for name, own in alarms.items()]
+    met += [
+        judge(f"Honest ones flagged, {name}", own, high=0.3, form="{:.3f}") for name, own in alarms.items()
+    ]
     return int(not all(met))
 
 

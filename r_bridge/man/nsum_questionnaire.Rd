@@ -6,7 +6,12 @@ Writes an XLSForm for ODK and KoboToolbox, and beside it the analysis file for i
 local review and a pilot.
 }
 \usage{
-nsum_questionnaire(known)
+nsum_questionnaire(known, ..., path = "questionnaire.xlsx", overwrite = FALSE,
+  hidden = NULL, languages = c("en"), population = NULL, precision = NULL,
+  labels = NULL, definitions = NULL, title = NULL, consent = NULL, knowing = NULL,
+  regions = NULL, interviewers = NULL, confirm_above = 30, parts = NULL,
+  game_of_contacts = NULL, known_columns = NULL, encoding = NULL, known_sheet = NULL,
+  known_decimal = NULL)
 }
 \arguments{
 \item{known}{The known groups' sizes, or a result of \code{\link{nsum_plan}} with a shortlist.}
@@ -26,10 +31,13 @@ nsum_questionnaire(known)
 \item{parts}{For a hidden group, the parts that divide it, as in \code{list(idu = c("idu_men", "idu_women"))}.}
 \item{game_of_contacts}{Hidden groups that each get a second form, for a sample of their members.}
 \item{\dots}{Not used.}
+% name_options.py writes the items from here to the end of this section.
+\item{known_columns, encoding, known_sheet, known_decimal}{As for \code{\link{nsum_estimate}}.}
 }
 \value{The form's path, invisibly.}
 \seealso{\code{\link{nsum_monitor}}, \code{\link{nsum_run}}}
 \examples{
+\dontshow{if (nsum_config()$available) withAutoprint(\{}
 \donttest{
 dir.create(folder <- tempfile())
 nsum_questionnaire(c(teachers = 48000, nurses = 8000), hidden = "sex_workers",
@@ -37,4 +45,5 @@ nsum_questionnaire(c(teachers = 48000, nurses = 8000), hidden = "sex_workers",
 list.files(folder)
 unlink(folder, recursive = TRUE)
 }
+\dontshow{\})}
 }

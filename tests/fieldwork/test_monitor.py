@@ -83,20 +83,20 @@ def test_honest_work_has_no_flag_and_the_needs_of_a_plan(data):
     ("fault", "words"),
     [
         ("pattern", "common groups from rare"),
-        ("consistency", "invented answers"),
+        ("consistency", "Invented answers"),
         ("degree", "know few people"),
         ("copied", "copied or sent twice"),
         ("heaping", "multiples of 5"),
         ("duration", "are short"),
-        ("reporting", "Only 0% of the answers"),
-        ("unanswered", "known groups have no count: 30%"),
-        ("unanswered_hidden", "hidden groups have no count: 100%"),
+        ("reporting", "0% of the answers"),
+        ("unanswered", "30% of the questions on known groups"),
+        ("unanswered_hidden", "100% of the questions on hidden groups"),
     ],
 )
 def test_each_fault_is_flagged_with_its_reason(data, fault, words):
     table = monitor(spoilt(data, fault))
     assert list(table.index[table["flagged"]]) == ["I3"]
-    assert abs(table.loc["I3", f"{fault}_score"]) > 1
+    assert fault in table.loc["I3", "odd"].split()
     assert words in table.loc["I3", "reasons"]
     assert "no proof" in table.attrs["verdict"]
 
@@ -107,7 +107,7 @@ def test_the_effect_is_the_estimate_without_those_interviews(data):
     for column, rows in (("estimate", data), ("without", data[data["who"] != "I3"])):
         fit = nsum.estimate(nsum.Survey(rows, SIM.known, **GIVEN, topcode=30), method="basic", replicates=0)
         np.testing.assert_allclose(effects[column], fit.hidden["estimate"])
-    assert f"to {effects['without'][0]:,.0f})" in table.loc["I3", "effect"]
+    assert f"to {effects['without'][effects['beyond_error']].iloc[0]:,.0f})" in table.loc["I3", "effect"]
 
 
 def test_a_copy_is_found_despite_two_changed_answers(data):

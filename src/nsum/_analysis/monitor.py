@@ -19,7 +19,7 @@ from nsum._base.errors import NsumError, NsumWarning, ProblemsError, UnmatchedNa
 from nsum._base.estimate_options import FACTORS, EstimateOptions, for_each, with_limits
 from nsum._base.field_options import MonitorOptions
 from nsum._base.notes import Note, Remedy, as_records, ranked
-from nsum._base.phrases import counted, listed, option, quoted
+from nsum._base.phrases import counted, listed, option, quoted, when
 from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import REPLICATE_SETTINGS
 from nsum._io.names import candidates, fold
@@ -27,7 +27,7 @@ from nsum._passes.design import Counts
 from nsum._passes.first_pass import BAD, UNREADABLE, Opened, Sample
 from nsum._passes.interviews import Interviews, interviews_of
 from nsum._passes.sums import Floats, Mask, divide
-from nsum._results.monitor import BLANK, FLAG_IS_NO_PROOF, effect_of, reasons_of, verdict_of
+from nsum._results.monitor import BLANK, FLAG_IS_NO_PROOF, effect_of, odd_measures, reasons_of, verdict_of
 from nsum._stats.fieldwork import FEWEST_COMPARED, FEWEST_INTERVIEWS, Screening, screen
 from nsum._stats.methods import method_named
 from nsum._stats.prediction import TOO_THIN
@@ -227,6 +227,7 @@ def monitor_of(
     table = measures[respondents >= FEWEST_INTERVIEWS].reindex(measures.index)
     table.insert(0, "respondents", respondents)
     table["flagged"] = work.flagged
+    table["odd"] = [" ".join(odd_measures(work.screening, place)) for place in range(len(table))]
     table["reasons"] = [reasons_of(work.screening, place) for place in range(len(table))]
     table["effect"] = [
         effect_of(effects, value, labels) if own else ""
@@ -289,12 +290,12 @@ def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateO
         for place, value in zip(places, flagged, strict=True)
         if value in suspects
     )
-    text = f"The interviews of {counted(len(suspects), 'interviewer')} are unlike the others'"
+    text = f"The work of {counted(len(suspects), 'interviewer')} is unlike the others'"
     if moved.empty:
-        text += f", but move no estimate beyond its sampling error. {FLAG_IS_NO_PROOF}"
+        text += f", but moves no estimate beyond its sampling error. {FLAG_IS_NO_PROOF}"
         return [Note("unusual-interviewer", text, warning=True, private=private)]
     groups = list(dict.fromkeys(moved["group"]))
-    text += f", and move the estimate of {listed(groups)} beyond its sampling error. {FLAG_IS_NO_PROOF}"
+    text += f", and moves the estimate of {listed(groups)} beyond its sampling error. {FLAG_IS_NO_PROOF}"
     where = {
         name: list(own)
         for name, own in (sample.spec.options.where or {}).items()
@@ -309,7 +310,7 @@ def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateO
         answers=[
             Remedy("Call back some of the respondents, and correct or delete the faulty interviews", {}),
             Remedy(
-                "Use only the other interviewers",
+                f"Use only the other interviewers{when(sample.spec.options.where, ', in place of the earlier line')}",
                 {"where": where | {by: sorted(kept, key=_in_natural_order)}},
             ),
         ],

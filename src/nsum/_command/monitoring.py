@@ -61,8 +61,9 @@ def monitor(
     Returns
     -------
     pandas.DataFrame
-        By value of `by`: `respondents`, each measure, `flagged`, and the sentences `reasons` and `effect`.
-        `attrs` has the `verdict`, the `notes`, and the columns of the tables `effects` and `progress`.
+        By value of `by`: `respondents`, each measure, `flagged`, the names of the `odd` measures, and the
+        sentences `reasons` and `effect`. `attrs` has the `verdict`, the `notes`, and the columns of the tables
+        `effects` and `progress`.
 
     Examples
     --------

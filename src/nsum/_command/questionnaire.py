@@ -149,7 +149,7 @@ class _Form:
             named = set(map(fold, options.labels or ()))
             if lacking := [group for group in self.columns if fold(f"{group}:{language}") not in named]:
                 text = f"The form has no words in {quoted(language)} for {listed(lacking, 3)}."
-                example = option("labels", {f"{lacking[0]}:{language}": "..."})
+                example = option("labels", {f"{lacking[0]}:{language}": "WORDS"})
                 yield Note(
                     "form-unfinished", f"{text} Translate them in the form, or give {example}.", lacking
                 )

@@ -36,10 +36,15 @@ def page(table: pd.DataFrame) -> str:
 
 def _chart(table: pd.DataFrame) -> Chart:
     """The flagged values first, and then those that are furthest from the rest."""
-    scores = table[[f"{name}_score" for name in measures_in(table)]].dropna(how="all")
+    measures, odd = measures_in(table), table["odd"].str.split()
+    scores = table[[f"{name}_score" for name in measures]].dropna(how="all")
     ranks = pd.DataFrame({"flagged": table["flagged"], "furthest": scores.abs().max(axis=1)}).dropna()
     values = list(ranks.sort_values(list(ranks), ascending=False).index[:_MOST_DRAWN])
     flagged = list(table.index[table["flagged"]])
+
+    def named(value: str) -> str:
+        headings = ", ".join(measures[name].heading.lower() for name in odd[value] if name in measures)
+        return f"{value}: {headings}" if headings else value
 
     def draw(sheet: Sheet, shown: list[str]) -> None:
         sheet.title = "How far each differs from the rest"
@@ -50,7 +55,7 @@ def _chart(table: pd.DataFrame) -> Chart:
         )
         sheet.caption += when(len(values) < len(ranks), f" Shown are the {len(values)} that differ most.")
         legend = entries((True, "Usual", _USUAL), (True, "A measure", KNOWN), (flagged, "Flagged", _FLAGGED))
-        ax, y = group_rows(str, sheet, shown, values, "Compared with the others", legend, bold=flagged)
+        ax, y = group_rows(named, sheet, shown, values, "Compared with the others", legend, bold=flagged)
         ax.axvspan(-1, 1, color=_USUAL["color"], linewidth=0, zorder=0)
         ax.set_xlim(-_FURTHEST - 0.2, _FURTHEST + 0.2)
         ax.set_xticks([-2, 0, 2], ["Lower", "Alike", "Higher"])
@@ -58,8 +63,7 @@ def _chart(table: pd.DataFrame) -> Chart:
         ax.axvline(0, color=canvas.MUTED, linewidth=0.6, zorder=1)
         own = scores.loc[shown].to_numpy(float).clip(-_FURTHEST, _FURTHEST)
         heights = np.broadcast_to(y[:, None], own.shape)
-        furthest = np.nanmax(abs(own), axis=1, keepdims=True)
-        is_odd = (abs(own) >= np.minimum(furthest, 1)) & table["flagged"][shown].to_numpy()[:, None]
+        is_odd = np.array([[name in odd[value] for name in measures] for value in shown])
         marks(ax, own[~is_odd], heights[~is_odd], "measure", KNOWN)
         marks(ax, own[is_odd], heights[is_odd], "flagged", _FLAGGED)
 

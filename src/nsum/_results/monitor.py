@@ -1,6 +1,6 @@
 """How a comparison of interviewers reads."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -17,13 +17,13 @@ _MOST_SHOWN = 60
 
 
 class Wording(NamedTuple):
-    """A measure's heading, what it is, and the sentences for a figure that is too `low` or too `high`."""
+    """A measure's heading and what it is. For a figure too `low` or too `high`: the finding, and what to do."""
 
     heading: str
     meaning: str
     form: Callable[[float], str]
-    low: str = ""
-    high: str = ""
+    low: tuple[str, str] = ("", "")
+    high: tuple[str, str] = ("", "")
 
 
 def _share(value: float) -> str:
@@ -38,109 +38,126 @@ def _likeness(value: float) -> str:
     return figure(value, "z.2f")
 
 
-_BOTH = "{seen}, where the others' work suggests {expected}"
-_REPORTING = (
-    "{seen} of the answers on hidden groups report someone, where the others' work suggests {expected}"
-)
+_REPORTING = "{} of the answers on hidden groups report someone, against {} for the others."
+_ASK_ALONE = "Check that the questions on hidden groups are asked, and in private."
+_CALL_BACK = "Invented answers look like this, so call back some of the respondents."
 WORDING = {
     "degree": Wording(
         "Network",
         "how many people a typical respondent knows",
         _whole,
-        f"Respondents know few people: typically {_BOTH}. Watch an interview, to see that they get the "
-        "definition of knowing and time to count.",
-        f"Respondents know many people: typically {_BOTH}. Check how knowing is explained, and call back "
-        "some of them.",
+        (
+            "Respondents know few people: typically {}, against {} for the others.",
+            "Watch an interview, to see that they get the definition of knowing and time to count.",
+        ),
+        (
+            "Respondents know many people: typically {}, against {} for the others.",
+            "Check how knowing is explained.",
+        ),
     ),
     "reporting": Wording(
         "Reporting",
         "the share of answers on hidden groups that report someone",
         _share,
-        f"Only {_REPORTING}. Check that those questions are asked, and in private.",
-        f"{_REPORTING}. Call back some respondents, and check how the groups are described.",
+        (_REPORTING, _ASK_ALONE),
+        (_REPORTING, _CALL_BACK),
     ),
     "consistency": Wording(
         "Consistency",
         "how well two halves of the known groups agree on who knows many people, from −1 to 1",
         _likeness,
-        "Respondents who know many people in some groups do not in the other groups, as happens with "
-        f"invented answers: the correlation is {_BOTH}. Call back some of them.",
+        ("The answers disagree on who knows many people: their consistency is {}, against {}.", _CALL_BACK),
     ),
     "pattern": Wording(
         "Pattern",
         "how well the answers follow which groups are common and which are rare, from −1 to 1",
         _likeness,
-        "The answers hardly tell common groups from rare ones, as happens with invented answers: the "
-        f"correlation is {_BOTH}. Call back some of the respondents.",
+        (
+            "The answers hardly tell common groups from rare ones: their pattern is {}, against {}.",
+            _CALL_BACK,
+        ),
     ),
     "copied": Wording(
         "Copies",
         "the share of interviews that nearly or wholly match another",
         _share,
-        high="{seen} of the interviews nearly or wholly match another interview. Check whether they were "
-        "copied or sent twice.",
+        high=(
+            "{} of the interviews nearly or wholly match another.",
+            "Check whether they were copied or sent twice.",
+        ),
     ),
     "heaping": Wording(
         "Rounded",
         "the share of answers from 3 up that are multiples of 5",
         _share,
-        high=f"Many larger answers are multiples of 5: {_BOTH}. Have respondents count, and not guess.",
+        high=(
+            "{} of the larger answers are multiples of 5, against {} for the others.",
+            "Have respondents count, and not guess.",
+        ),
     ),
     "unanswered": Wording(
         "Blank",
         'the share of questions on known groups with no count, as after "don\'t know" or a refusal',
         _share,
-        high=f"Many questions on known groups have no count: {_BOTH}. Check that each is asked, and that 0 "
-        "is entered for nobody.",
+        high=(
+            "{} of the questions on known groups have no count, against {} for the others.",
+            "Check that each is asked, and that 0 is entered for nobody.",
+        ),
     ),
     "unanswered_hidden": Wording(
         "Hidden blank",
-        "the same for the hidden groups",
+        "the share of questions on hidden groups with no count",
         _share,
-        high=f"Many questions on hidden groups have no count: {_BOTH}. Check that they are asked, and in "
-        "private.",
+        high=("{} of the questions on hidden groups have no count, against {} for the others.", _ASK_ALONE),
     ),
     "duration": Wording(
         "Length",
         "a typical interview's length, in minutes if it comes from a start and an end",
         _whole,
-        f"The interviews are short: their typical length is {_BOTH}. Check that every question is read out.",
+        (
+            "The interviews are short: their typical length is {}, against {} for the others.",
+            "Check that every question is read out.",
+        ),
     ),
 }
 
 
-def reasons_of(screening: Screening, place: int) -> str:
+def odd_measures(screening: Screening, place: int) -> list[str]:
     """The strongest first."""
-    seen, expected, scores, is_odd = (own.iloc[place] for own in screening)
-    sentences = []
-    for name in scores[is_odd].abs().sort_values(ascending=False).index:
-        own = WORDING[name]
-        text = own.low if seen[name] < expected[name] else own.high
-        sentences.append(text.format(seen=own.form(seen[name]), expected=own.form(expected[name])))
-    return " ".join(sentences)
+    scores = screening.scores.iloc[place][screening.is_odd.iloc[place]]
+    return list(scores.abs().sort_values(ascending=False, kind="stable").index)
+
+
+def reasons_of(screening: Screening, place: int) -> str:
+    findings, actions = [], {}
+    for name in odd_measures(screening, place):
+        own, seen, expected = WORDING[name], screening.seen[name][place], screening.expected[name][place]
+        finding, action = own.low if seen < expected else own.high
+        findings.append(finding.format(own.form(seen), own.form(expected)))
+        actions[action] = True
+    return " ".join([*findings, *actions])
 
 
 def effect_of(effects: pd.DataFrame, value: str, labels: Mapping[str, str]) -> str:
     """A blank `value` stands for all that are flagged."""
     rows = effects[effects["value"] == value]
-
-    def moves(rows: pd.DataFrame) -> Iterator[str]:
-        for group, estimate, without, change in rows[["group", "estimate", "without", "change"]].to_numpy():
-            sizes = when(pd.notna(estimate + without), f" (from {people(estimate)} to {people(without)})")
-            move = f"{change:+z,.0%}{sizes}" if pd.notna(change) else "no estimate"
-            yield f"{quoted(labelled(labels, group))} {move}"
-
     if rows.empty:
         return ""
-    beyond = rows["beyond_error"].astype(bool)
-    kinds = {"beyond": rows[beyond], "within": rows[~beyond & rows["change"].notna()]}
-    pieces = [
-        f"{word} the sampling error: {', '.join(moves(own))}" for word, own in kinds.items() if len(own)
-    ]
-    if not pieces:
+    beyond, within = [], []
+    for _, group, estimate, without, change, is_beyond in rows.to_numpy():
+        name, move = quoted(labelled(labels, group)), f"{change:+z,.0%}"
+        if is_beyond:
+            sizes = when(pd.notna(estimate + without), f" (from {people(estimate)} to {people(without)})")
+            beyond.append(f"{name} {move}{sizes}" if pd.notna(change) else f"{name} has none")
+        elif pd.notna(change):
+            within.append(f"{name} {move}")
+    if not (beyond or within):
         return "It is too early to say how the estimates move."
-    subject = "these interviews" if value else "all the flagged interviews"
-    return f"Without {subject}, the estimates move {'; and '.join(pieces)}."
+    subject = "Without these interviews" if value else "Without all the flagged interviews"
+    if not beyond:
+        return f"{subject}, no estimate moves beyond its sampling error: {', '.join(within)}."
+    rest = when(within, f" The others stay within it: {', '.join(within)}.")
+    return f"{subject}, these estimates move beyond their sampling error: {', '.join(beyond)}.{rest}"
 
 
 def verdict_of(table: pd.DataFrame, joint_effect: str) -> str:
@@ -154,7 +171,9 @@ def verdict_of(table: pd.DataFrame, joint_effect: str) -> str:
 
 
 def measures_in(table: pd.DataFrame) -> dict[str, Wording]:
-    return {name: own for name, own in WORDING.items() if name in table}
+    """Those with something to show."""
+    present = (name for name in WORDING if name in table)
+    return {name: WORDING[name] for name in present if table[name].abs().max() >= 0.005}
 
 
 def comparison_table(table: pd.DataFrame) -> TextTable:

@@ -74,7 +74,7 @@ def _means(values: Floats, teams: Teams) -> Comparison:
     seen, expected = divide(teams.total(values), rows), divide(teams.total(predicted), rows)
     within = (values - predicted - (seen - expected)[teams.value])[has & teams.trusted[teams.value]]
     variance = divide((within**2).sum(), len(within) - np.count_nonzero(rows[teams.trusted]))
-    z = divide(seen - expected, np.sqrt(divide(abs(variance) * teams.against_others(counts), rows)))
+    z = divide(seen - expected, np.sqrt(divide(np.fmax(variance, 0.01) * teams.against_others(counts), rows)))
     return Comparison(seen, expected, np.where(rows >= FEWEST_INTERVIEWS, z, np.nan))
 
 
