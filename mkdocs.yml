@@ -28,6 +28,7 @@ nav:
   - Install on any system: platforms.md
   - How to:
       - Plan a survey: planning.md
+      - From a plan to the estimate: fieldwork.md
       - Read your files: input.md
       - Check and clean the answers: checks.md
       - Describe the sampling design: designs.md

@@ -302,6 +302,7 @@ def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateO
         if not candidates([by], [name])[0]
     }
     kept = pd.unique(work.interviews.texts[~np.isin(work.value, places[np.isin(flagged, suspects)]), 0])
+    instead = when(sample.spec.options.where, ", in place of the earlier line")
     asked = doubt(
         "flagged-interviewer",
         text,
@@ -310,7 +311,7 @@ def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateO
         answers=[
             Remedy("Call back some of the respondents, and correct or delete the faulty interviews", {}),
             Remedy(
-                f"Use only the other interviewers{when(sample.spec.options.where, ', in place of the earlier line')}",
+                f"Use only the other interviewers{instead}",
                 {"where": where | {by: sorted(kept, key=_in_natural_order)}},
             ),
         ],

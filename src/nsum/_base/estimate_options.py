@@ -106,7 +106,7 @@ def factor_phrases(options: Mapping[str, Any]) -> list[str]:
     return phrases
 
 
-def _parts(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
+def checked_parts(subject: Subject, given: Any) -> dict[str, tuple[str, ...]] | None:
     each = check.entries("parts", given) if check.is_mapping(given) else {"": ()}
     parts = {whole.strip(): tuple(map(str.strip, check.names(own))) for whole, own in each.items()}
     if any(len(own) < 2 or not whole for whole, own in parts.items()):
@@ -198,7 +198,7 @@ class EstimateOptions(Options):
         "For a hidden group, the hidden groups that divide it, such as its men and its women. If it is not "
         "itself named as hidden, its answers are their sum.",
         None,
-        check.rule(_parts),
+        check.rule(checked_parts),
     )
     trim: Any = declare(
         "numbers",

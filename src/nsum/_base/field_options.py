@@ -5,8 +5,9 @@ from typing import Any
 
 from nsum._base import options as check
 from nsum._base.errors import NsumError
+from nsum._base.estimate_options import checked_parts
 from nsum._base.languages import ENGLISH, words_in
-from nsum._base.options import Options, Subject, declare, declare_names, entries, is_mapping, names, several
+from nsum._base.options import Options, Subject, declare, declare_names, is_mapping, names, several
 from nsum._base.phrases import counted, option, quoted
 from nsum._base.survey_options import TEXTS
 
@@ -64,18 +65,6 @@ def _title(subject: Subject, given: Any) -> str:
     return given
 
 
-def _parts(subject: Subject, given: Any) -> dict[str, tuple[str, ...]]:
-    parts = (
-        {whole: names(own) for whole, own in entries(subject.name, given).items()}
-        if is_mapping(given)
-        else {}
-    )
-    if not parts or min(map(len, parts.values())) < 2:
-        example = option(subject.name, {"idu": ["idu_men", "idu_women"]})
-        raise NsumError(f"{subject} divides a hidden group into two parts or more, as in {example}.")
-    return parts
-
-
 def _by_language(help: str) -> Any:
     return declare("names", f"{help} Give it once for each language, in their order.", (), check.rule(_texts))
 
@@ -118,7 +107,7 @@ class FormOptions(Options):
         "choices",
         "For a hidden group, the parts that its members are divided into.",
         None,
-        check.rule(_parts),
+        check.rule(checked_parts),
     )
     game_of_contacts: tuple[str, ...] = declare_names(
         "Hidden groups that each get a second form, for a sample of their members."

@@ -62,8 +62,8 @@ def monitor(
     -------
     pandas.DataFrame
         By value of `by`: `respondents`, each measure, `flagged`, the names of the `odd` measures, and the
-        sentences `reasons` and `effect`. `attrs` has the `verdict`, the `notes`, and the columns of the tables
-        `effects` and `progress`.
+        sentences `reasons` and `effect`. `attrs` has the `verdict`, the `notes`, and the columns of the
+        tables `effects` and `progress`.
 
     Examples
     --------

@@ -257,7 +257,7 @@ def _first_rows(table: Table, wanted: Wanted, name: str) -> Iterator[Note]:
 
     def leading(count: int) -> Array:
         columns = [column.numbers(0, min(count, table.rows), rules).values for column in numbers]
-        return np.asarray(np.nan_to_num(np.array(columns, dtype=np.float64).T).round(4))
+        return np.asarray(np.nan_to_num(np.array(columns, dtype=np.float64).T).clip(-1e300, 1e300).round(4))
 
     def mark(rows: Array) -> Note:
         return FirstRows("first-rows", name, digest=hashlib.sha256(rows.tobytes()).digest())

@@ -106,7 +106,8 @@ Where = Mapping[str, Sequence[str]]
 _MOST_VALUES_KEPT = 30
 # Three zeros could be thousands.
 _IDLE_DECIMALS = re.compile(r"(-?[0-9]+)[.,]00?")
-_TRUTH_VALUES = {"true": "1", "false": "0"}
+# An export with labels spells the consent of a questionnaire in its language.
+_TRUTH_VALUES = {"true": "1", "false": "0"} | dict.fromkeys(["oui", "sí", "sim", "да"], "yes")
 
 
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ _MOST_SHOWN = 60
 
 
 class Wording(NamedTuple):
-    """A measure's heading and what it is. For a figure too `low` or too `high`: the finding, and what to do."""
+    """A measure's heading and meaning. For a figure too `low` or `high`: the finding, and what to do."""
 
     heading: str
     meaning: str
