@@ -88,6 +88,7 @@ def has_errors_in_draw_order(fit: Estimate) -> bool:
 
 # Today's codes, with those that each took in.
 _MERGED = {
+    "doubtful-arm": "same-respondents",
     "lines-skipped": "lines-above-table lines-below-table lines-under-header lines-around-sizes "
     "repeated-header empty-rows",
     "table-layout": "table-chosen two-header-rows row-names form-group size-columns",
