@@ -119,6 +119,7 @@ def test_a_copy_is_found_despite_two_changed_answers(data):
     assert list(np.flatnonzero(copies(answers, who))) == [0, rich]
 
 
+@pytest.mark.slow
 def test_raw_data_are_compared_without_sizes_and_the_same_when_streamed(data, tmp_path):
     data = spoilt(data, "pattern").astype({KNOWN[0]: object, "cluster": object})
     data.loc[:3, KNOWN[0]] = ["heaps", -7, np.inf, 54_321]
@@ -144,6 +145,7 @@ def test_raw_data_are_compared_without_sizes_and_the_same_when_streamed(data, tm
         pd.testing.assert_frame_equal(other, table)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same(data):
     import dask.dataframe as dd
 
@@ -152,13 +154,14 @@ def test_dask_gives_the_same(data):
 
 
 def test_the_first_interviews_and_the_days_can_be_compared(data):
-    first = spoilt(data, "pattern")[:50]
+    first = spoilt(data, "unanswered_hidden")[:50]
     assert list((table := monitor(first, method="auto")).index[table["flagged"]]) == ["I3"]
     assert monitor(first, by="start").index[0] == "2030-05-17"
     with pytest.warns(nsum.NsumWarning, match="A comparison needs 3 values"):
         assert not monitor(first[:3], method="auto", path="page.html")["flagged"].any()
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_findings_and_writes_a_page_in_which_names_stay_text(data, tmp_path):
     spoilt(data, "pattern").replace({"who": {"I3": "<i>$x$"}}).to_csv("survey.csv", index=False)
     (tmp_path / "analysis.toml").write_text(ANALYSIS)

@@ -287,7 +287,7 @@ def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateO
     # A report travels, and a flag is no proof, so only whoever holds the data learns the names.
     private = " ".join(
         f"{quoted(value)}: {reasons_of(work.screening, place)} {effect_of(effects, value, {})}"
-        for place, value in zip(places, flagged, strict=True)
+        for place, value in zip(places.tolist(), flagged, strict=True)
         if value in suspects
     )
     text = f"The work of {counted(len(suspects), 'interviewer')} is unlike the others'"

@@ -116,7 +116,7 @@ class _Form:
         positions("parts", parts, parts, fold=fold)
         spec = Spec(
             sizes,
-            SurveyOptions(population=options.population or sizes.values.max(), hidden=[*hidden, *parts]),
+            SurveyOptions(population=options.population or sizes.values.max(), hidden=(*hidden, *parts)),
         )
         for problem in spec.problems():
             raise NsumError(problem)

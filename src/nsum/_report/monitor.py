@@ -8,9 +8,10 @@ import pandas as pd
 from nsum._base.notes import from_records
 from nsum._base.phrases import when
 from nsum._base.version import __version__
-from nsum._report import canvas, markup
+from nsum._report import markup
 from nsum._report.canvas import KNOWN, VERMILION, Chart, Sheet, entries, marks
 from nsum._report.group_plots import group_rows
+from nsum._report.lettering import MUTED
 from nsum._results.monitor import comparison_table, measures_in, progress_blocks
 
 _FLAGGED: dict[str, Any] = {"marker": "D", "markersize": 7, "color": VERMILION, "mec": "white", "mew": 0.7}
@@ -39,7 +40,7 @@ def _chart(table: pd.DataFrame) -> Chart:
     measures, odd = measures_in(table), table["odd"].str.split()
     scores = table[[f"{name}_score" for name in measures]].dropna(how="all")
     ranks = pd.DataFrame({"flagged": table["flagged"], "furthest": scores.abs().max(axis=1)}).dropna()
-    values = list(ranks.sort_values(list(ranks), ascending=False).index[:_MOST_DRAWN])
+    values = list(ranks.sort_values(["flagged", "furthest"], ascending=False).index[:_MOST_DRAWN])
     flagged = list(table.index[table["flagged"]])
 
     def named(value: str) -> str:
@@ -60,7 +61,7 @@ def _chart(table: pd.DataFrame) -> Chart:
         ax.set_xlim(-_FURTHEST - 0.2, _FURTHEST + 0.2)
         ax.set_xticks([-2, 0, 2], ["Lower", "Alike", "Higher"])
         ax.grid(False)
-        ax.axvline(0, color=canvas.MUTED, linewidth=0.6, zorder=1)
+        ax.axvline(0, color=MUTED, linewidth=0.6, zorder=1)
         own = scores.loc[shown].to_numpy(float).clip(-_FURTHEST, _FURTHEST)
         heights = np.broadcast_to(y[:, None], own.shape)
         is_odd = np.array([[name in odd[value] for name in measures] for value in shown])

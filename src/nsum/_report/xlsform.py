@@ -49,7 +49,8 @@ def columns_for(groups: Iterable[str]) -> dict[str, str]:
     def keys(name: str, endings: Sequence[str] = _ENDINGS) -> set[str]:
         return {(name + ending).lower().replace("_", "") for ending in endings}
 
-    taken, columns = keys("", RESERVED), {}
+    taken = keys("", RESERVED)
+    columns: dict[str, str] = {}
     for group in groups:
         stem = identifier(group)
         stem = stem if stem[:1].isalpha() else f"group_{stem or len(columns) + 1}"

@@ -54,7 +54,7 @@ class Teams:
         def of_others(values: Floats) -> tuple[Floats, Floats]:
             values = values * kept
             nearby = np.bincount(self.strata, values)[self.strata] - np.bincount(own, values)[own]
-            return nearby, values.sum() - self.total(values)[self.value]
+            return nearby.astype(np.float64), values.sum() - self.total(values)[self.value]
 
         (top, all_top), (bottom, all_bottom) = of_others(terms), of_others(counts)
         prior = _PRIOR_INTERVIEWS * counts.mean()
@@ -177,10 +177,10 @@ def _measures(spec: Spec, counts: Floats, value: Counts, durations: Floats) -> I
     if spec.known >= 4:
         by_size = np.argsort(sizes, kind="stable")
         known, sizes = known[:, by_size], sizes[by_size]
-        halves = [np.log(degrees_from(slice(start, None, 2))) for start in (0, 1)]
-        yield Measure("consistency", partial(_correlations, *halves), lambda seen, own: seen < own - 0.25)
+        odd, even = (np.log(degrees_from(slice(start, None, 2))) for start in (0, 1))
+        yield Measure("consistency", partial(_correlations, odd, even), lambda seen, own: seen < own - 0.25)
         yield Measure("pattern", partial(_means, _patterns(known)), lambda seen, own: seen < own - 0.25)
-    copied = partial(_rates, 1.0 * copies(counts, value), np.ones(len(counts)))
+    copied = partial(_rates, copies(counts, value).astype(np.float64), np.ones(len(counts)))
     yield Measure("copied", copied, partial(_is_above, 0.05), lone=True)
     yield Measure("heaping", _heaping(counts), partial(_is_above, 0.2))
     for name, asked in (("unanswered", np.hstack([known, supplied])), ("unanswered_hidden", hidden)):
@@ -213,7 +213,9 @@ def _heaping(counts: Floats) -> Callable[[Teams], Comparison]:
     answers = counts[row, column]
     is_round, size = answers % 5 == 0, np.digitize(answers, [8, 13])
     usual = divide(np.bincount(size, is_round), np.bincount(size))[size]
-    hits, trials, risks = (1.0 * np.bincount(row, own, len(counts)) for own in (is_round, None, usual))
+    hits, trials, risks = (
+        np.bincount(row, own, len(counts)).astype(np.float64) for own in (is_round, None, usual)
+    )
     return partial(_rates, hits, trials, risks=np.nan_to_num(divide(risks, trials)))
 
 
@@ -280,7 +282,7 @@ def _screened(measures: list[Measure], teams: Teams, bounds: Floats, limit: floa
     together = sum(signs.values()) > math.sqrt(len(_OF_INVENTION))
     for name, own in signs.items():
         is_odd[name] |= together & (own > 0.5) & matters[name]
-    return Screening(*map(pd.DataFrame, (seen, expected, scores, is_odd)))
+    return Screening(pd.DataFrame(seen), pd.DataFrame(expected), pd.DataFrame(scores), pd.DataFrame(is_odd))
 
 
 def _cluster_sizes(spec: Spec, interviews: Interviews, value: Counts) -> Floats:
