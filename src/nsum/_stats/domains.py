@@ -288,11 +288,12 @@ def _borrowing_notes(counts: DomainCounts) -> Iterator[Note]:
     instead = when(counts.sizes is not None, " Sizes there follow the other domains' rate.")
     if names := list(compress(counts.names, ~sampled)):
         yield Note("domains-unsampled", f"No respondent is in {listed(names)}.{instead}")
-    if names := list(compress(counts.names, sampled * borrowed.sum(axis=1))):
+    if names := list(compress(counts.names, sampled & borrowed.any(axis=1))):
         groups = list(compress(counts.spec.options.hidden, sampled @ borrowed))
         text = f"In {listed(names)}, under {FEWEST_ANSWERS} respondents answered about {listed(groups)}, so"
         text += f" their answers are not shown.{instead}"
-        if hosts := list(compress(counts.names, (~counts.pooling.shown[:, 1:] & ~borrowed).any(axis=1))):
+        hosting = ~counts.pooling.shown[:, 1:] & ~borrowed
+        if hosts := list(compress(counts.names, hosting.sum(axis=1))):
             text += f" Nor are those of {listed(hosts)}, or subtracting from the whole would reveal them."
             text += when(instead, " They count towards the size there.")
         yield Note("small-domains", text, groups)
