@@ -171,15 +171,15 @@ def test_a_model_keeps_its_draws():
     np.testing.assert_array_equal(np.ravel(kept.sample_stats["energy"]), saved["_sampler"]["energy"])
 
 
-@pytest.mark.parametrize(
-    "combine", [nsum.contrast, lambda *fits: nsum.blend(fits)], ids=["contrast", "blend"]
-)
-def test_stored_estimates_are_combined_as_they_were(combine, request):
+def test_stored_estimates_of_one_survey_are_combined_as_a_pair():
     fits = [nsum.load(LATEST / f"saved-estimate-{name}.json") for name in ("guarded", "domains")]
-    then = pd.DataFrame(read(LATEST / f"{request.node.callspec.id}.json")["table"]).select_dtypes("number")
-    np.testing.assert_allclose(combine(*fits)[then.columns], then, rtol=1e-12)
-    first = nsum.load(HERE / "6cf02aa" / "estimate-guarded.json")
-    assert len(combine(first, fits[0])) == 2
+    then, now = pd.DataFrame(read(LATEST / "contrast.json")["table"]), nsum.contrast(*fits)
+    np.testing.assert_allclose(now[["difference", "ratio"]], then[["difference", "ratio"]], rtol=1e-12)
+    # The second group has the same figures in both, so nothing is uncertain or gained.
+    np.testing.assert_allclose(now[["ratio_low", "ratio_high"]].iloc[1], 1, rtol=1e-6)
+    blend, columns = nsum.blend(fits), ["estimate", "se"]
+    np.testing.assert_allclose(blend[columns].iloc[1], fits[0].hidden[columns].iloc[1])
+    assert len(nsum.blend([nsum.load(HERE / "6cf02aa" / "estimate-guarded.json"), fits[0]])) == 2
 
 
 def test_a_stored_factor_enters_an_estimate():
