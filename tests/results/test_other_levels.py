@@ -22,7 +22,7 @@ CASES = {
     "ranges": (in_ranges(FRAME, SIZES), {}, {"method": "basic"}),
     "cut off at the population": (
         FRAME.assign(h0=FRAME["h0"] * 9),
-        {},
+        {"accept": "likely-code"},
         {"method": "basic", "transmission": 0.1},
     ),
 }

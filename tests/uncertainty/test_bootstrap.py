@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from reference import RWANDA, RWANDA_DESIGN, expected, survey_frames
+from reference import RWANDA, RWANDA_DESIGN, UNWEIGHTED, expected, survey_frames
 from scipy import stats
 from surveys import DESIGN, HIDDEN, METHODS, POPULATION, codes, made_up, note, survey_of
 
@@ -79,7 +79,7 @@ def row_multipliers(frame, survey, count, seed=0):
 def test_replicates_equal_the_oracle_on_reweighted_rows(method):
     frame, sizes = made_up(gaps=0.01)
     frame.loc[(frame.stratum == "east") & (frame.cluster == 2), "k0"] = np.nan  # It still counts in n.
-    survey = survey_of(frame, sizes, **DESIGN)
+    survey = survey_of(frame, sizes, **DESIGN, missing="drop")
     weights = row_multipliers(frame, survey, 6, seed=3) * frame.weight.to_numpy()
     options = {"hidden": HIDDEN, "weights": "weight"}
     options["fixed"] = oracle.samples(frame, sizes, POPULATION, **options)
@@ -117,7 +117,7 @@ def test_degree_ratio_limits_invert_those_of_the_predicted_ratio():
 
 
 def test_replicates_without_a_positive_ratio_are_zero_and_counted():
-    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA), method="degree-ratio")
+    fit = nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, **UNWEIGHTED), method="degree-ratio")
     zeros = (fit.replicates.idu == 0).sum()
     told = next(n for n in fit.notes if n.code == "replicates-failed" and "idu" in n.groups)
     assert zeros > 25
