@@ -142,15 +142,14 @@ def pairs_of(fits: Sequence[Estimate], paired: bool, *, exactly: bool) -> Mask:
     for (one, first), (other, second) in combinations(enumerate(fits), 2):
         pairs[one, other] = pairs[other, one] = paired or _same_respondents(first, second)
         if pairs[one, other] and (paired or exactly) and not can_pair(first, second):
-            remedy = (
-                f"Estimate both with the same rows, design, {option('replicates')} and {option('seed')}. A "
-                "model's draws cannot be paired."
-            )
+            remedy = f"Estimate both with the same rows, design, {option('replicates')} and {option('seed')}."
             if first._record.shuffled or second._record.shuffled:
                 remedy = (
                     "A saved result holds them in no order, to protect the respondents. Give the two "
                     "analysis files in their place, or in Python or R two results of this session."
                 )
+            if isinstance(first, ModelEstimate) or isinstance(second, ModelEstimate):
+                remedy = "A model's draws cannot be paired, so read the two results side by side."
             raise NsumError(
                 f"Results {one + 1} and {other + 1} come from the same respondents, so they need the same "
                 f"replicates. {remedy}"
