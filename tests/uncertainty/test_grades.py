@@ -62,7 +62,9 @@ def test_without_a_prediction_interval_the_sampling_interval_grades():
 
 def test_no_limit_lies_above_the_population():
     frame, sizes = made_up()
-    free = nsum.estimate(survey_of(frame, sizes, population=1e9, **DESIGN), transmission={"h0": 0.01})
+    free = nsum.estimate(
+        survey_of(frame, sizes, population=1e9, accept="sizes-too-small", **DESIGN), transmission={"h0": 0.01}
+    )
     population = round(free.hidden.estimate["h0"] * 1.01)
     fit = nsum.estimate(survey_of(frame, sizes, population=population, **DESIGN), transmission={"h0": 0.01})
     assert free.hidden.loc["h0", ["ci_high", "pi_high"]].min() > population

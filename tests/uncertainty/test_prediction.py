@@ -162,13 +162,8 @@ def test_thin_evidence_is_told():
 
 
 def test_rwandas_priests_drive_the_calibration():
-    assert (
-        note(
-            nsum.estimate(nsum.Survey(*survey_frames("rwanda"), **RWANDA, accept="unused-weights")),
-            "influential-group",
-        ).group
-        == "priest"
-    )
-    assert "influential-group" not in codes(
-        nsum.estimate(nsum.Survey(*survey_frames("singapore"), **SINGAPORE))
-    )
+    rwanda = nsum.Survey(*survey_frames("rwanda"), **RWANDA, weights="indweight")
+    told = note(nsum.estimate(rwanda, method="degree-ratio", exclude="teacher"), "influential-group")
+    assert (told.group, told.remedies[0].options) == ("priest", {"exclude": ["teacher", "priest"]})
+    singapore = nsum.Survey(*survey_frames("singapore"), **SINGAPORE)
+    assert "influential-group" not in codes(nsum.estimate(singapore))
