@@ -58,7 +58,7 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
   fractions.}
 \item{degrees}{A column of how many people each respondent knows, or several to add up. It replaces the
   degrees estimated from the known groups.}
-\item{replicate_weights}{The columns of replicate weights. Each must hold full weights, not multipliers.}
+\item{replicate_weights}{The columns of replicate weights: full weights, or multipliers that average 1.}
 \item{replicate_type}{The replicate weights' type: bootstrap or other.}
 \item{replicate_scale}{For replicate weights of the type other, the factor of each squared deviation in the
   variance. Give one number, or one for each replicate.}
