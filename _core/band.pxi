@@ -59,9 +59,19 @@ cdef class Band:
     cdef const double* weights
     cdef const uint8_t* dropped
     cdef double* y
-    # 0 where a hidden group's answer is missing, and otherwise 1. It holds only if `has_gaps`.
+    cdef const Tile* tile
+    # The band's first row in the tile.
+    cdef Py_ssize_t first
+    # In a row that `has_gaps`, 0 where a cell adds to no sum, and otherwise 1.
     cdef double* answered
-    cdef bint has_gaps
+    cdef uint8_t[BAND_ROWS] has_gaps
+    # In a row that `is_scaled`, the factor on each group's x. The cell after the known ones has the total's.
+    cdef double* scales
+    cdef uint8_t[BAND_ROWS] is_scaled
+    cdef Sizes sizes
+    # The weights of the rows that are not scaled, and 0 for the others.
+    cdef double[BAND_ROWS] complete_weights
+    cdef bint any_complete
     # By group: 1 if its answer is part of the total, and otherwise 0.
     cdef double* in_total
     cdef double* staged
@@ -79,9 +89,10 @@ cdef class Band:
         # A vector that starts at any group stays within its row.
         self.stride = in_strips(groups) + 8
         cdef Py_ssize_t cells = BAND_ROWS * self.stride
-        self.scratch = Scratch(2 * cells + self.stride + STRIP * STAGED_ROWS)
+        self.scratch = Scratch(3 * cells + self.stride + STRIP * STAGED_ROWS)
         self.y, self.answered = self.scratch.cells, self.scratch.cells + cells
-        self.in_total = self.answered + cells
+        self.scales = self.answered + cells
+        self.in_total = self.scales + cells
         self.staged = self.in_total + self.stride
         for group in range(known):
             self.in_total[group] = totalled
@@ -106,7 +117,7 @@ cdef class Band:
             self.rows = min(<Py_ssize_t>BAND_ROWS, tile.rows - first)
             self.first_row = tile.start + first - self.origin
             self.totals, self.weights = tile.totals + first, tile.weights + first
-            self.dropped = tile.dropped + first
+            self.dropped, self.tile, self.first = tile.dropped + first, tile, first
             self.turn(tile, first)
             self.mark_gaps(tile, first)
             for adder in range(self.adder_count):
@@ -132,21 +143,40 @@ cdef class Band:
                 transpose_8(<const char*>(self.staged + row), 8 * STAGED_ROWS, targets, 8 * STRIP * strip)
 
     cdef void mark_gaps(self, const Tile* tile, Py_ssize_t first) noexcept nogil:
-        cdef Py_ssize_t column, row
-        cdef const Cells* cells
-        self.has_gaps = False
-        for column in range(self.known, self.groups):
-            self.has_gaps |= tile.columns[column].has_gaps
-        if not self.has_gaps:
-            return
-        for row in range(self.rows):
-            for column in range(self.groups):
-                self.answered[row * self.stride + column] = 1
-        for column in range(self.known, self.groups):
-            cells = &tile.columns[column]
-            if cells.has_gaps:
-                for row in range(self.rows):
-                    self.answered[row * self.stride + column] = 1 - cells.gaps[first + row]
+        cdef Py_ssize_t column, row, rows = in_strips(self.rows), groups = self.groups
+        cdef uint8_t[BAND_ROWS] has_gaps
+        cdef const uint8_t* gaps
+        cdef const Cells* columns = tile.columns
+        cdef double* answered
+        memset(has_gaps, 0, BAND_ROWS)
+        for column in range(groups):
+            if columns[column].has_gaps:
+                gaps = columns[column].gaps + first
+                for row in range(rows):
+                    has_gaps[row] |= gaps[row]
+        self.any_complete = False
+        for row in range(rows):
+            self.has_gaps[row] = has_gaps[row]
+            self.is_scaled[row] = tile.is_scaled and tile.answers[first + row] < self.known
+            self.complete_weights[row] = 0 if self.is_scaled[row] else self.weights[row]
+            self.any_complete |= self.complete_weights[row] != 0
+            if has_gaps[row]:
+                answered = self.answered + row * self.stride
+                for column in range(groups):
+                    answered[column] = 1 - (columns[column].has_gaps & columns[column].gaps[first + row])
+            if self.is_scaled[row]:
+                self.scale(row, tile.asked[first + row], tile.answers[first + row])
+
+    cdef void scale(self, Py_ssize_t row, double asked, double answers) noexcept nogil:
+        cdef Py_ssize_t turn, group, cell = row * self.stride
+        cdef Sizes sizes = self.sizes
+        cdef double* scales = self.scales + cell
+        for turn in range(self.groups // REAL_LANES + 1):
+            group = turn * REAL_LANES
+            store_reals(scales + group, scale_up(&sizes, spread(asked), load_reals(sizes.each + group)))
+        if answers == 1:
+            memset(self.answered + cell, 0, 8 * self.known)
+            memset(self.y + cell, 0, 8 * self.known)
 
 
 cdef inline double per_weight(double weight) noexcept nogil:

@@ -15,12 +15,13 @@ cdef enum:
 TERMS = ("weight", "x", "xx", "y", "xy", "yy", "share", "reach")
 TERMS += ("capped_y", "capped_xy", "capped_yy", "capped_share")
 
-# One row of a band, from the first chosen group on. `answered` is NULL where there are no gaps.
+# One row of a band, from the first chosen group on. `answered` and `scales` are NULL where it needs none.
 cdef struct Row:
     double weight, inverse_weight, total
     const double* y
     const double* in_total
     const double* answered
+    const double* scales
     const double* caps
     const double* floors
     double* out
@@ -48,6 +49,8 @@ cdef inline void add_terms(
     cdef double* out = row.out + group
     if row.answered:
         w = w * load_reals(row.answered + group)
+        if row.scales:
+            x = x * load_reals(row.scales + group)
     if chosen & 1 << WEIGHT:
         add_first(out + starts[WEIGHT], count, w)
     if chosen & 1 << X:
@@ -112,7 +115,7 @@ cdef class ByKey(Adder):
     # Where each chosen term's cells start in a row of the output.
     cdef Py_ssize_t[TERM_COUNT] starts
     cdef Py_ssize_t first, width
-    cdef bint keyed
+    cdef bint keyed, weighted
     cdef Scratch caps, floors
 
     def __cinit__(
@@ -123,8 +126,11 @@ cdef class ByKey(Adder):
         double[:, :] out not None,
         const double[::1] caps=None,
         const double[::1] floors=None,
+        *,
+        bint weighted=True,
     ):
         cdef int term
+        self.weighted = weighted
         self.keys, self.keyed, self.out = keys, keys is not None, out
         self.first, self.width = groups.start, len(groups)
         if groups.step != 1 or out.shape[1] != len(set(terms)) * self.width:
@@ -161,9 +167,12 @@ cdef class ByKey(Adder):
         for number in range(band.rows):
             cell = number * band.stride + self.first
             row.weight, row.total, row.y = band.weights[number], band.totals[number], band.y + cell
-            row.answered = band.answered + cell if band.has_gaps else NULL
+            row.answered = band.answered + cell if band.has_gaps[number] else NULL
+            row.scales = band.scales + cell if band.is_scaled[number] else NULL
             if self.chosen & OF_CAPPED:
                 row.inverse_weight = per_weight(row.weight)
+            if not self.weighted:
+                row.weight = not band.dropped[number]
             if self.keyed:
                 later = min(band.first_row + number + <Py_ssize_t>ROWS_AHEAD, self.keys.shape[0] - 1)
                 row.out = &self.out[self.keys[band.first_row + number], 0]

@@ -26,8 +26,14 @@ class Matrix:
         degree_columns: int,
         known_is_zero: bool,
         hidden_is_zero: bool,
+        sizes: _Floats | None = None,
     ) -> None:
-        """`caps` has a value a group. `codes` has a row a column, padded with NaN."""
+        """`caps` has a value a group. `codes` has a row a column, padded with NaN.
+
+        With the known groups' `sizes`, a gap in one of them keeps its row. Unless degrees are supplied, x is
+        then scaled up from the sizes of the answered groups to those of all, both without the group's own. A
+        row's only known answer adds nothing to its own group, and a row without any is dropped.
+        """
 
     def add_up(
         self,
@@ -41,7 +47,7 @@ class Matrix:
         step: int = 1,
         adders: Sequence[Adder] = (),
         tails: _Counts | None = None,
-    ) -> tuple[int, int, int]:
+    ) -> tuple[int, int, int, float]:
         """Fill `sums` with Σw, Σwx, Σwx², Σwy and Σwxy by group.
 
         x is the supplied degree, or else the total of the known answers without the group's own. `counts`
@@ -50,11 +56,11 @@ class Matrix:
         `tails` gets the answers of every row from 4 up. Once a column has had more than 48 of those, and 1
         more for each 1,024 rows, it goes on from 48 up in the same way, and then from 496.
         The `adders` make their sums in the same sweep.
-        Returns how many rows were dropped, have no weight, and have a total of 0.
+        Returns how many rows were dropped, have no weight, and have a total of 0, and the weight of all.
         """
 
     def read(self, start: int, answers: _Floats, weights: _Floats, predictor: _Floats) -> None:
-        """Fill cleaned rows. A dropped row has weight 0 and predictor NaN; a hidden group's gap is NaN."""
+        """Fill cleaned rows. A dropped row has weight 0 and predictor NaN; a gap that is kept is NaN."""
 
 class Adder:
     """Sums beyond the moments, which `Matrix.add_up` adds to the caller's arrays."""
@@ -68,14 +74,16 @@ class ByKey(Adder):
         out: _Floats,
         caps: _Floats | None = None,
         floors: _Floats | None = None,
+        *,
+        weighted: bool = True,
     ) -> None:
         """Each row's weighted `terms` go to the row of `out` that its key names, or to row 0 without keys.
 
         There, each term in turn takes a column for each of `groups`. `share` is y / x and `reach` is 1, both
-        only where x > 0. A missing answer of a hidden group adds to none of its terms.
+        only where x > 0. A missing answer adds to none of its group's terms.
 
         The capped terms take y′ = min(y, max(1, cap / w)) for y, and `capped_share` is y′ / max(x, floor).
-        They need a cap and a positive floor for each of `groups`.
+        They need a cap and a positive floor for each of `groups`. Unless `weighted`, only the cap reads w.
         """
 
 class Reports(Adder):
@@ -98,22 +106,48 @@ class ByCell(Adder):
         *,
         with_x: bool,
         scale: float = 1,
+        blanks: _Floats | None = None,
+        counted: _Floats | None = None,
     ) -> None:
         """A row of `out` gets a cell's Σw, Σ w total, each hidden group's Σwy, and `with_x` each one's Σwx.
 
-        The others are by domain: how many `rows` were kept, and the hidden groups' `Reports`.
+        The others are by domain: how many `rows` were kept, and the hidden groups' `Reports`. `blanks`
+        counts the rows without weight, and then those that add nothing to each hidden group. `counted` gets,
+        for each known group that a row answered, its weight times the factor that scales its total up.
         """
 
 class CrossProducts(Adder):
     def __init__(self, out: _Floats) -> None:
-        """Σ w y_j y_k over the known groups goes to the lower triangle of `out`."""
+        """Σ w y_j y_k over the known groups goes to the lower triangle of `out`. It skips scaled rows."""
 
 class PairShares(Adder):
     def __init__(self, shares: _Floats, excess: _Floats, caps: _Floats, floors: _Floats) -> None:
         """Off the diagonals, `shares[j, k]` gets Σ w y′_k / max(x, `floors[j, k]`).
 
         `excess[j, k]` gets Σ w (y_k − y′_k) x. Here x = total − y_j − y_k, and y′ is as in `ByKey`.
+        It skips scaled rows.
         """
+
+class ScaledPairs(Adder):
+    def __init__(
+        self, out: _Floats, complete: _Floats, caps: _Floats, floors: _Floats, *, bounded: bool
+    ) -> None:
+        """`out[t, k, j]` gets the sum of `TERMS[t]` for known group k, as if group j had not been asked.
+
+        The terms that hold x leave out the complete rows, whose Σwy goes to `complete`. `capped_xy` and
+        `capped_share` are whole only if `bounded`, and `share` and `reach` are not made. The diagonals are 0.
+        """
+
+def guarded_corrections(
+    known: _Floats, wanted: _Floats, out: _Floats, *, penalty: float, no_spread: float, tiny: float
+) -> None:
+    """`out` gets each wanted group's predicted error, and the share of it to apply. See `docs/method.md`.
+
+    All three are indexed by [quantity, fit, group]. `known` has the first two predictors, the repeats and
+    those expected, the mean answer, the error, and the share of the weight, which is 0 in a group that is not
+    used. `wanted` has the three predictors, their sampling variances, and the mean answer. A predictor or a
+    variance that is not finite counts as 0.
+    """
 
 def add_by_key(terms: _Floats, weights: _Floats, keys: _Counts, out: _Floats) -> None:
     """Add each row of `terms`, times its weight, to the row of `out` that its key names."""

@@ -1,6 +1,6 @@
 """The kernels. They hold no policy, allocate only scratch space, and run without the GIL."""
 
-from libc.math cimport INFINITY, NAN, floor, frexp, isnan
+from libc.math cimport INFINITY, NAN, floor, frexp, isfinite, isnan, log, sqrt
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
@@ -54,8 +54,10 @@ include "in_rows.pxi"
 include "band.pxi"
 include "by_key.pxi"
 include "pairs.pxi"
+include "gaps.pxi"
 include "reports.pxi"
 include "by_cell.pxi"
 include "matrix.pxi"
 include "codes.pxi"
 include "shuffle.pxi"
+include "ridge.pxi"

@@ -156,6 +156,40 @@ cdef inline void add_moments(
         store_reals(lanes + XY * ACCUMULATORS + lane, sum_xy)
 
 
+# The known groups' sizes, padded with 0 for all other columns. `each` is NULL where no degree is scaled.
+cdef struct Sizes:
+    const double* each
+    double total, least
+
+
+cdef inline reals scale_up(const Sizes* sizes, reals asked, reals own) noexcept nogil:
+    """From the answered groups to all, both without the group itself. It is exactly 1 in a complete row."""
+    return (spread(sizes.total) - own) / larger(asked - own, spread(sizes.least))
+
+
+cdef inline void scale_degrees(
+    const answer* answers,
+    const double* totals,
+    const double* asked,
+    Py_ssize_t rows,
+    Sizes sizes,
+    Py_ssize_t column,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t turn, row
+    cdef double own = sizes.each[column]
+    cdef reals x
+    for turn in range(rows // REAL_LANES):
+        row = turn * REAL_LANES
+        x = load_reals(totals + row)
+        if own:
+            if answer is double:
+                x = x - load_reals(answers + row)
+            else:
+                x = x - wholes_as_reals(answers + row)
+        store_reals(out + row, x * scale_up(&sizes, load_reals(asked + row), spread(own)))
+
+
 # Over a tile: the sums of the row totals and of their squares.
 cdef struct TotalSums:
     int64_t t

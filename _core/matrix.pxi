@@ -10,6 +10,8 @@ cdef class Matrix:
     cdef InRows in_rows
     cdef Rule* rules
     cdef double* codes
+    cdef Sizes sizes
+    cdef Scratch padded_sizes
     cdef Py_ssize_t known, groups, weight_column
     # A row's total adds these columns: the degrees', or else the known groups'.
     cdef Py_ssize_t first_totalled, last_totalled
@@ -25,6 +27,7 @@ cdef class Matrix:
         Py_ssize_t degree_columns,
         bint known_is_zero,
         bint hidden_is_zero,
+        const double[::1] sizes=None,
     ):
         cdef Py_ssize_t column, slot
         cdef const Place* place
@@ -36,6 +39,13 @@ cdef class Matrix:
             raise ValueError("The caps or the codes do not fit the columns.")
         if degree_columns < 0 or len(columns) != self.groups + weighted + degree_columns:
             raise ValueError("The columns do not fit their roles.")
+        if sizes is not None and not (0 < known == sizes.shape[0] and min(sizes) > 0):
+            raise ValueError("The sizes do not fit the known groups.")
+        if sizes is not None and not degree_columns:
+            self.padded_sizes = padded(sizes, self.groups + 2 * STRIP, 0)
+            self.sizes = Sizes(self.padded_sizes.cells, 0, min(sizes))
+            for column in range(known):
+                self.sizes.total += sizes[column]
         self.weight_column = self.groups if weighted else -1
         self.first_totalled = self.groups + weighted if degree_columns else 0
         self.last_totalled = (len(columns) if degree_columns else known) - 1
@@ -50,7 +60,7 @@ cdef class Matrix:
             rule.lowest_code = INFINITY
             rule.gap = DROPS_ROW
             if column < known:
-                rule.gap = COUNTS_ZERO if known_is_zero else DROPS_ROW
+                rule.gap = COUNTS_ZERO if known_is_zero else DROPS_ROW if sizes is None else DROPS_CELL
             elif column < self.groups:
                 rule.gap = COUNTS_ZERO if hidden_is_zero else DROPS_CELL
             elif column != self.weight_column and degree_columns > 1 and known_is_zero:
@@ -100,6 +110,7 @@ cdef class Matrix:
             raise ValueError("The tails have the wrong shape.")
         if adders:
             band = Band(self.groups, self.known, self.is_totalled(0), adders, start, stop)
+            band.sizes = self.sizes
         elif self.in_rows is not None:
             space = Scratch(self.in_rows.space(self.layout.tile_rows) // 2)
         # Where one tile has gaps or large answers, the next is likely to have them too.
@@ -133,10 +144,11 @@ cdef class Matrix:
                 for slot in range(MOMENTS):
                     sums[slot, column] = sum_lanes(lanes_of(&tile, column) + slot * ACCUMULATORS)
                 sums[WEIGHT, column] += sum_lanes(lanes_of(&tile, self.groups)) * self.shares_weights(column)
+        weight = sum_lanes(lanes_of(&tile, self.groups))
         free(tile.memory)
         for adder in adders:
             (<Adder>adder).finish()
-        return special_rows[0], special_rows[1], special_rows[2]
+        return special_rows[0], special_rows[1], special_rows[2], weight
 
     def read(self, Py_ssize_t start, double[:, ::1] answers, double[::1] weights, double[::1] predictor):
         cdef Py_ssize_t column, row, done = 0, rows = answers.shape[0]
@@ -175,13 +187,13 @@ cdef class Matrix:
 
     cdef void load(self, Tile* tile, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Clean the next tile, and add each row's known answers: the whole ones apart from the others."""
-        cdef Py_ssize_t column
+        cdef Py_ssize_t column, row
         cdef Cells* cells
         cdef const char* raw
         cdef Ahead ahead
         tile.start, tile.rows = start, min(stop - start, self.layout.tile_rows)
         tile.padded = in_strips(tile.rows)
-        tile.any_dropped = tile.weighed = False
+        tile.any_dropped = tile.weighed = tile.is_scaled = False
         memset(tile.dropped, 0, tile.padded)
         memset(tile.whole_totals, 0, 4 * tile.padded)
         memset(tile.totals, 0, 8 * tile.padded)
@@ -198,6 +210,11 @@ cdef class Matrix:
                 add_column(cells.wholes, tile.padded, ahead, tile.whole_totals)
             else:
                 add_column(cells.reals, tile.padded, ahead, tile.totals)
+            if cells.has_gaps and self.sizes.each and column < self.known:
+                leave_unasked(tile, cells.gaps, &self.sizes, column, self.known)
+        for row in range(tile.rows if tile.is_scaled else 0):
+            if not tile.answers[row]:
+                tile.dropped[row] = tile.any_dropped = True
 
     cdef void weigh(self, Tile* tile) noexcept nogil:
         """Finish the totals and the weights, which are 0 in dropped rows and in the padding."""
@@ -218,6 +235,9 @@ cdef class Matrix:
         memset(weights + rows, 0, 8 * (tile.padded - rows))
         if tile.any_dropped:
             drop_weights(weights, tile.dropped, rows, weights)
+        # A row's only answer gives its own group no degree.
+        for row in range(tile.padded if tile.is_scaled else 0):
+            tile.known_weights[row] = weights[row] if tile.answers[row] > 1 else 0
 
     cdef bint is_exact(self, const Tile* tile) noexcept nogil:
         """Whether every sum of products over this tile fits 32 bits."""
@@ -271,6 +291,8 @@ cdef class Matrix:
         cdef bint leave_out, exact = self.is_exact(tile)
         cdef const Cells* cells
         cdef const double* weights
+        cdef const double* totals = tile.totals
+        cdef double* x = tile.degrees
         cdef double* lanes
         cdef double weight = tile.rows
         cdef TotalSums over_totals
@@ -288,17 +310,25 @@ cdef class Matrix:
             cells, lanes, weights = &tile.columns[column], lanes_of(tile, column), tile.weights
             leave_out = self.is_totalled(column)
             ahead = self.layout.ahead(column, SUMMING, tile.start + tile.rows)
+            if tile.is_scaled:
+                if cells.wholes:
+                    scale_degrees(cells.wholes, tile.totals, tile.asked, rows, self.sizes, column, x)
+                else:
+                    scale_degrees(cells.reals, tile.totals, tile.asked, rows, self.sizes, column, x)
+                totals, leave_out = x, False
+                if column < self.known:
+                    weights = tile.known_weights
             if cells.has_gaps:
                 drop_weights(weights, cells.gaps, rows, tile.group_weights)
                 weights = tile.group_weights
             if not self.shares_weights(column):
-                lanes[WEIGHT] += total_of(weights, rows) if cells.has_gaps else weight
+                lanes[WEIGHT] += weight if weights == tile.weights else total_of(weights, rows)
             if exact:
                 add_exact_moments(cells.wholes, tile.whole_totals, over_totals, rows, leave_out, ahead, lanes)
             elif cells.wholes:
-                add_moments(cells.wholes, tile.totals, weights, rows, leave_out, ahead, lanes)
+                add_moments(cells.wholes, totals, weights, rows, leave_out, ahead, lanes)
             else:
-                add_moments(cells.reals, tile.totals, weights, rows, leave_out, ahead, lanes)
+                add_moments(cells.reals, totals, weights, rows, leave_out, ahead, lanes)
 
     cdef void sample(
         self, Py_ssize_t column, Py_ssize_t row, Py_ssize_t stop, Py_ssize_t step, int64_t* bins

@@ -110,7 +110,9 @@ cdef class CrossProducts(Adder):
 
     cdef void add(self, Band band) noexcept nogil:
         cdef Py_ssize_t j, k = 0, stride = self.stride
-        weigh_band(band, band.weights, self.weighted.cells)
+        if not band.any_complete:
+            return
+        weigh_band(band, band.complete_weights, self.weighted.cells)
         while k < band.known:
             j = k // PANEL * PANEL
             while j < band.known:
@@ -243,8 +245,10 @@ cdef class PairShares(Adder):
         cdef double[BAND_ROWS] weights
         cdef double total
         cdef const double* y
+        if not band.any_complete:
+            return
         for row in range(in_strips(band.rows)):
-            y, total, weights[row] = band.y + row * stride, band.totals[row], band.weights[row]
+            y, total, weights[row] = band.y + row * stride, band.totals[row], band.complete_weights[row]
             if weights[row] and self.is_unbounded(band, row):
                 subtract_from(total, y, known, self.rests + row * stride)
                 continue
@@ -274,7 +278,7 @@ cdef class PairShares(Adder):
     cdef void add_bounded_row(self, const double* y, double total, double weight) noexcept nogil:
         cdef Py_ssize_t k, turn, cell, known = self.shares.shape[0]
         cdef double answer, inverse = per_weight(weight)
-        cdef reals x
+        cdef reals x, raised
         for k in range(known):
             if not y[k]:
                 continue
@@ -282,7 +286,8 @@ cdef class PairShares(Adder):
             for turn in range((known + REAL_LANES - 1) // REAL_LANES):
                 cell = k * self.stride + turn * REAL_LANES
                 x = spread(total - y[k]) - load_reals(y + turn * REAL_LANES)
-                add_to(self.bounded + cell, spread(weight * answer) / larger(x, load_reals(self.floors + cell)))
+                raised = larger(x, load_reals(self.floors + cell))
+                add_to(self.bounded + cell, spread(weight * answer) / raised)
                 if answer < y[k]:
                     add_to(self.cut_off + cell, spread(weight * (y[k] - answer)) * x)
 

@@ -44,6 +44,13 @@ cdef struct Tile:
     double* totals
     double* weights
     double* group_weights
+    # Only if `is_scaled`, since some known answers are missing: by row, the total size and the number of
+    # the known groups that were answered, the weight where that number is above 1, and one group's x.
+    double* asked
+    double* answers
+    double* known_weights
+    double* degrees
+    bint is_scaled
     double* lanes
     uint8_t* dropped
     bint any_dropped, weighed
@@ -61,7 +68,7 @@ cdef inline char* take(char** free_space, Py_ssize_t size) noexcept nogil:
 cdef int open_tile(Tile* tile, Layout layout) except -1:
     cdef Py_ssize_t column, rows = layout.tile_rows, width = layout.width
     cdef Py_ssize_t lane_bytes = 8 * MOMENTS * ACCUMULATORS * (width + 1)
-    tile.memory = malloc(width * (17 * rows + sizeof(Cells) + 4 * CACHE_LINE) + lane_bytes + 32 * rows + 1024)
+    tile.memory = malloc(width * (17 * rows + sizeof(Cells) + 4 * CACHE_LINE) + lane_bytes + 64 * rows + 2048)
     if tile.memory == NULL:
         raise MemoryError
     cdef char* space = <char*>tile.memory + CACHE_LINE - <uintptr_t>tile.memory % CACHE_LINE
@@ -72,6 +79,8 @@ cdef int open_tile(Tile* tile, Layout layout) except -1:
     tile.totals = <double*>take(&space, 8 * rows)
     tile.weights = <double*>take(&space, 8 * rows)
     tile.group_weights = <double*>take(&space, 8 * rows)
+    tile.asked, tile.answers = <double*>take(&space, 8 * rows), <double*>take(&space, 8 * rows)
+    tile.known_weights, tile.degrees = <double*>take(&space, 8 * rows), <double*>take(&space, 8 * rows)
     tile.dropped = <uint8_t*>take(&space, rows)
     # The extra line keeps the columns out of each other's cache sets.
     for column in range(width):
@@ -101,14 +110,31 @@ cdef inline bint strip_is_plain(const double* values, double limit) noexcept nog
     return not odd
 
 
+cdef inline int64_t clear_blanks(uint64_t* values, uint8_t* gaps) noexcept nogil:
+    """Without a branch, since a split ballot's blanks cannot be foreseen."""
+    cdef uint64_t blank, count = 0
+    cdef Py_ssize_t row
+    for row in range(2 * STRIP):
+        blank = <int64_t>(values[row] << 1 >> 1) > (<int64_t>0x7FF << 52)
+        values[row] &= blank - 1
+        gaps[row] = <uint8_t>blank
+        count += blank
+    return count
+
+
 cdef void clear_odd_cells(Tile* tile, Cells* cells, const Rule* rule, double* values) noexcept nogil:
     """Count the missing and the bad cells, set them to 0, and mark what they drop."""
     cdef Py_ssize_t turn, first, row
     cdef double value
     for turn in range((tile.rows - 1) // (2 * STRIP) + 1):
         first = turn * 2 * STRIP
-        if first + 2 * STRIP <= tile.rows and strip_is_plain(values + first, rule.lowest_code):
-            continue
+        if first + 2 * STRIP <= tile.rows:
+            if strip_is_plain(values + first, rule.lowest_code):
+                continue
+            if cells.has_gaps:
+                cells.counts[MISSING] += clear_blanks(<uint64_t*>values + first, cells.gaps + first)
+                if strip_is_plain(values + first, rule.lowest_code):
+                    continue
         for row in range(first, min(first + 2 * STRIP, tile.rows)):
             value = values[row]
             if 0 <= value < rule.lowest_code:
@@ -186,6 +212,23 @@ cdef inline void drop_weights(
     for row in range(rows):
         weight = weights[row]
         out[row] = 0 if dropped[row] else weight
+
+
+cdef void leave_unasked(
+    Tile* tile, const uint8_t* gaps, const Sizes* sizes, Py_ssize_t column, Py_ssize_t known
+) noexcept nogil:
+    cdef double* asked = tile.asked
+    cdef double* answers = tile.answers
+    cdef double gap, size = sizes.each[column]
+    cdef Py_ssize_t row, rows = tile.padded
+    if not tile.is_scaled:
+        tile.is_scaled = True
+        for row in range(rows):
+            asked[row], answers[row] = sizes.total, known
+    for row in range(rows):
+        gap = <int32_t>gaps[row]
+        asked[row] -= gap * size
+        answers[row] -= gap
 
 
 cdef inline void count_value(double value, const Rule* rule, int64_t* bins) noexcept nogil:

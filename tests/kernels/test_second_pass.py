@@ -1,5 +1,7 @@
 """Every route through the second pass gives the same sums."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,39 +10,52 @@ from surveys import DESIGN, made_up, survey_of
 import nsum
 from nsum._passes import jobs, second_pass
 from nsum._passes.second_pass import breakdown_of, fold_rows
-from nsum._passes.sums import CROSS_PRODUCTS, PAIR_SHARES
-from nsum._stats.methods import METHODS
+from nsum._passes.sums import CAPPED, CROSS_PRODUCTS, MOMENTS, PAIR_SHARES, Bounds
+from nsum._stats.methods import METHODS, SHARES
 from nsum._survey.survey import sample_of
 
 
-def all_sums(survey, with_pairs):
+def all_sums(survey):
     statistics = [statistic for method in METHODS.values() for statistic in method.statistics]
-    wanted = METHODS["guarded"].pairs if with_pairs else ()
-    found = breakdown_of(sample_of(survey), statistics, wanted, by_unit=True, reports=True)
+    found = breakdown_of(sample_of(survey), statistics, METHODS["guarded"].pairs, by_unit=True, reports=True)
     pairs = found.pairs.each(lambda sums: sums * (1 - np.eye(len(sums))))
     parts = {"sums": found.sums, "units": found.by_unit.each(np.copy), "pairs": pairs}
     parts |= {"reports": found.reports, "largest": {"": found.largest}}
     return {(part, name): values for part, sums in parts.items() for name, values in sums.items()}
 
 
+@pytest.mark.parametrize("missing", ["drop", "available"])
 @pytest.mark.parametrize("degrees", [None, "degree"])
-@pytest.mark.parametrize("route", ["NumPy", "no sums in a job", "short jobs"])
-def test_another_route_gives_the_same_sums(route, degrees, monkeypatch):
+@pytest.mark.parametrize("route", ["no sums in a job", "short jobs"])
+def test_another_route_gives_the_same_sums(route, degrees, missing, monkeypatch):
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
-    want = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN), route != "NumPy")
-    if route == "NumPy":
-        monkeypatch.setattr(second_pass._SecondPass, "tuned", False)
-    else:
-        monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
+    want = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
+    monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
     if route == "no sums in a job":
         monkeypatch.setattr(second_pass, "_MOST_CELLS_OF_A_JOB", 0)
-    got = all_sums(survey_of(frame, sizes, degrees=degrees, **DESIGN), route != "NumPy")
+    got = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
     assert got.keys() == want.keys()
     for key, values in want.items():
         assert_allclose(got[key], values, rtol=1e-12, err_msg=str(key))
         if key[0] == "units":
             assert_allclose(got[key].sum(axis=0), want["sums", key[1]], rtol=1e-12, err_msg=str(key))
+
+
+@pytest.mark.parametrize("missing", ["drop", "available"])
+@pytest.mark.parametrize("degrees", [None, "degree"])
+def test_the_kernels_give_what_the_statistics_declare(degrees, missing):
+    frame, sizes = made_up(3000, gaps=0.1)
+    frame.loc[5, "k2"] = 100_000_000
+    sample = sample_of(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
+    bounds, statistics = Bounds(sample.sums, len(sizes), bool(degrees)), [MOMENTS, CAPPED, SHARES]
+
+    def declared(rows):
+        return rows.weights @ np.array(list(replace(rows, bounds=bounds).terms(statistics).values()))
+
+    got = breakdown_of(sample, statistics[1:]).sums
+    names = [name for statistic in statistics for name in statistic.names]
+    assert_allclose([got[name] for name in names], fold_rows(sample, declared, ""), rtol=1e-12)
 
 
 def test_the_sums_over_pairs_follow_their_formulas():

@@ -14,7 +14,7 @@ from nsum._io.names import fold
 from nsum._passes.design import Counts, Labels, joined
 from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
-from nsum._passes.sums import MOMENTS, Choice, Floats, KeyedSums, Keys, Mask, Rows, divide
+from nsum._passes.sums import Choice, Floats, KeyedSums, Keys, Mask, Rows
 
 _FEWEST_WAITING = 2**20
 # From this share of all pairs on, a dense product is faster than a sparse one.
@@ -177,29 +177,12 @@ class ByDomain:
             known_places, known_keys = numbered(domains * _UNITS_OF_KNOWN + units % _UNITS_OF_KNOWN)
         known = KeyedSums.zeros(len(known_keys), Choice(("x", "y"), range(self.spec.known)))
 
-        adders = []
-        if self.spec.known and not self.spec.known_gaps:
-            reports = result.respondents, result.reporters, result.squares, result.largest
-            adders.append(kernels().ByCell(places, domains, sums, *reports, with_x=self.hidden_gaps))
-            adders += known.adders(known_places) if self.with_known else ()
-        else:
-            for span, rows in job.cleaned():
-                kernels().add_by_key(self._terms(rows), rows.weights, places[span], sums)
-                _add_reports(rows, domains[span], result)
-                if self.spec.known_gaps:
-                    given = rows.in_degree()[1]
-                    scaled = np.nan_to_num(
-                        divide(given * rows.known_sizes.sum(), given @ rows.known_sizes[:, None])
-                    )
-                    kernels().add_by_key(scaled, rows.weights, domains[span], result.counted)
-                if self.with_known:
-                    terms = rows.terms([MOMENTS])
-                    both = np.hstack([terms[name][:, : rows.known] for name in ("x", "y")])
-                    kernels().add_by_key(both, rows.weights, known_places[span], known.cells)
-        for span, rows in job.cleaned() if self.hidden_gaps or self.weightless else ():
-            blank = np.column_stack([np.zeros(len(rows.y)), rows.hidden_gaps])
-            blank[rows.weights == 0] = 1
-            kernels().add_by_key(blank, rows.kept.astype(float), domains[span], result.blanks)
+        reports = result.respondents, result.reporters, result.squares, result.largest
+        blanks = result.blanks if self.hidden_gaps or self.weightless else None
+        counted = result.counted if self.spec.known_gaps and (self.by or self.by_row is not None) else None
+        options = {"with_x": self.hidden_gaps, "blanks": blanks, "counted": counted}
+        adders = [kernels().ByCell(places, domains, sums, *reports, **options)]
+        adders += known.adders(known_places) if self.with_known else ()
         result.cells.add(keys, sums)
         result.known.add(known_keys, known.cells)
         if not self.spec.replicate_count:
@@ -266,14 +249,6 @@ class ByDomain:
         candidates = np.concatenate([*later.largest, later.squares[:0]])
         keep_largest(total.largest, np.repeat(domains, LARGEST_KEPT), candidates)
         return total
-
-
-def _add_reports(rows: Rows, domains: Counts, result: DomainSums) -> None:
-    weighted = rows.y[:, rows.known :] * rows.weights[:, None]
-    result.respondents += np.bincount(domains[rows.kept], minlength=len(result.names))
-    np.add.at(result.reporters, domains, weighted > 0)
-    np.add.at(result.squares, domains, weighted**2)
-    keep_largest(result.largest, domains, weighted)
 
 
 def keep_largest(largest: Floats, domains: Counts, values: Floats) -> None:

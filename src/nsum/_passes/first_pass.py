@@ -21,7 +21,7 @@ from nsum._io.request import Origin
 from nsum._io.totals import first_subtotal
 from nsum._passes.design import Census, Counts, Design
 from nsum._passes.driver import Source, Summed, run_pass
-from nsum._passes.jobs import Job, RoleTable
+from nsum._passes.jobs import Job, RoleTable, keeps_gaps
 from nsum._passes.ranges import FittedRanges, fit_ranges
 from nsum._passes.replicates import ReplicateSums
 from nsum._passes.respondents import Respondents
@@ -146,11 +146,7 @@ def _tally_job(step: int | None, job: Job) -> Tally:
     )
     tally.counts[:RECODED] = counts[:RECODED]
     tally.rows, tally.sampled = job.rows, len(range(first_sampled, job.rows, step))
-    tally.dropped, tally.weightless, tally.empty = special_rows
-    tally.weight = float(tally.moments[0, 0])
-    if job.spec.known_gaps or not job.spec.known:  # No group is then sure to have every row.
-        with np.errstate(over="ignore"):
-            tally.weight = sum(float(rows.weights.sum()) for _, rows in job.cleaned())
+    tally.dropped, tally.weightless, tally.empty, tally.weight = special_rows
     if job.span.start == 0:
         _tally_table(job.roles, tally)
     if job.span.start == job.roles.rows_before == 0:
@@ -227,12 +223,11 @@ def _tally_replicate_weights(job: Job, tally: Tally) -> None:
 
 
 def settled_pass(spec: Spec, source: Source, step: int | None = None) -> tuple[Spec, Tally]:
-    """A survey without ranges, and without gaps under `missing="available"`, is read only once."""
-    tally, settled = first_pass(spec, source, step), spec
-    gaps = spec.options.missing == "available" and tally.counts[MISSING, : spec.known].any()
-    # A row without its only known answer has no degree, and is dropped by any rule.
-    if gaps and not spec.known_gaps and (spec.known > 1 or spec.supplied_degrees):
-        settled = replace(settled, known_gaps=True)
+    """Only ranges, and replicate weights that turn out to be multipliers, cost another reading."""
+    tally = first_pass(spec, source, step)
+    if keeps_gaps(spec) and tally.counts[MISSING, : spec.known].any():
+        spec = replace(spec, known_gaps=True)
+    settled = spec
     if tally.replicates.are_multipliers and not (spec.has_multipliers or spec.options.from_r.made_replicates):
         settled = replace(settled, has_multipliers=True)
     if tally.counts[RANGED].any() and not spec.has_ranges:

@@ -16,7 +16,7 @@ from nsum._io.columns import Column, Table, as_column
 from nsum._io.names import fold
 from nsum._passes.design import Counts, Labels, TablePlace
 from nsum._passes.spec import Selection, Spec, select
-from nsum._passes.sums import MOMENTS, AvailableRows, Bounds, Floats, Mask, Rows
+from nsum._passes.sums import AvailableRows, Bounds, Floats, Mask, Rows
 
 # Jobs depend on the data alone and are added in order, so the number of threads changes no bit.
 _CELLS_A_JOB = 2**23
@@ -170,25 +170,19 @@ class Job:
         tails: Any = None,
     ) -> tuple[Any, Any, Any, Any]:
         """The sums, counts, maxima and special rows of `Matrix.add_up`, which `added_up` then keeps."""
-        shapes, columns = kernels().SHAPES, len(self.roles.columns)
-        sums = np.empty((shapes["moments"], len(self.spec.groups)))
-        counts, maxima = np.empty((shapes["counts"], columns), np.int64), np.empty(columns)
-        start, stop = self.first, self.first + self.rows
-        sampled = bins, start + first_sampled, step
-        special = self.matrix.add_up(start, stop, sums, counts, maxima, *sampled, list(adders), tails)
-        if self.spec.known_gaps:
-            sums, special = self._available_sums()
-        self.added_up = sums, counts, maxima, special
+        outputs, sampled = self._outputs(), (bins, self.first + first_sampled, step)
+        rows = self.first, self.first + self.rows
+        self.added_up = *outputs, self.matrix.add_up(*rows, *outputs, *sampled, list(adders), tails)
         return self.added_up
 
-    def _available_sums(self) -> tuple[Floats, tuple[int, ...]]:
-        sums, special = np.zeros((len(MOMENTS.names), len(self.spec.groups))), np.zeros(3, np.int64)
-        for _, rows in self.cleaned():
-            with np.errstate(over="ignore", invalid="ignore"):  # Sums that are not finite are refused later.
-                sums += [np.einsum("i,ik->k", rows.weights, terms) for terms in MOMENTS.terms(rows)]
-            marks = [~rows.kept, rows.kept & (rows.weights == 0), rows.kept & (rows.totals == 0)]
-            special += np.count_nonzero(marks, axis=1)
-        return sums, tuple(special.tolist())
+    def sweep(self, span: slice, adders: Sequence[Any]) -> None:
+        """Show some of the rows to the adders."""
+        self.matrix.add_up(self.first + span.start, self.first + span.stop, *self._outputs(), adders=adders)
+
+    def _outputs(self) -> tuple[Floats, Counts, Floats]:
+        shapes, columns = kernels().SHAPES, len(self.roles.columns)
+        sums = np.empty((shapes["moments"], len(self.spec.groups)))
+        return sums, np.empty((shapes["counts"], columns), np.int64), np.empty(columns)
 
     def cleaned(self, bounds: Bounds | None = None) -> Iterator[tuple[slice, Rows]]:
         """The rows, as many at a time as fit the cache, and where those lie in the job."""
@@ -210,18 +204,24 @@ class Job:
             rows = Rows(
                 y, weights, totals, ~dropped, hidden_gaps, sizes, spec.supplied_degrees, of_ranges, bounds
             )
-            yield span, AvailableRows.of(rows, ~gaps[:, : spec.known]) if spec.known_gaps else rows
+            answered = ~gaps[:, : spec.known]
+            yield span, rows if answered.all() else AvailableRows.of(rows, answered)
+
+
+def keeps_gaps(spec: Spec) -> bool:
+    """A row without its only known answer has no degree, and is dropped by any rule."""
+    return spec.options.missing == "available" and spec.known > (0 if spec.supplied_degrees else 1)
 
 
 def _matrix(columns: list[Any], spec: Spec, codes: Floats) -> Any:
-    """With `known_gaps` the kernels only clean the cells, and take every group for a hidden one."""
     return kernels().Matrix(
         columns,
         spec.caps,
         codes,
-        known=0 if spec.known_gaps else spec.known,
+        known=spec.known,
         weighted="weights" in spec.number_roles,
         degree_columns=len(spec.degree_names),
         known_is_zero=spec.options.missing == "zero",
-        hidden_is_zero=spec.options.hidden_rule == "zero" and not spec.known_gaps,
+        hidden_is_zero=spec.options.hidden_rule == "zero",
+        sizes=np.ascontiguousarray(spec.sizes.values, np.float64) if keeps_gaps(spec) else None,
     )

@@ -17,8 +17,7 @@ from nsum._passes.first_pass import BAD, Sample
 from nsum._passes.jobs import Job
 from nsum._passes.spec import Spec
 from nsum._passes.sums import (
-    MOMENTS,
-    AvailableRows,
+    PAIR_SHARES,
     Bounds,
     Choice,
     Floats,
@@ -28,6 +27,7 @@ from nsum._passes.sums import (
     Rows,
     RowStatistic,
     Sums,
+    left_out_with_gaps,
 )
 
 Result = TypeVar("Result")
@@ -93,6 +93,8 @@ def degrees_of(sample: Sample) -> "pd.Series[float]":
     return pd.Series(totals, index=sample.source.index, name="degree", copy=False)
 
 
+# The rows' terms that one product with the replicate weights takes.
+_TERMS_A_PRODUCT = 2**19
 # A job whose sums by unit would be larger keeps none. It adds its rows to the total when its turn comes.
 _MOST_CELLS_OF_A_JOB = 2**21
 
@@ -133,6 +135,8 @@ def breakdown_of(
     with_units = by_unit and not spec.replicate_count
     breakdown = reread(sample, work, "Reading the answers again", with_units=with_units)
     breakdown.sums.update(sample.sums)
+    if work.pairs and spec.known_gaps:
+        breakdown.pairs = left_out_with_gaps(work.pairs, breakdown.pairs)
     return breakdown
 
 
@@ -156,26 +160,25 @@ class _SecondPass(Pass[Breakdown]):
     by_domain: ByDomain | None
     bounds: Bounds
 
-    @property
-    def tuned(self) -> bool:
-        """Whether x is as the kernels take it: the row's total, less a known group's own answer."""
-        return self.spec.known > 0 and not self.spec.known_gaps
-
     def empty(self) -> Breakdown:
         return replace(self._empty(self.units), by_domain=self.by_domain.empty() if self.by_domain else None)
 
     def _empty(self, units: int) -> Breakdown:
         spec, groups = self.spec, len(self.spec.groups)
         further = [Choice(statistic.names, range(groups)) for statistic in self.statistics]
-        if self.tuned and not spec.replicate_count:
+        if spec.known and not spec.known_gaps:
             by_unit: KeyedSums = LeanSums.of(units, groups, spec.known, spec.supplied_degrees, *further)
         else:
-            by_unit = KeyedSums.zeros(units, Choice(MOMENTS.names, range(groups)), *further)
-        pairs = (MOMENTS, *self.statistics) if self.pairs and spec.known_gaps else self.pairs
+            moments = (Choice(names, range(groups)) for names in (("xx", "y", "xy"), ("weight", "x")))
+            by_unit = KeyedSums.zeros(units, *moments, *further)
+        square = spec.known, spec.known
+        pairs = Sums({name: np.zeros(square) for own in self.pairs for name in own.names})
+        if self.pairs and spec.known_gaps:
+            pairs.update(scaled=np.zeros((len(kernels().TERMS), *square)), complete_y=np.zeros(spec.known))
         return Breakdown(
             Sums({name: np.zeros(groups) for names, _ in further for name in names}),
             by_unit,
-            Sums({name: np.zeros((spec.known, spec.known)) for own in pairs for name in own.names}),
+            pairs,
             Sums(reporters=np.zeros(groups), squares=np.zeros(groups)),
             np.zeros((LARGEST_KEPT, groups)),
             np.zeros(spec.replicate_count + 2),
@@ -204,28 +207,26 @@ class _SecondPass(Pass[Breakdown]):
         """With `keys`, the statistics are summed by unit. The adders in `also` share the sweep."""
         groups = range(len(self.spec.groups))
         totals = KeyedSums.zeros(1, *(Choice(statistic.names, groups) for statistic in self.statistics))
-        adders, statistics = [*also], [MOMENTS, *self.statistics]
-        if self.tuned:
-            adders += (totals if keys is None else result.by_unit).adders(keys, self.bounds)
-            adders += [pair.adder(result.pairs, self.bounds) for pair in self.pairs]
-            statistics = [own for own in statistics if not Choice(own.names, groups).in_kernel]
-        if self.mean_weight is not None and self.spec.known_gaps:
-            _add_reports(job, self.mean_weight, result)
-        elif self.mean_weight is not None:
+        adders = [*also, *(totals if keys is None else result.by_unit).adders(keys, self.bounds)]
+        adders += [pair.adder(result.pairs, self.bounds) for pair in self.pairs]
+        if "scaled" in result.pairs:
+            outputs = result.pairs["scaled"], result.pairs["complete_y"]
+            limits = self.bounds.caps[: self.spec.known], self.bounds.pair_floors
+            adders.append(kernels().ScaledPairs(*outputs, *limits, bounded=PAIR_SHARES in self.pairs))
+        if self.mean_weight is not None:
             adders.append(kernels().Reports(self.mean_weight, *result.reports.values(), result.largest))
         job.add_up(adders=adders)
 
+        statistics = [own for own in self.statistics if not Choice(own.names, groups).in_kernel]
         whole, by_unit = totals.stored(), result.by_unit.stored()
         for span, rows in job.cleaned(self.bounds) if statistics else ():
             for name, terms in rows.terms(statistics).items():
                 if keys is not None:
                     kernels().add_by_key(terms, rows.weights, keys[span], by_unit[name])
-                elif name in whole:
+                else:
                     kernels().add_by_key(terms, rows.weights, np.zeros(len(terms), np.int64), whole[name])
-            if self.pairs and isinstance(rows, AvailableRows):
-                rows.add_held_out(statistics, result.pairs)
         if self.units and self.spec.replicate_count:
-            _add_by_replicate(job, [MOMENTS, *self.statistics], self.bounds, result)
+            _add_by_replicate(job, statistics, self.bounds, result.by_unit)
         result.sums = totals.each(np.ravel)
         return result
 
@@ -244,21 +245,21 @@ class _SecondPass(Pass[Breakdown]):
         return self.add(first, (later, partial(_add_at, units, later.by_unit)))
 
 
-def _add_reports(job: Job, mean_weight: float, result: Breakdown) -> None:
-    for _, rows in job.cleaned():
-        weighted = rows.y * (rows.weights / mean_weight)[:, None]
-        result.reports["reporters"] += np.count_nonzero(weighted, axis=0)
-        result.reports["squares"] += (weighted**2).sum(axis=0)
-        result.largest = -np.sort(-np.vstack([result.largest, weighted]), axis=0)[:LARGEST_KEPT]
-
-
 def _add_at(units: Counts, later: KeyedSums, total: KeyedSums) -> None:
     kernels().add_by_key(later.cells, np.ones(len(units)), units, total.cells)
 
 
-def _add_by_replicate(job: Job, statistics: list[RowStatistic], bounds: Bounds, result: Breakdown) -> None:
-    by_replicate = result.by_unit.stored()
-    for span, rows in job.cleaned(bounds):
+def _add_by_replicate(job: Job, in_numpy: list[RowStatistic], bounds: Bounds, sums: KeyedSums) -> None:
+    """The kernels write each row's terms without its weight, and a matrix product weighs them."""
+    length = min(job.rows, max(256, _TERMS_A_PRODUCT // sums.cells.shape[1] // 16 * 16))
+    space = np.empty((length, sums.cells.shape[1]))
+    for start in range(0, job.rows, max(1, length)):
+        span = slice(start, min(start + length, job.rows))
+        terms = replace(sums, cells=space[: span.stop - start])
+        terms.cells[:] = 0
+        job.sweep(span, terms.adders(np.arange(len(terms.cells), dtype=np.int64), bounds, weighted=False))
+        sums.cells[:] += job.replicate_weights(span).T @ terms.cells
+    for span, rows in job.cleaned(bounds) if in_numpy else ():
         weights = job.replicate_weights(span).T * rows.kept
-        for name, terms in rows.terms(statistics).items():
-            by_replicate[name] += weights @ terms
+        for name, cells in rows.terms(in_numpy).items():
+            sums[name][:] += weights @ cells

@@ -75,12 +75,6 @@ class Bounds:
         """In row h, the known groups' floors with group h out of the degrees."""
         return self._floors(others(self._mean_answers()[: self.known] * (1 - np.eye(self.known))))
 
-    def without(self, group: int) -> "Bounds":
-        """Of the known groups alone, with that one out of the degrees."""
-        sums = self.sums.each(lambda own: own[: self.known].copy())
-        sums["y"][group] = 0
-        return replace(self, sums=sums)
-
     def _mean_answers(self) -> Floats:
         """0 for the hidden groups, so that they add up to the mean x."""
         y, weight = self.sums["y"], self.sums["weight"]
@@ -206,31 +200,35 @@ class PairStatistic:
 def _moments_left_out(pairs: Sums, sums: Sums) -> Sums:
     """By additions alone, so that one huge answer spoils only the sums that it belongs to."""
     products = pairs["products"]
-    below, stays = np.tril(products, -1), 1 - np.eye(len(products))
+    itself = np.eye(products.shape[-1])
     return Sums(
-        x=others(sums["y"] * stays),
-        xx=_totals_without_two(2 * below + np.diag(products.diagonal())),
+        x=others(sums["y"] * (1 - itself)),
+        xx=_totals_without_two(np.tril(products) * (2 - itself)),
         xy=_xy_left_out(pairs),
     )
 
 
 def _xy_left_out(pairs: Sums) -> Floats:
-    below = np.tril(pairs["products"], -1)
-    return others(below + below.T).T
+    return others(_mirrored(pairs["products"])).swapaxes(-1, -2)
+
+
+def _mirrored(cells: Floats) -> Floats:
+    """What lies below the diagonal, on both sides of it."""
+    below = np.tril(cells, -1)
+    return below + below.swapaxes(-1, -2)
 
 
 def _totals_without_two(terms: Floats) -> Floats:
     """At [h, k], the sum of a lower triangle without its rows and columns h and k."""
-    stays = 1 - np.eye(len(terms))
+    stays = 1 - np.eye(terms.shape[-1])
     # For h < k, the rows above k end before column k, so they need to lose only column h and row h.
-    above = np.cumsum(others(terms) * stays, axis=0)[:-1]
+    above = np.cumsum(others(terms) * stays, axis=-2)[..., :-1, :]
     # The rows below k do not include row h, so they need to lose only the columns h and k.
     below = np.zeros_like(terms)
-    below[:-1] = np.cumsum(terms[:0:-1], axis=0)[::-1]
+    below[..., :-1, :] = np.cumsum(terms[..., :0:-1, :], axis=-2)[..., ::-1, :]
     totals = others(below * stays)
-    totals[1:] += above
-    totals = np.tril(totals, -1)
-    return totals + totals.T
+    totals[..., 1:, :] += above
+    return _mirrored(totals)
 
 
 def _shares_left_out(pairs: Sums, _: Sums) -> Sums:
@@ -257,6 +255,16 @@ def pairs_for(names: Iterable[str]) -> tuple[PairStatistic, ...]:
             raise TypeError(f"The sum {name!r} has no left-out form, so no calibrated method can read it.")
         needed.append(_LEFT_OUT_BY[name])
     return tuple(pair for pair in dict.fromkeys(needed) if pair is not None)
+
+
+def left_out_with_gaps(statistics: Sequence[PairStatistic], pairs: Sums) -> Sums:
+    """Every sum in its left-out form: the complete rows' from their pairs, plus the others' as `scaled`."""
+    scaled = dict(zip(kernels().TERMS, pairs["scaled"], strict=True))
+    sums = Sums({name: scaled[name].T for name, by in _LEFT_OUT_BY.items() if by in (None, *statistics)})
+    for statistic in statistics:
+        for name, cells in statistic.left_out(pairs, Sums(y=pairs["complete_y"])).items():
+            sums[name] = sums[name] + cells
+    return sums
 
 
 class Choice(NamedTuple):
@@ -313,11 +321,13 @@ class KeyedSums:
         # Column by column, so that each name is contiguous and sums over the groups run along the rows.
         return replace(self, cells=(self.cells.T @ multipliers.T).T).each(np.asarray)
 
-    def adders(self, keys: Keys | None, bounds: Bounds | None = None) -> list[Any]:
+    def adders(self, keys: Keys | None, bounds: Bounds | None = None, *, weighted: bool = True) -> list[Any]:
         """For `Matrix.add_up`, of the choices that the kernel makes. Without `keys`, every key is 0."""
         limits = (bounds.caps, bounds.floors) if bounds else ()
         return [
-            kernels().ByKey(keys, *own, cells, *limits) for own, cells in self._by_choice() if own.in_kernel
+            kernels().ByKey(keys, *own, cells, *limits, weighted=weighted)
+            for own, cells in self._by_choice()
+            if own.in_kernel
         ]
 
     def _by_choice(self) -> Iterator[tuple[Choice, Floats]]:
@@ -401,13 +411,3 @@ class AvailableRows(Rows):
             return self.by_group(totals, totals)
         asked = np.where(self.known_gaps, 1, others(np.where(self.answered, self.known_sizes, 0)))
         return self.by_group(others(self.answers) * others(self.known_sizes) / asked, totals)
-
-    def add_held_out(self, statistics: Sequence[RowStatistic], pairs: Sums) -> None:
-        """Every sum, as if each known group in turn had not been asked. No product of answers gives those."""
-        known = replace(self, y=self.answers, hidden_gaps=self.hidden_gaps[:, :0])
-        for group, stays in enumerate(~np.eye(self.known, dtype=bool)):
-            sizes = np.where(stays, self.known_sizes, 0)
-            bounds = self.bounds and self.bounds.without(group)
-            rest = self.of(replace(known, known_sizes=sizes, bounds=bounds), self.answered & stays)
-            for name, terms in rest.terms(statistics).items():
-                pairs[name][group] += rest.weights @ terms

@@ -113,14 +113,16 @@ def _fit(helps: bool, shifts: Floats, often: Mask, evidence: Evidence) -> Fit:
     elif by_line.any():
         gains = gains_over_basic(evidence, _off_the_line(evidence) + shifts)
         by_line = by_line & beats_basic(gains, evidence.usable & np.isfinite(shifts))[..., None]
-    guarded = GUARDED.fit(evidence)
     if not by_line.any():
-        return replace(guarded, by_line=by_line)
+        return replace(GUARDED.fit(evidence), by_line=by_line)
     line = DEGREE_RATIO.fit(evidence)
+    by_line = by_line & (line.size > 0)
+    if by_line.all():
+        return Fit(line.size, line.ratio, applied=np.full(line.size.shape, np.nan), by_line=by_line)
+    guarded = GUARDED.fit(evidence)
     assert line.ratio is not None
     assert guarded.ratio is not None
     assert guarded.applied is not None
-    by_line = by_line & (line.size > 0)
     return Fit(
         np.where(by_line, line.size, guarded.size),
         np.where(by_line, line.ratio, guarded.ratio),

@@ -43,7 +43,7 @@ class Evidence:
             return values
         if self.wanted.ndim == 1:
             return values[..., self.wanted]
-        return np.take_along_axis(np.atleast_2d(values), self.wanted, axis=-1)
+        return np.take_along_axis(values[(None,) * (self.wanted.ndim - values.ndim)], self.wanted, axis=-1)
 
     def of_groups(self, groups: slice | Mask) -> "Evidence":
         own = {name: getattr(self, name)[groups] for name in ("sizes", "degree_scale", "calibrating")}

@@ -1,12 +1,12 @@
 """The estimators, each written once over sums with any leading axes. `docs/method.md` has the recipes."""
 
-from dataclasses import replace
+import math
 from functools import partial
-from itertools import product
 
 import numpy as np
 
 from nsum._base.errors import NsumError
+from nsum._base.kernels import kernels
 from nsum._base.options import names, one_of
 from nsum._base.phrases import option
 from nsum._passes.sums import CAPPED, Floats, Rows, RowStatistic, Sums, divide, others
@@ -111,31 +111,20 @@ DEGREE_RATIO = Method(
 )
 
 
-# Which of the three predictors each of the seven regressions uses.
-_SUBSETS = np.array(list(product([0.0, 1.0], repeat=3))[1:])
-_UPPER = np.triu_indices(3)
 _RIDGE_PENALTY = 1.0
 # From this many effective reporters on, a group's slope and predictors are taken as measured.
 ENOUGH_REPORTERS = 100
 _TINY = 1e-100
-_CELLS_A_BATCH = 2**12
 
 
 def _guarded(evidence: Evidence) -> Fit:
     """Each wanted group has regressions of its own, since the known groups are thinned to its rarity."""
-    wanted = np.arange(len(evidence.sizes)) if evidence.wanted is None else evidence.wanted
-    used, shares, measured = evidence.reported, group_shares(evidence), predictors_of(evidence)
+    used, measured = evidence.reported, predictors_of(evidence)
     errors = np.log(np.where(used, divide(evidence.sizes, evidence.basic), 1))
-    count = used.sum(axis=-1, keepdims=True)
-    # Products of small matrices are fast only where the groups lie side by side.
-    errors, shares = np.ascontiguousarray(errors), np.ascontiguousarray(shares)
-
-    step, parts = max(1, _CELLS_A_BATCH // used.size), []
-    for first in range(0, wanted.shape[-1], step):
-        some = replace(evidence, wanted=wanted[..., first : first + step])
-        known, own = _predictors(some, measured, shares)
-        parts.append(_corrections(known, own, *(part[..., None, :] for part in (errors, shares, count))))
-    correction, applied = np.concatenate(parts, axis=-1)
+    mean_answer, count = evidence.mean("capped_y"), used.sum(axis=-1, keepdims=True)
+    known = [*measured[:2], *_repeats(evidence.sums), mean_answer, errors, group_shares(evidence)]
+    own = [*map(evidence.of_wanted, measured), *_sampling_variances(evidence)]
+    correction, applied = _corrections(known, [*own, evidence.of_wanted(mean_answer)])
     applied = np.where(evidence.of_wanted(evidence.basic) > 0, np.where(count > 1, applied, 0), np.nan)
     ratio = np.exp(applied * correction)
     return Fit(adjusted(evidence, ratio), ratio, applied=applied)
@@ -172,81 +161,30 @@ def _repeats(sums: Sums) -> tuple[Floats, Floats]:
     return divide(sums["capped_yy"], sums["capped_y"]) - 1, divide(sums["capped_xy"], sums["x"])
 
 
-def _predictors(evidence: Evidence, measured: list[Floats], shares: Floats) -> tuple[Floats, Floats]:
-    """Standardised: all groups' at [wanted, predictor, group], and each wanted one's own in the same shape.
-
-    Only the last predictor depends on a group's rarity.
-    """
-    (repeats, expected), mean_answer = _repeats(evidence.sums), evidence.mean("capped_y")
-    kept = np.minimum(1, divide(evidence.of_wanted(mean_answer)[..., None], mean_answer[..., None, :]))
-    thinned = np.log((1 + kept * repeats[..., None, :]) / (1 + kept * expected[..., None, :]))
-    known = _stacked([*(values[..., None, :] for values in measured[:2]), thinned])
-    own = _stacked([evidence.of_wanted(values)[..., None] for values in measured])
-
-    shares = shares[..., None, :, None]
-    mean = known @ shares
-    known = known - mean
-    variance = known**2 @ shares
-    # A constant predictor becomes 0. The logarithm's rounding error does not shrink with its mean.
-    varies = variance > NO_SPREAD * (mean**2 + [[0], [0], [1]])
-    scale = 1 / np.sqrt(np.where(varies, variance, np.inf))
-    return known * scale, (own - mean) * scale / (1 + _sampling_variances(evidence) * scale**2)
-
-
-def _sampling_variances(evidence: Evidence) -> Floats:
+def _sampling_variances(evidence: Evidence) -> list[Floats]:
     """Of the wanted groups' predictors, roughly, if their reports fell in line with the degrees."""
     scale = evidence.degree_scale
     of_all = reporters_of(evidence), evidence.mean("x") * scale, evidence.mean("xx") * scale**2
-    reporters, mean, mean_square = (evidence.of_wanted(values)[..., None] for values in of_all)
+    reporters, mean, mean_square = map(evidence.of_wanted, of_all)
     noise = 2 * np.maximum(0, divide(1.0, reporters) - 1 / ENOUGH_REPORTERS)
     spread = np.maximum(0, divide(mean_square, mean**2) - 1)
-    return _stacked([noise * divide(spread, mean_square), noise * spread / 16, noise])
+    return [noise * divide(spread, mean_square), noise * spread / 16, noise]
 
 
-def _stacked(predictors: list[Floats]) -> Floats:
-    *leading, groups = np.broadcast_shapes(*(values.shape for values in predictors))
-    stacked = np.zeros((*leading, len(predictors), groups))
-    for place, values in enumerate(predictors):
-        np.copyto(stacked[..., place, :], values, where=np.isfinite(values))
-    return stacked
-
-
-def _corrections(known: Floats, own: Floats, errors: Floats, shares: Floats, count: Floats) -> Floats:
+def _corrections(known: list[Floats], own: list[Floats]) -> Floats:
     """The wanted groups' mean predicted errors, and the shares of them to apply."""
-    weights, mean = shares * count, (shares * errors).sum(axis=-1, keepdims=True)
-    weighted = known * weights[..., None, :]
-    inverses = _ridge_inverses(weighted @ known.swapaxes(-1, -2))
-    slopes = np.einsum("...mpq,...q->...mp", inverses, np.einsum("...pk,...k->...p", weighted, errors - mean))
-    # These arrays are the largest, so each is reused: first 1 − leverage, then the leave-one-out errors.
-    rows, columns = _UPPER
-    products = np.take(weighted, rows, axis=-2)
-    products *= np.take(known, columns, axis=-2)
-    terms = inverses[..., rows, columns] * np.where(rows == columns, -1, -2)
-    unexplained = np.ascontiguousarray(terms) @ products
-    unexplained += 1 - shares[..., None, :]
-    held_out = slopes @ known
-    held_out -= (errors - mean)[..., None, :]
-    held_out /= np.maximum(unexplained, NO_SPREAD, out=unexplained)
-    losses = np.square(held_out, out=held_out) @ weights[..., None]
+    fits = np.broadcast_shapes(*(values.shape[:-1] for values in (*known, *own)))
 
-    # Groups that are not used hold 0, so the bounds come from the others and from no correction at all.
-    lowest, highest = (extreme(errors, axis=-1, keepdims=True, initial=0) for extreme in (np.min, np.max))
-    predictions = np.clip(mean + (slopes @ own)[..., 0], lowest, highest)
-    votes = (losses[..., 0] + _TINY) ** -2
-    for_correcting, against = votes.sum(axis=-1), ((weights * errors**2).sum(axis=-1) + _TINY) ** -2
-    correction = (votes * predictions).sum(axis=-1) / for_correcting
-    return np.array([correction, for_correcting / (for_correcting + against)])
+    def stacked(arrays: list[Floats]) -> Floats:
+        cells = np.empty((len(arrays), *fits, arrays[0].shape[-1]))
+        for place, values in enumerate(arrays):
+            cells[place] = values
+        return cells.reshape(len(arrays), math.prod(fits), cells.shape[-1])
 
-
-def _ridge_inverses(gram: Floats) -> Floats:
-    """For each subset, with 0 for the predictors outside it. Cofactors beat LAPACK on many 3 × 3 matrices."""
-    both = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
-    penalised = gram[..., None, :, :] * both + _RIDGE_PENALTY * np.eye(3)
-    a, b, c, d, e, f = (penalised[..., row, column] for row, column in zip(*_UPPER, strict=True))
-    ab, ac, bc = c * e - b * f, b * e - c * d, b * c - a * e
-    cofactors = np.stack([d * f - e * e, ab, ac, ab, a * f - c * c, bc, ac, bc, a * d - b * b], axis=-1)
-    determinant = a * cofactors[..., 0] + b * ab + c * ac
-    return np.asarray((cofactors / determinant[..., None]).reshape(penalised.shape) * both)
+    out = np.empty((2, math.prod(fits), own[0].shape[-1]))
+    constants = {"penalty": _RIDGE_PENALTY, "no_spread": NO_SPREAD, "tiny": _TINY}
+    kernels().guarded_corrections(stacked(known), stacked(own), out, **constants)
+    return out.reshape(2, *fits, out.shape[-1])
 
 
 GUARDED = Method(

@@ -21,6 +21,7 @@ NOISE_LEVEL = 0.05
 _ROUNDING = 1e-12
 # Validating within each held-out fit is cubic. Among more groups, one hardly moves the others' fits.
 _MOST_VALIDATED_TWICE = 200
+_CELLS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +97,24 @@ def validated_groups(method: Method, evidence: Evidence) -> Mask:
 
 
 def without_each(known: Evidence) -> Evidence:
-    """A leading axis of fits, each of which wants one known group and does not calibrate on it."""
+    """An axis of fits, each of which wants one known group and does not calibrate on it."""
     places = np.arange(len(known.sizes))[:, None]
-    return replace(known, calibrating=known.calibrating & (places != places.T), wanted=places)
+    calibrating = known.calibrating & (places != places.T)
+    return replace(known, calibrating=calibrating, wanted=places[(None,) * (calibrating.ndim - 2)])
 
 
-def out_of_degrees(fits: Evidence, method: Method, pairs: Sums) -> Evidence:
-    """The fits of `without_each`, with each one's group in no other group's degrees."""
+def out_of_degrees(fits: Evidence, method: Method, pairs: Sums, asked: Mask | bool = True) -> Evidence:
+    """The fits of `without_each`, with each one's group in no other group's degrees.
+
+    The degrees hold only the groups that were `asked`.
+    """
     itself, sums = np.eye(len(fits.sizes), dtype=bool), Sums(fits.sums)
+    own_y = Sums(y=fits.sums["y"] * asked)
     # Where known answers have gaps, the pass has made every sum in its left-out form.
-    left_out = [pairs] if "weight" in pairs else [pair.left_out(pairs, fits.sums) for pair in method.pairs]
+    left_out = [pairs] if "weight" in pairs else [pair.left_out(pairs, own_y) for pair in method.pairs]
     for own in left_out:
         sums |= {name: np.where(itself, fits.sums[name], cells) for name, cells in own.items()}
-    scale = divide(fits.population, others(np.where(itself, 0, fits.sizes)))
+    scale = divide(fits.population, others(np.where(asked & ~itself, fits.sizes, 0)))
     return replace(fits, sums=sums, degree_scale=scale)
 
 
@@ -135,26 +141,33 @@ def _each_held_out(method: Method, known: Evidence, pairs: Sums | None) -> Float
         fits = out_of_degrees(fits, method, pairs)
     if not method.chooses:
         return method.fit(fits).size[:, 0]
-    by_line, by_guarded = (candidate.fit(fits).size[:, 0] for candidate in (DEGREE_RATIO, GUARDED))
-    if len(by_line) > _MOST_VALIDATED_TWICE or (pairs is not None and "products" not in pairs):
-        line_helps = beats_basic(gains_over_basic(known, by_line), known.usable & fits.calibrating)
+    by_line, count = DEGREE_RATIO.fit(fits).size[:, 0], len(fits.sizes)
+    taken = often_reported(known) & (by_line > 0)
+    if count > _MOST_VALIDATED_TWICE or (pairs is not None and "products" not in pairs):
+        taken &= beats_basic(gains_over_basic(known, by_line), known.usable & fits.calibrating)
     else:
-        line_helps = np.array([_line_helps_without(place, fits, pairs) for place in range(len(by_line))])
-    return np.where(line_helps & often_reported(known) & (by_line > 0), by_line, by_guarded)
+        places, step = np.flatnonzero(taken), max(1, _CELLS_AT_ONCE // count**2)
+        for first in range(0, len(places), step):
+            some = places[first : first + step]
+            taken[some] = _line_helps_without(some, fits, pairs)
+    return by_line if taken.all() else np.where(taken, by_line, GUARDED.fit(fits).size[:, 0])
 
 
-def _line_helps_without(place: int, fits: Evidence, pairs: Sums | None) -> bool:
-    """Validate Algorithm 1 on the survey as it would be if this known group were hidden."""
+def _line_helps_without(places: NDArray[np.intp], fits: Evidence, pairs: Sums | None) -> Mask:
+    """Validate Algorithm 1 on the survey as it would be if each of these known groups were hidden."""
 
     def own(values: NDArray[Any]) -> NDArray[Any]:
-        return values[place] if values.ndim > 1 else values
+        return values[places, None] if values.ndim > 1 else values
 
-    rest = np.arange(len(fits.sizes)) != place
-    known = replace(fits, sums=fits.sums.each(own), degree_scale=own(fits.degree_scale), wanted=None)
-    known = replace(known, calibrating=own(fits.calibrating)).of_groups(rest)
-    pairs = None if pairs is None else Sums(products=pairs["products"][np.ix_(rest, rest)])
-    gains = gains_over_basic(known, _each_held_out(DEGREE_RATIO, known, pairs))
-    return bool(beats_basic(gains, known.usable))
+    sums = Sums({name: own(fits.sums[name]) for name in DEGREE_RATIO.reads})
+    asked = own(~np.eye(len(fits.sizes), dtype=bool))
+    known = replace(fits, sums=sums, degree_scale=own(fits.degree_scale), calibrating=own(fits.calibrating))
+    inner = without_each(known)
+    if pairs is not None:
+        products = np.where(asked & asked.swapaxes(1, 2), pairs["products"], 0)
+        inner = out_of_degrees(inner, DEGREE_RATIO, Sums(products=products), asked)
+    gains = gains_over_basic(known, DEGREE_RATIO.fit(inner).size.swapaxes(1, 2))
+    return beats_basic(gains, known.usable)[:, 0]
 
 
 def validation_notes(held_out: HeldOut, method: Method, excluded: tuple[str, ...]) -> Iterator[Note]:
