@@ -53,8 +53,8 @@ class Matrix:
         x is the supplied degree, or else the total of the known answers without the group's own. `counts`
         gets, by column, the missing, coded, capped and bad cells, then the first missing and the first bad
         row. `maxima` are taken before capping. Every `step`-th row from `first_sampled` is added to `bins`.
-        `tails` gets the answers of every row from 4 up. Once a column has had more than 48 of those, and 1
-        more for each 1,024 rows, it goes on from 48 up in the same way, and then from 496.
+        `tails` gets the answers of every row from 4 up. Once a column has had more than 24 of those, and 1
+        more for each 4,096 rows, it goes on from 48 up in the same way, and then from 496.
         The `adders` make their sums in the same sweep.
         Returns how many rows were dropped, have no weight, and have a total of 0, and the weight of all.
         """

@@ -109,9 +109,10 @@ def out_of_degrees(fits: Evidence, method: Method, pairs: Sums, asked: Mask | bo
     The degrees hold only the groups that were `asked`.
     """
     itself, sums = np.eye(len(fits.sizes), dtype=bool), Sums(fits.sums)
-    own_y = Sums(y=fits.sums["y"] * asked)
-    # Where known answers have gaps, the pass has made every sum in its left-out form.
-    left_out = [pairs] if "weight" in pairs else [pair.left_out(pairs, own_y) for pair in method.pairs]
+    if "weight" in pairs:  # Where known answers have gaps, the pass has made every sum in its left-out form.
+        left_out = [Sums({name: pairs[name] for name in method.reads})]
+    else:
+        left_out = [pair.left_out(pairs, Sums(y=fits.sums["y"] * asked)) for pair in method.pairs]
     for own in left_out:
         sums |= {name: np.where(itself, fits.sums[name], cells) for name, cells in own.items()}
     scale = divide(fits.population, others(np.where(asked & ~itself, fits.sizes, 0)))
