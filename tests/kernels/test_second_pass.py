@@ -15,6 +15,9 @@ from nsum._stats.methods import METHODS, SHARES
 from nsum._survey.survey import sample_of
 
 
+OPTIONS = DESIGN | {"accept": "answer-exceeds-size"}
+
+
 def all_sums(survey):
     statistics = [statistic for method in METHODS.values() for statistic in method.statistics]
     found = breakdown_of(sample_of(survey), statistics, METHODS["guarded"].pairs, by_unit=True, reports=True)
@@ -30,11 +33,11 @@ def all_sums(survey):
 def test_another_route_gives_the_same_sums(route, degrees, missing, monkeypatch):
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
-    want = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
+    want = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **OPTIONS))
     monkeypatch.setattr(jobs, "_CELLS_A_JOB", 1)
     if route == "no sums in a job":
         monkeypatch.setattr(second_pass, "_MOST_CELLS_OF_A_JOB", 0)
-    got = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
+    got = all_sums(survey_of(frame, sizes, degrees=degrees, missing=missing, **OPTIONS))
     assert got.keys() == want.keys()
     for key, values in want.items():
         assert_allclose(got[key], values, rtol=1e-12, err_msg=str(key))
@@ -47,7 +50,7 @@ def test_another_route_gives_the_same_sums(route, degrees, missing, monkeypatch)
 def test_the_kernels_give_what_the_statistics_declare(degrees, missing):
     frame, sizes = made_up(3000, gaps=0.1)
     frame.loc[5, "k2"] = 100_000_000
-    sample = sample_of(survey_of(frame, sizes, degrees=degrees, missing=missing, **DESIGN))
+    sample = sample_of(survey_of(frame, sizes, degrees=degrees, missing=missing, **OPTIONS))
     bounds, statistics = Bounds(sample.sums, len(sizes), bool(degrees)), [MOMENTS, CAPPED, SHARES]
 
     def declared(rows):
@@ -76,7 +79,7 @@ def test_the_sums_over_pairs_follow_their_formulas():
 
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
-    sample = sample_of(survey_of(frame, sizes, **DESIGN))
+    sample = sample_of(survey_of(frame, sizes, **OPTIONS))
     got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
     products, shares, excess = fold_rows(sample, formulas, "")
     assert_allclose(got["products"], products, rtol=1e-12)
