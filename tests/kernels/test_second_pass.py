@@ -14,7 +14,6 @@ from nsum._passes.sums import CAPPED, CROSS_PRODUCTS, MOMENTS, PAIR_SHARES, Boun
 from nsum._stats.methods import METHODS, SHARES
 from nsum._survey.survey import sample_of
 
-
 OPTIONS = DESIGN | {"accept": "answer-exceeds-size"}
 
 
