@@ -78,7 +78,7 @@ def test_the_sums_over_pairs_follow_their_formulas():
 
     frame, sizes = made_up(3000, gaps=0.02)
     frame.loc[5, "k2"] = 100_000_000
-    sample = sample_of(survey_of(frame, sizes, **OPTIONS))
+    sample = sample_of(survey_of(frame, sizes, missing="drop", **OPTIONS))
     got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
     products, shares, excess = fold_rows(sample, formulas, "")
     assert_allclose(got["products"], products, rtol=1e-12)
