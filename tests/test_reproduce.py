@@ -67,3 +67,22 @@ def test_the_command_needs_no_files_and_draws_the_figures(tmp_path, monkeypatch)
     files = sorted((tmp_path / "paper-figures").iterdir())
     assert files == sorted(tmp_path / name for name in result["figures"])
     assert [file.read_bytes()[:4] for file in files] == [b"\x89PNG"] * 6
+
+
+def test_the_figures_replace_their_own_a_strangers_on_request_and_never_an_input(tmp_path, monkeypatch):
+    small = nsum.simulate.binomial(respondents=100, groups=5)
+    for simulator in "binomial", "block_model":
+        monkeypatch.setattr(f"nsum.simulate._reproduce.{simulator}", lambda **_: small)
+    (first := tmp_path / "binomial-calibration.png").write_text("mine")
+    with pytest.raises(nsum.NsumError, match="overwrite"):
+        nsum.reproduce(figures=tmp_path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+    nsum.reproduce(figures=tmp_path, overwrite=True)
+    assert CliRunner().invoke(app, ["reproduce", "-o", str(tmp_path)]).exit_code == 0
+    assert first.read_bytes().startswith(b"\x89PNG")
+    data, sizes = survey_frames("rwanda")
+    data[:300].to_csv(survey := tmp_path / "survey.csv", index=False)
+    first.unlink()
+    first.hardlink_to(survey)
+    with pytest.raises(nsum.NsumError, match="is an input"):
+        nsum.reproduce(survey, sizes, figures=tmp_path, overwrite=True)

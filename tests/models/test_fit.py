@@ -66,6 +66,19 @@ def test_the_result_is_an_estimate_of_the_draws(fit):
     assert "sampling interval" not in text
 
 
+def test_no_shared_rootogram_shows_an_answer_that_under_three_people_gave(fit, tmp_path):
+    observed = fit.rootogram["observed"]
+    rare = observed.isin([1, 2])
+    assert rare["x"].any()
+    loaded = nsum.load(fit.save(tmp_path / "fit.json"))
+    assert loaded == fit
+    tables = [own.rootogram for own in (loaded, pickle.loads(pickle.dumps(fit)))]
+    for table in [*tables, pd.DataFrame(fit.to_dict()["rootogram"])]:
+        assert_allclose(table["observed"].astype(float), observed.mask(rare))
+    bars = fit.plot("rootogram", groups="x").findobj(lambda own: own.get_gid() == "observed")
+    assert_allclose([bar.get_height() ** 2 for bar in bars], observed.mask(rare, 0)["x"])
+
+
 def test_arviz_gets_the_draws_chain_by_chain(fit):
     data = fit.to_arviz()
     assert_allclose(data.posterior["size"].sel(chain=1, hidden="y"), fit.replicates["y"][600:])
@@ -203,6 +216,7 @@ def test_a_measured_rate_divides_the_sizes_and_widens_both_intervals(tmp_path):
     rate = FactorFigures("transmission", 0.45, 0.05, 0.36, 0.55, np.empty(0), 0.95)
     plain = nsum.fit_model(survey_of(FRAME), "degree", **QUICK).hidden
     fit = nsum.fit_model(survey_of(FRAME), "transmission", **QUICK, transmission=rate)
+    assert "The transmission rate of 'x' has the prior" in " ".join(str(fit).split())
     assert_allclose(fit.hidden["estimate"], plain["estimate"] / rate.estimate, rtol=0.06)
     for kind in ("ci", "pi"):
         widths = [table[f"{kind}_high"] / table[f"{kind}_low"] for table in (plain, fit.hidden)]

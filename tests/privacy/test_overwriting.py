@@ -1,5 +1,6 @@
 """Every writer, on its own earlier output, on a stranger's file and on an input."""
 
+import re
 import shlex
 import shutil
 import zipfile
@@ -12,7 +13,7 @@ from typer.testing import CliRunner
 import nsum
 from nsum._command.app import app
 from nsum._io.outputs import REPORT, TABLE, WORKBOOK
-from nsum._io.writing import frame_to_csv, together, write_whole
+from nsum._io.writing import sealed_table, together, write_whole
 from nsum._results.loading import main_table
 from nsum._results.saving import PLAIN_JSON, saved_kind
 
@@ -30,6 +31,7 @@ def inputs(tmp_path_factory):
     folder = SIMULATION.write(tmp_path_factory.mktemp("inputs")).parent
     (folder / "members.csv").write_text("told,known\n" + "0,6\n5,12\n7,14\n3,8\n" * 6)
     fit_of(folder / "survey.csv", replicates=20).save(folder / "fit.json")
+    SIMULATION.data.assign(team=SIMULATION.data.index % 4).to_csv(folder / "teams.csv", index=False)
     return folder
 
 
@@ -46,6 +48,15 @@ def fit_of(survey, replicates=0):
 
 def rate_of(members):
     return nsum.visibility(members, aware="told", contacts="known", replicates=20)
+
+
+def form_of(sizes, path, **how):
+    return nsum.questionnaire(sizes, hidden="users", population=SIMULATION.population, path=path, **how)
+
+
+def teams_of(survey, path, **how):
+    given = {"population": SIMULATION.population, "hidden": SIMULATION.hidden}
+    return nsum.monitor(survey, "known.csv", by="team", method="basic", path=path, **given, **how)
 
 
 def command(line):
@@ -68,6 +79,12 @@ WRITERS = {
     "workbook": ("survey.csv", "a.xlsx", lambda source, to, **how: fit_of(source).report(to, **how)),
     "brief": ("survey.csv", "a.html", lambda source, to, **how: fit_of(source).brief(to, **how)),
     "init": ("survey.csv", "a.toml", lambda source, to, **how: nsum.init(source, path=to, **how)),
+    "questionnaire": ("known.csv", "a.xlsx", form_of),
+    "nsum questionnaire": ("known.csv", "a.xlsx", command("questionnaire {source} --hidden u -o {target}")),
+    "its analysis file": ("known.csv", "a.toml", command("questionnaire {source} --hidden u -o a.xlsx")),
+    "monitor": ("teams.csv", "a.html", teams_of),
+    "nsum monitor": ("teams.csv", "a.html", command("monitor {source} --by team -o {target} " + SURVEY)),
+    "monitor csv": ("teams.csv", "a.csv", command("monitor {source} --by team -o {target} " + SURVEY)),
     "-o csv": ("survey.csv", "a.csv", command("estimate {source} -o {target} " + QUICK)),
     "-o json": ("survey.csv", "a.json", command("validate {source} -o {target} " + SURVEY)),
     "-o txt": ("survey.csv", "a.txt", command("check {source} -o {target} " + SURVEY)),
@@ -82,6 +99,7 @@ WRITERS = {
     "show xlsx": ("fit.json", "a.xlsx", command("show {source} -o {target}")),
 }
 SLOW = ("workbook", "nsum report", "nsum brief", "brief", "show pdf", "show xlsx", "show png", "nsum plot")
+SLOW += ("monitor", "nsum monitor")
 
 
 @pytest.mark.parametrize(
@@ -113,6 +131,7 @@ def test_a_writer_replaces_its_own_output_a_strangers_on_request_and_never_an_in
     ("line", "refusal"),
     [
         ("estimate survey.csv -o members.csv", "not a table of results"),
+        ("estimate survey.csv -o truth.csv", "not a table of results"),
         ("estimate survey.csv -o fit.json", "not a result in plain JSON"),
         ("estimate survey.csv --save rate.json", "not a saved estimate"),
         ("estimate survey.csv --transmission rate.json --save rate.json --overwrite", "is an input"),
@@ -145,6 +164,29 @@ def test_an_edited_draft_or_workbook_is_the_users():
     assert not WORKBOOK.recognises(book)
 
 
+EDITS = {
+    "a figure": lambda text: re.sub(r"(\.\d)\d+", r"\1", text, count=1),
+    "a column": lambda text: text.replace("\n", ",seen\n"),
+    "a row": lambda text: text + text.splitlines(keepends=True)[-1],
+    "a remark": lambda text: text + "Checked on Monday\n",
+    "a heading": lambda text: text.replace("group", "Group", 1),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS.values(), ids=EDITS)
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [("a.csv", command("show fit.json -o a.csv")), ("truth.csv", lambda *_: SIMULATION.write("."))],
+)
+def test_an_edited_table_is_the_users(name, write, edit):
+    write("", "")
+    Path(name).write_bytes(edit(Path(name).read_text("utf-8")).encode())
+    before = files()
+    with pytest.raises(nsum.NsumError, match="overwrite"):
+        write("", "")
+    assert files() == before
+
+
 @pytest.mark.parametrize("name", ["tables.xlsx", "report.html", "result.json", "brief.docx"])
 def test_run_writes_nothing_beside_a_strangers_file(name):
     lines = ['survey = "survey.csv"', 'known = "known.csv"', f"hidden = {SIMULATION.hidden}"]
@@ -175,6 +217,6 @@ def test_the_last_releases_results_and_every_table_count_as_our_own(path):
     saved = path.name.startswith("saved")
     kind = saved_kind("factor" if path.stem.endswith(("visibility", "popularity")) else "estimate")
     assert (kind.recognises(path), PLAIN_JSON.recognises(path)) == (saved, not saved)
-    Path("table.csv").write_bytes(frame_to_csv(main_table(nsum.load(path))).encode())
+    Path("table.csv").write_bytes(sealed_table(main_table(nsum.load(path))))
     assert TABLE.recognises(Path("table.csv"))
     assert not REPORT.recognises(path)

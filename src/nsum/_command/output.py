@@ -21,7 +21,15 @@ from nsum._base.running import advance
 from nsum._command.flags import Command, parameters_of, with_parameters
 from nsum._io.opening import same_file
 from nsum._io.outputs import PLOT, PRINTOUT, TABLE, Kind, report_kind
-from nsum._io.writing import check_writable, frame_to_csv, plot_format, together, write_figure, write_whole
+from nsum._io.writing import (
+    check_writable,
+    frame_to_csv,
+    plot_format,
+    sealed_table,
+    together,
+    write_figure,
+    write_whole,
+)
 from nsum._results.check import Check
 from nsum._results.codec import as_data
 from nsum._results.display import Block, as_text
@@ -166,7 +174,9 @@ def _as_data(result: Any, form: Format | None) -> str:
 
 def _shared(result: Any, form: Format, verbose: bool) -> bytes:
     """A file travels without the terminal, so a printout keeps the notes, less what concerns one person."""
-    if form is not Format.table:
+    if form is Format.csv:
+        return sealed_table(main_table(result))
+    if form is Format.json:
         return _as_data(result, form).encode("utf-8", "backslashreplace")
     if not isinstance(result, pd.DataFrame | Check):
         result = replace(result, notes=tuple(map(Note.shareable, result.notes)))
@@ -180,7 +190,7 @@ def _format_of(form: Format | None, output: str | None) -> Format:
 
 
 def _print(text: str, *, is_data: bool) -> None:
-    """Data for a file or a program has the bytes that -o gives, whatever the system's encoding."""
+    """Data for a file or a program is UTF-8, as with -o, whatever the system's encoding."""
     try:
         if sys.stdout.isatty():
             sys.stdout.write("\n".join(map(printable, text.split("\n"))))

@@ -1,10 +1,8 @@
 """The kinds of file that nsum writes, and how it knows each as its own.
 
-A file is known by its content, so that it may be copied or shared. Where the format has room for a checksum,
-a file that was edited since is the user's.
+A file is known by its content, so that it may be copied or shared. One that was edited since is the user's.
 """
 
-import csv
 import hashlib
 import re
 from collections.abc import Callable, Collection
@@ -16,6 +14,7 @@ from nsum._io.limits import MIB
 
 _LARGEST_READ = 256 * MIB
 _MARKUP = "<!-- {} -->"
+CHECKSUM_COLUMN, SURVEY_CHECKSUM = "table_checksum", "survey_checksum"
 
 
 @dataclass(frozen=True)
@@ -43,13 +42,6 @@ def content_of(path: Path) -> bytes:
     return path.read_bytes() if path.stat().st_size <= _LARGEST_READ else b""
 
 
-def columns_of(path: Path) -> list[str]:
-    """Of a CSV file as nsum writes it. A spreadsheet that saves it again ends its lines otherwise."""
-    with path.open("rb") as file:
-        line = file.readline(MIB // 16).decode("utf-8", "replace")
-    return [] if "\r" in line else next(csv.reader([line]), [])
-
-
 def sealed_kind(name: str, comment: str = _MARKUP) -> Kind:
     """A kind of text, which is written as its `seal` gives it."""
     kind: Kind = Kind(name, lambda path: kind.has_sealed(content_of(path)), comment)
@@ -73,30 +65,22 @@ def office_kind(name: str, part: str, signs: Collection[str]) -> Kind:
     return Kind(name, recognises)
 
 
-# A result's CSV file has all the columns of one of these lines. No input has.
-_TABLES = (
-    "group basic slope degree_ratio estimate prevalence se ci_low ci_high",  # Estimates
-    "domain group respondents reporters mean_degree contact_prevalence direct",
-    "factor estimate se ci_low ci_high members",
-    "group rows missing zeros heaped_at_5 heaped_at_10",  # A check
-    "method mape reduction log_error median_ratio",  # A comparison
-    "group choice setting estimate baseline change",  # Sensitivity
-    "group difference difference_low difference_high ratio p_value",  # A contrast
-    "group estimate se p_value weight_1 weight_2",  # A blend
-    "group respondents sampling_error total_error needed",  # A plan
-    "group size degree_error size_change",  # A shortlist
-    "target method repeats failed bias bias_mcse",  # A study
-    "group estimate low high sources disagree p_value",  # A consensus
-    "respondents degree degree_score flagged reasons effect",  # A comparison of interviewers
-    "case paper reduction nested imitated",
-)
-# These tables have so few columns of their own that a file must have no others.
-_WHOLE_HEADERS = ("group size basic estimate",)
+def checksum_of(content: bytes) -> str:
+    return "sha256:" + hashlib.sha256(content).hexdigest()[:16]
 
 
-def _is_table(path: Path) -> bool:
-    columns = columns_of(path)
-    return " ".join(columns) in _WHOLE_HEADERS or any({*columns} >= {*own.split()} for own in _TABLES)
+def table_kind(name: str, fits: Callable[[bytes], bool] = lambda header: True) -> Kind:
+    """CSV has no comments, so its last column holds the checksum of the file with that column empty."""
+
+    def recognises(path: Path) -> bool:
+        content = content_of(path)
+        header, _, rows = content.partition(b"\n")
+        mark = content[:-1].rpartition(b",")[2]
+        if not rows:
+            return mark == CHECKSUM_COLUMN.encode() and fits(header)
+        return mark == checksum_of(content.replace(mark, b"")).encode() and fits(header)
+
+    return Kind(name, recognises)
 
 
 _END_OF_FIRST_REPORTS = re.compile(
@@ -121,7 +105,8 @@ def _is_plot(path: Path) -> bool:
     return is_pdf or is_png or PLOT.has_sealed(content)
 
 
-TABLE = Kind("table of results", _is_table)
+TABLE = table_kind("table of results", lambda header: SURVEY_CHECKSUM.encode() not in header)
+TRUTH = table_kind("table of true sizes", lambda header: SURVEY_CHECKSUM.encode() in header)
 PRINTOUT = sealed_kind("printout", "({})")
 REPORT: Kind = Kind("report", _is_report)
 WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Columns"', 'name="Options"'])

@@ -104,12 +104,14 @@ def reproduce(
     files: tuple[str, ...] = ()
     if figures is not None:
         with made_folder(as_path(figures)), together():
-            files = tuple(_draw([case for case in cases if case.stem], as_path(figures), overwrite))
+            files = tuple(
+                _draw([case for case in cases if case.stem], as_path(figures), [rwanda, known], overwrite)
+            )
     table.attrs = {"kind": "reproduction", "remarks": tuple(_remarks(table, seed)), "figures": files}
     return table
 
 
-def _draw(cases: list[Case], folder: Path, overwrite: bool) -> Iterator[str]:
+def _draw(cases: list[Case], folder: Path, inputs: list[Any], overwrite: bool) -> Iterator[str]:
     for done, case in enumerate(cases):
         advance(done, len(cases), "Drawing the figures")
         options: dict[str, Any] = {"method": DEGREE_RATIO.name, "calibrate_on": case.groups}
@@ -121,7 +123,7 @@ def _draw(cases: list[Case], folder: Path, overwrite: bool) -> Iterator[str]:
             # Simulated groups' names say nothing, and would only crowd the calibration.
             chart.draw(sheet, [] if kind == "calibration" and case.groups is None else chart.groups)
             path = folder / f"{case.stem}-{kind}.png"
-            write_figure(sheet.figure, str(path), overwrite=overwrite, dpi="figure")
+            write_figure(sheet.figure, str(path), inputs=inputs, overwrite=overwrite, dpi="figure")
             yield str(path)
 
 
