@@ -25,7 +25,12 @@ cdef class InRows:
 
     cdef Py_ssize_t space(self, Py_ssize_t rows) noexcept:
         """How many 32-bit cells `add_up` needs."""
-        return (4 + rows // 2) * self.vectors * WHOLE_LANES
+        return (4 + rows // 2 + rows // STRIP) * self.vectors * WHOLE_LANES
+
+    cdef uint32_t* peaks(self, uint32_t* out, Py_ssize_t rows, Py_ssize_t lane) noexcept nogil:
+        """Where `add_up` leaves the lane's highest pair of each strip, a vector apart."""
+        cdef Py_ssize_t earlier = (4 + rows // 2) * self.vectors + lane // WHOLE_LANES * (rows // STRIP)
+        return out + earlier * WHOLE_LANES + lane % WHOLE_LANES
 
     cdef bint pack(
         self, Py_ssize_t start, Py_ssize_t rows, uint32_t* packed, uint32_t* totals
@@ -65,25 +70,31 @@ cdef class InRows:
 
     cdef bint add_up(self, Py_ssize_t start, Py_ssize_t rows, uint32_t* out, uint32_t* totals) noexcept nogil:
         """Fill `out` with each lane's highest pair, Σy, Σy² and Σty, and `totals` with the rows' totals."""
-        cdef Py_ssize_t vector, couple, turn, pair, lanes = self.vectors * WHOLE_LANES, pairs = rows // 2
+        cdef Py_ssize_t vector, strip, turn, pair, lanes = self.vectors * WHOLE_LANES, pairs = rows // 2
         cdef uint32_t* packed = out + 4 * lanes
         cdef uintptr_t ahead = <uintptr_t>self.data + (start + rows + pairs) * self.stride
         cdef Py_ssize_t step = 2 * self.stride // self.vectors + 1
-        cdef wholes y, highest, sum_y, sum_yy, sum_ty
+        cdef uint32_t* peaks
+        cdef wholes y, peak, highest, sum_y, sum_yy, sum_ty
         if not self.pack(start, rows, packed, totals):
             return False
         for vector in range(self.vectors):
             highest = sum_y = sum_yy = sum_ty = no_wholes()
-            for couple in range(pairs // 2):
-                prefetch(ahead)
-                ahead += step
-                for turn in range(2):
-                    pair = 2 * couple + turn
+            peaks = self.peaks(out, rows, vector * WHOLE_LANES)
+            for strip in range(rows // STRIP):
+                peak = no_wholes()
+                for turn in range(STRIP_PAIRS):
+                    if turn % 2 == 0:
+                        prefetch(ahead)
+                        ahead += step
+                    pair = strip * STRIP_PAIRS + turn
                     y = load_wholes(packed + (vector * pairs + pair) * WHOLE_LANES)
-                    highest = larger_halves(highest, y)
+                    peak = larger_halves(peak, y)
                     sum_y = sum_y + halves_product(y, spread_whole(0x10001))
                     sum_yy = sum_yy + halves_product(y, y)
                     sum_ty = sum_ty + halves_product(y, spread_whole(totals[pair]))
+                store_wholes(peaks + strip * WHOLE_LANES, peak)
+                highest = larger_halves(highest, peak)
             store_wholes(out + vector * WHOLE_LANES, highest)
             store_wholes(out + vector * WHOLE_LANES + lanes, sum_y)
             store_wholes(out + vector * WHOLE_LANES + 2 * lanes, sum_yy)

@@ -96,6 +96,7 @@ cdef class Matrix:
         cdef Py_ssize_t column, slot, width = self.layout.width
         cdef int64_t[3] special_rows = [0, 0, 0]
         cdef Tile tile
+        cdef const uint32_t* peaks
         cdef bint sampling = bins is not None, with_tails = tails is not None
         self.check_rows(start, stop)
         if (sums.shape[0], sums.shape[1], counts.shape[0], counts.shape[1], maxima.shape[0]) != (
@@ -127,9 +128,13 @@ cdef class Matrix:
                     band.add_tile(&tile)
                 if with_tails:
                     for column in range(self.groups):
+                        peaks = NULL
+                        if in_place:
+                            slot = self.in_rows.lanes[column]
+                            peaks = self.in_rows.peaks(<uint32_t*>space.cells, tile.rows, slot)
                         count_tail(
                             &tile.columns[column], &self.layout.places[column], &self.rules[column],
-                            start, tile.rows, &tails[column, 0],
+                            start, tile.rows, peaks, &tails[column, 0],
                         )
                 start += tile.rows
                 if sampling and first_sampled < start:

@@ -48,15 +48,28 @@ cdef Py_ssize_t next_from(double floor, const Place* place, Py_ssize_t row, Py_s
 
 
 cdef inline void count_tail(
-    Cells* cells, const Place* place, const Rule* rule, Py_ssize_t start, Py_ssize_t rows, int64_t* bins
+    Cells* cells,
+    const Place* place,
+    const Rule* rule,
+    Py_ssize_t start,
+    Py_ssize_t rows,
+    const uint32_t* peaks,
+    int64_t* bins,
 ) noexcept nogil:
-    """A tile whose highest answer lies below the tail is not read again."""
-    cdef Py_ssize_t row = start
+    """A tile whose highest answer lies below the tail is not read again, nor a strip whose `peaks` do."""
+    cdef Py_ssize_t strip, row = start, stop = start + rows
+    cdef uint32_t pair
     cdef double value
-    while cells.tail < TAILS and cells.uncapped >= TAIL_FLOORS[cells.tail]:
-        row = next_from(TAIL_FLOORS[cells.tail], place, row, start + rows)
-        if row == start + rows:
-            break
+    while row < start + rows and cells.tail < TAILS and cells.uncapped >= TAIL_FLOORS[cells.tail]:
+        if peaks:
+            strip = (row - start) // STRIP
+            pair, stop = peaks[strip * WHOLE_LANES], start + (strip + 1) * STRIP
+            if max(pair & 0xFFFF, pair >> 16) < <uint32_t>TAIL_FLOORS[cells.tail]:
+                row = stop
+                continue
+        row = next_from(TAIL_FLOORS[cells.tail], place, row, stop)
+        if row == stop:
+            continue
         read_reals(place.data + row * place.stride, place, 1, &value)
         if value >= TAIL_FLOORS[cells.tail] and not is_code(value, rule):
             count_value(value, rule, bins)

@@ -22,7 +22,9 @@ def written(folder: Path, rows: int, form: Any) -> tuple[Path, dict[str, Any]]:
 
 
 def estimated(reader: Any, path: Path, replicates: int = 0, **options: Any) -> nsum.Estimate:
-    return nsum.estimate(reader(path, **options), replicates=replicates)
+    """The default call, or without `replicates` the one reading that Algorithm 1 needs."""
+    method = "auto" if replicates else "degree-ratio"
+    return nsum.estimate(reader(path, **options), method=method, replicates=replicates)
 
 
 def decode(path: Path) -> None:
@@ -43,7 +45,7 @@ def main() -> None:
         rivals = {"nsum": ours, "with intervals": partial(ours, 1000), "pyarrow": partial(decode, path)}
         times, name = race(rivals, 2), f"{rows:,} × 50 in Parquet"
         judge(f"{name}, against decoding it", times["nsum"] / times["pyarrow"], high=1.3)
-        judge("The same with intervals", times["with intervals"] / times["pyarrow"], high=4)
+        judge("The same by default, with intervals", times["with intervals"] / times["pyarrow"], high=3)
         peak = resident_bytes() + extra_memory(rivals["with intervals"])
         judge("The same, memory of the process", peak / 1e6, high=1000, form="{:.0f} MB")
 

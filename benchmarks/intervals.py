@@ -1,4 +1,4 @@
-"""Rwanda's 1,000 replicates and validation, against a NumPy loop."""
+"""Rwanda's 1,000 replicates and validation, against a NumPy loop and by method."""
 
 from functools import partial
 from typing import Any
@@ -38,13 +38,18 @@ def main() -> None:
         frame, sizes, options = rwanda(folder)
         survey = nsum.Survey(frame, sizes, **options, **DESIGN, missing="drop")
         rivals = {
-            "nsum": partial(nsum.estimate, survey),
+            "nsum": partial(nsum.estimate, survey, method="degree-ratio"),
             "NumPy loop": partial(numpy_loop, frame, sizes, **options),
         }
         np.testing.assert_allclose(rivals["nsum"]().hidden.se, rivals["NumPy loop"](), rtol=0.2)
-        times = race(rivals | {"guarded": partial(nsum.estimate, survey, method="guarded")}, 15)
-        judge("Rwanda, faster than a NumPy loop", times["NumPy loop"] / times["nsum"], low=15, form="{:.0f}×")
-        judge("Rwanda, guarded", times["guarded"], high=0.5, form="{:.2f} s")
+        times = race(rivals, 5)
+        judge("Algorithm 1, faster than NumPy", times["NumPy loop"] / times["nsum"], low=15, form="{:.0f}×")
+
+        def whole(method: str) -> nsum.Estimate:
+            return nsum.estimate(nsum.Survey(frame, sizes, **options, **DESIGN), method=method)
+
+        times = race({method: partial(whole, method) for method in ("auto", "degree-ratio")}, 25)
+        judge("The default, against Algorithm 1", times["auto"] / times["degree-ratio"], high=2)
 
 
 if __name__ == "__main__":

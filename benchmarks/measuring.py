@@ -36,11 +36,12 @@ def rwanda(folder: Path) -> tuple[pd.DataFrame, "pd.Series[int]", dict[str, obje
 
 
 def answers(rows: int, groups: int = 50) -> tuple[NDArray[np.int32], dict[str, int], dict[str, object]]:
-    """The paper's binomial survey, repeated to this many rows, with its sizes and options. Two are hidden."""
+    """The paper's binomial survey, resampled to this many rows, with sizes and options. Two are hidden."""
     simulation = nsum.simulate.binomial(respondents=min(rows, 100_000), groups=groups, hidden=2)
     block = np.ascontiguousarray(simulation.data, np.int32)
     options = {"population": POPULATION, "hidden": simulation.hidden, "columns": list(simulation.data)}
-    return np.resize(block, (rows, groups)), simulation.known.to_dict(), options
+    drawn = np.random.default_rng(0).integers(len(block), size=rows)
+    return block[drawn], simulation.known.to_dict(), options
 
 
 def race(rivals: Mapping[str, Callable[[], object]], turns: int = 7) -> dict[str, float]:

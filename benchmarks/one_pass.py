@@ -1,4 +1,4 @@
-"""`Survey` plus `estimate(replicates=0)`, against one read of the memory, NumPy and R."""
+"""`Survey` plus the point estimate of Algorithm 1, against one read of the memory, NumPy and R."""
 
 import shutil
 import subprocess
@@ -32,7 +32,7 @@ cat(system.time({
 
 
 def point_estimate(data: Any, sizes: Any, **options: Any) -> nsum.Estimate:
-    return nsum.estimate(nsum.Survey(data, sizes, **options), replicates=0)
+    return nsum.estimate(nsum.Survey(data, sizes, **options), method="degree-ratio", replicates=0)
 
 
 def blocked_numpy(array: Any, sizes: dict[str, int], columns: list[str]) -> Any:

@@ -1,11 +1,14 @@
 """A study of the paper's binomial surveys, beside one thread of NumPy that only draws them.
 
+Then come the surveys a second by the default method, on one core, on two, and on two Dask workers.
+
 Run: python benchmarks/study.py [--repeats 1000] [--threads N]
 """
 
 import argparse
 import os
 import time
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +42,22 @@ def timed(work):
     return result, time.perf_counter() - wall, sum(os.times()[:4]) - cpu
 
 
+def default_rates(repeats):
+    """Each survey has two hidden groups, with their intervals."""
+    from distributed import Client
+
+    def rate(name, count=repeats, **options):
+        study = partial(nsum.simulate.study, "binomial", settings={"hidden": 2}, methods=["auto"], **options)
+        _, seconds, _ = timed(partial(study, repeats=count))
+        print(f"{name:<36}{count / seconds:9.1f} surveys a second", flush=True)
+
+    rate("default, 1 core", threads=1)
+    rate("default, 2 cores", threads=2)
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        rate("default, 2 Dask workers, warming up", 4, scheduler=client)
+        rate("default, 2 Dask workers", scheduler=client)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--repeats", type=int, default=1000, help="The number of surveys.")
@@ -57,6 +76,7 @@ def main():
     print(f"{f'nsum, whole study, threads={given.threads}':<36}{own:9.2f}{own_cpu:9.2f}")
     print(f"{f'Ratio (target: at most {TARGET})':<36}{own / rival:9.2f}{own_cpu / rival_cpu:9.2f}")
     print(study.table[["method", "failed", "mape", "mape_mcse", "reduction"]].to_string(index=False))
+    default_rates(max(1, given.repeats // 10))
 
 
 if __name__ == "__main__":

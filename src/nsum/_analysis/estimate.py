@@ -1,6 +1,7 @@
 """From a survey to an estimate."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,11 +30,12 @@ from nsum._results.validation import basic_caution
 from nsum._stats import prediction, sampling
 from nsum._stats.assumed import Assumed
 from nsum._stats.bootstrap import batches, with_calibrated_replicates
-from nsum._stats.choice import estimator_for
+from nsum._stats.choice import estimator_for, line_first
 from nsum._stats.domain_counts import Denominators, DomainCounts
 from nsum._stats.domain_doubts import domain_doubts
 from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table, within_limits
+from nsum._stats.evidence import NotSummedError
 from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
 from nsum._stats.parts import with_wholes
 from nsum._stats.validation import HeldOut
@@ -85,14 +87,21 @@ def estimate_of(sample: Sample, options: EstimateOptions) -> Estimate:
     """As `estimate`, but it raises no warnings."""
     hidden, (sample, options) = sample.spec.options.hidden, with_wholes(sample, options)
     sample = with_whole_rows(sample) if options.trim else sample
-    request = _resolve(sample, options)
-    sums = _add_up(request)
-    fitted = request.estimator.fit(sums.breakdown)
-    held_out = request.estimator.hold_out(fitted, sums.breakdown) if options.replicates else None
-    resampled = _resample(request, sums, fitted)
-    result = _finish(request, sums, fitted, held_out, resampled)
+    request, result = _resolve(sample, options), None
+    if lean := line_first(request.estimator, sample):
+        with suppress(NotSummedError):
+            result = _estimated(replace(request, estimator=lean))
+    result = _estimated(request) if result is None else result
     result._options["hidden"] = hidden  # As it was given, without the sums of parts.
     return result
+
+
+def _estimated(request: "_Request") -> Estimate:
+    sums = _add_up(request)
+    fitted = request.estimator.fit(sums.breakdown)
+    held_out = request.estimator.hold_out(fitted, sums.breakdown) if request.options.replicates else None
+    resampled = _resample(request, sums, fitted)
+    return _finish(request, sums, fitted, held_out, resampled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -181,7 +181,6 @@ class _SecondPass(Pass[Breakdown]):
             pairs,
             Sums(reporters=np.zeros(groups), squares=np.zeros(groups)),
             np.zeros((LARGEST_KEPT, groups)),
-            np.zeros(spec.replicate_count + 2),
         )
 
     def of_job(self, job: Job) -> _OfJob:

@@ -21,6 +21,9 @@ from nsum._stats.parts import Parts
 from nsum._stats.trimming import Trimmed, check_trimmable
 from nsum._stats.validation import HeldOut, beats_basic, gains_over_basic, hold_out, paired_p_value
 
+# Algorithm 1 wins so clearly below this p that it is likely to win in every replicate too.
+_CLEAR_LEVEL = 1e-4
+
 
 def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     spec, method = sample.spec, method_named(options.method)
@@ -38,6 +41,22 @@ def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     return (Automatic if method.chooses else Estimator)(spec, method, whole, notes, parts)
 
 
+def line_first(estimator: Estimator, sample: Sample) -> Estimator | None:
+    """`auto` without guarded's sums, which cost more than all the rest, if it will hardly need them.
+
+    It gives the same result, or else raises `NotSummedError`.
+    """
+    spec, whole = estimator.spec, estimator.whole
+    largest = np.minimum(sample.tally.maxima[: len(spec.groups)], spec.caps)
+    fewest_reporters = divide(whole.sums["y"], largest * whole.mean_weight)
+    if not (estimator.method.chooses and (fewest_reporters >= ENOUGH_REPORTERS).all()):
+        return None
+    gains = gains_over_basic(whole, _off_the_line(whole))[whole.usable]
+    if gains.mean() > 0 and paired_p_value(gains) < _CLEAR_LEVEL and (DEGREE_RATIO.fit(whole).size > 0).all():
+        return replace(estimator, method=replace(AUTO, statistics=()))
+    return None
+
+
 class Automatic(Estimator):
     def pairs(self, *, in_full: bool) -> tuple[PairStatistic, ...]:
         return self.method.pairs if in_full else DEGREE_RATIO.pairs
@@ -46,7 +65,7 @@ class Automatic(Estimator):
         evidence = replace(self.whole, sums=breakdown.sums)
         held_out = hold_out(DEGREE_RATIO, evidence, self.spec, breakdown.pairs, nested=True)
         assert held_out is not None
-        fitted = self._fitted(_chosen(evidence, held_out), evidence)
+        fitted = self._fitted(_chosen(self.method, evidence, held_out), evidence)
         assert fitted.fit.by_line is not None
         hidden, by_line = self.spec.options.hidden, fitted.fit.by_line[self.spec.known :]
         spared = list(compress(hidden, ~by_line))
@@ -76,14 +95,14 @@ def settled(method: Method, evidence: Evidence, spec: Spec, pairs: Sums) -> Meth
     if not method.chooses:
         return method
     held_out = hold_out(DEGREE_RATIO, evidence, spec, pairs, nested=True)
-    return BASIC if held_out is None else _chosen(evidence, held_out)
+    return BASIC if held_out is None else _chosen(method, evidence, held_out)
 
 
-def _chosen(evidence: Evidence, held_out: HeldOut) -> Method:
+def _chosen(auto: Method, evidence: Evidence, held_out: HeldOut) -> Method:
     """By Algorithm 1's validation. It still `chooses`, when it is validated and in a batch of replicates."""
     shifts = np.full(len(evidence.sizes), np.nan)
     shifts[held_out.chosen] = held_out.estimates - _off_the_line(evidence)[held_out.chosen]
-    return replace(AUTO, formula=partial(_fit, _helps(held_out), shifts, validation.often_reported(evidence)))
+    return replace(auto, formula=partial(_fit, _helps(held_out), shifts, validation.often_reported(evidence)))
 
 
 def _helps(held_out: HeldOut) -> bool:

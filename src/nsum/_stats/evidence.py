@@ -113,6 +113,10 @@ def adjusted(evidence: Evidence, ratio: Floats) -> Floats:
     return np.where(basic == 0, 0.0, basic * ratio)
 
 
+class NotSummedError(KeyError):
+    """A method reads sums that the pass has not made."""
+
+
 @dataclass(frozen=True)
 class Method:
     """A formula, its description for a methods section, and the `statistics` it reads beyond the moments.
@@ -140,6 +144,8 @@ class Method:
         return [name for statistic in (MOMENTS, *self.statistics) for name in statistic.names]
 
     def fit(self, evidence: Evidence) -> Fit:
+        if lacking := set(self.reads) - evidence.sums.keys():
+            raise NotSummedError(*sorted(lacking))
         sums = Sums({name: evidence.sums[name] for name in self.reads})
         sizes = evidence.sizes if self.calibrated else np.full_like(evidence.sizes, np.nan)
         return self.formula(replace(evidence, sums=sums, sizes=sizes))

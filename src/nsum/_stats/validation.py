@@ -67,7 +67,12 @@ def beats_basic(gains: Floats, counted: Mask) -> Mask:
 
 
 def often_reported(evidence: Evidence) -> Mask:
-    """The groups whose slope is steady enough for `auto` to take Algorithm 1."""
+    """The groups whose slope is steady enough for `auto` to take Algorithm 1.
+
+    The squared answers go unsummed only where the first pass has shown that all are.
+    """
+    if "yy" not in evidence.sums:
+        return np.ones(len(evidence.sizes), bool)
     return reporters_of(evidence).round(6) >= ENOUGH_REPORTERS
 
 
