@@ -66,15 +66,19 @@ def test_the_result_is_an_estimate_of_the_draws(fit):
     assert "sampling interval" not in text
 
 
-def test_no_shared_rootogram_shows_an_answer_that_under_three_people_gave(fit, tmp_path):
+def test_no_shared_rootogram_shows_an_answer_that_under_three_people_gave(tmp_path):
+    weights = np.where(FRAME["x"] == FRAME["x"].max(), 5.0, 1.0)
+    fit = nsum.fit_model(survey_of(FRAME, weights=weights), **TINY)
     observed = fit.rootogram["observed"]
-    rare = observed.isin([1, 2])
-    assert rare["x"].any()
+    given = FRAME.clip(upper=20).melt().value_counts().reindex(observed.index, fill_value=0)
+    rare = given.isin([1, 2])
+    assert observed[rare]["x"].max() > 3  # A heavy weight makes one person look like several.
     loaded = nsum.load(fit.save(tmp_path / "fit.json"))
     assert loaded == fit
     tables = [own.rootogram for own in (loaded, pickle.loads(pickle.dumps(fit)))]
     for table in [*tables, pd.DataFrame(fit.to_dict()["rootogram"])]:
         assert_allclose(table["observed"].astype(float), observed.mask(rare))
+        assert_allclose(table["respondents"].astype(float), given.mask(rare))
     bars = fit.plot("rootogram", groups="x").findobj(lambda own: own.get_gid() == "observed")
     assert_allclose([bar.get_height() ** 2 for bar in bars], observed.mask(rare, 0)["x"])
 

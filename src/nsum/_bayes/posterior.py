@@ -27,11 +27,12 @@ _GRID_PROBES = 12
 class Statistics:
     """Each has two leading axes: observed or simulated, and the draw.
 
-    `counts` are weighted numbers of respondents. `trends` are the residuals' correlations with the
-    log of the expected total, and then with each covariate.
+    `counts` are weighted numbers of respondents, and `respondents` the same without weights. `trends` are
+    the residuals' correlations with the log of the expected total, and then with each covariate.
     """
 
     counts: Floats
+    respondents: Floats
     dispersion: Floats
     trends: Floats
     correlation: Floats
@@ -212,14 +213,17 @@ def _statistics(
 ) -> tuple[Any, ...]:
     groups = counts.shape[1]
     bars = np.minimum(counts, TOP_ANSWER).astype(np.int64) + (TOP_ANSWER + 1) * np.arange(groups)
-    tally = np.bincount(bars.ravel(), weights.ravel(), groups * (TOP_ANSWER + 1)).reshape(groups, -1)
+    tallies = [
+        np.bincount(bars.ravel(), own.ravel(), groups * (TOP_ANSWER + 1)).reshape(groups, -1)
+        for own in (weights, answered)
+    ]
     residuals = (counts - replica.mean) / np.sqrt(replica.variance + 1e-300)
     # Neither the sum of squares nor a correlation may rest on one wild answer.
     tamed = np.arcsinh(residuals) * answered
     scores = _standardised(tamed, weights)
     trends = _standardised(against, weights.max(axis=1, keepdims=True)).T @ scores
     correlation = scores.T @ scores
-    return tally, _mean(tamed**2, weights), trends, correlation, np.linalg.eigvalsh(correlation)[-1]
+    return *tallies, _mean(tamed**2, weights), trends, correlation, np.linalg.eigvalsh(correlation)[-1]
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:

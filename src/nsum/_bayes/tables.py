@@ -52,12 +52,13 @@ def tables_of(
     checks = checks.astype({"passed": bool})
     bars = pd.MultiIndex.from_product([groups, range(TOP_ANSWER + 1)], names=["group", "answer"])
     observed, expected = predictive.counts.mean(axis=1).reshape(2, -1)
+    counts = {"observed": observed, "expected": expected, "respondents": predictive.respondents[0, 0].ravel()}
     pairs = pd.Index(groups, name="group"), pd.Index(groups)
     correlation = posterior.parameters.get("correlation")
     fields = {
         "parameters": parameters,
         "checks": checks,
-        "rootogram": pd.DataFrame({"observed": observed, "expected": expected}, bars),
+        "rootogram": pd.DataFrame(counts, bars),
         "residual_correlation": pd.DataFrame(np.subtract(*predictive.correlation.mean(axis=1)), *pairs),
         "correlation": None if correlation is None else pd.DataFrame(correlation.mean(axis=0), *pairs),
         "_draws": draws,

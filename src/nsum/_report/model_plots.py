@@ -81,7 +81,7 @@ def residuals(fit: Estimate) -> Chart:
 
 
 def rootogram(fit: Estimate) -> Chart:
-    table = _model(fit)._shareable().rootogram
+    table = _model(fit)._shareable().rootogram[["observed", "expected"]]
 
     def draw(sheet: Sheet, groups: list[str]) -> None:
         observed, expected = np.sqrt(table.loc[groups].groupby("answer").sum().to_numpy()).T

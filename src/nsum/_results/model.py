@@ -126,9 +126,10 @@ class ModelEstimate(Estimate):
 
     def _shareable(self) -> Self:
         """Its draws follow from all rows alike, so they keep their order. A rare answer is one person's."""
-        observed = self.rootogram["observed"]
-        is_rare = (observed > 0) & (observed < FEWEST_REPORTERS)
-        return replace(self, rootogram=self.rootogram.assign(observed=observed.mask(is_rare)))
+        table = self.rootogram.copy()
+        counts = table.get("respondents", table["observed"])  # A stored result may lack the column.
+        table.loc[(counts > 0) & (counts < FEWEST_REPORTERS), table.columns.drop("expected")] = np.nan
+        return replace(self, rootogram=table)
 
     def _parts(self, whole: bool) -> dict[str, Any]:
         draws = {"_draws": {name: ByColumn(table) for name, table in self._draws.items()}}
