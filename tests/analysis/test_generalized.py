@@ -76,9 +76,9 @@ def test_the_second_samples_faults_are_told_as_its_own():
     survey, members = survey_of(*made_up(), missing_codes=-9), second_sample()
     members.loc[3, "old"] = -9
     fit = nsum.generalized(survey, members, PROBES, group="h0", replicates=0, member_options={"topcode": 200})
-    assert {"rows-dropped", "topcoded"} <= codes(fit)
+    assert {"missing-available", "topcoded"} <= codes(fit)
     assert all(note.message.startswith("In the second sample") for note in fit.notes)
-    assert fit.members == 149
+    assert fit.members == 150
     assert fit.to_dict()["options"]["member_options"] == {"topcode": 200}
     assert "generalized" in str(fit)
     for data, options, message in [
@@ -109,4 +109,7 @@ def test_both_samples_replicates_are_judged_as_they_were_drawn():
         frame, sizes, replicate_weights=1 - np.eye(400), replicate_type="other", replicate_scale=399 / 400
     )
     one_is_known = members.mul(members.index == 0, axis=0)
-    assert "replicates-failed" in codes(nsum.generalized(jackknife, one_is_known, PROBES, group="h0"))
+    fit = nsum.generalized(
+        jackknife, one_is_known, PROBES, group="h0", member_options={"accept": "likely-code"}
+    )
+    assert "replicates-failed" in codes(fit)

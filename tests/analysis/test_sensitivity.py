@@ -71,7 +71,7 @@ def test_the_baseline_is_that_of_r():
 def test_one_huge_answer_makes_the_topcode_matter_most():
     data = SIMULATION.data.astype(float)
     data.loc[data[SIMULATION.known.index].sum(axis=1).argsort().iloc[150], FIRST] = 1e6
-    table = nsum.sensitivity(survey_of(data, hidden=FIRST), method="basic")
+    table = nsum.sensitivity(survey_of(data, hidden=FIRST, accept="absurd-answer"), method="basic")
     assert table.attrs["matters_most"] == {FIRST: "topcode"}
     assert "the top-code matters most" in table.attrs["verdict"]
 
@@ -101,7 +101,7 @@ def test_losing_the_estimate_is_the_largest_move():
 
 
 def test_what_cannot_be_tried_is_told():
-    table = nsum.sensitivity(survey_of(known=SIMULATION.known[:3]))
+    table = nsum.sensitivity(survey_of(known=SIMULATION.known[:3]), method="degree-ratio")
     assert "left-out" not in set(table["choice"])
     assert "none can be left out" in " ".join(note["message"] for note in table.attrs["notes"])
     table = nsum.sensitivity(
@@ -146,9 +146,15 @@ def test_the_command():
     start = ["sensitivity", answers, "--known", sizes, "--population", "10718378", "--hidden", "msm,idu"]
 
     def run(*more):
-        return CliRunner().invoke(app, [*start, "--topcodes", "15,40", "--stream", *more]).stdout
+        return (
+            CliRunner()
+            .invoke(app, [*start, "--weights=indweight", "--topcodes=15,40", "--stream", *more])
+            .stdout
+        )
 
-    survey = nsum.read_survey(answers, sizes, population=10_718_378, hidden=["msm", "idu"])
+    survey = nsum.read_survey(
+        answers, sizes, population=10_718_378, hidden=["msm", "idu"], weights="indweight"
+    )
     wanted = nsum.sensitivity(survey, topcodes=[15, 40])
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(run("--format", "csv"))), wanted)
     assert json.loads(run("--format", "json"))["matters_most"] == wanted.attrs["matters_most"]

@@ -145,7 +145,7 @@ def test_the_other_commands_give_what_python_gives(tmp_path):
     want = nsum.validate(survey, method="guarded", nested=False).table
     assert_allclose(table_of(run("validate", *arguments, "--method", "guarded", "--no-nested")), want)
     assert_allclose(table_of(run("compare", *arguments)).mape, nsum.compare(survey).mape)
-    assert "lowest average error" in run("compare", *arguments[:-2]).stdout
+    assert "lowest average error" in " ".join(run("compare", *arguments[:-2]).stdout.split())
     assert_allclose(table_of(run("check", *arguments))["mean"], frame[list(sizes)].mean())
     second = [
         "--members",
@@ -195,7 +195,7 @@ def test_a_name_with_a_comma_can_be_given_alone(tmp_path):
     ],
 )
 def test_a_refusal_exits_2_with_a_message(tmp_path, flags, message):
-    arguments = saved(tmp_path, *made_up())
+    arguments = saved(tmp_path, *made_up(weighted=False))
     before = arguments[0].read_bytes()
     result = run("estimate", *arguments, *flags.format(survey=arguments[0]).split())
     assert (result.exit_code, result.stdout) == (2, "")

@@ -151,7 +151,7 @@ def test_listed_nodes_join_the_population_and_changes_are_told():
         ("edges.csv", b"source,target\n1,2\n3,\n", "Entry 2 of column 2"),
         ("edges.csv", b"source,target\n", "no edges"),
         ("groups.csv", b"id,group\n1,a\n", "Call the ids 'node'"),
-        ("groups.csv", b"node,x,x\n1,1,0\n", "its own name"),
+        ("groups.csv", b"node,x,x\n1,1,0\n", "repeats or lacks a name"),
     ],
 )
 def test_refusals_of_network_files(name, content, message):

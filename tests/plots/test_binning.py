@@ -21,8 +21,8 @@ def skewed(seed, rows):
     return data.assign(w=rng.choice([0, 1, 3], rows))
 
 
-def survey_of(data):
-    return nsum.Survey(data, SIZES, population=100_000, hidden="h", weights="w")
+def survey_of(data, **options):
+    return nsum.Survey(data, SIZES, population=100_000, hidden="h", weights="w", **options)
 
 
 @settings(max_examples=30)
@@ -45,7 +45,7 @@ def test_no_bin_holds_only_a_few_people(seed, rows):
 def test_the_axis_does_not_reach_for_one_huge_network():
     data = skewed(0, 500).assign(w=1)
     data.loc[0, "a"] = 800
-    fit = nsum.estimate(survey_of(data), replicates=0)
+    fit = nsum.estimate(survey_of(data, accept="absurd-answer"), replicates=0)
     for kind in ("degrees", "slopes"):
         assert fit.plot(kind).axes[0].get_xlim()[1] < fit.degrees.max() / 2
 

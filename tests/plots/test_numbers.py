@@ -14,7 +14,7 @@ from nsum._results.loading import from_text
 
 @pytest.fixture(scope="module")
 def survey():
-    return nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN)
+    return nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN, missing="drop")
 
 
 @pytest.fixture(scope="module")

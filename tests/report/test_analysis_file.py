@@ -109,7 +109,7 @@ def test_a_failure_among_the_last_moves_leaves_the_earlier_outputs(file, monkeyp
 
     monkeypatch.setattr(Path, "replace", failing)
     with pytest.raises(nsum.NsumError, match="The disk has failed"):
-        nsum.run(file)
+        nsum.run(file, overwrite=True)
     assert outputs(results) == {"report.html": b"earlier", "tables.xlsx": b"earlier"}
 
 
@@ -159,10 +159,9 @@ def test_the_plot_draws_every_domain(count, named):
     [ax] = fit.plot("domains").axes
     assert len(ax.get_yticklabels()) == named
     for gid, thin in (("estimate", False), ("too-thin", True)):
-        rows = pd.concat([fit.hidden, fit.domains])
-        rows = rows[(rows["evidence"] == "too-thin") == thin]
+        rows = fit.domains[(fit.domains["evidence"] == "too-thin") == thin]
         drawn = [x for line in ax.lines if line.get_gid() == gid for x in line.get_xdata()]
-        assert sorted(drawn) == pytest.approx(sorted(100 * rows["prevalence"]))
+        assert sorted(drawn) == pytest.approx(sorted(rows["prevalence"] / fit.hidden["prevalence"].item()))
 
 
 def test_letters_without_a_font_give_one_warning():

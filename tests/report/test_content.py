@@ -223,7 +223,7 @@ def test_a_prediction_interval_that_is_too_narrow_is_not_quoted_alone(page_of):
 
 @pytest.mark.usefixtures("no_figures")
 def test_the_mean_of_sums_with_supplied_degrees_is_told_as_the_plug_in_estimator(page_of):
-    survey = nsum.Survey(*made_up(), population=1e6, hidden="h0", degrees="degree")
+    survey = nsum.Survey(*made_up(weighted=False), population=1e6, hidden="h0", degrees="degree")
     methods = words(page_of(nsum.estimate(survey, method="mos", replicates=50)), "methods")
     assert "plug-in" in methods
     assert "contributes equally" not in methods
@@ -233,7 +233,8 @@ def test_the_mean_of_sums_with_supplied_degrees_is_told_as_the_plug_in_estimator
 def test_it_tells_what_was_done(page_of):
     data = SIMULATION.data.astype(float).assign(w=2, region=np.arange(300) % 2, village=np.arange(300) % 20)
     data.loc[:4, SIMULATION.known.index[0]] = -9
-    survey = survey_of(data, missing_codes=[-9], topcode=60, weights="w", strata="region", clusters="village")
+    design = {"weights": "w", "strata": "region", "clusters": "village"}
+    survey = survey_of(data, missing="drop", missing_codes=[-9], topcode=60, **design)
     fit = nsum.estimate(survey, transmission=0.8, intercept=False, replicates=200, level=0.9, seed=7)
     page = page_of(fit, transmissions=[0.4])
     assert {"missing-codes", "rows-dropped", "topcoded"} <= {note.code for note in fit.notes}
@@ -305,8 +306,9 @@ def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
     data.loc[0, SIMULATION.known.index[0]] = 7_654_321
     path = tmp_path / "survey.csv"
     path.write_text("Interview of Jane\n" + data.to_csv(index=False) + "Jane knows many\n")
+    options = {"population": 1e7, "hidden": FIRST, "weights": data["w"], "clusters": "village"}
     survey = nsum.read_survey(
-        path, SIMULATION.known, population=1e7, hidden=FIRST, weights=data["w"], clusters="village"
+        path, SIMULATION.known, accept=["answer-exceeds-size", "absurd-answer"], **options
     )
     fit = nsum.estimate(survey, replicates=50)
     told, page = " ".join(map(str, [*survey.notes, *fit.notes])), page_of(fit)

@@ -14,6 +14,7 @@ from nsum._results.loading import from_text, printout
 from nsum._results.saving import saved_text
 
 FRAME, SIZES = made_up(rows=200, gaps=0.01)
+MEMBERS = FRAME.drop(columns="weight")
 FEW = {"method": "basic", "replicates": 20}
 
 
@@ -27,11 +28,11 @@ def fit(**options):
 
 MAKERS = {
     "estimate": lambda: fit(by=FRAME["cluster"] % 2, transmission={"h0": (0.5, 0.4, 0.625)}),
-    "generalized": lambda: nsum.generalized(survey(), FRAME, SIZES, group="h0", replicates=20),
+    "generalized": lambda: nsum.generalized(survey(), MEMBERS, SIZES, group="h0", replicates=20),
     "validation": lambda: nsum.validate(survey(), method="guarded"),
     "check": lambda: nsum.check(FRAME, SIZES, population=POPULATION),
     "factor": lambda: nsum.visibility(
-        FRAME.assign(n=FRAME["h0"] + 9), aware="h0", contacts="n", replicates=20
+        MEMBERS.assign(n=FRAME["h0"] + 9), aware="h0", contacts="n", replicates=20
     ),
     "plan": lambda: nsum.plan(survey(FRAME.assign(h1=0)), **FEW),
     "study": lambda: nsum.simulate.study(

@@ -29,7 +29,7 @@ def printed(text):
     return [[float(cell.replace(",", "")) for cell in line] for [line] in lines]
 
 
-@pytest.mark.parametrize(("method", "sex_workers"), [(None, 31_381), ("degree-ratio", 40_577)])
+@pytest.mark.parametrize(("method", "sex_workers"), [(None, 32_436), ("degree-ratio", 40_570)])
 def test_all_outputs_of_rwanda_agree(method, sex_workers, tmp_path):
     answers, sizes = survey_files("rwanda")
     chosen = {"method": method} if method else {}

@@ -94,7 +94,8 @@ def test_no_saved_form_names_a_respondent(path, survey_file):
     )
     assert fit.degrees.index.equals(frame.index)
     survey_file.write_text(frame.to_csv(index=False) + "Person 9 at 555-0199\n")
-    read = nsum.estimate(nsum.read_survey(survey_file, SIZES, population=POPULATION), replicates=0)
+    options = {"population": POPULATION, "weights": "weight", "accept": "answer-exceeds-size"}
+    read = nsum.estimate(nsum.read_survey(survey_file, SIZES, **options), replicates=0)
     for result in (fit, read):
         for saved in (result.save(path).read_bytes(), pickle.dumps(result), str(result.to_dict()).encode()):
             secrets = (b"Person", b"555-0199", b"phone", repr(float(frame["weight"].iloc[1])).encode())
@@ -192,7 +193,8 @@ def test_the_command_saves_and_shows(survey_file, monkeypatch, page_of):
         return CliRunner().invoke(app, words.split())
 
     start = f"estimate survey.csv --known sizes.csv --population {POPULATION} --hidden h0 --replicates 30"
-    run(f"{start} --save result.json")
+    start += " --weights weight"
+    assert run(f"{start} --save result.json").exit_code == 0
     for form in ("table", "csv", "json"):
         made, shown = run(f"{start} --format {form}"), run(f"show result.json --format {form}")
         assert (shown.exit_code, shown.stdout, shown.stderr) == (0, made.stdout, made.stderr)

@@ -63,7 +63,7 @@ def test_singapore_harms_in_every_output(singapore, tmp_path):
 
 
 def test_rwandas_gain_is_unclear_and_its_thin_row_is_marked_everywhere(tmp_path):
-    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN, topcode=30)
+    survey = nsum.Survey(*survey_frames("rwanda"), **RWANDA, **RWANDA_DESIGN, topcode=30, missing="drop")
     fit, table = nsum.estimate(survey, method="degree-ratio"), nsum.compare(survey)
     errors = abs(fit.validation.table[["basic", "estimate"]].div(fit.validation.table["size"], axis=0) - 1)
     assert ttest_rel(errors["basic"], errors["estimate"]).pvalue > 0.05
@@ -128,7 +128,7 @@ def test_a_group_that_nobody_reports_shows_no_interval_of_zero_width():
 def test_the_report_vouches_for_no_estimate_above_the_population(tmp_path):
     frame, sizes = made_up()
     survey = survey_of(frame.assign(h0=frame.h0 * 200), sizes, hidden="h0")
-    fit = nsum.estimate(survey, method="basic", transmission=0.5, replicates=50)
+    fit = nsum.estimate(survey, method="basic", transmission=0.5, replicates=50, accept="exceeds-population")
     page = flowing(fit.report(tmp_path / "report.html").read_text("utf-8"))
     assert "more than the whole population, so it cannot be right" in page
     assert "probably lies" not in page

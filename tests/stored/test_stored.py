@@ -212,7 +212,8 @@ def assert_same_points(new, old):
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name.startswith(("estimate", "generalized"))])
 def test_every_method_gives_the_stored_point_estimates(name, monkeypatch):
     monkeypatch.chdir(LATEST)
-    today = json.loads(run(*COMMANDS[name].split(), "--missing", "drop", "--format", "json"))
+    rule = [] if "--missing " in COMMANDS[name] else ["--missing", "drop"]
+    today = json.loads(run(*COMMANDS[name].split(), *rule, "--format", "json"))
     assert_same_points(today, read(LATEST / f"{name}.json"))
 
 

@@ -229,7 +229,7 @@ def variance_shares(stages: Sequence[Stage], options: SurveyOptions) -> list[Flo
 
     That is 1 − f, times the fractions of the earlier stages, whose own spread holds the rest.
     """
-    shares, reach = [], np.ones(1)
+    shares, reach = list[Floats](), np.ones(1)
     for stage in stages:
         share = np.where(stage.fractions < _WHOLE, 1 - stage.fractions, 0) * reach[stage.above]
         if options.single_cluster != "error":
@@ -513,7 +513,7 @@ def _stages_of_clusters(
     paths: list[Path], spec: Spec, full: Mapping[Path, int], fractions: list[Fractions]
 ) -> tuple[list[Stage], dict[Path, int], list[dict[Path, int]]]:
     """`paths` are sorted. `full` has the lists' sizes in the whole design, where the rows are a subset."""
-    stages, places, drawn = [], dict[Path, int](), []
+    stages, places, drawn = list[Stage](), dict[Path, int](), []
     for depth in range(spec.stages):
         last = depth == spec.stages - 1
         members = paths if last else list(dict.fromkeys(path[: depth + 2] for path in paths))

@@ -100,7 +100,7 @@ def _layout(count: int, gap: int, firsts: tuple[int, ...]) -> tuple[Counts, Coun
 
 
 def repeated(parts: list[Digests]) -> Digests:
-    ordered = np.sort(np.concatenate(parts)) if parts else np.zeros(0, np.uint64)
+    ordered: Digests = np.sort(np.concatenate(parts)) if parts else np.zeros(0, np.uint64)
     return ordered[1:][ordered[1:] == ordered[:-1]]
 
 

@@ -197,7 +197,7 @@ def variance_notes(sample: Sample, breakdown: Breakdown) -> Iterator[Note]:
         if not sample.spec.replicate_count:
             count = int(sample.design.by_cluster(breakdown.by_unit.stored()["weight"]).any(axis=1).sum())
             in_use = f"{counted(count, 'row' if sample.design.clusters is None else 'cluster')} in use"
-        text = f"With {in_use}, the design has {counted(freedom, 'degree')} of freedom"
+        text = f"With {in_use}, the design has {counted(round(freedom), 'degree')} of freedom"
         yield Note("rough-interval", f"{text}, so the intervals are rough, and were widened.", warning=True)
 
 

@@ -106,7 +106,7 @@ def to_r(result: Any) -> Any:
     >>> import nsum
     >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
     >>> nsum.r.to_r(fit).rx2("method")[0]
-    'degree-ratio'
+    'auto'
     """
     from nsum.r._results import for_r
 
