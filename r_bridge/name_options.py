@@ -59,10 +59,10 @@ def options_of(function: str) -> dict[str, Any]:
         case "report":
             trials = {field.name: field.default for field in declared(SensitivityOptions)}
             return {"title": None, "consensus": None, "overwrite": False} | parameters(nsum.estimate) | trials
-        case "simulate":  # The models' defaults differ.
+        case "simulate":  # The models' defaults differ, and the seed comes from R's generator.
             makers = [*(entry[0] for entry in SIMULATORS.values()), nsum.simulate.Simulation.write]
             names = [name for maker in makers for name in parameters(maker) if name != "self"]
-            return dict.fromkeys([*names, "members"]) | {"seed": parameters(makers[0])["seed"]}
+            return dict.fromkeys([*names, "members"])
         case "study":
             return parameters(nsum.simulate.study)
         case name:

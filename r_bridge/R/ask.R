@@ -8,16 +8,16 @@ ask <- function(task, arguments = list()) {
   arguments <- lapply(Filter(Negate(means_default), arguments), as_saved)
   request <- parcel(list(task = task, arguments = arguments, width = getOption("width")))
   reply <- unserialize(send(request[[1L]], request[[2L]]))
-  for (text in reply$warnings) {
-    warning(warningCondition(text, class = "nsum_warning"))
-  }
+  for (text in reply$warnings) caution(text)
   if (!is.null(reply$error)) {
-    stop(errorCondition(reply$error, class = reply$class))
+    stop(errorCondition(reply$error, notes = reply$notes, class = reply$class))
   }
   reply$value
 }
 
 refuse <- function(..., class = NULL) stop(errorCondition(paste0(...), class = c(class, "nsum_error")))
+
+caution <- function(...) warning(warningCondition(paste0(...), class = "nsum_warning"))
 
 # What the calling function was given, by name. Its own defaults only show Python's, and are not sent.
 given <- function() {
@@ -72,12 +72,44 @@ rows_of <- function(simulation) if (is.null(simulation[["data"]])) simulation$pa
 
 # The groups of dplyr and srvyr are domains, unless the caller gives `by`.
 with_groups <- function(arguments) {
-  data <- arguments[["data"]]
-  rows <- if (is_design(data)) data$variables else data
-  if (inherits(rows, "grouped_df") && !"by" %in% names(arguments)) {
-    arguments$by <- setdiff(names(attr(rows, "groups")), ".rows")
+  if (!"by" %in% names(arguments)) arguments$by <- grouping_of(arguments[["data"]])
+  arguments
+}
+
+# Known sizes are those of the whole population, so a part of the rows cannot be set against them.
+without_groups <- function(arguments) {
+  if (length(groups <- unique(unlist(lapply(arguments, grouping_of))))) {
+    caution(
+      "The data are grouped by ", toString(groups), ", but this result is for the whole survey. For figures ",
+      "by group, use nsum_estimate(). To go on without this warning, use dplyr::ungroup() on the data."
+    )
   }
   arguments
+}
+
+grouping_of <- function(data) {
+  rows <- if (is_design(data)) data$variables else data
+  if (inherits(rows, "grouped_df")) setdiff(names(attr(rows, "groups")), ".rows")
+}
+
+# With a graph of igraph, `groups` may name its vertex attributes.
+with_vertex_groups <- function(settings) {
+  graph <- if (is.list(settings)) settings[["network"]]
+  if (!inherits(graph, "igraph")) {
+    return(settings)
+  }
+  groups <- settings[["groups"]]
+  if (inherits(groups, "formula")) groups <- formula_columns(groups)
+  if (!is.character(groups) || !is.null(names(groups)) || length(groups) == igraph::vcount(graph)) {
+    return(settings)
+  }
+  marks <- igraph::vertex_attr(graph)
+  if (length(unknown <- setdiff(groups, names(marks)))) {
+    refuse("The graph has no vertex attribute '", unknown[[1L]], "'. It has: ", toString(names(marks)), ".")
+  }
+  is_label <- length(groups) == 1L && !all(marks[[groups]] %in% c(0, 1, NA))
+  settings$groups <- if (is_label) marks[[groups]] else list2DF(marks[groups])
+  settings
 }
 
 # A result goes back to Python as the JSON that it carries.

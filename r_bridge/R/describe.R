@@ -23,6 +23,11 @@ describe <- function(x, keep) {
     describe_table(x, keep(x))
   } else if (isS4(x) && inherits(x, "sparseMatrix")) {
     describe_sparse(x)
+  } else if (inherits(x, "igraph")) {
+    # Unlike an edge list, the matrix keeps the nodes that have no tie.
+    describe_sparse(igraph::as_adjacency_matrix(x, sparse = TRUE))
+  } else if (inherits(x, "igraph.vs")) {
+    describe_vector(if (is.null(names(x))) as.integer(x) else names(x))
   } else if (inherits(x, "formula")) {
     describe_vector(formula_columns(x))
   } else if (inherits(x, c("list", "nsum_result"))) {

@@ -6,7 +6,9 @@ nsum_questionnaire <- function(
 ) {
   arguments <- given()
   if (inherits(plan <- arguments[["known"]], "nsum_survey_plan")) {
-    if (is.null(plan$shortlist_cost)) refuse("This plan has no known groups. Plan with `shortlist`, or give the sizes.")
+    if (is.null(plan$shortlist_cost)) {
+      refuse("This plan has no known groups. Plan with `shortlist`, or give the sizes.")
+    }
     arguments$known <- stats::setNames(plan$shortlist_cost$size, plan$shortlist_cost$group)
     planned <- list(hidden = plan$hidden$group, population = plan$population, precision = plan$precision)
     arguments <- c(arguments, planned[!names(planned) %in% names(arguments)])
@@ -24,7 +26,7 @@ nsum_monitor <- function(
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, method = NULL,
   path = NULL, overwrite = FALSE, by = NULL, duration = NULL, precision = NULL
 ) {
-  ask("monitor", given())
+  ask("monitor", with_groups(given()))
 }
 
 # A part of the table no longer matches the printout.

@@ -25,7 +25,7 @@ nsum_validate <- function(
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
   method = "auto", calibrate_on = NULL, exclude = NULL, intercept = TRUE
 ) {
-  ask("validate", given())
+  ask("validate", without_groups(given()))
 }
 
 nsum_compare <- function(
@@ -38,7 +38,7 @@ nsum_compare <- function(
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
   calibrate_on = NULL, exclude = NULL, intercept = TRUE, methods = NULL
 ) {
-  ask("compare", given())
+  ask("compare", without_groups(given()))
 }
 
 nsum_sensitivity <- function(
@@ -53,7 +53,7 @@ nsum_sensitivity <- function(
   exclude = NULL, intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1, trim = NULL,
   methods = NULL
 ) {
-  ask("sensitivity", given())
+  ask("sensitivity", without_groups(given()))
 }
 
 nsum_check <- function(
@@ -91,7 +91,7 @@ nsum_generalized <- function(
   stream = NULL, scheduler = NULL, group = NULL, member_options = NULL, replicates = 1000, level = 0.95,
   seed = 0, member_weights = NULL, member_strata = NULL, member_clusters = NULL
 ) {
-  with_call(ask("generalized", given()), match.call(), "nsum_generalized")
+  with_call(ask("generalized", without_groups(given())), match.call(), "nsum_generalized")
 }
 
 nsum_report <- function(
@@ -139,12 +139,17 @@ nsum_killworth <- function(ard,
 }
 
 nsum_simulate <- function(
-  model = "binomial", ..., hidden = NULL, transmission = NULL, true_degrees = NULL, seed = 0, threads = NULL,
-  barrier = NULL, respondents = NULL, groups = NULL, power = NULL, strength = NULL, group_size = NULL,
-  within = NULL, between = NULL, clusters = NULL, missing_rate = NULL, network = NULL, nodes = NULL,
-  folder = NULL, format = NULL, overwrite = NULL, members = NULL
+  model = "binomial", ..., hidden = NULL, transmission = NULL, true_degrees = NULL, seed = NULL,
+  threads = NULL, barrier = NULL, respondents = NULL, groups = NULL, power = NULL, strength = NULL,
+  group_size = NULL, within = NULL, between = NULL, clusters = NULL, missing_rate = NULL, network = NULL,
+  nodes = NULL, folder = NULL, format = NULL, overwrite = NULL, members = NULL
 ) {
-  ask("simulate", given())
+  arguments <- with_vertex_groups(given())
+  arguments["seed"] <- list(seed)
+  arguments <- with_drawn_seed(arguments)
+  simulation <- ask("simulate", arguments)
+  simulation$seed <- arguments$seed
+  simulation
 }
 
 nsum_study <- function(
@@ -152,7 +157,9 @@ nsum_study <- function(
   checkpoint = NULL, threads = NULL, scheduler = NULL, calibrate_on = NULL, intercept = TRUE,
   replicates = 1000, level = 0.95
 ) {
-  ask("study", given())
+  arguments <- given()
+  arguments$settings <- with_vertex_groups(arguments[["settings"]])
+  ask("study", arguments)
 }
 
 nsum_reproduce <- function(

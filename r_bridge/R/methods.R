@@ -37,9 +37,29 @@ vcov.nsum_estimate <- function(object, ...) object$vcov
 
 nobs.nsum_estimate <- function(object, ...) object$rows - object$rows_dropped
 
+# A model predicts each answer. The other methods predict the size of each known group, held out.
+fitted.nsum_estimate <- function(object, ...) coef.nsum_validation(tested_in(object))
+
+fitted.nsum_validation <- coef.nsum_validation
+
+residuals.nsum_estimate <- function(object, ...) residuals.nsum_validation(tested_in(object), ...)
+
+residuals.nsum_validation <- function(object, type = c("response", "relative"), ...) {
+  sizes <- object$table$size
+  (sizes - coef.nsum_validation(object)) / if (match.arg(type) == "relative") sizes else 1
+}
+
+tested_in <- function(fit) list(table = table_of(fit, "validation"))
+
 plot.nsum_estimate <- function(x, kind = NULL, data = NULL, ..., file = NULL) {
   if (inherits(data, "nsum_simulation")) data <- rows_of(data)
   draw("plot", x, list(kind = kind, data = data, ...), file)
+  invisible(x)
+}
+
+plot.nsum_validation <- function(x, labels = NULL, ..., file = NULL) {
+  figures <- unclass(x)[c("method", "nested", "table", "mape_basic", "mape", "reduction")]
+  draw("plot_validation", NULL, c(figures, list(labels = labels_of(x, labels), ...)), file)
   invisible(x)
 }
 

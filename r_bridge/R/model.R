@@ -13,5 +13,5 @@ nsum_fit_model <- function(
   transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2), refit = TRUE,
   progress = TRUE
 ) {
-  with_call(ask("fit_model", given()), match.call(), "nsum_fit_model")
+  with_call(ask("fit_model", without_groups(given())), match.call(), "nsum_fit_model")
 }

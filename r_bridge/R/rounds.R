@@ -5,7 +5,7 @@ nsum_visibility <- function(
   topcode = NULL, recode = NULL, ranges = NULL, where = NULL, accept = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, replicates = 1000, level = 0.95, seed = 0
 ) {
-  ask("visibility", given())
+  ask("visibility", without_groups(given()))
 }
 
 nsum_popularity <- function(
@@ -19,7 +19,7 @@ nsum_popularity <- function(
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, replicates = 1000, level = 0.95,
   seed = 0
 ) {
-  ask("popularity", given())
+  ask("popularity", without_groups(given()))
 }
 
 nsum_contrast <- function(first, second = NULL, paired = FALSE, domains = FALSE, between = NULL) {

@@ -1,7 +1,7 @@
 # The methods that broom and ggplot2 look for. Only another `conf.level` needs Python.
 
 tidy.nsum_estimate <- function(x,
-                               table = c("hidden", "domains", "parts", "known", "validation"),
+                               table = c("hidden", "domains", "parts", "known", "validation", "parameters"),
                                conf.level = x$level, # nolint: object_name_linter.
                                ...) {
   table <- match.arg(table)
@@ -12,21 +12,45 @@ tidy.nsum_estimate <- function(x,
     rows[c("pi_low", "pi_high")] <- as.data.frame(stats::confint(x, level = conf.level, type = "prediction"))
     rows <- rows[!grepl("^(degree_ratio|prevalence)_(low|high)$", names(rows))]
   }
-  as_tidy(rows)
+  as_tidy(if (table == "parameters") as_parameters(rows) else rows)
 }
 
 tidy.nsum_result <- function(x, ...) as_tidy(as.data.frame(x))
 
+tidy.nsum_table <- function(x, ...) {
+  rows <- as.data.frame(x)
+  as_tidy(if ("difference_low" %in% names(rows)) as_contrasts(rows) else rows)
+}
+
+# A row for each measure of each group.
+as_contrasts <- function(rows) {
+  tests <- c(difference = NA, ratio = "p_value", prevalence_ratio = "prevalence_p_value")
+  measures <- lapply(intersect(names(tests), names(rows)), function(measure) {
+    figures <- rows[paste0(measure, c("", "_low", "_high"))]
+    names(figures) <- c("estimate", "ci_low", "ci_high")
+    p_value <- if (is.na(tests[[measure]])) NA_real_ else rows[[tests[[measure]]]]
+    data.frame(rows[intersect(c("domain", "group"), names(rows))], contrast = measure, figures, p_value)
+  })
+  do.call(rbind, measures)
+}
+
+as_parameters <- function(rows) {
+  own <- c(term = "group", median = "estimate", sd = "se", low = "ci_low", high = "ci_high")
+  names(rows)[match(names(own), names(rows))] <- own
+  rows
+}
+
 table_of <- function(fit, name) {
   rows <- if (name == "validation") fit$validation$table else fit[[name]]
-  if (is.null(rows)) refuse("This fit has no ", name, ".")
+  if (is.null(rows)) refuse("This fit has no ", name, ".", if (name == "validation") paste("", fit$verdict))
   rows
 }
 
 as_tidy <- function(rows) {
   renamed <- c(
-    domain = "domain", group = "term", estimate = "estimate", se = "std.error",
-    ci_low = "conf.low", ci_high = "conf.high", pi_low = "pred.low", pi_high = "pred.high"
+    parameter = "parameter", domain = "domain", group = "term", contrast = "contrast", estimate = "estimate",
+    se = "std.error", ci_low = "conf.low", ci_high = "conf.high", pi_low = "pred.low", pi_high = "pred.high",
+    p_value = "p.value"
   )
   first <- intersect(names(renamed), names(rows))
   others <- setdiff(names(rows), first)
@@ -57,14 +81,37 @@ glance.nsum_estimate <- function(x, ...) {
 
 autoplot.nsum_estimate <- function(object, # nolint: object_name_linter.
                                    kind = c("estimates", "domains", "validation", "calibration"),
+                                   labels = NULL,
                                    ...) {
+  labels <- labels_of(object, labels)
   switch(match.arg(kind),
-    estimates = interval_plot(object, object$hidden, "group", "estimate", "People"),
-    domains = domain_plot(object),
-    validation = validation_plot(table_of(object, "validation")),
+    estimates = interval_plot(object, object$hidden, "group", "estimate", "People") + labelled_rows(labels),
+    domains = domain_plot(object, labels),
+    validation = validation_plot(table_of(object, "validation")) + labelled_rows(labels),
     calibration = calibration_plot(object$known, table_of(object, "calibration"))
   )
 }
+
+autoplot.nsum_validation <- function(object, labels = NULL, ...) { # nolint: object_name_linter.
+  validation_plot(object$table) + labelled_rows(labels_of(object, labels))
+}
+
+labels_of <- function(result, given) {
+  given <- unlist(given)
+  if (length(given) && (!is.character(given) || is.null(names(given)))) {
+    refuse("`labels` must give a text by group, as in labels = c(fsw = \"Female sex workers\").")
+  }
+  groups <- c(result[["known"]]$group, result[["hidden"]]$group)
+  if (inherits(result, "nsum_estimate") && length(unknown <- setdiff(names(given), groups))) {
+    refuse("`labels` names '", unknown[[1L]], "', which is not a group. They are: ", toString(groups), ".")
+  }
+  labels <- c(given, attr(result, "labels"))
+  labels[!duplicated(names(labels))]
+}
+
+labeller_of <- function(labels) function(groups) ifelse(groups %in% names(labels), labels[groups], groups)
+
+labelled_rows <- function(labels) ggplot2::scale_y_discrete(labels = labeller_of(labels))
 
 interval_plot <- function(fit, rows, by, figure, unit) {
   rows$place <- factor(rows[[by]], rev(unique(rows[[by]])))
@@ -90,14 +137,15 @@ interval_plot <- function(fit, rows, by, figure, unit) {
     )
 }
 
-domain_plot <- function(fit) {
+domain_plot <- function(fit, labels) {
   rows <- table_of(fit, "domains")
   if (all(is.na(rows$estimate))) refuse("The domains have no sizes. Estimate again with `domain_sizes`.")
   if (any(rows$borrowed)) {
     marked <- rows$borrowed
     rows$domain[marked] <- paste(rows$domain, ifelse(rows$sampled, "(few answers)", "(unsampled)"))[marked]
   }
-  interval_plot(fit, rows, "domain", "estimate", "People") + ggplot2::facet_wrap("group", scales = "free_x")
+  interval_plot(fit, rows, "domain", "estimate", "People") +
+    ggplot2::facet_wrap("group", scales = "free_x", labeller = ggplot2::as_labeller(labeller_of(labels)))
 }
 
 validation_plot <- function(held_out) {

@@ -2,10 +2,80 @@
 
 with_call <- function(fit, call, maker) {
   arguments <- lapply(as.list(call)[-1L], as_typed)
-  is_kept <- !vapply(arguments, holds_values, NA)
-  name <- if (is.function(call[[1L]])) call("::", quote(nsumr), as.name(maker)) else call[[1L]]
-  structure(fit, call = as.call(c(name, arguments[is_kept])), not_in_call = names(arguments)[!is_kept])
+  is_kept <- !vapply(arguments, function(code) holds_values(code) || is_fleeting(code), NA)
+  # lapply() calls it FUN.
+  name <- if (identical(call[[1L]], as.name(maker))) call[[1L]] else call("::", quote(nsumr), as.name(maker))
+  call <- as.call(c(name, arguments[is_kept]))
+  fit <- structure(fit, call = call, not_in_call = names(arguments)[!is_kept])
+  computed <- names(Filter(function(code) is.language(code) && !is_formula(code), arguments))
+  hold(fit, mget(intersect(computed, ls(parent.frame())), parent.frame()), parent.frame(2L))
 }
+
+# What a pipe or an apply function calls its input. Later the name stands for something else.
+is_fleeting <- function(code) {
+  is_element <- is.call(code) && grepl("^(X|dots)\\[\\[(i|[0-9]+L)\\]\\]", deparse(code, nlines = 1L))
+  is_element || (!is_formula(code) && any(grepl("^[.]([xyl]|[.][0-9]+|held)?$", all.vars(code))))
+}
+
+is_formula <- function(code) is.call(code) && identical(code[[1L]], quote(`~`))
+
+# A result gets saved and passed on, so the session holds the values of its arguments, and not the result.
+recent <- list2env(list(entries = list(), twins = 0L), parent = emptyenv())
+most_held <- c(fits = 1000, bytes = 250e6)
+
+hold <- function(fit, values, caller) {
+  # Data that differ only in a column that was not used give the same result.
+  if (!is.null(twin <- entry_of(fit)) && !identical(twin$values, values)) {
+    attr(fit, "twin") <- recent$twins <- recent$twins + 1L
+  }
+  entry <- list(key = key_of(fit), values = values)
+  entry <- c(entry, bytes = as.numeric(utils::object.size(entry)), home = home_of(caller))
+  if (entry$bytes <= most_held[["bytes"]]) {
+    others <- Filter(function(other) !identical(other$key, entry$key), recent$entries)
+    entries <- utils::head(c(list(entry), others), most_held[["fits"]])
+    recent$entries <- entries[cumsum(vapply(entries, `[[`, 0, "bytes")) <= most_held[["bytes"]]]
+  }
+  fit
+}
+
+key_of <- function(fit) attributes(fit)[c("plain", "call", "twin")]
+
+entry_of <- function(fit) {
+  key <- key_of(fit)
+  Find(function(entry) identical(entry$key, key), recent$entries)
+}
+
+# The frame's address, for as long as it exists. The frame itself would keep all its variables alive.
+home_of <- function(frame) {
+  home <- list2env(list(address = format.default(frame)), parent = emptyenv())
+  if (!identical(frame, globalenv())) reg.finalizer(frame, forgetting(home))
+  home
+}
+
+forgetting <- function(home) {
+  force(home)
+  function(frame) home$address <- NULL
+}
+
+is_within <- function(frame, home) {
+  while (!identical(frame, emptyenv()) && !isNamespace(frame)) {
+    if (identical(format.default(frame), home$address)) {
+      return(TRUE)
+    }
+    frame <- parent.env(frame)
+  }
+  FALSE
+}
+
+# Where the fit was made, its variables are read again, as for R's own models.
+held_for <- function(fit, caller) {
+  entry <- entry_of(fit)
+  is_home <- !is.null(entry) && is_within(caller, entry$home)
+  is_live <- function(name) is_home && !is.null(code <- attr(fit, "call")[[name]]) && is_defined(code, caller)
+  entry$values[!vapply(names(entry$values), is_live, NA)]
+}
+
+is_defined <- function(code, frame) !is.name(code) || exists(as.character(code), frame)
 
 # A formula's environment would be saved with all that it holds.
 as_typed <- function(code) if (inherits(code, "formula")) as.call(as.list(code)) else code
@@ -30,36 +100,42 @@ update.nsum_estimate <- function(object, ..., evaluate = TRUE) {
   anew <- if (is_model(object)) quote(nsumr::nsum_fit_model()) else quote(nsumr::nsum_estimate())
   call <- as.list(if (is.null(attr(object, "call"))) anew else attr(object, "call"))
   untouched <- setdiff(names(Filter(is.language, call)), names(changes))
-  call <- c(call, remembered(object, names(changes)))
+  caller <- parent.frame()
+  held <- held_for(object, caller)
+  call <- c(call, remembered(object, c(names(changes), if (evaluate) names(held))))
+  if (evaluate) call[names(held)] <- lapply(sprintf(".held$%s", names(held)), str2lang)
   call[names(changes)] <- changes
   if (!evaluate) {
     return(as.call(call))
   }
-  fit <- eval(as.call(call), parent.frame())
-  warn_of_drift(held_values(object), held_values(fit), untouched)
+  fit <- eval(as.call(call), if (length(held)) list2env(list(.held = held), parent = caller) else caller)
+  warn_of_drift(values_of(object), values_of(fit), setdiff(untouched, names(held)))
   fit
 }
 
 # The call names variables, which may have changed since, as in a loop.
 warn_of_drift <- function(before, after, untouched) {
-  for (name in intersect(untouched, names(before))) {
-    if (!isTRUE(all.equal(before[[name]], after[[name]], tolerance = 0))) {
-      text <- paste0(
+  for (name in Reduce(intersect, list(untouched, names(before), names(after)))) {
+    if (!is_same(before[[name]], after[[name]])) {
+      caution(
         "`", name, "` has changed too, since a variable in the fit's call now holds another value. ",
         "Give it to update() as well."
       )
-      warning(warningCondition(text, class = "nsum_warning"))
     }
   }
 }
 
+is_same <- function(one, other) identical(one, other) || isTRUE(all.equal(one, other, tolerance = 0))
+
+values_of <- function(fit) c(recorded_in(fit), entry_of(fit)$values)
+
 is_model <- function(fit) !is.null(fit$options[["model"]])
 
-held_values <- function(fit) c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
+recorded_in <- function(fit) c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
 
 # The arguments that the call lacks, from the result itself. One that was loaded has no call at all.
 remembered <- function(fit, changed) {
-  values <- held_values(fit)
+  values <- recorded_in(fit)
   values["known_columns"] <- list(NULL)
   lacking <- attr(fit, "not_in_call")
   if (is.null(attr(fit, "call"))) lacking <- c("data", names(Filter(Negate(is.null), values)))

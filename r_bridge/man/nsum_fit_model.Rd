@@ -5,7 +5,7 @@
 Fits the overdispersed, barrier, transmission or correlated model, with the survey's ranges, top-codes, missing
 answers, weights and design. On real surveys these are no more accurate than the basic estimator. Use them for
 degrees, overdispersion, covariates and correlations. They need the extra bayes:
-\code{nsum_install(source, extras = c("parquet", "bayes"))}.
+\code{nsum_install(extras = "bayes")}.
 }
 \usage{
 nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,

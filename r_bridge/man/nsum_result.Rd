@@ -9,6 +9,11 @@
 \alias{nobs.nsum_estimate}
 \alias{update.nsum_estimate}
 \alias{plot.nsum_estimate}
+\alias{plot.nsum_validation}
+\alias{fitted.nsum_estimate}
+\alias{fitted.nsum_validation}
+\alias{residuals.nsum_estimate}
+\alias{residuals.nsum_validation}
 \title{Print, Extract and Plot an Estimate}
 \description{
 Results are plain lists. Only \code{plot}, \code{update} and \code{confint} at another level need Python, so
@@ -30,18 +35,30 @@ a saved result can be read without it.
 
 \method{nobs}{nsum_estimate}(object, ...)
 
+\method{fitted}{nsum_estimate}(object, ...)
+
+\method{residuals}{nsum_estimate}(object, ...)
+
+\method{residuals}{nsum_validation}(object, type = c("response", "relative"), ...)
+
 \method{update}{nsum_estimate}(object, ..., evaluate = TRUE)
 
 \method{plot}{nsum_estimate}(x, kind = NULL, data = NULL, ..., file = NULL)
+
+\method{plot}{nsum_validation}(x, labels = NULL, ..., file = NULL)
 }
 \arguments{
-\item{x, object}{A result of \code{\link{nsum_estimate}} or \code{\link{nsum_generalized}}.}
+\item{x, object}{A result of \code{\link{nsum_estimate}}, \code{\link{nsum_generalized}} or
+  \code{\link{nsum_validate}}.}
 \item{parm}{Hidden groups, by name or position.}
 \item{level}{The level of the intervals. Any gives the limits that an estimate at that level would.}
+\item{labels}{Names to show, by group. They go before the \code{labels} of the validation.}
 \item{evaluate}{With \code{FALSE}, the new call is returned and not run.}
 \item{type}{The sampling interval says how much another sample would differ. The prediction interval is for
   the true size, and assumes that a hidden group errs as the known groups do. Neither covers transmission
-  error.}
+  error.
+
+  For \code{residuals}: \code{"response"} is in people, and \code{"relative"} a share of the known size.}
 \item{kind}{\code{"estimates"} (the default), \code{"calibration"}, \code{"validation"},
   \code{"domains"}, \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
 \item{data}{The data again, for \code{"slopes"} and \code{"degrees"} of a survey of over 100,000 rows. It
@@ -58,6 +75,9 @@ a saved result can be read without it.
 \code{as.data.frame} gives the table of hidden groups, \code{coef}
 their estimates, \code{vcov} the sampling covariance of those, and \code{confint} a matrix of limits.
 \code{nobs} counts the respondents who were not dropped.
+
+\code{fitted} gives each known group's size, estimated as if it were hidden, and \code{residuals} the known
+size minus that.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}

@@ -6,7 +6,7 @@ Draws a scale-up survey from one of the paper's models, from a household design,
 }
 \usage{
 nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
-  true_degrees = NULL, seed = 0, threads = NULL, barrier = NULL, respondents = NULL,
+  true_degrees = NULL, seed = NULL, threads = NULL, barrier = NULL, respondents = NULL,
   groups = NULL, power = NULL, strength = NULL, group_size = NULL, within = NULL,
   between = NULL, clusters = NULL, missing_rate = NULL, network = NULL, nodes = NULL,
   folder = NULL, format = NULL, overwrite = NULL, members = NULL)
@@ -19,14 +19,14 @@ nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
 \item{transmission}{The share of a hidden group's members that their contacts know as such.}
 \item{barrier}{For all but a network: how unevenly respondents are tied to each group.}
 \item{true_degrees}{Whether to add a column of the true network sizes.}
-\item{seed}{With \code{NULL} it is drawn from R's generator, so that \code{\link{set.seed}} decides it.}
+\item{seed}{By default it is drawn from R's generator, so that \code{\link{set.seed}} decides it.}
 \item{groups}{The number of groups. For a network: a list of node ids by group, a label a node, or a table
-  with a row a node.}
+  with a row a node. For a graph of \pkg{igraph}, also the names of vertex attributes.}
 \item{power, strength}{The binomial model's shape and size of the degree-ratio effect.}
 \item{group_size, within, between}{The block model's group size, and its chances of a tie.}
 \item{clusters, missing_rate}{The household survey's number of clusters, and its share of missing answers.}
-\item{network, nodes}{An edge list of two columns, or a square matrix, dense or sparse; and all node ids. Rows
-  without names are the nodes 1, 2 and so on.}
+\item{network, nodes}{A graph of \pkg{igraph}, an edge list of two columns, or a square matrix, dense or
+  sparse; and all node ids. Rows without names are the nodes 1, 2 and so on.}
 \item{members}{For a network: the group to draw the second sample of \code{\link{nsum_generalized}} from, or a
   list of \code{group}, \code{probes} and \code{respondents}.}
 \item{folder, format, overwrite}{With \code{folder}, the survey is written there block by block. Files
@@ -37,7 +37,7 @@ nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
 \value{
 A list that the other functions take as \code{data}. It has the answers as \code{data} (or their \code{path}),
 the \code{known} sizes, the \code{hidden} groups, the \code{population}, the \code{design} options, each group's
-size and degree ratio as \code{truth}, \code{notes}, and any \code{members}.
+size and degree ratio as \code{truth}, \code{notes}, the \code{seed}, and any \code{members}.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}

@@ -1,5 +1,5 @@
 test_that("a consensus has the reference values, is saved, and goes into a brief", {
-  survey <- nsum_simulate("binomial", respondents = 300, hidden = 1)
+  survey <- nsum_simulate("binomial", respondents = 300, hidden = 1, seed = 0)
   named <- stats::setNames("Counted in the past year", survey$hidden)
   fit <- nsum_estimate(survey, method = "basic", replicates = 200, definitions = named)
   others <- data.frame(

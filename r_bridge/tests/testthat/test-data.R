@@ -39,7 +39,9 @@ test_that("SPSS and Stata missing codes are missing, and are counted", {
   expect_algorithm1(fit_rwanda(data))
   data$muslim <- haven::labelled(pmin(coded, 3), c("6-10" = 3))
   as_text <- transform(data, muslim = ifelse(coded >= 3, "6-10", coded))
-  expect_identical(coef(fit_rwanda(data)), coef(fit_rwanda(as_text)))
+  expect_refusal(fit_rwanda(data), "numbers without a range")
+  confirmed <- fit_rwanda(data, accept = c("unused-weights", "likely-categories"))
+  expect_identical(coef(confirmed), coef(fit_rwanda(as_text)))
 })
 
 test_that("a factor counts by its labels, never its codes", {
@@ -59,11 +61,15 @@ test_that("a logical NA is missing", {
 })
 
 test_that("numbers of every size keep their value", {
-  for (answer in c(255, 256, 65536, 2^24 + 1, 2^32, 2^53, 0.1)) {
-    expect_close(coef(fit_tiny(transform(tiny, h = c(0, answer, 0, 0)))), 1000 * answer / 200, 1e-14)
-    expect_close(coef(fit_tiny(transform(tiny, h = c(NA, answer, 0, 0)))), 1000 * answer / 170, 1e-14)
+  size_from <- function(answers) {
+    doubts <- c("exceeds-population", "absurd-answer", "answer-exceeds-size")
+    coef(fit_tiny(transform(tiny, h = answers), accept = doubts))
   }
-  expect_close(coef(fit_tiny(transform(tiny, h = c(NA, 16777217L, 0L, 0L)))), 16777217 / 0.17, 1e-14)
+  for (answer in c(255, 256, 65536, 2^24 + 1, 2^32, 2^53, 0.1)) {
+    expect_close(size_from(c(0, answer, 0, 0)), 1000 * answer / 200, 1e-14)
+    expect_close(size_from(c(NA, answer, 0, 0)), 1000 * answer / 170, 1e-14)
+  }
+  expect_close(size_from(c(NA, 16777217L, 0L, 0L)), 16777217 / 0.17, 1e-14)
 })
 
 test_that("integer64 is read as answers, sizes, options and labels", {
@@ -72,7 +78,8 @@ test_that("integer64 is read as answers, sizes, options and labels", {
   data$muslim <- bit64::as.integer64(data$muslim)
   sizes <- data.frame(group = names(rwanda_sizes()), size = bit64::as.integer64(rwanda_sizes()))
   expect_algorithm1(fit_rwanda(data, sizes))
-  expect_identical(fit_tiny(population = bit64::as.integer64("8000000000"))$population, 8e9)
+  world <- fit_tiny(known = c(a = 4e8, b = 6e8), population = bit64::as.integer64("8000000000"))
+  expect_identical(world$population, 8e9)
   cells <- bit64::as.integer64(unlist(tiny))
   attributes(cells) <- list(class = "integer64", dim = c(4L, 3L), dimnames = list(NULL, names(tiny)))
   expect_equal(coef(fit_tiny(cells)), c(h = 10))
@@ -129,7 +136,8 @@ test_that("a misspelt column of the data is refused, though R makes it NULL", {
 
 test_that("options go by group through their names", {
   expect_equal(coef(fit_tiny(topcode = c(b = 2))), c(h = 100 * 2 / 14))
-  expect_equal(coef(fit_tiny(missing_codes = list(a = c(3, 99)))), c(h = 100 * 1 / 13))
+  # The second row's 4 contacts among the 60 of `b` stand for 4 / 0.6 among all 100.
+  expect_equal(coef(fit_tiny(missing_codes = list(a = c(3, 99)))), c(h = 100 * 2 / (13 + 4 / 0.6)))
   expect_equal(coef(fit_tiny(population = c(all = 1000), hidden = c(x = "h"), topcode = NULL)), c(h = 10))
   expect_refusal(fit_tiny(topcode = c(3, b = 2)), "Name each")
   expect_refusal(fit_tiny(topcode = c(b = 3, b = 2)), "twice")

@@ -1,7 +1,8 @@
 test_that("domains add up, take denominators and labels, and are plotted", {
   sizes <- c(capital = 6e5, towns = 1e6, lowlands = 2e6, highlands = 1.3e6, isles = 1e5)
   fit <- quietly(nsum_estimate(
-    nsum_simulate("household"), method = "basic", replicates = 50, by = "region", domain_sizes = sizes,
+    nsum_simulate("household", seed = 0),
+    method = "basic", replicates = 50, by = "region", domain_sizes = sizes,
     denominators = c(sex_workers = 1.3e6), labels = c(sex_workers = "Female sex workers")
   ))
   whole <- fit$hidden[fit$hidden$group == "sex_workers", ]
@@ -11,10 +12,15 @@ test_that("domains add up, take denominators and labels, and are plotted", {
   expect_identical(own$domain[!own$sampled], "isles")
   expect_true("isles (unsampled)" %in% ggplot2::autoplot(fit, "domains")$data$domain)
   later <- quietly(nsum_estimate(
-    nsum_simulate("household", seed = 1), method = "basic", replicates = 50, by = "region", domain_sizes = sizes
+    nsum_simulate("household", seed = 1),
+    method = "basic", replicates = 50, by = "region", domain_sizes = sizes
   ))
   change <- quietly(nsum_contrast(fit, later, domains = TRUE))
   expect_equal(change$ratio, later$domains$estimate / fit$domains$estimate)
+  expect_equal(subset(tidy(change), contrast == "ratio")$estimate, change$ratio)
+  expect_identical(unique(tidy(change)$domain), unique(change$domain))
+  panels <- ggplot2::ggplot_build(ggplot2::autoplot(fit, "domains"))$layout$facet_params$labeller
+  expect_identical(unname(unlist(panels(data.frame(group = "sex_workers")))), "Female sex workers")
   expect_equal(whole$prevalence, whole$estimate / 1.3e6)
   expect_output(print(fit), "Female sex workers, by domain")
   plot(fit, kind = "domains", file = picture <- tempfile(fileext = ".svg"))
@@ -22,7 +28,7 @@ test_that("domains add up, take denominators and labels, and are plotted", {
 })
 
 test_that("parts add up to their group", {
-  survey <- nsum_simulate("binomial", respondents = 300, hidden = 2)
+  survey <- nsum_simulate("binomial", respondents = 300, hidden = 2, seed = 0)
   fit <- quietly(nsum_estimate(survey, method = "basic", replicates = 50, parts = list(both = survey$hidden)))
   expect_identical(fit$parts$part, survey$hidden)
   expect_equal(sum(tidy(fit, "parts")$estimate), fit$hidden$estimate[fit$hidden$group == "both"])

@@ -1,5 +1,5 @@
 test_that("the monitor flags an interviewer, prints why, and writes its page", {
-  simulation <- nsum_simulate("household", respondents = 400)
+  simulation <- nsum_simulate("household", respondents = 400, seed = 0)
   simulation$data$who <- rep(letters[1:5], each = 80)
   simulation$data[simulation$data$who == "c", simulation$hidden] <- NA
   page <- withr::local_tempfile(fileext = ".html")
@@ -13,7 +13,7 @@ test_that("the monitor flags an interviewer, prints why, and writes its page", {
 })
 
 test_that("a plan becomes a questionnaire and its analysis file", {
-  pilot <- nsum_simulate("household", respondents = 300)
+  pilot <- nsum_simulate("household", respondents = 300, seed = 0)
   plan <- suppressWarnings(nsum_plan(pilot, shortlist = 4, method = "basic", replicates = 20))
   path <- file.path(withr::local_tempdir(), "survey.xlsx")
   nsum_questionnaire(plan, path = path, languages = "fr", parts = list(sex_workers = c("men", "women")))

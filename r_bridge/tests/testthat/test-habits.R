@@ -1,4 +1,4 @@
-household <- nsum_simulate("household", respondents = 600)
+household <- nsum_simulate("household", respondents = 600, seed = 0)
 answers <- household$data
 sizes <- household$known
 hidden <- household$hidden
@@ -11,7 +11,8 @@ test_that("tidy, glance and nobs give the result's figures under broom's names",
   expect_equal(tidy(fit, conf.level = 0.8)$pred.high, unname(confint(fit, , 0.8, "prediction")[, 2]))
   expect_identical(tidy(fit, "known")$size, unname(sizes))
   expect_identical(tidy(fit$validation), tidy(fit, "validation"))
-  expect_equal(nobs(fit), sum(stats::complete.cases(answers[names(sizes)])))
+  expect_equal(nobs(fit), 600)
+  expect_equal(nobs(fit_tiny(transform(tiny, a = c(NA, 3L, 0L, 2L)), missing = "drop")), 3)
   expect_identical(glance(fit)[c("nobs", "mape")], data.frame(nobs = nobs(fit), mape = fit$validation$mape))
   expect_identical(names(glance(fit_tiny())), names(glance(fit)))
   expect_refusal(tidy(fit_tiny(), "validation"), "has no validation")
@@ -21,7 +22,7 @@ test_that("confint at another level gives the limits of an estimate at that leve
   local_no_summaries()
   needs("survey")
   design <- survey::svydesign(~cluster, strata = ~region, weights = ~weight, data = answers, nest = TRUE)
-  for (data in list(answers, design, survey::as.svrepdesign(design))) {
+  for (data in list(answers[names(answers) != "weight"], design, survey::as.svrepdesign(design))) {
     at <- function(level) {
       quietly(nsum_estimate(data, sizes, population = 5e6, hidden = hidden, replicates = 100, level = level))
     }
@@ -72,6 +73,7 @@ test_that("a fit's options repeat it, from a data frame or a design", {
 })
 
 test_that("update changes one choice, and a fit's call holds no rows", {
+  local_no_summaries()
   basic <- quietly(update(fit, method = "basic"))
   expect_equal(unname(coef(basic)), fit$hidden$basic)
   expect_identical(getCall(basic)$method, "basic")
@@ -101,7 +103,7 @@ test_that("a misspelt column of any data frame is refused, and a list's absent e
   expect_refusal(nsum_estimate(household, weights = household$data$wieght), "does not exist")
   expect_refusal(nsum_estimate(household, clusters = answers[["clutser"]]), "does not exist")
   choices <- list()
-  expect_null(quietly(nsum_estimate(household, weights = choices$weights, replicates = 0))$options$weights)
+  expect_null(quietly(nsum_estimate(household, clusters = choices$psu, replicates = 0))$options$clusters)
 })
 
 test_that("a labelled vector names its domains", {
@@ -122,17 +124,18 @@ test_that("autoplot draws the result's own figures", {
 })
 
 test_that("the groups of a tibble or of a design's tibble are domains, as plain data", {
+  local_no_summaries()
   needs("dplyr")
   run <- function(data, ...) {
     quietly(nsum_estimate(data, sizes, population = 5e6, hidden = hidden, replicates = 20, ...))
   }
   grouped <- dplyr::group_by(answers, region)
-  wanted <- run(answers, by = ~region)
-  expect_identical(run(grouped)$domains, wanted$domains)
+  wanted <- run(answers, by = ~region, weights = ~weight)
+  expect_identical(run(grouped, weights = ~weight)$domains, wanted$domains)
   expect_identical(class(wanted$domains), "data.frame")
   expect_identical(names(tidy(wanted, "domains"))[1:3], c("domain", "term", "estimate"))
   expect_identical(names(wanted$mean_degree), c("estimate", "se", "ci_low", "ci_high"))
-  expect_null(run(grouped, by = NULL)$domains)
+  expect_null(run(grouped, by = NULL, weights = ~weight)$domains)
   needs("survey")
   design <- survey::svydesign(~1, weights = ~weight, data = answers)
   # This is how srvyr holds its groups.
@@ -143,4 +146,39 @@ test_that("the groups of a tibble or of a design's tibble are domains, as plain 
   expect_equal(sized$domains, run(grouped, weights = ~weight, domain_sizes = totals)$domains)
   needs("ggplot2")
   expect_setequal(ggplot2::layer_data(ggplot2::autoplot(sized, "domains"), 2)$x, sized$domains$estimate)
+})
+
+test_that("fitted and residuals are those of the known groups, held out", {
+  expect_identical(fitted(fit), coef(fit$validation))
+  expect_refusal(residuals(fit_tiny()), "has no validation")
+  expect_equal(fitted(fit) + residuals(fit), sizes)
+  expect_equal(mean(abs(residuals(fit$validation, "relative"))), fit$validation$mape)
+})
+
+test_that("plots take the labels, and a validation has its own", {
+  needs("ggplot2")
+  local_no_summaries()
+  labels <- c(sex_workers = "Women who sell sex", teachers = "School staff")
+  shown <- function(...) ggplot2::layer_scales(ggplot2::autoplot(...))$y$get_labels()
+  named <- quietly(nsum_estimate(household, labels = labels, replicates = 20))
+  expect_setequal(shown(named), c(labels[[1]], hidden[-1]))
+  expect_setequal(shown(named, labels = list(sex_workers = "FSW")), c("FSW", hidden[-1]))
+  expect_true(labels[[2]] %in% shown(fit, "validation", labels = labels))
+  expect_refusal(shown(fit, labels = c(fsw = "FSW")), "'fsw', which is not a group")
+  expect_refusal(shown(fit, labels = "FSW"), "a text by group")
+  expect_true(labels[[2]] %in% shown(named$validation))
+  tested <- quietly(nsum_validate(household, labels = labels))
+  expect_true(labels[[2]] %in% shown(tested))
+  plot(tested, c(nurses = "Carers"), file = path <- withr::local_tempfile(fileext = ".svg"))
+  for (label in c(labels[[2]], "Carers")) expect_match(readLines(path), label, all = FALSE)
+})
+
+test_that("what does not go by the groups of a tibble says so", {
+  needs("dplyr")
+  grouped <- dplyr::group_by(example_survey, region)
+  for (analysis in c(nsum_validate, nsum_compare)) {
+    run <- function(data) analysis(data, example_sizes, population = 5e6, weights = ~weight)
+    expect_warning(result <- run(grouped), "grouped by region", class = "nsum_warning")
+    expect_identical(result, run(example_survey))
+  }
 })

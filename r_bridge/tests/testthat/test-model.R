@@ -1,5 +1,5 @@
 test_that("a model gives an ordinary result, with its draws, degrees and checks", {
-  sim <- nsum_simulate("binomial", respondents = 60, groups = 5, hidden = 1)
+  sim <- nsum_simulate("binomial", respondents = 60, groups = 5, hidden = 1, seed = 0)
   data <- transform(sim$data, age = seq_len(60) %% 7, area = factor(c(10, 20)))
   fit_with <- function(...) {
     nsum_fit_model(data, sim$known, ..., population = sim$population, hidden = sim$hidden, chains = 2,
@@ -12,6 +12,7 @@ test_that("a model gives an ordinary result, with its draws, degrees and checks"
   expect_equal(unname(coef(fit)), median(fit$draws[[paste0("size[", sim$hidden, "]")]]))
   expect_equal(fit$draws$.chain, rep(1:2, each = 20))
   expect_equal(subset(fit$parameters, parameter == "shared_slope")$term, c("age", "area=20"))
+  expect_identical(tidy(fit, "parameters")$estimate, fit$parameters$median)
   expect_length(fit$degrees, 60)
   expect_equal(nsum_load(nsum_save(fit, tempfile(fileext = ".json")))$checks, fit$checks)
 

@@ -6,7 +6,7 @@ expect_plot_file <- function(plan, ...) {
 
 test_that("a plan from a design rests on the survey package's standard errors", {
   needs("survey")
-  sim <- nsum_simulate("household", respondents = 600, missing_rate = 0)
+  sim <- nsum_simulate("household", respondents = 600, missing_rate = 0, seed = 0)
   sim$data$total <- rowSums(sim$data[names(sim$known)])
   design <- survey::svydesign(~cluster, strata = ~region, weights = ~weight, data = sim$data, nest = TRUE)
   plan <- quietly(nsum_plan(
@@ -24,7 +24,7 @@ test_that("a plan from a design rests on the survey package's standard errors", 
 })
 
 test_that("domains are rows of a data frame", {
-  sim <- nsum_simulate("household", respondents = 600)
+  sim <- nsum_simulate("household", respondents = 600, seed = 0)
   plan <- quietly(nsum_plan(sim, hidden = "sex_workers", by = ~region, replicates = 50))
   expect_identical(plan$domains$domain, sort(unique(sim$data$region)))
   expect_true(all(plan$domains$needed_overall > plan$domains$needed))

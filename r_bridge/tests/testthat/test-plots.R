@@ -1,4 +1,4 @@
-household <- nsum_simulate("household", respondents = 400)
+household <- nsum_simulate("household", respondents = 400, seed = 0)
 fit <- quietly(nsum_estimate(household, replicates = 50, topcode = 30))
 
 # The picture that a plot puts on the graphics device.
@@ -25,7 +25,7 @@ test_that("a result plots and reports by itself, also after saving", {
   path <- withr::local_tempfile()
   saveRDS(fit, path)
   expect_identical(shown(plot(readRDS(path), "degrees")), shown(plot(fit, "degrees", household$data)))
-  nsum_save(readRDS(path), path)
+  nsum_save(readRDS(path), path, overwrite = TRUE)
   loaded <- nsum_load(path)
   expect_identical(c(loaded), c(fit))
   page <- readLines(nsum_report(loaded, withr::local_tempfile(fileext = ".html")), warn = FALSE)
@@ -63,6 +63,7 @@ test_that("a report takes the data again, and shows the estimates and the R call
 test_that("a report never replaces its input", {
   path <- withr::local_tempfile()
   utils::write.csv(household$data, path, row.names = FALSE)
-  expect_refusal(quietly(nsum_report(path, household$known, path, population = 5e6, replicates = 0)), "input")
+  report <- function(...) nsum_report(path, household$known, path, population = 5e6, weights = ~weight, ...)
+  expect_refusal(quietly(report(replicates = 0, overwrite = TRUE)), "input")
   expect_identical(dim(utils::read.csv(path)), dim(household$data))
 })

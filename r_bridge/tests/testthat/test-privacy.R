@@ -1,4 +1,4 @@
-small <- nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1)
+small <- nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, seed = 0)
 fit_small <- function(...) quietly(nsum_estimate(small, method = "basic", replicates = 200, ...))
 
 test_that("a result holds its replicates in the order of a saved file, and still pairs in its session", {
@@ -16,7 +16,7 @@ test_that("a result holds its replicates in the order of a saved file, and still
 
 test_that("a writer replaces its own output, a stranger's file on request, and never an input", {
   withr::local_dir(withr::local_tempdir())
-  nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, folder = ".")
+  nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, folder = ".", seed = 0)
   given <- list(population = small$population, hidden = small$hidden)
   fit <- quietly(do.call(nsum_estimate, c(list("survey.csv", "known.csv", replicates = 0), given)))
   writers <- list(

@@ -14,7 +14,7 @@ pasted <- function(data, ...) {
     ),
     nsum_error = conditionMessage, nsum_warning = conditionMessage
   )
-  remedy <- regmatches(said, regexpr("(missing_codes|recode|ranges) = (c|list)\\(.*\\)", said))
+  remedy <- regmatches(said, regexpr("(missing_codes|recode|ranges) = (c|list)\\([^\n]*\\)", said))
   options <- list(...)
   new <- eval(str2lang(paste0("list(", remedy, ")")))
   options[names(new)] <- new
@@ -51,13 +51,24 @@ test_that("gaps and caps have rules by kind of group", {
 })
 
 test_that("a suggested remedy works when it is pasted", {
-  without_first <- fit_tiny(tiny[-1, ])$hidden$estimate
+  without_first <- fit_tiny(transform(tiny, a = c(NA, 3, 0, 2)))$hidden$estimate
   expect_close(pasted(transform(tiny, a = c("don't \"know\"", 3, 0, 2))), without_first)
   expect_close(pasted(transform(tiny, a = c(1234567890123456, 3, 0, 2))), without_first)
   two_codes <- transform(tiny, a = c(-8, 3, 0, 2), b = c(-9, 4, 4, 4))
-  expect_close(pasted(two_codes, missing_codes = list(b = -9)), without_first)
+  expect_close(pasted(two_codes, missing_codes = list(b = -9)), fit_tiny(tiny[-1, ])$hidden$estimate)
   expect_close(pasted(transform(tiny, a = c(1, "about 3", "none", 2))), fit_tiny()$hidden$estimate)
   expect_close(pasted(in_codes), fit_tiny(in_ranges)$hidden$estimate)
+})
+
+test_that("a question is an error with notes, and each answer is R code", {
+  asking <- function(...) nsum_estimate(example_survey, example_sizes, population = 5e6, replicates = 0, ...)
+  question <- tryCatch(asking(hidden = "sex_workers"), nsum_error = identity)
+  expect_identical(question$notes$code, "unused-weights")
+  lines <- grep("^- ", strsplit(conditionMessage(question), "\n")[[1]], value = TRUE)
+  answers <- lapply(sub("^[^:]*: ", "", lines), function(code) eval(str2lang(paste0("list(", code, ")"))))
+  expect_identical(answers, list(list(weights = "weight"), list(accept = "unused-weights")))
+  expect_identical(lapply(question$notes$remedies[[1]], `[[`, "options"), answers)
+  for (answer in answers) expect_s3_class(do.call(asking, c(answer, hidden = "sex_workers")), "nsum_estimate")
 })
 
 test_that("a reader's remedy works when it is pasted", {

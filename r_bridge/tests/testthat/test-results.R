@@ -1,4 +1,4 @@
-household <- nsum_simulate("household", respondents = 600)
+household <- nsum_simulate("household", respondents = 600, seed = 0)
 fit <- quietly(nsum_estimate(household, replicates = 200, level = 0.9))
 
 test_that("the methods give what the tables hold", {
@@ -34,25 +34,26 @@ test_that("the default method is auto", {
 })
 
 test_that("notes name their groups, and their remedies can be given as options", {
-  few <- transform(household$data, sex_workers = c(1, rep(0, 599)))
-  known <- household$known
-  rare <- quietly(nsum_estimate(few, known, population = 5e6, hidden = "sex_workers", replicates = 0))
-  note <- rare$notes[lengths(rare$notes$remedies) > 0L, ]
-  expect_identical(note$groups[[1L]], "sex_workers")
-  mended <- quietly(do.call(update, c(list(rare), note$remedies[[1L]][[1L]]$options)))
-  expect_identical(mended$method, "guarded")
-  expect_output(utils::write.csv(rare$notes), "extrapolation")
+  known <- replace(household$known, "religious_leaders", 1000)
+  odd <- quietly(nsum_estimate(household, known, method = "degree-ratio", replicates = 20))
+  note <- odd$notes[lengths(odd$notes$remedies) > 0L, ]
+  expect_identical(note$groups[[1L]], "religious_leaders")
+  mended <- quietly(do.call(update, c(list(odd), note$remedies[[1L]][[1L]]$options)))
+  expect_false("religious_leaders" %in% mended$validation$table$group)
+  expect_output(utils::write.csv(odd$notes), note$code[[1L]])
 })
 
-test_that("a warning quotes a doubtful answer, and the result does not keep it", {
+test_that("a question quotes a doubtful answer, and the result does not keep it", {
   odd <- transform(household$data, teachers = replace(teachers, 7, 987654))
-  said <- capture_warnings(kept <- nsum_estimate(odd, household$known, population = 5e6, replicates = 0))
-  expect_match(said, "987,?654", all = FALSE)
+  run <- function(...) nsum_estimate(odd, household$known, population = 5e6, weights = ~weight, ...)
+  expect_refusal(run(), "987,654")
+  kept <- quietly(run(accept = "answer-exceeds-size", replicates = 0))
   expect_length(grepRaw("987,?654[^0-9]", serialize(kept, NULL)), 0)
 })
 
 test_that("a result holds no rows", {
-  larger <- quietly(nsum_estimate(nsum_simulate("household", respondents = 12000), replicates = 200))
+  survey <- nsum_simulate("household", respondents = 12000, seed = 0)
+  larger <- quietly(nsum_estimate(survey, replicates = 200))
   expect_lt(length(serialize(larger, NULL)), 1.2 * length(serialize(fit, NULL)))
 })
 
@@ -103,7 +104,7 @@ test_that("calls work under mclapply, whether or not Python ran before the fork"
   # Large enough for the kernels to use threads.
   one <- function(seed) {
     simulation <- nsum_simulate("binomial", respondents = 30000, hidden = 1, seed = seed)
-    coef(suppressWarnings(nsum_estimate(simulation, replicates = 20, threads = 2)))
+    coef(suppressWarnings(nsum_validate(simulation, method = "basic", threads = 2)))
   }
   serial <- lapply(1:2, one)
   expect_identical(parallel::mclapply(1:2, one, mc.cores = 2), serial)

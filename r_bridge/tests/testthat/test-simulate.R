@@ -16,11 +16,11 @@ test_that("each model gives a survey that the other functions take", {
 })
 
 test_that("a simulation in a folder is the one in memory", {
-  written <- nsum_simulate("household", respondents = 400, folder = withr::local_tempdir())
+  written <- nsum_simulate("household", respondents = 400, seed = 0, folder = withr::local_tempdir())
   expect_null(written$data)
   expect_equal(
     coef(quietly(nsum_estimate(written, replicates = 0))),
-    coef(quietly(nsum_estimate(nsum_simulate("household", respondents = 400), replicates = 0)))
+    coef(quietly(nsum_estimate(nsum_simulate("household", respondents = 400, seed = 0), replicates = 0)))
   )
 })
 
@@ -84,4 +84,32 @@ test_that("a study scores the surveys that its seeds draw", {
     repeats = 2, methods = "basic"
   ))
   expect_identical(nrow(of_network$scores), 2L)
+})
+
+test_that("without a seed, R's generator decides the survey", {
+  draw <- function(...) nsum_simulate("binomial", respondents = 20, groups = 4, ...)
+  drawn <- withr::with_seed(1, replicate(2, draw(), simplify = FALSE))
+  expect_false(identical(drawn[[1]]$data, drawn[[2]]$data))
+  expect_identical(withr::with_seed(1, draw()), drawn[[1]])
+  expect_identical(draw(seed = drawn[[2]]$seed), drawn[[2]])
+})
+
+test_that("a graph of igraph is a network, with its lone nodes and its attributes", {
+  needs("igraph")
+  graph <- igraph::add_vertices(igraph::graph_from_edgelist(edges, directed = FALSE), 1)
+  marks <- rbind(marks, c(TRUE, FALSE, FALSE))
+  igraph::vertex_attr(graph) <- as.list(as.data.frame(marks))
+  wanted <- unname(rbind(ties %*% marks[1:40, ], 0))
+  for (graph in list(graph, igraph::set_vertex_attr(graph, "name", value = paste0("p", 10:50)))) {
+    for (groups in list(marks, colnames(marks), apply(marks, 2, function(own) igraph::V(graph)[own]))) {
+      drawn <- quietly(nsum_simulate("from_network", network = graph, groups = groups))
+      expect_equal(unname(as.matrix(drawn$data[colnames(marks)])), wanted)
+    }
+  }
+  graph <- igraph::set_vertex_attr(graph, "side", value = ifelse(marks[, "a"], "a", "b"))
+  expect_equal(nsum_simulate("from_network", network = graph, groups = ~side)$data$a, wanted[, 1])
+  expect_refusal(nsum_simulate("from_network", network = graph, groups = "sdie"), "no vertex attribute")
+  settings <- list(network = graph, groups = colnames(marks), respondents = 30)
+  study <- quietly(nsum_study("from_network", settings = settings, repeats = 2, methods = "basic"))
+  expect_identical(nrow(study$scores), 2L)
 })

@@ -48,6 +48,13 @@ def option(name: str, value: object = None) -> str:
     return f"{name} = {literal(value, r=True)}" if language == "r" else f"{name}={literal(value, r=False)}"
 
 
+def installing(extra: str) -> str:
+    """How to get an optional part of nsum."""
+    if _language.get() == "r" and "rpy2" not in sys.modules:  # Under rpy2, the user started Python.
+        return f'Run: nsumr::nsum_install(extras = "{extra}")'
+    return f'In a clone of nsum, run: pip install ".[{extra}]"'
+
+
 def _as_toml(value: object) -> str:
     text = _toml_item(value).as_string()
     # TOML lets most invisible characters stand as they are, but a terminal would obey them.

@@ -11,6 +11,7 @@ import numpy as np
 
 from nsum._base.errors import NsumError
 from nsum._base.model_options import ModelOptions
+from nsum._base.phrases import installing
 from nsum._base.running import advance, usable_cores
 from nsum._bayes.answers import MOST_NODES, Density, Layout, Normal
 from nsum._bayes.effects import SampledEffects
@@ -106,9 +107,7 @@ def libraries() -> tuple[Any, Any]:
             import arviz
             import nutpie.compiled_pyfunc
     except ImportError as error:
-        raise NsumError(
-            'A model needs nutpie and ArviZ. In a clone of nsum, run: pip install ".[bayes]"'
-        ) from error
+        raise NsumError(f"A model needs nutpie and ArviZ. {installing('bayes')}") from error
     return nutpie, arviz
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.options import several
-from nsum._base.phrases import current_language, option, printable, quoted, speaking
+from nsum._base.phrases import current_language, installing, option, printable, quoted, speaking
 from nsum._base.running import advance
 from nsum._io.columns import as_table
 from nsum._io.folders import FilePart, open_parts
@@ -32,7 +32,7 @@ def _load(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise NsumError('This needs Dask. In a clone of nsum, run: pip install ".[dask]"') from error
+        raise NsumError(f"This needs Dask. {installing('dask')}") from error
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from nsum._report.lettering import INK, MUTED, SMALL, headcount, height_of, name
 from nsum._results.display import percent
 from nsum._results.estimate import Estimate
 from nsum._results.summary import PREDICTION_ADVICE, domain_grades, has_sizes
+from nsum._results.validation import Validation
 from nsum._stats.prediction import TOO_THIN
 
 ROW, _ESTIMATE_ROW, _NAME_SHARE, _GUTTER = 15.0, 42.0, 0.4, 10.0
@@ -141,7 +142,11 @@ def draw_validation(fit: Estimate) -> Chart:
     if fit.validation is None:
         reason = "The known groups cannot test this estimator." if fit.method == "generalized" else ""
         raise NotPlottableError(f"There is no validation to plot. {reason or fit.verdict}")
-    table = fit.validation.table.sort_values("size", kind="stable")
+    return draw_held_out(fit.validation, fit._title, fit._label)
+
+
+def draw_held_out(tested: Validation, title: str, label: Callable[[str], str]) -> Chart:
+    table = tested.table.sort_values("size", kind="stable")
     errors = table[["basic", "estimate"]].div(table["size"], axis=0) - 1
     moved = not np.allclose(errors["basic"], errors["estimate"], rtol=0, atol=1e-12)
     before_mean, after_mean = abs(errors).mean()
@@ -149,7 +154,7 @@ def draw_validation(fit: Estimate) -> Chart:
     average = f"The average error is {percent(before_mean)}."
     if moved:
         average = (
-            f"An arrow runs from the error of the basic estimate to that of {fit._title}. The average error "
+            f"An arrow runs from the error of the basic estimate to that of {title}. The average error "
             f"goes from {percent(before_mean)} to {percent(after_mean)}."
         )
     caption = f"Each known group is estimated as if it were hidden. The smallest is at the top. {average}"
@@ -167,7 +172,7 @@ def draw_validation(fit: Estimate) -> Chart:
             (moved, "Moved further away", _FURTHER | heads | {"mfc": "white", "mew": 1.1}),
         )
         xlabel = "Error: below (−) or above (+) the true size"
-        ax, y = group_rows(fit._label, sheet, groups, list(table.index), xlabel, legend)
+        ax, y = group_rows(label, sheet, groups, list(table.index), xlabel, legend)
         canvas.error_x(ax, scaled)
         ax.axvline(0, color=INK, linewidth=0.9, zorder=1)
         marks(ax, before, y, "basic", HOLLOW)

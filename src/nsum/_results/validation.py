@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,34 @@ class Validation(Result):
             return f"{tested} was off by {percent(self.mape)} on average."
         return f"Verdict: {self.verdict_code}. {tested} {self._effect()}.{self._advice()}"
 
+    def plot(self, **options: Any) -> Any:
+        """Draw each known group's error, with the basic estimator and with the method.
+
+        Parameters
+        ----------
+        **options
+            `groups` chooses the groups to show, `width` is in inches, and `ax` gives axes to draw on.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with `savefig`, or show it as the last line of a notebook cell.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> tested = nsum.validate(nsum.simulate.household(respondents=400).survey)
+        >>> float(tested.plot(width=6).get_figwidth())
+        6.0
+        """
+        from nsum._report.group_plots import draw_held_out
+        from nsum._report.plots import drawn
+
+        return drawn(draw_held_out(self, self._title, self._name), **options)
+
+    def _name(self, group: object) -> str:
+        return labelled(self._labels, group)
+
     @property
     def _title(self) -> str:
         return MODEL_TITLES.get(self.method) or ALL_METHODS[self.method].title
@@ -116,7 +145,7 @@ class Validation(Result):
         reduction = when(self.method != BASIC.name, f" The reduction is {figure(self.reduction, '.0%')}.")
         return [
             f"Validation of {self._title}. Each group's size is left out of {form}.",
-            TextTable.of("Group", (labelled(self._labels, group) for group in self.table.index), columns),
+            TextTable.of("Group", map(self._name, self.table.index), columns),
             self.verdict + reduction,
         ]
 

@@ -28,7 +28,7 @@ def answer(message: Any, fetch: Fetch) -> bytearray:
             value = own(arguments) if own else arguments.call(getattr(nsum, task))
             reply = {"value": for_r(value, width)}
         except NsumError as refusal:
-            reply = {"error": str(refusal), "class": "nsum_error"}
+            reply = {"error": str(refusal), "class": "nsum_error"} | for_r({"notes": refusal.notes})
         except Exception as error:
             reply = {"error": f"nsum failed with {type(error).__name__}: {error}", "class": "nsum_failure"}
     told = dict.fromkeys(str(warning.message) for warning in caught)

@@ -2,9 +2,11 @@
 
 import inspect
 import platform
+import re
 import sys
 import warnings
 from dataclasses import replace
+from importlib.metadata import metadata, requires
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -23,7 +25,7 @@ from nsum._base.estimate_options import (
     SensitivityOptions,
 )
 from nsum._base.notes import raise_warnings
-from nsum._base.options import declared, one_of, positive, whole_number
+from nsum._base.options import declared, one_of, positive, several, whole_number
 from nsum._base.phrases import counted, option, quoted
 from nsum._command.monitoring import OWN, monitored
 from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_option
@@ -190,6 +192,15 @@ def plot_consensus(arguments: Arguments) -> Any:
     return _delivered(arguments.value("x").plot(**arguments.options(["groups", "width"])), arguments)
 
 
+def plot_validation(arguments: Arguments) -> Any:
+    """It comes as its elements, since R's validations carry no JSON."""
+    own = ("method", "nested", "mape_basic", "mape", "reduction")
+    arguments.accept(["groups", "width", "labels"], [*own, "table", *_CARRIED])
+    table, labels = arguments.value("table").set_index("group"), arguments.value("labels")
+    tested = nsum.Validation(table=table, _labels=labels, **arguments.options(own))
+    return _delivered(tested.plot(**arguments.options(["groups", "width"])), arguments)
+
+
 def plot_study(arguments: Arguments) -> Any:
     arguments.accept(["measures"], _CARRIED)
     return _delivered(arguments.value("x").plot(arguments.value("measures")), arguments)
@@ -249,7 +260,16 @@ def config(_: Arguments) -> dict[str, Any]:
         "nsum_path": str(Path(nsum.__file__).parent),
         "parquet": find_spec("pyarrow") is not None,
         "dask": find_spec("dask") is not None,
+        "bayes": all(map(find_spec, ["arviz", "nutpie"])),
     }
+
+
+def requirements(arguments: Arguments) -> list[str]:
+    """What some extras need, so that they can be added without building nsum again."""
+    choices = metadata("nsum").get_all("Provides-Extra", [])
+    extras = [one_of("extras", extra, choices) for extra in several(arguments.value("extras"))]
+    marked = (re.fullmatch(r"(.+?) *; extra == .(\w+).", line) for line in requires("nsum") or ())
+    return [found[1] for found in marked if found and found[2] in extras]
 
 
 def simulate(arguments: Arguments) -> Any:
@@ -305,7 +325,8 @@ def _network(arguments: Arguments) -> dict[str, Any]:
         network = network.to_pandas()
     elif not hasattr(network, "tocoo"):
         raise NsumError(
-            f"{option('network')} must be an edge list of two columns, or a square matrix, dense or sparse."
+            f"{option('network')} must be a graph of igraph, an edge list of two columns, or a square "
+            "matrix, dense or sparse."
         )
     elif nodes is None:
         nodes = range(1, network.shape[0] + 1) if row_names is None else row_names

@@ -146,9 +146,18 @@ def _result(result: Result, width: int) -> Attributed:
     if isinstance(result, Study | nsum.Factor | nsum.Consensus):
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
-        elements |= _estimate_elements(result)
+        elements |= _estimate_elements(result, shared, width)
         attributes |= {"details": _printed(result, width, verbose=True), "plain": _saved(result)}
+    if isinstance(result, Estimate | nsum.Validation) and (labels := _labels(result)):
+        attributes["labels"] = for_r(pd.Series(labels))
     return Attributed(elements, attributes)
+
+
+def _labels(result: Estimate | nsum.Validation) -> dict[str, str]:
+    """By the groups' exact names, which the user's own need not be."""
+    tables = [result.known, result.hidden] if isinstance(result, Estimate) else [result.table]
+    shown = {group: result._name(group) for table in tables for group in table.index}
+    return {group: label for group, label in shown.items() if label != group}
 
 
 def _printed(result: Result | pd.DataFrame, width: int, verbose: bool = False) -> str:
@@ -163,12 +172,14 @@ def _classes(result: Result) -> Any:
     return _text(["_".join(["nsum", *words]).lower(), "nsum_result"])
 
 
-def _estimate_elements(fit: Estimate) -> dict[str, Any]:
+def _estimate_elements(fit: Estimate, shared: Any, width: int) -> dict[str, Any]:
     groups = _text(fit.hidden.index)
     elements = {
         "options": for_r(fit._options | fit._record.reading),
-        "vcov": Attributed(for_r(covariance(fit)), {"dimnames": [groups, groups]}),
+        "vcov": Attributed(for_r(covariance(shared)), {"dimnames": [groups, groups]}),
     }
+    if fit.validation is not None:
+        elements["validation"] = for_r(replace(shared.validation, _labels=_labels(fit)), width)
     if fit.mean_degree is not None:
         elements["mean_degree"] = for_r(pd.DataFrame([fit.mean_degree.to_dict()]))
     if isinstance(fit, GeneralizedEstimate):

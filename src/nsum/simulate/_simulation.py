@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.options import checked, one_of
-from nsum._base.phrases import counted, quoted
+from nsum._base.phrases import counted, installing, quoted
 from nsum._io.opening import as_path
 from nsum._io.outputs import SURVEY_CHECKSUM, TRUTH, Kind
 from nsum._io.writing import frame_to_csv, made_folder, sealed_table, together, write_whole
@@ -268,7 +268,7 @@ class Simulation:
         try:
             from dask.dataframe import from_map
         except ImportError:
-            raise NsumError('This needs Dask. In a clone of nsum, run: pip install ".[dask]"') from None
+            raise NsumError(f"This needs Dask. {installing('dask')}") from None
         partitions = self._model.partitions()
         return from_map(  # type: ignore[no-untyped-call]
             partial(draw_frame, self._model, threads=1),

@@ -38,7 +38,7 @@ keep("sensitivity", on_survey(nsum_sensitivity, method = "degree-ratio"))
 keep("plan", on_survey(nsum_plan, replicates = 50))
 keep("contrast", nsum_contrast(guarded, domains))
 keep("blend", nsum_blend(list(guarded, domains)))
-keep("simulate", nsum_simulate("binomial", respondents = 50, hidden = 1))
+keep("simulate", nsum_simulate("binomial", respondents = 50, hidden = 1, seed = 0))
 keep("study", nsum_study(
   "binomial",
   settings = list(hidden = 1), grid = list(respondents = c(200, 300)), methods = "basic", repeats = 2,
