@@ -10,7 +10,7 @@ PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath 
 BENCHMARKS := one_pass default_call growth intervals files on_dask study report accuracy sampling_coverage few_clusters false_stops questions domains blends planning
 
 .PHONY: demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
-.PHONY: test-lowest test-windows test-arm test-msvc
+.PHONY: test-r-install test-lowest test-windows test-arm test-msvc
 
 demo: $(VENV)/.installed
 	"$(BIN)/nsum" demo
@@ -43,6 +43,10 @@ test-bounds: setup
 test-install: setup
 	PATH="$(BIN):$$PATH" .ci/install $(ROUTES)
 
+# The manual's two lines of R, on the last commit, in an empty library. It compiles nsum for each route.
+test-r-install:
+	.ci/r-install $(ROUTES)
+
 # Other versions, systems and compilers, each in an environment of its own under build/. See docs/platforms.md.
 test-lowest test-windows test-arm test-msvc:
 	PYTHON="$(PYTHON)" .ci/$(@:test-%=%) $(PYTEST_ARGS)
@@ -62,7 +66,7 @@ r-install:
 	Rscript -e 'if ("@CRAN@" %in% getOption("repos")) chooseCRANmirror(ind = 1, local.only = TRUE)' \
 		-e 'for (name in c("generics", "reticulate")) if (!requireNamespace(name, quietly = TRUE)) install.packages(name)'
 	R CMD INSTALL r_bridge
-	Rscript -e 'nsumr::nsum_install(".")'
+	Rscript -e 'nsumr::nsum_install()'
 
 r-test: .r-library/nsumr/DESCRIPTION setup
 	$(CHECKOUT_R) -e 'testthat::test_dir("r_bridge/tests/testthat", package = "nsumr", load_package = "installed")'
@@ -70,7 +74,7 @@ r-test: .r-library/nsumr/DESCRIPTION setup
 r-benchmark: .r-library/nsumr/DESCRIPTION setup
 	$(CHECKOUT_R) benchmarks/from_r.R
 
-.r-library/nsumr/DESCRIPTION: r_bridge/DESCRIPTION r_bridge/NAMESPACE $(wildcard r_bridge/R/*.R)
+.r-library/nsumr/DESCRIPTION: r_bridge/DESCRIPTION r_bridge/NAMESPACE $(wildcard r_bridge/R/*.R r_bridge/data/*)
 	mkdir -p .r-library
 	R CMD INSTALL --library=.r-library r_bridge
 

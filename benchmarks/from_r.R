@@ -8,7 +8,7 @@ shape[seq_along(given)] <- given
 repeats <- 5L
 
 started <- system.time(config <- nsum_config())[["elapsed"]]
-simulation <- nsum_simulate("binomial", respondents = shape[[1L]], groups = shape[[2L]], hidden = 1)
+simulation <- nsum_simulate("binomial", respondents = shape[[1L]], groups = shape[[2L]], hidden = 1, seed = 0)
 known <- simulation$known
 hidden <- simulation$hidden
 population <- simulation$population

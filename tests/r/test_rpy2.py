@@ -64,7 +64,7 @@ def test_rwanda_in_every_form_and_direction(rwanda, form):
         fit = nsum.estimate(nsum.Survey(data, known, **RWANDA, **UNWEIGHTED), **PAPER)
         assert_algorithm1(fit.hidden, case)
     call = f"""nsum_estimate({code}, sizes, population = 10718378, hidden = hidden, replicates = 0,
-        method = "degree-ratio")"""
+        method = "degree-ratio", missing = "drop", accept = "unused-weights")"""
     assert_algorithm1(nsum.r.from_r(rwanda(call))["hidden"].set_index("group"), case)
 
 
@@ -83,7 +83,7 @@ def test_jackknife_errors_match_svyratio(rwanda):
 
 
 def test_options_may_be_r_objects_and_the_survey_needs_no_r_afterwards(rwanda):
-    options = {"population": rwanda("10718378"), "hidden": rwanda("hidden")}
+    options = {"population": rwanda("10718378"), "hidden": rwanda("hidden"), "missing": rwanda("'drop'")}
     survey = nsum.Survey(rwanda("answers"), rwanda("sizes"), weights=rwanda("answers$indweight"), **options)
     copy = pickle.loads(pickle.dumps(survey))
     assert_algorithm1(nsum.estimate(copy, method="degree-ratio", replicates=20).hidden, "rwanda_weighted")
@@ -97,7 +97,8 @@ def test_a_result_goes_to_r_as_the_r_function_returns_it(rwanda):
     fit = nsum.estimate(survey, method="degree-ratio", replicates=50)
     rwanda.assign("sent", nsum.r.to_r(fit))
     rwanda("""own <- suppressWarnings(nsum_estimate(
-        answers, sizes, population = 10718378, hidden = hidden, method = "degree-ratio", replicates = 50))
+        answers, sizes, population = 10718378, hidden = hidden, method = "degree-ratio", replicates = 50,
+        missing = "drop", accept = "unused-weights"))
         wide <- withr::with_options(list(width = 100), suppressWarnings(update(own)))""")
     assert rwanda("identical(c(sent), c(own)) && identical(confint(sent), confint(own))")[0]
     with speaking("r"):
