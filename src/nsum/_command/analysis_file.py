@@ -5,6 +5,7 @@ import re
 import textwrap
 import warnings
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -24,9 +25,10 @@ from nsum._base.phrases import listed, option, printable, quoted, speaking
 from nsum._base.survey_options import TEXTS, WORDING, SurveyOptions, column_names
 from nsum._command.analysis_keys import located, parsed, unquoted
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
+from nsum._command.study_file import analysis_in, beside, unpack
 from nsum._io.folders import open_parts
 from nsum._io.names import WEIGHT_NAMES, candidates, fit_to_quote, fold, without_groups
-from nsum._io.opening import as_path, naming_from
+from nsum._io.opening import as_path, naming_from, scratch_folder, shown
 from nsum._io.outputs import DRAFT
 from nsum._io.reading import names_in
 from nsum._io.request import ReadOptions, Wanted
@@ -44,6 +46,7 @@ _OF_FIELDWORK = ("interviewer", "duration", "precision")
 _KEYS = ("survey", "known", "stream", "overwrite", *_OF_FIELDWORK, *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
+FILE_KEYS = ("survey", "known", "consensus", "boundaries", *TABLES)
 _REQUIRED = {
     "survey": "the file of the answers",
     "population": "the number of people that the known sizes are counted in",
@@ -51,8 +54,8 @@ _REQUIRED = {
 }
 
 
-def read_keys(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
-    """The keys, the files that they name, and a warning of any guess that nobody has confirmed."""
+def written_keys(path: Path) -> tuple[dict[str, Any], list[Note]]:
+    """The keys, and a question about any guess that nobody has confirmed. No other file is opened."""
     text, keys = parsed(path)
     try:
         refuse_unknown(keys, _KEYS)
@@ -65,18 +68,24 @@ def read_keys(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
                 f"{quoted(strays[0])} stands below [{table}], and so belongs to it. Move it above the "
                 f"first line in square brackets. If it does belong there, write {table} = {{ ... }} instead."
             )
-    for name, meaning in _REQUIRED.items():
-        if keys.get(name, []) == []:
-            raise NsumError(f"{quoted(path.name)} does not set `{name}`. Give it {meaning}.")
     translations = keys.get("translations")
     for own in (keys, *(translations.values() if isinstance(translations, dict) else ())):
         for name, value in own.items() if isinstance(own, dict) else ():
             if isinstance(value, dict) and value is not translations:
-                own[name] = dict(_undotted(value, name in _NESTED, names(keys["hidden"])))
+                own[name] = dict(_undotted(value, name in _NESTED, names(keys.get("hidden"))))
+    return keys, list(_guess_notes(text, path.name))
+
+
+def read_keys(path: Path, *, confined: bool = False) -> tuple[dict[str, Any], list[Path], list[Note]]:
+    """The keys, the files that they name, and the guesses. If `confined`, those files lie beside this one."""
+    keys, guesses = written_keys(path)
+    for name, meaning in _REQUIRED.items():
+        if keys.get(name, []) == []:
+            raise NsumError(f"{quoted(path.name)} does not set `{name}`. Give it {meaning}.")
     inputs = [path]
 
     def resolved(given: str) -> Path:
-        inputs.append(located(path.parent.absolute(), given))
+        inputs.append(beside(path, given) if confined else located(path.parent.absolute(), given))
         return inputs[-1]
 
     for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions, MonitorOptions, only=keys):
@@ -86,9 +95,21 @@ def read_keys(path: Path) -> tuple[dict[str, Any], list[Path], list[Note]]:
         keys["survey"] = list(map(resolved, files))
     elif not isinstance(files, str):
         raise NsumError(f"`survey` must be a path in quotes, or a list of them, not {quoted(files)}.")
-    paths = ("survey", "known", "consensus", "boundaries", *TABLES)
-    keys |= {name: resolved(keys[name]) for name in paths if isinstance(keys.get(name), str)}
-    return keys, inputs, list(_guess_notes(text, path.name))
+    keys |= {name: resolved(keys[name]) for name in FILE_KEYS if isinstance(keys.get(name), str)}
+    return keys, inputs, guesses
+
+
+@contextmanager
+def _opened(given: Any) -> Iterator[tuple[dict[str, Any], list[Path], list[Note]]]:
+    """What `read_keys` gives, for an analysis file or a study file."""
+    path = as_path(given)
+    with ExitStack() as stack:
+        if is_study := path.suffix.lower() == ".zip":
+            unpack(path, shown(path), folder := stack.enter_context(scratch_folder()))
+            path = analysis_in(folder, shown(path))
+        # Remedies are for the file, and the outputs are the same whoever asks for them.
+        with speaking("toml"), naming_from(path.parent.absolute()):
+            yield read_keys(path, confined=is_study)
 
 
 def _undotted(table: dict[str, Any], nested: bool, hidden: Sequence[str], before: str = "") -> Iterator[Any]:
@@ -125,7 +146,8 @@ def run(
     Parameters
     ----------
     path
-        The analysis file, which `docs/command.md` describes. Paths in it are relative to it.
+        The analysis file, which `docs/command.md` describes. Paths in it are relative to it. Or a study
+        file (.zip) from the app.
     output
         The folder to write in, which is made if need be. By default "results", beside the file.
     overwrite
@@ -155,9 +177,7 @@ def run(
 
 def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs]:
     folder = folder_for(path, output)
-    # Remedies are for the file, and the outputs are the same whoever asks for them.
-    with speaking("toml"), naming_from(as_path(path).parent.absolute()):
-        keys, inputs, guesses = read_keys(as_path(path))
+    with _opened(path) as (keys, inputs, guesses):
         order = Order.of(keys)
         overwrite = flag("overwrite", overwrite) or flag("overwrite", keys.get("overwrite", False))
         # The workbook is often still open in Excel.
@@ -177,8 +197,7 @@ def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs
 
 def estimate_file(path: Any) -> Estimate:
     """The analysis file's estimate, with its replicates in their order. It writes nothing."""
-    with speaking("toml"), naming_from(as_path(path).parent.absolute()):
-        keys, _, guesses = read_keys(as_path(path))
+    with _opened(path) as (keys, _, guesses):
         return _estimated(keys, guesses)
 
 
@@ -323,6 +342,15 @@ def _like(patterns: list[str], columns: list[str]) -> list[str]:
     return [name for own in patterns for name in columns if re.fullmatch(own, without_groups(name))]
 
 
+def likely_columns(spare: list[str], given: dict[str, Any]) -> dict[str, list[str]]:
+    """For each part of the design that is not `given`, the columns named like it. The first is the guess."""
+    used, found = [own for role in _DESIGN for own in names(given.get(role))], {}
+    for name, (patterns, _) in _DESIGN.items():
+        found[name] = [] if name in given else _like(patterns, [own for own in spare if own not in used])
+        used += found[name][:1]
+    return found
+
+
 def comment(text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# ")
 
@@ -344,9 +372,8 @@ def _lines(paths: list[str], files: dict[str, Any], given: dict[str, Any], spare
         yield comment(f"The survey's other columns are {listed(spare, _MOST_LISTED)}.")
     yield setting("hidden", ["column"])
     guesses: dict[str, str] = {}
-    for name, (patterns, meaning) in _DESIGN.items():
-        used = [*guesses.values(), *(own for role in _DESIGN for own in names(given.get(role)))]
-        found = [] if name in given else _like(patterns, [own for own in spare if own not in used])
+    for name, found in likely_columns(spare, given).items():
+        _, meaning = _DESIGN[name]
         yield from ["", comment(meaning + (f" It may also be {listed(found[1:])}." if found[1:] else ""))]
         if found:
             guesses[name] = found[0]

@@ -94,6 +94,29 @@ def errors_of(tested: Validation) -> dict[str, Any]:
     }
 
 
+def trust_in(fit: Estimate) -> tuple[str, str]:
+    """Whether the figures can be trusted: a grade of good, fair or poor, and the answer in words."""
+    if isinstance(fit, GeneralizedEstimate):
+        return "fair", "They rest on the second sample."
+    if fit.validation is None:
+        return "poor", "It was not tested, so nothing shows how far off it is."
+    if fit.method == "basic":
+        return "fair", "Expect errors as large as the known groups', or larger."
+    if fit.verdict_code == "harms":
+        return "poor", "No: it did worse than the basic estimate."
+    errors = errors_of(fit.validation)
+    is_driven = any(note.code == "influential-group" and not note.second_sample for note in fit.notes)
+    reservations = {
+        "It made no difference on the known groups.": errors["unchanged"],
+        "With care: its gain came mostly from one group.": is_driven,
+        "With care: its gain may be chance.": fit.verdict_code == "unclear",
+        "With care: it helped on average, but sometimes failed.": errors["failed"],
+        "With care: it helped by one measure, but not by another.": errors["guesses_low"],
+    }
+    found = (("fair", answer) for answer, holds in reservations.items() if holds)
+    return next(found, ("good", "Yes, as far as the known groups can show."))
+
+
 def by_domain(fit: Estimate) -> Iterator[tuple[str, int, TextTable | None, markup.Drawing | None]]:
     """Each group's label and number of domains. Unless all are too thin, also their table and plot."""
     if fit.domains is None:

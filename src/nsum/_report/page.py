@@ -79,6 +79,7 @@ def _page(fit: Estimate, title: str, tried: SensitivityOptions, agreed: Consensu
         domains=list(findings.by_domain(fit)),
         divisions=list(findings.by_part(fit)),
         errors=None if fit.validation is None else findings.errors_of(fit.validation),
+        trust=findings.trust_in(fit),
         trials=findings.trials_of(fit, tried),
         beside_paper=findings.beside_paper(fit, summary) if known["compared"] else None,
         methods=methods,
