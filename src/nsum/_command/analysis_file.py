@@ -43,7 +43,7 @@ _GUESSED = re.compile(rf"^[ \t]*(\w+)[ \t]*=.*#.*\b{GUESS}\b", re.MULTILINE)
 _OF_SURVEY = [field.name for field in declared(SurveyOptions, ReadOptions)]
 _OF_ESTIMATE = [field.name for field in declared(EstimateOptions, SensitivityOptions)]
 _OF_FIELDWORK = ("interviewer", "duration", "precision")
-_KEYS = ("survey", "known", "stream", "overwrite", *_OF_FIELDWORK, *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
+ALL_KEYS = ("survey", "known", "stream", "overwrite", *_OF_FIELDWORK, *_OF_SURVEY, *_OF_ESTIMATE, *KEYS)
 # These may hold a table for each group.
 _NESTED = ("recode", "ranges", "denominators", "domain_known")
 FILE_KEYS = ("survey", "known", "consensus", "boundaries", *TABLES)
@@ -58,12 +58,12 @@ def written_keys(path: Path) -> tuple[dict[str, Any], list[Note]]:
     """The keys, and a question about any guess that nobody has confirmed. No other file is opened."""
     text, keys = parsed(path)
     try:
-        refuse_unknown(keys, _KEYS)
+        refuse_unknown(keys, ALL_KEYS)
     except NsumError as refusal:
         raise NsumError(f"In {quoted(path.name)}: {refusal}") from None
     # An option that is added at the end of the file falls into the last table.
     for table in re.findall(r"^\s*\[(\w+)\]", text, re.MULTILINE):
-        if isinstance(keys.get(table), dict) and (strays := [key for key in keys[table] if key in _KEYS]):
+        if isinstance(keys.get(table), dict) and (strays := [key for key in keys[table] if key in ALL_KEYS]):
             raise NsumError(
                 f"{quoted(strays[0])} stands below [{table}], and so belongs to it. Move it above the "
                 f"first line in square brackets. If it does belong there, write {table} = {{ ... }} instead."

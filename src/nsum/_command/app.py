@@ -31,6 +31,7 @@ from nsum._base.version import __version__
 # By task, each command's module and summary. Its function there has its name, and examples for a docstring.
 _TASKS = {
     "Estimate": {
+        "app": ("serving", "Open nsum in your browser, to work without commands."),
         "demo": ("analysis", "Try nsum on a simulated survey whose truth is known."),
         "check": ("analysis", "Describe the answers, and list every problem at once."),
         "estimate": ("analysis", "Estimate the hidden groups' sizes."),

@@ -1,0 +1,1 @@
+"""The screens, each with its form and what that does to a study."""

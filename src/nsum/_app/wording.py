@@ -1,0 +1,134 @@
+"""nsum's messages in the app's words, where an option is a field on a screen."""
+
+import re
+import tomllib
+from contextlib import suppress
+from typing import Any
+
+from nsum._base.phrases import printable
+from nsum._command.analysis_file import ALL_KEYS
+
+# What the screens call the keys that they can set.
+FIELDS = {
+    "population": "Population",
+    "known": "Sizes of the known groups",
+    "hidden": "Hidden group",
+    "weights": "Weight",
+    "strata": "Stratum",
+    "clusters": "Cluster",
+    "by": "Region",
+    "interviewer": "Interviewer",
+    "sheet": "Sheet of the answers",
+    "object": "Sheet of the answers",
+    "decimal": "Decimal mark",
+    "encoding": "Alphabet",
+    "missing_codes": "Codes for no answer",
+    "missing": "Blank answers",
+    "missing_hidden": "Blank answers on hidden groups",
+    "topcode": "Highest answer",
+    "recode": "Answers in words",
+    "ranges": "Codes of ranges",
+    "where": "Rows to use",
+    "single_cluster": "Strata with one cluster",
+    "method": "Method",
+    "exclude": "Groups not to learn from",
+    "labels": "Name",
+    "definitions": "Definition",
+    "denominators": "Denominator",
+    "denominator_names": "Who they are",
+    "transmission": "Visibility",
+    "domain_sizes": "Regions' populations",
+    "consensus": "Other estimates",
+}
+CHOICES = {
+    "decimal": {".": "Point, as in 2.5", ",": "Comma, as in 2,5"},
+    "encoding": {
+        "utf-8": "Unicode (UTF-8)",
+        "cp1252": "Western European",
+        "cp1250": "Central European",
+        "cp1251": "Cyrillic",
+        "cp1253": "Greek",
+        "cp1254": "Turkish",
+        "cp1256": "Arabic and Persian",
+        "cp1258": "Vietnamese",
+        "cp874": "Thai",
+        "gb18030": "Chinese",
+        "cp932": "Japanese",
+        "cp949": "Korean",
+    },
+    "missing": {
+        "available": "Use the respondent's other answers",
+        "zero": "Count them as nobody",
+        "drop": "Leave the respondent out",
+        "error": "Stop at any blank",
+    },
+    "missing_hidden": {"zero": "Count them as nobody", "drop": "Leave them out"},
+    "single_cluster": {
+        "error": "Stop and tell me",
+        "adjust": "Compare each with the whole survey (cautious)",
+        "average": "Give each the others' average variance",
+        "certainty": "They were sure to be drawn",
+    },
+    "method": {
+        "auto": "Automatic",
+        "degree-ratio": "Degree-ratio adjustment",
+        "guarded": "Guarded adjustment",
+        "basic": "Basic scale-up",
+    },
+}
+# A user's name or value, which stays as it is.
+_QUOTED = r"(?<!\w)'.*?'(?!\w)"
+_TEXT = r'"(?:[^"\\]|\\.)*"'
+_VALUE = (
+    rf'{_TEXT}|[\[{{](?:{_TEXT}|[^"\[\]{{}}]|[\[{{](?:{_TEXT}|[^"\[\]{{}}])*[\]}}])*[\]}}]|-?\w+(?:\.\d+)?'
+)
+_OPTION = re.compile(rf"{_QUOTED}|`(\w+)`|\b({'|'.join(ALL_KEYS)}) = ({_VALUE})")
+_SENTENCE = re.compile(rf"(?:{_QUOTED}|{_TEXT}|.)+?(?:[.?](?=\s+[A-Z'`]|\s+\w+ = )|$)", re.DOTALL)
+_FOR_PROGRAMMERS = re.compile(r"\b(nsum (init|run|check|monitor)|scan_survey|Python|pandas)\b|\w\(\)| --\w")
+_TERMS = {"domain": "region", "Domain": "Region", "transmission rate": "visibility"}
+_TERM = re.compile(rf"{_QUOTED}|\b({'|'.join(_TERMS)})(?=s?\b)")
+
+
+def plain(message: str) -> str:
+    """Advice that cannot be followed in the app is left out. The first sentence, which is the finding, stays."""
+    first, *rest = [own.strip() for own in _SENTENCE.findall(" ".join(message.split()))] or [""]
+    text = _OPTION.sub(_as_field, " ".join([first, *filter(_can_be_followed, rest)]))
+    return printable(_TERM.sub(lambda found: _TERMS[found[1]] if found[1] else found[0], text))
+
+
+def _can_be_followed(sentence: str) -> bool:
+    keys = {found[1] or found[2] for found in _OPTION.finditer(sentence)} - {None}
+    return keys <= FIELDS.keys() and not _FOR_PROGRAMMERS.search(re.sub(_QUOTED, "", sentence))
+
+
+def _as_field(found: re.Match[str]) -> str:
+    if not (key := found[1] or found[2]):
+        return found[0]
+    value = _value_of(found)
+    return f"“{field_name(key)}”" + ("" if value is None else f" as “{in_words(key, value)}”")
+
+
+def _value_of(found: re.Match[str]) -> Any:
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(found[0])[found[2]] if found[2] else None
+    return None
+
+
+def offered(message: str) -> list[tuple[str, Any]]:
+    """The keys and values that a message proposes."""
+    pairs = ((found[2], _value_of(found)) for found in _OPTION.finditer(message))
+    return [(key, value) for key, value in pairs if value is not None]
+
+
+def field_name(key: str) -> str:
+    return FIELDS.get(key) or key.replace("_", " ").capitalize()
+
+
+def in_words(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {in_words(key, own)}" for name, own in value.items())
+    if isinstance(value, list):
+        return ", ".join(in_words(key, own) for own in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.15g}" if isinstance(value, float) else CHOICES.get(key, {}).get(value, str(value))
