@@ -9,11 +9,14 @@ CHECKOUT_R := R_LIBS="$(abspath .r-library):$$R_LIBS" RETICULATE_PYTHON="$(BIN)/
 PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath build)"/cp3*)"
 BENCHMARKS := one_pass default_call growth intervals files on_dask study report accuracy sampling_coverage few_clusters false_stops questions domains blends planning
 
-.PHONY: demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
+.PHONY: app demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
 .PHONY: test-r-install test-lowest test-windows test-arm test-msvc
 
 demo: $(VENV)/.installed
 	"$(BIN)/nsum" demo
+
+app: $(VENV)/.app
+	"$(BIN)/nsum" app $(APP_ARGS)
 
 setup: $(VENV)/.extras
 
@@ -84,6 +87,10 @@ $(VENV)/.installed: pyproject.toml
 	$(INSTALL) --no-build-isolation --editable .
 	touch "$@"
 
+$(VENV)/.app: $(VENV)/.installed
+	$(INSTALL) --no-build-isolation --editable '.[app]'
+	touch "$@"
+
 $(VENV)/.extras: $(VENV)/.installed
-	$(INSTALL) --no-build-isolation --editable '.[bayes,parquet,dask,test,lint,docs]'
+	$(INSTALL) --no-build-isolation --editable '.[app,bayes,parquet,dask,test,lint,docs]'
 	touch "$@"

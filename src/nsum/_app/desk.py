@@ -156,10 +156,10 @@ class Desk:
             lay_out = lay_out or (lambda folder: shelf().lay_out(self.id, self.study, folder))
             job = workers().start(self.folder, task, self.made(task, given), given, lay_out)
         job.ended.wait(patience or current_app.config["PATIENCE"])
-        if found := self.known_outcome(task, given):
-            return found
-        status = 500 if job.state == "failed" else 202
-        abort(make_response(self.page("working.html", job=job, task=task), status))
+        if (found := self.known_outcome(task, given)) is None:
+            status = 500 if job.state == "failed" else 202
+            abort(make_response(self.page("working.html", job=job, task=task), status))
+        return found
 
     def reading(self) -> dict[str, Any]:
         return {key: self.study.keys[key] for key in ("survey", *READING) if key in self.study.keys}

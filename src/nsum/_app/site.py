@@ -37,8 +37,8 @@ _REFUSAL = (
     '<main style="max-width: 34rem; margin: 15vh auto; padding: 0 1.5rem; color: #1c2430; '
     "font: 1.05rem/1.55 'Segoe UI', Roboto, Arial, sans-serif\"><h1>This link does not open nsum</h1>"
     "<p>The link changes each time that nsum starts, so that nobody else can reach your data. Use the tab "
-    "that nsum opened last, or copy the whole link from its window.</p><p>Your studies are all still there.</p>"
-    "</main></html>"
+    "that nsum opened last, or copy the whole link from its window.</p>"
+    "<p>Your studies are all still there.</p></main></html>"
 )
 
 

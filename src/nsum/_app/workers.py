@@ -36,7 +36,7 @@ class Job:
 
 
 class Workers:
-    """A study has one job for each task. A process that has finished waits for more, since starting is slow."""
+    """A study has one job for each task. A process waits for more work, since starting one is slow."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -107,7 +107,7 @@ def show(id: str) -> str:
 def save(id: str) -> Any:
     with shelf().lock:
         desk = Desk.of(id, "columns")
-        # Another tab may have left the preview out of date, and these entries must not be lost to its progress.
+        # If another tab has outdated the preview, a page of progress would lose these entries.
         preview = desk.outcome("preview", desk.for_preview(), patience=60)
         sheet = Sheet.of(desk.study, preview if not preview["problems"] else _preview(desk))
         form = desk.form(sheet.saved(desk.study))
