@@ -100,6 +100,39 @@ def test_household_reports_add_up_to_each_groups_ties(barrier):
     assert abs(z_scores(totals * len(totals), ties)).max() < 4
 
 
+def test_recall_error_multiplies_a_groups_reports():
+    options = {"recall_slope": 0.4, "sizes": {"sex_workers": 500}, "groups": 30, "missing_rate": 0}
+    sim = simulate.household(respondents=40_000, recall_spread=0.5, **options)
+    data, truth = sim.data, sim.truth
+    totals = data[truth.index].mul(data["weight"], axis=0).groupby(data["cluster"]).sum()
+    ties = truth["size"] * truth["degree_ratio"] * truth["recall"] * 250
+    assert abs(z_scores(totals * len(totals), ties)).max() < 4
+
+    on_line = simulate.household(**options).truth
+    assert on_line.loc["sex_workers", ["size", "recall"]].tolist() == pytest.approx([500, 100**0.6])
+    errors = np.log(simulate.household(groups=1000, recall_spread=0.5).truth["recall"])
+    assert stats.kstest(errors, stats.norm(0, 0.5).cdf).pvalue > 0.01
+
+
+def test_some_respondents_round_all_their_answers_above_five():
+    exact, rounded = (simulate.household(rounding=share).data.iloc[:, 3:] for share in (0, 0.4))
+    fives = exact.where(~(exact > 5), (exact + 2) // 5 * 5)
+    as_exact, as_fives = (((rounded == own) | exact.isna()).all(axis=1) for own in (exact, fives))
+    assert (as_exact | as_fives).all()
+    shows = as_exact != as_fives
+    assert stats.binomtest(as_fives[shows].sum(), shows.sum(), 0.4).pvalue > 0.01
+
+
+@pytest.mark.parametrize("known", [1, 7, 60])
+def test_a_household_survey_has_any_number_of_known_groups(known):
+    usual, sim = simulate.household(), simulate.household(groups=known + 4, respondents=40, seed=1)
+    assert (len(sim.known), sim.hidden, sim.data.shape) == (known, usual.hidden, (40, known + 7))
+    shared = sim.truth.index.intersection(usual.truth.index)
+    assert len(shared) == min(known + 4, 24)
+    pd.testing.assert_frame_equal(sim.truth.loc[shared], usual.truth.loc[shared])
+    assert sim.known.between(7_000, 90_000).all()
+
+
 def test_household_design():
     sim = simulate.household()
     data = sim.data

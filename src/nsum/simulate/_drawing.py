@@ -37,7 +37,7 @@ class Typed(tuple[str, ...]):
         return [name for own in lists for name in own if name]
 
 
-def _for_each_group(name: str, value: Any, groups: Sequence[str], default: float) -> Floats:
+def for_each_group(name: str, value: Any, groups: Sequence[str], default: float | Floats) -> Floats:
     if not isinstance(value, Mapping):
         return np.full(len(groups), value)
     values = np.full(len(groups), default)
@@ -116,8 +116,8 @@ class Model(ABC):
 
     def __init__(self, groups: Sequence[str], respondents: int, options: SharedOptions) -> None:
         self.groups, self.respondents, self._hidden = list(groups), respondents, options.hidden
-        self.transmission = _for_each_group("transmission", options.transmission, groups, 1.0)
-        self.barrier = _for_each_group("barrier", getattr(options, "barrier", 0.0), groups, 0.0)
+        self.transmission = for_each_group("transmission", options.transmission, groups, 1.0)
+        self.barrier = for_each_group("barrier", getattr(options, "barrier", 0.0), groups, 0.0)
         self.true_degrees, self.seed, self.threads = options.true_degrees, options.seed, options.threads
         self._chunk_rows = min(_MOST_CHUNK_ROWS, max(1, _CHUNK_CELLS // len(groups)))
 

@@ -11,7 +11,15 @@ from nsum._base.phrases import option
 from nsum._base.survey_options import MOST_GROUPS
 from nsum._passes.sums import Floats
 from nsum.simulate._binomial import Counts
-from nsum.simulate._drawing import CHANCE, MOST_RESPONDENTS, Chunk, Model, SharedOptions, sample_size
+from nsum.simulate._drawing import (
+    CHANCE,
+    MOST_RESPONDENTS,
+    Chunk,
+    Model,
+    SharedOptions,
+    for_each_group,
+    sample_size,
+)
 from nsum.simulate._simulation import Simulation
 
 _RESPONDENTS, _GROUP_COUNT = whole(1, MOST_RESPONDENTS), whole(2, MOST_GROUPS)
@@ -83,6 +91,31 @@ class HouseholdOptions(ModelOptions):
         whole(_FEWEST_CLUSTERS, 10**10),
     )
     missing_rate: float = declare("number", "The chance that an answer is missing.", 0.001, CHANCE)
+    groups: int = declare(
+        "whole", "The number of groups, with the four that are hidden by default.", 24, whole(5, MOST_GROUPS)
+    )
+    sizes: Any = declare(
+        "by-group",
+        "True sizes in place of the usual ones, for all groups or by group.",
+        None,
+        by_group(between(1, 500_000)),
+    )
+    recall_slope: float = declare(
+        "number",
+        "How fast a group's log reports rise with its log size. Below 1, small groups are over-reported. "
+        "Two field surveys have about 0.4.",
+        1.0,
+        between(0, 1.5),
+    )
+    recall_spread: float = declare(
+        "number",
+        "The standard deviation of a further error in each group's log reports, which the seed draws.",
+        0.0,
+        between(0, 1),
+    )
+    rounding: float = declare(
+        "number", "The share of the respondents who round answers above 5 to the nearest 5.", 0.0, CHANCE
+    )
 
 
 def _numbered_groups(count: int) -> list[str]:
@@ -243,7 +276,11 @@ _GROUPS = {
     "men_who_have_sex_with_men": (32_000, 0.85, 0.03),
     "people_who_inject_drugs": (9_000, 0.60, -0.01),
 }
-_SIZES, _DEGREE_RATIOS, _QUIRKS = np.array(list(_GROUPS.values())).T
+_USUALLY_HIDDEN = list(_GROUPS)[-4:]
+# Further known groups lie between the ends of those above.
+_LEAST_TRAITS, _MOST_TRAITS = (np.log(7_000), np.log(0.55), -0.06), (np.log(90_000), np.log(1.75), 0.06)
+_RIGHTLY_RECALLED = _POPULATION / 100
+_ROUNDED_TO = 5
 
 _REGIONS = np.array(["capital", "towns", "lowlands", "highlands"], dtype=object)
 _REGION_SHARES = np.array([0.12, 0.20, 0.40, 0.28])
@@ -260,9 +297,6 @@ _LOCAL_SPREAD = 0.25  # Of a group's log prevalence between clusters.
 _USUAL_CLUSTER_SIZE = 20
 _CLUSTERS_A_STREAM = 256
 
-# A sociable group is over-represented among the contacts of sociable people.
-_TILTS = _ASSORTATIVITY * np.log(_DEGREE_RATIOS) / _LOG_DEGREE_SPREAD + _QUIRKS
-
 
 def _mean_exp(rate: Floats | float) -> Floats:
     """The population's mean of exp(rate × sociability)."""
@@ -273,17 +307,28 @@ def _mean_exp(rate: Floats | float) -> Floats:
 
 
 _DEGREE_SCALE = _MEAN_DEGREE / _mean_exp(_LOG_DEGREE_SPREAD)
-# Scaled so that the ties to a group add up to its size × its members' mean degree.
-_SHARES = _SIZES / _POPULATION * _DEGREE_RATIOS * _mean_exp(_LOG_DEGREE_SPREAD)
-_SHARES /= _mean_exp(_LOG_DEGREE_SPREAD + _TILTS) * np.exp(_LOCAL_SPREAD**2 / 2)
+
+
+def _household_groups(count: int) -> dict[str, Any]:
+    """As `_GROUPS`. Fewer known groups are spread over its list, and more are the same for every seed."""
+    usual, known = [name for name in _GROUPS if name not in _USUALLY_HIDDEN], count - len(_USUALLY_HIDDEN)
+    kept = usual if known >= len(usual) else [usual[place * len(usual) // known] for place in range(known)]
+    traits = np.random.default_rng(0).uniform(_LEAST_TRAITS, _MOST_TRAITS, (known - len(kept), 3))
+    further = {
+        f"group_{number}": (round(np.exp(log_size), -2), round(np.exp(log_ratio), 2), quirk)
+        for number, (log_size, log_ratio, quirk) in enumerate(traits, len(usual) + 1)
+    }
+    return (
+        {name: _GROUPS[name] for name in kept} | further | {name: _GROUPS[name] for name in _USUALLY_HIDDEN}
+    )
 
 
 @takes(HouseholdOptions)
 def household(**options: Any) -> Simulation:
-    """A stratified, clustered and weighted survey with 20 known and 4 hidden groups.
+    """A stratified, clustered and weighted survey that can have the errors of a field survey.
 
-    The population of 5,000,000 is the same for every seed. By default 2,400 respondents live in 120
-    clusters.
+    The population of 5,000,000 is the same for every seed. By default 2,400 respondents in 120 clusters
+    answer for 20 known and 4 hidden groups, with neither recall error nor rounding.
 
     Returns
     -------
@@ -297,7 +342,9 @@ def household(**options: Any) -> Simulation:
     20000
     """
     model = _HouseholdModel(HouseholdOptions(**options))
-    truth = model.truth(_SIZES.astype(np.int64), _DEGREE_RATIOS, usually_hidden=list(_GROUPS)[-4:])
+    truth = model.truth(model.sizes, model.degree_ratios, _USUALLY_HIDDEN)
+    if (model.recall != 1).any():
+        truth["recall"] = model.recall
     return Simulation(model, truth, _POPULATION, weights="weight", strata="region", clusters="cluster")
 
 
@@ -309,8 +356,21 @@ class _HouseholdModel(Model):
         clusters = options.clusters or max(_FEWEST_CLUSTERS, respondents // _USUAL_CLUSTER_SIZE)
         if clusters > respondents:
             raise NsumError(f"Every cluster needs a respondent. Lower {option('clusters')} to {respondents}.")
-        super().__init__(list(_GROUPS), respondents, options)
-        self._missing_rate = options.missing_rate
+        groups = _household_groups(options.groups)
+        super().__init__(list(groups), respondents, options)
+        self._missing_rate, self._rounding = options.missing_rate, options.rounding
+        sizes, self.degree_ratios, quirks = np.array(list(groups.values())).T
+        if options.sizes is not None:
+            sizes = for_each_group("sizes", options.sizes, self.groups, sizes)
+        self.sizes = np.rint(sizes).astype(np.int64)
+        errors = options.recall_spread * self.stream("recall").standard_normal(len(groups))
+        self.recall = (self.sizes / _RIGHTLY_RECALLED) ** (options.recall_slope - 1) * np.exp(errors)
+        # A sociable group is over-represented among the contacts of sociable people.
+        self._tilts = _ASSORTATIVITY * np.log(self.degree_ratios) / _LOG_DEGREE_SPREAD + quirks
+        # Scaled so that the reports of a group add up to its size × its members' mean degree × its recall.
+        self._shares = self.sizes / _POPULATION * self.degree_ratios * _mean_exp(_LOG_DEGREE_SPREAD)
+        self._shares /= _mean_exp(_LOG_DEGREE_SPREAD + self._tilts) * np.exp(_LOCAL_SPREAD**2 / 2)
+        self._shares *= self.recall
         self._cluster_size, self._larger_clusters = divmod(respondents, clusters)
         regions = len(_REGIONS)
         sampled = [
@@ -340,10 +400,14 @@ class _HouseholdModel(Model):
         adults = rng.choice(_ADULTS_IN_HOUSEHOLD, len(rows), p=_ADULTS_CHANCES)
 
         def binomials(groups: slice) -> tuple[Counts, Floats]:
-            log_factors = _TILTS[groups, None] * sociability + _LOCAL_SPREAD * effects[:-1][groups]
-            return degrees, np.minimum(_SHARES[groups, None] * np.exp(log_factors), 1)
+            log_factors = self._tilts[groups, None] * sociability + _LOCAL_SPREAD * effects[:-1][groups]
+            return degrees, np.minimum(self._shares[groups, None] * np.exp(log_factors), 1)
 
         answers = self.reported(rng, self.contacts(rng, rows, binomials, _HIGHEST_DEGREE))
+        if self._rounding:
+            rounds = self.stream("rounding", rows.start).random(len(rows)) < self._rounding
+            rounded = _ROUNDED_TO * np.rint(answers / _ROUNDED_TO)
+            answers = np.where(rounds & (answers > _ROUNDED_TO), rounded, answers).astype(answers.dtype)
         if self._missing_rate:
             answers = answers.astype(np.float32)
             answers[self.stream("missing", rows.start).random(answers.shape) < self._missing_rate] = np.nan
