@@ -20,7 +20,9 @@ def means_apart(fit):
 def test_a_large_known_group_with_one_answer_does_not_set_the_scale():
     frame = FRAME.assign(large=np.where(FRAME.index == 0, 45, np.nan))
     known = {**KNOWN, "large": 300_000}
-    survey = nsum.Survey(frame, known, population=POPULATION, hidden=list(HIDDEN.index), missing="available")
+    survey = nsum.Survey(
+        frame, known, population=POPULATION, hidden=list(HIDDEN.index), accept="size-too-large"
+    )
     without = nsum.fit_model(survey_of(FRAME), **QUICK).hidden["estimate"]
     assert_allclose(nsum.fit_model(survey, **QUICK).hidden["estimate"], without, rtol=0.05)
 

@@ -112,7 +112,7 @@ def test_the_weights_column_is_not_read_with_the_decimal_mark_twice(tmp_path):
 def test_a_slope_that_no_answer_bears_on_is_refused(group):
     frame = FRAME.assign(male=np.arange(40) % 2)
     frame[group] = frame[group].where(frame["male"] == 0)
-    survey = survey_of(frame, missing="available")
+    survey = survey_of(frame, accept="blank-means-nobody")
     for options in {"group_covariates": "male"}, {"paired_covariates": {group: "male"}}:
         with pytest.raises(nsum.NsumError, match=f"Those who answered for '{group}'"):
             read(survey, **options)

@@ -52,15 +52,20 @@ def informative():
     )
 
 
+def unweighted_basic(frame):
+    return nsum.estimate(survey_of(frame.drop(columns="weight")), method="basic", replicates=0).hidden[
+        "estimate"
+    ]
+
+
 def test_a_weight_of_two_pulls_as_two_rows_do(informative):
     repeated = informative.loc[informative.index.repeat(informative["weight"] // 1000)]
     weighted = nsum.fit_model(survey_of(informative, weights="weight"), **QUICK).hidden
-    as_rows = nsum.fit_model(survey_of(repeated.reset_index()), **QUICK).hidden
+    as_rows = nsum.fit_model(
+        survey_of(repeated.drop(columns="weight").reset_index(), accept="repeated-rows"), **QUICK
+    ).hidden
     assert_allclose(weighted["estimate"], as_rows["estimate"], rtol=0.04)
-    assert (
-        weighted["estimate"]["x"]
-        > 1.15 * nsum.estimate(survey_of(informative), method="basic").hidden["estimate"]["x"]
-    )
+    assert weighted["estimate"]["x"] > 1.15 * unweighted_basic(informative)["x"]
 
 
 def test_the_newton_step_comes_near_the_weighted_fit(informative):
@@ -73,8 +78,7 @@ def test_the_newton_step_comes_near_the_weighted_fit(informative):
         ("x",)
     ]
     assert (abs(stepped.hidden["estimate"] - exact["estimate"]) < 0.6 * exact["se"]).all()
-    unweighted = nsum.estimate(survey_of(informative), method="basic").hidden["estimate"]
-    assert exact["estimate"]["x"] - unweighted["x"] > 1.5 * exact["se"]["x"]
+    assert exact["estimate"]["x"] - unweighted_basic(informative)["x"] > 1.5 * exact["se"]["x"]
 
 
 def test_what_the_prior_leaves_open_is_not_widened():

@@ -1,7 +1,9 @@
 """A model's fit as users meet it: the result, its notes, its refusals, and every way in."""
 
 import json
+import os
 import pickle
+import subprocess
 import sys
 import time
 
@@ -156,6 +158,7 @@ def test_a_seed_repeats_a_fit_on_any_route_and_threads(tmp_path):
     frame.loc[3, "a"] = np.nan
     frame.to_csv(tmp_path / "survey.csv", index=False)
     given = {"population": POPULATION, "hidden": ["x", "y"], "weights": "weight", "clusters": "area"}
+    given["missing"] = "drop"
     surveys = [
         nsum.Survey(frame, KNOWN, **given, threads=1),
         nsum.scan_survey(tmp_path / "survey.csv", KNOWN, **given, threads=2),
@@ -167,6 +170,7 @@ def test_a_seed_repeats_a_fit_on_any_route_and_threads(tmp_path):
         assert_frame_equal(other.replicates, first.replicates)
         assert_frame_equal(other.checks, first.checks)
         assert_allclose(other.degrees, first.degrees)
+        assert_allclose(other.residuals("quantile"), first.residuals("quantile"))
     assert np.flatnonzero(first.degrees.isna()).tolist() == [3]
     assert not nsum.fit_model(surveys[0], **options, seed=1).replicates.equals(first.replicates)
 
@@ -189,7 +193,7 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch):
     assert_frame_equal(nsum.load("fit.json").hidden, wanted.hidden)
     assert "0.45, with 95% limits of 0.35 and 0.55" in " ".join(str(wanted.summary()).split())
     assert wanted.hidden["factor"]["y"] == 1
-    assert "Transmission error is covered only if" in " ".join(str(wanted).split())
+    assert "Stigma is allowed for only as far as" in " ".join(str(wanted).split())
     assert wanted.hidden["pi_low"].isna().all()
     assert "there is no prediction interval" in wanted.verdict
 
@@ -290,6 +294,25 @@ def test_without_the_extra_one_line_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie.compiled_pyfunc", None)
     with pytest.raises(nsum.NsumError, match=r"^[^\n]*\[bayes\][^\n]*$"):
         nsum.fit_model(survey_of(FRAME))
+
+
+def test_a_home_folder_that_cannot_be_written_stops_no_model(tmp_path):
+    import matplotlib
+
+    (home := tmp_path / "home").touch()  # Not even root can make a folder inside a file.
+    places = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"], str(home)
+    )
+    # Matplotlib would find a place for itself, but take seconds to list the fonts again.
+    places["MPLCONFIGDIR"] = matplotlib.get_cachedir()
+    code = (
+        "import nsum; survey = nsum.simulate.binomial(respondents=20, groups=3, hidden=1).survey; "
+        "print(nsum.fit_model(survey, chains=1, warmup=10, draws=10).to_arviz().posterior['size'].shape)"
+    )
+    ran = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | places, capture_output=True, text=True
+    )
+    assert ran.stdout.strip() == "(1, 10, 1)", ran.stderr
 
 
 @pytest.mark.parametrize(

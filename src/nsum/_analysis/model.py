@@ -1,6 +1,7 @@
 """Fitting a model, and making an ordinary estimate of its posterior."""
 
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import fields, replace
 from itertools import compress
 from typing import Any
 
@@ -15,12 +16,15 @@ from nsum._base.model_options import ModelOptions
 from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import takes
 from nsum._base.phrases import listed
+from nsum._bayes.by_respondent import ByRespondent
 from nsum._bayes.posterior import Posterior, posterior_of
 from nsum._bayes.problem import Problem, prepare
 from nsum._bayes.sampling import libraries
 from nsum._bayes.tables import tables_of
+from nsum._passes.first_pass import Sample
 from nsum._passes.sums import Floats
 from nsum._results.model import ModelEstimate
+from nsum._results.record import Summaries
 from nsum._results.summary import NOT_CONVERGED
 from nsum._results.validation import validation_of
 from nsum._stats.evidence import Evidence, evidence_of
@@ -62,7 +66,14 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
     >>> fit.replicates.shape
     (1200, 1)
     """
-    sample, settings = sample_of(survey), ModelOptions(model=model, **options)
+    sample = sample_of(survey)
+    fit = model_of(sample, ModelOptions(model=model, **options))
+    raise_warnings(note for note in fit.notes if note not in sample.notes)
+    return fit
+
+
+def model_of(sample: Sample, settings: ModelOptions) -> ModelEstimate:
+    """It raises no warnings."""
     libraries()
     problem = prepare(sample, settings)
     posterior, breakdown = posterior_of(problem), problem.breakdown
@@ -77,13 +88,8 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
     converged = all(note.code != NOT_CONVERGED for note in notes)
     shared["hidden"] = shared["hidden"].assign(design_effect=posterior.design_effects, converged=converged)
 
-    degrees, summaries = np.full(len(problem.respondents.used), np.nan), summaries_of(sample, None)
-    degrees[problem.respondents.used] = posterior.degrees
-    summaries.made[("degrees",)] = pd.Series(degrees, sample.source.index, name="degree")
-    summaries.made[("bars",)] = bars_of_degrees(posterior.degrees, problem.respondents.weights)
     means = np.exp(posterior.parameters["log_degree_mean"] + posterior.parameters["log_degree_sd"] ** 2 / 2)
     figures = np.array([np.median(means), means.std(ddof=1), *_limits(means, settings.level)])
-    raise_warnings(note for note in notes if note not in sample.notes)
     return ModelEstimate(
         **shared,
         **tables,
@@ -91,8 +97,34 @@ def fit_model(survey: Survey, model: str = "overdispersed", **options: Any) -> M
         notes=notes,
         mean_degree=named_figures("mean_degree", ("estimate", "se", "ci_low", "ci_high"), figures),
         _record=record_of(sample, settings, only=settings.used),
-        _summaries=summaries,
+        _summaries=_summaries(sample, posterior.by_respondent),
     )
+
+
+def _summaries(sample: Sample, by_respondent: ByRespondent) -> Summaries:
+    problem, summaries = by_respondent.problem, summaries_of(sample, None)
+    used, groups = problem.respondents.used, pd.Index(sample.spec.groups, name="group")
+
+    def by_row(values: Floats) -> Floats:
+        padded = np.full((len(used), *values.shape[1:]), np.nan)
+        padded[used] = values
+        return padded
+
+    def table(make: Callable[[], Floats], columns: "pd.Index[Any]") -> Callable[[], pd.DataFrame]:
+        return lambda: pd.DataFrame(by_row(make()), sample.source.index, columns, copy=False)
+
+    degrees = by_respondent.degrees()
+    summaries.made[("degrees",)] = pd.Series(by_row(degrees), sample.source.index, name="degree")
+    summaries.made[("bars",)] = bars_of_degrees(degrees, problem.respondents.weights)
+    tables = {
+        "fitted": table(by_respondent.fitted, groups),
+        "pearson": table(by_respondent.pearson_residuals, groups),
+        "quantile": table(by_respondent.quantile_residuals, groups),
+        "degree_draws": table(
+            by_respondent.degree_draws, pd.Index(problem.options.with_degrees, name="draw")
+        ),
+    }
+    return replace(summaries, makers={**summaries.makers, **tables})
 
 
 def _sizes(

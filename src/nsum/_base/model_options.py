@@ -1,5 +1,6 @@
 """The options of a Bayesian model."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +68,9 @@ class ModelOptions(Options):
         "correlations or covariates.",
         None,
         _DRAWS,
+    )
+    degree_draws: int = declare(
+        "whole", "At how many of the draws to draw each respondent's degree too.", 0, check.whole(0)
     )
     target_accept: float = declare(
         "number",
@@ -160,8 +164,17 @@ class ModelOptions(Options):
     @property
     def used(self) -> list[str]:
         """The options that bear on this model's result."""
-        unused = {"progress", *(name for name, models in _APPLIES_TO.items() if self.model not in models)}
-        return [name for name in vars(self) if name not in unused]
+        unused = {name for name, models in _APPLIES_TO.items() if self.model not in models}
+        return [name for name in vars(self) if name not in {*unused, "progress", "degree_draws"}]
+
+    @property
+    def with_degrees(self) -> list[int]:
+        """The draws that get degrees, counted chain after chain. They are evenly spaced in every chain."""
+        if not self.degree_draws:
+            return []
+        spacing = self.draws // math.ceil(self.degree_draws / self.chains)
+        places = (divmod(number, self.chains) for number in range(self.degree_draws))
+        return sorted(chain * self.draws + step * spacing for step, chain in places)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -172,6 +185,11 @@ class ModelOptions(Options):
                     f"{option(name)} has no part in {MODEL_TITLES[self.model]}. Leave it out, or choose one "
                     f"of the models {listed(models)}."
                 )
+        if self.degree_draws > (total := self.chains * self.draws):
+            raise NsumError(
+                f"The chains keep only {total:,} draws. Give {option('degree_draws', total)}, or raise "
+                f"{option('draws')}."
+            )
         if self.scaling.startswith("weighted") and self.model != "correlated":
             raise NsumError(f"{option('scaling', self.scaling)} needs {option('model', 'correlated')}.")
         if any(bool(getattr(self, name)) != (self.scaling == "three-sets") for name in SETS):

@@ -20,6 +20,8 @@ _BLOCK: int = model_kernels().NODES_A_BLOCK
 _MESH = 8193
 # Gauss-Legendre rules need this many times the nodes of the trapezoid rule.
 _GAUSS_COST = math.pi / 2
+# Draws that are spread evenly within such cells have a deviation that is 1% too large at most.
+_CELLS_A_DEVIATION, _MOST_CELLS = 3, 4 * MOST_NODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +172,14 @@ class Layout:
             weights = np.full(nodes, length[-1] / nodes)
         found = np.interp(places, length, mesh)
         return Grid(found, np.log(weights / self.sharpness(found)))
+
+    def cells(self) -> Floats:
+        """The edges of cells that are narrow enough to draw from. A grid's nodes lie too far apart."""
+        mesh, length = self._lengths(0)
+        count = min(_MOST_CELLS, math.ceil(length[-1] * _CELLS_A_DEVIATION))
+        breaks = self.breaks[(self.breaks > self.low) & (self.breaks < self.high)][:count]
+        count += -(count + len(breaks)) % _BLOCK
+        return np.sort(np.append(np.interp(np.linspace(0, length[-1], count + 1), length, mesh), breaks))
 
     def needed(self, a_deviation: float) -> int:
         """How many nodes give this many to a posterior deviation."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from nsum._base.kernels import model_kernels
 from nsum._bayes.answers import Covariates, Density, Normal, Places, Replica
-from nsum._bayes.free_rates import NORMAL_SCALE, Pooled, Uncorrelated, lognormal_replica
-from nsum._bayes.integrated import Mapped
+from nsum._bayes.free_rates import NORMAL_SCALE, Pooled, Uncorrelated, poisson_draws
+from nsum._bayes.integrated import Mapped, Terms
 from nsum._passes.sums import Floats
 
 kernel = model_kernels()
@@ -97,10 +97,19 @@ class SampledEffects:
         return np.asarray(np.exp(state.mean[0] + own + prior * (1 - gains.sum()) / 2))
 
     def replica(self, point: Floats, rows: Places, rng: np.random.Generator) -> Replica:
-        state, cells = self._filled(point)
-        centres = state.mean[1:, rows] + (cells[_LOG_RATE, 0] - state.mean[0])[rows]
-        scores = (state.unit_root @ rng.standard_normal(centres.shape))[self._ranks]
-        return lognormal_replica(centres[self._ranks].T, state.positives.value[:-1], scores.T, rng)
+        terms, log_degrees = self.terms(point), self.sampled_log_degrees(point)[rows, None]
+        terms = terms._replace(location=terms.location[rows])
+        scores = _unit_rows(self._bartlett(point)) @ rng.standard_normal(terms.location.T.shape)
+        rates = np.exp(log_degrees + terms.location + terms.spread * scores[self._ranks].T)
+        return Replica(poisson_draws(rates, rng), *self.base.moments(terms, log_degrees))
+
+    def sampled_log_degrees(self, point: Floats) -> Floats:
+        return self._filled(point)[1][_LOG_RATE, 0].copy()
+
+    def terms(self, point: Floats) -> Terms:
+        """Those of `base`, with a line of locations for each respondent."""
+        mean = self._state(point).mean
+        return self.base.terms(point)._replace(location=(mean[1 + self._ranks] - mean[0]).T)
 
     def row_scores(self, draws: Floats, points: Floats) -> tuple[Floats, Floats]:
         """By the slopes, and each group's mean and log deviation of log rates, with correlations held still.

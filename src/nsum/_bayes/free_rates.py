@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from nsum._base.kernels import model_kernels
-from nsum._bayes.answers import Layout, Replica, fading
+from nsum._bayes.answers import Layout, fading
 from nsum._bayes.integrated import IntegratedModel, Likelihood, Mapped, Terms, from_positive, positive
 from nsum._passes.sums import Floats, Mask
 
@@ -160,9 +160,13 @@ class Overdispersed(FreeRates):
         positives = self.positives(draws).value
         return {"log_degree_sd": positives[:, -1], "overdispersion": np.exp(positives[:, :-1])}
 
-    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
+    def moments(self, terms: Terms, log_degrees: Floats) -> tuple[Floats, Floats]:
+        mean = np.exp(log_degrees + terms.location)
+        return mean, mean * (1 + np.exp(terms.spread))
+
+    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Floats:
         mean, excess = np.exp(log_degrees + terms.location), np.exp(terms.spread)
-        return Replica(_poisson_draws(rng.gamma(mean / excess, excess), rng), mean, mean * (1 + excess))
+        return poisson_draws(rng.gamma(mean / excess, excess), rng)
 
     def _shifts(self, spreads: Floats) -> Floats:
         return np.asarray(np.log(np.expm1(spreads) / spreads))
@@ -209,9 +213,13 @@ class Uncorrelated(FreeRates):
         positives = self.positives(draws).value
         return {"log_degree_sd": positives[:, -1], "effect_sd": positives[:, :-1]}
 
-    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
+    def moments(self, terms: Terms, log_degrees: Floats) -> tuple[Floats, Floats]:
+        mean = np.exp(log_degrees + terms.location + terms.spread**2 / 2)
+        return mean, mean + mean**2 * np.expm1(terms.spread**2)
+
+    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Floats:
         centres = log_degrees + terms.location
-        return lognormal_replica(centres, terms.spread, rng.standard_normal(centres.shape), rng)
+        return poisson_draws(np.exp(centres + terms.spread * rng.standard_normal(centres.shape)), rng)
 
     @cached_property
     def _reporting_scores(self) -> Floats:
@@ -235,15 +243,9 @@ class Uncorrelated(FreeRates):
         return np.asarray((rates / (1 + rates * terms.spread**2)).sum(axis=1))
 
 
-def _poisson_draws(rates: Floats, rng: np.random.Generator) -> Floats:
+def poisson_draws(rates: Floats, rng: np.random.Generator) -> Floats:
     # NumPy refuses rates near the largest integer.
     return rng.poisson(np.minimum(rates, 1e15)).astype(float)
-
-
-def lognormal_replica(centres: Floats, spreads: Floats, scores: Floats, rng: np.random.Generator) -> Replica:
-    mean = np.exp(centres + spreads**2 / 2)
-    answers = _poisson_draws(np.exp(centres + spreads * scores), rng)
-    return Replica(answers, mean, mean + mean**2 * np.expm1(spreads**2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,8 +97,11 @@ class IntegratedModel(ABC):
         """The grid that suits this point, given the rows' log degrees if they are known yet."""
 
     @abstractmethod
-    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
-        """`log_degrees` is a column."""
+    def moments(self, terms: Terms, log_degrees: Floats) -> tuple[Floats, Floats]:
+        """The answers' means and variances. `log_degrees` is a column."""
+
+    @abstractmethod
+    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Floats: ...
 
     @cached_property
     def parameter_count(self) -> int:
@@ -131,20 +134,34 @@ class IntegratedModel(ABC):
         return self._by_row(self.terms(point), lambda log_likelihood, _: log_likelihood)
 
     def replica(self, point: Floats, rows: Places, rng: np.random.Generator) -> Replica:
-        terms, chances = self.terms(point), rng.random(len(rows))
-        places = np.argsort(self.answers.order)[rows]
-        log_degrees = np.empty(len(rows))
-        for start, _, posterior in self._posteriors(terms):
-            inside = (places >= start) & (places < start + len(posterior))
-            passed = posterior[places[inside] - start, :-1].cumsum(axis=1) < chances[inside, None]
-            log_degrees[inside] = terms.nodes[passed.sum(axis=1)]
-        return self.simulate(terms, log_degrees[:, None], rng)
+        terms = self.terms(point)
+        log_degrees = terms.nodes[self._draw_nodes(terms, rows, rng), None]
+        return Replica(self.simulate(terms, log_degrees, rng), *self.moments(terms, log_degrees))
+
+    def draw_log_degrees(
+        self, point: Floats, edges: Floats, rows: Places, rng: np.random.Generator
+    ) -> Floats:
+        """From each row's posterior at this point: one of the cells with these `edges`, then a place."""
+        fine = replace(self, grid=Grid((edges[1:] + edges[:-1]) / 2, np.log(np.diff(edges))))
+        cells = fine._draw_nodes(fine.terms(point), rows, rng)
+        log_degrees = replace(self, grid=Grid(edges, np.zeros(len(edges)))).terms(point).nodes
+        return rng.uniform(log_degrees[cells], log_degrees[cells + 1])
 
     def row_scores(self, draws: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Each row's derivatives of its log likelihood by some coordinates, and the draws of those."""
         centre, steps = np.median(draws, axis=0), 1e-3 * draws.std(axis=0) + 1e-7
         rises = [self.row_likelihoods(centre + s) - self.row_likelihoods(centre - s) for s in np.diag(steps)]
         return np.transpose(rises) / (2 * steps), draws
+
+    def _draw_nodes(self, terms: Terms, rows: Places, rng: np.random.Generator) -> Places:
+        places, chances = np.argsort(self.answers.order)[rows], rng.random(len(rows))
+        nodes, count = np.empty(len(rows), np.int64), len(terms.nodes)
+        for start, _, posterior in self._posteriors(terms):
+            inside = (places >= start) & (places < start + len(posterior))
+            # Each row's chances add up to 1, so one search serves the whole block.
+            lines, passed = places[inside] - start, posterior.cumsum(axis=1) + np.c_[: len(posterior)]
+            nodes[inside] = np.searchsorted(passed.ravel(), lines + chances[inside]) - lines * count
+        return nodes.clip(0, count - 1)
 
     def _new_tables(self) -> tuple[Floats, Floats]:
         lines = len(self.answers.coding.low) + self.answers.groups + 1
@@ -239,10 +256,12 @@ class RandomDegree(IntegratedModel):
         rates[:, self.free] = self.bounded_values(draws).value[:, :-2]
         return rates
 
-    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
-        degrees, shares = np.exp(log_degrees), np.exp(terms.location)
-        answers = rng.binomial(_whole(degrees, rng), shares).astype(float)
-        return Replica(answers, degrees * shares, degrees * shares * (1 - shares))
+    def moments(self, terms: Terms, log_degrees: Floats) -> tuple[Floats, Floats]:
+        mean = np.exp(log_degrees + terms.location)
+        return mean, mean * -np.expm1(terms.location)
+
+    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Floats:
+        return rng.binomial(_whole(np.exp(log_degrees), rng), np.exp(terms.location)).astype(float)
 
     @cached_property
     def _rough(self) -> Floats:
@@ -320,11 +339,14 @@ class Barrier(RandomDegree):
     def parameters(self, draws: Floats) -> dict[str, Floats]:
         return super().parameters(draws) | {"barrier": 1 / (1 + self._shape_sums(self._spreads(draws).value))}
 
-    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Replica:
+    def moments(self, terms: Terms, log_degrees: Floats) -> tuple[Floats, Floats]:
+        (mean, variance), sums = super().moments(terms, log_degrees), np.exp(terms.spread)
+        return mean, variance * (sums + np.exp(log_degrees)) / (sums + 1)
+
+    def simulate(self, terms: Terms, log_degrees: Floats, rng: np.random.Generator) -> Floats:
         degrees, shares, sums = np.exp(log_degrees), np.exp(terms.location), np.exp(terms.spread)
         own = rng.beta(shares * sums, (1 - shares) * sums, (len(degrees), len(shares)))
-        variance = degrees * shares * (1 - shares) * (sums + degrees) / (sums + 1)
-        return Replica(rng.binomial(_whole(degrees, rng), own).astype(float), degrees * shares, variance)
+        return rng.binomial(_whole(degrees, rng), own).astype(float)
 
     @cached_property
     def _typical_degree(self) -> float:
@@ -356,6 +378,23 @@ class Barrier(RandomDegree):
         sums = np.exp(terms.spread)
         odds = 1 / np.expm1(-terms.location)
         return np.asarray((degrees[:, None] * odds * (sums + 1) / (sums + degrees[:, None])).sum(axis=1))
+
+
+def log_chances(
+    family: int, location: float, spread: float, nodes: Floats, low: float, high: float
+) -> Floats:
+    """At each node, of an answer below `low`, of one from there to `high`, and of one above."""
+    ranges = np.array([[0, low - 1], [low, high], [high + 1, np.inf]])
+    exists, found = [low > 0, True, high < np.inf], np.full((3, len(nodes)), -np.inf)
+    lows, highs = ranges[exists].T.copy()
+    padded = np.pad(nodes, (0, -len(nodes) % kernel.NODES_A_BLOCK), "edge")
+    tables, peaks = np.empty((5, len(lows) + 2, len(padded))), np.empty(len(lows) + 2)
+    terms = np.array([location]), np.array([spread]), np.zeros(len(padded)), padded
+    kernel.fill_tables(family, *terms, np.array([0, len(lows)], np.int64), lows, highs, tables, peaks)
+    # A line is scaled by its peak and by the chance of 0. One that no node allows has no peak, and holds NaN.
+    logs = tables[0, : len(lows)] + peaks[: len(lows), None] + tables[0, len(lows)]
+    found[exists] = np.where(np.isnan(logs), -np.inf, logs)[:, : len(nodes)]
+    return found
 
 
 def _within_population(log_shares: Floats, first: Floats, second: Floats) -> tuple[float, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from nsum._base.model_options import WITH_KNOWN_SHARES
 from nsum._base.running import advance
 from nsum._bayes.answers import Answers, Grid, Normal, Places, Replica
+from nsum._bayes.by_respondent import ByRespondent
 from nsum._bayes.effects import SampledEffects, log_mean_factors
 from nsum._bayes.free_rates import Overdispersed, Uncorrelated
 from nsum._bayes.integrated import Barrier, IntegratedModel, RandomDegree
@@ -56,7 +57,7 @@ class Posterior:
     steps: Floats
     parameters: dict[str, Floats]
     statistics: dict[str, Floats]
-    degrees: Floats
+    by_respondent: ByRespondent
     predictive: Statistics
     nodes: int | None
     grid_error: float
@@ -106,8 +107,6 @@ def posterior_of(problem: Problem) -> Posterior:
         held_out[0, wanted] = _refitted(model, normal, np.flatnonzero(wanted))
     else:
         parameters = {"log_degree_mean": levels[:, -1]} | parameters
-    scales = np.exp((levels[:, -1] - on_degree)[chains.kept])
-    degrees = sum(scale * model.degrees(point) for scale, point in zip(scales, chains.points, strict=True))
     probes = chains.points[:: max(1, len(chains.points) // _GRID_PROBES)]
     return Posterior(
         levels[:, :-1][:, ~known],
@@ -116,7 +115,7 @@ def posterior_of(problem: Problem) -> Posterior:
         (abs(np.median(levels, axis=0) - as_sampled) / levels.std(axis=0).clip(1e-12))[:-1][~known],
         parameters,
         chains.statistics,
-        np.asarray(degrees)[respondents.rows] / len(scales),
+        ByRespondent(problem, model, layout, chains, np.exp(levels[:, -1] - on_degree)),
         _predictive_statistics(problem, model, chains.points, rng),
         None if problem.sampled else len(integrated.grid.nodes),
         np.nan if problem.sampled else grid_error(integrated, layout, probes),

@@ -34,6 +34,7 @@ _DESIGN_OPTIONS = ("weights", "strata", "clusters", "fpc", "replicate_weights")
 # For a calibrated design, whose variance only replicates can tell.
 CALIBRATED_REPLICATES = 500
 _FEWEST_GROUPS, _FEWEST_RESPONDENTS = 3, 10
+_MOST_DRAWN_DEGREES = 10**8
 _SHARES = (0.5, 0.025, 0.975)
 # The median sets the estimate, so it is met before the limits.
 _IMPORTANCE = np.array([100, 1, 1])
@@ -133,7 +134,7 @@ class Problem:
     sampled: bool
 
     @property
-    def scant_freedom(self) -> int | None:
+    def scant_freedom(self) -> float | None:
         sample = self.sample
         freedom = degrees_of_freedom(sample, self.breakdown.by_unit) if can_resample(sample) else None
         return freedom if freedom is not None and freedom < AMPLE_FREEDOM else None
@@ -163,7 +164,7 @@ class Problem:
             yield Note("design-corrected", text)
             if (freedom := self.scant_freedom) is not None:
                 text = "The draws are spread further, so that this level holds for the design's"
-                yield Note("draws-widened", f"{text} {counted(freedom, 'degree')} of freedom.")
+                yield Note("draws-widened", f"{text} {counted(round(freedom), 'degree')} of freedom.")
             yield from variance_notes(self.sample, self.breakdown)
         yield from self.covariates.notes
         yield from factor_doubts("transmission", self.options.transmission)
@@ -206,6 +207,11 @@ def _refuse_unfit(sample: Sample, options: ModelOptions) -> None:
     if sample.respondents < _FEWEST_RESPONDENTS:
         raise NsumError(
             f"{title} needs at least {_FEWEST_RESPONDENTS} respondents, not {sample.respondents}."
+        )
+    if options.degree_draws > (most := _MOST_DRAWN_DEGREES // sample.tally.rows):
+        raise NsumError(
+            f"The limit is {_MOST_DRAWN_DEGREES:,} drawn degrees in all. For "
+            f"{counted(sample.tally.rows, 'row')}, give {option('degree_draws', most)} or fewer."
         )
     if options.model in WITH_KNOWN_SHARES and spec.sizes.values.max() >= spec.options.population:
         raise NsumError(

@@ -1,6 +1,8 @@
 """Starting, running and diagnosing nutpie's chains."""
 
 import itertools
+import sys
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +18,7 @@ from nsum._base.running import advance, usable_cores
 from nsum._bayes.answers import MOST_NODES, Density, Layout, Normal
 from nsum._bayes.effects import SampledEffects
 from nsum._bayes.integrated import IntegratedModel
+from nsum._io.opening import scratch_folder
 from nsum._passes.sums import Floats
 
 Model = IntegratedModel | SampledEffects
@@ -27,7 +30,12 @@ _LARGEST_DEVIATION = 3.0
 _WARMUP, _WARMUP_WITH_EFFECTS = 200, 500
 _POINTS_KEPT = 100
 _SECONDS_A_LOOK = 0.1
-_STATISTICS = ("diverging", "energy", "n_steps", "step_size", "tree_depth")
+# ArviZ's name for each, and nutpie's.
+_STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | {
+    "tree_depth": "depth"
+}
+_TAILS = (0.05, 0.95)
+_importing = threading.Lock()
 
 
 def mode_of(density: Density, guess: Normal) -> Floats:
@@ -90,25 +98,45 @@ def grid_error(model: IntegratedModel, layout: Layout, points: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """`draws` and `statistics` go chain after chain. `points` are the `kept` draws with their effects."""
+    """`draws` and `statistics` go chain after chain. `points` are the `kept` draws with their effects.
+
+    Where effects are sampled, `log_degrees` has a line for each draw in the options' `with_degrees`.
+    """
 
     draws: Floats
     statistics: dict[str, Floats]
     points: Floats
     kept: list[int]
+    log_degrees: Floats
 
 
 def libraries() -> tuple[Any, Any]:
     """nutpie and ArviZ."""
     try:
-        with warnings.catch_warnings():
-            # ArviZ announces its next version, and both use what their own dependencies are retiring.
-            warnings.simplefilter("ignore")
+        # Both use what their own dependencies are retiring.
+        with _importing, warnings.catch_warnings(action="ignore"):
+            if "arviz" not in sys.modules:
+                _import_arviz()
             import arviz
             import nutpie.compiled_pyfunc
     except ImportError as error:
         raise NsumError(f"A model needs nutpie and ArviZ. {installing('bayes')}") from error
     return nutpie, arviz
+
+
+def _import_arviz() -> None:
+    """ArviZ 0.23, the last for Python 3.11, dates a file in the user's cache, and fails where it cannot."""
+    from unittest.mock import patch
+
+    with scratch_folder() as folder, patch("platformdirs.user_cache_dir", return_value=str(folder)):
+        import arviz  # noqa: F401
+
+
+def arviz_data(groups: dict[str, dict[str, Any]], **labels: Any) -> Any:
+    arviz = libraries()[1]
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **labels)
+    return arviz.from_dict(groups, **labels)
 
 
 def sample(model: Model, normal: Normal, options: ModelOptions, threads: int | None) -> Chains:
@@ -120,6 +148,8 @@ def sample(model: Model, normal: Normal, options: ModelOptions, threads: int | N
     warmup = options.warmup or usual
     spacing = max(1, options.chains * options.draws // _POINTS_KEPT)
     tickets, done, points = itertools.count(), list[int](), dict[int, Floats]()
+    with_degrees = options.with_degrees if isinstance(model, SampledEffects) else []
+    steps_with_degrees, log_degrees = {draw % options.draws for draw in with_degrees}, dict[int, Floats]()
 
     def point_of(scores: Floats) -> Floats:
         point = scores.copy()
@@ -147,6 +177,8 @@ def sample(model: Model, normal: Normal, options: ModelOptions, threads: int | N
             done.append(ticket)
             if draw >= 0 and draw % spacing == 0:
                 points[ticket] = point
+            if draw in steps_with_degrees and isinstance(model, SampledEffects):
+                log_degrees[ticket] = model.sampled_log_degrees(point)
             return {"parameters": point[:count].copy(), "ticket": np.array([ticket], float)}
 
         return record
@@ -178,9 +210,13 @@ def sample(model: Model, normal: Normal, options: ModelOptions, threads: int | N
     trace = _wait(sampler, done, options.chains * (warmup + options.draws))
     drawn = trace.posterior["ticket"].to_numpy().ravel().astype(int).tolist()
     kept = [draw for draw, ticket in enumerate(drawn) if ticket in points]
-    draws, found = trace.posterior["parameters"].to_numpy(), trace.sample_stats.rename(depth="tree_depth")
-    statistics = {name: found[name].to_numpy().ravel().astype(float) for name in _STATISTICS}
-    return Chains(draws.reshape(-1, count), statistics, np.array([points[drawn[own]] for own in kept]), kept)
+    return Chains(
+        trace.posterior["parameters"].to_numpy().reshape(-1, count),
+        {name: trace.sample_stats[own].to_numpy().ravel().astype(float) for name, own in _STATISTICS.items()},
+        np.array([points[drawn[own]] for own in kept]),
+        kept,
+        np.array([log_degrees[drawn[own]] for own in with_degrees]),
+    )
 
 
 def _wait(sampler: Any, done: list[int], total: int) -> Any:
@@ -204,5 +240,6 @@ def diagnostics(draws: Floats, chains: int) -> Floats:
             # ArviZ wants two chains for R-hat, and the halves of a lone one can still disagree.
             compared = by_chain if chains > 1 else column[len(column) % 2 :].reshape(2, -1)
             with np.errstate(all="ignore"):
-                found[place] = arviz.rhat(compared), arviz.ess(by_chain), arviz.ess(by_chain, method="tail")
+                tails = arviz.ess(by_chain, method="tail", prob=_TAILS)
+                found[place] = arviz.rhat(compared), arviz.ess(by_chain), tails
     return found

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 import nsum
@@ -18,18 +19,23 @@ from nsum._base.estimate_options import (
     SensitivityOptions,
 )
 from nsum._base.model_options import COVARIATES, ModelOptions
-from nsum._base.phrases import counted, people
+from nsum._base.phrases import counted, people, quoted
 from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import ROLES_OF_SEVERAL, SurveyOptions
 from nsum._command.flags import argument, flags, split, with_lists
-from nsum._command.output import Format, Output, VerboseFlag, emit, printing
+from nsum._command.output import Format, Output, VerboseFlag, emit, file_flag, printing
 from nsum._command.survey_input import SurveyInput, on_optional_survey, on_survey, read_options
+from nsum._io.outputs import BY_RESPONDENT
 from nsum._io.request import ReadOptions
+from nsum._io.writing import check_writable, sealed_table, together, write_whole
 from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
 
 _NESTED = "Leave each group out of the degrees too. The paper does not."
 _BETWEEN = "Two domains of one analysis file. Repeat it if a name holds a comma."
+_BY_RESPONDENT = (
+    "Also write each row's degree, fitted values and residuals as CSV. It gives the answers away."
+)
 _MEMBER_OPTIONS = "Any survey or file option of theirs, such as topcode=30."
 
 
@@ -39,6 +45,7 @@ def _second_sample(help: str, metavar: str = "COLUMN") -> Any:
 
 NestedFlag = Annotated[bool, typer.Option(help=_NESTED, rich_help_panel="Method")]
 PairedFlag = Annotated[bool, typer.Option(help="The results come from the same respondents or clusters.")]
+ByRespondentFlag = Annotated[str | None, file_flag(_BY_RESPONDENT)]
 MemberOptionsFlag = Annotated[list[str] | None, _second_sample(_MEMBER_OPTIONS, "NAME=VALUE")]
 
 
@@ -148,15 +155,39 @@ def generalized(
 @flags(ModelOptions, panel="Model")
 @on_survey
 @printing("save", "report", "verbose")
-def model(source: SurveyInput, out: Output, **options: Any) -> None:
+def model(source: SurveyInput, out: Output, by_respondent: ByRespondentFlag = None, **options: Any) -> None:
     """Example: nsum model survey.csv --known sizes.csv --population 10718378 --hidden msm --model barrier
     --save fit.json
     """
     from nsum._bayes.rows import covariate_columns
 
     options = with_lists(options, *COVARIATES, "paired_covariates")
-    survey, options = source.load_for(options, covariate_columns(ModelOptions(**options)))
-    out.write(nsum.fit_model(survey, progress=False, **options))
+    settings, inputs = ModelOptions(**options), out.inputs
+    if by_respondent is not None:
+        if not by_respondent.lower().endswith(".csv"):
+            raise NsumError(
+                f"The name after --by-respondent must end in .csv, unlike {quoted(by_respondent)}."
+            )
+        out.keep_apart(by_respondent)
+        check_writable(by_respondent, BY_RESPONDENT, inputs=inputs, overwrite=out.overwrite)
+    elif settings.degree_draws:
+        raise NsumError("The draws of the degrees need a file of their own. Add --by-respondent degrees.csv.")
+    survey, options = source.load_for(options, covariate_columns(settings))
+    fit = nsum.fit_model(survey, progress=False, **options)
+    with together():
+        if by_respondent is not None:
+            with write_whole(by_respondent, BY_RESPONDENT, inputs=inputs, overwrite=out.overwrite) as file:
+                file.write_bytes(sealed_table(_by_respondent(fit, with_draws=settings.degree_draws > 0)))
+        out.write(fit)
+
+
+def _by_respondent(fit: "nsum.ModelEstimate", *, with_draws: bool) -> pd.DataFrame:
+    tables = {"fitted": fit.fitted(), "pearson": fit.residuals(), "quantile": fit.residuals("quantile")}
+    if with_draws:
+        tables["degree"] = fit.degree_draws()
+    named = [table.add_prefix(f"{name}_") for name, table in tables.items()]
+    rows = pd.RangeIndex(1, len(fit.degrees) + 1, name="row")
+    return pd.concat([fit.degrees, *named], axis=1).set_axis(rows)
 
 
 @flags(PlanOptions, panel="Plan")

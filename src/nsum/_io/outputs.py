@@ -105,7 +105,12 @@ def _is_plot(path: Path) -> bool:
     return is_pdf or is_png or PLOT.has_sealed(content)
 
 
-TABLE = table_kind("table of results", lambda header: SURVEY_CHECKSUM.encode() not in header)
+_OF_RESPONDENTS = b"row,degree,"
+TABLE = table_kind(
+    "table of results",
+    lambda header: SURVEY_CHECKSUM.encode() not in header and not header.startswith(_OF_RESPONDENTS),
+)
+BY_RESPONDENT = table_kind("table of respondents", lambda header: header.startswith(_OF_RESPONDENTS))
 TRUTH = table_kind("table of true sizes", lambda header: SURVEY_CHECKSUM.encode() in header)
 PRINTOUT = sealed_kind("printout", "({})")
 REPORT: Kind = Kind("report", _is_report)

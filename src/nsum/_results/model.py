@@ -8,12 +8,13 @@ import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.model_options import MODEL_TITLES
+from nsum._base.options import one_of
 from nsum._base.phrases import counted, option
 from nsum._passes.sums import Floats
 from nsum._results.codec import ByColumn, storable
 from nsum._results.display import Block, TextTable, figure, limits
 from nsum._results.estimate import Estimate
-from nsum._results.record import FEWEST_REPORTERS
+from nsum._results.record import FEWEST_REPORTERS, NotKeptError
 from nsum._results.summary import NOT_CONVERGED
 
 # A model has at most one of these, with a value a group.
@@ -84,13 +85,80 @@ class ModelEstimate(Estimate):
         """Whether the chains agree, have enough effective draws, and hardly ever diverged."""
         return all(note.code != NOT_CONVERGED for note in self.notes)
 
+    def fitted(self) -> pd.DataFrame:
+        """Give the answers that the model expects of each respondent, given their degree and covariates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The posterior means, with a row for each row of the data and a column for each group.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> survey = nsum.simulate.binomial(respondents=40, groups=4, hidden=1).survey
+        >>> nsum.fit_model(survey, chains=1, draws=20, warmup=30).fitted().shape
+        (40, 4)
+        """
+        return self._by_respondent("fitted", "Fitted values")
+
+    def residuals(self, kind: str = "pearson") -> pd.DataFrame:
+        """Give how far each answer lies from what the model expects.
+
+        Parameters
+        ----------
+        kind
+            "pearson" is the answer less its fitted value, over its standard deviation. "quantile" is the
+            randomised quantile residual, which is standard normal if the model holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of the data and a column for each group. A missing answer has no residual, and
+            a range or a top-coded answer has only a quantile residual.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> survey = nsum.simulate.binomial(respondents=40, groups=4, hidden=1).survey
+        >>> nsum.fit_model(survey, chains=1, draws=20, warmup=30).residuals("quantile").shape
+        (40, 4)
+        """
+        return self._by_respondent(one_of("kind", kind, ("pearson", "quantile")), "Residuals")
+
+    def degree_draws(self) -> pd.DataFrame:
+        """Give the posterior draws of each respondent's degree that the option `degree_draws` asked for.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of the data. A column's label is the same draw's row in `replicates`.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> survey = nsum.simulate.binomial(respondents=40, groups=4, hidden=1).survey
+        >>> nsum.fit_model(survey, chains=1, draws=20, warmup=30, degree_draws=10).degree_draws().shape
+        (40, 10)
+        """
+        return self._by_respondent("degree_draws", "Draws of the degrees")
+
+    def _by_respondent(self, name: str, title: str) -> pd.DataFrame:
+        """Made anew each time, and never put among the summaries that a saved result takes along."""
+        if name not in self._summaries.makers:
+            raise NotKeptError(
+                f"{title} are never stored, since they give each respondent's answers away. Fit the model "
+                "again from the data, and use that result."
+            )
+        return self._summaries.makers[name]()  # type: ignore[no-any-return]
+
     def to_arviz(self) -> Any:
         """Hand the draws to ArviZ, for diagnostics and plots of your own.
 
         Returns
         -------
-        arviz.InferenceData
-            All draws and the sampler's statistics.
+        xarray.DataTree
+            All draws and the sampler's statistics. ArviZ 0.23 gives its `InferenceData` instead.
 
         Examples
         --------
@@ -100,7 +168,7 @@ class ModelEstimate(Estimate):
         >>> fit.to_arviz().posterior["size"].shape
         (2, 100, 1)
         """
-        from nsum._bayes.sampling import libraries
+        from nsum._bayes.sampling import arviz_data
 
         if not self._sampler:
             raise NsumError(
@@ -117,9 +185,11 @@ class ModelEstimate(Estimate):
             return values if name in terms else values[..., 0]
 
         statistics = {name: values.reshape(chains, -1) for name, values in self._sampler.items()}
-        return libraries()[1].from_dict(
-            posterior={name: by_chain(name, table) for name, table in tables.items()},
-            sample_stats=statistics | {"diverging": statistics["diverging"] > 0},
+        return arviz_data(
+            {
+                "posterior": {name: by_chain(name, table) for name, table in tables.items()},
+                "sample_stats": statistics | {"diverging": statistics["diverging"] > 0},
+            },
             coords={labels.name: list(labels) for labels in terms.values()},
             dims={name: [labels.name] for name, labels in terms.items()},
         )
