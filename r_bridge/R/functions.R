@@ -141,8 +141,9 @@ nsum_killworth <- function(ard,
 nsum_simulate <- function(
   model = "binomial", ..., hidden = NULL, transmission = NULL, true_degrees = NULL, seed = NULL,
   threads = NULL, barrier = NULL, respondents = NULL, groups = NULL, power = NULL, strength = NULL,
-  group_size = NULL, within = NULL, between = NULL, clusters = NULL, missing_rate = NULL, network = NULL,
-  nodes = NULL, folder = NULL, format = NULL, overwrite = NULL, members = NULL
+  group_size = NULL, within = NULL, between = NULL, clusters = NULL, missing_rate = NULL, sizes = NULL,
+  recall_slope = NULL, recall_spread = NULL, rounding = NULL, network = NULL, nodes = NULL, folder = NULL,
+  format = NULL, overwrite = NULL, members = NULL
 ) {
   arguments <- with_vertex_groups(given())
   arguments["seed"] <- list(seed)

@@ -6,12 +6,12 @@ nsum_fit_model <- function(
   missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL, ranges = NULL, where = NULL,
   accept = NULL, labels = NULL, definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
-  stream = NULL, scheduler = NULL, chains = 4, draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL,
-  level = 0.95, seed = 0, calibrate_on = NULL, exclude = NULL, scaling = "sums", rare_set = NULL,
-  common_set = NULL, counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
-  paired_covariates = NULL, centre = TRUE, check_covariates = NULL, categorical = NULL, transmission = NULL,
-  transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2), refit = TRUE,
-  progress = TRUE
+  stream = NULL, scheduler = NULL, chains = 4, draws = 1000, warmup = NULL, degree_draws = 0,
+  target_accept = 0.8, nodes = NULL, level = 0.95, seed = 0, calibrate_on = NULL, exclude = NULL,
+  scaling = "sums", rare_set = NULL, common_set = NULL, counterpart_set = NULL, covariates = NULL,
+  group_covariates = NULL, paired_covariates = NULL, centre = TRUE, check_covariates = NULL,
+  categorical = NULL, transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
+  log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE
 ) {
   with_call(ask("fit_model", without_groups(given())), match.call(), "nsum_fit_model")
 }

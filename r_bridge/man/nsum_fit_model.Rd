@@ -18,12 +18,13 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   definitions = NULL, denominator_names = NULL, threads = NULL, sheet = NULL,
   object = NULL, decimal = NULL, encoding = NULL, known_sheet = NULL,
   known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, chains = 4,
-  draws = 1000, warmup = NULL, target_accept = 0.8, nodes = NULL, level = 0.95,
-  seed = 0, calibrate_on = NULL, exclude = NULL, scaling = "sums", rare_set = NULL,
-  common_set = NULL, counterpart_set = NULL, covariates = NULL, group_covariates = NULL,
-  paired_covariates = NULL, centre = TRUE, check_covariates = NULL, categorical = NULL,
-  transmission = NULL, transmission_prior = NULL, log_degree_mean = c(3, 8),
-  log_degree_sd = c(0.25, 2), refit = TRUE, progress = TRUE)
+  draws = 1000, warmup = NULL, degree_draws = 0, target_accept = 0.8, nodes = NULL,
+  level = 0.95, seed = 0, calibrate_on = NULL, exclude = NULL, scaling = "sums",
+  rare_set = NULL, common_set = NULL, counterpart_set = NULL, covariates = NULL,
+  group_covariates = NULL, paired_covariates = NULL, centre = TRUE,
+  check_covariates = NULL, categorical = NULL, transmission = NULL,
+  transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2),
+  refit = TRUE, progress = TRUE)
 }
 \arguments{
 \item{data, known}{As for \code{\link{nsum_estimate}}. Covariates are further columns of \code{data}.}
@@ -31,6 +32,7 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   \code{"combined"}, \code{"uncorrelated"} or \code{"correlated"}.}
 \item{\dots}{Not used: every option needs its name.}
 \item{chains, draws, warmup}{The number of chains, each one's draws, and its warm-up before those.}
+\item{degree_draws}{At how many of the draws to draw each respondent's degree too.}
 \item{target_accept}{Nearer to 1, the sampler's steps are smaller and diverge less.}
 \item{nodes}{The nodes of the grid of degrees. By default, as many as it takes.}
 \item{scaling}{How the overdispersed, uncorrelated and correlated models use the known sizes: \code{"sums"},

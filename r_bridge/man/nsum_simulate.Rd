@@ -8,8 +8,9 @@ Draws a scale-up survey from one of the paper's models, from a household design,
 nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
   true_degrees = NULL, seed = NULL, threads = NULL, barrier = NULL, respondents = NULL,
   groups = NULL, power = NULL, strength = NULL, group_size = NULL, within = NULL,
-  between = NULL, clusters = NULL, missing_rate = NULL, network = NULL, nodes = NULL,
-  folder = NULL, format = NULL, overwrite = NULL, members = NULL)
+  between = NULL, clusters = NULL, missing_rate = NULL, sizes = NULL,
+  recall_slope = NULL, recall_spread = NULL, rounding = NULL, network = NULL,
+  nodes = NULL, folder = NULL, format = NULL, overwrite = NULL, members = NULL)
 }
 \arguments{
 \item{model}{\code{"binomial"}, \code{"block_model"}, \code{"household"} or \code{"from_network"}.}
@@ -25,6 +26,10 @@ nsum_simulate(model = "binomial", ..., hidden = NULL, transmission = NULL,
 \item{power, strength}{The binomial model's shape and size of the degree-ratio effect.}
 \item{group_size, within, between}{The block model's group size, and its chances of a tie.}
 \item{clusters, missing_rate}{The household survey's number of clusters, and its share of missing answers.}
+\item{sizes}{The household survey's true sizes in place of the usual ones, named by group.}
+\item{recall_slope, recall_spread}{Its recall error: the slope of the log reports on the log size, which is 1
+  without any, and the standard deviation of each group's further error.}
+\item{rounding}{The share of its respondents who round answers above 5 to the nearest 5.}
 \item{network, nodes}{A graph of \pkg{igraph}, an edge list of two columns, or a square matrix, dense or
   sparse; and all node ids. Rows without names are the nodes 1, 2 and so on.}
 \item{members}{For a network: the group to draw the second sample of \code{\link{nsum_generalized}} from, or a
