@@ -20,7 +20,7 @@ from nsum._stats.methods import ALL_METHODS
 KEPT = np.array([0.1, 0.1, 0.1, 0.03, 0.03, 0.03])
 # All sizes are then multiplied by this, or else a thinned size could fall below a single answer.
 SCALE = 100
-THINNED_METHODS = ["degree-ratio", "auto"]
+THINNED_METHODS = ["degree-ratio", "guarded", "auto"]
 # The recipes were settled on other draws than these.
 THINNING_SEED, FIRST_NETWORK_DRAW, FIRST_HOUSEHOLD_SEED = 2, 20, 700
 TRUE_COUNTS = ["likely-code", "likely-categories", "only-zero-and-one", "absurd-answer", "size-too-large"]
@@ -241,11 +241,19 @@ def panel_targets(by_set: pd.DataFrame, overall: pd.DataFrame) -> Iterator[bool]
     yield judge("auto, MAPE ratio", whole.mape_ratio, high=0.77, form="{:.3f}")
     yield judge("auto, worst set", whole.worst_set, high=1, form="{:.3f}")
     yield judge("auto, coverage", whole.coverage, 0.93, 0.97, SHARE)
-    yield judge("auto, coverage at level 0.8", whole.coverage_at_80, 0.75, 0.87, SHARE)
-    for kept, widest in ((1, 4.8), (0.1, 11), (0.03, 25)):
-        own, name = overall.loc[kept, "auto"], f"auto, {kept:.0%} of the reports"
-        yield judge(f"{name}, upper / lower", own.width, high=widest)
+    limits = (1, 0.85, 1.05, 4.8), (0.1, 0.86, 1.2, 11), (0.03, 0.93, 1.2, 25)
+    for method, (kept, mean, worst, widest) in product(("auto", "guarded"), limits):
+        own, name = overall.loc[kept, method], f"{method}, {kept:.0%} of the reports"
+        yield judge(f"{name}, MAPE ratio", own.mape_ratio, high=mean, form="{:.3f}")
+        yield judge(f"{name}, worst set", own.worst_set, high=worst)
         yield judge(f"{name}, log error ratio", own.log_ratio, high=1)
+        yield judge(f"{name}, upper / lower", own.width, high=widest)
+    for method in THINNED_METHODS:
+        own = overall.loc[1, method]
+        yield judge(f"{method}, coverage", own.coverage, high=0.98, form=SHARE)
+        yield judge(f"{method}, lowest coverage of a set", own.lowest_coverage, low=0.8, form=SHARE)
+        yield judge(f"{method}, coverage at level 0.8", own.coverage_at_80, 0.75, 0.87, SHARE)
+    yield judge("degree-ratio, upper / lower", overall.width[1, "degree-ratio"], high=7.5)
     yield judge("guarded, Rwanda", by_set.mape_ratio[1, "guarded", "rwanda"], high=0.6)
     for method, lowest in overall.coverage.groupby("method").min().items():
         yield judge(f"{method}, coverage of whole or thinned groups", lowest, low=0.92, form=SHARE)
@@ -274,7 +282,9 @@ def simulated_targets(methods: list[str]) -> Iterator[bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["real", "simulated"], help="use only these data")
-    parser.add_argument("--methods", nargs="+", default=list(ALL_METHODS), help="at least auto and guarded")
+    parser.add_argument(
+        "--methods", nargs="+", default=list(ALL_METHODS), help="at least the three adjustments"
+    )
     options, met = parser.parse_args(), list[bool]()
     if options.only != "real":
         met += simulated_targets(options.methods)

@@ -44,7 +44,8 @@ def test_the_estimate_and_each_held_out_fit_trim_afresh(method):
 def test_each_replicate_trims_afresh(method):
     frame, sizes = spoilt()
     weights = np.random.default_rng(0).exponential(size=(200, 8)) ** 4
-    survey = survey_of(frame, sizes, replicate_weights=weights, replicate_type="bootstrap")
+    design = {"replicate_weights": weights, "replicate_type": "bootstrap"}
+    survey = survey_of(frame, sizes, **design, accept="doubtful-replicate-weights")
     fits = [literal(frame, sizes, method, weights=own) for own in weights.T]
     assert len({tuple(fit.known.index) for fit in fits}) > 1
     want = pd.DataFrame([fit.hidden.estimate for fit in fits]).fillna(0)

@@ -153,6 +153,29 @@ def test_a_loaded_result_still_knows_its_survey():
     nsum.load("fit.json").save("fit.json")
 
 
+def test_a_consensus_spares_the_saved_result_that_it_read():
+    Path("others.csv").write_text(f"group,source,estimate,low,high\n{SIMULATION.hidden[0]},A,900,500,1500\n")
+    for name in "fit.json", "others.csv":
+        with pytest.raises(nsum.NsumError, match="is an input"):
+            nsum.consensus("others.csv", "fit.json").save(name, overwrite=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "write", [lambda _, to, **how: nsum.reproduce(figures=to, **how), command("reproduce --figures {target}")]
+)
+def test_reproduce_draws_no_figure_beside_a_strangers_and_replaces_its_own(write):
+    Path("figures").mkdir()
+    Path("figures", "binomial-mixed-validation.png").write_bytes(STRANGER)
+    before = files()
+    with pytest.raises(nsum.NsumError, match="overwrite"):
+        write("", "figures")
+    assert files() == before
+    write("", "figures", overwrite=True)
+    write("", "figures")
+    assert [path.read_bytes()[1:4] for path in Path("figures").iterdir()] == [b"PNG"] * 6
+
+
 def test_an_edited_draft_or_workbook_is_the_users():
     draft = nsum.init("survey.csv")
     draft.write_text(draft.read_text("utf-8").replace("# population =", "population = 9"), "utf-8")

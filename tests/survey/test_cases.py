@@ -22,7 +22,13 @@ def options_of(flags):
     words = [word for word in words if word != path]
     for flag, text in zip(words[::2], words[1::2], strict=True):
         key, sign, value = text.rpartition("=")
-        value = float(value) if value.isdecimal() else value.split(",") if "," in value else value
+        value = (
+            float(value)
+            if value.replace(".", "", 1).isdecimal()
+            else value.split(",")
+            if "," in value
+            else value
+        )
         options[flag[2:].replace("-", "_")] = {key: value} if sign else value
     options.pop("format", None)
     return path, options
@@ -65,8 +71,9 @@ def by_r(r, flags, stream):
     return found
 
 
-def check_all(estimate, monkeypatch):
-    cases = pd.read_csv(reference_path("cases/index.csv")).query("kind == 'doubt'").fillna({"answer": ""})
+def check_all(estimate, monkeypatch, kind="doubt"):
+    cases = pd.read_csv(reference_path("cases/index.csv")).fillna({"answer": ""})
+    cases = cases[cases.kind == kind]
     folder, wrong = reference_path("cases"), {}
     for case in cases.itertuples():
         monkeypatch.chdir(folder / case.case)
@@ -80,14 +87,15 @@ def check_all(estimate, monkeypatch):
             figure = estimate(f"{case.arguments} {case.answer}")
         if figure != pytest.approx(case.estimate, rel=1e-9):
             wrong[case.case] = figure
-    assert len(cases) >= 18
+    assert len(cases) >= {"doubt": 18, "export": 8}[kind]
     assert wrong == {}
 
 
 @pytest.mark.parametrize("stream", [False, True])
 @pytest.mark.parametrize("estimate", [by_command, by_python])
-def test_each_case_gives_its_estimate_or_an_allowed_refusal(estimate, stream, monkeypatch):
-    check_all(lambda flags: estimate(flags, stream), monkeypatch)
+@pytest.mark.parametrize("kind", ["doubt", "export"])
+def test_each_case_gives_its_estimate_or_an_allowed_refusal(kind, estimate, stream, monkeypatch):
+    check_all(lambda flags: estimate(flags, stream), monkeypatch, kind)
 
 
 @pytest.mark.parametrize("stream", [False, True])

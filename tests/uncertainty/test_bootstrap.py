@@ -90,7 +90,8 @@ def test_replicates_equal_the_oracle_on_reweighted_rows(method):
     assert_allclose(nsum.estimate(survey, method=method, replicates=6, seed=3).replicates, want, rtol=1e-9)
     names = [f"r{place}" for place in range(6)]
     frame[names] = weights.T
-    supplied = survey_of(frame, sizes, weights="weight", replicate_weights=names, replicate_type="bootstrap")
+    design = {"weights": "weight", "replicate_weights": names, "replicate_type": "bootstrap"}
+    supplied = survey_of(frame, sizes, **design, missing="drop")
     assert_allclose(nsum.estimate(supplied, method=method).replicates, want, rtol=1e-9)
 
 

@@ -116,7 +116,7 @@ def test_the_interval_allows_for_clusters_whether_labels_or_replicate_weights_te
         for own in designs
     ]
     plain, labelled, supplied = (np.log(fit.pi_high / fit.pi_low) for fit in fits)
-    assert labelled > 1.5 * plain
+    assert labelled > 1.8 * plain
     assert supplied == pytest.approx(labelled, rel=0.03)
     assert fits[1].pi_low < fits[1].ci_low < fits[1].ci_high < fits[1].pi_high
 

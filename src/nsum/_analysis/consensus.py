@@ -59,6 +59,7 @@ def consensus(others: Any, fit: Any = None, **options: Any) -> Consensus:
     [2]
     """
     agreed = consensus_of(others, load(fit) if is_file_like(fit) else fit, ConsensusOptions(**options))
+    agreed._summaries.files = [*agreed._summaries.files, *([fit] if is_file_like(fit) else ())]
     raise_warnings(agreed.notes)
     return agreed
 
@@ -88,7 +89,11 @@ def consensus_of(others: Any, fit: Estimate | None, options: ConsensusOptions) -
         agreed[group], weights, told = _combined(group, own, options.spread, minimum)
         rows.loc[own.index, "weight"], notes = weights, [*notes, *told]
     table = pd.DataFrame.from_dict(agreed, "index").rename_axis("group")
-    table[_FIGURES] = table[_FIGURES].clip(upper=population)
+    table[_FIGURES] = table[_FIGURES].clip(1, population)
+    if fit is not None:
+        table["high"] = table["high"].clip(
+            upper=np.maximum(fit.hidden["denominator"][groups], table["estimate"])
+        )
     sources = rows.set_index(["group", "source"]).loc[groups, [*_FIGURES, "confidence", "year", "weight"]]
     read = input_of("others", others)
     protected = [read.path, *(fit._summaries.files if fit else ())]

@@ -19,6 +19,7 @@ from nsum._stats.domain_counts import prevalence_columns
 from nsum._stats.evidence import Evidence
 from nsum._stats.fitting import point_columns
 from nsum._stats.methods import DEGREE_RATIO
+from nsum._stats.parts import Parts
 from nsum._stats.prediction import Margins, graded, least_sizes, lifted
 
 _PANDAS_2 = pd.__version__.startswith("2.")
@@ -42,6 +43,7 @@ class Sizes:
     validation: Validation | None = None
     fitted_degree_ratios: Floats | None = None
     margins: Margins | None = None
+    parts: Parts | None = None
 
 
 def finish(
@@ -65,14 +67,15 @@ def finish(
     if sizes.widths is not None:
         grading, notes = graded(sample, breakdown, own, sizes.widths)
         columns |= grading
-    if "pi_low" in columns:
-        columns["pi_low"] = lifted(columns["pi_low"], columns["estimate"], least_sizes(sample)[own])
+    columns |= lifted(columns, least_sizes(sample)[own])
     if "ci_high" in columns:  # An upper limit of 0 would read as certainty.
         columns |= {
             end: np.where(columns["ci_high"] == 0, np.nan, columns[end]) for end in ("ci_low", "ci_high")
         }
     capped, excess = within_population(spec, groups, columns, denominators)
     columns |= capped
+    if sizes.parts is not None and "pi_high" in columns:
+        columns["pi_high"] = np.minimum(columns["pi_high"], sizes.parts.divided(columns["pi_high"]))
     whole = np.full(len(groups), spec.options.population)
     columns |= prevalence_columns(columns, whole if denominators is None else denominators)
     hidden = _table(groups, HIDDEN_COLUMNS, columns)

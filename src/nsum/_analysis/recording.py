@@ -22,6 +22,7 @@ from nsum._passes.second_pass import degrees_of, fold_rows
 from nsum._passes.sums import Floats, Rows, divide
 from nsum._results import record
 from nsum._results.record import FEWEST_RESPONDENTS, Bars, Points, Record, Summaries
+from nsum._stats.prediction import least_sizes
 
 # Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
 _STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
@@ -175,6 +176,7 @@ def summaries_of(
     makers: dict[str, Any] = {
         "inputs": lambda: [own.described() for own in inputs],
         "degrees": partial(degrees_of, sample),
+        "least": lambda: dict(zip(sample.spec.groups, least_sizes(sample), strict=True)),
         "points": partial(answers_by_degree, sample),
         "bars": partial(degree_bars, sample),
     }

@@ -110,14 +110,10 @@ def contrast(
         fits = checked_fits([first, second])
         pairs = pairs_of(fits, flag("paired", paired), exactly=True)
         rows = _rows(fits, by_domain=flag("domains", domains))
-        table = _table(fits, rows, pairs, _contrast, _CONTRAST, _OF_CONTRAST)
-    else:
-        fits, chosen = checked_fits([first]) * 2, names(between)
-        rows, assumes = _two_domains(fits[0], chosen), _BETWEEN.format(*map(quoted, chosen))
-        table = _table(fits[:1], rows, np.ones((2, 2), bool), _contrast, _CONTRAST + _PREVALENCE, assumes)
-    before, after = (fit._options["population"] for fit in fits)
-    table[list(_CONTRAST[1:3])] = table[list(_CONTRAST[1:3])].clip(-before, after)
-    return table
+        return _table(fits, rows, pairs, _contrast, _CONTRAST, _OF_CONTRAST)
+    fits, chosen = checked_fits([first]), names(between)
+    rows, assumes = _two_domains(fits[0], chosen), _BETWEEN.format(*map(quoted, chosen))
+    return _table(fits, rows, np.ones((2, 2), bool), _contrast, _CONTRAST + _PREVALENCE, assumes)
 
 
 def blend(fits: Any, *, paired: bool = False) -> pd.DataFrame:
@@ -257,7 +253,8 @@ def _contrast(arms: Arms, level: float) -> dict[str, Any]:
         columns = {"estimate": np.abs([difference]), "ci_low": limits[:1], "ci_high": limits[1:]}
         columns |= widened(columns, np.array([arms.shared]), level)
         limits = np.where(limits > 0, np.concatenate([columns["ci_low"], columns["ci_high"]]), limits)
-        limits = np.sort(limits if difference >= 0 else -limits)
+        most = np.maximum(arms["denominator"], arms["estimate"])
+        limits = np.sort(limits if difference >= 0 else -limits).clip(*_SIDES * most)
     figures = difference, *limits, *_ratio(arms, level), *_ratio(arms, level, "prevalence")
     return dict(zip(_CONTRAST + _PREVALENCE, figures, strict=True))
 
@@ -313,4 +310,4 @@ def _predicted(arms: Arms, parts: Floats, blended: dict[str, Any], level: float)
         bias = parts[reported] @ np.sqrt(np.maximum(whole**2 - sampling**2, 0))[reported]
         limits[f"pi_{side}"] = size * np.exp(sign * np.hypot(np.log(blended[f"ci_{side}"] / size), bias))
     least = [least_known(arm.fit)[arm.group] for arm in arms.arms]
-    return limits | {"pi_low": lifted(limits["pi_low"], size, max(least))}
+    return lifted(limits | {"estimate": size}, max(least))

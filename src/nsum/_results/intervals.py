@@ -1,5 +1,6 @@
 """The hidden groups' covariance, and their intervals at any level, from what an estimate holds."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from nsum._base.phrases import listed, option
 from nsum._passes.sums import Floats, divide
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
+from nsum._results.record import NotKeptError
 from nsum._results.upgrade import former_limits
 from nsum._stats.prediction import Margins, lifted, unseen_reports
 from nsum._stats.sampling import Replicates, widened
@@ -45,7 +47,8 @@ def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
     if isinstance(fit, ModelEstimate):
         limits = _credible_limits(fit, level, prediction)
     elif prediction:
-        limits = lifted(_unbounded_limits(fit, level, "pi"), estimates, least_known(fit))
+        columns = dict(zip(names, _unbounded_limits(fit, level, "pi"), strict=True))
+        limits = np.array([*lifted(columns | {"estimate": estimates}, least_known(fit)).values()])
     else:
         unseen = own * unseen_reports(level) / unseen_reports(fit.level)
         limits = np.where(estimates == 0, unseen, _unbounded_limits(fit, level, "ci"))
@@ -53,16 +56,23 @@ def limits_at(fit: Estimate, level: float, *, prediction: bool) -> Floats:
             text = f"To protect a few respondents, the replicates of {listed(lost)} were not saved. For"
             text += f" this interval, estimate again with {option('level', level)}."
             raise_warnings([Note("summaries-not-saved", text, list(lost), warning=True)])
-    most = np.fmin(fit._options["population"], fit.hidden["denominator"].to_numpy())
-    return np.where(np.isnan(own), np.nan, np.minimum(limits, most))
+    limits = np.where(np.isnan(own), np.nan, np.minimum(limits, fit.hidden["denominator"].to_numpy()))
+    for pair in fit.parts.index if prediction and fit.parts is not None else ():
+        whole, part = map(fit.hidden.index.get_loc, pair)
+        limits[1, part] = np.minimum(limits[1, part], limits[1, whole])
+    return limits
 
 
 def least_known(fit: Estimate) -> Floats:
-    """By group, 1 or the largest answer. A result shows that only where it has lifted the lower limit."""
-    lows = fit.hidden["pi_low"].to_numpy()
+    """By group, 1 or the largest answer. A stored result shows that only where it has lifted a limit."""
+    with suppress(NotKeptError):
+        least = fit._summaries.get("least", purpose="Finding the largest answers")
+        return np.array([least[group] for group in fit.hidden.index])
     if not fit._record.margins:
-        return np.ones(len(lows))
-    return np.where(lows > _unbounded_limits(fit, fit.level, "pi")[0] * (1 + 1e-9), lows, 1)
+        return np.ones(len(fit.hidden))
+    own = fit.hidden[["pi_low", "pi_high"]].to_numpy().T
+    is_lifted = own > _unbounded_limits(fit, fit.level, "pi") * (1 + 1e-9)
+    return np.asarray(own.max(axis=0, where=is_lifted, initial=1))
 
 
 def _unbounded_limits(fit: Estimate, level: float, kind: str) -> Floats:

@@ -54,7 +54,7 @@ class Record:
 FEWEST_RESPONDENTS, FEWEST_REPORTERS = 10, 3
 # Rows or clusters, below which a file holds no replicates.
 FEWEST_UNITS = 20
-_DEGREES = ("degrees",)
+_PRIVATE = ("degrees",), ("least",)
 
 
 class NotKeptError(NsumError):
@@ -119,7 +119,7 @@ class Summaries:
 
     def shareable(self) -> dict[Key, Any]:
         """Those that say nothing of one respondent."""
-        return {key: value for key, value in self.made.items() if key != _DEGREES}
+        return {key: value for key, value in self.made.items() if key not in _PRIVATE}
 
     def make_usual(self) -> None:
         """Rows that are gone must not cost the user the result itself."""

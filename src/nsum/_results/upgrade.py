@@ -52,6 +52,8 @@ def _estimate(kind: str, parts: dict[str, Any]) -> Estimate:
     follows: dict[str, Any] = {}
     if fit.method == "degree-ratio":
         follows["paper_estimate"] = fit.hidden["estimate"]
+    if "denominator" not in parts["hidden"]:
+        follows["denominator"] = fit._options["population"]
     if "verdict" not in parts["hidden"]:
         follows |= {"method": fit.method, "verdict": fit.verdict_code, "factor": fit._assumed(*FACTORS)}
     return replace(fit, hidden=fit.hidden.assign(**follows))

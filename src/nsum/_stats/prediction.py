@@ -129,9 +129,10 @@ def least_sizes(sample: Sample) -> Floats:
     return np.where(largest > 10, 2 ** (np.ceil(8 * np.log2(largest)) / 8), largest)
 
 
-def lifted(limits: Floats, estimates: Floats, least: Floats | float) -> Floats:
-    """No limit under `least`, unless the estimate is."""
-    return np.asarray(np.maximum(limits, np.fmin(least, estimates)))
+def lifted(columns: Mapping[str, Any], least: Floats | float) -> dict[str, Floats]:
+    """Any prediction limits, raised to `least`. The lower one stops at the estimate."""
+    floors = {"pi_low": np.fmin(least, columns["estimate"]), "pi_high": least}
+    return {end: np.maximum(columns[end], floor) for end, floor in floors.items() if end in columns}
 
 
 def small_group_notes(
