@@ -14,7 +14,7 @@ from werkzeug.datastructures import FileStorage
 from werkzeug.wrappers import Response
 
 from nsum._app.forms import Form, digest
-from nsum._app.shelf import Shelf
+from nsum._app.shelf import ARRIVING, Shelf
 from nsum._app.study import Study
 from nsum._app.tasks import OUTCOME, Outcome
 from nsum._app.workers import Workers
@@ -54,7 +54,7 @@ def uploads(name: str) -> list[FileStorage]:
 @contextmanager
 def scratch() -> Iterator[Path]:
     """A private folder, which messages do not name."""
-    with tempfile.TemporaryDirectory(prefix="arriving-", dir=shelf().root) as name, naming_from(Path(name)):
+    with tempfile.TemporaryDirectory(prefix=ARRIVING, dir=shelf().root) as name, naming_from(Path(name)):
         yield Path(name)
 
 

@@ -24,8 +24,7 @@ OF_SIZE_TABLE = ("known_columns", "known_sheet", "known_decimal")
 
 
 def pack(shelf: Shelf, id: str, study: Study, file: IO[bytes]) -> None:
-    # A table of zeros could pack so well that it would be refused on opening.
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_STORED, strict_timestamps=False) as archive:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         archive.writestr(ANALYSIS, study.analysis_text())
         for name, checksum in study.files.items():
             archive.write(shelf.file(id, checksum), name)
@@ -81,11 +80,9 @@ def _files_named(keys: dict[str, Any], path: Path) -> list[Path]:
         return local(value) if isinstance(value, str) and value.lower().endswith(".json") else value
 
     for field in declared(SurveyOptions, EstimateOptions, only=keys):
-        value = keys[field.name]
-        is_factor = field.name in FACTORS
-        keys[field.name] = with_local_factors(value) if is_factor else value
+        value = with_local_factors(keys[field.name]) if field.name in FACTORS else keys[field.name]
         # Under no name of a factor, this reads numbers that are in quotes, and no file.
-        keys[field.name] = unquoted("number", field.metadata["kind"], keys[field.name], Path)
+        keys[field.name] = unquoted("number", field.metadata["kind"], value, Path)
     keys |= {name: local(keys[name]) for name in FILE_KEYS if isinstance(keys.get(name), str)}
     return [file for file in found if file.name != keys.get("known")]
 

@@ -19,7 +19,7 @@ _ELSEWHERE = ("survey", "known", "population", "labels", "definitions", "denomin
 
 
 def _codes(text: str) -> list[float | str]:
-    codes = [own.strip() for own in re.split(r"[,;]", text) if own.strip()]
+    codes = [own.strip() for own in re.split(r"[,;]|(?<=\d) +(?=-?\d)", text) if own.strip()]
     return [int(own) if re.fullmatch(r"-?\d{1,15}", own) else own for own in codes]
 
 

@@ -4,6 +4,7 @@ import hashlib
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from nsum._io.outputs import Kind
 from nsum._io.writing import write_whole
 
 PRIVATE = 0o700
+ARRIVING, _SECONDS_TO_ARRIVE = "nsum-arriving-", 3600
 _ID = re.compile(r"[0-9a-f]{12}")
 _KEPT = Kind("file of the app", lambda path: True)
 
@@ -48,6 +50,15 @@ class Shelf:
     def __init__(self, root: Path) -> None:
         root.mkdir(PRIVATE, parents=True, exist_ok=True)
         self.root, self.lock = root, FileLock(root / "lock", mode=0o600)
+        self._tidy()
+
+    def _tidy(self) -> None:
+        """An app that was killed may have left rows that no study shows."""
+        with self.lock:
+            for path in filter(Path.is_dir, list(self.root.iterdir())):
+                is_old = time.time() - path.stat().st_mtime > _SECONDS_TO_ARRIVE
+                if path.name.startswith(ARRIVING) and is_old:
+                    shutil.rmtree(path, ignore_errors=True)
 
     def folder(self, id: str) -> Path:
         if not _ID.fullmatch(id):

@@ -113,9 +113,7 @@ def _questions(analysis: Path, outputs: Path, given: Any) -> Outcome:
 def _results(analysis: Path, outputs: Path, given: Any) -> Outcome:
     from nsum._app.figures import figures_of
 
-    _keys(analysis)  # It refuses any file that is not the study's own.
-    fit, written = run_file(analysis, outputs, False)
-    return figures_of(fit, written)
+    return figures_of(*run_file(analysis, outputs, False, confined=True))
 
 
 def _brief(analysis: Path, outputs: Path, given: Any) -> Outcome:

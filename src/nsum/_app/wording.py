@@ -91,6 +91,7 @@ _TERM = re.compile(rf"{_QUOTED}|\b({'|'.join(_TERMS)})(?=s?\b)")
 
 def plain(message: str) -> str:
     """Advice that cannot be followed in the app is left out. The first sentence is the finding."""
+    message = re.sub(r"^(Confirmed as right) \([a-z-]+\)", r"\1", message)
     first, *rest = [own.strip() for own in _SENTENCE.findall(" ".join(message.split()))] or [""]
     text = _OPTION.sub(_as_field, " ".join([first, *filter(_can_be_followed, rest)]))
     return printable(_TERM.sub(lambda found: _TERMS[found[1]] if found[1] else found[0], text))

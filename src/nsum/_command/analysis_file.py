@@ -100,7 +100,7 @@ def read_keys(path: Path, *, confined: bool = False) -> tuple[dict[str, Any], li
 
 
 @contextmanager
-def _opened(given: Any) -> Iterator[tuple[dict[str, Any], list[Path], list[Note]]]:
+def _opened(given: Any, confined: bool = False) -> Iterator[tuple[dict[str, Any], list[Path], list[Note]]]:
     """What `read_keys` gives, for an analysis file or a study file."""
     path = as_path(given)
     with ExitStack() as stack:
@@ -109,7 +109,7 @@ def _opened(given: Any) -> Iterator[tuple[dict[str, Any], list[Path], list[Note]
             path = analysis_in(folder, shown(path))
         # Remedies are for the file, and the outputs are the same whoever asks for them.
         with speaking("toml"), naming_from(path.parent.absolute()):
-            yield read_keys(path, confined=is_study)
+            yield read_keys(path, confined=confined or is_study)
 
 
 def _undotted(table: dict[str, Any], nested: bool, hidden: Sequence[str], before: str = "") -> Iterator[Any]:
@@ -175,9 +175,9 @@ def run(
     return fit
 
 
-def run_file(path: Any, output: Any, overwrite: bool) -> tuple[Estimate, Outputs]:
+def run_file(path: Any, output: Any, overwrite: bool, *, confined: bool = False) -> tuple[Estimate, Outputs]:
     folder = folder_for(path, output)
-    with _opened(path) as (keys, inputs, guesses):
+    with _opened(path, confined) as (keys, inputs, guesses):
         order = Order.of(keys)
         overwrite = flag("overwrite", overwrite) or flag("overwrite", keys.get("overwrite", False))
         # The workbook is often still open in Excel.

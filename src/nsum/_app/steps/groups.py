@@ -30,7 +30,7 @@ def editable(study: Study) -> list[str]:
     found = {
         "denominators": is_by_name("denominators", 0),
         "transmission": is_by_name("transmission", 0, 3),
-        "domain_sizes": is_by_name("domain_sizes", 0),
+        "domain_sizes": is_by_name("domain_sizes", 0) or study.named("by") != study.populations_by,
         "consensus": isinstance(others, dict) and others.keys() == {"group", *_OF_OTHERS},
     }
     return [key for key, is_editable in found.items() if is_editable]

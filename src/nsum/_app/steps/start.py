@@ -13,8 +13,9 @@ from nsum._app.sizes import as_mapping, as_text, given_sizes
 from nsum._app.wording import CHOICES, plain
 from nsum._base.errors import NsumError
 from nsum._base.phrases import number, quoted
+from nsum._command.study_file import ANALYSIS
 from nsum._io.names import fold
-from nsum._io.opening import InputFile, identify
+from nsum._io.opening import InputFile, identify, zip_members
 
 screen = Blueprint("start", __name__)
 _NO_SURVEY = "Choose the file that holds the survey's answers."
@@ -77,7 +78,8 @@ def apply(desk: Desk, form: Form) -> None:
     study.name = form["name"] or study.name
     if "survey" in study.keys or (desk.folder / "study.json").exists():
         desk.save()
-        form.typed = {name: text for name, text in form.typed.items() if name in form.errors}
+        unsaved = {*form.errors, *(["sizes"] if "size_file" in form.errors else ())}
+        form.typed = {name: text for name, text in form.typed.items() if name in unsaved}
 
 
 def _take_survey(desk: Desk, form: Form) -> None:
@@ -92,7 +94,9 @@ def _take_survey(desk: Desk, form: Form) -> None:
                 study.keys.get("survey")
             }:
                 raise NsumError(f"{path.name} is no table of answers. {_NO_SURVEY}")
-            identify(InputFile(path, path.name), path.name)
+            file = identify(InputFile(path, path.name), path.name)
+            if file.format == "zip" and ANALYSIS in (own.filename for own in zip_members(file)):
+                raise NsumError(f"{path.name} is a study file. Open it with “Open a saved study”.")
             earlier = study.files.pop(study.keys.get("survey", ""), None)
             shelf().add_file(desk.id, study, path)
     except NsumError as refusal:
@@ -113,7 +117,8 @@ def _take_survey(desk: Desk, form: Form) -> None:
 
 def _take_sizes(desk: Desk, form: Form) -> None:
     study = desk.study
-    sizes = given_sizes(form, study.named("hidden"), study.keys.get("encoding"))
+    hidden = [name for name in study.named("hidden") if name not in study.sizes]
+    sizes = given_sizes(form, hidden, study.keys.get("encoding"))
     if sizes is None and form.typed.get("sizes") != "":
         return
     known = as_mapping(sizes) if sizes else {}
