@@ -36,7 +36,8 @@ from nsum._stats.domain_doubts import domain_doubts
 from nsum._stats.domain_request import DomainRequest
 from nsum._stats.domains import Replicated, domain_columns, domain_notes, domain_table, within_limits
 from nsum._stats.evidence import NotSummedError
-from nsum._stats.fitting import Estimator, Fitted, Refit, hidden_notes
+from nsum._stats.fitting import Estimator, Fitted, Refit
+from nsum._stats.own_functions import name_of, tried_method
 from nsum._stats.parts import with_wholes
 from nsum._stats.validation import HeldOut
 from nsum._survey.opening import with_whole_rows
@@ -101,6 +102,8 @@ def _estimated(request: "_Request") -> Estimate:
     fitted = request.estimator.fit(sums.breakdown)
     held_out = request.estimator.hold_out(fitted, sums.breakdown) if request.options.replicates else None
     resampled = _resample(request, sums, fitted)
+    if resampled and (fault := request.estimator.unfit_replicates(fitted, resampled.refit)):
+        fitted, resampled = replace(fitted, notes=[*fitted.notes, fault]), None
     return _finish(request, sums, fitted, held_out, resampled)
 
 
@@ -177,9 +180,9 @@ def _resample(request: _Request, sums: _Sums, fitted: Fitted) -> _Resampled | No
     by_unit, read = sums.breakdown.by_unit, estimator.groups_read
     needed = by_unit if read == slice(None) else by_unit.each(lambda own: own[:, read])
     totals_by_unit = _degree_sums(sample.spec, by_unit) if sums.domains is None else sums.domains.by_unit()
-    refits, totals = [], []
+    refits, totals, refit = [], [], estimator.refitter(fitted, sample, needed)
     for batch in batches(sample, needed, options.replicates, np.random.default_rng(options.seed)):
-        refits.append(estimator.refit(fitted, batch.sums(needed)))
+        refits.append(refit(batch))
         totals.append(batch.totals(totals_by_unit).reshape(-1, *sums.totals.shape))
     freedom = sampling.degrees_of_freedom(sample, by_unit)
     return _Resampled(Refit.joined(refits), np.concatenate(totals), sample.spec, options.level, freedom)
@@ -200,7 +203,7 @@ def _finish(
         *fitted.notes,
         *request.estimator.held_out_notes(held_out),
         *of_sizes,
-        *hidden_notes(sample.spec, fitted, caution),
+        *request.estimator.hidden_notes(fitted, caution),
         *of_tables,
         *denominators.notes(sizes.columns["estimate"], with_domains=request.domains.sizes is not None),
         *of_domains,
@@ -249,7 +252,8 @@ def _sizes(
         refit, draws = resampled.refit, np.maximum(resampled.refit.sizes, 0)
         columns["se"], columns["ci_low"], columns["ci_high"] = resampled.spread(draws, estimates)
         unreported = prediction.unseen_reports(options.level) * fitted.evidence.size_of_a_report[hidden]
-        columns["ci_high"] = np.where(columns["basic"] == 0, unreported, columns["ci_high"])
+        is_absent = (columns["basic"] == 0) & (estimates == 0)
+        columns["ci_high"] = np.where(is_absent, unreported, columns["ci_high"])
         if fitted.fit.ratio is not None and refit.ratios is not None:
             ratios = resampled.spread(refit.ratios, fitted.fit.ratio[hidden], log=False)[1:]
             ratios = np.where((ratios > 0) & np.isfinite(estimates), ratios, np.nan)
@@ -340,9 +344,11 @@ def _degree_sums(spec: Spec, sums: Sums | KeyedSums) -> Floats:
 
 
 def _with_plain_tables(request: _Request) -> EstimateOptions:
-    """The options as a result records them: a file by its name, and any other table by the figures used."""
+    """The options as a result records them: a file or function by its name, and a table by its figures."""
     options, domains, denominators = request.options, request.domains, request.denominators
     changes: dict[str, Any] = {}
+    if not isinstance(options.method, str):
+        changes["method"] = name_of(tried_method(options.method))
     for name, table in zip(_TABLES, (domains.sizes, domains.known, denominators.table), strict=True):
         if isinstance(given := getattr(options, name), str | os.PathLike):
             changes[name] = Path(given).name

@@ -28,8 +28,10 @@ from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, 
 from nsum._stats.assumed import Assumed, within_population
 from nsum._stats.choice import estimator_for, settled
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method, calibration_notes
-from nsum._stats.fitting import Fitted, hidden_notes, point_columns
-from nsum._stats.methods import DEGREE_RATIO, methods_named
+from nsum._stats.fitting import Fitted, point_columns
+from nsum._stats.methods import ALL_METHODS, DEGREE_RATIO, METHODS
+from nsum._stats.own_functions import labelled_methods
+from nsum._stats.own_method import method_of
 from nsum._stats.trimming import TRIMMED_METHODS
 from nsum._survey.opening import with_options, with_whole_rows
 from nsum._survey.survey import Survey, sample_of
@@ -94,8 +96,9 @@ def sensitivity_of(
         raise NsumError(f"The survey has no hidden group whose estimate could move. Give {option('hidden')}.")
     accept = (*spec.options.accept, *options.accept)
     notes = answered(Assumed.of(spec, method, options).notes(), accept)
-    others = methods_named(methods)
-    breakdown = _breakdown(sample, options, others)
+    named = labelled_methods(list(METHODS) if methods is None else methods, list(ALL_METHODS))
+    others = [(own, method_of(own)) for own in named.values()]
+    breakdown = _breakdown(sample, options, [other for _, other in others])
     fitted = estimator.fit(breakdown)
     baseline = _sizes(spec, fitted, options)
     notes += calibration_notes(method, estimator.whole, spec)
@@ -121,11 +124,11 @@ def sensitivity_of(
             hidden = replace(without, wanted=every[spec.known :])
             sizes = point_columns(hidden, chosen.fit(hidden))["estimate"]
             trials.append(("left-out", spec.groups[place], sizes / assumed.product))
-    for other in others:
+    for given, other in others:
         # An assumed degree ratio would correct twice.
         ratio = None if other.calibrated else options.degree_ratio
         trim = options.trim if other.name in TRIMMED_METHODS else None
-        changed = replace(options, method=other.name, degree_ratio=ratio, trim=trim)
+        changed = replace(options, method=given, degree_ratio=ratio, trim=trim)
         attempt("method", "method", other.name, partial(_estimates, sample, breakdown, changed))
     for rate in sorted({1.0, *tried.transmissions}, reverse=True) if tried.transmissions else ():
         trials.append(("transmission", f"{rate:.15g}", baseline * assumed.values("transmission") / rate))
@@ -137,7 +140,7 @@ def sensitivity_of(
     table = pd.DataFrame(rows, columns=["group", "choice", "setting", "estimate", "baseline"])
     table["change"] = divide(table["estimate"].to_numpy(), table["baseline"].to_numpy()) - 1
     table.attrs = {"matters_most": matters_most(table), "verdict": sensitivity_verdict(table)}
-    doubts = [*hidden_notes(spec, fitted), *estimator.held_out_notes(None)]
+    doubts = [*estimator.hidden_notes(fitted), *estimator.held_out_notes(None)]
     doubts += answered(within_population(spec, groups, {"estimate": baseline})[1], accept)
     return table, [note for note in doubts if note.warning], [*notes, *_missing_notes(table)]
 

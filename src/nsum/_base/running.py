@@ -90,13 +90,14 @@ def process_pool(count: int, work: Callable[[Any], Any]) -> Any:
 
     They are loky's, because `multiprocessing` forks beside threads or runs the user's script again.
     """
+    import cloudpickle
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
         count,
         timeout=_IDLE_SECONDS,
         initializer=_start_worker,
-        initargs=(pickle.dumps(work),),
+        initargs=(cloudpickle.dumps(work),),
         env=child_environment() | {"PYTHONSAFEPATH": "1"},
     )
 

@@ -2,9 +2,10 @@
 
 import csv
 import re
+import runpy
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import MISSING, Field
-from functools import wraps
+from functools import partial, wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ import typer
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS
 from nsum._base.options import declared, several
-from nsum._base.phrases import option, quoted
+from nsum._base.phrases import option, printable, quoted, suggestion
 from nsum._io.cells import text_to_number
 from nsum._results.loading import load
 
@@ -148,6 +149,33 @@ def read_table_or_numbers(name: str, texts: list[str]) -> str | float | dict[str
     return texts[0] if is_path else read_by_group(name, texts)
 
 
+def read_function(text: str) -> Any:
+    """FILE.py:NAME stands for that function. Only a flag may name one, since the file is run."""
+    path, _, name = text.rpartition(":")
+    if text.lower().endswith((".py", ".r")) or path.lower().endswith(".r"):
+        raise NsumError(
+            f"Give a Python function as FILE.py:NAME, not {quoted(text)}. One in R needs the R package nsumr."
+        )
+    if not path.lower().endswith(".py"):
+        return text
+    try:
+        found = runpy.run_path(path)
+    except Exception as error:
+        raise NsumError(
+            f"Running {quoted(path)} failed. {type(error).__name__}: {printable(str(error))}"
+        ) from error
+    if not callable(function := found.get(name)):
+        raise NsumError(f"{quoted(path)} has no function {quoted(name)}.{suggestion(name, found)}")
+    # A lambda or a closure is known by the name that was typed.
+    named: Any = partial(function)
+    named.__name__ = name
+    return named
+
+
+def read_methods(name: str, given: str | list[str]) -> Any:
+    return read_function(given) if isinstance(given, str) else list(map(read_function, split(given)))
+
+
 def _as_given(name: str, value: Any) -> Any:
     return value
 
@@ -173,7 +201,8 @@ KINDS: dict[str, tuple[Any, str | None, Callable[[str, Any], Any]]] = {
 
 
 def kind_of(field: "Field[Any]") -> tuple[Any, str | None, Callable[[str, Any], Any]]:
-    return KINDS[field.metadata.get("kind", "text")]
+    kind, metavar, read = KINDS[field.metadata.get("kind", "text")]
+    return kind, metavar, read_methods if field.name in ("method", "methods") else read
 
 
 def _help(field: "Field[Any]") -> str:

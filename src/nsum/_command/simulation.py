@@ -4,6 +4,7 @@ import re
 from dataclasses import Field
 from enum import StrEnum
 from functools import partial
+from itertools import chain
 from typing import Annotated, Any
 
 import pandas as pd
@@ -14,9 +15,10 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared, flag, refuse_unknown
 from nsum._base.phrases import counted, option, printable, quoted, shell_word
-from nsum._command.flags import Command, argument, flags, kind_of, with_lists
+from nsum._command.flags import Command, argument, flags, kind_of, read_function, split, with_lists
 from nsum._command.output import Format, Output, OverwriteFlag, emit, file_flag, printing
 from nsum._command.survey_input import texts_by_name
+from nsum._io.cells import text_to_number
 from nsum._io.opening import FORMATS, as_path, empty, opened
 from nsum._io.records import Records, Text
 from nsum._io.request import ReadOptions
@@ -26,7 +28,14 @@ from nsum._survey.changes import LARGE_SHARE_OF_ROWS
 from nsum.simulate import Simulation
 from nsum.simulate._drawing import Typed
 from nsum.simulate._network import END_COLUMNS, NetworkOptions
-from nsum.simulate._setup import ESTIMATE_OPTIONS, SIMULATORS, StudyOptions, network_inputs, simulator_name
+from nsum.simulate._setup import (
+    ANALYSIS_OPTIONS,
+    ESTIMATE_OPTIONS,
+    SIMULATORS,
+    StudyOptions,
+    network_inputs,
+    simulator_of,
+)
 
 _LEADING_COMMENTS = re.compile(rb"(?:[#%].*\n|[ \t]*\n)*")
 _SPARE_SPACES = re.compile(rb'("[^"]*")|^ +| +(?= |$)', re.MULTILINE)
@@ -199,7 +208,8 @@ simulate: list[Command] = [
 
 
 _pairs = partial(typer.Option, rich_help_panel="Simulator")
-_SETTINGS = _pairs(help="A fixed option of the simulator, such as hidden=3.", metavar="NAME=VALUE")
+_SIMULATOR = f"One of {', '.join(SIMULATORS)}, or your own FILE.py:NAME."
+_SETTINGS = _pairs(help="A fixed option of the simulator or analysis: hidden=3.", metavar="NAME=VALUE")
 _GRID = _pairs(help="An option's values. Separate them with ; if one has a comma.", metavar="NAME=A,B")
 
 
@@ -208,7 +218,7 @@ _GRID = _pairs(help="An option's values. Separate them with ; if one has a comma
 @printing("plot")
 def study(
     out: Output,
-    simulator: Annotated[str, argument("SIMULATOR", f"One of {', '.join(SIMULATORS)}.")] = "binomial",
+    simulator: Annotated[str, argument("SIMULATOR", _SIMULATOR)] = "binomial",
     settings: Annotated[list[str] | None, _SETTINGS] = None,
     grid: Annotated[list[str] | None, _GRID] = None,
     encoding: EncodingFlag = None,
@@ -221,24 +231,59 @@ def study(
     On a network: nsum study from-network --settings network=edges.csv --settings groups=groups.csv
     --grid respondents=200,800
     """
-    name = simulator_name(simulator)
-    fields = {field.name: field for field in declared(SIMULATORS[name][1])}
-    inputs = network_inputs(name)
-    fixed, varied = texts_by_name("settings", settings), texts_by_name("grid", grid)
-    refuse_unknown([*fixed, *varied], [*fields, *inputs])
+    chosen = simulator_of(read_function(simulator))
+    fixed, varied, inputs = (
+        texts_by_name("settings", settings),
+        texts_by_name("grid", grid),
+        network_inputs(chosen),
+    )
+    if isinstance(chosen, str):
+        fields = ANALYSIS_OPTIONS | {field.name: field for field in declared(SIMULATORS[chosen][1])}
+        refuse_unknown([*fixed, *varied], [*fields, *inputs])
+    else:
+        fields = {name: field for name, field in ANALYSIS_OPTIONS.items() if name not in chosen.parameters}
     paths = {key: fixed.pop(key)[-1] for key in inputs if key in fixed}
+    varied_paths = {key: _items(varied[key]) for key in inputs if key in varied}
 
     def value(key: str, texts: list[str]) -> Any:
-        return _value(fields[key], texts, bool(inputs)) if key in fields else None
+        if key in fields:
+            return _value(fields[key], texts, bool(inputs))
+        return list(map(_plain, items)) if len(items := split(texts)) != 1 else _plain(items[0])
 
     options["settings"] = {key: value(key, texts) for key, texts in fixed.items()}
-    options["grid"] = {key: [value(key, [own]) for own in _items(texts)] for key, texts in varied.items()}
+    options["grid"] = {
+        key: [value(key, [own]) for own in _items(texts)]
+        for key, texts in varied.items()
+        if key not in inputs[1:]
+    }
     if "checkpoint" in options:
         out.keep_apart(options["checkpoint"])
-    out.spare(*paths.values())
-    if paths.keys() >= {"network", "groups"}:
+    out.spare(*paths.values(), *chain(*varied_paths.values()))
+    if varied_paths:
+        options["grid"]["network"] = _networks(paths, varied_paths, encoding)
+    elif paths.keys() >= {"network", "groups"}:
         options["settings"] |= read_network(encoding, **paths)
-    out.write(nsum.simulate.study(name, **with_lists(options, "methods", "calibrate_on")))
+    out.write(nsum.simulate.study(chosen, **with_lists(options, "calibrate_on", "exclude")))
+
+
+def _networks(shared: dict[str, str], varied: dict[str, list[str]], encoding: str | None) -> dict[str, Any]:
+    """The grid's files of edges, groups and nodes go together in their order."""
+    if len(set(map(len, varied.values()))) > 1 or not (shared | varied).keys() >= {"network", "groups"}:
+        raise NsumError(
+            "Each 'network' needs its 'groups'. Give one file for all in --settings, or one for each in --grid."
+        )
+    return {
+        ", ".join(paths): read_network(encoding, **shared, **dict(zip(varied, paths, strict=True)))
+        for paths in zip(*varied.values(), strict=True)
+    }
+
+
+def _plain(text: str) -> Any:
+    """A value for a user's simulator, whose options have no declared kind."""
+    number = text_to_number(text)
+    if number is None or number != number:
+        return _FLAGS.get(text.lower(), text)
+    return int(text) if text.removeprefix("-").isdecimal() else number
 
 
 def _items(texts: list[str]) -> list[str]:
@@ -254,6 +299,12 @@ def _items(texts: list[str]) -> list[str]:
 def _value(field: "Field[Any]", texts: list[str], of_network: bool) -> Any:
     """As the simulator's own flag would take it."""
     kind, _, read = kind_of(field)
+    if field.name in ANALYSIS_OPTIONS and texts in (["default"], ["none"]):
+        return None if field.default == () else field.default
+    if field.name in ("calibrate_on", "exclude"):
+        return split(texts)
+    if field.name == "trim":
+        return read(field.name, [text.replace(":", ",") for text in texts])
     if field.name == "hidden":
         # Only a network's groups may have names that look like a count or a list.
         return Typed(texts) if of_network else Typed(texts).meaning(())

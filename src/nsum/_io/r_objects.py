@@ -3,25 +3,26 @@
 Only rpy2's low-level interface is used, so that the user's conversion rules change nothing.
 """
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from importlib.resources import files
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from nsum._base.errors import NsumError
+from nsum._base.errors import NsumError, NsumWarning
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.options import declared
 from nsum._base.phrases import listed, option, printable, quoted
 from nsum._base.survey_options import LABEL_ROLES, REPLICATE_SETTINGS, ROLES, FromR, SurveyOptions
 from nsum._io import r_values
 from nsum._io.columns import as_column
-from nsum._io.r_values import Fetch, Frame, Vector, vector_of
+from nsum._io.r_values import Attributed, Fetch, Frame, Vector, vector_of
 
 
 @cache
@@ -72,7 +73,7 @@ class _Memory:
 
 
 def fetcher(function: Any) -> Fetch:
-    return lambda table, column: bytes_of(function(table, column))
+    return lambda number, part: bytes_of(function(number, part if isinstance(part, int) else as_raw(part)))
 
 
 def taken_from_r(value: Any, name: str) -> Any:
@@ -220,12 +221,14 @@ _NEVER_BY_NAME = {"columns", "frame_ratio"} | {
 
 
 def received(sent: dict[str, Any] | None, fetch: Fetch, name: str) -> Any:
-    """What `describe` in the R sources sent: a `Vector`, a `Frame`, a design, a sparse matrix or a list."""
+    """What `describe` in the R sources sent: a `Vector`, a `Frame`, a list, a design, and so on."""
     if sent is None:
         return None
     [kind] = sent["kind"]
     if kind == "table":
         return Frame(sent, fetch)
+    if kind == "function":
+        return RFunction(sent, fetch)
     if kind == "design":
         return design_of(received(sent["parts"], fetch, name))
     if kind == "sparse":
@@ -240,6 +243,50 @@ def received(sent: dict[str, Any] | None, fetch: Fetch, name: str) -> Any:
     keys = sent["names"] or [name] * len(sent["items"])
     items = [received(item, fetch, key) for key, item in zip(keys, sent["items"], strict=True)]
     return by_name(keys, items, name) if sent["names"] else items
+
+
+class RFunction:
+    """A user's method or simulator in R, which `call_own` in the R sources runs."""
+
+    def __init__(self, sent: dict[str, Any], fetch: Fetch) -> None:
+        self.__name__, self.parameters = sent["name"][0], list(sent["parameters"] or ())
+        self._number, self._fetch = int(sent["number"][0]), fetch
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        request = r_values.write(
+            self._argument(keywords) if keywords else list(map(self._argument, arguments))
+        )
+        reply = r_values.read(self._fetch(self._number, request))
+        for text in reply["warnings"]:
+            warnings.warn(f"In the function {quoted(self.__name__)}: {text}", NsumWarning, stacklevel=2)
+        if "interrupted" in reply:
+            raise KeyboardInterrupt
+        if "error" in reply:
+            raise NsumError(reply["error"][0])
+        value = received(reply["value"], self._fetch, "its result")
+        if isinstance(value, dict):
+            return {key: as_option(key, own) for key, own in value.items()}
+        return as_option("population", value)  # As there, a number's name means nothing.
+
+    def _argument(self, value: Any) -> Any:
+        """In the forms that `r_values.write` takes."""
+        if isinstance(value, pd.DataFrame):
+            columns = {name: self._argument(own.tolist()) for name, own in value.items()}
+            numbered = np.array([r_values.NA_INTEGER, -len(value)], np.int32)
+            return Attributed(columns, {"class": "data.frame", "row.names": numbered})
+        if isinstance(value, np.ndarray) and value.ndim == 2:
+            return Attributed(value.ravel("F"), {"dim": np.array(value.shape, np.int32)})
+        if isinstance(value, dict):
+            return {key: self._argument(own) for key, own in value.items()}
+        if not isinstance(value, list):
+            return value
+        for kind, dtype in ((bool, bool), (int | float, float), (str, object)):
+            if all(isinstance(own, kind) for own in value):
+                return np.array(value, dtype)
+        return list(map(self._argument, value))
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an R function runs only in its own R")
 
 
 def by_name(keys: list[str], items: list[Any], name: str) -> dict[str, Any]:

@@ -190,8 +190,9 @@ def _smallest_exact(values: Any) -> Any:
 
 
 # From a table's number and a column's, both counted from 1, to that column as bytes. Column 0 is the row
-# names. It runs R, so only the thread that R called may use it.
-Fetch = Callable[[int, int], Any]
+# names. A function is numbered like a table, and takes its arguments as bytes in place of a column. It runs
+# R, so only the thread that R called may use it.
+Fetch = Callable[[int, int | bytearray], Any]
 
 
 class Frame:

@@ -27,7 +27,7 @@ from nsum._results.saving import Saveable
 from nsum._results.summary import Summary, summary_of
 from nsum._results.validation import UNTESTED, Validation
 from nsum._stats.domains import DOMAIN_COLUMNS
-from nsum._stats.methods import ALL_METHODS, AUTO
+from nsum._stats.methods import ALL_METHODS, AUTO, title_of
 from nsum._stats.prediction import TOO_THIN
 
 HIDDEN_COLUMNS = (
@@ -78,7 +78,7 @@ class Estimate(Saveable):
         A frame with a row for each group. `docs/reading.md` lists the columns.
     method, level
         As given. With "auto", `method` is the one chosen, and stays "auto" where the hidden groups got
-        different ones. The column `method` of `hidden` has each group's.
+        different ones. The column `method` of `hidden` has each group's. A function stands by its name.
     verdict
         Whether the method helped on the known groups, in words.
     verdict_code
@@ -344,12 +344,17 @@ class Estimate(Saveable):
     def _title(self) -> str:
         if self.method == AUTO.name:
             return "the degree-ratio and guarded adjustments"
-        return ALL_METHODS[self.method].title
+        return title_of(self.method)
 
     @property
     def _asked(self) -> list[str]:
         """The survey's hidden groups, and then the wholes that are sums of their parts."""
         return list(dict.fromkeys([*self._options["hidden"], *self.hidden.index]))
+
+    @property
+    def _is_custom(self) -> bool:
+        """Whether a user's function gave the sizes."""
+        return type(self) is Estimate and self.method not in ALL_METHODS
 
     @property
     def _adjusted(self) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from nsum._base.notes import Note
 from nsum._base.options import checked
 from nsum._base.phrases import counted
-from nsum._results.codec import Result, storable
+from nsum._results.codec import ByColumn, Result, storable
 from nsum._results.display import Block, TextTable, level_text, percent
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 HELD_OUT, HIDDEN = "held-out", "hidden"
 INTERVAL_SCORES = ("ci_coverage", "ci_width", "pi_coverage", "pi_width")
+SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
+ESTIMATES = ("group", "size", "basic", "estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
 TITLES = {
     "bias": "Bias",
     "mape": "Mean error",
@@ -59,6 +61,9 @@ class Study(Result):
         Each repeat, target and method that gave no result, with its `seed` and the reason.
     notes
         What was dropped or changed, and what looks doubtful.
+    estimates
+        A row for each repeat, target, method and `group`: its true `size`, its `basic` estimate, the
+        method's `estimate`, and for a hidden group `se` and the intervals. None if release 0.1 saved the study.
 
     Examples
     --------
@@ -76,6 +81,7 @@ class Study(Result):
     scores: pd.DataFrame
     failures: pd.DataFrame
     notes: tuple[Note, ...]
+    estimates: pd.DataFrame | None = None
     _design: dict[str, Any] = field(kw_only=True)
 
     @checked
@@ -105,7 +111,8 @@ class Study(Result):
         return plot_table(self.table, measures, self._design["level"])
 
     def _parts(self, whole: bool) -> dict[str, Any]:
-        return {"design": self._design} | super()._parts(whole=False)
+        estimates = None if self.estimates is None else ByColumn(self.estimates)
+        return {"design": self._design} | super()._parts(whole=False) | {"estimates": estimates}
 
     @classmethod
     def _from_parts(cls, parts: dict[str, Any]) -> Self:
@@ -124,7 +131,7 @@ class Study(Result):
         if len(rows := self.table[self.table["ci_coverage"].notna()]):
             title = f"{level_text(design['level'])} intervals of sampling (CI) and prediction (PI):"
             blocks += [title, _scores_table(rows, INTERVAL_SCORES)]
-        elif not any(setting["hidden"] for setting in design["settings"]):
+        elif self.by_group.empty:
             blocks.append("Intervals are scored on hidden groups. To hide some, use the setting 'hidden'.")
         return blocks
 

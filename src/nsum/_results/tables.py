@@ -12,7 +12,7 @@ from nsum._passes.sums import divide
 from nsum._results.display import Block, TextTable, figure, labelled, level_text, limits, percent
 from nsum._results.monitor import monitor_blocks
 from nsum._results.validation import basic_caution
-from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, MOS, PIMLE
+from nsum._stats.methods import AUTO, BASIC, MOS, PIMLE, title_of
 
 NO_TOPCODE = "none"
 CHOICES = {
@@ -131,7 +131,7 @@ def setting_text(choice: str, setting: str) -> str:
     if choice == "topcode":
         return "no top-code" if setting == NO_TOPCODE else f"top-code {setting}"
     if choice == "method":
-        return ALL_METHODS[setting].title
+        return title_of(setting)
     return f"without {quoted(setting)}" if choice == "left-out" else f"rate {setting}"
 
 

@@ -16,7 +16,9 @@ from nsum._passes.sums import Floats, Mask, PairStatistic, Sums, divide
 from nsum._stats import validation
 from nsum._stats.evidence import Evidence, Fit, Method, evidence_of
 from nsum._stats.fitting import Estimator, Fitted
-from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED, method_named
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED
+from nsum._stats.own_functions import OwnFunction, tried_method
+from nsum._stats.own_method import OwnEstimator, method_of
 from nsum._stats.parts import Parts
 from nsum._stats.trimming import Trimmed, check_trimmable
 from nsum._stats.validation import HeldOut, beats_basic, gains_over_basic, hold_out, paired_p_value
@@ -26,7 +28,7 @@ _CLEAR_LEVEL = 1e-4
 
 
 def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
-    spec, method = sample.spec, method_named(options.method)
+    spec, method = sample.spec, method_of(tried := tried_method(options.method))
     whole, parts = evidence_of(spec, sample.sums, options), Parts.of(spec, options)
     notes: tuple[Note, ...] = ()
     usable, fewest = int(whole.usable.sum()), validation.fewest_to_validate(AUTO)
@@ -38,6 +40,8 @@ def estimator_for(sample: Sample, options: EstimateOptions) -> Estimator:
     if options.trim is not None:
         check_trimmable(sample, method, options)
         return Trimmed(spec, method, whole, notes, parts, limits=options.trim)
+    if isinstance(tried, OwnFunction):
+        return OwnEstimator(spec, method, whole, notes, parts, sample=sample, own=tried)
     return (Automatic if method.chooses else Estimator)(spec, method, whole, notes, parts)
 
 

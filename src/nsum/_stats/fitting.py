@@ -1,6 +1,6 @@
 """A method applied to one survey: to the whole sample, with a group held out, and to replicates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -9,9 +9,11 @@ import numpy as np
 
 from nsum._base.notes import Note
 from nsum._base.phrases import listed
+from nsum._passes.first_pass import Sample
 from nsum._passes.second_pass import Breakdown
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats, PairStatistic, RowStatistic, Sums
+from nsum._passes.sums import Floats, KeyedSums, PairStatistic, RowStatistic, Sums
+from nsum._stats.bootstrap import Batch
 from nsum._stats.evidence import Evidence, Fit, Method, adjusted, calibration_notes, fit_or_refuse
 from nsum._stats.methods import DEGREE_RATIO, GUARDED
 from nsum._stats.parts import Parts
@@ -53,7 +55,7 @@ class Refit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """`whole` is the evidence of the first pass. The automatic choice and trimming wrap this class."""
+    """`whole` is the evidence of the first pass. `auto`, trimming and users' functions extend this class."""
 
     spec: Spec
     method: Method
@@ -89,6 +91,14 @@ class Estimator:
             return slice(1)
         return slice(None) if self.method.calibrated else slice(self.spec.known, None)
 
+    def refitter(self, fitted: Fitted, drawn: Sample, by_unit: Sums | KeyedSums) -> Callable[[Batch], Refit]:
+        """`by_unit` has the sums of the `groups_read` in the sample `drawn`."""
+        return lambda batch: self.refit(fitted, batch.sums(by_unit))
+
+    def unfit_replicates(self, fitted: Fitted, refit: Refit) -> Note | None:
+        """Why the replicates do not show the sampling error, if so."""
+        return None
+
     def refit(self, fitted: Fitted, sums: Sums) -> Refit:
         """Every step of the method again, on a batch of replicates of the `groups_read`."""
         evidence = replace(fitted.evidence.of_groups(self.groups_read), sums=sums)
@@ -106,6 +116,31 @@ class Estimator:
         """The factor by which the method moves the mean degree."""
         return np.ones(1)
 
+    def hidden_notes(self, fitted: Fitted, caution: str = "") -> Iterator[Note]:
+        """`caution` follows any advice to use the basic estimate."""
+        evidence, fit, hidden = fitted.evidence, fitted.fit, self.spec.options.hidden
+        own = slice(self.spec.known, None)
+        basic, sizes, instead = evidence.basic[own], fit.size[own], f"Use the basic estimate.{caution}"
+        yield from unreported_notes(list(compress(hidden, basic == 0)))
+        not_positive = (basic > 0) & (fit.ratio is not None and fit.ratio[own] <= 0)
+        for cause, marks in {
+            "no respondent with a degree above 0 answered.": np.isnan(basic),
+            f"all who answered have the same degree. {instead}": (basic > 0) & np.isnan(sizes),
+            f"the adjustment gives no positive size. {instead}": not_positive,
+            f"only respondents of degree 0 report it. {instead}": (basic > 0) & (sizes == 0) & ~not_positive,
+        }.items():
+            if groups := list(compress(hidden, marks)):
+                text = f"There is no usable estimate of {listed(groups)}, since {cause}"
+                yield Note("no-estimate", text, groups, warning=True)
+        if fitted.method.calibrated:
+            slopes, known = evidence.slope[own], evidence.slope[evidence.usable]
+            outside = (slopes < known.min()) | (slopes > known.max())
+            by_line = fitted.columns["method"][own] == DEGREE_RATIO.name
+            for warning in (True, False):
+                if groups := list(compress(hidden, outside & (by_line == warning))):
+                    text = f"No known group is like {listed(groups)}, so the adjustment is an extrapolation."
+                    yield Note("extrapolation", text, groups, warning=warning)
+
 
 def point_columns(evidence: Evidence, fit: Fit) -> dict[str, Floats]:
     """For the wanted groups, and before any assumed factor."""
@@ -120,28 +155,3 @@ def unreported_notes(groups: Sequence[str], effect: str = "so the estimate is 0"
     if groups:
         text = f"Nobody reports {listed(groups)}, {effect}. That is not evidence that the group is absent."
         yield Note("too-thin", text, groups, warning=True)
-
-
-def hidden_notes(spec: Spec, fitted: Fitted, caution: str = "") -> Iterator[Note]:
-    """`caution` follows any advice to use the basic estimate."""
-    evidence, fit, own, hidden = fitted.evidence, fitted.fit, slice(spec.known, None), spec.options.hidden
-    basic, sizes, instead = evidence.basic[own], fit.size[own], f"Use the basic estimate.{caution}"
-    yield from unreported_notes(list(compress(hidden, basic == 0)))
-    not_positive = (basic > 0) & (fit.ratio is not None and fit.ratio[own] <= 0)
-    for cause, marks in {
-        "no respondent with a degree above 0 answered.": np.isnan(basic),
-        f"all who answered have the same degree. {instead}": (basic > 0) & np.isnan(sizes),
-        f"the adjustment gives no positive size. {instead}": not_positive,
-        f"only respondents of degree 0 report it. {instead}": (basic > 0) & (sizes == 0) & ~not_positive,
-    }.items():
-        if groups := list(compress(hidden, marks)):
-            text = f"There is no usable estimate of {listed(groups)}, since {cause}"
-            yield Note("no-estimate", text, groups, warning=True)
-    if fitted.method.calibrated:
-        slopes, known = evidence.slope[own], evidence.slope[evidence.usable]
-        outside = (slopes < known.min()) | (slopes > known.max())
-        by_line = fitted.columns["method"][own] == DEGREE_RATIO.name
-        for warning in (True, False):
-            if groups := list(compress(hidden, outside & (by_line == warning))):
-                text = f"No known group is like {listed(groups)}, so the adjustment is an extrapolation."
-                yield Note("extrapolation", text, groups, warning=warning)

@@ -7,8 +7,8 @@ import numpy as np
 
 from nsum._base.errors import NsumError
 from nsum._base.kernels import kernels
-from nsum._base.options import names, one_of
-from nsum._base.phrases import option
+from nsum._base.options import one_of
+from nsum._base.phrases import option, quoted
 from nsum._passes.sums import CAPPED, Floats, Rows, RowStatistic, Sums, divide, others
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, NO_SPREAD, Evidence, Fit, Method, adjusted
 
@@ -224,13 +224,16 @@ METHODS = {method.name: method for method in (BASIC, DEGREE_RATIO, GUARDED, PIML
 ALL_METHODS = METHODS | {AUTO.name: AUTO}
 
 
+def title_of(name: str) -> str:
+    """Any other name is that of a user's function."""
+    return ALL_METHODS[name].title if name in ALL_METHODS else f"the custom method {quoted(name)}"
+
+
 def method_named(name: object) -> Method:
+    """For planning and monitoring."""
+    if callable(name):
+        raise NsumError(
+            "A plan must know how a method's error falls with more respondents, and so takes no function of "
+            f"your own. Use {option('method', BASIC.name)} or another of nsum's."
+        )
     return ALL_METHODS[one_of("method", name, list(ALL_METHODS))]
-
-
-def methods_named(given: object) -> list[Method]:
-    if given is None:
-        return list(METHODS.values())
-    if not (chosen := dict.fromkeys(one_of("methods", name, list(ALL_METHODS)) for name in names(given))):
-        raise NsumError(f"{option('methods')} is empty. Name a method, or leave it out for the usual ones.")
-    return [ALL_METHODS[name] for name in chosen]

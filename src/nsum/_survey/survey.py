@@ -9,7 +9,7 @@ import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note, raise_warnings
-from nsum._base.options import takes
+from nsum._base.options import checked, takes
 from nsum._base.phrases import counted, number
 from nsum._base.survey_options import ROLES, SurveyOptions
 from nsum._io.request import ReadOptions
@@ -158,6 +158,35 @@ class Survey:
             raise changed_error()
         check_unchanged(self._sample, complete.tally.rows, complete.tally.moments)
         return describe(complete)
+
+    @checked
+    def bootstrap_weights(self, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """Draw the bootstrap's replicates as weights, for use in other software.
+
+        They follow the design, and are those that `estimate` uses with the same `replicates` and `seed`.
+
+        Parameters
+        ----------
+        replicates
+            How many replicates to draw.
+        seed
+            The seed of the random draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Full weights, with a row for each row of the data and a column for each replicate. A row outside
+            the survey, as by `where`, has the weight 0.
+
+        Examples
+        --------
+        >>> import nsum
+        >>> nsum.simulate.household(respondents=400).survey.bootstrap_weights(50).shape
+        (400, 50)
+        """
+        from nsum._stats.row_weights import bootstrap_weights
+
+        return bootstrap_weights(self._sample, replicates, seed)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Survey cannot be changed. Make a new one with other options.")

@@ -1,6 +1,7 @@
 """The file from which a study resumes. `docs/simulation.md` states its format, which every release reads."""
 
 import json
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -14,17 +15,21 @@ import numpy as np
 from nsum._base.errors import NsumError
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import is_number
-from nsum._base.phrases import counted, option, quoted
+from nsum._base.phrases import counted, listed, option, quoted
+from nsum._base.running import listening
 from nsum._base.version import __version__
 from nsum._results.codec import plain
-from nsum._results.study import HELD_OUT, HIDDEN
-from nsum.simulate._setup import SCORES, Key, ScoreRow, Setup, default_settings
+from nsum._results.study import ESTIMATES, HELD_OUT, HIDDEN, SCORES
+from nsum._stats.own_functions import labelled_methods
+from nsum.simulate._repeat import ScoreRow, run_repeat
+from nsum.simulate._setup import Key, Setup, default_settings
 
 _FORMAT, _VERSION = "nsum-study", 1
 # The usual methods of release 0.1. A study that began with them goes on with them.
 _FIRST_METHODS = ("basic", "degree-ratio", "guarded", "pimle", "mos")
 _LONGEST_HEADER = 2**28
 _SECONDS_BETWEEN_SYNCS = 1.0
+_MOST_RUN_AGAIN = 5
 
 
 class Checkpoint:
@@ -43,6 +48,7 @@ class Checkpoint:
                     self._read()
                 else:
                     self._write_all()
+                self._check_functions()
             except BaseException:
                 self.close()
                 raise
@@ -140,6 +146,28 @@ class Checkpoint:
             )
             self._tell(text, warning=True)
 
+    def _check_functions(self) -> None:
+        """The file has only their names, so an edit to a user's function shows only by running it again."""
+        setup, names = self.setup, self.setup.own_functions
+        keys = {key[0]: key for key, own in self.records.items() if names and own["release"] == self._release}
+        tried = {label: own for label, own in setup.methods.items() if callable(own)}
+        setup = replace(setup, methods=tried or dict([next(iter(setup.methods.items()))]))
+        for key in sorted(keys.values())[:: max(1, math.ceil(len(keys) / _MOST_RUN_AGAIN))]:
+            with listening(None):
+                if _agree(rows := run_repeat(setup, key), self.records[key]["rows"]):
+                    continue
+                if _agree(rows, run_repeat(setup, key)):
+                    raise self._refusal(
+                        f"holds other results than {listed(names)} now, so a function or what it reads has "
+                        "changed. Delete the file to start afresh."
+                    )
+            text = (
+                f"A repeat with {listed(names)} gives other results each time, so nothing shows that the "
+                "checkpoint is from the same code. Draw all random numbers from a seed."
+            )
+            self._tell(text, warning=True)
+            return
+
     def _check_header(self, line: bytes) -> None:
         header = _parsed(line)
         if header.get("format") != _FORMAT or not line.endswith(b"\n"):
@@ -148,7 +176,7 @@ class Checkpoint:
             raise self._refusal(f"has version {quoted(header.get('version'))}, which needs a later nsum.")
         try:
             if self._usual_methods and header["study"]["methods"] == sorted(_FIRST_METHODS):
-                self.setup = replace(self.setup, methods=_FIRST_METHODS)
+                self.setup = replace(self.setup, methods=labelled_methods(_FIRST_METHODS))
             difference = next(self._differences(header["study"]), None)
         except (AttributeError, KeyError, TypeError):
             raise self._refusal("has a damaged first line.") from None
@@ -156,7 +184,7 @@ class Checkpoint:
             raise self._refusal(f"is from another study: {difference}. Repeat that study's options.")
 
     def _differences(self, saved: dict[str, Any]) -> Iterator[str]:
-        own = self.setup.description()
+        own, saved = self.setup.description(), {"exclude": []} | saved
         for name, value in own.items():
             if name == "network" and saved[name] != value:
                 yield "its network or groups differ"
@@ -167,14 +195,17 @@ class Checkpoint:
         # An option that is newer than the file had its default then.
         defaults = plain(default_settings(self.setup.simulator))
         for then, now in zip(saved["settings"], own["settings"], strict=True):
-            for name, value in (defaults | then).items():
+            for name, value in (dict.fromkeys(now) | defaults | then).items():
                 if value != now.get(name):
                     yield _difference(name, value, now.get(name))
 
     def _is_record(self, record: dict[str, Any]) -> bool:
         try:
             setting, rows = record["setting"], record["rows"]
-            targets = [(HELD_OUT, None), *((HIDDEN, own) for own in self.setup.settings[setting]["hidden"])]
+            hidden = self.setup.settings[setting].get("hidden")
+            if callable(self.setup.simulator):  # It may hide other groups in each repeat.
+                hidden = {row["group"] for row in rows if row["target"] == HIDDEN}
+            targets = [(HELD_OUT, None), *((HIDDEN, own) for own in hidden or ())]
             expected = {(method, *target) for method in self.setup.methods for target in targets}
             return (
                 all(type(number) is int and number >= 0 for number in (setting, record["repeat"]))
@@ -183,6 +214,7 @@ class Checkpoint:
                 and {(row["method"], row["target"], row.get("group")) for row in rows} == expected
                 and all(isinstance(row.get("failure"), str) or "mape" in row for row in rows)
                 and all(is_number(row.get(score, 0)) for row in rows for score in SCORES)
+                and all(_are_estimates(row["estimates"]) for row in rows if "estimates" in row)
             )
         except (AttributeError, LookupError, TypeError):
             return False
@@ -196,6 +228,25 @@ class Checkpoint:
             yield
         except OSError as error:
             raise self._refusal(f"cannot be used: {error.strerror or error}. Mend that.") from error
+
+
+def _agree(rows: list[ScoreRow], earlier: list[ScoreRow]) -> bool:
+    """On the methods of `rows`, and as closely as another machine would."""
+    methods = {row["method"] for row in rows}
+    both = [
+        {(row["method"], row["target"], row.get("group")): row for row in own if row["method"] in methods}
+        for own in (rows, earlier)
+    ]
+    if both[0].keys() != both[1].keys():
+        return False
+    now, then = ([[own[key].get(name, np.nan) for name in SCORES] for key in both[0]] for own in both)
+    return np.allclose(now, then, rtol=1e-6, atol=1e-9, equal_nan=True)
+
+
+def _are_estimates(columns: dict[str, Any]) -> bool:
+    figures = [own for name, own in columns.items() if name in ESTIMATES[1:]]
+    cells = (cell for own in figures for cell in own if cell is not None)
+    return {len(own) for own in figures} == {len(columns["group"])} and all(map(is_number, cells))
 
 
 def _difference(name: str, then: object, now: object) -> str:

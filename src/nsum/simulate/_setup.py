@@ -1,59 +1,56 @@
-"""What a study draws and fits, and one repeat of it."""
+"""What a study draws and fits."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import islice, product
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pydantic import InstanceOf
 
-from nsum._analysis.estimate import estimate_of
-from nsum._analysis.validate import breakdown_to_validate, held_out_or_refuse
+from nsum._analysis.validate import SAMPLER_OPTIONS, models_among
 from nsum._base import options as check
-from nsum._base.errors import NsumError, ProblemsError
-from nsum._base.estimate_options import EstimateOptions
+from nsum._base.errors import NsumError
+from nsum._base.estimate_options import CALIBRATION_OPTIONS, EstimateOptions
+from nsum._base.model_options import ModelOptions
 from nsum._base.notes import Note
-from nsum._base.options import (
-    Options,
-    declare,
-    declared,
-    is_mapping,
-    is_number,
-    one_of,
-    positions,
-    refuse_unknown,
-    several,
-)
-from nsum._base.phrases import Language, counted, current_language, listed, option, quoted, speaking
+from nsum._base.options import Options, declare, declared, one_of, positions, refuse_unknown
+from nsum._base.phrases import Language, counted, current_language, listed, option, quoted
+from nsum._base.survey_options import SurveyOptions
+from nsum._bayes.sampling import libraries
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
-from nsum._passes.sums import Floats
 from nsum._results.codec import plain
-from nsum._results.study import HELD_OUT, HIDDEN, INTERVAL_SCORES
-from nsum._stats.methods import ALL_METHODS, methods_named
+from nsum._stats.methods import ALL_METHODS
+from nsum._stats.own_functions import OwnFunction, Tried, labelled_methods, name_of
 from nsum._survey.opening import examine, open_frame
 from nsum.simulate import _simulators
+from nsum.simulate._grid import SET_BY_THE_STUDY, axis, combinations, labels_of, recorded, settings_and_grid
 from nsum.simulate._network import Network, NetworkOptions, from_network
+from nsum.simulate._own_simulator import OwnSimulation, own_simulation
 from nsum.simulate._simulation import Simulation
 
 MOST_REPEATS = 1_000_000
 # Every survey's seed then fits a double, as R needs.
 _LARGEST_SEED = 2**32
+# R's set.seed takes no larger one.
+_OWN_SEEDS = 2**31
 # Those of an estimate's options that a study passes on. Its seed is the repeat's.
-ESTIMATE_OPTIONS = ("calibrate_on", "intercept", "replicates", "level")
+ESTIMATE_OPTIONS = (*CALIBRATION_OPTIONS, "replicates", "level")
+# A setting may also hold these options of the analysis.
+_OF_SURVEY = ("topcode", "topcode_known", "missing", "missing_hidden")
+_OF_ESTIMATE = (*CALIBRATION_OPTIONS, "replicates", "trim")
+ANALYSIS_OPTIONS = {
+    own.name: own
+    for own in declared(
+        SurveyOptions, EstimateOptions, ModelOptions, only=_OF_SURVEY + _OF_ESTIMATE + SAMPLER_OPTIONS
+    )
+}
+# Beyond this many, the held-out groups' estimates would take gigabytes.
+MOST_HELD_OUT_KEPT = 2_000_000
 # A setting's place in the grid, and a repeat's number.
 Key = tuple[int, int]
-# The labels, and either a failure or those of the scores that exist. Checkpoints hold rows as they are.
-ScoreRow = dict[str, Any]
-SCORES = ("bias", "mape", "mape_basic", "mse", "log_error", "zeros", *INTERVAL_SCORES)
-# What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
-_FAILURES = (ValueError, ArithmeticError)
-_METHODS = check.rule(lambda _, given: tuple(method.name for method in methods_named(given)))
+_METHODS = check.rule(lambda _, given: labelled_methods(given))
 _PATH = check.worded(InstanceOf[str] | InstanceOf[PathLike], "takes a file's path")  # type: ignore[type-arg]
 
 
@@ -62,7 +59,12 @@ class StudyOptions(Options):
     repeats: int = declare(
         "whole", "How many surveys to simulate for each setting.", 100, check.whole(1, MOST_REPEATS)
     )
-    methods: Any = declare("names", "The methods to score. By default all.", None, _METHODS)
+    methods: Any = declare(
+        "names",
+        "The methods to score, by default all of nsum's. It also takes Bayesian models and your own functions.",
+        None,
+        _METHODS,
+    )
     nested: bool = declare(
         "flag",
         "When a known group is estimated as if hidden, also leave it out of the other groups' degrees. The "
@@ -97,39 +99,76 @@ SIMULATORS: dict[str, tuple[Callable[..., Simulation], type[Any]]] = {
     "household": (_simulators.household, _simulators.HouseholdOptions),
     "from-network": (from_network, NetworkOptions),
 }
-_SET_BY_THE_STUDY = ("seed", "threads")
-# Every setting is checked before any work, and every survey's scores stay in memory.
-_MOST_SETTINGS, _MOST_SURVEYS = 100_000, 10_000_000
+_OF_NETWORK = ("network", "groups", "nodes")
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that a worker needs. `settings` has the simulator's full options at each point of the grid."""
+    """All that a worker needs. `settings` has the full options at each point of the grid.
 
-    simulator: str
-    network: Network | None
+    Those named in `of_analysis` do not go to the simulator. `networks` go by a setting's label for them,
+    which is None where the study has only one. `keeps_all` says whether the held-out estimates are kept.
+    """
+
+    simulator: str | OwnFunction
+    networks: dict[Any, Network]
     settings: list[dict[str, Any]]
-    methods: tuple[str, ...]
+    of_analysis: frozenset[str]
+    methods: dict[str, Tried]
     nested: bool
     seed: int
     estimate: EstimateOptions
     language: Language
+    keeps_all: bool = True
+
+    @property
+    def own_functions(self) -> list[str]:
+        return [own.name for own in (self.simulator, *self.methods.values()) if isinstance(own, OwnFunction)]
 
     def seed_of(self, repeat: Any) -> Any:
         """The same in every setting, so that settings differ by less noise."""
-        return self.seed * MOST_REPEATS + repeat
+        seed = self.seed * MOST_REPEATS + repeat
+        return seed % _OWN_SEEDS if isinstance(self.simulator, OwnFunction) else seed
 
-    def simulation(self, setting: int, repeat: int) -> Simulation:
-        draw = self.network.simulation if self.network else SIMULATORS[self.simulator][0]
-        return draw(**self.settings[setting], seed=self.seed_of(repeat), threads=1)
+    def simulation(self, setting: int, repeat: int) -> Simulation | OwnSimulation:
+        options = {name: own for name, own in self.settings[setting].items() if name not in self.of_analysis}
+        options["seed"] = self.seed_of(repeat)
+        if isinstance(self.simulator, OwnFunction):
+            place = f" in setting {setting + 1:,} of the grid" if len(self.settings) > 1 else ""
+            return own_simulation(self.simulator, options, place)
+        if self.networks:
+            return self.networks[options.pop("network", None)].simulation(**options, threads=1)
+        return SIMULATORS[self.simulator][0](**options, threads=1)
+
+    def chosen(self, setting: int, names: Iterable[str]) -> dict[str, Any]:
+        """Those of these options of the analysis that the setting has."""
+        return {name: self.settings[setting][name] for name in names if name in self.of_analysis}
+
+    def examined(self, simulation: Simulation | OwnSimulation, setting: int) -> Sample:
+        options = {"population": simulation.population, "hidden": simulation.hidden, **simulation.design}
+        options |= {"threads": 1, "is_trusted": True, **self.chosen(setting, _OF_SURVEY)}
+        opened = open_frame(simulation.data, simulation.known, options)
+        # Just one row is sampled for the checks of heaping and codes, whose notes a study has no use for.
+        return examine(opened, step=opened.source.rows_hint)
+
+    def for_estimate(self, setting: int, repeat: int) -> EstimateOptions:
+        return replace(self.estimate, **self.chosen(setting, _OF_ESTIMATE), seed=self.seed_of(repeat))
+
+    def for_models(self, setting: int, repeat: int) -> dict[str, ModelOptions]:
+        given = self.chosen(setting, SAMPLER_OPTIONS)
+        return models_among(self.methods.values(), given, self.for_estimate(setting, repeat))
 
     def description(self) -> dict[str, Any]:
-        """Everything that a repeat's numbers depend on, as plain data."""
+        """Everything that a repeat's numbers depend on, as plain data. A function is only named."""
+        digests = {str(label): network.digest() for label, network in self.networks.items()}
+        is_own, named = callable(self.simulator), {label: name_of(own) for label, own in self.methods.items()}
         return {
-            "simulator": self.simulator,
-            "network": self.network.digest() if self.network else None,
-            "settings": [{name: _plain(item) for name, item in own.items()} for own in self.settings],
-            "methods": sorted(self.methods),
+            "simulator": name_of(self.simulator),
+            "network": digests["None"] if None in self.networks else digests or None,
+            "settings": [
+                {name: recorded(item, as_given=is_own) for name, item in own.items()} for own in self.settings
+            ],
+            "methods": sorted(own if own == label else f"{label}={own}" for label, own in named.items()),
             "nested": self.nested,
             "seed": self.seed,
             **{name: plain(getattr(self.estimate, name)) for name in ESTIMATE_OPTIONS},
@@ -143,180 +182,103 @@ def simulator_name(simulator: object) -> str:
     return one_of("simulator", simulator, list(SIMULATORS))
 
 
-def network_inputs(simulator: str) -> tuple[str, ...]:
-    return ("network", "groups", "nodes") if SIMULATORS[simulator][0] is from_network else ()
+def simulator_of(given: object) -> str | OwnFunction:
+    if not callable(given) or any(given is function for function, _ in SIMULATORS.values()):
+        return simulator_name(given)
+    return OwnFunction.of(given, [name.replace("-", "_") for name in SIMULATORS])
 
 
-def default_settings(simulator: str) -> dict[str, Any]:
-    options = declared(SIMULATORS[simulator][1])
-    return {field.name: field.default for field in options if field.name not in _SET_BY_THE_STUDY}
+def network_inputs(simulator: str | OwnFunction) -> tuple[str, ...]:
+    return _OF_NETWORK if simulator == "from-network" else ()
+
+
+def default_settings(simulator: str | OwnFunction) -> dict[str, Any]:
+    options = declared(SIMULATORS[simulator][1]) if isinstance(simulator, str) else []
+    return {field.name: field.default for field in options if field.name not in SET_BY_THE_STUDY}
 
 
 def setup_of(
-    simulator: object, settings: Any, grid: Any, options: StudyOptions, estimate: EstimateOptions
+    given: object, settings: Any, grid: Any, options: StudyOptions, estimate: EstimateOptions
 ) -> tuple[Setup, pd.DataFrame, list[Note]]:
-    """Also gives the grid's labels, a row a setting, and what is doubtful about the network."""
-    name, fixed, varied = simulator_name(simulator), _mapping("settings", settings), _mapping("grid", grid)
-    inputs = network_inputs(name)
-    _check_names(fixed, varied, default_settings(name), inputs)
-    given = {key: fixed.pop(key) for key in inputs if key in fixed}
-    axes = {key: _axis(key, values) for key, values in varied.items()}
-    _check_size(axes, options.repeats)
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    shared = default_settings(name) | {key: _reusable(value) for key, value in fixed.items()}
-    network = Network(**given) if inputs else None
-    methods, full = options.methods or tuple(ALL_METHODS), [shared | point for point in points]
-    setup = Setup(name, network, full, methods, options.nested, options.seed, estimate, current_language())
-    censuses = 0
-    for place, own in enumerate(setup.settings):
-        simulation = setup.simulation(place, 0)
-        known = list(simulation.known.index)
-        positions("calibrate_on", estimate.calibrate_on or (), known, "known group", fold)
-        own["hidden"] = simulation.hidden
+    """Also gives the grid's labels, a row a setting, and what is doubtful about the networks."""
+    simulator, (fixed, varied) = simulator_of(given), settings_and_grid(settings, grid)
+    defaults, inputs, is_own = default_settings(simulator), network_inputs(simulator), callable(simulator)
+    taken = simulator.parameters if isinstance(simulator, OwnFunction) else [*defaults, *inputs]
+    if not is_own:
+        refuse_unknown([*fixed, *varied], [*taken, *ANALYSIS_OPTIONS])
+    of_analysis = frozenset(
+        name for name in (*fixed, *varied) if name in ANALYSIS_OPTIONS and name not in taken
+    )
+    networks = (
+        _networks({name: fixed.pop(name) for name in inputs if name in fixed}, varied) if inputs else {}
+    )
+    axes = {name: list(networks) if name in inputs else axis(name, own) for name, own in varied.items()}
+    full = combinations(defaults | fixed, axes, options.repeats, as_given=is_own)
+    methods, language = options.methods or labelled_methods(list(ALL_METHODS)), current_language()
+    setup = Setup(
+        simulator, networks, full, of_analysis, methods, options.nested, options.seed, estimate, language
+    )
+    known = censuses = 0
+    for place in range(len(full)):
+        simulation = _checked_simulation(setup, place)
+        known += len(simulation.known)
+        if not is_own:
+            full[place]["hidden"] = simulation.hidden
         # Only the sample and the transmission are drawn in a network.
-        if network and options.repeats > 1 and simulation.respondents == simulation.population:
+        if (
+            networks
+            and isinstance(simulation, Simulation)
+            and simulation.respondents == simulation.population
+        ):
             censuses += bool(simulation.truth["transmission"].isin([0, 1]).all())
-    notes = list(network.notes) if network else []
-    if censuses:
+    notes = list(dict.fromkeys(note for network in networks.values() for note in network.notes))
+    if censuses and options.repeats > 1:
         text = (
-            f"In {censuses:,} of the {counted(len(points), 'setting')}, every node answers, so each "
+            f"In {censuses:,} of the {counted(len(full), 'setting')}, every node answers, so each "
             "repeat is the same survey: the figures are those of one census, whatever their Monte Carlo "
             "errors say. To draw samples, use the setting 'respondents'."
         )
         notes.append(Note("repeats-identical", text, warning=True))
-    labels = product(*(_labels(key, values) for key, values in axes.items()))
-    return setup, pd.DataFrame(labels, range(len(points)), list(axes)), notes
+    keeps_all = known * len(methods) * options.repeats <= MOST_HELD_OUT_KEPT
+    return replace(setup, keeps_all=keeps_all), labels_of(axes, as_given=is_own), notes
 
 
-def _check_size(axes: Mapping[str, list[Any]], repeats: int) -> None:
-    count = math.prod(map(len, axes.values()))
-    if count > _MOST_SETTINGS:
-        lengths = " × ".join(f"{len(values):,} of {quoted(name)}" for name, values in axes.items())
-        raise NsumError(f"The grid has {count:,} settings ({lengths}). Try at most {_MOST_SETTINGS:,}.")
-    if count * repeats > _MOST_SURVEYS:
-        fewer = option("repeats", _MOST_SURVEYS // count)
-        raise NsumError(f"A study draws at most {_MOST_SURVEYS:,} surveys. Use {fewer} or fewer.")
+def _checked_simulation(setup: Setup, setting: int) -> Simulation | OwnSimulation:
+    """A setting's first survey. What would fail in every repeat is refused before any work is done."""
+    simulation, estimate = setup.simulation(setting, 0), setup.for_estimate(setting, 0)
+    for name in ("calibrate_on", "exclude"):
+        positions(name, getattr(estimate, name) or (), list(simulation.known.index), "known group", fold)
+    if isinstance(simulation, OwnSimulation) or setup.chosen(setting, _OF_SURVEY):
+        setup.examined(simulation, setting)
+    if setup.for_models(setting, 0):
+        libraries()
+    elif unused := setup.chosen(setting, SAMPLER_OPTIONS):
+        raise NsumError(
+            f"The setting {listed(unused)} is for a Bayesian model. Name one in {option('methods')}."
+        )
+    return simulation
 
 
-def _mapping(name: str, value: Any) -> dict[str, Any]:
-    if value is not None and not isinstance(value, Mapping):
-        example = {"respondents": [500, 2000] if name == "grid" else 500}
-        raise NsumError(f"{option(name)} maps the simulator's options to values: {option(name, example)}.")
-    return {str(key): item for key, item in (value or {}).items()}
-
-
-def _check_names(
-    fixed: Mapping[str, Any], varied: Mapping[str, Any], options: Iterable[str], inputs: tuple[str, ...]
-) -> None:
-    for name in _SET_BY_THE_STUDY:
-        if name in fixed or name in varied:
-            raise NsumError(f"The study sets each survey's {quoted(name)}. Give the study {option(name)}.")
-    refuse_unknown([*fixed, *varied], [*options, *inputs])
-    if both := [name for name in varied if name in fixed]:
-        raise NsumError(f"{option('settings')} and {option('grid')} both give {listed(both)}. Keep one.")
-    if any(name in varied for name in inputs) or any(name not in fixed for name in inputs[:2]):
-        raise NsumError(f"A study has one network. Give its 'network' and 'groups' in {option('settings')}.")
-
-
-def _axis(name: str, values: Any) -> list[Any]:
-    if isinstance(values, Mapping):
-        raise NsumError(f"{option('grid')} needs a list for {quoted(name)}. Put each mapping in one.")
-    if isinstance(values, range | Iterator):  # It may be far too long to list.
-        values = list(islice(values, _MOST_SETTINGS + 1))
-        if len(values) > _MOST_SETTINGS:
-            raise NsumError(f"The grid has over {_MOST_SETTINGS:,} values of {quoted(name)}. Try fewer.")
-    return [_reusable(item) for item in (sorted(values) if isinstance(values, set) else several(values))]
-
-
-def _labels(name: str, values: list[Any]) -> list[Any]:
-    labels = [_label(value) for value in values]
-    if not labels or len(set(labels)) < len(labels):
-        raise NsumError(f"{option('grid')} needs one or more values for {quoted(name)}, each of them once.")
-    return list(map(str, labels)) if any(isinstance(label, str) for label in labels) else labels
-
-
-def _reusable(value: Any) -> Any:
-    """Every repeat reads the value, which an iterator would not survive."""
-    if is_mapping(value):
-        return {str(key): item for key, item in value.items()}
-    return value if isinstance(value, str | tuple) or not isinstance(value, Iterable) else several(value)
-
-
-def _plain(value: Any) -> Any:
-    """One form for what means the same: a list of one number is that number."""
-    value = plain(value)
-    return value[0] if isinstance(value, list) and len(value) == 1 and is_number(value[0]) else value
-
-
-def _label(value: Any) -> Any:
-    """A number or a flag as it is, and all else as text."""
-    value = _plain(value)
-    if isinstance(value, dict):
-        return ", ".join(f"{key}={_label(item)}" for key, item in value.items()) or "none"
-    if isinstance(value, list):
-        return ", ".join(str(_label(item)) for item in value) or "none"
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return "default" if value is None else value
-
-
-def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
-    with speaking(setup.language):
-        simulation = setup.simulation(*key)
-        hidden = simulation.hidden
-        options = {"population": simulation.population, "hidden": hidden, "threads": 1, "is_trusted": True}
-        opened = open_frame(simulation.data, simulation.known, options | simulation.design)
-        # Just one row is sampled for the checks of heaping and codes, whose notes a study has no use for.
-        examined = cache(lambda: examine(opened, step=opened.source.rows_hint))
-
-        def scanned() -> Sample:
-            if examined().problems:
-                raise ProblemsError(examined().problems)
-            return examined()
-
-        methods = methods_named(setup.methods)
-        breakdown = cache(lambda: breakdown_to_validate(scanned(), methods, setup.estimate, setup.nested))
-        rows: list[ScoreRow] = []
-        for method in methods:
-            labels = {"method": method.name, "target": HELD_OUT}
-            try:
-                held = held_out_or_refuse(scanned(), method, setup.estimate, breakdown(), setup.nested)
-                rows.append(labels | _errors(held.sizes, held.basic, held.estimates))
-            except _FAILURES as error:
-                rows.append(labels | {"failure": str(error)})
-            if hidden:
-                labels = {"method": method.name, "target": HIDDEN}
-                own = replace(setup.estimate, method=method.name, seed=setup.seed_of(key[1]))
-                try:
-                    scores = list(_hidden_scores(simulation, scanned(), own))
-                except _FAILURES as error:
-                    scores = [{"group": group, "failure": str(error)} for group in hidden]
-                rows += [labels | row for row in scores]
-        return rows
-
-
-def _errors(sizes: Floats, basic: Floats, estimates: Floats) -> ScoreRow:
-    """Means over the groups. As in a validation, an estimate that is missing or negative counts as 0."""
-    ratios, basic_ratios = (np.where(values > 0, values, 0) / sizes for values in (estimates, basic))
-    scores = {
-        "bias": (ratios - 1).mean(),
-        "mape": abs(ratios - 1).mean(),
-        "mape_basic": abs(basic_ratios - 1).mean(),
-        "mse": ((ratios - 1) ** 2).mean(),
-        "log_error": abs(np.log(ratios[ratios > 0])).mean() if ratios.any() else math.nan,
-        "zeros": (ratios == 0).mean(),
-    }
-    return {name: float(value) for name, value in scores.items() if not math.isnan(value)}
-
-
-def _hidden_scores(simulation: Simulation, scanned: Sample, options: EstimateOptions) -> Iterator[ScoreRow]:
-    table = estimate_of(scanned, options).hidden
-    for group, fit in zip(table.index, table.to_dict("records"), strict=True):
-        size = float(simulation.truth["size"][group])
-        row = {"group": group} | _errors(*np.array([[size], [fit["basic"]], [fit["estimate"]]]))
-        for kind in ("ci", "pi") if options.replicates else ():
-            low, high = fit[f"{kind}_low"], fit[f"{kind}_high"]
-            row[f"{kind}_coverage"] = float(low <= size <= high)  # A missing interval is a miss.
-            if math.isfinite(high - low):
-                row[f"{kind}_width"] = (high - low) / size
-        yield row
+def _networks(shared: dict[str, Any], varied: Mapping[str, Any]) -> dict[Any, Network]:
+    """One of the grid's networks may be a mapping, which then holds its own groups and nodes too."""
+    if any(name in varied for name in _OF_NETWORK[1:]):
+        raise NsumError(
+            f"In {option('grid')}, 'groups' and 'nodes' vary only with their network. Give each 'network' "
+            "there as its own 'network' and 'groups' by name."
+        )
+    each = varied.get("network", {None: {}})
+    if not (isinstance(each, Mapping | list | tuple) and each):
+        raise NsumError(f"In {option('grid')}, 'network' takes a list of networks, or networks by name.")
+    found = {}
+    for label, own in each.items() if isinstance(each, Mapping) else enumerate(each, 1):
+        inputs = shared | (dict(own) if isinstance(own, Mapping) else {"network": own})
+        refuse_unknown(inputs, _OF_NETWORK)
+        if not inputs.keys() >= {"network", "groups"}:
+            raise NsumError(
+                f"This study needs a 'network' and its 'groups'. Give them in {option('settings')}."
+            )
+        try:
+            found[label] = Network(**inputs)
+        except NsumError as refusal:
+            raise refusal if label is None else NsumError(f"In network {quoted(label)}: {refusal}") from None
+    return found

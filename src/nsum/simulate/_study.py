@@ -5,14 +5,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from concurrent.futures import CancelledError, Future
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from multiprocessing import current_process
-from threading import Event
+from threading import Event, Lock
 from typing import Any
 from uuid import uuid4
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -20,13 +21,16 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import pick, takes
-from nsum._base.phrases import counted, listed, printable
+from nsum._base.phrases import counted, listed, option, printable
 from nsum._base.running import advance, do_work, listening, process_pool, usable_cores
 from nsum._io.opening import as_path
 from nsum._passes.on_dask import dask_client
-from nsum._results.study import HIDDEN, MEASURES, Study
+from nsum._results.study import ESTIMATES, HELD_OUT, HIDDEN, MEASURES, SCORES, Study
+from nsum._results.summary import NOT_CONVERGED
+from nsum._stats.own_functions import FunctionError
 from nsum.simulate._checkpoint import Checkpoint
-from nsum.simulate._setup import OPTIONS, SCORES, Key, ScoreRow, Setup, StudyOptions, run_repeat, setup_of
+from nsum.simulate._repeat import ScoreRow, run_repeat
+from nsum.simulate._setup import MOST_HELD_OUT_KEPT, OPTIONS, Key, Setup, StudyOptions, setup_of
 from nsum.simulate._simulation import Simulation
 
 Submit = Callable[[Key], "Future[Any]"]
@@ -39,13 +43,20 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_ASKING = 0.5
 _SECONDS_TO_JUDGE = 0.5
 _SECONDS_WORTH_PROCESSES = 5.0  # They take a second or two to start.
+_BESIDE_SCORES = ["estimates", "converged"]
+# A user's function may seed a global generator, which a Dask worker's threads share.
+_ONE_AT_A_TIME = Lock()
+
+
+def _processes_worth_starting(threads: int | None, began: float, done: int, left: int) -> int:
+    """0 until the study proves long. A daemon, such as a worker of someone's own pool, may start none."""
+    spent, count = time.monotonic() - began, min(threads or usable_cores(), usable_cores(), left)
+    is_long = spent > _SECONDS_TO_JUDGE and done and spent * left / done > _SECONDS_WORTH_PROCESSES
+    return count if is_long and count > 1 and not current_process().daemon else 0
 
 
 def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
-    """Once the study proves long, each thread hands its repeats to a process. Both give the same numbers.
-
-    A daemon, such as a worker of someone's own pool, may start no process.
-    """
+    """Once the study proves long, each thread hands its repeats to a process. Both give the same numbers."""
     count, stopped = threads or usable_cores(), Event()
     began, done = time.monotonic(), 0
     processes: Any = None
@@ -65,10 +76,8 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
     def keep_and_look_ahead(ended: dict[Key, list[ScoreRow]]) -> None:
         nonlocal done, processes
         keep(ended)
-        done, spent = done + len(ended), time.monotonic() - began
-        is_long = done and spent * (len(keys) / done - 1) > _SECONDS_WORTH_PROCESSES
-        workers = 1 if current_process().daemon else min(count, usable_cores(), len(keys) - done)
-        if spent > _SECONDS_TO_JUDGE and is_long and workers > 1 and not processes:
+        done += len(ended)
+        if not processes and (workers := _processes_worth_starting(count, began, done, len(keys) - done)):
             with suppress(OSError):  # A sandbox may allow none.
                 processes = process_pool(workers, partial(run_repeat, setup))
 
@@ -82,7 +91,61 @@ def run_locally(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Ke
             processes.shutdown(kill_workers=True)
 
 
+def run_in_turn(setup: Setup, keys: Sequence[Key], threads: int | None, keep: Keep) -> None:
+    """On the calling thread, since R, a global generator and the models' sampler bear no second one.
+
+    Once the study proves long, it tries processes for the rest.
+    """
+    began, may_try = time.monotonic(), True
+    done: dict[Key, list[ScoreRow]] = {}
+
+    def keep_and_mark(ended: dict[Key, list[ScoreRow]]) -> None:
+        keep(ended)
+        done.update(ended)
+
+    for key in (key for key in keys if key not in done):
+        with listening(None):
+            rows = run_repeat(setup, key)
+        keep_and_mark({key: rows})
+        if may_try and (
+            workers := _processes_worth_starting(threads, began, len(done), len(keys) - len(done))
+        ):
+            may_try = False
+            _try_processes(setup, keys[len(done) :], workers, (key, rows), keep_and_mark)
+
+
+def _try_processes(
+    setup: Setup, keys: Sequence[Key], workers: int, example: tuple[Key, list[ScoreRow]], keep: Keep
+) -> None:
+    """A user's function may not survive the journey, or may depend on a state that stays behind.
+
+    So the processes are used only if they give the `example` again.
+    """
+    processes, agrees = None, False
+    try:
+        with suppress(Exception):
+            processes = process_pool(workers, partial(run_repeat, setup))
+            agrees = not setup.own_functions or processes.submit(do_work, example[0]).result() == example[1]
+        if processes and agrees:
+            with suppress(futures.BrokenExecutor, OSError):  # A lost process must not cost hours of work.
+                _run(partial(processes.submit, do_work), Future.result, keys, lambda: workers, keep)
+    finally:
+        if processes:
+            processes.shutdown(kill_workers=True)
+
+
+def _pickled(setup: Setup) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(setup))
+    except (TypeError, pickle.PicklingError) as error:
+        raise NsumError(
+            f"{listed(setup.own_functions)} cannot be sent to Dask's workers: {printable(str(error))}. Leave "
+            f"out {option('scheduler')}."
+        ) from error
+
+
 def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -> None:
+    pickled = _pickled(setup)
     with dask_client(scheduler) as client:
         import distributed
 
@@ -90,7 +153,7 @@ def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -
         wanted.set()
         # A task of its own: sent once, and sent again if its worker is lost. As bytes, since Dask would
         # take a dataclass apart.
-        shared = client.submit(pickle.loads, pickle.dumps(setup), pure=False)
+        shared = client.submit(pickle.loads, pickled, pure=False)
         running: dict[Future[Any], Any] = {}
 
         def submit(key: Key) -> "Future[Any]":
@@ -102,10 +165,13 @@ def run_on_dask(setup: Setup, keys: Sequence[Key], scheduler: Any, keep: Keep) -
         def result(ended: "Future[Any]") -> Any:
             try:
                 return running.pop(ended).result()
+            except FunctionError:
+                raise
             except (Exception, CancelledError) as error:
                 raise NsumError(
                     f"Dask could not run a repeat ({type(error).__name__}: {printable(str(error))[:600]}). "
-                    "Check that the workers have this release of nsum, and memory for a survey a thread."
+                    "Check that the workers have this release of nsum, all that your own functions import, "
+                    "and memory for a survey a thread."
                 ) from error
 
         try:
@@ -129,7 +195,7 @@ def _repeat_on_worker(setup: Setup, event: str, setting: int, repeat: int) -> li
             if not distributed.Event(event).is_set():  # type: ignore[no-untyped-call]
                 raise CancelledError
 
-    with listening(leave_if_unwanted):
+    with listening(leave_if_unwanted), _ONE_AT_A_TIME if setup.own_functions else nullcontext():
         return run_repeat(setup, (setting, repeat))
 
 
@@ -156,8 +222,20 @@ def scores_of(finished: Mapping[Key, list[ScoreRow]], methods: tuple[str, ...]) 
         for (setting, repeat), own in sorted(finished.items())
         for row in sorted(own, key=lambda row: (row["target"], methods.index(row["method"])))
     ]
-    frame = pd.DataFrame(rows, columns=["setting", "repeat", "target", "method", "group", *SCORES, "failure"])
+    columns = ["setting", "repeat", "target", "method", "group", *SCORES, "failure", *_BESIDE_SCORES]
+    frame = pd.DataFrame(rows, columns=columns)
     return frame.astype(dict.fromkeys(SCORES, float) | {"group": object, "failure": object})
+
+
+def _estimates_of(scores: pd.DataFrame) -> pd.DataFrame:
+    """A row for each group of each row of `scores` that has estimates."""
+    kept = scores[scores["estimates"].notna()]
+    counts = [len(own["group"]) for own in kept["estimates"]]
+    table = kept[["setting", "repeat", "seed", *CELL[1:]]].take(np.repeat(np.arange(len(kept)), counts))
+    for name in ESTIMATES:
+        cells = (own.get(name, [None] * len(own["group"])) for own in kept["estimates"])
+        table[name] = np.array(list(chain.from_iterable(cells)), object if name == "group" else float)
+    return table
 
 
 def summarised(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -184,7 +262,7 @@ def summarised(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 @takes(StudyOptions, EstimateOptions, only=OPTIONS)
 def study(
-    simulator: str | Callable[..., Simulation] = "binomial",
+    simulator: str | Callable[..., Simulation | Mapping[str, Any]] = "binomial",
     *,
     settings: Mapping[str, Any] | None = None,
     grid: Mapping[str, Any] | None = None,
@@ -198,9 +276,9 @@ def study(
     Parameters
     ----------
     simulator
-        One of the four simulators, or its name.
+        One of the four simulators or its name, or a function of your own, as in `docs/own-method.md`.
     settings
-        Its options that stay fixed.
+        Its options that stay fixed, and those of the analysis, such as `topcode`.
     grid
         A list of values for each option that varies. Every combination is run.
 
@@ -225,10 +303,10 @@ def study(
     else:
         with closing(Checkpoint(as_path(given.checkpoint), setup, usual_methods=not given.methods)) as file:
             setup, finished, notes = file.setup, _finish(file.setup, given, file), file.notes
-    scores = scores_of(finished, setup.methods)
+    scores = scores_of(finished, tuple(setup.methods))
     scores.insert(2, "seed", setup.seed_of(scores["repeat"]))
     failures = scores.loc[scores["failure"].notna(), ["setting", "repeat", "seed", *CELL[1:], "failure"]]
-    own = list(_score_notes(scores, len(finished)))
+    own = list(_score_notes(scores, len(finished), setup))
     raise_warnings(own)
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -238,7 +316,8 @@ def study(
     return Study(
         table=labelled(summarised(scores, CELL)),
         by_group=labelled(summarised(scores[scores["target"] == HIDDEN], [*CELL, "group"])),
-        scores=labelled(scores),
+        scores=labelled(scores.drop(columns=_BESIDE_SCORES)),
+        estimates=labelled(_estimates_of(scores)),
         failures=labelled(failures.drop_duplicates()),
         notes=(*doubts, *notes, *own),
         _design=setup.description(),
@@ -263,12 +342,14 @@ def _finish(setup: Setup, options: StudyOptions, file: Checkpoint | None) -> dic
     left = [key for key in keys if key not in finished]
     if left and options.scheduler is not None:
         run_on_dask(setup, left, options.scheduler, keep)
+    elif setup.own_functions or setup.for_models(0, 0):
+        run_in_turn(setup, left, options.threads, keep)
     elif left:
         run_locally(setup, left, options.threads, keep)
     return finished
 
 
-def _score_notes(scores: pd.DataFrame, surveys: int) -> Iterator[Note]:
+def _score_notes(scores: pd.DataFrame, surveys: int, setup: Setup) -> Iterator[Note]:
     def affected(rows: pd.DataFrame) -> str:
         count = len(rows[["setting", "repeat"]].drop_duplicates())
         return f"In {count:,} of the {counted(surveys, 'repeat')}, {listed(rows['method'].unique())}"
@@ -282,3 +363,24 @@ def _score_notes(scores: pd.DataFrame, surveys: int) -> Iterator[Note]:
     if len(zeros := scores[scores["zeros"] > 0]):
         text = f"{affected(zeros)} gave some group no positive estimate, which counts as size 0."
         yield Note("estimates-not-positive", text)
+    if len(stuck := scores[scores["converged"].eq(False)]):
+        text = f"{affected(stuck)} did not converge, and was scored all the same. Raise the setting 'draws'."
+        yield Note(NOT_CONVERGED, text, warning=True)
+    of_own = scores[scores["method"].isin(setup.own_functions) & (scores["zeros"] == 0)]
+    if len(bare := of_own[of_own["ci_coverage"].notna() & of_own["ci_width"].isna()]):
+        text = f"{affected(bare)} had no sampling interval, which counts as a miss. It must use the weights."
+        yield Note("no-sampling-variance", text, warning=True)
+    held_out = scores[(scores["target"] == HELD_OUT) & (scores["mape_basic"] > 0)]
+    copies = held_out.duplicated(["setting", "method", "mape_basic"])
+    if callable(setup.simulator) and 4 * copies.sum() > len(copies):
+        text = "Many repeats drew the same survey as another, so the Monte Carlo errors are too small. Make "
+        yield Note(
+            "repeats-identical", f"{text}the simulator draw from the `seed` that it gets.", warning=True
+        )
+    if not setup.keeps_all:
+        text = f"The held-out groups' estimates would be over {MOST_HELD_OUT_KEPT:,}, so only their scores"
+        yield Note("estimates-not-kept", f"{text} and the hidden groups' estimates were kept.")
+    elif len(bare := scores[scores["estimates"].isna() & scores["failure"].isna()]):
+        yield Note(
+            "estimates-not-kept", f"{affected(bare)} came from a checkpoint that holds only the scores."
+        )
