@@ -12,7 +12,7 @@ import nsum
 
 def test_compare_scores_every_method_as_the_oracle_does():
     frame, sizes = made_up(known=9, gaps=0.005)
-    table = nsum.compare(survey_of(frame, sizes, weights="weight"))
+    table = nsum.compare(survey_of(frame, sizes, weights="weight", missing="drop"))
     assert list(table.index) == [*METHODS, "auto"]
     verdict, table = table.attrs["verdict"], table.drop("auto")
     ratios = pd.DataFrame(

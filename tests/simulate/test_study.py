@@ -137,14 +137,19 @@ def test_failed_repeats_are_counted_and_left_out():
     settings = {"respondents": 8, "missing_rate": 0.07, "hidden": 2}
     with pytest.warns(NsumWarning, match="failed"):
         result = simulate.study(
-            "household", settings=settings, methods="degree-ratio", repeats=12, replicates=0
+            "household",
+            settings=settings | {"missing": "drop"},
+            methods="degree-ratio",
+            repeats=12,
+            replicates=0,
         )
     mapes = {}
     for seed in range(12):
         try:
-            mapes[seed] = nsum.validate(
-                simulate.household(**settings, seed=seed).survey, method="degree-ratio"
-            ).mape
+            drawn = simulate.household(**settings, seed=seed)
+            options = {"population": drawn.population, "hidden": drawn.hidden, **drawn.design}
+            survey = nsum.Survey(drawn.data, drawn.known, missing="drop", **options)
+            mapes[seed] = nsum.validate(survey, method="degree-ratio").mape
         except NsumError as refusal:
             told = result.failures.query(f"seed == {seed} and target == 'held-out'")
             assert told["failure"].item() == str(refusal)  # noqa: PT017
@@ -217,7 +222,7 @@ def test_names_in_the_plot_stay_text(tmp_path):
         ({"grid": {"groups": [5, 1]}}, "whole number"),
         ({"grid": {"groups": [5, object()]}}, "whole number"),
         ({"grid": {"transmission": {"group_01": 0.5}}}, "needs a list"),
-        ({"simulator": "from-network"}, "one network"),
+        ({"simulator": "from-network"}, "needs a 'network'"),
     ],
 )
 def test_refusals(options, message):

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from nsum import NsumError, NsumWarning, simulate
 from nsum._base import running as _progress
 from nsum.simulate import _checkpoint, _study
-from nsum.simulate._setup import run_repeat
+from nsum.simulate._repeat import run_repeat
 
 STUDY = {
     "settings": {"groups": 6, "hidden": 1},
@@ -126,7 +126,7 @@ def test_a_fault_that_is_not_the_surveys_stops_the_study(monkeypatch, tmp_path):
     def no_memory(*_):
         raise MemoryError
 
-    monkeypatch.setattr("nsum.simulate._setup.held_out_or_refuse", no_memory)
+    monkeypatch.setattr("nsum.simulate._repeat.held_out_or_refuse", no_memory)
     with pytest.raises(MemoryError):
         simulate.study(**STUDY, checkpoint=tmp_path / "file")
     assert len((tmp_path / "file").read_text().splitlines()) == 1

@@ -153,7 +153,8 @@ def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -
 
 
 def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
-    return fitted.columns["estimate"][spec.known :] / Assumed.of(spec, fitted.method, options).product
+    sizes: Floats = fitted.columns["estimate"][spec.known :]
+    return sizes / Assumed.of(spec, fitted.method, options).product
 
 
 def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS
 from nsum._base.phrases import printable, quoted
-from nsum._command.flags import read_number
+from nsum._command.numbers import read_number
 from nsum._io.opening import as_path
 from nsum._results.loading import load
 

@@ -16,12 +16,11 @@ from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS
 from nsum._base.options import declared, several
 from nsum._base.phrases import option, printable, quoted, suggestion
-from nsum._io.cells import text_to_number
+from nsum._command.numbers import read_number
 from nsum._results.loading import load
 
 Command = Callable[..., None]
 
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:(,\d{3})+|( \d{3})+|(_\d{3})+)")
 # The sign in clients>=18 belongs to the name.
 _SIGN = re.compile(r"(?<![<>])=")
 _BY_GROUP = re.compile(r"(.*[^<>])=((?: *[<>]=)?[^=]+)", re.DOTALL)
@@ -29,17 +28,6 @@ _NUMBERED_TEXT = re.compile(r"-?\d+ *= *[^\W\d]")  # One answer, such as 99 = do
 # The sign in >=11 belongs to the value.
 _NAME_AND_VALUE = re.compile(r"(.*?)=((?: *[<>]=)?[^=]*)", re.DOTALL)
 _NUMBERS = re.compile(r".*=.*|[\d ,._e+]+", re.DOTALL)
-# Their numbers are small, so in 1,250 the comma is likelier to be a decimal mark.
-_FRACTIONAL = frozenset({"transmission", "degree_ratio", "frame_ratio", "level", "recode"})
-
-
-def read_number(name: str, text: str) -> float:
-    text = text.strip()
-    digits = re.sub(r"\D", "", text) if _THOUSANDS.fullmatch(text) and name not in _FRACTIONAL else text
-    value = text_to_number(digits)
-    if value is None or value != value:
-        raise NsumError(f"{option(name)} takes a number, with a point for decimals, not {quoted(text)}.")
-    return int(digits) if digits.removeprefix("-").isdecimal() and len(digits) < 100 else value
 
 
 def split(texts: list[str]) -> list[str]:

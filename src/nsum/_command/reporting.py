@@ -12,7 +12,8 @@ from nsum._base.options import one_of, pick
 from nsum._base.phrases import listed, quoted, speaking
 from nsum._base.survey_options import SurveyOptions
 from nsum._command.analysis_file import GUESS, OPTIONS, folder_for, run_file
-from nsum._command.flags import argument, flags, read_number, split, with_lists
+from nsum._command.flags import argument, flags, split, with_lists
+from nsum._command.numbers import read_number
 from nsum._command.output import FormatFlag, Output, OverwriteFlag, VerboseFlag, emit, file_flag, printing
 from nsum._command.survey_input import SurveyInput, on_survey
 from nsum._io.outputs import PLOT, brief_kind, report_kind

@@ -270,7 +270,7 @@ def _networks(shared: dict[str, str], varied: dict[str, list[str]], encoding: st
     """The grid's files of edges, groups and nodes go together in their order."""
     if len(set(map(len, varied.values()))) > 1 or not (shared | varied).keys() >= {"network", "groups"}:
         raise NsumError(
-            "Each 'network' needs its 'groups'. Give one file for all in --settings, or one for each in --grid."
+            "Each 'network' needs its 'groups'. Give one for all in --settings, or one for each in --grid."
         )
     return {
         ", ".join(paths): read_network(encoding, **shared, **dict(zip(varied, paths, strict=True)))

@@ -48,7 +48,7 @@ class SurveyInput:
 
     def load_for(self, options: dict[str, Any], further: Sequence[str] = ()) -> tuple[Survey, dict[str, Any]]:
         """The survey, and the options with their lists split at commas, but for a group's whole name."""
-        options = with_lists(options, "by", "methods")
+        options = with_lists(options, "by")
         survey = self.load(options.get("by", further))
         groups = set(map(fold, [*survey.known.index, *survey.hidden]))
         for name in options.keys() & {"calibrate_on", "exclude", "keep", "groups", *SETS}:

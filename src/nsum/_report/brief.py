@@ -496,6 +496,8 @@ class Brief:
             )
         elif isinstance(fit, ModelEstimate):
             steps.append(say("The sizes come from a statistical model of the answers."))
+        elif fit._is_custom:
+            steps.append(say("The sizes come from a formula of the analysts' own, and not a standard one."))
         elif fit._adjusted:
             paper = f"Laga et al., {PUBLISHED}"
             source = paper if fit.method == DEGREE_RATIO.name else say("building on {paper}", paper=paper)

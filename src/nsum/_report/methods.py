@@ -6,7 +6,7 @@ from typing import Any
 
 from nsum._base.estimate_options import FACTORS, factor_phrases
 from nsum._base.model_options import SCALED
-from nsum._base.phrases import when
+from nsum._base.phrases import quoted, when
 from nsum._report.markup import render
 from nsum._results.estimate import Estimate, GeneralizedEstimate
 from nsum._results.model import ModelEstimate
@@ -49,7 +49,7 @@ _REFERENCES = {
 def facts(fit: Estimate) -> dict[str, Any]:
     """What every template about an estimate reads."""
     model = isinstance(fit, ModelEstimate)
-    has_paper = fit.method in ALL_METHODS and fit.hidden["paper_estimate"].notna().any()
+    has_paper = type(fit) is Estimate and fit.hidden["paper_estimate"].notna().any()
     return {
         "fit": fit,
         "options": fit._options,
@@ -68,7 +68,7 @@ def facts(fit: Estimate) -> dict[str, Any]:
 
 def paragraph(fit: Estimate) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    options, described = fit._options, _described(fit) if fit.method in ALL_METHODS else ""
+    options, described = fit._options, _described(fit)
     paired = (options.get("paired_covariates") or {}).values()
     # A year takes a letter only beside a second paper of that year.
     year = "1998a" if "1998b" in described else "1998"
@@ -88,6 +88,10 @@ def paragraph(fit: Estimate) -> tuple[str, list[str]]:
 
 
 def _described(fit: Estimate) -> str:
+    if fit._is_custom:
+        return f"The sizes come from our own function {quoted(fit.method)}, which is not part of nsum."
+    if fit.method not in ALL_METHODS:
+        return ""
     options, known = fit._options, len(fit.known)
     used = int((fit._calibrating & (fit.known["basic"] > 0) & fit.known["slope"].notna()).sum())
     describe = partial(

@@ -28,6 +28,13 @@ class _Missing:
         return {"r": "NA_real_", "toml": "nan"}.get(current_language(), "None")
 
 
+class _OwnFunction:
+    """Stands for a user's function, as a variable."""
+
+    def __str__(self) -> str:
+        return "own_function"
+
+
 def _settings(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any]:
     settings = fit._record.reading | fit._options
     if recode := settings.get("recode"):
@@ -47,6 +54,9 @@ def call_of(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any]:
     nested = (isinstance(own, dict) for given in tables if isinstance(given, dict) for own in given.values())
     if language == "command" and any(nested):
         language = "toml"
+    if fit._is_custom:
+        language = "python" if language == "toml" else language  # An analysis file runs no code.
+        settings["method"] = "FILE.py:NAME" if language == "command" else _OwnFunction()
     with speaking(language):
         lines = _analysis_file(fit, settings) if language == "toml" else _code(fit, settings)
     unrecorded = [name for name, value in settings.items() if value in _UNRECORDED]

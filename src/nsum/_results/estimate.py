@@ -114,7 +114,7 @@ class Estimate(Saveable):
     >>> import nsum
     >>> fit = nsum.estimate(nsum.simulate.household(respondents=400).survey)
     >>> fit.method, len(fit.hidden), len(fit.known)
-    ('degree-ratio', 4, 20)
+    ('auto', 4, 20)
     """
 
     __module__ = "nsum"
@@ -128,7 +128,7 @@ class Estimate(Saveable):
     validation: Validation | None
     notes: tuple[Note, ...]
     _: KW_ONLY
-    degrees_of_freedom: int | None = None
+    degrees_of_freedom: float | None = None
     mean_degree: "pd.Series[float] | None" = None
     domains: pd.DataFrame | None = None
     parts: pd.DataFrame | None = None

@@ -63,7 +63,7 @@ class Study(Result):
         What was dropped or changed, and what looks doubtful.
     estimates
         A row for each repeat, target, method and `group`: its true `size`, its `basic` estimate, the
-        method's `estimate`, and for a hidden group `se` and the intervals. None if release 0.1 saved the study.
+        method's `estimate`, and for a hidden group `se` and the intervals. None in a study of release 0.1.
 
     Examples
     --------

@@ -61,7 +61,7 @@ class StudyOptions(Options):
     )
     methods: Any = declare(
         "names",
-        "The methods to score, by default all of nsum's. It also takes Bayesian models and your own functions.",
+        "The methods to score, by default all. It also takes Bayesian models and your own functions.",
         None,
         _METHODS,
     )
