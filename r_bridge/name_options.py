@@ -49,6 +49,9 @@ def options_of(function: str) -> dict[str, Any]:
     match function.removeprefix("nsum_"):
         case "check" | "degrees":
             return parameters(survey_only)
+        case "bootstrap_weights":
+            own = parameters(nsum.Survey.bootstrap_weights)
+            return parameters(survey_only) | {name: own[name] for name in ("replicates", "seed")}
         case "generalized":
             members = dict.fromkeys(["member_weights", "member_strata", "member_clusters"])
             return parameters(nsum.generalized) | members

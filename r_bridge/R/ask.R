@@ -30,6 +30,10 @@ given <- function() {
     code <- do.call(substitute, list(as.name(name), frame))
     refuse_absent_column(name, code, substitute(data, frame), caller)
   }
+  for (name in intersect(c("method", "methods", "simulator"), names(Filter(Negate(is.null), arguments)))) {
+    code <- do.call(substitute, list(as.name(name), frame))
+    arguments[[name]] <- with_labels(with_name(arguments[[name]], code))
+  }
   c(arguments, if (exists("...", frame, inherits = FALSE)) eval(quote(list(...)), frame))
 }
 
@@ -110,6 +114,12 @@ with_vertex_groups <- function(settings) {
   is_label <- length(groups) == 1L && !all(marks[[groups]] %in% c(0, 1, NA))
   settings$groups <- if (is_label) marks[[groups]] else list2DF(marks[groups])
   settings
+}
+
+# One of a grid's networks. Each graph has its own values of the attributes that `groups` names.
+with_own_groups <- function(network, groups) {
+  if (inherits(network, "igraph") && !is.null(groups)) network <- list(network = network, groups = groups)
+  if (identical(class(network), "list")) with_vertex_groups(network) else network
 }
 
 # A result goes back to Python as the JSON that it carries.

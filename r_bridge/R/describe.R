@@ -3,20 +3,31 @@
 
 as_bytes <- function(x) serialize(x, NULL, xdr = FALSE, version = 2L)
 
-# The description of `x`, and a function through which Python fetches the columns that it needs.
+# The description of `x`, and a function through which Python fetches the columns that it needs, and
+# calls the user's functions.
 parcel <- function(x) {
   tables <- list()
   keep <- function(table) {
     tables[[length(tables) + 1L]] <<- table
     length(tables)
   }
-  fetch <- function(number, position) as_bytes(describe_vector(column_of(tables[[number]], position)))
-  list(as_bytes(describe(x, keep)), fetch)
+  description <- as_bytes(describe(x, keep))
+  sent <- tables
+  fetch <- function(number, part) {
+    if (!is.function(own <- tables[[number]])) {
+      return(as_bytes(describe_vector(column_of(own, part))))
+    }
+    tables <<- sent # Python has read the tables that the last call returned.
+    as_bytes(call_own(own, unserialize(part), sent, keep))
+  }
+  list(description, fetch)
 }
 
 describe <- function(x, keep) {
   if (is.null(x)) {
     NULL
+  } else if (is.function(x)) {
+    describe_function(x, keep(x))
   } else if (is_design(x)) {
     list(kind = "design", parts = describe(design_parts(x), keep))
   } else if (is_table(x)) {

@@ -80,6 +80,10 @@ nsum_degrees <- function(
   ask("degrees", given())
 }
 
+nsum_bootstrap_weights <- function(data, known, ...) {
+  ask("bootstrap_weights", given())
+}
+
 nsum_generalized <- function(
   data, known, members = NULL, probes = NULL, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL,
@@ -158,8 +162,11 @@ nsum_study <- function(
   checkpoint = NULL, threads = NULL, scheduler = NULL, calibrate_on = NULL, intercept = TRUE,
   replicates = 1000, level = 0.95
 ) {
-  arguments <- given()
+  arguments <- with_boxed_settings(given())
   arguments$settings <- with_vertex_groups(arguments[["settings"]])
+  if (is.list(networks <- if (is.list(grid)) grid[["network"]])) {
+    arguments$grid$network <- lapply(networks, with_own_groups, settings[["groups"]])
+  }
   ask("study", arguments)
 }
 

@@ -1,12 +1,14 @@
 \name{nsum_estimate}
 \alias{nsum_estimate}
 \alias{nsum_degrees}
+\alias{nsum_bootstrap_weights}
 \alias{nsumr}
 \title{Estimate the Sizes of Hidden Groups}
 \description{
 \code{nsum_estimate} estimates the hidden groups' sizes from answers to \dQuote{How many X do you know?}, with
 intervals and a test of the method on the groups of known size. \code{nsum_degrees} gives each respondent's
-estimated network size.
+estimated network size. \code{nsum_bootstrap_weights} gives the bootstrap's replicates as a data frame of
+full weights, with a row for each row of the data.
 }
 \usage{
 nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
@@ -22,6 +24,8 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   intercept = TRUE, transmission = 1, degree_ratio = NULL, frame_ratio = 1,
   replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
   domain_known = NULL, shrink = TRUE, denominators = NULL, parts = NULL, trim = NULL)
+
+nsum_bootstrap_weights(data)
 
 nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -42,6 +46,10 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{\dots}{Not used: every option needs its name. The defaults are those of the Python package, and
   \code{NULL} means the default for all but \code{seed}.}
 \item{hidden}{The hidden groups' columns, as names or as a formula such as \code{~a + b}.}
+\item{method}{The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos. Or
+  your own \code{function(answers, known, sizes, weights, population)}, which returns one group's size from
+  its answers and the matrix of known answers. It must use the weights, since only they differ between
+  replicates.}
 \item{seed}{The seed of the bootstrap. With \code{NULL} it is drawn from R's generator, so that
   \code{\link{set.seed}} decides it.}
 \item{columns}{The names of a matrix's columns, if it has none.}

@@ -14,12 +14,16 @@ nsum_study(simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100,
 \method{plot}{nsum_study}(x, measures = NULL, ..., file = NULL)
 }
 \arguments{
-\item{simulator}{A model of \code{\link{nsum_simulate}}.}
+\item{simulator}{A model of \code{\link{nsum_simulate}}, or your own function of \code{seed} and the settings.
+  It returns a simulation, or a list of \code{data}, \code{known}, \code{population} and \code{truth}, which
+  has the hidden groups' sizes by name.}
 \item{\dots}{Not used: every option needs its name.}
-\item{settings}{A list of the simulator's options that stay fixed.}
+\item{settings}{A list of the simulator's options that stay fixed. It may also hold options of the
+  analysis, such as \code{topcode}.}
 \item{grid}{A list of the values of those that vary.}
 \item{repeats}{The number of surveys for each setting.}
-\item{methods}{The methods to score.}
+\item{methods}{The methods to score: names of methods or of Bayesian models, or a list that also holds your own
+  functions, as in \code{list(mine = f, "basic")}.}
 \item{nested}{As for \code{\link{nsum_validate}}.}
 \item{checkpoint}{A file from which a study that was stopped resumes.}
 \item{scheduler}{The address of a Dask scheduler, whose workers then run the repeats.}
@@ -32,7 +36,7 @@ nsum_study(simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100,
 }
 \value{
 A list of data frames: \code{table} by setting, target and method, \code{by_group} for the hidden groups, each
-repeat's \code{scores}, the \code{failures}, and \code{notes}.
+repeat's \code{scores} and \code{estimates}, the \code{failures}, and \code{notes}.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}

@@ -33,7 +33,9 @@ def assert_same(own, built_in):
 
 
 JACKKNIFE = {
-    "replicate_weights": FRAME[["weight"]].to_numpy() * (FRAME[["cluster"]].to_numpy() != np.arange(1, 7)) * 1.2,
+    "replicate_weights": FRAME[["weight"]].to_numpy()
+    * (FRAME[["cluster"]].to_numpy() != np.arange(1, 7))
+    * 1.2,
     "replicate_type": "other",
     "replicate_scale": 5 / 6,
 }
@@ -107,7 +109,9 @@ def test_it_is_validated_compared_and_varied_like_any_method():
     assert "'doubled'" in str(tested)
     table = nsum.compare(survey, methods={"same": mine, "twice": doubled, "paper": "degree-ratio"})
     paper = nsum.validate(survey, method="degree-ratio")
-    assert table["mape"].to_dict() == pytest.approx({"same": basic.mape, "twice": tested.mape, "paper": paper.mape})
+    assert table["mape"].to_dict() == pytest.approx(
+        {"same": basic.mape, "twice": tested.mape, "paper": paper.mape}
+    )
     assert table["verdict"].tolist()[:2] == ["unclear", "harms"]
     own, built_in = (nsum.sensitivity(survey, method=method, topcodes=3) for method in (mine, "basic"))
     assert_same(own, built_in)
@@ -135,7 +139,11 @@ def test_names():
 
 @pytest.mark.parametrize(
     ("call", "occasion"),
-    [(2, "'h1' on the whole sample"), (4, "'k1' when it was held out"), (8 + 2 * 105, "'h1' in replicate 105")],
+    [
+        (2, "'h1' on the whole sample"),
+        (4, "'k1' when it was held out"),
+        (8 + 2 * 105, "'h1' in replicate 105"),
+    ],
 )
 def test_an_error_names_the_group_and_the_replicate(call, occasion):
     counter = iter(range(1, 1000))

@@ -54,11 +54,16 @@ def test_the_basic_estimator_as_a_function_gets_the_built_in_scores(tmp_path):
 def test_each_repeats_estimates_are_those_of_the_analysis_that_the_grid_names(name, values):
     study = simulate.study(settings=SMALL, grid={name: values}, methods="degree-ratio", **QUICK)
     assert study.table["mape"].nunique() == 4
-    for value, (_, rows) in zip(values, study.estimates.query("seed == 1").groupby(name, sort=False), strict=True):
+    for value, (_, rows) in zip(
+        values, study.estimates.query("seed == 1").groupby(name, sort=False), strict=True
+    ):
         drawn = simulate.binomial(**SMALL, seed=1)
         of_survey, own = ({name: value}, {}) if name == "topcode" else ({}, {name: value})
         survey = nsum.Survey(drawn.data, drawn.known, population=1e7, hidden=drawn.hidden, **of_survey)
-        fit, rows = nsum.estimate(survey, method="degree-ratio", replicates=10, seed=1, **own), rows.set_index("group")
+        fit, rows = (
+            nsum.estimate(survey, method="degree-ratio", replicates=10, seed=1, **own),
+            rows.set_index("group"),
+        )
         figures = ["basic", "estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high"]
         assert_allclose(rows.query("target == 'hidden'")[figures], fit.hidden[figures])
         assert_allclose(rows.query("target == 'held-out'")["estimate"], fit.validation.table["estimate"])
@@ -93,7 +98,10 @@ def test_a_simulator_may_wrap_one_of_nsums():
         return simulate.binomial(respondents=respondents, groups=6, hidden=1, seed=seed)
 
     options = {"grid": {"respondents": [100, 150], "topcode": 20}, "seed": 3, **POINTS}
-    own, built_in = simulate.study(wrapped, **options), simulate.study(settings={"groups": 6, "hidden": 1}, **options)
+    own, built_in = (
+        simulate.study(wrapped, **options),
+        simulate.study(settings={"groups": 6, "hidden": 1}, **options),
+    )
     pd.testing.assert_frame_equal(own.estimates, built_in.estimates)
     assert str(own).startswith("Simulator wrapped")
 
@@ -104,7 +112,10 @@ def test_a_simulator_may_give_its_own_data():
     assert rows["seed"].max() < 2**31
     for row in rows.itertuples():
         totals = poisson(row.seed, size=row.size_setting)["data"].sum()
-        assert (row.size, row.estimate) == (5_000, pytest.approx(totals["secret"] / totals[:3].sum() * 60_000))
+        assert (row.size, row.estimate) == (
+            5_000,
+            pytest.approx(totals["secret"] / totals[:3].sum() * 60_000),
+        )
 
 
 def test_a_simulator_gets_its_own_options_as_given_and_no_file_holds_them(tmp_path):
@@ -145,7 +156,11 @@ def test_what_would_mislead_is_warned_of():
     methods = {"broken": lambda *_: {}["key"], "unweighted": lambda y, *_: y.sum()}
     with pytest.warns(NsumWarning):
         study = simulate.study(lambda seed: poisson(0), methods=methods, **QUICK)
-    assert [note.code for note in study.notes] == ["repeats-failed", "no-sampling-variance", "repeats-identical"]
+    assert [note.code for note in study.notes] == [
+        "repeats-failed",
+        "no-sampling-variance",
+        "repeats-identical",
+    ]
     assert "failed for 'a' when it was held out. KeyError" in study.failures["failure"][0]
 
 
@@ -189,7 +204,13 @@ def test_a_function_that_cannot_travel_runs_on_the_calling_thread(eager):
 @pytest.mark.parametrize("has_state", [False, True])
 def test_a_notebooks_functions_run_in_other_processes_if_that_changes_nothing(eager, has_state, tmp_path):
     def run(**options):
-        cell = {"__name__": "__main__", "nsum": nsum, "os": os, "folder": tmp_path, "rng": np.random.default_rng(0)}
+        cell = {
+            "__name__": "__main__",
+            "nsum": nsum,
+            "os": os,
+            "folder": tmp_path,
+            "rng": np.random.default_rng(0),
+        }
         code = f"""def draw(seed):
             (folder / f"{{seed}}").write_text(str(os.getpid()))
             seed = int(rng.integers(1e9)) if {has_state} else seed
@@ -248,7 +269,9 @@ def test_the_command(tmp_path, monkeypatch):
     pd.DataFrame({"node": range(60), "group": groups}).to_csv("groups.csv", index=False)
     for name, edges in networks.items():
         pd.DataFrame(edges, columns=["source", "target"]).to_csv(name, index=False)
-    found = table("from-network --grid network=a.csv,b.csv --settings groups=groups.csv --settings respondents=30")
+    found = table(
+        "from-network --grid network=a.csv,b.csv --settings groups=groups.csv --settings respondents=30"
+    )
     settings = {"groups": groups, "respondents": 30}
     expected = simulate.study("from-network", settings=settings, grid={"network": networks}, **POINTS)
     assert found[["network", "mape"]].to_dict() == expected.table[["network", "mape"]].to_dict()

@@ -268,22 +268,20 @@ class RFunction:
             return {key: as_option(key, own) for key, own in value.items()}
         return as_option("population", value)  # As there, a number's name means nothing.
 
-    def _argument(self, value: Any) -> Any:
+    @staticmethod
+    def _argument(value: Any) -> Any:
         """In the forms that `r_values.write` takes."""
-        if isinstance(value, pd.DataFrame):
-            columns = {name: self._argument(own.tolist()) for name, own in value.items()}
-            numbered = np.array([r_values.NA_INTEGER, -len(value)], np.int32)
-            return Attributed(columns, {"class": "data.frame", "row.names": numbered})
-        if isinstance(value, np.ndarray) and value.ndim == 2:
-            return Attributed(value.ravel("F"), {"dim": np.array(value.shape, np.int32)})
+        if isinstance(value, RFunction):
+            return Attributed(value._number, {"class": "nsum_boxed"})
         if isinstance(value, dict):
-            return {key: self._argument(own) for key, own in value.items()}
-        if not isinstance(value, list):
+            return {key: RFunction._argument(own) for key, own in value.items()}
+        if not isinstance(value, list | np.ndarray):
             return value
-        for kind, dtype in ((bool, bool), (int | float, float), (str, object)):
-            if all(isinstance(own, kind) for own in value):
-                return np.array(value, dtype)
-        return list(map(self._argument, value))
+        cells = np.asarray(value)
+        cells = cells.astype({"b": bool, "U": object}.get(cells.dtype.kind, float), copy=False)
+        return Attributed(
+            cells.ravel("F"), {"dim": np.array(cells.shape, np.int32) if cells.ndim > 1 else None}
+        )
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("an R function runs only in its own R")

@@ -13,7 +13,7 @@ from nsum._base.notes import Note
 from nsum._base.phrases import option, people, when
 from nsum._results.codec import Result, storable
 from nsum._results.display import Block, TextTable, figure, labelled, percent
-from nsum._stats.methods import ALL_METHODS, AUTO, BASIC, DEGREE_RATIO, GUARDED
+from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, title_of
 from nsum._stats.validation import HeldOut, verdict_code
 
 HELPS, UNCLEAR, HARMS, UNTESTED = "helps", "unclear", "harms", "untested"
@@ -114,7 +114,7 @@ class Validation(Result):
 
     @property
     def _title(self) -> str:
-        return MODEL_TITLES.get(self.method) or ALL_METHODS[self.method].title
+        return MODEL_TITLES.get(self.method) or title_of(self.method)
 
     def _effect(self) -> str:
         before, after = percent(self.mape_basic), percent(self.mape)

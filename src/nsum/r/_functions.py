@@ -42,7 +42,7 @@ from nsum.r._arguments import SURVEY_ARGUMENTS, SURVEY_OPTIONS, Arguments, keywo
 from nsum.r._results import simulation_for_r
 from nsum.simulate import Simulation, Study
 from nsum.simulate import study as study_of
-from nsum.simulate._setup import SIMULATORS, network_inputs, simulator_name
+from nsum.simulate._setup import SIMULATORS, network_inputs, simulator_of
 
 # `weights`, `clusters` and `strata` are the survey's in every R function, as in the command.
 _MEMBER_DESIGN = {f"member_{name}": name for name in ("weights", "clusters", "strata")}
@@ -67,12 +67,22 @@ def monitor(arguments: Arguments) -> pd.DataFrame:
 
 def degrees(arguments: Arguments) -> Any:
     arguments.accept(SURVEY_ARGUMENTS)
-    found, data = degrees_of(sample_of(arguments.survey())).to_numpy(), arguments.value("data")
+    return _for_all_rows(degrees_of(sample_of(arguments.survey())).to_numpy(), np.nan, arguments)
+
+
+def bootstrap_weights(arguments: Arguments) -> pd.DataFrame:
+    arguments.accept(SURVEY_ARGUMENTS, own := ["replicates", "seed"])
+    weights = arguments.survey().bootstrap_weights(**arguments.options(own))
+    return pd.DataFrame(_for_all_rows(weights.to_numpy(), 0.0, arguments), columns=weights.columns)
+
+
+def _for_all_rows(found: Any, filler: float, arguments: Arguments) -> Any:
+    """A subset of a calibrated design still has the other rows, and R would recycle a shorter vector."""
+    data = arguments.value("data")
     calibration = data.options.get("calibration") if isinstance(data, SurveyDesign) else None
     if calibration is None:
         return found
-    # A subset of a calibrated design still has the other rows, and R would recycle a shorter vector.
-    by_row = np.full(len(calibration.whole["weights"]), np.nan)
+    by_row = np.full((len(calibration.whole["weights"]), *found.shape[1:]), filler)
     by_row[calibration.kept] = found
     return by_row
 
@@ -294,17 +304,32 @@ def simulate(arguments: Arguments) -> Any:
 
 
 def study(arguments: Arguments) -> Study:
-    signature = inspect.signature(study_of)
+    signature, sent = inspect.signature(study_of), arguments.sent
     arguments.accept(signature.parameters)
-    options = arguments.options(signature.parameters.keys() - {"settings"})
-    name = simulator_name(options.get("simulator", signature.parameters["simulator"].default))
-    if isinstance(settings := arguments.sent.get("settings"), dict):
-        options["settings"] = _settings(Arguments(settings), name)
-    else:
-        options["settings"] = arguments.value("settings")
+    options = arguments.options(signature.parameters.keys() - {"settings", "grid"})
+    inputs = network_inputs(simulator_of(options.get("simulator", signature.parameters["simulator"].default)))
     # R's empty list has no names, so it arrives as no mapping.
-    options |= {key: {} for key in ("settings", "grid") if arguments.sent.get(key) == []}
+    parts = {name: sent.get(name) or {} for name in ("settings", "grid")}
+    for name, part in parts.items():
+        is_list = isinstance(part, dict)
+        options[name] = Arguments(part).options([*part.keys() - inputs]) if is_list else arguments.value(name)
+    if inputs and all(isinstance(part, dict) for part in parts.values()):
+        shared = {name: own for name, own in parts["settings"].items() if name in inputs}
+        options["grid"] |= {name: own for name, own in parts["grid"].items() if name in inputs}
+        if "network" in options["grid"]:
+            options["grid"]["network"] = _networks(options["grid"]["network"], shared)
+        else:
+            options["settings"] |= _network(Arguments(shared))
     return study_of(**options)
+
+
+def _networks(each: Any, shared: dict[str, Any]) -> Any:
+    def network(own: Any) -> dict[str, Any]:
+        return _network(Arguments(shared | (own if isinstance(own, dict) else {"network": own})))
+
+    if isinstance(each, dict):
+        return {label: network(own) for label, own in each.items()}
+    return list(map(network, each)) if isinstance(each, list) else each
 
 
 def _settings(arguments: Arguments, simulator: str) -> dict[str, Any]:

@@ -143,7 +143,9 @@ def _result(result: Result, width: int) -> Attributed:
     if isinstance(result, Check):
         elements["problems"] = _text(result.problems)
         elements["questions"] = _text(list(map(str, result.questions)))
-    if isinstance(result, Study | nsum.Factor | nsum.Consensus):
+    if isinstance(result, Study):  # Only its plot reads this, and the estimates are many.
+        attributes["plain"] = saved_text(replace(result, estimates=None))
+    if isinstance(result, nsum.Factor | nsum.Consensus):
         attributes["plain"] = saved_text(result)
     if isinstance(result, Estimate):
         elements |= _estimate_elements(result, shared, width)
