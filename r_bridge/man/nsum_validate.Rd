@@ -63,7 +63,10 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
 \item{data, known}{As for \code{\link{nsum_estimate}}.}
 \item{\dots}{Not used: every option needs its name.}
 \item{nested}{With \code{FALSE}, as in the paper, a held-out group's size stays in the other groups' degrees.}
-\item{methods}{The methods to compare, or to try.}
+\item{methods}{The methods to compare, or to try: names, or a list that also holds your own functions, as in
+  \code{list(mine = f, "basic")}. A comparison also takes the names of Bayesian models.}
+\item{chains, draws, warmup, target_accept, transmission_prior, seed}{For those models, as in
+  \code{\link{nsum_fit_model}}.}
 \item{topcodes, transmissions}{The top-codes and the transmission rates to try.}
 % name_options.py writes the items from here to the end of this section.
 \item{population, hidden, known_columns, prefix, weights, strata, clusters, fpc, degrees, replicate_weights,

@@ -14,8 +14,6 @@ from typer.testing import CliRunner
 import nsum
 from nsum._command.app import app
 
-pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
-
 FRAME, SIZES = made_up(rows=200)
 GAPS = made_up(rows=200, gaps=0.2)[0]
 SURVEY = survey_of(FRAME, SIZES, **DESIGN)

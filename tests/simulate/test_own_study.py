@@ -47,7 +47,6 @@ def test_the_basic_estimator_as_a_function_gets_the_built_in_scores(tmp_path):
     assert nsum.load(tmp_path / "study.json") == study
 
 
-@pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 @pytest.mark.parametrize(
     ("name", "values"), [("topcode", [None, 9]), ("exclude", [[], "group_2"]), ("trim", [None, (0.9, 1.1)])]
 )
@@ -235,7 +234,6 @@ def test_functions_run_on_dask():
 
 
 @pytest.mark.sampler
-@pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
 def test_a_study_and_a_comparison_run_the_models():
     settings, sampler = SMALL | {"respondents": 40}, {"chains": 1, "draws": 20, "warmup": 20}
     drawn = simulate.binomial(**settings, threads=1)

@@ -8,8 +8,6 @@ from surveys import DESIGN, HIDDEN, POPULATION, made_up, survey_of
 
 import nsum
 
-pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
-
 FRAME, SIZES = made_up(rows=200, gaps=0.03)
 FRAME.index += 1000
 SUBSET = {"where": {"cluster": [1, 2, 3, 4]}, "accept": "subset-with-whole-sizes"}
@@ -46,7 +44,13 @@ def test_refusals():
     survey = survey_of(FRAME, SIZES, **DESIGN)
     with pytest.raises(nsum.NsumError, match="from 1 to"):
         survey.bootstrap_weights(0)
-    supplied = survey_of(FRAME, SIZES, weights="weight", replicate_weights=survey.bootstrap_weights(200))
+    supplied = survey_of(
+        FRAME,
+        SIZES,
+        weights="weight",
+        replicate_weights=survey.bootstrap_weights(200),
+        replicate_type="bootstrap",
+    )
     with pytest.raises(nsum.NsumError, match="has its own"):
         supplied.bootstrap_weights()
     with pytest.raises(nsum.NsumError, match="replicates=83333"):

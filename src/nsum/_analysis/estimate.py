@@ -224,7 +224,9 @@ def _finish(
         domains=domains,
         parts=_parts(request, fitted, fields["hidden"], resampled),
         _record=replace(record, resampled=sizes.draws) if assumed.variance.any() else record,
-        _summaries=replace(summaries_of(sample, options, files), domain_draws=live),
+        _summaries=replace(
+            summaries_of(sample, options, files, sizes.columns["estimate"].copy()), domain_draws=live
+        ),
     )
 
 

@@ -131,9 +131,10 @@ _TO_TRY: Any = Annotated[check.each(check.POSITIVE), AfterValidator(lambda own: 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateOptions(Options):
-    method: str = declare(
+    method: Any = declare(
         "text",
-        "The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.",
+        "The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos. It "
+        "may also be a function of your own, which the command takes as FILE.py:NAME.",
         "auto",
     )
     calibrate_on: tuple[str, ...] | None = declare_names(
@@ -221,7 +222,12 @@ TABLES = [own.name for own in declared(EstimateOptions) if own.metadata["kind"] 
 
 @dataclass(frozen=True, kw_only=True)
 class ComparisonOptions(Options):
-    methods: Any = declare("names", "The methods to try. By default all, but for auto in sensitivity.", None)
+    methods: Any = declare(
+        "names",
+        "The methods to try. By default all, but for auto in sensitivity. It also takes your own functions, "
+        "and in a comparison the Bayesian models.",
+        None,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from nsum._base.errors import NsumError
 from nsum._base.notes import Note
 from nsum._base.options import is_number
 from nsum._base.phrases import counted, current_language, listed, option, quoted
@@ -105,9 +104,8 @@ class OwnEstimator(Estimator):
             remedy = f"Read one file into memory, with {option('stream', False)}"
             if current_language() == "python":
                 remedy = "Make it from a frame in memory, with Survey, or from a file, with read_survey"
-            raise NsumError(
-                f"The function {quoted(self.own.name)} needs all rows at once, but this survey is read in "
-                f"batches or on Dask. {remedy}."
+            raise self.own.refusal(
+                f"needs all rows at once, but this survey is read in batches or on Dask. {remedy}."
             )
 
     @cached_property

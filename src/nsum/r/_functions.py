@@ -311,8 +311,10 @@ def study(arguments: Arguments) -> Study:
     # R's empty list has no names, so it arrives as no mapping.
     parts = {name: sent.get(name) or {} for name in ("settings", "grid")}
     for name, part in parts.items():
-        is_list = isinstance(part, dict)
-        options[name] = Arguments(part).options([*part.keys() - inputs]) if is_list else arguments.value(name)
+        plain = (
+            {key: own for key, own in part.items() if key not in inputs} if isinstance(part, dict) else part
+        )
+        options[name] = as_option(name, plain)
     if inputs and all(isinstance(part, dict) for part in parts.values()):
         shared = {name: own for name, own in parts["settings"].items() if name in inputs}
         options["grid"] |= {name: own for name, own in parts["grid"].items() if name in inputs}
