@@ -36,7 +36,8 @@ nsum_compare <- function(
   recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
   known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL, nested = TRUE,
-  calibrate_on = NULL, exclude = NULL, intercept = TRUE, methods = NULL
+  calibrate_on = NULL, exclude = NULL, intercept = TRUE, seed = 0, methods = NULL, chains = 4, draws = 1000,
+  warmup = NULL, target_accept = 0.8, transmission_prior = NULL
 ) {
   ask("compare", without_groups(given()))
 }
@@ -80,7 +81,16 @@ nsum_degrees <- function(
   ask("degrees", given())
 }
 
-nsum_bootstrap_weights <- function(data, known, ...) {
+nsum_bootstrap_weights <- function(
+  data, known, ..., population = NULL, hidden = NULL, known_columns = NULL, prefix = "", weights = NULL,
+  strata = NULL, clusters = NULL, fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
+  replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE, single_cluster = "error",
+  missing = "available", missing_hidden = NULL, missing_codes = NULL, topcode = NULL, topcode_known = NULL,
+  recode = NULL, ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL, encoding = NULL,
+  known_sheet = NULL, known_decimal = NULL, columns = NULL, stream = NULL, scheduler = NULL,
+  replicates = 1000, seed = 0
+) {
   ask("bootstrap_weights", given())
 }
 
@@ -159,7 +169,7 @@ nsum_simulate <- function(
 
 nsum_study <- function(
   simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100, methods = NULL, nested = TRUE, seed = 0,
-  checkpoint = NULL, threads = NULL, scheduler = NULL, calibrate_on = NULL, intercept = TRUE,
+  checkpoint = NULL, threads = NULL, scheduler = NULL, calibrate_on = NULL, exclude = NULL, intercept = TRUE,
   replicates = 1000, level = 0.95
 ) {
   arguments <- with_boxed_settings(given())

@@ -25,7 +25,16 @@ nsum_estimate(data, known, ..., population = NULL, hidden = NULL, known_columns 
   replicates = 1000, level = 0.95, seed = 0, by = NULL, domain_sizes = NULL,
   domain_known = NULL, shrink = TRUE, denominators = NULL, parts = NULL, trim = NULL)
 
-nsum_bootstrap_weights(data)
+nsum_bootstrap_weights(data, known, ..., population = NULL, hidden = NULL,
+  known_columns = NULL, prefix = "", weights = NULL, strata = NULL, clusters = NULL,
+  fpc = NULL, degrees = NULL, replicate_weights = NULL, replicate_type = NULL,
+  replicate_scale = NULL, replicate_df = NULL, replicate_mse = FALSE,
+  single_cluster = "error", missing = "available", missing_hidden = NULL,
+  missing_codes = NULL, topcode = NULL, topcode_known = NULL, recode = NULL,
+  ranges = NULL, where = NULL, accept = NULL, labels = NULL, definitions = NULL,
+  denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
+  encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
+  stream = NULL, scheduler = NULL, replicates = 1000, seed = 0)
 
 nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns = NULL,
   prefix = "", weights = NULL, strata = NULL, clusters = NULL, fpc = NULL,
@@ -96,7 +105,6 @@ nsum_degrees(data, known, ..., population = NULL, hidden = NULL, known_columns =
 \item{encoding}{The encoding of files that are neither Unicode nor Windows-1252.}
 \item{known_sheet}{The size table's sheet or R object.}
 \item{known_decimal}{The size table's decimal mark: '.' or ','.}
-\item{method}{The estimator: auto, degree-ratio (the published adjustment), guarded, basic, pimle or mos.}
 \item{calibrate_on}{The known groups that the adjustment learns from and is tested on. The degrees always come
   from all known groups.}
 \item{exclude}{Known groups that the adjustment does not learn from and is not tested on. They stay in the

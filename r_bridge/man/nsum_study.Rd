@@ -8,8 +8,8 @@ Gives the bias, error, coverage and width of each method, with Monte Carlo error
 \usage{
 nsum_study(simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100,
   methods = NULL, nested = TRUE, seed = 0, checkpoint = NULL, threads = NULL,
-  scheduler = NULL, calibrate_on = NULL, intercept = TRUE, replicates = 1000,
-  level = 0.95)
+  scheduler = NULL, calibrate_on = NULL, exclude = NULL, intercept = TRUE,
+  replicates = 1000, level = 0.95)
 
 \method{plot}{nsum_study}(x, measures = NULL, ..., file = NULL)
 }
@@ -32,7 +32,7 @@ nsum_study(simulator = NULL, ..., settings = NULL, grid = NULL, repeats = 100,
 \item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device. To
   replace one that nsum did not draw, add \code{overwrite = TRUE}.}
 % name_options.py writes the items from here to the end of this section.
-\item{seed, threads, calibrate_on, intercept, replicates, level}{As for \code{\link{nsum_estimate}}.}
+\item{seed, threads, calibrate_on, exclude, intercept, replicates, level}{As for \code{\link{nsum_estimate}}.}
 }
 \value{
 A list of data frames: \code{table} by setting, target and method, \code{by_group} for the hidden groups, each

@@ -32,7 +32,8 @@ nsum_compare(data, known, ..., population = NULL, hidden = NULL, known_columns =
   denominator_names = NULL, threads = NULL, sheet = NULL, object = NULL, decimal = NULL,
   encoding = NULL, known_sheet = NULL, known_decimal = NULL, columns = NULL,
   stream = NULL, scheduler = NULL, nested = TRUE, calibrate_on = NULL, exclude = NULL,
-  intercept = TRUE, methods = NULL)
+  intercept = TRUE, seed = 0, methods = NULL, chains = 4, draws = 1000, warmup = NULL,
+  target_accept = 0.8, transmission_prior = NULL)
 
 nsum_sensitivity(data, known, ..., population = NULL, hidden = NULL,
   known_columns = NULL, prefix = "", weights = NULL, strata = NULL, clusters = NULL,

@@ -1,4 +1,4 @@
-"""A user's function as the method. Written as the basic estimator, it must give the built-in one's figures."""
+"""A user's function as the method. Written as the basic estimator, it must give the built-in figures."""
 
 import json
 import pickle
@@ -129,7 +129,7 @@ def test_names():
         *("own_basic", "basic", "anonymous", "mine", "Fitter")
     ]
     assert nsum.estimate(SURVEY, method={"my own": basic}, replicates=0).method == "my own"
-    with pytest.raises(nsum.NsumError, match="Two methods are called 'anonymous'. Name each"):
+    with pytest.raises(nsum.NsumError, match=r"Two methods are called 'anonymous'\. Name each"):
         nsum.compare(SURVEY, methods=[lambda *_: 1, lambda *_: 2])
     with pytest.raises(nsum.NsumError, match="'guarded' is a name of nsum's"):
         nsum.compare(SURVEY, methods={"guarded": mine})

@@ -256,8 +256,10 @@ def test_the_command(tmp_path, monkeypatch):
         return pd.DataFrame(json.loads(ended.stdout)["table"])
 
     monkeypatch.chdir(tmp_path)
-    code = "import nsum\ndef draw(seed, n, power): return nsum.simulate.binomial(respondents=n, power=power, groups=4, seed=seed)"
-    (tmp_path / "own.py").write_text(code)
+    (tmp_path / "own.py").write_text(
+        "from nsum.simulate import binomial\n"
+        "def draw(seed, n, power): return binomial(respondents=n, power=power, groups=4, seed=seed)"
+    )
     found = table("own.py:draw --settings n=90 --settings power=-2,2 --grid topcode=none,9 --exclude group_2")
     settings = {"respondents": 90, "power": [-2, 2], "groups": 4}
     expected = simulate.study(settings=settings, grid={"topcode": [None, 9]}, exclude="group_2", **POINTS)

@@ -269,7 +269,7 @@ def _sizes(
             fitted.evidence, held_out, reporters, estimates, adjusted=fitted.method.calibrated
         )
         low, high = margins.limits(options.level)
-        columns |= {"pi_low": low, "pi_high": np.minimum(high, request.estimator.parts.divided(high))}
+        columns |= {"pi_low": low, "pi_high": high}
         notes += [*validation.notes, *prediction.small_group_notes(groups, held_out, estimates, low)]
         if options.level != prediction.GRADED_LEVEL:
             low, high = margins.limits(prediction.GRADED_LEVEL)
@@ -284,9 +284,8 @@ def _sizes(
     columns |= sampling.widened(columns, assumed.variance, options.level)
     columns |= {name: columns[name] / assumed.product for name in _SIZE_COLUMNS if name in columns}
     draws, degree_ratios = draws / assumed.product, point.get("degree_ratio")
-    return Sizes(
-        fitted.method.name, hidden, columns, draws, widths, validation, degree_ratios, margins
-    ), notes
+    name, parts = fitted.method.name, request.estimator.parts
+    return Sizes(name, hidden, columns, draws, widths, validation, degree_ratios, margins, parts), notes
 
 
 def _mean_degree(request: _Request, sums: _Sums, resampled: _Resampled | None) -> "pd.Series[float]":
@@ -332,7 +331,7 @@ def _domains(
     if counts.sizes is None:
         return (table := domain_table(counts, columns)), list(domain_notes(counts, table)), None
     denominators = request.denominators.by_domain(counts, counts.sizes)
-    table = domain_table(counts, columns | within_limits(columns, hidden["pi_high"].to_numpy(), denominators))
+    table = domain_table(counts, within_limits(columns, hidden["pi_high"].to_numpy(), denominators))
     notes = [*domain_doubts(counts, counts.sizes, request.domains.by, table), *domain_notes(counts, table)]
     return table, notes, columns.get("draws")
 

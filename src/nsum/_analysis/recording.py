@@ -13,6 +13,7 @@ from nsum._analysis.sensitivity import sensitivity_of
 from nsum._base.estimate_options import FACTORS, EstimateOptions, SensitivityOptions, for_each, plain_factor
 from nsum._base.model_options import ModelOptions
 from nsum._base.options import declared
+from nsum._base.phrases import quoted
 from nsum._base.survey_options import ROLES
 from nsum._base.version import __version__
 from nsum._io.names import fold
@@ -22,6 +23,7 @@ from nsum._passes.second_pass import degrees_of, fold_rows
 from nsum._passes.sums import Floats, Rows, divide
 from nsum._results import record
 from nsum._results.record import FEWEST_RESPONDENTS, Bars, Points, Record, Summaries
+from nsum._stats.own_functions import name_of, tried_method
 from nsum._stats.prediction import least_sizes
 
 # Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
@@ -169,9 +171,9 @@ def recorded(name: str, value: Any, rows: int) -> Any:
 
 
 def summaries_of(
-    sample: Sample, options: EstimateOptions | None, others: tuple[Input, ...] = ()
+    sample: Sample, options: EstimateOptions | None, others: tuple[Input, ...] = (), estimates: Any = None
 ) -> Summaries:
-    """Without `options` there is no sensitivity analysis. `others` are inputs beside the survey's."""
+    """Without the `options` and `estimates` there is no sensitivity analysis. `others` are further inputs."""
     inputs = (*sample.origin.inputs, *others)
     makers: dict[str, Any] = {
         "inputs": lambda: [own.described() for own in inputs],
@@ -182,18 +184,21 @@ def summaries_of(
     }
     usual: list[tuple[Any, ...]] = [("inputs",), ("points",), ("bars",)]
     if options is not None and sample.spec.options.hidden:
-        makers["sensitivity"] = partial(_sensitivity, sample, options)
-        usual.append(("sensitivity", options.method, _USUAL_TOPCODES))
+        makers["sensitivity"] = partial(_sensitivity, sample, options, estimates)
+        usual.append(("sensitivity", name_of(tried_method(options.method)), _USUAL_TOPCODES))
     protected = [*(own.path for own in inputs), *sample.origin.folders]
     return Summaries({}, makers, usual, protected)
 
 
 def _sensitivity(
-    sample: Sample, options: EstimateOptions, method: str, topcodes: tuple[float, ...]
+    sample: Sample, options: EstimateOptions, estimates: Floats, method: str, topcodes: tuple[float, ...]
 ) -> tuple[Any, ...]:
     tried = SensitivityOptions(topcodes=topcodes, transmissions=1)
-    trim = options.trim if method == options.method else None
-    table, _, notes = sensitivity_of(sample, replace(options, method=method, trim=trim), tried)
+    table, _, notes = sensitivity_of(sample, options, tried)
+    baselines = table.groupby("group", sort=False)["baseline"].first()
+    # It is made later than the estimate, and a user's function may read variables that have since changed.
+    if not (isinstance(options.method, str) or np.allclose(baselines, estimates, 1e-9, 0, equal_nan=True)):
+        raise record.NotKeptError(f"The function {quoted(method)} no longer gives this result's estimates.")
     # Parts move with their whole.
     parts = {fold(part) for own in (options.parts or {}).values() for part in own}
     table = table[~table["group"].map(fold).isin(parts)].reset_index(drop=True)
