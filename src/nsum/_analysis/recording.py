@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Collection
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
