@@ -217,7 +217,7 @@ def test_a_study_of_a_network_writes_json_and_a_plot():
         ("--settings groups=5 --settings groups=6", "twice"),
         ("--settings true_degrees=yes", "true or false"),
         ("--settings seed=1", "--seed"),
-        ("from-network --settings network=edges.csv", "one network"),
+        ("from-network --settings network=edges.csv", "needs a 'network'"),
         ("--plot study.doc", "end in .png"),
         ("-o absent/study.csv", "Cannot write"),
         ("--plot absent/study.png", "Cannot write"),

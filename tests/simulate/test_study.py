@@ -204,7 +204,7 @@ def test_names_in_the_plot_stay_text(tmp_path):
     ("options", "message"),
     [
         ({"simulator": "binomal"}, "Did you mean 'binomial'"),
-        ({"simulator": print}, "The choices are"),
+        ({"simulator": 5}, "The choices are"),
         ({"repeat": 3}, "Did you mean 'repeats'"),
         ({"repeats": 0}, "whole number"),
         ({"methods": ["basic", "gaurded"]}, "Did you mean 'guarded'"),

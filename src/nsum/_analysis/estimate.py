@@ -331,7 +331,7 @@ def _domains(
     if counts.sizes is None:
         return (table := domain_table(counts, columns)), list(domain_notes(counts, table)), None
     denominators = request.denominators.by_domain(counts, counts.sizes)
-    table = domain_table(counts, within_limits(columns, hidden["pi_high"].to_numpy(), denominators))
+    table = domain_table(counts, columns | within_limits(columns, hidden["pi_high"].to_numpy(), denominators))
     notes = [*domain_doubts(counts, counts.sizes, request.domains.by, table), *domain_notes(counts, table)]
     return table, notes, columns.get("draws")
 
