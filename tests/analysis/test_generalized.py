@@ -108,8 +108,8 @@ def test_both_samples_replicates_are_judged_as_they_were_drawn():
     jackknife = survey_of(
         frame, sizes, replicate_weights=1 - np.eye(400), replicate_type="other", replicate_scale=399 / 400
     )
-    one_is_known = members.mul(members.index == 0, axis=0)
+    one_is_known = members.mul(1000 * (members.index == 0), axis=0)
     fit = nsum.generalized(
-        jackknife, one_is_known, PROBES, group="h0", member_options={"accept": "likely-code"}
+        jackknife, one_is_known, PROBES, group="h0", member_options={"accept": "absurd-answer"}
     )
     assert "replicates-failed" in codes(fit)

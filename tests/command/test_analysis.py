@@ -155,9 +155,9 @@ def test_the_other_commands_give_what_python_gives(tmp_path):
         "--group",
         "h0",
         "--member-weights",
-        "weight",
+        "degree",
     ]
-    want = nsum.generalized(survey, frame, sizes, group="h0", weights="weight", member_options={"topcode": 4})
+    want = nsum.generalized(survey, frame, sizes, group="h0", weights="degree", member_options={"topcode": 4})
     assert_same(
         table_of(run("generalized", *arguments, *second, "--member-options", "topcode=4")), want.hidden
     )

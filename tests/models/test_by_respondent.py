@@ -148,7 +148,7 @@ def test_the_command_writes_what_python_gives_and_no_result_holds_a_row(tmp_path
     fit, without = (nsum.fit_model(survey, **options, degree_draws=count) for count in (3, 0))
     assert list(fit.degree_draws()) == [0, 5, 10]
     tables = fit.degrees, fit.fitted(), fit.residuals(), fit.residuals("quantile"), fit.degree_draws()
-    assert_allclose(written.drop(columns="table_checksum"), pd.concat(tables, axis=1))
+    assert_allclose(written, pd.concat(tables, axis=1))
     assert written.index[written["quantile_x"].isna()].tolist() == [4]
     assert_frame_equal(fit.residuals("quantile"), tables[3])
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import nsum
 from nsum._command.app import app
 from nsum._io.outputs import REPORT, TABLE, WORKBOOK
-from nsum._io.writing import sealed_table, together, write_whole
+from nsum._io.writing import frame_to_csv, together, write_whole
 from nsum._results.loading import main_table
 from nsum._results.saving import PLAIN_JSON, saved_kind
 
@@ -188,9 +188,9 @@ def test_an_edited_draft_or_workbook_is_the_users():
 
 
 EDITS = {
-    "a figure": lambda text: re.sub(r"(\.\d)\d+", r"\1", text, count=1),
+    "saved by Excel": lambda text: text.replace("\n", "\r\n"),
+    "saved by R": lambda text: re.sub(r"([a-z]\w+)", r'"\1"', text),
     "a column": lambda text: text.replace("\n", ",seen\n"),
-    "a row": lambda text: text + text.splitlines(keepends=True)[-1],
     "a remark": lambda text: text + "Checked on Monday\n",
     "a heading": lambda text: text.replace("group", "Group", 1),
 }
@@ -240,6 +240,6 @@ def test_the_last_releases_results_and_every_table_count_as_our_own(path):
     saved = path.name.startswith("saved")
     kind = saved_kind("factor" if path.stem.endswith(("visibility", "popularity")) else "estimate")
     assert (kind.recognises(path), PLAIN_JSON.recognises(path)) == (saved, not saved)
-    Path("table.csv").write_bytes(sealed_table(main_table(nsum.load(path))))
+    Path("table.csv").write_bytes(frame_to_csv(main_table(nsum.load(path))).encode())
     assert TABLE.recognises(Path("table.csv"))
     assert not REPORT.recognises(path)

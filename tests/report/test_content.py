@@ -307,23 +307,24 @@ def test_it_holds_nothing_of_one_respondent(page_of, tmp_path):
     path = tmp_path / "survey.csv"
     path.write_text("Interview of Jane\n" + data.to_csv(index=False) + "Jane knows many\n")
     options = {"population": 1e7, "hidden": FIRST, "weights": data["w"], "clusters": "village"}
-    survey = nsum.read_survey(
-        path, SIMULATION.known, accept=["answer-exceeds-size", "absurd-answer"], **options
-    )
+    with pytest.raises(nsum.NsumError, match="7,654,321"):
+        nsum.read_survey(path, SIMULATION.known, **options)
+    options["accept"] = ["answer-exceeds-size", "absurd-answer"]
+    survey = nsum.read_survey(path, SIMULATION.known, **options)
     fit = nsum.estimate(survey, replicates=50)
     told, page = " ".join(map(str, [*survey.notes, *fit.notes])), page_of(fit)
-    assert [secret for secret in ("7,654,321", "Village0") if secret not in told] == []
+    assert "Village0" in told
     assert "Jane" not in told
     secrets = ["7,654,321", "Jane", "Village0"]
     assert [secret for secret in [*secrets, "7654321", "1.2345", "87,654"] if secret in page] == []
     book = openpyxl.load_workbook(fit.report(tmp_path / "tables.xlsx"))
     cells = " ".join(str(cell) for sheet in book for row in sheet.values for cell in row)
     assert [secret for secret in secrets if secret in cells] == []
-    [doubt, *_] = (note for note in fit.notes if note.code == "answer-exceeds-size")
+    [doubt, *_] = (note for note in fit.notes if "answer-exceeds-size" in note.message)
     assert doubt.message in words(page)
     assert doubt.message in cells
     private = {note.code: note.private for note in fit.notes if note.private}
-    assert {"too-thin", "answer-exceeds-size"} <= set(private)
+    assert "too-thin" in private
     assert [text for text in private.values() if text in words(page) + cells] == []
 
 

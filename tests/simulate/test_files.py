@@ -30,7 +30,7 @@ def test_files_hold_the_survey_that_memory_holds(tmp_path, simulator, format):
     pd.testing.assert_frame_equal(read, sim.data, check_dtype=format == "parquet", rtol=1e-14, atol=0)
     assert pd.read_csv(path.with_name("known.csv"), index_col="group")["size"].equals(sim.known)
     truth = pd.read_csv(path.with_name("truth.csv"), index_col="group")
-    del truth["survey_checksum"], truth["table_checksum"]
+    del truth["survey_checksum"]
     pd.testing.assert_frame_equal(truth, sim.truth.assign(population=sim.population), check_dtype=False)
 
 

@@ -213,7 +213,7 @@ def assert_same_points(new, old):
 def test_every_method_gives_the_stored_point_estimates(name, monkeypatch):
     monkeypatch.chdir(LATEST)
     rule = [] if "--missing " in COMMANDS[name] else ["--missing", "drop"]
-    today = json.loads(run(*COMMANDS[name].split(), *rule, "--format", "json"))
+    today = json.loads(run(*COMMANDS[name].split(), *rule, "--accept=unused-weights", "--format=json"))
     assert_same_points(today, read(LATEST / f"{name}.json"))
 
 

@@ -27,7 +27,7 @@ from nsum._command.output import Format, Output, VerboseFlag, emit, file_flag, p
 from nsum._command.survey_input import SurveyInput, on_optional_survey, on_survey, read_options
 from nsum._io.outputs import BY_RESPONDENT
 from nsum._io.request import ReadOptions
-from nsum._io.writing import check_writable, sealed_table, together, write_whole
+from nsum._io.writing import check_writable, frame_to_csv, together, write_whole
 from nsum._results.display import Block, TextTable, remarks
 from nsum._results.loading import printout
 
@@ -177,7 +177,8 @@ def model(source: SurveyInput, out: Output, by_respondent: ByRespondentFlag = No
     with together():
         if by_respondent is not None:
             with write_whole(by_respondent, BY_RESPONDENT, inputs=inputs, overwrite=out.overwrite) as file:
-                file.write_bytes(sealed_table(_by_respondent(fit, with_draws=settings.degree_draws > 0)))
+                table = _by_respondent(fit, with_draws=settings.degree_draws > 0)
+                file.write_bytes(frame_to_csv(table).encode("utf-8", "backslashreplace"))
         out.write(fit)
 
 

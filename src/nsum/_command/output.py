@@ -20,16 +20,8 @@ from nsum._base.phrases import printable, quoted, when
 from nsum._base.running import advance
 from nsum._command.flags import Command, parameters_of, with_parameters
 from nsum._io.opening import same_file
-from nsum._io.outputs import PLOT, PRINTOUT, TABLE, Kind, report_kind
-from nsum._io.writing import (
-    check_writable,
-    frame_to_csv,
-    plot_format,
-    sealed_table,
-    together,
-    write_figure,
-    write_whole,
-)
+from nsum._io.outputs import PLOT, PRINTOUT, TABLE, Kind, report_kind, table_of
+from nsum._io.writing import check_writable, frame_to_csv, plot_format, together, write_figure, write_whole
 from nsum._results.check import Check
 from nsum._results.codec import as_data
 from nsum._results.display import Block, as_text
@@ -121,8 +113,11 @@ class Output:
                 write_figure(result.plot(), self.plot, inputs=self.inputs, overwrite=self.overwrite)
             if self.output is not None and to_file:
                 inputs = [*self.inputs, *spared_by(result, self.output)]
-                with write_whole(self.output, _KINDS[form], inputs=inputs, overwrite=self.overwrite) as file:
-                    file.write_bytes(_shared(result, form, self.verbose))
+                content, kind = _shared(result, form, self.verbose), _KINDS[form]
+                if form is Format.csv:
+                    kind = table_of(content.partition(b"\n")[0].decode().split(","))
+                with write_whole(self.output, kind, inputs=inputs, overwrite=self.overwrite) as file:
+                    file.write_bytes(content)
         if not to_file:
             emit(blocks, told, result, form)
         elif told:
@@ -174,9 +169,7 @@ def _as_data(result: Any, form: Format | None) -> str:
 
 def _shared(result: Any, form: Format, verbose: bool) -> bytes:
     """A file travels without the terminal, so a printout keeps the notes, less what concerns one person."""
-    if form is Format.csv:
-        return sealed_table(main_table(result))
-    if form is Format.json:
+    if form is not Format.table:
         return _as_data(result, form).encode("utf-8", "backslashreplace")
     if not isinstance(result, pd.DataFrame | Check):
         result = replace(result, notes=tuple(map(Note.shareable, result.notes)))
@@ -190,7 +183,7 @@ def _format_of(form: Format | None, output: str | None) -> Format:
 
 
 def _print(text: str, *, is_data: bool) -> None:
-    """Data for a file or a program is UTF-8, as with -o, whatever the system's encoding."""
+    """Data for a file or a program has the bytes that -o gives, whatever the system's encoding."""
     try:
         if sys.stdout.isatty():
             sys.stdout.write("\n".join(map(printable, text.split("\n"))))

@@ -1,9 +1,12 @@
 """The kinds of file that nsum writes, and how it knows each as its own.
 
-A file is known by its content, so that it may be copied or shared. One that was edited since is the user's.
+A file is known by its content, so that it may be copied or shared. Where the format has room for a checksum,
+a file that was edited since is the user's.
 """
 
+import csv
 import hashlib
+import io
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -14,7 +17,6 @@ from nsum._io.limits import MIB
 
 _LARGEST_READ = 256 * MIB
 _MARKUP = "<!-- {} -->"
-CHECKSUM_COLUMN, SURVEY_CHECKSUM = "table_checksum", "survey_checksum"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,25 @@ def content_of(path: Path) -> bytes:
     return path.read_bytes() if path.stat().st_size <= _LARGEST_READ else b""
 
 
+def table_kind(name: str, fits: Callable[[list[str]], bool]) -> Kind:
+    """A CSV file whose columns fit. It has no room for a checksum, so its form must show that it is unedited.
+
+    Excel ends its lines otherwise, R quotes more cells, and a typed remark makes a short line.
+    """
+
+    def recognises(path: Path) -> bool:
+        text = content_of(path).decode()
+        rows = list(csv.reader(io.StringIO(text, newline="")))
+        plain = "".join(",".join(map(_as_written, row)) + "\n" for row in rows)
+        return plain == text and len(set(map(len, rows))) == 1 and fits(rows[0])
+
+    return Kind(name, recognises)
+
+
+def _as_written(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",\r\n]', cell) else cell
+
+
 def sealed_kind(name: str, comment: str = _MARKUP) -> Kind:
     """A kind of text, which is written as its `seal` gives it."""
     kind: Kind = Kind(name, lambda path: kind.has_sealed(content_of(path)), comment)
@@ -65,22 +86,34 @@ def office_kind(name: str, part: str, signs: Collection[str]) -> Kind:
     return Kind(name, recognises)
 
 
-def checksum_of(content: bytes) -> str:
-    return "sha256:" + hashlib.sha256(content).hexdigest()[:16]
+# A result's CSV file has all the columns of one of these lines. No input has.
+_TABLES = (
+    "group basic slope degree_ratio estimate prevalence se ci_low ci_high",  # Estimates
+    "domain group respondents reporters mean_degree contact_prevalence direct",
+    "factor estimate se ci_low ci_high members",
+    "group rows missing zeros heaped_at_5 heaped_at_10",  # A check
+    "method mape reduction log_error median_ratio",  # A comparison
+    "group choice setting estimate baseline change",  # Sensitivity
+    "group difference difference_low difference_high ratio p_value",  # A contrast
+    "group estimate se p_value weight_1 weight_2",  # A blend
+    "group respondents sampling_error total_error needed",  # A plan
+    "group size degree_error size_change",  # A shortlist
+    "target method repeats failed bias bias_mcse",  # A study
+    "group estimate low high sources disagree p_value",  # A consensus
+    "respondents degree degree_score flagged reasons effect",  # A comparison of interviewers
+    "case paper reduction nested imitated",
+)
+# These tables have so few columns of their own that a file must have no others.
+_WHOLE_HEADERS = ("group size basic estimate",)
 
 
-def table_kind(name: str, fits: Callable[[bytes], bool] = lambda header: True) -> Kind:
-    """CSV has no comments, so its last column holds the checksum of the file with that column empty."""
+def _is_result(columns: list[str]) -> bool:
+    return " ".join(columns) in _WHOLE_HEADERS or any({*columns} >= {*own.split()} for own in _TABLES)
 
-    def recognises(path: Path) -> bool:
-        content = content_of(path)
-        header, _, rows = content.partition(b"\n")
-        mark = content[:-1].rpartition(b",")[2]
-        if not rows:
-            return mark == CHECKSUM_COLUMN.encode() and fits(header)
-        return mark == checksum_of(content.replace(mark, b"")).encode() and fits(header)
 
-    return Kind(name, recognises)
+def table_of(columns: list[str]) -> Kind:
+    """As `TABLE`, once the columns to be written are known. Any that stand behind those are the user's."""
+    return table_kind(TABLE.name, lambda old: _is_result(old) and old[:-1][: len(columns)] != columns)
 
 
 _END_OF_FIRST_REPORTS = re.compile(
@@ -105,13 +138,8 @@ def _is_plot(path: Path) -> bool:
     return is_pdf or is_png or PLOT.has_sealed(content)
 
 
-_OF_RESPONDENTS = b"row,degree,"
-TABLE = table_kind(
-    "table of results",
-    lambda header: SURVEY_CHECKSUM.encode() not in header and not header.startswith(_OF_RESPONDENTS),
-)
-BY_RESPONDENT = table_kind("table of respondents", lambda header: header.startswith(_OF_RESPONDENTS))
-TRUTH = table_kind("table of true sizes", lambda header: SURVEY_CHECKSUM.encode() in header)
+TABLE = table_kind("table of results", _is_result)
+BY_RESPONDENT = table_kind("table of respondents", lambda columns: columns[:2] == ["row", "degree"])
 PRINTOUT = sealed_kind("printout", "({})")
 REPORT: Kind = Kind("report", _is_report)
 WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Columns"', 'name="Options"'])

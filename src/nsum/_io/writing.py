@@ -22,7 +22,7 @@ from nsum._base.options import flag
 from nsum._base.phrases import option, printable, quoted
 from nsum._base.running import inputs_of_call
 from nsum._io.opening import as_path, same_file, same_status, scratch_folder
-from nsum._io.outputs import CHECKSUM_COLUMN, PLOT, PLOT_MARKS, Kind, checksum_of
+from nsum._io.outputs import PLOT, PLOT_MARKS, Kind
 
 _DOTS_AN_INCH = 200
 # On Windows, a virus scanner or an indexer holds a new file for a moment.
@@ -277,12 +277,3 @@ def frame_to_csv(frame: pd.DataFrame) -> str:
     # With CR LF as the line end, a cell that holds either is quoted.
     text = safe.to_csv(index=False, header=header, lineterminator="\r\n")
     return re.sub(r'("[^"]*")|\r\n', lambda found: found[1] or "\n", text)
-
-
-def sealed_table(frame: pd.DataFrame) -> bytes:
-    """The frame as a CSV file, with a last column by which nsum can tell whether it was edited."""
-
-    def content(mark: str) -> bytes:
-        return frame_to_csv(frame.assign(**{CHECKSUM_COLUMN: mark})).encode("utf-8", "backslashreplace")
-
-    return content(checksum_of(content("")))

@@ -19,8 +19,8 @@ from nsum._base.notes import Note
 from nsum._base.options import checked, one_of
 from nsum._base.phrases import counted, installing, quoted
 from nsum._io.opening import as_path
-from nsum._io.outputs import SURVEY_CHECKSUM, TRUTH, Kind
-from nsum._io.writing import frame_to_csv, made_folder, sealed_table, together, write_whole
+from nsum._io.outputs import Kind, table_kind
+from nsum._io.writing import frame_to_csv, made_folder, together, write_whole
 from nsum._survey.opening import checked_sample, open_frame
 from nsum._survey.survey import Survey, survey_of
 from nsum.simulate._drawing import DEGREE_COLUMN, Model
@@ -62,10 +62,11 @@ def _has_true_sizes(path: Path) -> bool:
 
 
 # The user's own files have these names and columns too, so truth.csv vouches for the other two.
+_TRUTH_COLUMNS = {"group", "size", "degree_ratio", "hidden", "transmission", "barrier", "population"}
+_CHECKSUM = "survey_checksum"
+_TRUTH = table_kind("table of true sizes", lambda own: {*own} > _TRUTH_COLUMNS and own[-1] == _CHECKSUM)
 _KNOWN = Kind("simulation's size table", _has_true_sizes)
-_SURVEY = Kind(
-    "simulated survey", lambda path: _checksum(path) in _truth_beside(path)[SURVEY_CHECKSUM].tolist()
-)
+_SURVEY = Kind("simulated survey", lambda path: _checksum(path) in _truth_beside(path)[_CHECKSUM].tolist())
 
 
 def _refuse_other_survey(survey: Path, truth: pd.DataFrame) -> None:
@@ -241,13 +242,13 @@ class Simulation:
             made_folder(survey.parent),
             together(),
             write(survey.with_name("known.csv"), _KNOWN) as known_file,
-            write(survey.with_name("truth.csv"), TRUTH) as truth_file,
+            write(survey.with_name("truth.csv"), _TRUTH) as truth_file,
             write(survey, _SURVEY) as survey_file,
         ):
             _refuse_other_survey(survey, truth)
             write_survey(survey_file, self._model)
             known_file.write_bytes(frame_to_csv(self.known.to_frame()).encode())
-            truth_file.write_bytes(sealed_table(truth.assign(**{SURVEY_CHECKSUM: _checksum(survey_file)})))
+            truth_file.write_bytes(frame_to_csv(truth.assign(**{_CHECKSUM: _checksum(survey_file)})).encode())
         return survey
 
     def to_dask(self) -> Any:
