@@ -32,7 +32,7 @@ _REFERENCES = {
     "Killworth et al., 1998b": "Killworth, P. D., Johnsen, E. C., McCarty, C., Shelley, G. A. and Bernard, "
     "H. R. (1998b). A social network approach to estimating seroprevalence in the United States. Social "
     "Networks, 20, 23–50.",
-    "Laga, Kunke, McCormick and Niu": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. Estimating and "
+    "Laga et al., 2025": "Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2025). Estimating and "
     f"correcting degree ratio bias in the network scale-up method. {PUBLISHED}.",
     "Rao and Wu, 1988": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey "
     "data. Journal of the American Statistical Association, 83, 231–241.",

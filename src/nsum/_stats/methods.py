@@ -102,7 +102,7 @@ DEGREE_RATIO = Method(
     "degree-ratio",
     "the degree-ratio adjustment",
     BASIC.text
-    + " We adjusted it for the degree ratio (Laga, Kunke, McCormick and Niu): we regressed each group's "
+    + " We adjusted it for the degree ratio (Laga et al., 2025): we regressed each group's "
     "answers, divided by their mean, on network size{origin}, regressed the ratio of true size to basic "
     "estimate on these slopes across {calibration}, and multiplied each hidden group's basic estimate by its "
     "predicted ratio.",
@@ -191,7 +191,7 @@ GUARDED = Method(
     "guarded",
     "the guarded adjustment",
     BASIC.text + " We adjusted it with nsum's guarded method, which builds on the degree-ratio adjustment "
-    "(Laga, Kunke, McCormick and Niu) but is not part of that paper. It predicts the logarithm of true size "
+    "(Laga et al., 2025) but is not part of that paper. It predicts the logarithm of true size "
     "over basic estimate from three summaries of a group's answers, by ridge regressions across "
     "{calibration}. It shrinks the correction where held-out groups are predicted badly, limits each "
     "respondent's influence on the summaries, and relies less on those of a group with few reporters.",
