@@ -1,12 +1,16 @@
 """The replicates as weights, for use elsewhere."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from surveys import DESIGN, HIDDEN, POPULATION, made_up, survey_of
+from typer.testing import CliRunner
 
 import nsum
+from nsum._command.app import app
 
 FRAME, SIZES = made_up(rows=200, gaps=0.03)
 FRAME.index += 1000
@@ -55,3 +59,17 @@ def test_refusals():
         supplied.bootstrap_weights()
     with pytest.raises(nsum.NsumError, match="replicates=83333"):
         survey_of(*made_up(rows=3000)).bootstrap_weights(100_000)
+
+
+def test_the_command_writes_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("survey.csv", index=False)
+    pd.Series(SIZES, name="size").to_csv("sizes.csv", index_label="group")
+    line = "weights survey.csv --known sizes.csv --population 1e6 --replicates 3 --seed 2 --weights weight "
+    line += "--strata stratum --clusters cluster"
+    ends = ["", " -o out.csv", " -o out.csv", " -o survey.csv"]
+    runs = [CliRunner().invoke(app, (line + end).split()) for end in ends]
+    assert [run.exit_code for run in runs] == [0, 0, 0, 2]
+    expected = survey_of(FRAME, SIZES, **DESIGN).bootstrap_weights(3, seed=2)
+    for file in (io.StringIO(runs[0].stdout), "out.csv"):
+        assert_allclose(pd.read_csv(file)[expected.columns], expected)

@@ -72,6 +72,7 @@ _TASKS = {
         "model": ("analysis", "Fit a Bayesian model. It needs the extra bayes."),
         "simulate": ("simulation", "Write a simulated survey whose truth is known."),
         "study": ("simulation", "Score the methods over many simulated surveys."),
+        "weights": ("weights", "Write the bootstrap's replicate weights, for other software."),
         "reproduce": ("simulation", "Run the paper's simulations, and print its Table 1 beside ours."),
     },
 }
