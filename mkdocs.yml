@@ -45,6 +45,7 @@ nav:
       - Accuracy: accuracy.md
       - Fit a Bayesian model: models.md
       - Simulate surveys: simulation.md
+      - Test your own method: own-method.md
       - Large surveys and speed: large.md
   - Reference:
       - Python: python.md
