@@ -1,7 +1,8 @@
 # Weighted sums of a choice of terms and groups, each row going to the sums that its key names.
 
 cdef enum:
-    YY = MOMENTS, SHARE, REACH, CAPPED_Y, CAPPED_XY, CAPPED_YY, CAPPED_SHARE, TERM_COUNT
+    YY = MOMENTS, SHARE, REACH, CAPPED_Y, CAPPED_XY, CAPPED_YY, CAPPED_SHARE, MOS_SHARE, MOS_REACH
+    TERM_COUNT
 
 cdef enum:
     ROWS_AHEAD = 4
@@ -11,9 +12,10 @@ cdef enum:
     OF_SHARES = 1 << SHARE | 1 << REACH
     OF_CAPPED = 1 << CAPPED_Y | 1 << CAPPED_XY | 1 << CAPPED_YY | 1 << CAPPED_SHARE
     OF_GUARDED = 1 << YY | OF_CAPPED
+    OF_MEANS = 1 << MOS_SHARE | 1 << MOS_REACH
 
 TERMS = ("weight", "x", "xx", "y", "xy", "yy", "share", "reach")
-TERMS += ("capped_y", "capped_xy", "capped_yy", "capped_share")
+TERMS += ("capped_y", "capped_xy", "capped_yy", "capped_share", "mos_share", "mos_reach")
 
 # One row of a band, from the first chosen group on. `answered` and `scales` are NULL where it needs none.
 cdef struct Row:
@@ -24,6 +26,8 @@ cdef struct Row:
     const double* scales
     const double* caps
     const double* floors
+    # The x of the mean of sums.
+    const double* means
     double* out
     # The sums of a later row.
     uintptr_t ahead
@@ -44,7 +48,7 @@ cdef inline void add_first(double* out, Py_ssize_t count, reals vector) noexcept
 cdef inline void add_terms(
     int chosen, const Py_ssize_t* starts, const Row* row, Py_ssize_t group, Py_ssize_t count
 ) noexcept nogil:
-    cdef reals w = spread(row.weight), y = load_reals(row.y + group)
+    cdef reals mean, w = spread(row.weight), y = load_reals(row.y + group)
     cdef reals x = spread(row.total) - y * load_reals(row.in_total + group)
     cdef double* out = row.out + group
     if row.answered:
@@ -67,6 +71,11 @@ cdef inline void add_terms(
         add_first(out + starts[SHARE], count, where_above(x, spread(0), w * y / x))
     if chosen & 1 << REACH:
         add_first(out + starts[REACH], count, where_above(x, spread(0), w))
+    if chosen & 1 << MOS_SHARE:
+        mean = load_reals(row.means + group)
+        add_first(out + starts[MOS_SHARE], count, where_above(mean, spread(0), w * y / mean))
+    if chosen & 1 << MOS_REACH:
+        add_first(out + starts[MOS_REACH], count, where_above(load_reals(row.means + group), spread(0), w))
     if not chosen & OF_CAPPED:
         return
     y = capped(y, row.caps + group, row.inverse_weight)
@@ -97,6 +106,28 @@ cdef inline void add_row(
         group += REAL_LANES
 
 
+cdef void mean_degrees(
+    Band band, Py_ssize_t row, const double* inverse_sizes, const double* rest, double* out
+) noexcept nogil:
+    """The mean of the other groups' answers over their sizes, times the `rest` of the sizes."""
+    cdef Py_ssize_t group, known = band.known if band.in_total[0] else 0
+    cdef const double* y = band.y + row * band.stride
+    cdef double before = 0, after = 0, count = known, total = band.totals[row]
+    if band.is_scaled[row]:
+        count = band.tile.answers[band.first + row]
+    cdef double per_other = 1 / max(1.0, count - 1)
+    for group in range(known):
+        out[group], before = before, before + y[group] * inverse_sizes[group]
+    for group in range(known - 1, -1, -1):
+        out[group] = (out[group] + after) * (rest[group] * per_other)
+        after += y[group] * inverse_sizes[group]
+    if band.is_scaled[row] and count == 1:
+        # The band has cleared the row's only answer.
+        before = total / max(band.tile.asked[band.first + row], band.sizes.least)
+    for group in range(known, band.groups):
+        out[group] = before / max(1.0, count) * rest[known] if known else total
+
+
 cdef check_keys(const int64_t[::1] keys, double[:, :] out):
     cdef Py_ssize_t row
     if out.shape[0] and out.shape[1] > 1 and out.strides[1] != sizeof(double):
@@ -116,7 +147,8 @@ cdef class ByKey(Adder):
     cdef Py_ssize_t[TERM_COUNT] starts
     cdef Py_ssize_t first, width
     cdef bint keyed, weighted
-    cdef Scratch caps, floors
+    cdef Scratch caps, floors, inverse_sizes, other_sizes, means
+    cdef Py_ssize_t known
 
     def __cinit__(
         self,
@@ -127,9 +159,11 @@ cdef class ByKey(Adder):
         const double[::1] caps=None,
         const double[::1] floors=None,
         *,
+        const double[::1] sizes=None,
         bint weighted=True,
     ):
         cdef int term
+        cdef Py_ssize_t group, other
         self.weighted = weighted
         self.keys, self.keyed, self.out = keys, keys is not None, out
         self.first, self.width = groups.start, len(groups)
@@ -146,12 +180,24 @@ cdef class ByKey(Adder):
                 raise ValueError("Capped terms need a cap and a floor for each group.")
             self.caps = padded(caps, self.width + REAL_LANES, 0)
             self.floors = padded(floors, self.width + REAL_LANES, 1)
+        if self.chosen & OF_MEANS:
+            if sizes is None:
+                raise ValueError("The mean of sums needs the known groups' sizes.")
+            self.known = sizes.shape[0]
+            self.inverse_sizes, self.other_sizes = Scratch(self.known), Scratch(self.known + 1)
+            for group in range(self.known):
+                self.inverse_sizes.cells[group] = 1 / sizes[group]
+                for other in range(self.known + 1):
+                    self.other_sizes.cells[other] += sizes[group] * (other != group)
 
     cdef int start(self, Band band, Py_ssize_t rows) except -1:
         if self.first < 0 or self.first + self.width > band.groups:
             raise IndexError("The matrix has no such groups.")
         if self.keyed and self.keys.shape[0] != rows:
             raise ValueError("The keys do not fit the rows.")
+        if self.chosen & OF_MEANS and self.known != band.known:
+            raise ValueError("The sizes do not fit the known groups.")
+        self.means = Scratch(band.stride)
         return 0
 
     cdef void add(self, Band band) noexcept nogil:
@@ -161,7 +207,7 @@ cdef class ByKey(Adder):
         if not self.out.shape[1]:
             return
         row.in_total, row.out = band.in_total + self.first, &self.out[0, 0]
-        row.ahead = <uintptr_t>row.out
+        row.ahead, row.means = <uintptr_t>row.out, self.means.cells + self.first
         if self.chosen & OF_CAPPED:
             row.caps, row.floors = self.caps.cells, self.floors.cells
         for number in range(band.rows):
@@ -171,6 +217,8 @@ cdef class ByKey(Adder):
             row.scales = band.scales + cell if band.is_scaled[number] else NULL
             if self.chosen & OF_CAPPED:
                 row.inverse_weight = per_weight(row.weight)
+            if self.chosen & OF_MEANS:
+                mean_degrees(band, number, self.inverse_sizes.cells, self.other_sizes.cells, self.means.cells)
             if not self.weighted:
                 row.weight = not band.dropped[number]
             if self.keyed:
@@ -183,6 +231,8 @@ cdef class ByKey(Adder):
                 add_row(OF_DEGREES, 2, starts, row, self.width)
             elif self.chosen == OF_SHARES:
                 add_row(OF_SHARES, 2, starts, row, self.width)
+            elif self.chosen == OF_MEANS:
+                add_row(OF_MEANS, 2, starts, row, self.width)
             elif self.chosen == OF_GUARDED:
                 add_row(OF_GUARDED, 5, starts, row, self.width)
             else:

@@ -3,13 +3,17 @@
 
 cdef enum:
     STRIP_PAIRS = STRIP // 2
+    LANE_SUMS = 4
+    BYTES_AHEAD = 16384
 
 
+@cython.final
 cdef class InRows:
     """`offsets` say where each vector starts in a row. The last may overlap the one before it."""
 
     cdef const char* data
-    cdef Py_ssize_t stride, vectors
+    # Each pair of rows prefetches `step` bytes twice for each vector, which keeps memory evenly busy.
+    cdef Py_ssize_t stride, vectors, step
     cdef Py_ssize_t* offsets
     # By column, its place among all vectors' lanes.
     cdef Py_ssize_t* lanes
@@ -25,84 +29,84 @@ cdef class InRows:
 
     cdef Py_ssize_t space(self, Py_ssize_t rows) noexcept:
         """How many 32-bit cells `add_up` needs."""
-        return (4 + rows // 2 + rows // STRIP) * self.vectors * WHOLE_LANES
+        return (LANE_SUMS + STRIP_PAIRS + rows // STRIP) * self.vectors * WHOLE_LANES
 
-    cdef uint32_t* peaks(self, uint32_t* out, Py_ssize_t rows, Py_ssize_t lane) noexcept nogil:
-        """Where `add_up` leaves the lane's highest pair of each strip, a vector apart."""
-        cdef Py_ssize_t earlier = (4 + rows // 2) * self.vectors + lane // WHOLE_LANES * (rows // STRIP)
-        return out + earlier * WHOLE_LANES + lane % WHOLE_LANES
+    cdef inline uint32_t* peaks(self, uint32_t* out, Py_ssize_t strip) noexcept nogil:
+        """Where `add_up` leaves each lane's highest pair of the strip."""
+        return out + (LANE_SUMS + STRIP_PAIRS + strip) * self.vectors * WHOLE_LANES
 
-    cdef bint pack(
-        self, Py_ssize_t start, Py_ssize_t rows, uint32_t* packed, uint32_t* totals
-    ) noexcept nogil:
-        """False if a cell does not fit. `totals` are in pairs too, and wrong if one does not fit."""
+    cdef inline wholes pack(self, const char* first, uint32_t* packed, uint32_t* totals) noexcept nogil:
+        """Of one strip, and it returns all bits that it saw. `totals` are in pairs too."""
         cdef wholes[STRIP_PAIRS] sums
-        cdef wholes upper, lower, both, used, totalled, in_vector, seen = no_wholes()
-        cdef Py_ssize_t strip, vector, pair, line, stride = self.stride
-        cdef Py_ssize_t lines = STRIP * stride // (2 * CACHE_LINE * self.vectors) + 1
-        cdef uintptr_t ahead
+        cdef wholes upper, lower, both, totalled, in_vector, seen = no_wholes()
+        cdef Py_ssize_t vector, pair, stride = self.stride, step = self.step
+        cdef uintptr_t ahead = <uintptr_t>first + BYTES_AHEAD
         cdef const char* cells
-        cdef uint32_t* out
-        for strip in range(rows // STRIP):
-            ahead = <uintptr_t>self.data + (start + rows + strip * STRIP_PAIRS) * stride
+        for pair in range(STRIP_PAIRS):
+            sums[pair] = no_wholes()
+        for vector in range(self.vectors):
+            cells = first + self.offsets[vector]
+            totalled, in_vector = load_wholes(self.totalled + vector * WHOLE_LANES), no_wholes()
             for pair in range(STRIP_PAIRS):
-                sums[pair] = no_wholes()
-            for vector in range(self.vectors):
-                for line in range(lines):
-                    prefetch(ahead)
-                    ahead += CACHE_LINE
-                cells = self.data + (start + strip * STRIP) * stride + self.offsets[vector]
-                out = packed + (vector * rows + strip * STRIP) // 2 * WHOLE_LANES
-                used = load_wholes(self.used + vector * WHOLE_LANES)
-                totalled, in_vector = load_wholes(self.totalled + vector * WHOLE_LANES), no_wholes()
-                for pair in range(STRIP_PAIRS):
-                    upper = load_wholes(<const uint32_t*>cells)
-                    lower = load_wholes(<const uint32_t*>(cells + stride))
-                    cells += 2 * stride
-                    in_vector, both = in_vector | upper | lower, in_halves(upper, lower)
-                    store_wholes(out + pair * WHOLE_LANES, both)
-                    sums[pair] = sums[pair] + (both & totalled)
-                seen = seen | (in_vector & used)
+                prefetch(ahead)
+                upper = load_wholes(<const uint32_t*>cells)
+                lower = load_wholes(<const uint32_t*>(cells + stride))
+                cells, ahead = cells + 2 * stride, ahead + step
+                in_vector, both = in_vector | upper | lower, in_halves(upper, lower)
+                store_wholes(packed + (vector * STRIP_PAIRS + pair) * WHOLE_LANES, both)
+                sums[pair] = sums[pair] + (both & totalled)
+            seen = seen | (in_vector & load_wholes(self.used + vector * WHOLE_LANES))
+        for pair in range(STRIP_PAIRS):
+            totals[pair] = sum_wholes(sums[pair])
+        return seen
+
+    cdef inline void add_packed(
+        self, const uint32_t* packed, const uint32_t* totals, uintptr_t ahead, uint32_t* out, uint32_t* peaks
+    ) noexcept nogil:
+        cdef Py_ssize_t vector, pair, lanes = self.vectors * WHOLE_LANES, step = self.step
+        cdef wholes y, peak, sum_y, sum_yy, sum_ty
+        for vector in range(self.vectors):
+            peak, sum_y = no_wholes(), load_wholes(out + lanes)
+            sum_yy, sum_ty = load_wholes(out + 2 * lanes), load_wholes(out + 3 * lanes)
             for pair in range(STRIP_PAIRS):
-                totals[strip * STRIP_PAIRS + pair] = sum_wholes(sums[pair])
-        store_wholes(totals + rows // 2, seen)
-        return highest_pattern(<const uint32_t*>totals + rows // 2, WHOLE_LANES) < SMALL
+                prefetch(ahead)
+                y, ahead = load_wholes(packed + (vector * STRIP_PAIRS + pair) * WHOLE_LANES), ahead + step
+                peak = larger_halves(peak, y)
+                sum_y = sum_y + halves_product(y, spread_whole(0x10001))
+                sum_yy = sum_yy + halves_product(y, y)
+                sum_ty = sum_ty + halves_product(y, spread_whole(totals[pair]))
+            store_wholes(peaks + vector * WHOLE_LANES, peak)
+            store_wholes(out, larger_halves(load_wholes(out), peak))
+            store_wholes(out + lanes, sum_y)
+            store_wholes(out + 2 * lanes, sum_yy)
+            store_wholes(out + 3 * lanes, sum_ty)
+            out += WHOLE_LANES
 
     cdef bint add_up(self, Py_ssize_t start, Py_ssize_t rows, uint32_t* out, uint32_t* totals) noexcept nogil:
-        """Fill `out` with each lane's highest pair, Σy, Σy² and Σty, and `totals` with the rows' totals."""
-        cdef Py_ssize_t vector, strip, turn, pair, lanes = self.vectors * WHOLE_LANES, pairs = rows // 2
-        cdef uint32_t* packed = out + 4 * lanes
-        cdef uintptr_t ahead = <uintptr_t>self.data + (start + rows + pairs) * self.stride
-        cdef Py_ssize_t step = 2 * self.stride // self.vectors + 1
-        cdef uint32_t* peaks
-        cdef wholes y, peak, highest, sum_y, sum_yy, sum_ty
-        if not self.pack(start, rows, packed, totals):
-            return False
-        for vector in range(self.vectors):
-            highest = sum_y = sum_yy = sum_ty = no_wholes()
-            peaks = self.peaks(out, rows, vector * WHOLE_LANES)
-            for strip in range(rows // STRIP):
-                peak = no_wholes()
-                for turn in range(STRIP_PAIRS):
-                    if turn % 2 == 0:
-                        prefetch(ahead)
-                        ahead += step
-                    pair = strip * STRIP_PAIRS + turn
-                    y = load_wholes(packed + (vector * pairs + pair) * WHOLE_LANES)
-                    peak = larger_halves(peak, y)
-                    sum_y = sum_y + halves_product(y, spread_whole(0x10001))
-                    sum_yy = sum_yy + halves_product(y, y)
-                    sum_ty = sum_ty + halves_product(y, spread_whole(totals[pair]))
-                store_wholes(peaks + strip * WHOLE_LANES, peak)
-                highest = larger_halves(highest, peak)
-            store_wholes(out + vector * WHOLE_LANES, highest)
-            store_wholes(out + vector * WHOLE_LANES + lanes, sum_y)
-            store_wholes(out + vector * WHOLE_LANES + 2 * lanes, sum_yy)
-            store_wholes(out + vector * WHOLE_LANES + 3 * lanes, sum_ty)
+        """Fill `out` with each lane's highest pair, Σy, Σy² and Σty, and `totals` with the rows' totals.
+
+        False if a cell does not fit. The totals are wrong if one of them does not.
+        """
+        cdef Py_ssize_t strip, pair, pairs = rows // 2
+        cdef uint32_t* packed = out + LANE_SUMS * self.vectors * WHOLE_LANES
+        cdef const char* first
+        cdef wholes seen = no_wholes()
+        memset(out, 0, 4 * (packed - out))
+        for strip in range(rows // STRIP):
+            first = self.data + (start + strip * STRIP) * self.stride
+            seen = seen | self.pack(first, packed, totals + strip * STRIP_PAIRS)
+            self.add_packed(
+                packed,
+                totals + strip * STRIP_PAIRS,
+                <uintptr_t>first + BYTES_AHEAD + STRIP_PAIRS * self.stride,
+                out,
+                self.peaks(out, strip),
+            )
         for pair in range(pairs):
             totals[pairs + pair] = totals[pair] >> 16
             totals[pair] &= 0xFFFF
-        return True
+        store_wholes(packed, seen)
+        return highest_pattern(<const uint32_t*>packed, WHOLE_LANES) < SMALL
 
 
 cdef InRows plan_in_rows(Layout layout, Py_ssize_t first_totalled, Py_ssize_t last_totalled):
@@ -121,6 +125,7 @@ cdef InRows plan_in_rows(Layout layout, Py_ssize_t first_totalled, Py_ssize_t la
     cdef InRows plan = InRows()
     plan.data, plan.stride = <const char*><uintptr_t>min(addresses), stride
     plan.vectors = (cells + WHOLE_LANES - 1) // WHOLE_LANES
+    plan.step = (stride + plan.vectors - 1) // plan.vectors
     plan.offsets = <Py_ssize_t*>zeroed(plan.vectors, sizeof(Py_ssize_t))
     plan.lanes = <Py_ssize_t*>zeroed(layout.width, sizeof(Py_ssize_t))
     plan.used = <uint32_t*>zeroed(plan.vectors * WHOLE_LANES, sizeof(uint32_t))

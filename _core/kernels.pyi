@@ -62,6 +62,12 @@ class Matrix:
     def read(self, start: int, answers: _Floats, weights: _Floats, predictor: _Floats) -> None:
         """Fill cleaned rows. A dropped row has weight 0 and predictor NaN; a gap that is kept is NaN."""
 
+    def mix(self, rows: _Counts, columns: _Counts, out: _Floats) -> None:
+        """In each of the `rows`, add the stored cells of the `columns`, the i-th one times cos(i).
+
+        NaN, and anything below −1, counts as −1.
+        """
+
 class Adder:
     """Sums beyond the moments, which `Matrix.add_up` adds to the caller's arrays."""
 
@@ -75,6 +81,7 @@ class ByKey(Adder):
         caps: _Floats | None = None,
         floors: _Floats | None = None,
         *,
+        sizes: _Floats | None = None,
         weighted: bool = True,
     ) -> None:
         """Each row's weighted `terms` go to the row of `out` that its key names, or to row 0 without keys.
@@ -84,6 +91,9 @@ class ByKey(Adder):
 
         The capped terms take y′ = min(y, max(1, cap / w)) for y, and `capped_share` is y′ / max(x, floor).
         They need a cap and a positive floor for each of `groups`. Unless `weighted`, only the cap reads w.
+
+        `mos_share` and `mos_reach` need the known groups' `sizes`. Unless degrees are supplied, their x is
+        the mean of the other answered groups' y / size, times the total size of all other known groups.
         """
 
 class Reports(Adder):
@@ -116,6 +126,17 @@ class ByCell(Adder):
         for each known group that a row answered, its weight times the factor that scales its total up.
         """
 
+class ByDegree(Adder):
+    def __init__(self, means: _Floats, edges: _Floats, out: _Floats) -> None:
+        """`out[k, b]` gets the rows in which group k's x / mean has reached b of the `edges`.
+
+        It counts those with weight and those with a weighted report, and then has their Σw, Σwx and Σwy.
+        """
+
+class Totals(Adder):
+    def __init__(self, totals: _Floats, weights: _Floats) -> None:
+        """Each row's total, scaled up where it has gaps, and its weight. A dropped row gets NaN and 0."""
+
 class CrossProducts(Adder):
     def __init__(self, out: _Floats) -> None:
         """Σ w y_j y_k over the known groups goes to the lower triangle of `out`. It skips scaled rows."""
@@ -135,7 +156,7 @@ class ScaledPairs(Adder):
         """`out[t, k, j]` gets the sum of `TERMS[t]` for known group k, as if group j had not been asked.
 
         The terms that hold x leave out the complete rows, whose Σwy goes to `complete`. `capped_xy` and
-        `capped_share` are whole only if `bounded`, and `share` and `reach` are not made. The diagonals are 0.
+        `capped_share` are whole only if `bounded`, and no other share or reach is made. The diagonals are 0.
         """
 
 def guarded_corrections(
@@ -162,6 +183,12 @@ def number_labels(
 
 def count_off(codes: _Counts, counts: _Counts, ranks: _Counts) -> None:
     """Each row's rank is its code's count so far, which then goes up by 1."""
+
+def count_draws(uniform: _Floats, units: _Counts, draws: _Counts, out: _Floats) -> None:
+    """In each row, every list in turn takes its `draws` of the numbers, and each picks one of its `units`.
+
+    `out` gets the times that each unit was picked, times its list's units / draws.
+    """
 
 def shuffle(ranks: _Counts, lengths: _Counts, lists: _Counts, out: _Counts) -> None:
     """Where each rank goes when list number i, of length `lengths[i]`, is shuffled.

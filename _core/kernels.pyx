@@ -1,6 +1,7 @@
 """The kernels. They hold no policy, allocate only scratch space, and run without the GIL."""
 
-from libc.math cimport INFINITY, NAN, floor, frexp, isfinite, isnan, log, sqrt
+cimport cython
+from libc.math cimport INFINITY, NAN, cos, floor, frexp, isfinite, isnan, log, sqrt
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
@@ -57,6 +58,7 @@ include "pairs.pxi"
 include "gaps.pxi"
 include "reports.pxi"
 include "by_cell.pxi"
+include "by_degree.pxi"
 include "matrix.pxi"
 include "codes.pxi"
 include "shuffle.pxi"

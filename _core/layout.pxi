@@ -63,6 +63,15 @@ cdef int32_t read_wholes(
     return to_wholes(<const uint8_t*>cells, rows, cap, out)
 
 
+cdef inline double read_real(const Place* place, Py_ssize_t row) noexcept nogil:
+    cdef const char* cell = place.data + row * place.stride
+    cdef double value
+    if place.kind == SIGNED and place.size == 4:
+        return (<const int32_t*>cell)[0]
+    read_reals(cell, place, 1, &value)
+    return value
+
+
 cdef void read_reals(const char* cells, const Place* place, Py_ssize_t rows, double* out) noexcept nogil:
     if place.kind == FLOATING and place.size == 8:
         to_reals(<const double*>cells, rows, out)
@@ -93,6 +102,7 @@ cdef void* zeroed(Py_ssize_t count, size_t size) except NULL:
     return memory
 
 
+@cython.final
 cdef class Layout:
     """Columns of any mix of types and strides. Those that are neighbours in a row are moved together."""
 

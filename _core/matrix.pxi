@@ -1,8 +1,12 @@
 # The one pass over the respondent matrix.
 
-SHAPES = {"moments": MOMENTS, "counts": COUNTS, "exact_bins": EXACT_BINS, "bins": BINS}
+SHAPES = {"moments": MOMENTS, "counts": COUNTS, "exact_bins": EXACT_BINS, "bins": BINS, "of_a_bin": OF_A_BIN}
+
+cdef enum:
+    MIXED_AHEAD = 256
 
 
+@cython.final
 cdef class Matrix:
     """The known groups' columns, the hidden groups', any weights, and any that add up to a degree."""
 
@@ -93,7 +97,7 @@ cdef class Matrix:
     ):
         cdef Band band = None
         cdef Scratch space = None
-        cdef Py_ssize_t column, slot, width = self.layout.width
+        cdef Py_ssize_t column, slot = 0, width = self.layout.width
         cdef int64_t[3] special_rows = [0, 0, 0]
         cdef Tile tile
         cdef const uint32_t* peaks
@@ -130,11 +134,11 @@ cdef class Matrix:
                     for column in range(self.groups):
                         peaks = NULL
                         if in_place:
-                            slot = self.in_rows.lanes[column]
-                            peaks = self.in_rows.peaks(<uint32_t*>space.cells, tile.rows, slot)
+                            peaks = self.in_rows.peaks(<uint32_t*>space.cells, 0) + self.in_rows.lanes[column]
+                            slot = self.in_rows.vectors * WHOLE_LANES
                         count_tail(
                             &tile.columns[column], &self.layout.places[column], &self.rules[column],
-                            start, tile.rows, peaks, &tails[column, 0],
+                            start, tile.rows, peaks, slot, &tails[column, 0],
                         )
                 start += tile.rows
                 if sampling and first_sampled < start:
@@ -179,6 +183,25 @@ cdef class Matrix:
                         )
                 done += tile.rows
         free(tile.memory)
+
+    def mix(self, const int64_t[::1] rows, const int64_t[::1] columns, double[::1] out):
+        cdef Py_ssize_t turn, row, count = rows.shape[0]
+        cdef const Place* place
+        cdef double value, factor
+        if out.shape[0] != count:
+            raise ValueError("The output has the wrong shape.")
+        for row in range(count):
+            if not 0 <= rows[row] < self.layout.rows:
+                raise IndexError(f"There is no row {rows[row]}.")
+            out[row] = 0
+        for turn in range(columns.shape[0]):
+            if not 0 <= columns[turn] < self.layout.width:
+                raise IndexError(f"There is no column {columns[turn]}.")
+            place, factor = &self.layout.places[columns[turn]], cos(turn + 1)
+            for row in range(count):
+                prefetch(<uintptr_t>place.data + rows[min(row + <int>MIXED_AHEAD, count - 1)] * place.stride)
+                value = read_real(place, rows[row])
+                out[row] += (value if value > -1 else -1) * factor
 
     cdef check_rows(self, Py_ssize_t start, Py_ssize_t stop):
         if not 0 <= start <= stop <= self.layout.rows:
@@ -339,10 +362,8 @@ cdef class Matrix:
         self, Py_ssize_t column, Py_ssize_t row, Py_ssize_t stop, Py_ssize_t step, int64_t* bins
     ) noexcept nogil:
         cdef const Place* place = &self.layout.places[column]
-        cdef double value
         while row < stop:
-            read_reals(place.data + row * place.stride, place, 1, &value)
-            count_value(value, &self.rules[column], bins)
+            count_value(read_real(place, row), &self.rules[column], bins)
             row += step
 
 

@@ -18,14 +18,6 @@ cdef inline void weigh_band(Band band, const double* weights, double* out) noexc
                 store_reals(out + cell, weight * load_reals(y + cell))
 
 
-cdef inline void subtract_from(double total, const double* y, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t strip, turn, cell
-    for strip in range(in_strips(count) // STRIP):
-        for turn in range(STRIP // REAL_LANES):
-            cell = strip * STRIP + turn * REAL_LANES
-            store_reals(out + cell, spread(total) - load_reals(y + cell))
-
-
 cdef inline void add_panel_products(
     const double* weighted, const double* y, Py_ssize_t rows, Py_ssize_t stride, double* out
 ) noexcept nogil:
@@ -166,6 +158,7 @@ cdef inline void add_panel_shares(
         add_to(of_panel + place * stride, panel_sums[place])
 
 
+@cython.final
 cdef class PairShares(Adder):
     """Most rows meet no cap and no floor, and go through the panels. The others skip their zeros."""
 
@@ -173,6 +166,8 @@ cdef class PairShares(Adder):
     cdef const double[::1] given_caps
     cdef const double[:, ::1] given_floors
     cdef Scratch scratch, caps
+    # Of the band's rows that go through the panels: the answers, those weighted, and the total less each.
+    cdef double* y
     cdef double* weighted
     cdef double* rests
     # At [j, k] with k < j: the panels' sum for `shares[j, k]`, and that for `shares[k, j]`.
@@ -182,6 +177,9 @@ cdef class PairShares(Adder):
     cdef double* floors
     cdef double* bounded
     cdef double* cut_off
+    # By group: its lowest floor, and the Σwy′ of the rows whose degrees all lie below that.
+    cdef double* lowest_floors
+    cdef double* floored
     cdef double highest_floor
     cdef Py_ssize_t stride
 
@@ -203,19 +201,24 @@ cdef class PairShares(Adder):
         if known and not band.in_total[0]:
             raise ValueError("Supplied degrees have no pairs to leave out.")
         self.stride, self.highest_floor, self.caps = stride, 0, padded(self.given_caps, stride, 0)
-        self.scratch = Scratch((2 * BAND_ROWS + 5 * stride) * stride)
-        self.weighted = self.scratch.cells
+        self.scratch = Scratch((3 * BAND_ROWS + 5 * stride + 2) * stride)
+        self.y = self.scratch.cells
+        self.weighted = self.y + BAND_ROWS * stride
         self.rests = self.weighted + BAND_ROWS * stride
         self.below = self.rests + BAND_ROWS * stride
         self.above = self.below + stride * stride
         self.floors = self.above + stride * stride
         self.bounded = self.floors + stride * stride
         self.cut_off = self.bounded + stride * stride
+        self.lowest_floors = self.cut_off + stride * stride
+        self.floored = self.lowest_floors + stride
         for k in range(known):
+            self.lowest_floors[k] = INFINITY
             for j in range(stride):
                 self.floors[k * stride + j] = self.given_floors[j, k] if j < known else 1
             for j in range(known):
                 self.highest_floor = max(self.highest_floor, self.given_floors[j, k])
+                self.lowest_floors[k] = min(self.lowest_floors[k], self.given_floors[j, k])
         return 0
 
     cdef bint is_unbounded(self, Band band, Py_ssize_t row) noexcept nogil:
@@ -241,39 +244,44 @@ cdef class PairShares(Adder):
         return total - one - two >= self.highest_floor and 1e-50 < self.highest_floor and total < 1e50
 
     cdef void add(self, Band band) noexcept nogil:
-        cdef Py_ssize_t row, j, k = 0, stride = self.stride, known = band.known
-        cdef double[BAND_ROWS] weights
-        cdef double total
-        cdef const double* y
-        if not band.any_complete:
-            return
-        for row in range(in_strips(band.rows)):
-            y, total, weights[row] = band.y + row * stride, band.totals[row], band.complete_weights[row]
-            if weights[row] and self.is_unbounded(band, row):
-                subtract_from(total, y, known, self.rests + row * stride)
+        cdef Py_ssize_t row, j, k = 0, count = 0, stride = self.stride, known = band.known
+        cdef double total, weight
+        for row in range(band.rows):
+            total, weight = band.totals[row], band.complete_weights[row]
+            if not (weight and total):
                 continue
-            if weights[row] and total:
-                self.add_bounded_row(y, total, weights[row])
-            # In the loop below this row then adds 0, and its degree is not 0, so it cancels.
-            weights[row] = 0
-            for j in range(known):
-                self.rests[row * stride + j] = -1
-        weigh_band(band, weights, self.weighted)
-        while k < known:
+            if self.is_unbounded(band, row):
+                self.keep(count, band.y + row * stride, total, weight)
+                count += 1
+            else:
+                self.add_bounded_row(band.y + row * stride, total, weight)
+        if count % 2:
+            # The last row's partner has no weight, and its degree is not 0, so it cancels.
+            self.keep(count, band.in_total, -1, 0)
+        while count and k < known:
             j = k // PANEL * PANEL
             while j < known:
                 add_panel_shares(
                     self.rests + j,
                     self.weighted + j,
-                    band.y + k,
+                    self.y + k,
                     k - j,
-                    band.rows,
+                    count,
                     stride,
                     self.below + j * stride + k,
                     self.above + j * stride + k,
                 )
                 j += PANEL
             k += REAL_LANES
+
+    cdef void keep(self, Py_ssize_t place, const double* y, double total, double weight) noexcept nogil:
+        cdef Py_ssize_t turn, cell
+        cdef reals answers
+        for turn in range(in_strips(self.shares.shape[0]) // REAL_LANES):
+            answers, cell = load_reals(y + turn * REAL_LANES), place * self.stride + turn * REAL_LANES
+            store_reals(self.y + cell, answers)
+            store_reals(self.weighted + cell, spread(weight) * answers)
+            store_reals(self.rests + cell, spread(total) - answers)
 
     cdef void add_bounded_row(self, const double* y, double total, double weight) noexcept nogil:
         cdef Py_ssize_t k, turn, cell, known = self.shares.shape[0]
@@ -283,6 +291,9 @@ cdef class PairShares(Adder):
             if not y[k]:
                 continue
             answer = min(y[k], max(1.0, self.caps.cells[k] * inverse))
+            if answer == y[k] and total - answer <= self.lowest_floors[k]:
+                self.floored[k] += weight * answer
+                continue
             for turn in range((known + REAL_LANES - 1) // REAL_LANES):
                 cell = k * self.stride + turn * REAL_LANES
                 x = spread(total - y[k]) - load_reals(y + turn * REAL_LANES)
@@ -293,10 +304,11 @@ cdef class PairShares(Adder):
 
     cdef void finish(self) noexcept:
         cdef Py_ssize_t j, k, stride = self.stride
-        cdef double of_panels
+        cdef double of_panels, of_floored
         for j in range(self.shares.shape[0]):
             for k in range(self.shares.shape[0]):
                 if j != k:
                     of_panels = self.below[j * stride + k] if k < j else self.above[k * stride + j]
-                    self.shares[j, k] += of_panels + self.bounded[k * stride + j]
+                    of_floored = self.floored[k] / self.floors[k * stride + j]
+                    self.shares[j, k] += of_panels + self.bounded[k * stride + j] + of_floored
                     self.excess[j, k] += self.cut_off[k * stride + j]

@@ -54,6 +54,7 @@ cdef inline void count_tail(
     Py_ssize_t start,
     Py_ssize_t rows,
     const uint32_t* peaks,
+    Py_ssize_t lanes,
     int64_t* bins,
 ) noexcept nogil:
     """A tile whose highest answer lies below the tail is not read again, nor a strip whose `peaks` do."""
@@ -63,14 +64,14 @@ cdef inline void count_tail(
     while row < start + rows and cells.tail < TAILS and cells.uncapped >= TAIL_FLOORS[cells.tail]:
         if peaks:
             strip = (row - start) // STRIP
-            pair, stop = peaks[strip * WHOLE_LANES], start + (strip + 1) * STRIP
+            pair, stop = peaks[strip * lanes], start + (strip + 1) * STRIP
             if max(pair & 0xFFFF, pair >> 16) < <uint32_t>TAIL_FLOORS[cells.tail]:
                 row = stop
                 continue
         row = next_from(TAIL_FLOORS[cells.tail], place, row, stop)
         if row == stop:
             continue
-        read_reals(place.data + row * place.stride, place, 1, &value)
+        value = read_real(place, row)
         if value >= TAIL_FLOORS[cells.tail] and not is_code(value, rule):
             count_value(value, rule, bins)
             cells.in_tail += 1

@@ -26,7 +26,10 @@ def test_an_unreported_hidden_group_is_zero(method):
     with pytest.warns(nsum.NsumWarning) as raised:
         fit = nsum.estimate(survey_of(frame.assign(h0=0), sizes), method=method, replicates=200)
     row = fit.hidden.loc["h0"]
-    assert (row[["basic", "estimate", "ci_high"]] == 0).all()
+    assert (row[["basic", "estimate", "ci_low"]] == 0).all()
+    # No report is seen 2.5% of the time where 3.69 are expected.
+    of_a_report = sum(sizes.values()) / frame[list(sizes)].sum().sum()
+    assert row.ci_high == pytest.approx(-np.log(0.025) * of_a_report)
     assert row[["slope", "degree_ratio", "pi_low", "pi_high", "degree_ratio_low"]].isna().all()
     assert any("not evidence" in str(warning.message) and warning.filename == __file__ for warning in raised)
 
@@ -43,9 +46,8 @@ def test_a_hidden_group_without_answers_has_no_estimate(method):
 
 def test_a_hidden_group_with_one_answer_has_no_slope():
     frame, sizes = made_up()
-    fit = nsum.estimate(
-        survey_of(frame.assign(h0=pd.Series({5: 2})), sizes, accept="blank-means-nobody"), replicates=10
-    )
+    survey = survey_of(frame.assign(h0=pd.Series({5: 2})), sizes, accept="blank-means-nobody")
+    fit = nsum.estimate(survey, method="degree-ratio", replicates=10)
     assert fit.hidden.basic["h0"] > 0
     assert np.isnan(fit.hidden.estimate["h0"])
     assert "no-estimate" in codes(fit, "h0")
@@ -60,7 +62,7 @@ def with_a_steep_group(name):
 def test_a_negative_ratio_gives_no_estimate():
     frame, sizes = with_a_steep_group("h0")
     assert oracle.algorithm_1(frame, sizes, POPULATION, hidden=HIDDEN).ratio["h0"] < 0
-    fit = nsum.estimate(survey_of(frame, sizes), replicates=20)
+    fit = nsum.estimate(survey_of(frame, sizes), method="degree-ratio", replicates=20)
     assert fit.hidden.loc["h0", "degree_ratio":"degree_ratio_high"].isna().all()
     assert {"no-estimate", "extrapolation"} <= codes(fit, "h0")
     assert "nan" not in str(fit).lower()
@@ -68,7 +70,7 @@ def test_a_negative_ratio_gives_no_estimate():
 
 def test_a_negative_ratio_counts_as_zero_in_validation():
     frame, sizes = with_a_steep_group("steep")
-    result = nsum.validate(survey_of(frame, sizes | {"steep": 500}))
+    result = nsum.validate(survey_of(frame, sizes | {"steep": 500}), method="degree-ratio")
     assert result.table.estimate["steep"] == 0
     assert note(result, "weak-known-group").groups == ("steep",)
 
@@ -122,8 +124,9 @@ def test_under_three_groups_only_unadjusted_methods_work(known, method):
 def test_no_spread_is_refused_by_its_cause():
     frame, sizes = made_up()
     alike = frame.iloc[[0] * 50].assign(weight=frame.weight[:50].to_numpy())
+    survey = survey_of(alike, sizes, weights="weight", accept=["likely-categories", "only-zero-and-one"])
     with pytest.raises(nsum.NsumError, match=r"no spread in the respondents' degrees.*basic"):
-        nsum.estimate(survey_of(alike, sizes, weights="weight"), method="degree-ratio")
+        nsum.estimate(survey, method="degree-ratio")
     twins = frame.assign(**dict.fromkeys(sizes, frame.k0))
     with pytest.raises(nsum.NsumError, match=r"no spread in the slopes.*basic"):
         nsum.estimate(survey_of(twins, dict.fromkeys(sizes, 7001), weights="weight"), method="degree-ratio")

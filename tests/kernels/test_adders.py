@@ -11,6 +11,7 @@ from nsum._base import kernels
 from nsum._io.columns import numbered
 
 KEYS = 7
+SIZES = 1000 + 700 * (np.arange(40.0) % 7)
 
 
 def made(rows, known, hidden, kind, seed):
@@ -64,11 +65,17 @@ def plain_terms(y, weights, known, degrees=(), caps=np.inf, floors=1):
     x = np.column_stack([np.delete(y, k, 1)[:, : known - (k < known)].sum(axis=1) for k in range(y.shape[1])])
     if degrees:
         x[:] = np.nan_to_num(sum(degrees))[:, None]
-    share = np.divide(y, x, out=np.zeros_like(y), where=x > 0)
+    others = [np.flatnonzero(np.arange(known) != k) for k in range(y.shape[1])]
+    mos = np.column_stack(
+        [(y[:, k] / SIZES[k]).sum(axis=1) * SIZES[k].sum() / max(1, len(k)) for k in others]
+    )
+    if degrees:
+        mos = x
+    share, mos_share = (np.divide(y, own, out=np.zeros_like(y), where=own > 0) for own in (x, mos))
     terms = {"weight": 1, "x": x, "xx": x * x, "y": y, "xy": x * y, "yy": y * y, "share": share}
     capped = plain_capped(y, w, caps)
     terms |= {"capped_y": capped, "capped_xy": x * capped, "capped_yy": capped**2}
-    terms |= {"capped_share": capped / np.maximum(x, floors)}
+    terms |= {"capped_share": capped / np.maximum(x, floors), "mos_share": mos_share, "mos_reach": mos > 0}
     return {name: w * cells for name, cells in (terms | {"reach": x > 0}).items()}
 
 
@@ -101,7 +108,7 @@ def test_every_level_matches_the_twins_and_gives_the_same_bits(rows, known, hidd
             by_key, pairs = np.zeros((KEYS, len(core.TERMS) * groups)), np.zeros((3, known, known))
             reports = np.zeros((5, groups))
             adders = [
-                core.ByKey(keys, core.TERMS, range(groups), by_key, caps, floors[0]),
+                core.ByKey(keys, core.TERMS, range(groups), by_key, caps, floors[0], sizes=SIZES[:known]),
                 core.CrossProducts(pairs[0]),
                 core.PairShares(pairs[1], pairs[2], *of_pairs),
                 core.Reports(4.0, reports[0], reports[1], reports[2:]),
@@ -195,6 +202,12 @@ def test_adders_refuse_outputs_that_do_not_fit():
         (ValueError, lambda: core.PairShares(np.zeros((3, 3)), np.zeros((3, 3)), *bounds(4))),
         (ValueError, lambda: core.ByKey(keys, ["capped_y"], range(4), np.zeros((1, 4)))),
         (ValueError, lambda: core.Reports(1.0, np.zeros(4), np.zeros(3), np.zeros((1, 4)))),
+        (ValueError, lambda: core.ByKey(keys, ["mos_share"], range(4), np.zeros((1, 4)))),
+        (ValueError, lambda: core.ByKey(keys, ["mos_share"], range(4), np.zeros((1, 4)), sizes=SIZES[:2])),
+        (ValueError, lambda: core.ByDegree(np.ones(3), np.ones(1), np.zeros((3, 2, 5)))),
+        (ValueError, lambda: core.ByDegree(np.ones(4), np.ones(1), np.zeros((4, 1, 5)))),
+        (ValueError, lambda: core.ByDegree(np.ones(4), np.array([1, 1.01]), np.zeros((4, 3, 5)))),
+        (ValueError, lambda: core.Totals(np.zeros(10), np.zeros(9))),
         (TypeError, lambda: None),
     ]:
         with pytest.raises(error):
@@ -213,12 +226,31 @@ def plain_shuffle(rank, length, number):
             return rank
 
 
-def test_the_shuffle_matches_its_twin():
+@pytest.mark.parametrize("level", kernels.LEVELS)
+def test_the_draws_match_their_twin(level):
+    units, draws, out = np.array([1, 2, 9, 40]), np.array([1, 1, 3, 39]), np.full((5, 52), np.nan)
+    uniform = np.random.default_rng(0).random((5, 44))
+    uniform[0], uniform[1] = 0, np.nextafter(1, 0)
+    with kernels.forced(level):
+        kernels.kernels().count_draws(uniform, units, draws, out)
+    for row, got in zip(uniform, out, strict=True):
+        lists = zip(np.split(row, draws.cumsum()[:-1]), units, strict=True)
+        want = [
+            np.bincount((own * size).astype(int), minlength=size) * (size / len(own)) for own, size in lists
+        ]
+        assert_array_equal(got, np.concatenate(want))
+    with pytest.raises(ValueError, match="do not fit"):
+        kernels.kernels().count_draws(uniform, units, draws + 1, out)
+
+
+@pytest.mark.parametrize("level", kernels.LEVELS)
+def test_the_shuffle_matches_its_twin(level):
     lengths = np.array([1, 2, 4, 5, 16, 17, 1000, 4**11, 4**11 + 1, 10**10])
     rng = np.random.default_rng(0)
-    lists = rng.integers(len(lengths), size=500)
-    ranks, places = rng.integers(lengths[lists]), np.empty(500, np.int64)
-    kernels.kernels().shuffle(ranks, lengths, lists, places)
+    lists = rng.integers(len(lengths), size=600)
+    ranks, places = rng.integers(lengths[lists]), np.empty(600, np.int64)
+    with kernels.forced(level):
+        kernels.kernels().shuffle(ranks, lengths, lists, places)
     want = map(plain_shuffle, ranks.tolist(), lengths[lists].tolist(), lists.tolist())
     assert_array_equal(places, list(want))
     with pytest.raises(IndexError):

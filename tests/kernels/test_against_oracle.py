@@ -17,6 +17,14 @@ CONVERTED = ["float16", ">i4", "object", "Int64", "Float64", "category", "str"]
 # Around the strips (16), the scans for odd cells (32) and both tile lengths (256 and 1,024).
 EDGES = [rows + step for rows in (48, 64, 256, 512, 1024, 2048) for step in (-1, 0, 1)]
 CODE = 99
+# Extreme answers test the arithmetic, and would raise these questions.
+EXTREME = [
+    "answer-exceeds-size",
+    "absurd-answer",
+    "sizes-too-small",
+    "likely-categories",
+    "only-zero-and-one",
+]
 
 
 def laid_out(frame, layout, dtype, rng):
@@ -86,7 +94,8 @@ def test_kernels_match_the_literal_algorithm(
 
 
 def point(frame, sizes, **options):
-    fit = nsum.estimate(survey_of(frame, sizes, **options), method="degree-ratio", replicates=0)
+    survey = survey_of(frame, sizes, accept=EXTREME, **options)
+    fit = nsum.estimate(survey, method="degree-ratio", replicates=0)
     return pd.concat([fit.known, fit.hidden]).sort_index()[["basic", "slope", "estimate"]]
 
 
@@ -141,9 +150,8 @@ def test_one_huge_answer_costs_nested_validation_no_precision():
     rest = {group: size for group, size in sizes.items() if group != "k2"}
     want = oracle.algorithm_1(frame, rest, POPULATION, hidden=["k2"]).estimate["k2"]
     assert want > 0
-    assert nsum.validate(survey_of(frame, sizes), method="degree-ratio").table.estimate[
-        "k2"
-    ] == pytest.approx(want, rel=1e-9)
+    table = nsum.validate(survey_of(frame, sizes, accept=EXTREME), method="degree-ratio").table
+    assert table.estimate["k2"] == pytest.approx(want, rel=1e-9)
 
 
 @pytest.mark.parametrize("highest", [180, 700, 2047, 2048, 5000, 32767, 32768, 2**31 - 1])
@@ -167,4 +175,4 @@ def test_negative_zero_fractions_and_booleans_are_answers():
 def test_a_code_matches_after_rounding_to_float32():
     frame, sizes = made_up()
     frame["k0"] = np.where(frame.index < 3, 999_999_999.0, frame.k0).astype("float32")
-    assert survey_of(frame, sizes, missing_codes=999_999_999).rows_dropped == 3
+    assert survey_of(frame, sizes, missing_codes=999_999_999, missing="drop").rows_dropped == 3

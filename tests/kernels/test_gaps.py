@@ -8,6 +8,7 @@ from nsum._base import kernels
 from nsum._passes.sums import CROSS_PRODUCTS, PAIR_SHARES, Sums, left_out_with_gaps
 
 KEYS, HIDDEN, CODE = 3, 2, 98
+MEAN, EDGES = 4.7, 1.031 ** np.arange(-60.0, 90)
 
 
 def plain_terms(y, weights, sizes, caps, floors):
@@ -21,7 +22,10 @@ def plain_terms(y, weights, sizes, caps, floors):
         own = np.nan_to_num(answers)
         cut = np.minimum(own, np.maximum(1, caps[group] / np.maximum(w, 1e-9)))
         plain = [x**0, x, x * x, own, x * own, own**2, own / np.where(x > 0, x, np.inf), x > 0]
-        terms.append(w * [*plain, cut, x * cut, cut**2, cut / np.maximum(x, floors[group])])
+        plain += [cut, x * cut, cut**2, cut / np.maximum(x, floors[group])]
+        fractions = np.where(given, y[:, : len(sizes)] / np.where(rest > 0, rest, 1), 0)
+        mos = fractions.sum(axis=1) / np.maximum(given.sum(axis=1), 1) * rest.sum()
+        terms.append(w * [*plain, own / np.where(mos > 0, mos, np.inf), mos > 0])
     return dict(zip(kernels.kernels().TERMS, np.transpose(terms, (1, 2, 0)), strict=True))
 
 
@@ -41,13 +45,17 @@ def from_kernels(y, weights, sizes, caps, floors, keys, bounded):
         "blanks": np.zeros((KEYS, 1 + HIDDEN)),
         "counted": np.zeros((KEYS, known)),
         "scaled": np.zeros((len(core.TERMS), known, known)),
+        "by_degree": np.zeros((groups, len(EDGES) + 1, 5)),
+        "totals": np.zeros((2, len(y))),
         "complete_y": np.zeros(known),
         **{name: np.zeros((known, known)) for name in ("products", "capped_share", "excess")},
     }
     reports = np.zeros(KEYS, np.int64), *np.zeros((2, KEYS, HIDDEN)), np.zeros((KEYS, 3, HIDDEN))
     limits, further = (caps[:known], floors[:known, :known].copy()), ("blanks", "counted")
     adders = [
-        core.ByKey(keys, core.TERMS, range(groups), out["by_key"], caps, floors[0]),
+        core.ByKey(keys, core.TERMS, range(groups), out["by_key"], caps, floors[0], sizes=sizes),
+        core.ByDegree(np.full(groups, MEAN), EDGES, out["by_degree"]),
+        core.Totals(*out["totals"]),
         core.ByCell(keys, keys, out["by_cell"], *reports, with_x=True, **{own: out[own] for own in further}),
         core.CrossProducts(out["products"]),
         core.PairShares(out["capped_share"], out["excess"], *limits),
@@ -86,6 +94,13 @@ def test_every_level_matches_the_twin_and_gives_the_same_bits(rows, known, share
     by_row = [kept * weights, scaled * totals, terms["y"][:, known:], terms["x"][:, known:]]
     assert_allclose(got["by_cell"], by_key @ np.column_stack(by_row), rtol=1e-11)
     assert_allclose(got["counted"], by_key @ (given * scaled[:, None]), rtol=1e-11)
+    degrees = np.where(kept, totals * sizes.sum() / np.maximum(given @ sizes, 1), np.nan)
+    assert_allclose(got["totals"], [degrees, kept * weights], rtol=1e-12)
+    for group, sums in enumerate(got["by_degree"]):
+        w, wx, wy = (terms[name][:, group] for name in ("weight", "x", "y"))
+        bins = np.searchsorted(EDGES, wx / np.where(w > 0, w, 1) / MEAN, side="right")
+        want = [np.bincount(bins, own, len(sums)) for own in (w > 0, wy > 0, w, wx, wy)]
+        assert_allclose(sums.T, want, rtol=1e-11)
     blanks = np.column_stack([weights, terms["weight"][:, known:]]) == 0
     assert_array_equal(got["blanks"], by_key @ (blanks & kept[:, None]))
 

@@ -12,7 +12,7 @@ from nsum._base import kernels as _kernels
 ROWS, KNOWN, HIDDEN, KEYS = 2500, 19, 3, 7
 GROUPS = KNOWN + HIDDEN
 # Other tests say that the sums are right. A kernel that adds in a new order needs new digests, from x86-64.
-DIGESTS = {"counts": "afa2b93ff63b1708", "fractions": "fea1d8117a49ce06"}
+DIGESTS = {"counts": "340fc57c9d9dde76", "fractions": "6d7e80022c5f78d7"}
 
 
 def scrambled(shape, below):
@@ -41,7 +41,7 @@ def digest(kind):
     largest, pairs = np.zeros((KEYS, 3, HIDDEN)), np.zeros((3, KNOWN, KNOWN))
     caps, floors = 1 + scrambled((GROUPS,), 11) / 2, 1 + scrambled((GROUPS, GROUPS), 13) / 3
     adders = [
-        kernels.ByKey(keys, kernels.TERMS, range(GROUPS), by_key, caps, floors[1]),
+        kernels.ByKey(keys, kernels.TERMS, range(GROUPS), by_key, caps, floors[1], sizes=100 + caps[:KNOWN]),
         kernels.Reports(3, *reports),
         kernels.ByCell(keys, keys, *by_cell, largest, with_x=True),
         kernels.CrossProducts(pairs[0]),

@@ -101,6 +101,21 @@ def test_kernels_refuse_what_they_cannot_read_or_fill():
         kernels.kernels().add_by_key(np.ones((1, 2)), np.ones(1), np.int64([3]), np.zeros((3, 2)))
 
 
+@pytest.mark.parametrize("level", kernels.LEVELS)
+def test_mixed_rows_match_their_twin(level):
+    cells = np.random.default_rng(0).choice([-9, -1, 0, 3, 120], (300, 4)).astype(float)
+    cells[::7, 3] = np.nan
+    columns = [own.astype(kind) for own, kind in zip(cells.T, ["i4", "i1", "i8", "f4"], strict=True)]
+    rows, chosen, out = np.arange(299, 0, -2, dtype=np.int64), np.int64([3, 0, 2, 1]), np.empty(150)
+    with kernels.forced(level):
+        laid_out = matrix(columns)
+    laid_out.mix(rows, chosen, out)
+    assert out == pytest.approx(np.fmax(cells[rows][:, chosen], -1) @ np.cos([1, 2, 3, 4]), rel=1e-12)
+    for outside in [(rows + 1, chosen), (rows, chosen + 1)]:
+        with pytest.raises(IndexError):
+            laid_out.mix(*outside, out)
+
+
 def test_the_build_under_test_is_the_one_asked_for():
     assert (os.environ.get("NSUM_EXPECT_BOUNDS_CHECKS") == "1") == kernels.kernels().CHECKED
 

@@ -51,6 +51,7 @@ def test_the_kernels_give_what_the_statistics_declare(degrees, missing):
     frame.loc[5, "k2"] = 100_000_000
     sample = sample_of(survey_of(frame, sizes, degrees=degrees, missing=missing, **OPTIONS))
     bounds, statistics = Bounds(sample.sums, len(sizes), bool(degrees)), [MOMENTS, CAPPED, SHARES]
+    statistics += METHODS["mos"].statistics
 
     def declared(rows):
         return rows.weights @ np.array(list(replace(rows, bounds=bounds).terms(statistics).values()))
@@ -85,7 +86,7 @@ def test_the_sums_over_pairs_follow_their_formulas():
     assert_allclose([got["capped_share"], got["excess"]], [shares * apart, excess * apart], rtol=1e-11)
 
 
-@pytest.mark.parametrize("method", ["basic", "degree-ratio", "guarded", "pimle", "auto"])
+@pytest.mark.parametrize("method", ["basic", "degree-ratio", "guarded", "pimle", "mos", "auto"])
 def test_the_demo_survey_never_leaves_the_kernels(method, monkeypatch):
     survey = nsum.simulate.household().survey
     monkeypatch.delattr(jobs.Job, "cleaned")

@@ -1,6 +1,7 @@
 """A table with its columns in their roles, cut into jobs for the kernels."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -47,10 +48,10 @@ class RoleTable:
         self.replicates = [self._by_name[name] for name in spec.replicate_names or ()]
         if spec.replicate_array is not None:
             check_rows(table, "replicate_weights", spec.options.replicate_weights, len(spec.replicate_array))
-        natives = [column.in_place(rules) for column, rules in zip(self.columns, spec.rules, strict=True)]
+        self.natives = [own.in_place(rules) for own, rules in zip(self.columns, spec.rules, strict=True)]
         takes_all = not (spec.options.where or spec.options.left_out)
-        in_place = takes_all and all(native is not None for native in natives)
-        self.matrix: Any = _matrix(natives, spec, spec.codes) if in_place else None
+        in_place = takes_all and all(native is not None for native in self.natives)
+        self.matrix: Any = _matrix(self.natives, spec, spec.codes) if in_place else None
         self.chosen: Mask | None = None
         self.selection = Selection()
         if where := spec.options.where:
@@ -118,9 +119,21 @@ class Job:
         self.added_up: tuple[Any, Any, Any, Any] | None = None
         if roles.matrix is None:
             self.converted = [self.numbers(column) for column in range(len(roles.columns))]
-            # A count that an answer stands for is no missing code, even where it equals one.
-            codes = np.where([[own.interpreted] for own in self.converted], np.nan, self.spec.codes)
-            self.matrix, self.first = _matrix([own.values for own in self.converted], self.spec, codes), 0
+            self.matrix, self.first = self._own_matrix(), 0
+
+    def _own_matrix(self) -> Any:
+        if not self.converted:
+            return _matrix(self.roles.natives, self.spec, self.spec.codes)
+        # A count that an answer stands for is no missing code, even where it equals one.
+        codes = np.where([[own.interpreted] for own in self.converted], np.nan, self.spec.codes)
+        return _matrix([own.values for own in self.converted], self.spec, codes)
+
+    def capped_as(self, spec: Spec) -> "Job":
+        """The same rows under a spec that differs only in its caps."""
+        job = copy(self)
+        job.spec, job.added_up = spec, None
+        job.matrix = job._own_matrix()
+        return job
 
     def numbers(self, column: int) -> Numbers:
         """Without caps."""
@@ -178,6 +191,12 @@ class Job:
     def sweep(self, span: slice, adders: Sequence[Any]) -> None:
         """Show some of the rows to the adders."""
         self.matrix.add_up(self.first + span.start, self.first + span.stop, *self._outputs(), adders=adders)
+
+    def totals(self, adders: Sequence[Any] = ()) -> tuple[Floats, Floats]:
+        """Each row's total, which is NaN if it is dropped, and its weight. The `adders` share the sweep."""
+        totals, weights = np.empty((2, self.rows))
+        self.add_up(adders=[kernels().Totals(totals, weights), *adders])
+        return totals, weights
 
     def _outputs(self) -> tuple[Floats, Counts, Floats]:
         shapes, columns = kernels().SHAPES, len(self.roles.columns)

@@ -1,10 +1,9 @@
 """Signs that rows are not one respondent each: rows that recur, and a form's ids, reviews and visits."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from nsum._io.cells import cell_to_label
 from nsum._io.columns import Column, Table
 from nsum._io.forms import form_columns, is_rejected
-from nsum._passes.design import Counts, RowChoice
+from nsum._passes.design import Counts
 from nsum._passes.jobs import Job
 from nsum._passes.sums import Mask
 
@@ -28,14 +27,12 @@ _MIXER = 0x9E3779B97F4A7C15
 _NO_ID = ["", "NA", "N/A", "NULL", "None", "nan", "NaN", "."]
 
 
-def digests(job: Job, columns: Iterable[int], rows: RowChoice) -> Digests:
+def digests(job: Job, columns: Sequence[int], rows: slice | Counts) -> Digests:
     """Equal for rows with the same answers, whatever type holds them."""
-    total: Any = 0.0
-    with np.errstate(all="ignore"):
-        for place, column in enumerate(columns, 1):
-            # A missing answer becomes −1.
-            total += np.fmax(job.numbers(column).values[rows], -1, dtype=np.float64) * np.cos(place)
-    return np.asarray(total).view(np.uint64)
+    places = job.first + (np.arange(job.rows)[rows] if isinstance(rows, slice) else rows)
+    mixed = np.empty(len(places))
+    job.matrix.mix(places.astype(np.int64, copy=False), np.array(columns, np.int64), mixed)
+    return mixed.view(np.uint64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +51,7 @@ class Windows:
         # The largest known groups have the most varied answers.
         by_size = np.argsort(-job.spec.sizes.values, kind="stable").tolist()
         columns = [*by_size, *job.spec.count_columns[job.spec.known :]][:_COLUMNS_COMPARED]
-        keys = own = digests(job, columns, slice(None) if len(rows) == job.rows else rows)
+        keys = own = digests(job, columns, rows)
         for half in (1, 2, 4, 8, WINDOW - 16):
             keys = keys[:-half] * np.uint64(pow(_MIXER, half, 2**64)) + keys[half:]
         table = job.roles.table

@@ -31,11 +31,12 @@ from nsum._passes.sums import (
 )
 
 Result = TypeVar("Result")
+READING_AGAIN = "Reading the answers again"
 
 
 def reread(sample: Sample, work: Pass[Result], what: str, *, with_units: bool = False) -> Result:
     design = sample.design if with_units else None
-    result, rows, moments = run_pass(_Witnessed(work), sample.spec, sample.source, what, design)
+    result, rows, moments = run_pass(Witnessed(work), sample.spec, sample.source, what, design)
     check_unchanged(sample, rows, moments)
     return result
 
@@ -47,7 +48,7 @@ def check_unchanged(sample: Sample, rows: int, moments: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class _Witnessed(Pass[tuple[Result, int, Any]]):
+class Witnessed(Pass[tuple[Result, int, Any]]):
     """A pass's result, with the number of rows and the first pass's sums as it found them."""
 
     work: Pass[Result]
@@ -80,9 +81,7 @@ def _fold_job(function: Callable[[Rows], Floats], job: Job) -> Floats:
 
 def _totals(job: Job) -> list[Floats]:
     totals, mask = np.full(job.span.stop - job.span.start, np.nan), job.roles.chosen
-    chosen = np.arange(job.rows) if mask is None else np.flatnonzero(mask[job.span])
-    for span, rows in job.cleaned():
-        totals[chosen[span]] = np.where(rows.kept, rows.totals, np.nan)
+    totals[slice(None) if mask is None else mask[job.span]] = job.totals()[0]
     return [totals]
 
 
@@ -127,17 +126,14 @@ def breakdown_of(
     """The first pass's sums with those asked for. It reads the rows only if it has to."""
     spec, by_unit = sample.spec, by_unit or by_domain is not None
     units = (spec.replicate_count or int(sample.design.units.sum())) if by_unit else 0
-    wanted = tuple(dict.fromkeys(statistics)), () if spec.supplied_degrees else tuple(dict.fromkeys(pairs))
-    bounds = Bounds(sample.sums, spec.known, spec.supplied_degrees)
-    work = _SecondPass(spec, *wanted, units, mean_weight(sample) if reports else None, by_domain, bounds)
+    work = SecondPass.of(sample, statistics, pairs)
     if not (work.statistics or work.pairs or by_unit or reports):
         return Breakdown(sample.sums)
+    work = replace(
+        work, units=units, mean_weight=mean_weight(sample) if reports else None, by_domain=by_domain
+    )
     with_units = by_unit and not spec.replicate_count
-    breakdown = reread(sample, work, "Reading the answers again", with_units=with_units)
-    breakdown.sums.update(sample.sums)
-    if work.pairs and spec.known_gaps:
-        breakdown.pairs = left_out_with_gaps(work.pairs, breakdown.pairs)
-    return breakdown
+    return work.finished(reread(sample, work, READING_AGAIN, with_units=with_units), sample)
 
 
 def mean_weight(sample: Sample) -> float:
@@ -149,16 +145,34 @@ _OfJob = tuple[Breakdown, Callable[[KeyedSums], None]]
 
 
 @dataclass(frozen=True)
-class _SecondPass(Pass[Breakdown]):
+class SecondPass(Pass[Breakdown]):
     """The kernels make the sums that they know in one sweep. NumPy makes the rest from `Rows`."""
 
     spec: Spec
     statistics: tuple[RowStatistic, ...]
     pairs: tuple[PairStatistic, ...]
-    units: int
-    mean_weight: float | None
-    by_domain: ByDomain | None
     bounds: Bounds
+    units: int = 0
+    mean_weight: float | None = None
+    by_domain: ByDomain | None = None
+
+    @classmethod
+    def of(
+        cls, sample: Sample, statistics: Iterable[RowStatistic], pairs: Iterable[PairStatistic]
+    ) -> "SecondPass":
+        spec = sample.spec
+        wanted = (
+            tuple(dict.fromkeys(statistics)),
+            () if spec.supplied_degrees else tuple(dict.fromkeys(pairs)),
+        )
+        return cls(spec, *wanted, Bounds(sample.sums, spec.known, spec.supplied_degrees))
+
+    def finished(self, breakdown: Breakdown, sample: Sample) -> Breakdown:
+        """The result of all rows, with the first pass's sums."""
+        breakdown.sums.update(sample.sums)
+        if self.pairs and self.spec.known_gaps:
+            breakdown.pairs = left_out_with_gaps(self.pairs, breakdown.pairs)
+        return breakdown
 
     def empty(self) -> Breakdown:
         return replace(self._empty(self.units), by_domain=self.by_domain.empty() if self.by_domain else None)
@@ -185,20 +199,28 @@ class _SecondPass(Pass[Breakdown]):
 
     def of_job(self, job: Job) -> _OfJob:
         by_domain, adders = self.by_domain.of_job(job) if self.by_domain else (None, [])
-        keys, present = None, np.arange(self.units, dtype=np.int64)
+        result = replace(self._empty(0), by_domain=by_domain)
         if job.units is not None:
             keys, present = numbered(job.units)
-            if len(present) * self._empty(0).by_unit.cells.shape[1] > _MOST_CELLS_OF_A_JOB:
-                result = self._add_up(job, replace(self._empty(0), by_domain=by_domain), None, adders)
-                return result, partial(self._add_by_unit, job)
-        result = self._add_up(job, replace(self._empty(len(present)), by_domain=by_domain), keys, adders)
-        if keys is not None:
-            result.sums = Sums({name: result.by_unit[name].sum(axis=0) for name in result.sums})
-        return result, partial(_add_at, present, result.by_unit)
+            if len(present) * result.by_unit.cells.shape[1] <= _MOST_CELLS_OF_A_JOB:
+                result = self._add_up(
+                    job, replace(result, by_unit=self._empty(len(present)).by_unit), keys, adders
+                )
+                result.sums = Sums({name: result.by_unit[name].sum(axis=0) for name in result.sums})
+                return result, partial(_add_at, present, result.by_unit)
+        return self._add_up(job, result, None, adders), partial(self._add_by_unit, job)
 
     def _add_by_unit(self, job: Job, by_unit: KeyedSums) -> None:
-        only_by_unit = replace(self, pairs=(), mean_weight=None)
-        only_by_unit._add_up(job, replace(only_by_unit._empty(0), by_unit=by_unit), job.units)
+        """On one thread. BLAS has threads of its own, which stall when several of ours call it."""
+        if job.units is not None:
+            only_by_unit = replace(self, pairs=(), mean_weight=None)
+            only_by_unit._add_up(job, replace(only_by_unit._empty(0), by_unit=by_unit), job.units)
+        elif self.units:
+            _add_by_replicate(job, self._in_numpy, self.bounds, by_unit)
+
+    @property
+    def _in_numpy(self) -> list[RowStatistic]:
+        return [own for own in self.statistics if not Choice(own.names, range(0)).in_kernel]
 
     def _add_up(
         self, job: Job, result: Breakdown, keys: Counts | None, also: Sequence[Any] = ()
@@ -206,7 +228,8 @@ class _SecondPass(Pass[Breakdown]):
         """With `keys`, the statistics are summed by unit. The adders in `also` share the sweep."""
         groups = range(len(self.spec.groups))
         totals = KeyedSums.zeros(1, *(Choice(statistic.names, groups) for statistic in self.statistics))
-        adders = [*also, *(totals if keys is None else result.by_unit).adders(keys, self.bounds)]
+        keyed = totals if keys is None else result.by_unit
+        adders = [*also, *keyed.adders(keys, self.bounds, sizes=_sizes(job))]
         adders += [pair.adder(result.pairs, self.bounds) for pair in self.pairs]
         if "scaled" in result.pairs:
             outputs = result.pairs["scaled"], result.pairs["complete_y"]
@@ -216,16 +239,13 @@ class _SecondPass(Pass[Breakdown]):
             adders.append(kernels().Reports(self.mean_weight, *result.reports.values(), result.largest))
         job.add_up(adders=adders)
 
-        statistics = [own for own in self.statistics if not Choice(own.names, groups).in_kernel]
-        whole, by_unit = totals.stored(), result.by_unit.stored()
+        statistics, whole, by_unit = self._in_numpy, totals.stored(), result.by_unit.stored()
         for span, rows in job.cleaned(self.bounds) if statistics else ():
             for name, terms in rows.terms(statistics).items():
                 if keys is not None:
                     kernels().add_by_key(terms, rows.weights, keys[span], by_unit[name])
                 else:
                     kernels().add_by_key(terms, rows.weights, np.zeros(len(terms), np.int64), whole[name])
-        if self.units and self.spec.replicate_count:
-            _add_by_replicate(job, statistics, self.bounds, result.by_unit)
         result.sums = totals.each(np.ravel)
         return result
 
@@ -244,6 +264,10 @@ class _SecondPass(Pass[Breakdown]):
         return self.add(first, (later, partial(_add_at, units, later.by_unit)))
 
 
+def _sizes(job: Job) -> Floats:
+    return np.ascontiguousarray(job.spec.sizes.values, np.float64)
+
+
 def _add_at(units: Counts, later: KeyedSums, total: KeyedSums) -> None:
     kernels().add_by_key(later.cells, np.ones(len(units)), units, total.cells)
 
@@ -256,7 +280,8 @@ def _add_by_replicate(job: Job, in_numpy: list[RowStatistic], bounds: Bounds, su
         span = slice(start, min(start + length, job.rows))
         terms = replace(sums, cells=space[: span.stop - start])
         terms.cells[:] = 0
-        job.sweep(span, terms.adders(np.arange(len(terms.cells), dtype=np.int64), bounds, weighted=False))
+        keys = np.arange(len(terms.cells), dtype=np.int64)
+        job.sweep(span, terms.adders(keys, bounds, sizes=_sizes(job), weighted=False))
         sums.cells[:] += job.replicate_weights(span).T @ terms.cells
     for span, rows in job.cleaned(bounds) if in_numpy else ():
         weights = job.replicate_weights(span).T * rows.kept

@@ -321,11 +321,11 @@ class KeyedSums:
         # Column by column, so that each name is contiguous and sums over the groups run along the rows.
         return replace(self, cells=(self.cells.T @ multipliers.T).T).each(np.asarray)
 
-    def adders(self, keys: Keys | None, bounds: Bounds | None = None, *, weighted: bool = True) -> list[Any]:
-        """For `Matrix.add_up`, of the choices that the kernel makes. Without `keys`, every key is 0."""
+    def adders(self, keys: Keys | None, bounds: Bounds | None = None, **options: Any) -> list[Any]:
+        """For `Matrix.add_up`, of the choices that `ByKey` makes. Without `keys`, every key is 0."""
         limits = (bounds.caps, bounds.floors) if bounds else ()
         return [
-            kernels().ByKey(keys, *own, cells, *limits, weighted=weighted)
+            kernels().ByKey(keys, *own, cells, *limits, **options)
             for own, cells in self._by_choice()
             if own.in_kernel
         ]

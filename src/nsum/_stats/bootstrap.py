@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from nsum._base.kernels import kernels
 from nsum._base.running import advance
 from nsum._base.survey_options import LABEL_ROLES
 from nsum._io.columns import as_column
@@ -68,20 +69,13 @@ def _changes(design: Design, rng: Generator, count: int) -> Floats:
 
 def _draws(units: Counts, draws: Counts, rng: Generator, count: int) -> Floats:
     """Rao and Wu's multipliers for lists of these sizes: times drawn × size / draws."""
-    total = int(units.sum())
     # The only unit of a stratum is drawn once, every time.
-    draws, step = np.maximum(draws, 1), min(count, max(1, _CELLS_AT_ONCE // total))
-    choices, rescaling = np.repeat(units.astype(float), draws), np.repeat(units / draws, units)
-    starts = np.repeat(units.cumsum() - units, draws) + total * np.arange(step)[:, None]
-    result = np.empty((count, total))
+    draws, result = np.maximum(draws, 1), np.empty((count, units.sum()))
+    step = max(1, _CELLS_AT_ONCE // int(draws.sum()))
     for first in range(0, count, step):
         rows = result[first : first + step]
         # One uniform number a draw, row by row, so that the batches do not change the replicates.
-        uniform = rng.random((len(rows), len(choices)))
-        uniform *= choices
-        drawn = uniform.astype(np.intp)
-        drawn += starts[: len(rows)]
-        np.multiply(np.bincount(drawn.ravel(), minlength=rows.size).reshape(rows.shape), rescaling, out=rows)
+        kernels().count_draws(rng.random((len(rows), draws.sum())), units, draws, rows)
     return result
 
 
