@@ -112,8 +112,10 @@ def test_a_name_is_not_found_in_another(name, column):
 @pytest.mark.parametrize("wording", [["Teachers?"], ["(count)"], ["Number of teachers"], ["Teachers"]])
 def test_wording_above_a_single_column(wording, tmp_path):
     table = read_table(save(tmp_path, text([["q1"], wording, ["1"], ["2"]])), ["q1"])
-    assert (table.rows, codes(table)) == (2, ["lines-skipped"])
-    assert table.notes[0].warning == (wording == ["Teachers"])
+    assert (table.rows, codes(table)) == (
+        2,
+        ["lines-like-data" if wording == ["Teachers"] else "lines-skipped"],
+    )
 
 
 @pytest.mark.parametrize(

@@ -321,7 +321,7 @@ def test_small_counts_are_no_codes():
         ({"ranges": {"k9": RANGES}}, "'k9', which is not a group"),
         ({"ranges": {1: "0"}, "recode": {"1.0": 2}}, "two meanings"),
         ({"recode": {"dk": 1}, "missing_codes": "DK"}, "two meanings"),
-        ({"recode": {"NA": 0}}, "already a missing answer"),
+        ({"recode": {"NA": 1}}, "already a missing answer"),
     ],
 )
 def test_rules_that_cannot_hold_are_refused(options, message):

@@ -71,6 +71,8 @@ REGIONS = CLEAN.assign(area=FULL.stratum)
 SETS = [f"r{place}" for place in range(8)]
 JACKKNIFE = CLEAN.assign(**{name: (CLEAN.index % 8 != place) * 8 / 7 for place, name in enumerate(SETS)})
 AS_BOOTSTRAP = {"replicate_weights": SETS, "replicate_type": "bootstrap"}
+REFUSED = BLANKS.assign(hid=BLANKS.hid.mask(CLEAN.index < 60, 99))
+SOME_ZEROS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 20)[:, None])
 CASES = {
     "rows pasted twice": as_given("repeated-rows", TWICE),
     "an id twice": as_given("repeated-submissions", CLEAN.assign(_id=CLEAN.index % 590)),
@@ -100,6 +102,21 @@ CASES = {
     "all blanks": Case(
         "blank-means-nobody", ALL_BLANKS, [basic(CLEAN), basic(ALL_BLANKS.dropna(how="all", subset=KNOWN))]
     ),
+    "blanks beside a few zeros": Case(
+        "blank-means-nobody", SOME_ZEROS, [basic(CLEAN), basic(SOME_ZEROS.dropna(how="all", subset=KNOWN))]
+    ),
+    "blanks beside refusals": Case(
+        "blank-means-nobody",
+        REFUSED,
+        [basic(own.mask(own == 99)) for own in (REFUSED.fillna(0), REFUSED)],
+        survey={"missing_codes": [99]},
+    ),
+    "refusals as 0": Case(
+        "refusals-as-zero",
+        REFUSED,
+        [basic(REFUSED.fillna(0).replace(99, own)) for own in (np.nan, 0)],
+        survey={"missing_codes": [99], "missing": "zero"},
+    ),
     "blank parts": Case(
         "blank-means-nobody",
         PARTS,
@@ -123,6 +140,9 @@ CASES = {
     "a zero too many": as_given("size-too-large", CLEAN, SIZES | {"k2": SIZES["k2"] * 10}),
     "weights": Case(
         "unused-weights", CLEAN.assign(hh_wt=FULL.weight), [basic(CLEAN, weights=FULL.weight), basic(CLEAN)]
+    ),
+    "weights by another name": Case(
+        "unused-weights", CLEAN.assign(SAMPWT=FULL.weight), [basic(CLEAN, weights=FULL.weight), basic(CLEAN)]
     ),
     "a percentage": Case(
         "large-factor", CLEAN, [basic(CLEAN) / 0.8, basic(CLEAN) / 80], estimate={"transmission": 80}

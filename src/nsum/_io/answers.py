@@ -17,6 +17,7 @@ from nsum._io.value_labels import marks_no_answer, names_its_count
 
 # An answer as the options name it: a number, or folded text.
 Key = float | str
+BLANK = ""  # The key of an empty cell, and of a mark such as NA.
 _MOST_UNREADABLE_KEPT = 100
 _NUMBERED = re.compile(r"[\[(]?(\d{1,9}) ?[.:=)\]] (.+)")
 
@@ -88,7 +89,7 @@ class Reading:
         rules = self.rules
         if not (self.labels or rules.recode or rules.ranges):
             return False
-        if any(not isinstance(key, str) for key in (*rules.recode, *rules.ranges)):
+        if any(key == BLANK or not isinstance(key, str) for key in (*rules.recode, *rules.ranges)):
             return True
         if self._no_answers or self.has_range_labels:
             return True
@@ -148,6 +149,8 @@ class Reading:
 
     def numbers(self, codes: NDArray[Any], cells: Sequence[object], start: int) -> Numbers:
         """`codes` has each row's position among the distinct `cells`, or -1. Each of those is read once."""
+        if BLANK in self.rules.recode:
+            codes, cells = np.where(codes < 0, len(cells), codes.astype(np.intp)), [*cells, None]
         meanings = [self.meaning(cell) for cell in cells]
         fitted = self.rules.range_values or {}
         values = np.array([*(fitted.get(Range(own.low, own.high), own.low) for own in meanings), math.nan])
@@ -184,6 +187,8 @@ class Reading:
         number = cell_to_number(cell)
         if number is None:
             return self._of_text(as_text(cell))
+        if math.isnan(number) and BLANK in self.rules.recode:
+            return _recoded(self.rules.recode[BLANK], BLANK)
         if number in self.rules.missing or (isinstance(cell, np.float32) and self._is_short_code(cell)):
             return _Meaning("missing")
         if (label := self.labels.get(number)) is None:

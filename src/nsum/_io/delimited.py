@@ -203,10 +203,9 @@ class DelimitedFile:
         if rows:
             keep[rows] = False
             self._header_texts += map(records.text, rows)
-            remedy = f"{option('recode')} or {option('missing_codes')}"
-            advice = "" if sure else f" If those are answers, give their meaning with {remedy}."
+            advice = "" if sure else "Say which counts or missing answers their texts stand for"
             where, lines = f"of text under the header of {self._file.name}", records.lines[rows].tolist()
-            self._notes.append(skipped(lines, where, advice, warning=not sure))
+            self._notes.append(skipped(lines, where, advice))
         for text in self._header_texts:
             if any(map(str.isalpha, text)):
                 repeats = keep & np.asarray(pc.equal(records.texts, f"{text}\n"))

@@ -8,9 +8,10 @@ from itertools import pairwise, repeat, zip_longest
 
 import numpy as np
 
+from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError, UnmatchedNamesError
-from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, option, quoted
+from nsum._base.notes import Note, Remedy
+from nsum._base.phrases import counted, listed, option, quoted, when
 from nsum._io import limits
 from nsum._io.names import candidates, down_a_column, fold
 from nsum._io.opening import empty
@@ -39,9 +40,20 @@ class Header:
     notes: tuple[Note, ...] = ()
 
 
-def skipped(lines: Sequence[int], where: str, advice: str = "", warning: bool = False) -> Note:
-    """Lines are named and never quoted, since any of them may be a respondent's."""
-    return Note("lines-skipped", f"Skipped {numbered(lines)} {where}.{advice}", warning=warning)
+def skipped(lines: Sequence[int], where: str, if_data: str = "") -> Note:
+    """Lines are named and never quoted, since any of them may be a respondent's.
+
+    Where they could be data, `if_data` says how to have them read.
+    """
+    if not if_data:
+        return Note("lines-skipped", f"Skipped {numbered(lines)} {where}.")
+    return doubt(
+        "lines-like-data",
+        f"The estimates would do without {numbered(lines)} {where}, which may hold data.",
+        question="Are these lines part of the table?",
+        answers=[Remedy(f"They are. {if_data}", {})],
+        if_right="They are not, so skip them",
+    )
 
 
 def numbered(lines: Sequence[int]) -> str:
@@ -71,7 +83,9 @@ def find_header(text: Text, wanted: Wanted) -> Header:
             raise _no_header(name, names, wanted)
     if above:
         where = f"above the header of {name}"
-        notes.append(skipped(records.lines[above].tolist(), where, warning=has_answers))
+        notes.append(
+            skipped(records.lines[above].tolist(), where, when(has_answers, "Move them below the header"))
+        )
     first, line = records.lines[[own[0], own[-1]]].tolist()
     if len(own) > 1:
         notes.append(Note("table-layout", f"Took the names of {name} from lines {first} and {line}."))
@@ -197,11 +211,16 @@ def _lined_up(header: Header, records: Records, below: list[int], origin: str) -
                 "(row names) or the last (empty). Give that column a name in the header."
             )
         return replace(header, names=(*names, *[""] * extra), padding=extra)
-    message = (
-        f"The rows of {origin} have one more cell than its header. The first was taken for a row name, "
-        "as R writes it. If that is wrong, give every column a name."
+    seen = f"The rows of {origin} have one more cell than its header."
+    shifted = doubt(
+        "unnamed-column",
+        f"{seen} If the wrong one is passed over, every group gets its neighbour's answers.",
+        question="Is the first cell of each row its name or number, as R writes it?",
+        answers=[Remedy("It is not. Give every column a name in the header", {})],
+        if_right="It is the row's name",
     )
-    notes = (*header.notes, Note("table-layout", message, warning=not in_quotes))
+    told = Note("table-layout", f"{seen} The first was taken for a row name, as R writes it.")
+    notes = (*header.notes, told if in_quotes else shifted)
     return replace(header, names=("", *names), notes=notes) if row_names else header
 
 

@@ -190,7 +190,10 @@ def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[s
 
 
 WEIGHT_NAMES = (
-    r"(?!.*(body|birth|kg|rep|overw|underw))(.*weights?|(.*[ _.])?(wt|wgt|pw|peso|poids)|pweight|h?v005)"
+    r"(?!.*(body|birth|kg|lbs|rep|overw|underw))"
+    r"(.*(weights?|wgt|wght)|(.*[ _.])?(wt|pw|peso|poids|pond|pond[eé]ra(tion|dor|cion|ción)|gewicht|fexp)"
+    r"|(samp|sample|svy|survey|final|ind|hh|pers?|p)wt|(weight|wt|wgt|peso|poids)[ _.]?(final|ind|hh|adj|norm)\w*"
+    r"|factor[ _.]?(de[ _.])?exp\w*|[hm]?v005)"
 )
 
 

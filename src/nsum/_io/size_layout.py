@@ -121,8 +121,8 @@ def cells_of_text(file: InputFile, columns: Sequence[str], encoding: str | None)
     if not (around := sorted(set(filled) - {top, *body})):
         return table
     lost = [records.lines[record] for record in around if _is_like_a_group(rows[record])]
-    advice = f" If line {lost[0]} is a group and its size, put it in the table." if lost else ""
-    note = skipped(records.lines[around].tolist(), f"around the table in {file.name}", advice, bool(lost))
+    advice = f"Put line {lost[0]} in the table, as a group and its size" if lost else ""
+    note = skipped(records.lines[around].tolist(), f"around the table in {file.name}", advice)
     return replace(table, notes=(note,))
 
 

@@ -24,7 +24,7 @@ from nsum._base.survey_options import (
     column_names,
     is_by_group,
 )
-from nsum._io.answers import AnswerRules, Key, key_of
+from nsum._io.answers import BLANK, AnswerRules, Key, key_of
 from nsum._io.cells import Range, cell_to_label, text_to_range
 from nsum._io.columns import Column
 from nsum._io.names import fold
@@ -75,6 +75,8 @@ def _rules(
     def key_in(name: str, answer: float | str, meaning: object) -> Key:
         key = key_of(answer)
         if isinstance(key, float) and math.isnan(key) and str(meaning) != "nan":
+            if name == "recode" and meaning == 0:
+                return BLANK
             raise NsumError(
                 f"{option(name)} names {quoted(answer)}, which is already a missing answer. To count missing "
                 f"answers as 0, give {option('missing', 'zero')}."

@@ -59,6 +59,17 @@ def range_options(spec: Spec, scales: Mapping[int, dict[str, str]]) -> dict[str,
     return {"ranges": given | {name: given.get(name, {}) | scale for name, scale in named.items()}}
 
 
+def blank_options(spec: Spec, columns: Sequence[int]) -> dict[str, Any]:
+    """Blanks count as 0 in these columns, and missing codes stay missing."""
+    given = spec.options.recode or {}
+    if not is_by_group(given):
+        if list(columns) == list(range(len(spec.groups))):
+            return {"recode": given | {"NA": 0}}
+        given = dict.fromkeys(spec.groups if given else (), given)
+    names = [_as_given(spec.count_name(column), given) for column in columns]
+    return {"recode": given | {name: given.get(name, {}) | {"NA": 0} for name in names}}
+
+
 def with_codes(spec: Spec, column: int, codes: Sequence[float | str]) -> str:
     return Remedy("", code_options(spec, {column: codes})).pasted
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from nsum._base.survey_options import is_by_group
 from nsum._passes.first_pass import CODED, MISSING, RANGED, RECODED, Tally
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Mask
-from nsum._survey.advice import code_options, range_options
+from nsum._survey.advice import blank_options, code_options, range_options
 
 _MANY_BLANKS = 0.1
 _MOST_CATEGORIES = 9
@@ -22,6 +22,7 @@ _EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
 _FEWEST_EXPECTED, _STEEPEST_FALL = 10, 10
 _FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
 _BY_CHANCE = 1e-4
+_FEWEST_TO_POOL, _TOO_FEW_ZEROS = 3, 2
 
 
 def column_doubts(spec: Spec, tally: Tally) -> Iterator[Note]:
@@ -31,6 +32,7 @@ def column_doubts(spec: Spec, tally: Tally) -> Iterator[Note]:
         np.arange(groups) < spec.known, spec.options.missing == "zero", spec.options.hidden_rule == "zero"
     )
     counts = tally.bins[:, : _MOST_CATEGORIES + 2].copy()
+    yield from _refusals_as_zero(spec, tally, is_zero, counts)
     counts[:, 0] += is_zero * -(-tally.counts[MISSING, :groups] * tally.sampled // tally.rows)
     blank = _blank_for_nobody(spec, tally, counts)
     yield from _blank_doubts(spec, tally, blank)
@@ -71,7 +73,44 @@ def _blank_for_nobody(spec: Spec, tally: Tally, counts: Any) -> Mask:
     if (many & (zeros > 0))[: spec.known].any():
         # Blanks stand beside zeros, as in a split ballot, and a common group may lack a 0 by chance.
         suspect &= (is_hidden & (shares > 0.75)) | (ones**2 > 2 * _FEWEST_EXPECTED * (twos + 1))
-    return np.asarray(suspect)
+    # Some interviewers may have typed their zeros. In counts of any spread, P(0) >= P(1)² / 2 P(2).
+    known = many & ~is_hidden
+    fewest = (ones * (ones - 1) / (2 * (twos + 1)))[known].sum()
+    if known.sum() >= _FEWEST_TO_POOL and fewest > _FEWEST_EXPECTED + _TOO_FEW_ZEROS * zeros[known].sum():
+        suspect |= many & answered
+    # Few people know a member of a hidden group.
+    positive = tally.bins[:, 1:].sum(axis=1)
+    return np.asarray(
+        suspect | (is_hidden & (shares > 0.5) & (positive > zeros + np.sqrt(zeros)) & (ones > 0))
+    )
+
+
+def _refusals(tally: Tally, groups: int) -> Mask:
+    """Which groups have answers that are missing by a code or a label."""
+    found = tally.counts[CODED, :groups] > 0
+    labelled = [int(column) for kind, column, _ in tally.findings if kind == "no-answer"]
+    return np.asarray(found | np.isin(np.arange(groups), labelled))
+
+
+def _refusals_as_zero(spec: Spec, tally: Tally, is_zero: Mask, counts: Any) -> Iterator[Note]:
+    """Where the rule is there for blanks that mean nobody, it must not catch those who gave no answer."""
+    if not is_zero.any() or not (refused := is_zero & _refusals(tally, len(counts))).any():
+        return
+    if not (names := list(compress(spec.groups, refused & _blank_for_nobody(spec, tally, counts)))):
+        return
+    parts = spec.count_columns[len(counts) :] if spec.zero_parts else ()
+    options = blank_options(spec, [*np.flatnonzero(is_zero).tolist(), *parts])
+    options |= {"missing": "available"} if spec.options.missing == "zero" else {}
+    options |= {"missing_hidden": "drop"} if spec.options.missing_hidden == "zero" else {}
+    yield doubt(
+        "refusals-as-zero",
+        f"In {listed(names)}, the codes for no answer would count as 0, like the blanks. If 1 in 10 gave no "
+        "answer, a group's reports would be a tenth too few.",
+        names,
+        question="Do those who gave no answer know nobody?",
+        answers=[Remedy("That is not known, so count only the blanks as 0", options)],
+        if_right="Count them as knowing nobody",
+    )
 
 
 def _blank_doubts(spec: Spec, tally: Tally, blank: Mask) -> Iterator[Note]:
@@ -84,9 +123,14 @@ def _blank_doubts(spec: Spec, tally: Tally, blank: Mask) -> Iterator[Note]:
             hidden_too = groups[-1] >= spec.known or not _blanks(tally)[spec.known : len(blank)].any()
             own_rule = {"missing_hidden": "zero"} if spec.options.missing_hidden else {}
             rules = {"missing": "zero"} | (own_rule if hidden_too else {"missing_hidden": "drop"})
+        zeroed = np.arange(spec.known if groups[0] >= spec.known else 0, len(blank))
+        zeroed = zeroed[zeroed < spec.known] if rules.get("missing_hidden") == "drop" else zeroed
+        if _refusals(tally, len(blank))[zeroed].any():
+            rules = blank_options(spec, zeroed.tolist())
+        zeros = "Few answers for {} are 0" if tally.bins[groups, 0].any() else "No answer for {} is 0"
         yield doubt(
             code,
-            f"No answer for {listed(names)} is 0, but many are blank: {shares[worst]:.0%} for "
+            f"{zeros.format(listed(names))}, but many are blank: {shares[worst]:.0%} for "
             f"{quoted(spec.groups[worst])}. Leaving the blanks out would make its mean answer "
             f"{times(1 / (1 - shares[worst]))}.",
             names,
@@ -149,6 +193,11 @@ def _yes_or_no(code: str, found: str, groups: Sequence[str]) -> Note:
     )
 
 
+def _one_or_two(names: Sequence[str]) -> Note:
+    seen = f"Every answer for {listed(names)} is 1 or 2, so everybody would count as knowing a member."
+    return _yes_or_no("likely-categories", f"{seen} That can make a size ten times too large.", names)
+
+
 def _stop_short(by_group: Any) -> bool:
     """Counts thin out towards their largest value, and codes stop at the same low one in every column."""
     counts = by_group.sum(axis=0)
@@ -172,6 +221,8 @@ def _shared_codes(spec: Spec, tally: Tally, counts: Any, columns: int) -> Note:
     whose = "group's" if alike.all() else "known group's"
     options = range_options(spec, dict.fromkeys(groups, _example_ranges(lowest, highest)))
     names = [spec.groups[group] for group in groups]
+    if (lowest, highest) == (1, 2):
+        return _one_or_two(names)
     return _ranges_doubt(f"Every {whose} answers lie from {lowest} to {highest}", options, names)
 
 
@@ -186,10 +237,7 @@ def _without_zero(spec: Spec, tally: Tally, found: list[int]) -> Iterator[Note]:
     for groups in by_acceptance(spec.options.accept, "likely-categories", spec.groups, found):
         names, top = [spec.groups[group] for group in groups], int(tally.maxima[groups].max())
         if top == 2:
-            seen = (
-                f"Every answer for {listed(names)} is 1 or 2, so everybody would count as knowing a member."
-            )
-            yield _yes_or_no("likely-categories", f"{seen} That can make a size ten times too large.", names)
+            yield _one_or_two(names)
         else:
             options = range_options(spec, dict.fromkeys(groups, _example_ranges(1, top)))
             yield _ranges_doubt(f"The answers for {listed(names)} lie from 1 to {top}", options, names)

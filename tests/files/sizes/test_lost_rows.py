@@ -52,9 +52,9 @@ def test_rows_that_would_be_lost_or_shifted(content, message):
         (f"Population,10718378\ngroup,size\n{REST}\nRwanda 2011\n", False),
     ],
 )
-def test_a_skipped_line_that_looks_like_a_group_is_a_warning(content, doubtful):
+def test_a_skipped_line_that_looks_like_a_group_is_a_question(content, doubtful):
     [note] = read_sizes(io.StringIO(content)).notes
-    assert (note.code, note.warning) == ("lines-skipped", doubtful)
+    assert note.code == ("lines-like-data" if doubtful else "lines-skipped")
 
 
 def test_a_row_of_dashes_is_no_group():
