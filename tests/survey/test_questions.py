@@ -206,7 +206,7 @@ def test_each_answer_pasted_in_the_command_gives_its_figure(case, stream, tmp_pa
     start, given = [*command(case, tmp_path), stream, "--format", "csv"], QUICK | case.survey | case.estimate
 
     def run(pasted=""):
-        kept = {name: own for name, own in given.items() if f"--{name} " not in pasted}
+        kept = {name: own for name, own in given.items() if f"--{name.replace('_', '-')} " not in pasted}
         with speaking("command"):
             flags = nsum.Note("", "", remedies=[("", kept)]).remedies[0].pasted
         return CliRunner().invoke(app, [*start, *shlex.split(f"{flags} {pasted}")], catch_exceptions=False)

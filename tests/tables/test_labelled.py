@@ -34,5 +34,5 @@ def test_a_column_keeps_its_values_and_its_labels(route, tmp_path):
     ],
 )
 def test_declared_values_become_missing(values, ranges, missing):
-    kept, count = without_declared_missing(values, ranges)
-    assert (np.flatnonzero(pd.isna(kept)).tolist(), count) == (missing, 1)
+    kept, declared = without_declared_missing(values, ranges)
+    assert (np.flatnonzero(pd.isna(kept)).tolist(), declared.sum()) == (missing, 1)

@@ -149,8 +149,6 @@ class Reading:
 
     def numbers(self, codes: NDArray[Any], cells: Sequence[object], start: int) -> Numbers:
         """`codes` has each row's position among the distinct `cells`, or -1. Each of those is read once."""
-        if BLANK in self.rules.recode:
-            codes, cells = np.where(codes < 0, len(cells), codes.astype(np.intp)), [*cells, None]
         meanings = [self.meaning(cell) for cell in cells]
         fitted = self.rules.range_values or {}
         values = np.array([*(fitted.get(Range(own.low, own.high), own.low) for own in meanings), math.nan])

@@ -20,7 +20,7 @@ from nsum._base.kernels import kernels
 from nsum._base.notes import Note
 from nsum._base.phrases import counted, current_language, listed, option, quoted
 from nsum._io import limits
-from nsum._io.answers import AnswerRules, Numbers, Reading
+from nsum._io.answers import BLANK, AnswerRules, Numbers, Reading
 from nsum._io.cells import cell_to_label
 from nsum._io.names import down_a_column, fold, is_total_label, match
 
@@ -47,12 +47,12 @@ def numbered(values: NDArray[Any], *, in_place: bool = False) -> tuple[NDArray[n
 class Labelled:
     """`values` is an array of NumPy or pandas, and `labels` maps some of its values to text.
 
-    `declared_missing` counts the values that became missing because the column itself said so.
+    `declared_missing` marks the values that became missing because the column itself said so, if any did.
     """
 
     values: Any
     labels: Mapping[Any, str]
-    declared_missing: int
+    declared_missing: Array | None
 
     def labels_or_values(self) -> Any:
         """The labels if every value has one, as in a column of names that was saved as codes."""
@@ -62,8 +62,8 @@ class Labelled:
         return self.values
 
 
-def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> tuple[Any, int]:
-    """The values with those in the ranges made missing, and their number. One code is a range too."""
+def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> tuple[Any, Array | None]:
+    """The values with those in the ranges made missing, and where those are. One code is a range too."""
     declared = np.zeros(len(values), dtype=bool)
     for low, high in ranges:
         if isinstance(low, str) or values.dtype.kind not in "biuf":
@@ -74,9 +74,9 @@ def without_declared_missing(values: Any, ranges: Iterable[tuple[Any, Any]]) -> 
             found = pd.Series((values >= np.float64(lowest)) & (values <= np.float64(high)))
         declared |= found.to_numpy(dtype=bool, na_value=False)
     if not declared.any():
-        return values, 0
+        return values, None
     kept = pd.Series(values).mask(declared)
-    return kept.to_numpy() if isinstance(kept.dtype, np.dtype) else kept.array, int(declared.sum())
+    return kept.to_numpy() if isinstance(kept.dtype, np.dtype) else kept.array, declared
 
 
 # Each row's position among the distinct cells, -1 where it has none, and those cells.
@@ -99,7 +99,7 @@ class Column:
     held: Any
     native: Array | None
     value_labels: Mapping[Any, str] = field(default_factory=dict)
-    declared_missing: int = 0
+    declared_missing: Array | None = None
 
     def __len__(self) -> int:
         return len(self.held)
@@ -114,14 +114,20 @@ class Column:
         """The cells at these positions."""
         by_position = isinstance(self.held, pa.ChunkedArray) and not isinstance(rows, slice)
         held = self.held.take(rows) if by_position else self.held[rows]
-        return replace(self, held=held, native=None if self.native is None else self.native[rows])
+        native, declared = (own if own is None else own[rows] for own in (self.native, self.declared_missing))
+        return replace(self, held=held, native=native, declared_missing=declared)
 
     def numbers(self, start: int, stop: int, rules: AnswerRules) -> Numbers:
         reading, part = Reading(rules, self.value_labels), self.held[start:stop]
         values = _numeric(part) if self.native is None else self.native[start:stop]
         if values is not None and not reading.changes_numbers:
             return Numbers(values)
-        return reading.numbers(*_coded(part if values is None else values), start)
+        codes, cells = _coded(part if values is None else values)
+        if BLANK in rules.recode:
+            declared = False if self.declared_missing is None else self.declared_missing[start:stop]
+            codes = np.where(declared, -1, np.where(codes < 0, len(cells), codes.astype(np.intp)))
+            cells = [*cells, None]
+        return reading.numbers(codes, cells, start)
 
     def in_place(self, rules: AnswerRules) -> Array | None:
         """`native`, unless the rules or the labels give its numbers another meaning."""
@@ -349,7 +355,7 @@ def _frame_column(frame: pd.DataFrame, position: int) -> Any:
     if isinstance(values, pd.Categorical) and len(codes) == len(labels):
         cells = [codes.get(category, category) for category in values.categories]
         values = pd.Series([*cells, None]).to_numpy()[values.codes]
-    return Labelled(values, labels, 0)
+    return Labelled(values, labels, None)
 
 
 def _from_array(array: Any, columns: Iterable[object] | None) -> Table:
@@ -373,7 +379,8 @@ def names_of_array(columns: object, width: int, noun: str) -> tuple[str, ...]:
 
 
 def declared_missing_notes(columns: Iterable[Column], origin: str) -> Iterator[Note]:
-    if counts := {column.name: column.declared_missing for column in columns if column.declared_missing}:
+    marks = {column.name: column.declared_missing for column in columns}
+    if counts := {name: int(own.sum()) for name, own in marks.items() if own is not None}:
         values = counted(sum(counts.values()), "value")
         message = f"Read {values} as missing because {origin} declares them so, in {listed(counts)}."
         yield Note("declared-missing", message)

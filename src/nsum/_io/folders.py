@@ -313,7 +313,8 @@ def pooling_notes(paths: Sequence[Path], labels: Sequence[str]) -> Iterator[Note
         yield Note("files-pooled", f"Read {counted(len(inner), 'file')} as one survey: {listed(inner, 6)}.")
     # Spark writes no file for an empty partition, but it leaves a mark when it has finished.
     if root and all(len(path.parts) == 1 for path in inner) and not Path(root, "_SUCCESS").exists():
-        found = [_NUMBERED_PART.fullmatch(path.name) for path in inner if fold(path.name)[:4] == "part"]
+        parts = [path for path in inner if fold(path.name).startswith(("part", "chunk", "batch", "shard"))]
+        found = [_NUMBERED_PART.fullmatch(path.name) for path in parts]
         numbers = sorted({int(own[1]) for own in found if own})
         gaps = [before + 1 for before, after in pairwise([0, *numbers]) if after > before + 1]
         if gaps and len(found) == len(inner):

@@ -11,14 +11,17 @@ _IDS = [
         r"(meta.)?root_?uuid",
         r"[x@]?_?uuid",
         r"(data.)?(meta.)?instance_?id",
-        r"(?-i:KEY|ResponseId)|interview__(id|key)|[x@]?_id",
+        r"(?-i:KEY|ResponseId)|interview__(id|key)|[x@]?_{1,2}id|submission.?id",
     )
 ]
+_RECORD = re.compile(r"record.id", re.IGNORECASE)
 _REVIEW = re.compile(
     r"(__system.)?review.?stat(e|us)|[x@]?_?validation.status(.uid|.label)?|interview__status", re.IGNORECASE
 )
 _VISIT = re.compile(
-    r"(redcap.)?(event.name|repeat.instance)|redcap.event|(survey.?)?wave|survey.?(round|year)", re.IGNORECASE
+    r"(redcap.)?(event.name|repeat.instance)|redcap.event|(survey.?)?(wave|round)|survey.?year|time.?point"
+    r"|vague|ronda",
+    re.IGNORECASE,
 )
 _REJECTED = re.compile(r"reject|not.?approved|non.approuv|no.aprobad|n[aã]o.aprovad", re.IGNORECASE)
 # The codes of Survey Solutions for a rejection by the supervisor and by headquarters.
@@ -43,7 +46,9 @@ def form_columns(names: tuple[str, ...]) -> FormColumns:
     def like(*patterns: re.Pattern[str]) -> list[int]:
         return [at for own in patterns for at, name in enumerate(names) if own.fullmatch(name.strip())]
 
-    return FormColumns(next(iter(like(*_IDS)), None), next(iter(like(_REVIEW)), None), tuple(like(_VISIT)))
+    visits = like(_VISIT)
+    ids = like(*_IDS) if visits else like(*_IDS, _RECORD)  # A record of REDCap has a row for each visit.
+    return FormColumns(next(iter(ids), None), next(iter(like(_REVIEW)), None), tuple(visits))
 
 
 def is_rejected(state: str) -> bool:

@@ -17,10 +17,10 @@ from nsum._io.names import candidates, down_a_column, fold
 from nsum._io.opening import empty
 from nsum._io.records import Records, Text, splittings
 from nsum._io.request import Wanted
-from nsum._io.strays import is_count, is_number, is_words
+from nsum._io.strays import is_count, is_number, is_words, rough_number
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|no|nr|number|row|serial)|.*id|respondent|case|record")
-_ROWS_THAT_PROVE_NAMES = 20
+_ROWS_THAT_PROVE_NAMES, _FEWEST_IDS = 20, 10
 _MOST_COMPARED = 300
 
 
@@ -82,16 +82,24 @@ def find_header(text: Text, wanted: Wanted) -> Header:
         if (has_answers and not found) or not _heads(names[:_MOST_COMPARED], rows):
             raise _no_header(name, names, wanted)
     if above:
-        where = f"above the header of {name}"
-        notes.append(
-            skipped(records.lines[above].tolist(), where, when(has_answers, "Move them below the header"))
-        )
+        may_be_rows = has_answers and any(_may_be_row(records.cells(row), names, wanted) for row in above)
+        advice = when(may_be_rows, "Move them below the header")
+        notes.append(skipped(records.lines[above].tolist(), f"above the header of {name}", advice))
     first, line = records.lines[[own[0], own[-1]]].tolist()
     if len(own) > 1:
         notes.append(Note("table-layout", f"Took the names of {name} from lines {first} and {line}."))
     texts, length = tuple(map(records.text, own)), records.starts[-1] / len(records)
     header = Header(records.delimiter, line, tuple(names), texts, length, notes=tuple(notes))
-    return _lined_up(header, records, below, name)
+    return _lined_up(header, records, below, wanted, name)
+
+
+def _may_be_row(cells: list[str], names: list[str], wanted: Wanted) -> bool:
+    """Numbers above the header may also count the columns or the questions, or be part of a title."""
+    places = sorted(own for found in candidates(wanted.numbers, names, wanted.prefix) for own in found)
+    values = [rough_number(cells[place]) for place in places if place < len(cells)]
+    numbers = [own for own in values if own is not None]
+    is_numbering = len(numbers) > 3 and all(before < after for before, after in pairwise(numbers))
+    return 2 * len(numbers) >= len(places) and not is_numbering
 
 
 def _heads(cells: list[str], rows: list[list[str]]) -> bool:
@@ -190,7 +198,7 @@ def refuse_spans(names: Sequence[str], lower: list[str], wanted: Wanted, origin:
             )
 
 
-def _lined_up(header: Header, records: Records, below: list[int], origin: str) -> Header:
+def _lined_up(header: Header, records: Records, below: list[int], wanted: Wanted, origin: str) -> Header:
     """The header, with as many names as the rows have cells, where it is clear which have none."""
     names = header.names
     # A note below a short table must not set the width.
@@ -203,7 +211,8 @@ def _lined_up(header: Header, records: Records, below: list[int], origin: str) -
     rows = [row for row in below if records.widths[row] == width][: limits.MOST_LINES_AROUND_TABLE]
     in_quotes = all(records.text(row).startswith('"') for row in rows)
     extra = width - len(names)
-    row_names = extra == 1 and _are_row_names(list(map(records.cells, rows)), names[0], in_quotes)
+    cells = list(map(records.cells, rows))
+    row_names = extra == 1 and _are_row_names(cells, names[0], in_quotes)
     if all(records.text(row).endswith(records.delimiter * extra) for row in rows):
         if row_names and in_quotes:
             raise NsumError(
@@ -220,8 +229,17 @@ def _lined_up(header: Header, records: Records, below: list[int], origin: str) -
         if_right="It is the row's name",
     )
     told = Note("table-layout", f"{seen} The first was taken for a row name, as R writes it.")
-    notes = (*header.notes, told if in_quotes else shifted)
-    return replace(header, names=("", *names), notes=notes) if row_names else header
+    if not row_names:
+        return header
+    places = [own for found in candidates(wanted.numbers, names, wanted.prefix) for own in found]
+    is_sure = in_quotes or any(_are_no_answers([row[place] for row in cells]) for place in places)
+    return replace(header, names=("", *names), notes=(*header.notes, told if is_sure else shifted))
+
+
+def _are_no_answers(cells: list[str]) -> bool:
+    """Whether these are ids or words, as a group would get if the names did not move past the row names."""
+    are_ids = len(set(cells)) == len(cells) >= _FEWEST_IDS and all(own.strip().isdigit() for own in cells)
+    return are_ids or all(is_words(own) and not is_count(own) for own in cells)
 
 
 def _are_row_names(rows: list[list[str]], first_name: str, in_quotes: bool) -> bool:

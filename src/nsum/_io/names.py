@@ -189,11 +189,14 @@ def _unmatched_message(unmatched: list[str], spare: list[str], names: Sequence[s
     return f"{message} Correct the spelling, or rename the column."
 
 
+_WEIGHT = (
+    r".*(weight(s|ing)?|wgt|wght|wt)|(.*[ _.])?(pw|ipw|pesos?|poids|pond|pond[eé]ra(tion|dor|ci[oó]n)|gewicht"
+    r"|fexp|bobot|вес|w(?=[ _.]))|factor[ _.]?(de[ _.])?exp\w*|[hm]?v005"
+)
+_KIND_OF_WEIGHT = r"\d+|(fin|ind|hh|pers|adj|norm|trim|rak|cal|samp|var|int|m[eé]nage|amostr|muestr)\w*"
 WEIGHT_NAMES = (
-    r"(?!.*(body|birth|kg|lbs|rep|overw|underw))"
-    r"(.*(weights?|wgt|wght)|(.*[ _.])?(wt|pw|peso|poids|pond|pond[eé]ra(tion|dor|cion|ción)|gewicht|fexp)"
-    r"|(samp|sample|svy|survey|final|ind|hh|pers?|p)wt|(weight|wt|wgt|peso|poids)[ _.]?(final|ind|hh|adj|norm)\w*"
-    r"|factor[ _.]?(de[ _.])?exp\w*|[hm]?v005)"
+    r"(?!.*(body|birth|baby|height|lose|kg|lbs?\b|rep|overw|underw))"
+    rf"({_WEIGHT})([ _.(]*({_KIND_OF_WEIGHT}))?[.)]?"
 )
 
 

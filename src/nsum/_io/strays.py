@@ -147,7 +147,7 @@ def _is_wording(row: list[str], later: list[list[str]], names: dict[int, str], w
     if any(_ANSWER.search(fold(text)) for text in others):
         return None
     if not texts:  # As pandas puts the name of its index in a row of its own.
-        return False if any(map(is_words, beside)) and not any(map(is_number, row)) else None
+        return True if any(map(is_words, beside)) and not any(map(is_number, row)) else None
     if len(others) < len(texts):
         return True
     return False if len(texts) == len(names) else None

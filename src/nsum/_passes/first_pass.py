@@ -34,6 +34,7 @@ _MOST_TEXTS_KEPT = 2_000
 MOST_SAMPLED_ROWS = 10_000
 _FIRST_MISSING, _FIRST_BAD = 4, 5
 _MOST_STRAYS_KEPT = 20
+_FEW_GAPS = 0.01
 # Both limits of an answer are packed into one integer, in which this stands for an open end.
 _OPEN = 2**31 - 1
 
@@ -53,9 +54,9 @@ class Tally:
 
     `findings` is keyed by (kind, column or role, text). `bins` counts each group's values in the `sampled`
     rows, and `tails` its large values in all rows, unless those are common.
-    `weight` is
-    that of all kept rows. `recode_keys` are those that matched, and `strays` has the
-    numbers without a range, each after its column.
+    `beside_gaps` counts each group's answers, and its zeros, in the sampled rows that have a gap in another
+    group of its kind, known or hidden. `weight` is that of all kept rows. `recode_keys` are those that
+    matched, and `strays` has the numbers without a range, each after its column.
     """
 
     moments: Floats
@@ -63,6 +64,7 @@ class Tally:
     maxima: Floats
     bins: NDArray[np.int64]
     tails: NDArray[np.int64]
+    beside_gaps: NDArray[np.int64]
     rows: int = 0
     sampled: int = 0
     dropped: int = 0
@@ -83,6 +85,7 @@ class Tally:
         with np.errstate(over="ignore", invalid="ignore"):  # Sums that are not finite are refused later.
             self.moments += later.moments
         self.counts += later.counts
+        self.beside_gaps += later.beside_gaps
         # No bin lies above the largest answer, but for the last, which counts the fractions.
         used = int(min(later.maxima[: len(self.bins)].max() + 1, self.bins.shape[1] - 1))
         self.bins[:, :used] += later.bins[:, :used]
@@ -132,9 +135,8 @@ def _sampling_step(rows: int) -> int:
 def _empty_tally(spec: Spec) -> Tally:
     groups, columns, shapes = len(spec.groups), len(spec.codes), kernels().SHAPES
     counts, bins = np.zeros((UNREADABLE + 1, columns), np.int64), np.zeros((groups, shapes["bins"]), np.int64)
-    return Tally(
-        np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins, np.zeros(bins.shape, np.int64)
-    )
+    tails, beside_gaps = np.zeros(bins.shape, np.int64), np.zeros((2, groups), np.int64)
+    return Tally(np.zeros((shapes["moments"], groups)), counts, np.zeros(columns), bins, tails, beside_gaps)
 
 
 def _tally_job(step: int | None, job: Job) -> Tally:
@@ -166,7 +168,17 @@ def _tally_job(step: int | None, job: Job) -> Tally:
         _tally_replicate_weights(job, tally)
     if not job.spec.options.is_trusted:
         tally.respondents = Respondents.of(job)
+        _tally_gaps(job, tally, slice(first_sampled, None, step))
     return tally
+
+
+def _tally_gaps(job: Job, tally: Tally, sampled: slice) -> None:
+    for groups in (range(job.spec.known), range(job.spec.known, len(job.spec.groups))):
+        own = slice(groups.start, groups.stop)
+        if len(groups) > 1 and tally.counts[MISSING, own].sum() > _FEW_GAPS * job.rows * len(groups):
+            values = np.array([job.numbers(group).values[sampled] for group in groups], np.float64)
+            values = values[:, np.isnan(values).any(axis=0)]
+            tally.beside_gaps[:, own] = (values >= 0).sum(axis=1), (values == 0).sum(axis=1)
 
 
 def _tally_table(roles: RoleTable, tally: Tally) -> None:
@@ -174,6 +186,8 @@ def _tally_table(roles: RoleTable, tally: Tally) -> None:
     matches = {name: own.name for name, own in zip(roles.spec.groups, roles.columns, strict=False)}
     tally.notes = dict.fromkeys([*roles.table.notes, *form_group_notes(matches, roles.spec.options.prefix)])
     for place, (column, rules) in enumerate(zip(roles.columns, roles.spec.rules, strict=True)):
+        if column.declared_missing is not None:
+            tally.find(("declared", place, ""), Finding(int(column.declared_missing.sum()), ""))
         for kind, code, label in worded_codes(column, rules, roles.chosen) if column.value_labels else ():
             tally.find((kind, place, f"{number(code)} is {quoted(label)}"), Finding(1, "", code))
     if roles.spec.options.weights is None:

@@ -35,6 +35,8 @@ from nsum._stats.sampling import factor_draws, places_by_value, with_range_error
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 _WIDEST = 1e-6, 1e6
 # Beyond this a factor is likelier to be a percentage.
+_EXPLAIN_EXCESS = {"absurd-answer", "answer-exceeds-size", "blank-means-nobody", "exceeds-denominator"}
+_EXPLAIN_EXCESS |= {"likely-categories", "likely-code", "size-too-large", "sizes-too-small"}
 _LARGEST_LIKELY = 5
 # Limits are lopsided if the value lies further than this from their middle, in log standard deviations.
 _MOST_OFF_CENTRE = 0.75
@@ -165,7 +167,8 @@ def within_population(
             if_right="Keep it, graded as too thin to quote",
         )
         # What was simulated, or accepted as true, must not be doubted again through its outcome.
-        is_settled = spec.options.is_trusted or spec.options.accept
+        accepted = {own.partition(":")[0] for own in spec.options.accept}
+        is_settled = spec.options.is_trusted or accepted & _EXPLAIN_EXCESS
         notes.append(Note("exceeds-population", text, names, warning=True) if is_settled else asked)
     highest = np.fmax(columns.get("ci_high", np.nan), columns.get("pi_high", np.nan))
     most = np.fmin(population, np.nan if denominators is None else denominators)

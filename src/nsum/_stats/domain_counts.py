@@ -271,7 +271,9 @@ class Denominators:
 
     def notes(self, estimates: Floats, *, with_domains: bool) -> Iterator[Note]:
         hidden, own = self.spec.options.hidden, self.whole != self.spec.options.population
-        if groups := list(compress(hidden, own & (estimates > self.whole))):
+        exceeds = own & (estimates > self.whole)
+        if groups := list(compress(hidden, exceeds | (1000 * self.whole <= self.spec.options.population))):
+            seen = "exceeds its denominator" if exceeds.any() else "has a tiny denominator"
             whole = dict(zip(hidden, self.whole.tolist(), strict=True))
             given = {
                 group: whole[group] * (1000 if group in groups else 1) for group in compress(hidden, own)
@@ -279,7 +281,7 @@ class Denominators:
             fits = self.table is None and max(given.values()) <= self.spec.options.population
             yield doubt(
                 "exceeds-denominator",
-                f"The estimate of {listed(groups)} exceeds its denominator, so its prevalence would be "
+                f"The estimate of {listed(groups)} {seen}, so its prevalence would be "
                 f"{np.nanmax(estimates / self.whole):,.0%}.",
                 groups,
                 question="Are the denominators numbers of people?",

@@ -1,46 +1,42 @@
-"""Doubts about whole columns: blanks that mean nobody, codes of ranges, and yes or no."""
+"""Doubts about whole columns: codes of ranges, and yes or no."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import compress, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from nsum._base.doubts import by_acceptance, doubt
 from nsum._base.notes import Note, Remedy
-from nsum._base.phrases import counted, listed, number, quoted, times
+from nsum._base.phrases import listed, number
 from nsum._base.survey_options import is_by_group
-from nsum._passes.first_pass import CODED, MISSING, RANGED, RECODED, Tally
+from nsum._io.answers import BLANK
+from nsum._passes.first_pass import MISSING, RANGED, RECODED, Tally
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Mask
-from nsum._survey.advice import blank_options, code_options, range_options
+from nsum._survey.advice import code_options, range_options
+from nsum._survey.blanks import blank_doubts, blank_for_nobody, counted_as_zero
 
-_MANY_BLANKS = 0.1
 _MOST_CATEGORIES = 9
 _EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
 _FEWEST_EXPECTED, _STEEPEST_FALL = 10, 10
 _FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
 _BY_CHANCE = 1e-4
-_FEWEST_TO_POOL, _TOO_FEW_ZEROS = 3, 2
+_LONG_SCALE, _FEWEST_FOR_A_LONG_SCALE = 7, 100
 
 
-def column_doubts(spec: Spec, tally: Tally) -> Iterator[Note]:
+def column_doubts(spec: Spec, tally: Tally, with_codes: Iterable[int]) -> Iterator[Note]:
     """A column whose blanks are in doubt has no 0 for that reason, and so is not taken for codes."""
-    groups = len(spec.groups)
-    is_zero = np.where(
-        np.arange(groups) < spec.known, spec.options.missing == "zero", spec.options.hidden_rule == "zero"
-    )
+    groups, is_zero, blank = len(spec.groups), counted_as_zero(spec), blank_for_nobody(spec, tally)
+    yield from blank_doubts(spec, tally, blank, with_codes)
+    blank &= ~is_zero
     counts = tally.bins[:, : _MOST_CATEGORIES + 2].copy()
-    yield from _refusals_as_zero(spec, tally, is_zero, counts)
     counts[:, 0] += is_zero * -(-tally.counts[MISSING, :groups] * tally.sampled // tally.rows)
-    blank = _blank_for_nobody(spec, tally, counts)
-    yield from _blank_doubts(spec, tally, blank)
-    yield from _blank_parts(spec, tally)
     yield from _stray_codes(spec, tally)
     if spec.known_as == "column":  # Every member has some contacts, and may be asked about only a few.
         return
     maxima, translated = tally.maxima[:groups], tally.counts[[RECODED, RANGED], :groups] > 0
+    translated[0] &= [own.recode.keys() != {BLANK} for own in spec.rules[:groups]]
     few = (
         (maxima <= _MOST_CATEGORIES) & (maxima % 1 == 0) & (tally.bins[:, -1] == 0) & ~blank & ~translated[1]
     )
@@ -57,117 +53,19 @@ def column_doubts(spec: Spec, tally: Tally) -> Iterator[Note]:
     yield from _degree_codes(spec, tally)
 
 
-def _blanks(tally: Tally) -> Any:
-    return tally.counts[MISSING] - tally.counts[CODED]
-
-
-def _blank_for_nobody(spec: Spec, tally: Tally, counts: Any) -> Mask:
-    shares = _blanks(tally)[: len(counts)] / tally.rows
-    many, is_hidden = shares > _MANY_BLANKS, np.arange(len(counts)) >= spec.known
-    if not many.any():
-        return np.asarray(many)
-    zeros, ones, twos = counts[:, :3].T
-    # A large survey's sample may miss the few answers of a rare group, or its few zeros.
-    answered = tally.maxima[: len(counts)] > 0
-    suspect = many & (zeros == 0) & answered & ((ones > 0) | (is_hidden & (shares > 0.9)))
-    if (many & (zeros > 0))[: spec.known].any():
-        # Blanks stand beside zeros, as in a split ballot, and a common group may lack a 0 by chance.
-        suspect &= (is_hidden & (shares > 0.75)) | (ones**2 > 2 * _FEWEST_EXPECTED * (twos + 1))
-    # Some interviewers may have typed their zeros. In counts of any spread, P(0) >= P(1)² / 2 P(2).
-    known = many & ~is_hidden
-    fewest = (ones * (ones - 1) / (2 * (twos + 1)))[known].sum()
-    if known.sum() >= _FEWEST_TO_POOL and fewest > _FEWEST_EXPECTED + _TOO_FEW_ZEROS * zeros[known].sum():
-        suspect |= many & answered
-    # Few people know a member of a hidden group.
-    positive = tally.bins[:, 1:].sum(axis=1)
-    return np.asarray(
-        suspect | (is_hidden & (shares > 0.5) & (positive > zeros + np.sqrt(zeros)) & (ones > 0))
-    )
-
-
-def _refusals(tally: Tally, groups: int) -> Mask:
-    """Which groups have answers that are missing by a code or a label."""
-    found = tally.counts[CODED, :groups] > 0
-    labelled = [int(column) for kind, column, _ in tally.findings if kind == "no-answer"]
-    return np.asarray(found | np.isin(np.arange(groups), labelled))
-
-
-def _refusals_as_zero(spec: Spec, tally: Tally, is_zero: Mask, counts: Any) -> Iterator[Note]:
-    """Where the rule is there for blanks that mean nobody, it must not catch those who gave no answer."""
-    if not is_zero.any() or not (refused := is_zero & _refusals(tally, len(counts))).any():
-        return
-    if not (names := list(compress(spec.groups, refused & _blank_for_nobody(spec, tally, counts)))):
-        return
-    parts = spec.count_columns[len(counts) :] if spec.zero_parts else ()
-    options = blank_options(spec, [*np.flatnonzero(is_zero).tolist(), *parts])
-    options |= {"missing": "available"} if spec.options.missing == "zero" else {}
-    options |= {"missing_hidden": "drop"} if spec.options.missing_hidden == "zero" else {}
-    yield doubt(
-        "refusals-as-zero",
-        f"In {listed(names)}, the codes for no answer would count as 0, like the blanks. If 1 in 10 gave no "
-        "answer, a group's reports would be a tenth too few.",
-        names,
-        question="Do those who gave no answer know nobody?",
-        answers=[Remedy("That is not known, so count only the blanks as 0", options)],
-        if_right="Count them as knowing nobody",
-    )
-
-
-def _blank_doubts(spec: Spec, tally: Tally, blank: Mask) -> Iterator[Note]:
-    code, found = "blank-means-nobody", np.flatnonzero(blank).tolist()
-    shares = _blanks(tally) / tally.rows
-    for groups in by_acceptance(spec.options.accept, code, spec.groups, found):
-        names, worst = [spec.groups[own] for own in groups], max(groups, key=lambda own: shares[own])
-        rules: dict[str, Any] = {"missing_hidden": "zero"}
-        if groups[0] < spec.known:
-            hidden_too = groups[-1] >= spec.known or not _blanks(tally)[spec.known : len(blank)].any()
-            own_rule = {"missing_hidden": "zero"} if spec.options.missing_hidden else {}
-            rules = {"missing": "zero"} | (own_rule if hidden_too else {"missing_hidden": "drop"})
-        zeroed = np.arange(spec.known if groups[0] >= spec.known else 0, len(blank))
-        zeroed = zeroed[zeroed < spec.known] if rules.get("missing_hidden") == "drop" else zeroed
-        if _refusals(tally, len(blank))[zeroed].any():
-            rules = blank_options(spec, zeroed.tolist())
-        zeros = "Few answers for {} are 0" if tally.bins[groups, 0].any() else "No answer for {} is 0"
-        yield doubt(
-            code,
-            f"{zeros.format(listed(names))}, but many are blank: {shares[worst]:.0%} for "
-            f"{quoted(spec.groups[worst])}. Leaving the blanks out would make its mean answer "
-            f"{times(1 / (1 - shares[worst]))}.",
-            names,
-            question='Does a blank mean "nobody"?',
-            answers=[Remedy("A blank means nobody", rules)],
-            if_right="A blank means that there is no answer",
-        )
-
-
-def _blank_parts(spec: Spec, tally: Tally) -> Iterator[Note]:
-    """A summed degree has no rule that keeps a row with a gap, so many gaps are always asked about."""
-    if len(spec.degree_names) < 2 or spec.zero_parts:
-        return
-    blanks = _blanks(tally)[spec.count_columns[len(spec.groups) :]]
-    if min(blanks.sum(), tally.dropped) > _MANY_BLANKS * tally.rows:
-        names = [name for name, count in zip(spec.degree_names, blanks, strict=True) if count]
-        keeps = _blanks(tally)[spec.known : len(spec.groups)].any() and not spec.options.missing_hidden
-        yield doubt(
-            "blank-means-nobody",
-            f"The parts of the degree have blanks, in {listed(names)}. The estimates would rest on only "
-            f"{tally.rows - tally.dropped:,} of {counted(tally.rows, 'row')}.",
-            names,
-            question='Does a blank mean "nobody"?',
-            answers=[
-                Remedy(
-                    "A blank means nobody",
-                    {"missing": "zero"} | ({"missing_hidden": "drop"} if keeps else {}),
-                )
-            ],
-            if_right="A blank means that there is no answer",
-        )
-
-
 def _example_ranges(lowest: int, highest: int) -> dict[str, str]:
     lows = _EXAMPLE_ENDS[: highest - lowest + 1]
     texts = [f"{low}" if end == low + 1 else f"{low}-{end - 1}" for low, end in pairwise(lows)]
     return {str(code): text for code, text in enumerate([*texts, f"{lows[-1]}+"], lowest)}
+
+
+def _example_options(spec: Spec, groups: list[int], lowest: int, highest: int) -> dict[str, Any]:
+    """A code that already means no answer gets no range."""
+    missing = {code for group in groups for code in spec.rules[group].missing}
+    scale = {
+        code: text for code, text in _example_ranges(lowest, highest).items() if int(code) not in missing
+    }
+    return range_options(spec, dict.fromkeys(groups, scale))
 
 
 def _ranges_doubt(found: str, options: dict[str, Any], groups: Sequence[str] = ()) -> Note:
@@ -193,8 +91,8 @@ def _yes_or_no(code: str, found: str, groups: Sequence[str]) -> Note:
     )
 
 
-def _one_or_two(names: Sequence[str]) -> Note:
-    seen = f"Every answer for {listed(names)} is 1 or 2, so everybody would count as knowing a member."
+def _two_values(names: Sequence[str], other: int) -> Note:
+    seen = f"Every answer for {listed(names)} is 1 or {other}, so everybody would count as knowing a member."
     return _yes_or_no("likely-categories", f"{seen} That can make a size ten times too large.", names)
 
 
@@ -206,6 +104,12 @@ def _stop_short(by_group: Any) -> bool:
     # How common each value from 3 up would be, if the two below it went on thinning at their rate.
     below, after = counts[2 : highest + 1], counts[3 : highest + 2]
     expected = below * np.minimum(1, below / np.maximum(1, counts[1:highest]))
+    if (
+        highest >= _LONG_SCALE
+        and counts[: highest + 1].all()
+        and by_group[0].sum() < _FEWEST_FOR_A_LONG_SCALE
+    ):
+        return False  # Few scales have so many steps, and a few true counts may well end there.
     has_cliff = (expected >= _FEWEST_EXPECTED + _STEEPEST_FALL * after).any()
     is_top = 2 * np.count_nonzero(by_group[:, highest]) > len(by_group)
     is_shared = is_top and highest >= 3 and counts[highest] >= _FEWEST_AT_A_SHARED_TOP
@@ -219,10 +123,10 @@ def _shared_codes(spec: Spec, tally: Tally, counts: Any, columns: int) -> Note:
     alike = (tally.maxima[: len(counts)] <= highest) & ((counts[:, 0] == 0) | (lowest == 0))
     groups = np.flatnonzero(alike).tolist()
     whose = "group's" if alike.all() else "known group's"
-    options = range_options(spec, dict.fromkeys(groups, _example_ranges(lowest, highest)))
+    options = _example_options(spec, groups, lowest, highest)
     names = [spec.groups[group] for group in groups]
-    if (lowest, highest) == (1, 2):
-        return _one_or_two(names)
+    if lowest and not counts[:columns, 2:highest].any():
+        return _two_values(names, highest)
     return _ranges_doubt(f"Every {whose} answers lie from {lowest} to {highest}", options, names)
 
 
@@ -236,10 +140,10 @@ def _misses_zeros(counts: Any) -> bool:
 def _without_zero(spec: Spec, tally: Tally, found: list[int]) -> Iterator[Note]:
     for groups in by_acceptance(spec.options.accept, "likely-categories", spec.groups, found):
         names, top = [spec.groups[group] for group in groups], int(tally.maxima[groups].max())
-        if top == 2:
-            yield _one_or_two(names)
+        if not tally.bins[groups, 2:top].any():
+            yield _two_values(names, top)
         else:
-            options = range_options(spec, dict.fromkeys(groups, _example_ranges(1, top)))
+            options = _example_options(spec, groups, 1, top)
             yield _ranges_doubt(f"The answers for {listed(names)} lie from 1 to {top}", options, names)
 
 
@@ -250,13 +154,17 @@ def _zero_and_one(spec: Spec, tally: Tally, suspects: list[int], counts: Any) ->
         weight, x, xx, _, _ = tally.moments[:, group].tolist()
         # The degrees are taken as gamma. One huge answer must not pass for their spread.
         spread = min(1, max(1e-6, xx / x * weight / x - 1)) if x > 0 else 1e-6
-        mean = counts[group, 1] / counts[group].sum()
+        mean = counts[group, 1] / max(1, counts[group].sum())
         none = (1 + mean * spread) ** (-1 / spread)
         answers = counts[group].sum() * tally.rows / tally.sampled
         return float(answers * (1 - none - mean * none / (1 + mean * spread)))
 
     sizes = [*spec.sizes.values, *[math.inf] * len(spec.options.hidden)]
     found = [own for own in suspects if sizes[own] > 1 and expected_above_one(own) >= _FEWEST_FOR_A_PATTERN]
+    hidden = list(range(spec.known, len(spec.groups)))
+    if (tally.maxima[hidden] <= 1).all() and len(hidden) > 1:  # They are mostly asked about alike.
+        together = sum(expected_above_one(own) for own in hidden if own in suspects)
+        found = sorted({*found, *hidden}) if together >= _FEWEST_FOR_A_PATTERN else found
     for groups in by_acceptance(spec.options.accept, "only-zero-and-one", spec.groups, found):
         names = [spec.groups[group] for group in groups]
         seen = (

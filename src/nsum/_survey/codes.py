@@ -32,11 +32,16 @@ _NEAR = (abs(_VALUES - _CODES[:, None]) <= 6) & _NEIGHBOURS
 _WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
 # Log-likelihood ratios, which real counts reach about once in 10⁷ and in 10⁵ tries.
 _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
-_DIGITS, _NEAR_DIGITS, _NEAR_NINE, _FEWEST_DIGITS = [8, 9], [4, 6, 7, 11, 12], [6, 7, 11], 8
+_DIGITS, _FEWEST_DIGITS, _FEWEST_NINES = [7, 8, 9], 8, 4
+_NEAR_DIGITS, _AROUND_DIGITS = [4, 6, 7, 11, 12], [6, 11]
+_LOWEST_LONE_PILE, _FEWEST_AT_A_ROUND_NUMBER = 31, 10
+_LONE_CODES = [77, 88, 96, 97, 98, 99]
 # Fewer answers may be true, and would point at their respondents.
 _FEWEST_IN_A_PILE = 3
 _NOTABLE_SHARE = 0.02
 _ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+# A long tail has no gap. A narrow gap is asked about only if what lies beyond it moves an estimate.
+_NARROW_GAP, _WIDE_GAP, _MOVES_ESTIMATE = 2, 10, 0.05
 _MOST_GROUPS_SHOWN = 4
 
 # By group, the values in doubt.
@@ -58,25 +63,52 @@ class Values:
 
     def _likely_codes(self) -> Suspects:
         found: defaultdict[int, set[int]] = defaultdict(set)
-        for group, value in (*self._digits(), *(self._large_codes() if self.used > _CODES[0] else ())):
+        suspects = [*self._digits(), *(self._lone_piles() if self.used > _LOWEST_LONE_PILE else ())]
+        # A value with a label is asked about by that.
+        labelled = {(key[1], own.value) for key, own in self.tally.findings.items() if key[0] == "counted"}
+        for group, value in {*suspects, *(self._large_codes() if self.used > _CODES[0] else ())} - labelled:
             if value not in self.spec.rules[group].recode.values() and self._matters(group, value):
                 found[group].add(value)
         return {group: sorted(found[group]) for group in sorted(found)}
 
     def _digits(self) -> Iterator[tuple[int, int]]:
-        """8 and 9, where they are no midpoints of ranges. Those bring fractions, or skip 2 for 3."""
+        """7, 8 and 9, where they are no midpoints of ranges. Those bring fractions, or skip 2 for 3."""
         seen, tally = self.seen, self.tally
-        digits = seen[:, _DIGITS].sum(axis=1)
-        counts = (digits >= _FEWEST_DIGITS) & (digits > seen[:, _NEAR_NINE].sum(axis=1))
-        if not counts.any() or self.spec.known_as == "column":  # Members' contacts are often 8 or 9.
+        digits, around = seen[:, _DIGITS], seen[:, _AROUND_DIGITS].sum(axis=1)
+        pooled = digits.sum(axis=0)
+        is_possible = ((digits >= _FEWEST_NINES) & (digits > around[:, None])).any()
+        # Members' contacts are often 8 or 9.
+        if not (is_possible or pooled[1:].max() > around.sum() / 2) or self.spec.known_as == "column":
             return
-        counts &= (tally.bins[:, -1] < digits) & ((seen[:, 2] > 0) | (seen[:, 3] < digits))
+        total, near = digits[:, 1:].sum(axis=1), seen[:, _NEAR_DIGITS].sum(axis=1)
+        counts = (tally.bins[:, -1] < total) & ((seen[:, 2] > 0) | (seen[:, 3] < total))
         counts &= tally.counts[RANGED, : len(seen)] == 0
-        for group in np.flatnonzero(counts).tolist():
-            if digits[group] > 3 * (near := seen[group, _NEAR_DIGITS].sum()):
-                yield from ((group, code) for code in _DIGITS if seen[group, code] > near)
-            elif _evidence(seen[group, 9], seen[group, _NEAR_NINE].sum(), len(_NEAR_NINE)) > _WIDE_EVIDENCE:
-                yield group, 9
+        piled = ((total >= _FEWEST_DIGITS) & (total > 3 * near))[:, None] & (digits > near[:, None])
+        spikes = _evidence(digits, around[:, None], len(_AROUND_DIGITS)) > _WIDE_EVIDENCE
+        spikes[:, :2] &= seen[:, 6:7] > 0  # Otherwise 7 or 8 may stand for "6 to 10".
+        piled |= spikes
+        # True answers seldom are 9, so a few are enough where they would weigh most.
+        piled[self.spec.known :, -1] |= (digits[:, -1] >= _FEWEST_NINES + 2 * near)[self.spec.known :]
+        # A code that is used throughout the questionnaire shows in all groups together.
+        pooled, beside = digits[counts].sum(axis=0), seen[counts][:, [6, 7, 11]].sum()
+        is_used = _evidence(pooled, beside, 3) > [np.inf, _WIDE_EVIDENCE, _NEAR_EVIDENCE]
+        is_used[1] &= beside > 0
+        piled |= is_used & (digits > 0)
+        # Codes come in pairs, for not knowing and for a refusal.
+        piled |= piled.any(axis=1, keepdims=True) & (digits >= _FEWEST_NINES + 2 * around[:, None])
+        for group, slot in np.argwhere(piled & counts[:, None]).tolist():
+            yield group, _DIGITS[slot]
+
+    def _lone_piles(self) -> Iterator[tuple[int, int]]:
+        """Any other number that many gave, with few answers anywhere near. True ones heap at 50 and 100."""
+        bins = self.tally.bins[:, : self.used]
+        piles = bins[:, _LOWEST_LONE_PILE:EXACT_BINS] >= _FEWEST_IN_A_PILE
+        for group, value in (np.argwhere(piles) + np.array([0, _LOWEST_LONE_PILE])).tolist():
+            others = bins[group, value // 3 :].sum() - bins[group, value]
+            is_count = not self.tally.counts[RANGED, group] and self.spec.known_as != "column"
+            fewest = _FEWEST_IN_A_PILE if value % 10 else _FEWEST_AT_A_ROUND_NUMBER
+            if value % 50 and is_count and bins[group, value] >= fewest + 2 * others:
+                yield group, value
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
         exact = self.seen[:, :EXACT_BINS].astype(float)
@@ -90,11 +122,15 @@ class Values:
         for group, slot in np.argwhere(piled & (counts >= 2)).tolist():
             yield group, int(_CODES[slot])
         # The maximum also shows a code that was given once, or is too long for the bins.
-        below = np.where(self.under_maximum & (self.seen > 0), BIN_VALUES[: self.used], 0).max(axis=1)
-        stands_out = self.maxima > np.minimum(4 * below, EXACT_BINS)
+        values = BIN_VALUES[: self.used]
+        given = self.under_maximum & (self.seen > 0)
+        below = np.where(given & ~np.isin(values, _CODES[1:]), values, 0).max(axis=1)
+        stands_out = self.maxima > np.minimum(3 * below, EXACT_BINS)
         for group in np.flatnonzero(stands_out & (self.maxima % 1 == 0)).tolist():
-            if (value := int(self.maxima[group])) in (98, 99) or _LONG_CODE.fullmatch(str(value)):
-                yield group, value
+            for value in map(int, [*values[given[group] & (values > 3 * below[group])], self.maxima[group]]):
+                is_far = value > min(4 * below[group], EXACT_BINS)
+                if (group >= self.spec.known and value in _LONE_CODES and (is_far or value >= 96)) or (is_far and (value in (98, 99) or _LONG_CODE.fullmatch(str(value)))):
+                    yield group, value
 
     def _matters(self, group: int, value: float) -> bool:
         """One or two answers of 99 about a known group are soon lost among all the others."""
@@ -147,8 +183,22 @@ class Values:
     def usual(self, group: int) -> float:
         """What 9 in 10 of the positive answers under the maximum do not exceed."""
         reports = (self.tally.bins[group, : self.used] * self.under_maximum[group])[1:].cumsum()
+        if 2 * reports[: _LOWEST_ABSURD - 1][-1] > reports[-1]:  # Several slips must not hide each other.
+            reports = reports[: _LOWEST_ABSURD - 1]
         usual = float(BIN_VALUES[1 + np.searchsorted(reports, math.floor(0.9 * reports[-1]))])
         return 2 * usual if usual >= EXACT_BINS else usual
+
+    def stands_apart(self, group: int) -> bool:
+        """Whether the largest answers are absurd, and no mere end of a long tail."""
+        lowest = max(_LOWEST_ABSURD, _ABSURD_FACTOR * self.usual(group))
+        if min(self.maxima[group], self.spec.caps[group]) < lowest:
+            return False
+        given = BIN_VALUES[: self.used][(self.seen[group] > 0) & self.under_maximum[group]]
+        given = np.append(given[given > 0], self.maxima[group])
+        gaps = given / np.append(1, given[:-1]) * (given >= lowest)
+        extra, rest = self.reports({group: given[gaps.argmax() :].tolist()})
+        others = rest[group] if group >= self.spec.known else rest[: self.spec.known].sum()
+        return bool(gaps.max() >= (_NARROW_GAP if extra[group] > _MOVES_ESTIMATE * others else _WIDE_GAP))
 
     def largest_ordinary(self, group: int, limit: float) -> float:
         given = BIN_VALUES[: self.used][(self.seen[group] > 0) & self.under_maximum[group]]
@@ -211,8 +261,7 @@ def highest_doubts(values: Values, doubted_sizes: set[str]) -> Iterator[Note]:
         group
         for group in np.flatnonzero((highest >= _LOWEST_ABSURD) & (highest <= limits)).tolist()
         # Beside mostly fractional answers, which have no bins, any whole one would look absurd.
-        if bins[group, -1] <= bins[group, 1 : _bin_of(maxima[group])].sum()
-        and highest[group] >= _ABSURD_FACTOR * values.usual(group)
+        if bins[group, -1] <= bins[group, 1 : _bin_of(maxima[group])].sum() and values.stands_apart(group)
     ]
     exceeding = np.flatnonzero(highest > limits).tolist()
     yield from _highest("answer-exceeds-size", values, exceeding, limits, "is larger than the group can be")

@@ -13,12 +13,13 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide, others
 from nsum._survey.codes import Values
 
-_HIGHEST_MEAN_DEGREE = 20_000
+# A few known groups may all be much reported, but many give a fair degree.
+_HIGHEST_MEAN_DEGREE, _HIGHEST_FROM_MANY, _MANY_GROUPS = 20_000, 5_000, 10
 _HIGHEST_DEGREE_RATIO = 100
 _FEWEST_REPORTS = 10
 _SURELY_REPORTED = 300
 # A size is too large with this share of all sizes, and its reports per member under this part of the median.
-_TOO_LARGE = ((1 / 2, 1 / 4), (1 / 4, 1 / 8))
+_TOO_LARGE = ((1 / 2, 1 / 4), (1 / 3, 1 / 6), (1 / 4, 1 / 8))
 
 
 def never_asked(spec: Spec, tally: Tally) -> list[str]:
@@ -58,10 +59,11 @@ def size_doubts(values: Values) -> Iterator[Note]:
     means = _mean_answers(values)
     asked = np.where(tally.moments[0, : spec.known] > 0, sizes, 0)
     mean_degree = population * divide(means.sum(), asked.sum())
+    highest = _HIGHEST_FROM_MANY if spec.known >= _MANY_GROUPS else _HIGHEST_MEAN_DEGREE
     effect = "Sizes in thousands would make every estimate 1,000 times too small."
     if (sizes <= 1).all():
         yield _too_small(f"The known sizes are all at most {number(sizes.max())}. {effect}", names)
-    elif mean_degree > min(_HIGHEST_MEAN_DEGREE, population):
+    elif mean_degree > min(highest, population):
         seen = f"With these sizes the average respondent would know over {mean_degree:,.0f} people."
         yield _too_small(f"{seen} {effect}", names)
     else:
@@ -85,7 +87,7 @@ def _too_small(message: str, names: tuple[str, ...] | list[str]) -> Note:
         message,
         names,
         question="Are the known sizes numbers of people?",
-        answers=[Remedy("They are thousands or shares. Write each in full in the table of sizes", {})],
+        answers=[Remedy("They are thousands, rates or shares. Write each in full in the table of sizes", {})],
         if_right="They are numbers of people",
     )
 

@@ -239,7 +239,7 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
             *of_sizes,
             *code_doubts(values),
             *highest_doubts(values, doubted),
-            *column_doubts(spec, tally),
+            *column_doubts(spec, tally, values.codes),
         ]
     notes += respondent_notes(spec, tally, notes)
     if spec.options.is_trusted:

@@ -15,6 +15,7 @@ import pyreadstat
 from nsum._io.readers import Decoded, encoding_of
 
 _RECORD = 80
+_TAGGED = -np.inf
 _SAV_HEADER, _SAV_VARIABLE = 176, 2
 _DATA_SET_HEADER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8) +HEADER RECORD!{7}")
 # What the library reports for a file that does not state its code page, and what programs state by habit.
@@ -42,8 +43,8 @@ def _read(path: str, kind: str, name: str, *, as_bytes: bool, **settings: Any) -
     """With `as_bytes`, each letter of a text stands for one byte, as in Latin-1."""
     if as_bytes:
         settings["encoding"] = "ISO-8859-1"
-    if kind == "sav":
-        settings["user_missing"] = True  # So that they can be counted.
+    if kind in ("sav", "dta", "sas7bdat"):
+        settings["user_missing"] = True  # So that they can be counted, and told from blanks.
     # Given a path, the library cannot open a file that SPSS or Stata has open on Windows.
     with io.BytesIO(_data_sets(path)[name]) if kind == "xport" else Path(path).open("rb") as file:
         return getattr(pyreadstat, f"read_{kind}")(file, output_format="dict", **settings)
@@ -107,9 +108,11 @@ def columns(path: str, kind: str, encoding: str | None, name: str, positions: li
         # SAS counts deleted rows too, and its reader notices missing pages itself.
         if kind != "sas7bdat" and (stated.number_rows or 0) > len(cells):
             raise EOFError(f"it has {len(cells):,} of its {stated.number_rows:,} rows")
-        numeric = all(isinstance(cell, int | float | None) for cell in seen)
-        values = np.array(cells, float) if numeric else np.array(list(map(spelt, cells, cells)), object)
         ends = [(own["lo"], own["hi"]) for own in meta.missing_ranges.get(column, [])]
+        if tags := meta.missing_user_values.get(column):  # Such as Stata's .a, which arrives as a letter.
+            cells, ends = [_TAGGED if cell in tags else cell for cell in cells], [(_TAGGED, _TAGGED)]
+        numeric = bool(tags) or all(isinstance(cell, int | float | None) for cell in seen)
+        values = np.array(cells, float) if numeric else np.array(list(map(spelt, cells, cells)), object)
         ranges = [(spelt(low, low), spelt(high, high)) for low, high in ends]
         found.append((values, {spelt(code, code): spelt(text, text) for code, text in named.items()}, ranges))
     return found
