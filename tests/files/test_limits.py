@@ -44,7 +44,7 @@ REFUSALS = {
     "long-row.csv.gz": "Line 3 .* longer than the limit of 4 MiB",
     "open-quote.csv.gz": "quote .* in line 3",
     "wide.csv": "100,002 columns, and the limit is 100,000",
-    "long-title.csv": "match no column",
+    "long-title.csv": "no header with any of the names",
     "bomb.csv.gz": "unpacks to more than 128 MiB",
     "bomb.rds": "unpacks to more than 128 MiB",
     "bomb.zip": "unpacks to more than 128 MiB",

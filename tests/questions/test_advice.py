@@ -138,4 +138,4 @@ def test_a_labelled_code_in_the_degrees(tmp_path):
     data = changed({(1, "degree"): 9998, (2, "k0"): -9})
     pyreadstat.write_sav(data, str(path), variable_value_labels={"degree": {9998: "Don't know"}})
     options = followed_in_python(path, {"degrees": "degree", "missing_codes": [-9]})
-    assert nsum.read_survey(path, SIZES, population=POPULATION, hidden=HIDDEN, **options).rows_dropped == 2
+    assert nsum.read_survey(path, SIZES, population=POPULATION, hidden=HIDDEN, **options).rows_dropped == 1

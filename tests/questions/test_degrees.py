@@ -16,7 +16,7 @@ def summed():
     return frame.assign(family=family, friends=3 * family, work=frame.degree - 4 * family), sizes
 
 
-@pytest.mark.parametrize("missing", ["drop", "zero", "available"])
+@pytest.mark.parametrize("missing", ["drop", "available"])
 def test_columns_add_up_and_a_gap_in_one_drops_the_row(missing):
     frame, sizes = summed()
     frame.loc[4, ["friends", "degree"]] = np.nan

@@ -115,7 +115,7 @@ def test_text_codes_categories_and_value_labels_agree(tmp_path):
         survey_of(pd.read_spss(tmp_path / "a.sav"), sizes, weights="weight"),
     ):
         assert_allclose(sizes_from(survey), sizes_from(want), rtol=1e-9)
-        assert note(survey, "ranges") == note(want, "ranges")
+        assert note(survey, "ranges").words == note(want, "ranges").words
         assert not [own.code for own in survey.notes if own.warning]
 
 

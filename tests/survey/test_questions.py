@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
 from surveys import POPULATION, codes, made_up, note
@@ -73,9 +74,13 @@ JACKKNIFE = CLEAN.assign(**{name: (CLEAN.index % 8 != place) * 8 / 7 for place, 
 AS_BOOTSTRAP = {"replicate_weights": SETS, "replicate_type": "bootstrap"}
 REFUSED = BLANKS.assign(hid=BLANKS.hid.mask(CLEAN.index < 60, 99))
 SOME_ZEROS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 20)[:, None])
+HALF_BLANKS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 300)[:, None])
+TWO_CODES = changed(CLEAN.index < 2, 97 + CLEAN.index)
+SEVENS = changed(CLEAN.index < 20, 7)
 CASES = {
     "rows pasted twice": as_given("repeated-rows", TWICE),
     "an id twice": as_given("repeated-submissions", CLEAN.assign(_id=CLEAN.index % 590)),
+    "a record twice": as_given("repeated-submissions", CLEAN.assign(record_id=CLEAN.index % 590)),
     "two waves": Case("waves-pooled", WAVES, [basic(WAVES[:300]), basic(WAVES[300:]), basic(WAVES)]),
     "one stratum": Case(
         "subset-with-whole-sizes",
@@ -96,6 +101,16 @@ CASES = {
     "9": Case(
         "likely-code", NINES, [basic(changed(FEW, np.nan)), basic(NINES.mask(NINES == 9)), basic(NINES)]
     ),
+    "a code of its own": with_slip("likely-code", FEW, 95),
+    "one 88": with_slip("likely-code", FIRST, 88),
+    "97 and 98 once each": Case(
+        "likely-code", TWO_CODES, [basic(changed(CLEAN.index < 2, np.nan)), basic(TWO_CODES)]
+    ),
+    "7": Case(
+        "likely-code",
+        SEVENS,
+        [basic(SEVENS.replace({"hid": 7}, np.nan)), basic(SEVENS[SEVENS != 7]), basic(SEVENS)],
+    ),
     "5,000": with_slip("absurd-answer", FIRST, 5000, cap=CLEAN.hid.max()),
     "more than the group": with_slip("answer-exceeds-size", FIRST, 200_000, "k0", CLEAN.k0.max()),
     "hidden blanks": Case("blank-means-nobody", BLANKS, [basic(CLEAN), basic(BLANKS)]),
@@ -104,6 +119,9 @@ CASES = {
     ),
     "blanks beside a few zeros": Case(
         "blank-means-nobody", SOME_ZEROS, [basic(CLEAN), basic(SOME_ZEROS.dropna(how="all", subset=KNOWN))]
+    ),
+    "some interviewers' blanks": Case(
+        "blank-means-nobody", HALF_BLANKS, [basic(CLEAN), basic(HALF_BLANKS.dropna(how="all", subset=KNOWN))]
     ),
     "blanks beside refusals": Case(
         "blank-means-nobody",
@@ -133,10 +151,11 @@ CASES = {
         survey={"ranges": {"hid": EXAMPLE}},
     ),
     "1 and 2": as_given("likely-categories", CLEAN.assign(hid=2 - (CLEAN.hid > 0))),
+    "1 and 5": as_given("likely-categories", CLEAN.assign(hid=5 - 4 * (CLEAN.hid > 0))),
     "0 and 1": as_given("only-zero-and-one", CLEAN.assign(hid=1 * (CLEAN.hid > 0))),
-    "thousands": as_given("sizes-too-small", CLEAN, {name: size / 1000 for name, size in SIZES.items()}),
+    "thousands": as_given("sizes-too-small", CLEAN, {name: size // 1000 for name, size in SIZES.items()}),
     "shares": as_given("sizes-too-small", CLEAN, {name: size / POPULATION for name, size in SIZES.items()}),
-    "one in thousands": as_given("sizes-too-small", CLEAN, SIZES | {"k2": SIZES["k2"] / 1000}),
+    "one in thousands": as_given("sizes-too-small", CLEAN, SIZES | {"k2": SIZES["k2"] // 1000}),
     "a zero too many": as_given("size-too-large", CLEAN, SIZES | {"k2": SIZES["k2"] * 10}),
     "weights": Case(
         "unused-weights", CLEAN.assign(hh_wt=FULL.weight), [basic(CLEAN, weights=FULL.weight), basic(CLEAN)]
@@ -257,6 +276,87 @@ def test_accepting_for_one_group_leaves_the_others_in_doubt_and_answers_keep_wha
     assert as_code["missing_codes"]["hid"] == [-1, 99]
     want = basic(SEVERAL.frame.assign(hid=CLEAN.hid.mask(FEW)))
     assert fit_of(SEVERAL, **given | as_code).hidden.estimate["hid"] == pytest.approx(want)
+
+
+def test_blanks_count_as_0_beside_ranges_that_are_then_asked_about():
+    frame = CLEAN.assign(**{name: np.digitize(CLEAN[name], [1, 3, 6]) for name in KNOWN}).replace(0, np.nan)
+    with pytest.raises(nsum.NsumError, match="codes of ranges"):
+        fit_of(Case("", frame, []), recode={"NA": 0})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+def test_values_that_a_file_declares_missing_are_no_blanks(kind, tmp_path):
+    path, given = tmp_path / f"survey.{kind}", {"population": POPULATION, "hidden": "hid"}
+    if kind == "sav":
+        pyreadstat.write_sav(REFUSED, path, missing_ranges={"hid": [99]})
+    else:
+        tagged = REFUSED.assign(hid=REFUSED.hid.astype(object).mask(REFUSED.hid == 99, "r"))
+        pyreadstat.write_dta(tagged, path, missing_user_values={"hid": ["r"]})
+    with pytest.raises(nsum.NsumError) as stopped:
+        nsum.read_survey(path, SIZES, **given)
+    for read in (nsum.read_survey, nsum.scan_survey):
+        fit = nsum.estimate(read(path, SIZES, **given, **stopped.value.notes[0].remedies[0].options), **QUICK)
+        assert fit.hidden.estimate["hid"] == pytest.approx(basic(REFUSED.fillna(0).replace(99, np.nan)))
+
+
+def test_several_slips_do_not_hide_each_other():
+    frame = CLEAN.assign(hid=[5000, 3000, 2000, *[1, 2] * 6, *[0] * 585])
+    with pytest.raises(nsum.NsumError, match="far above all others"):
+        fit_of(Case("", frame, []))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        changed(CLEAN.index < 9, np.round(25 * 1.5 ** (CLEAN.index % 9)), "k1"),
+        pd.DataFrame(RNG.integers(0, 8, (30, CLEAN.shape[1])), columns=CLEAN.columns),
+        CLEAN.assign(k0=CLEAN.k0.clip(upper=2).replace(2, 8).mask(FEW, 3.5)),
+    ],
+    ids=["a long tail", "a few rows from 0 to 7", "midpoints"],
+)
+def test_true_counts_are_not_asked_about(frame):
+    assert fit_of(Case("", frame, [])).hidden.estimate["hid"] == pytest.approx(basic(frame))
+
+
+def test_an_accepted_doubt_of_another_kind_does_not_excuse_an_impossible_estimate():
+    with pytest.raises(nsum.NsumError, match="larger than the population"):
+        fit_of(CASES["weights"], accept="unused-weights", transmission=0.001)
+
+
+def test_a_denominator_in_thousands_is_asked_about_though_the_estimate_is_below_it():
+    with pytest.raises(nsum.NsumError) as stopped:
+        fit_of(Case("", CLEAN.assign(hid=1 * FEW), []), denominators={"hid": 250})
+    assert stopped.value.notes[0].remedies[0].options == {"denominators": {"hid": 250_000}}
+
+
+@pytest.mark.parametrize("first", ["k0", "id", "place"])
+def test_row_names_without_quotes_are_passed_over_where_the_answers_show_them(first, tmp_path):
+    frame = CLEAN.assign(id=CLEAN.index + 100, place="North")[list(dict.fromkeys([first, *CLEAN]))]
+    frame.to_csv(tmp_path / "survey.csv", index_label=False)
+    survey = nsum.read_survey(tmp_path / "survey.csv", SIZES, population=POPULATION, hidden="hid")
+    assert nsum.estimate(survey, **QUICK).hidden.estimate["hid"] == pytest.approx(basic(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("code", "text"),
+    [
+        ("unnamed-column", CLEAN.assign(age=30)[["age", *CLEAN]].to_csv(index_label=False)),
+        ("lines-like-data", "3,1,4,1,5,0,2\n" + CLEAN.to_csv(index=False)),
+        (None, "1,2,3,4,5,6,7\n" + CLEAN.to_csv(index=False)),
+    ],
+    ids=["row names", "a row above the header", "numbered columns"],
+)
+def test_a_layout_is_asked_about_only_if_it_is_in_doubt(code, text):
+    def read(**options):
+        return nsum.read_survey(io.StringIO(text), SIZES, population=POPULATION, hidden="hid", **options)
+
+    if code:
+        with pytest.raises(nsum.NsumError, match=code):
+            read()
+    assert nsum.estimate(read(accept=code or ()), **QUICK).hidden.estimate["hid"] == pytest.approx(
+        basic(CLEAN)
+    )
 
 
 def test_a_misspelt_code_is_refused():

@@ -31,7 +31,8 @@ def blank_for_nobody(spec: Spec, tally: Tally) -> Mask:
     many = shares > _MANY_BLANKS
     if not (many.any() or tally.beside_gaps.any()):
         return np.asarray(many)
-    zeros, ones, twos = tally.bins[:, :3].T
+    # Where ranges or their midpoints hide the answers of 2, the commonest larger answer stands in.
+    zeros, ones, twos = *tally.bins[:, :2].T, tally.bins[:, 2:].max(axis=1)
     answers, is_mostly_blank = tally.bins.sum(axis=1), is_hidden & (shares > _MOSTLY_BLANK)
     # A large survey's sample may miss the few answers of a rare group, or its few zeros.
     suspect = many & (zeros == 0) & ((ones > 0) | (is_hidden & (shares > 0.9)))
@@ -39,7 +40,7 @@ def blank_for_nobody(spec: Spec, tally: Tally) -> Mask:
         # Blanks stand beside zeros, as in a split ballot, and a common group may lack a 0 by chance.
         suspect &= is_mostly_blank | (ones**2 > 2 * _FEWEST_EXPECTED * (twos + 1))
     # Some interviewers may have typed their zeros. In counts of any spread, P(0) >= P(1)² / 2 P(2).
-    fewest = ones * (ones - 1) / (2 * (twos + 1 + np.sqrt(twos)))
+    fewest = (twos > 0) * ones * (ones - 1) / (2 * (twos + 1 + np.sqrt(twos)))
     suspect |= many & _too_few(zeros, fewest)
     suspect |= is_mostly_blank & (ones > 0) & (zeros < _USUAL_ZEROS * answers) & (answers >= _FEWEST_EXPECTED)
     # Whoever leaves a blank for nobody types no 0 in that row.
@@ -93,9 +94,8 @@ def _refusals_as_zero(spec: Spec, found: Mask) -> Iterator[Note]:
 
 
 def _left_out(spec: Spec, tally: Tally, blank: Mask, refused: Mask) -> Iterator[Note]:
-    code, found = "blank-means-nobody", np.flatnonzero(blank).tolist()
-    shares = _blanks(tally) / tally.rows
-    for groups in by_acceptance(spec.options.accept, code, spec.groups, found):
+    found, shares = np.flatnonzero(blank).tolist(), _blanks(tally) / tally.rows
+    for groups in by_acceptance(spec.options.accept, "blank-means-nobody", spec.groups, found):
         names, worst = [spec.groups[own] for own in groups], max(groups, key=lambda own: shares[own])
         rules: dict[str, Any] = {"missing_hidden": "zero"}
         zeroed = range(spec.known, len(blank))
@@ -108,7 +108,7 @@ def _left_out(spec: Spec, tally: Tally, blank: Mask, refused: Mask) -> Iterator[
             rules = blank_options(spec, zeroed)
         zeros = "Too few answers for {} are 0" if tally.bins[groups, 0].any() else "No answer for {} is 0"
         yield doubt(
-            code,
+            "blank-means-nobody",
             f"{zeros.format(listed(names))}, but many are blank: {shares[worst]:.0%} for "
             f"{quoted(spec.groups[worst])}. Leaving the blanks out would make its mean answer "
             f"{times(1 / (1 - shares[worst]))}.",

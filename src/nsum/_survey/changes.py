@@ -89,6 +89,7 @@ def label_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
         texts = list(dict.fromkeys(text for own in doubted.values() for text in own))
         groups = [names[column] for column in doubted]
         codes = {column: list(own.values()) for column, own in doubted.items()}
+        is_narrow = len(doubted) < len(spec.groups)  # In a column without the label, 8 is a count.
         yield doubt(
             "likely-code",
             f"In {listed(groups, _MOST_COLUMNS_SHOWN)}, some values have words as their label: "
@@ -96,7 +97,7 @@ def label_notes(spec: Spec, tally: Tally) -> Iterator[Note]:
             groups,
             question="Are the labelled values numbers of people?",
             answers=[
-                Remedy("They mean no answer", code_options(spec, codes)),
+                Remedy("They mean no answer", code_options(spec, codes, narrowly=is_narrow)),
                 Remedy("If they stand for other counts, recode them", {}),
             ],
             if_right="They are true counts",

@@ -75,17 +75,23 @@ class Values:
         """7, 8 and 9, where they are no midpoints of ranges. Those bring fractions, or skip 2 for 3."""
         seen, tally = self.seen, self.tally
         digits, around = seen[:, _DIGITS], seen[:, _AROUND_DIGITS].sum(axis=1)
-        pooled = digits.sum(axis=0)
         is_possible = ((digits >= _FEWEST_NINES) & (digits > around[:, None])).any()
         # Members' contacts are often 8 or 9.
-        if not (is_possible or pooled[1:].max() > around.sum() / 2) or self.spec.known_as == "column":
+        if (
+            not (is_possible or digits[:, 1:].sum(axis=0).max() > around.sum() / 2)
+            or self.spec.known_as == "column"
+        ):
             return
         total, near = digits[:, 1:].sum(axis=1), seen[:, _NEAR_DIGITS].sum(axis=1)
-        counts = (tally.bins[:, -1] < total) & ((seen[:, 2] > 0) | (seen[:, 3] < total))
+        fractions = tally.bins[:, -1]
+        counts = (fractions < digits.sum(axis=1)) & (
+            (seen[:, 2] > 0) | (seen[:, 3] + fractions < _FEWEST_IN_A_PILE)
+        )
         counts &= tally.counts[RANGED, : len(seen)] == 0
         piled = ((total >= _FEWEST_DIGITS) & (total > 3 * near))[:, None] & (digits > near[:, None])
         spikes = _evidence(digits, around[:, None], len(_AROUND_DIGITS)) > _WIDE_EVIDENCE
-        spikes[:, :2] &= seen[:, 6:7] > 0  # Otherwise 7 or 8 may stand for "6 to 10".
+        # 7 or 8 may stand for "6 to 10", if there is no 6 and the smaller answers lead up to it.
+        spikes[:, :2] &= (seen[:, 6:7] > 0) | (digits[:, :2] > 2 * seen[:, 4:6].sum(axis=1, keepdims=True))
         piled |= spikes
         # True answers seldom are 9, so a few are enough where they would weigh most.
         piled[self.spec.known :, -1] |= (digits[:, -1] >= _FEWEST_NINES + 2 * near)[self.spec.known :]
@@ -101,11 +107,13 @@ class Values:
 
     def _lone_piles(self) -> Iterator[tuple[int, int]]:
         """Any other number that many gave, with few answers anywhere near. True ones heap at 50 and 100."""
+        if self.spec.known_as == "column":
+            return
         bins = self.tally.bins[:, : self.used]
         piles = bins[:, _LOWEST_LONE_PILE:EXACT_BINS] >= _FEWEST_IN_A_PILE
         for group, value in (np.argwhere(piles) + np.array([0, _LOWEST_LONE_PILE])).tolist():
             others = bins[group, value // 3 :].sum() - bins[group, value]
-            is_count = not self.tally.counts[RANGED, group] and self.spec.known_as != "column"
+            is_count = not (self.tally.counts[RANGED, group] or self.tally.bins[group, -1])
             fewest = _FEWEST_IN_A_PILE if value % 10 else _FEWEST_AT_A_ROUND_NUMBER
             if value % 50 and is_count and bins[group, value] >= fewest + 2 * others:
                 yield group, value
@@ -129,7 +137,9 @@ class Values:
         for group in np.flatnonzero(stands_out & (self.maxima % 1 == 0)).tolist():
             for value in map(int, [*values[given[group] & (values > 3 * below[group])], self.maxima[group]]):
                 is_far = value > min(4 * below[group], EXACT_BINS)
-                if (group >= self.spec.known and value in _LONE_CODES and (is_far or value >= 96)) or (is_far and (value in (98, 99) or _LONG_CODE.fullmatch(str(value)))):
+                is_code = value in (98, 99) or _LONG_CODE.fullmatch(str(value))
+                weighs = group >= self.spec.known and value in _LONE_CODES
+                if (is_far and (is_code or weighs)) or (weighs and value >= 96):
                     yield group, value
 
     def _matters(self, group: int, value: float) -> bool:
