@@ -106,7 +106,10 @@ class Values:
             yield group, _DIGITS[slot]
 
     def _lone_piles(self) -> Iterator[tuple[int, int]]:
-        """Any other number that many gave, with few answers anywhere near. True ones heap at 50 and 100."""
+        """Any other number that many gave, with few answers anywhere near.
+
+        True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
+        """
         if self.spec.known_as == "column":
             return
         bins = self.tally.bins[:, : self.used]
@@ -114,8 +117,11 @@ class Values:
         for group, value in (np.argwhere(piles) + np.array([0, _LOWEST_LONE_PILE])).tolist():
             others = bins[group, value // 3 :].sum() - bins[group, value]
             is_count = not (self.tally.counts[RANGED, group] or self.tally.bins[group, -1])
-            fewest = _FEWEST_IN_A_PILE if value % 10 else _FEWEST_AT_A_ROUND_NUMBER
-            if value % 50 and is_count and bins[group, value] >= fewest + 2 * others:
+            fewest = _FEWEST_IN_A_PILE + 2 * others
+            if value % 5 == 0:
+                may_be_code = group >= self.spec.known and value % 50
+                fewest = _FEWEST_AT_A_ROUND_NUMBER * (1 + others / 2) if may_be_code else math.inf
+            if is_count and bins[group, value] >= fewest:
                 yield group, value
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
