@@ -76,6 +76,7 @@ REFUSED = BLANKS.assign(hid=BLANKS.hid.mask(CLEAN.index < 60, 99))
 SOME_ZEROS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 20)[:, None])
 HALF_BLANKS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 300)[:, None])
 TWO_CODES = changed(CLEAN.index < 2, 97 + CLEAN.index)
+ROUND_CODES = CLEAN.mask(np.broadcast_to(FEW[:, None], CLEAN.shape), 90)
 SEVENS = changed(CLEAN.index < 20, 7)
 CASES = {
     "rows pasted twice": as_given("repeated-rows", TWICE),
@@ -102,6 +103,7 @@ CASES = {
         "likely-code", NINES, [basic(changed(FEW, np.nan)), basic(NINES.mask(NINES == 9)), basic(NINES)]
     ),
     "a code of its own": with_slip("likely-code", FEW, 95),
+    "a round code throughout": Case("likely-code", ROUND_CODES, [basic(CLEAN[12:]), basic(ROUND_CODES)]),
     "one 88": with_slip("likely-code", FIRST, 88),
     "97 and 98 once each": Case(
         "likely-code", TWO_CODES, [basic(changed(CLEAN.index < 2, np.nan)), basic(TWO_CODES)]
@@ -312,8 +314,9 @@ def test_several_slips_do_not_hide_each_other():
         changed(CLEAN.index < 9, np.round(25 * 1.5 ** (CLEAN.index % 9)), "k1"),
         pd.DataFrame(RNG.integers(0, 8, (30, CLEAN.shape[1])), columns=CLEAN.columns),
         CLEAN.assign(k0=CLEAN.k0.clip(upper=2).replace(2, 8).mask(FEW, 3.5)),
+        changed(FEW, 95, "k1"),
     ],
-    ids=["a long tail", "a few rows from 0 to 7", "midpoints"],
+    ids=["a long tail", "a few rows from 0 to 7", "midpoints", "a top-code of 95"],
 )
 def test_true_counts_are_not_asked_about(frame):
     assert fit_of(Case("", frame, [])).hidden.estimate["hid"] == pytest.approx(basic(frame))

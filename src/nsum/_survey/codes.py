@@ -121,8 +121,10 @@ class Values:
             if value % 5 == 0:
                 may_be_code = group >= self.spec.known and value % 50
                 fewest = _FEWEST_AT_A_ROUND_NUMBER * (1 + others / 2) if may_be_code else math.inf
-            if is_count and bins[group, value] >= fewest:
-                yield group, value
+            if is_count and bins[group, value] >= fewest:  # Then it is in doubt wherever it is common.
+                yield from (
+                    (own, value) for own in np.flatnonzero(bins[:, value] >= _FEWEST_IN_A_PILE).tolist()
+                )
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
         exact = self.seen[:, :EXACT_BINS].astype(float)
@@ -248,7 +250,7 @@ def code_doubts(values: Values) -> Iterator[Note]:
         elsewhere = np.delete(values.seen, groups, axis=0)[:, places]
         narrow = has_digits or len(suspects) < len(values.codes) or (elsewhere >= _FEWEST_IN_A_PILE).any()
         answers = [Remedy("They are codes for no answer", code_options(spec, suspects, narrowly=narrow))]
-        if has_digits and len(suspects) == len(values.codes):
+        if narrow and len(suspects) == len(values.codes):
             everywhere = code_options(spec, dict.fromkeys(range(len(spec.groups)), codes))
             answers.append(Remedy("They are such codes in every question", everywhere))
         seen = f"Some answers for {listed(names)} look like a code."
