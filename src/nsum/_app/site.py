@@ -1,5 +1,6 @@
 """The web application: its screens, and who may ask for them."""
 
+import mimetypes
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -43,6 +44,9 @@ _REFUSAL = (
 
 
 def create_app(folder: Path, workers: Workers, key: str, ticket: str | None = None) -> Flask:
+    # Windows' registry often calls these plain text, which a browser would refuse.
+    for suffix, kind in ((".js", "text/javascript"), (".css", "text/css"), (".svg", "image/svg+xml")):
+        mimetypes.add_type(kind, suffix)
     app = Flask(__name__)
     app.config.update(
         MAX_CONTENT_LENGTH=LARGEST_UPLOAD,
