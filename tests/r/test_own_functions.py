@@ -23,7 +23,7 @@ def test_an_r_function_is_a_method_in_python(r):
 def test_an_r_simulator_may_call_nsum_in_turn(r):
     nsum.r.register()
     table = r(f"""local({{
-      draw <- function(seed, n) nsum_simulate("binomial", respondents = n, groups = 4, hidden = 1, seed = seed)
+      draw <- function(seed, n) nsum_simulate("binomial", respondents = n, groups = 4, hidden = 1, seed=seed)
       methods <- list(mine = {BASIC}, "basic")
       nsum_study(draw, settings = list(n = 80), methods = methods, repeats = 2, replicates = 10)$table
     }})""")

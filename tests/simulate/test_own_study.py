@@ -163,6 +163,15 @@ def test_what_would_mislead_is_warned_of():
     assert "failed for 'a' when it was held out. KeyError" in study.failures["failure"][0]
 
 
+def test_a_methods_name_stays_text_in_the_plot(tmp_path):
+    names = ["_mine", r"$\nope{$"]
+    figure = simulate.study(poisson, methods=dict.fromkeys(names, scaled(1)), repeats=1, replicates=0).plot(
+        "mape"
+    )
+    figure.savefig(tmp_path / "study.png", dpi=30)
+    assert [text.get_text() for text in figure.legends[0].texts] == names
+
+
 def test_a_checkpoint_resumes_only_with_the_same_functions(tmp_path):
     run = partial(simulate.study, replicates=10, checkpoint=tmp_path / "file")
     run(poisson, methods={"mine": scaled(1)}, repeats=2)

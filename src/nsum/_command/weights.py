@@ -7,11 +7,9 @@ from nsum._base.phrases import counted, quoted
 from nsum._command.flags import flags
 from nsum._command.output import Format, OverwriteFlag, emit, file_flag
 from nsum._command.survey_input import SurveyInput, on_survey
-from nsum._io.outputs import table_kind
-from nsum._io.writing import check_writable, sealed_table, write_whole
+from nsum._io.outputs import Kind
+from nsum._io.writing import frame_to_csv, write_whole
 from nsum._results.display import remarks
-
-_WEIGHTS = table_kind("table of replicate weights", lambda header: header.startswith(b"replicate_1,"))
 
 
 @flags(EstimateOptions, panel="Method", only=("replicates", "seed"))
@@ -25,15 +23,18 @@ def weights(
     """Example: nsum weights survey.csv --known sizes.csv --population 10718378 --weights weight
     --strata region --clusters cluster -o replicates.csv
     """
-    inputs, path = source.files({}), None if output == "-" else output
-    if path is not None:
-        check_writable(path, _WEIGHTS, inputs=inputs, overwrite=overwrite)
     survey = source.load()
     table, told = survey.bootstrap_weights(**options), remarks(survey.notes)
-    if path is None:
+    if output is None or output == "-":
         emit((), told, table, Format.csv)
         return
-    with write_whole(path, _WEIGHTS, inputs=inputs, overwrite=overwrite) as file:
-        file.write_bytes(sealed_table(table))
+    content = frame_to_csv(table).encode()
+    # A statistical office's replicate weights look just like ours, so only the same table is replaced.
+    same = Kind(
+        "table of these weights",
+        lambda old: old.stat().st_size == len(content) and old.read_bytes() == content,
+    )
+    with write_whole(output, same, inputs=source.files({}), overwrite=overwrite) as file:
+        file.write_bytes(content)
     shape = f"{counted(table.shape[1], 'replicate')} of {counted(len(table), 'row')}"
-    emit([f"The weights for {shape} are in {quoted(path)}."], told)
+    emit([f"The weights for {shape} are in {quoted(output)}."], told)

@@ -89,7 +89,14 @@ def paragraph(fit: Estimate) -> tuple[str, list[str]]:
 
 def _described(fit: Estimate) -> str:
     if fit._is_custom:
-        return f"The sizes come from our own function {quoted(fit.method)}, which is not part of nsum."
+        is_filled = fit._options["degrees"] is None and any(note.code == "own-method" for note in fit.notes)
+        return (
+            f"The sizes come from our own function {quoted(fit.method)}, which is not part of nsum."
+            + when(
+                is_filled,
+                " It got missing answers on known groups as the respondent's other answers imply them.",
+            )
+        )
     if fit.method not in ALL_METHODS:
         return ""
     options, known = fit._options, len(fit.known)

@@ -15,7 +15,7 @@ from nsum._base.options import names, one_of, positions
 from nsum._base.phrases import listed, option, when
 from nsum._base.plan_options import z_of
 from nsum._report.canvas import BLUE, VERMILION, Picture, Sheet, entries, linear_y, log_x
-from nsum._report.lettering import INK, MUTED, SMALL, name_of, share_text, style, wrapped
+from nsum._report.lettering import INK, MUTED, SMALL, name_of, share_text, style, width_of, wrapped
 from nsum._results.display import percent
 from nsum._results.plan import margin_text
 from nsum._results.study import MEASURES, TARGETS, TITLES, setting_names
@@ -117,8 +117,13 @@ def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level:
         labels = ["" if place % columns else wrapped(name_of(name), _LABEL_WIDTH) for name in settings]
         axes.set_yticks(range(len(settings)), labels, **style("".join(labels)))
     title = "Bars: ± 2 Monte Carlo errors" + when(table["failed"].any(), ". Failed repeats are left out")
-    handles = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=len(methods), title=title, frameon=False)
+    across = max(1, min(len(methods), int(72 * figure.get_figwidth() / (max(map(width_of, methods)) + 45))))
+    figure.set_figheight(figure.get_figheight() + 0.22 * ((len(methods) - 1) // across))
+    # The names come afterwards, since a legend would leave out one that starts with an underscore.
+    place_of_legend: dict[str, Any] = {"loc": "outside lower center", "ncols": across, "frameon": False}
+    legend = figure.legend(figure.axes[0].containers, [" "] * len(methods), title=title, **place_of_legend)
+    for text, name in zip(legend.get_texts(), map(name_of, methods), strict=True):
+        text.set(text=name, **style(name))
     return figure
 
 
@@ -130,10 +135,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, measure: str, settings: list[str], met
             own[measure].to_numpy(),
             np.array([settings.index(name) for name in own["setting"]]) + shift,
             xerr=2 * own[f"{measure}_mcse"].fillna(0).to_numpy(),
-            fmt=_MARKERS[place % len(_MARKERS)],
+            fmt=_MARKERS[(place + place // len(_MARKERS)) % len(_MARKERS)],
             color=_COLOURS[place % len(_COLOURS)],
             markersize=4,
-            label=method,
         )
     for edge in range(1, len(settings)):
         axes.axhline(edge - 0.5, color="0.9", linewidth=0.8, zorder=0)

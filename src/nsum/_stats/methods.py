@@ -101,8 +101,7 @@ def _degree_ratio(evidence: Evidence) -> Fit:
 DEGREE_RATIO = Method(
     "degree-ratio",
     "the degree-ratio adjustment",
-    BASIC.text
-    + " We adjusted it for the degree ratio (Laga et al., 2025): we regressed each group's "
+    BASIC.text + " We adjusted it for the degree ratio (Laga et al., 2025): we regressed each group's "
     "answers, divided by their mean, on network size{origin}, regressed the ratio of true size to basic "
     "estimate on these slopes across {calibration}, and multiplied each hidden group's basic estimate by its "
     "predicted ratio.",
