@@ -17,6 +17,7 @@ test_that("a result holds its replicates in the order of a saved file, and still
 test_that("a writer replaces its own output, a stranger's file on request, and never an input", {
   withr::local_dir(withr::local_tempdir())
   nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, folder = ".", seed = 0)
+  utils::write.csv(cbind(utils::read.csv("survey.csv"), team = 1:4), "survey.csv", row.names = FALSE)
   given <- list(population = small$population, hidden = small$hidden)
   fit <- quietly(do.call(nsum_estimate, c(list("survey.csv", "known.csv", replicates = 0), given)))
   writers <- list(
@@ -24,7 +25,10 @@ test_that("a writer replaces its own output, a stranger's file on request, and n
     a.xlsx = function(path, ...) nsum_report(fit, path, ...),
     a.html = function(path, ...) nsum_brief(fit, path, ...),
     a.svg = function(path, ...) plot(fit, file = path, ...),
-    a.toml = function(path, ...) nsum_init("survey.csv", path = path, ...)
+    a.toml = function(path, ...) nsum_init("survey.csv", path = path, ...),
+    b.html = function(path, ...) {
+      nsum_monitor("survey.csv", "known.csv", population = small$population, by = "team", path = path, ...)
+    }
   )
   survey <- readLines("survey.csv")
   for (path in names(writers)) {
@@ -39,4 +43,33 @@ test_that("a writer replaces its own output, a stranger's file on request, and n
     expect_refusal(write(overwrite = TRUE), "is an input")
   }
   expect_identical(readLines("survey.csv"), survey)
+})
+
+test_that("a set of files is not written beside a stranger's file or over an input", {
+  withr::local_dir(withr::local_tempdir())
+  nsum_simulate("binomial", respondents = 100, groups = 4, hidden = 1, folder = ".", seed = 0)
+  keys <- c(
+    survey = '"survey.csv"', known = '"known.csv"', population = format(small$population, scientific = FALSE),
+    hidden = dQuote(small$hidden, FALSE), method = '"basic"', replicates = 0
+  )
+  writeLines(paste(names(keys), "=", keys), "analysis.toml")
+  sizes <- readLines("known.csv")
+  writers <- list(
+    "results/result.json" = function(...) nsum_run(...),
+    "form/a.toml" = function(...) nsum_questionnaire("known.csv", hidden = "users", path = "form/a.xlsx", ...)
+  )
+  for (path in names(writers)) {
+    write <- function(...) quietly(writers[[path]](...))
+    dir.create(dirname(path))
+    file.link("known.csv", path)
+    expect_refusal(write(overwrite = TRUE), "is an input")
+    unlink(path)
+    writeLines("mine", path)
+    expect_refusal(write(), "overwrite")
+    expect_identical(dir(dirname(path), all.files = TRUE, no.. = TRUE), basename(path))
+    expect_identical(readLines(path), "mine")
+    write(overwrite = TRUE)
+    expect_no_error(write())
+  }
+  expect_identical(readLines("known.csv"), sizes)
 })
