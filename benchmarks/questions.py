@@ -13,7 +13,8 @@ from measuring import judge, reference_folder
 import nsum
 
 EDGES, RANGES = [-1, 0, 1, 5, 10, np.inf], {0: "0", 1: "1", 2: "2-5", 3: "6-10", 4: "11+"}
-MIDPOINTS = {2: 3.5, 3: 8, 4: 16.5}
+# A midpoint may be larger than a small group.
+AS_MIDPOINTS = {"recode": {2: 3.5, 3: 8, 4: 16.5}, "accept": "answer-exceeds-size"}
 SHARE = "{:.1%}"
 # A set's name, the answers, the known sizes and the survey's options.
 Case = tuple[str, pd.DataFrame, "pd.Series[float]", dict[str, Any]]
@@ -37,7 +38,7 @@ def against_exact_counts(cases: Iterator[Case]) -> pd.DataFrame:
     for name, frame, sizes, options in cases:
         in_codes = frame.assign(**coded(frame[sizes.index]))
         ways = {"exact": (frame, {}), "fitted": (in_codes, {"ranges": RANGES})}
-        ways |= {"midpoints": (in_codes, {"recode": MIDPOINTS})}
+        ways |= {"midpoints": (in_codes, AS_MIDPOINTS)}
         table = pd.DataFrame(
             {
                 way: nsum.estimate(
@@ -78,7 +79,7 @@ def coverage_in_ranges(cases: Iterator[Case], rng: np.random.Generator) -> None:
             drawn = in_codes.sample(frac=1, replace=True, random_state=rng).reset_index(drop=True)
             fits = [
                 nsum.estimate(nsum.Survey(drawn, known, **options, **more), method="basic", replicates=400)
-                for more in ({"ranges": RANGES}, {"recode": MIDPOINTS})
+                for more in ({"ranges": RANGES}, AS_MIDPOINTS)
             ]
             covered.append([truth.between(fit.hidden.ci_low, fit.hidden.ci_high).mean() for fit in fits])
     fitted, midpoints = np.mean(covered, axis=0)

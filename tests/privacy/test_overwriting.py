@@ -176,6 +176,14 @@ def test_reproduce_draws_no_figure_beside_a_strangers_and_replaces_its_own(write
     assert [path.read_bytes()[1:4] for path in Path("figures").iterdir()] == [b"PNG"] * 6
 
 
+def test_a_file_that_the_analysis_names_is_an_input_though_the_command_does_not_read_it():
+    lines = ['survey = "teams.csv"', 'known = "known.csv"', 'consensus = "members.csv"', 'method = "basic"']
+    lines += [f"hidden = {SIMULATION.hidden}", f"population = {SIMULATION.population}"]
+    Path("analysis.toml").write_text("\n".join(lines))
+    with pytest.raises(nsum.NsumError, match="is an input"):
+        command("monitor analysis.toml --by team -o members.csv")("", "", overwrite=True)
+
+
 def test_an_edited_draft_or_workbook_is_the_users():
     draft = nsum.init("survey.csv")
     draft.write_text(draft.read_text("utf-8").replace("# population =", "population = 9"), "utf-8")

@@ -46,6 +46,16 @@ def test_a_blend_keeps_to_the_largest_answer_of_any_arm():
     assert row.pi_low == min(9, row.estimate)
 
 
+def test_a_part_cannot_pass_a_whole_that_was_cut_off_at_its_denominator():
+    frame = FRAME.assign(women=FRAME.h0 - FRAME.h0 // 4, men=FRAME.h0 // 4)
+    survey = survey_of(frame, SIZES, hidden=["h0", "women", "men"], accept="only-zero-and-one")
+    most = 1.01 * nsum.estimate(survey, method="basic", replicates=0).hidden.estimate["h0"]
+    options = {"parts": {"h0": ["women", "men"]}, "denominators": {"h0": most}}
+    fit = nsum.estimate(survey, method="basic", replicates=20, **options)
+    assert fit.parts.pi_high.max() == most
+    assert limits_at(fit, 0.99, prediction=True)[1, :2].tolist() == [most, most]
+
+
 def test_a_difference_and_a_consensus_keep_to_the_denominators():
     vague = {"method": "basic", "replicates": 20, "denominators": {"h0": 30_000}, **REGIONS}
     first = nsum.estimate(survey_of(FRAME, SIZES), transmission=(1, 0.001, 1000), **vague)

@@ -22,6 +22,7 @@ from nsum._base.field_options import ONE_COLUMN, MonitorOptions
 from nsum._base.notes import Note, Remedy, raise_warnings
 from nsum._base.options import declared, flag, names, pick, positive, refuse_unknown, takes, validated
 from nsum._base.phrases import listed, option, printable, quoted, speaking
+from nsum._base.running import inputs_of_call
 from nsum._base.survey_options import TEXTS, WORDING, SurveyOptions, column_names
 from nsum._command.analysis_keys import located, parsed, unquoted
 from nsum._command.handing_over import KEYS, Order, Outputs, kind_of_output
@@ -86,6 +87,7 @@ def read_keys(path: Path, *, confined: bool = False) -> tuple[dict[str, Any], li
 
     def resolved(given: str) -> Path:
         inputs.append(beside(path, given) if confined else located(path.parent.absolute(), given))
+        inputs_of_call().append(inputs[-1])  # Even a command that does not read it must spare it.
         return inputs[-1]
 
     for field in declared(SurveyOptions, EstimateOptions, SensitivityOptions, MonitorOptions, only=keys):
