@@ -37,12 +37,21 @@ vcov.nsum_estimate <- function(object, ...) object$vcov
 
 nobs.nsum_estimate <- function(object, ...) object$rows - object$rows_dropped
 
+coef.nsum_consensus <- coef.nsum_validation
+
 # A model predicts each answer. The other methods predict the size of each known group, held out.
-fitted.nsum_estimate <- function(object, ...) coef.nsum_validation(tested_in(object))
+fitted.nsum_estimate <- function(object, ...) {
+  if (is_model(object)) by_respondent(object, "fitted") else coef.nsum_validation(tested_in(object))
+}
 
 fitted.nsum_validation <- coef.nsum_validation
 
-residuals.nsum_estimate <- function(object, ...) residuals.nsum_validation(tested_in(object), ...)
+residuals.nsum_estimate <- function(object, type = NULL, ...) {
+  if (is_model(object)) {
+    return(by_respondent(object, match.arg(type, c("pearson", "quantile"))))
+  }
+  residuals.nsum_validation(tested_in(object), type)
+}
 
 residuals.nsum_validation <- function(object, type = c("response", "relative"), ...) {
   sizes <- object$table$size

@@ -15,3 +15,11 @@ nsum_fit_model <- function(
 ) {
   with_call(ask("fit_model", without_groups(given())), match.call(), "nsum_fit_model")
 }
+
+nsum_degree_draws <- function(fit) {
+  if (!inherits(fit, "nsum_estimate") || !is_model(fit)) refuse("`fit` must be a result of nsum_fit_model.")
+  by_respondent(fit, "degree_draws")
+}
+
+# These give the answers away, so Python holds them for the session, and the result does not.
+by_respondent <- function(fit, kind) ask("by_respondent", list(x = fit, kind = kind))

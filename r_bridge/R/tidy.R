@@ -22,6 +22,16 @@ tidy.nsum_table <- function(x, ...) {
   as_tidy(if ("difference_low" %in% names(rows)) as_contrasts(rows) else rows)
 }
 
+tidy.nsum_monitor <- function(x, ...) data.frame(unclass(x), check.names = FALSE)
+
+# Its interval is for the true size, as an estimate's prediction interval is.
+tidy.nsum_consensus <- function(x, ...) as_tidy(renamed(x$table, c(low = "pi_low", high = "pi_high")))
+
+renamed <- function(rows, names) {
+  names(rows)[match(names(names), names(rows))] <- names
+  rows
+}
+
 # A row for each measure of each group.
 as_contrasts <- function(rows) {
   tests <- c(difference = NA, ratio = "p_value", prevalence_ratio = "prevalence_p_value")
@@ -35,9 +45,7 @@ as_contrasts <- function(rows) {
 }
 
 as_parameters <- function(rows) {
-  own <- c(term = "group", median = "estimate", sd = "se", low = "ci_low", high = "ci_high")
-  names(rows)[match(names(own), names(rows))] <- own
-  rows
+  renamed(rows, c(term = "group", median = "estimate", sd = "se", low = "ci_low", high = "ci_high"))
 }
 
 table_of <- function(fit, name) {
@@ -47,14 +55,19 @@ table_of <- function(fit, name) {
 }
 
 as_tidy <- function(rows) {
-  renamed <- c(
-    parameter = "parameter", domain = "domain", group = "term", contrast = "contrast", estimate = "estimate",
-    se = "std.error", ci_low = "conf.low", ci_high = "conf.high", pi_low = "pred.low", pi_high = "pred.high",
-    p_value = "p.value"
+  of_broom <- c(
+    parameter = "parameter", domain = "domain", group = "term", part = "part", contrast = "contrast",
+    estimate = "estimate", se = "std.error", ci_low = "conf.low", ci_high = "conf.high", pi_low = "pred.low",
+    pi_high = "pred.high", p_value = "p.value"
   )
-  first <- intersect(names(renamed), names(rows))
-  others <- setdiff(names(rows), first)
-  stats::setNames(rows[c(first, others)], c(renamed[first], others))
+  of_broom <- of_broom[names(of_broom) %in% names(rows)]
+  first <- if ("estimate" %in% names(rows)) names(of_broom)
+  renamed(rows[union(first, names(rows))], of_broom)
+}
+
+glance.nsum_validation <- function(x, ...) {
+  figures <- unclass(x)[c("method", "nested", "mape", "mape_basic", "reduction")]
+  data.frame(figures, known_groups = nrow(x$table), verdict = x$verdict_code)
 }
 
 glance.nsum_estimate <- function(x, ...) {

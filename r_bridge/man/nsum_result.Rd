@@ -16,8 +16,8 @@
 \alias{residuals.nsum_validation}
 \title{Print, Extract and Plot an Estimate}
 \description{
-Results are plain lists. Only \code{plot}, \code{update} and \code{confint} at another level need Python, so
-a saved result can be read without it.
+Results are plain lists. Only \code{plot}, \code{update}, \code{confint} at another level and a model's
+\code{fitted} and \code{residuals} need Python, so a saved result can be read without it.
 }
 \usage{
 \method{print}{nsum_result}(x, ...)
@@ -37,7 +37,7 @@ a saved result can be read without it.
 
 \method{fitted}{nsum_estimate}(object, ...)
 
-\method{residuals}{nsum_estimate}(object, ...)
+\method{residuals}{nsum_estimate}(object, type = NULL, ...)
 
 \method{residuals}{nsum_validation}(object, type = c("response", "relative"), ...)
 
@@ -58,7 +58,8 @@ a saved result can be read without it.
   the true size, and assumes that a hidden group errs as the known groups do. Neither covers transmission
   error.
 
-  For \code{residuals}: \code{"response"} is in people, and \code{"relative"} a share of the known size.}
+  For \code{residuals}: \code{"response"} is in people, and \code{"relative"} a share of the known size.
+  A Bayesian model has \code{"pearson"} and the randomised \code{"quantile"} instead. The first is the default.}
 \item{kind}{\code{"estimates"} (the default), \code{"calibration"}, \code{"validation"},
   \code{"domains"}, \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
 \item{data}{The data again, for \code{"slopes"} and \code{"degrees"} of a survey of over 100,000 rows. It
@@ -77,7 +78,9 @@ their estimates, \code{vcov} the sampling covariance of those, and \code{confint
 \code{nobs} counts the respondents who were not dropped.
 
 \code{fitted} gives each known group's size, estimated as if it were hidden, and \code{residuals} the known
-size minus that.
+size minus that. For a Bayesian model they give a matrix, with a row for each row of the data and a column for
+each group. The result does not hold those, so they work for the session's last 20 models, and not after
+\code{readRDS} in another session.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}

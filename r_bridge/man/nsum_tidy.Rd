@@ -6,6 +6,9 @@
 \alias{glance.nsum_estimate}
 \alias{autoplot.nsum_estimate}
 \alias{tidy.nsum_table}
+\alias{tidy.nsum_consensus}
+\alias{tidy.nsum_monitor}
+\alias{glance.nsum_validation}
 \alias{autoplot.nsum_validation}
 \title{Tidy Tables and ggplot2 Plots of an Estimate}
 \description{
@@ -29,8 +32,8 @@ Methods for the generics of \pkg{generics} and \pkg{ggplot2}. Only another \code
 \method{autoplot}{nsum_validation}(object, labels = NULL, ...)
 }
 \arguments{
-\item{x, object}{A result of \code{\link{nsum_estimate}}. \code{tidy} also takes contrasts, blends and
-  other results with a table, and \code{autoplot} a validation.}
+\item{x, object}{A result of \code{\link{nsum_estimate}}. \code{tidy} also takes contrasts, blends, a
+  consensus and other results with a table. \code{glance} and \code{autoplot} also take a validation.}
 \item{table}{The table to give. Only a Bayesian model has \code{"parameters"}.}
 \item{conf.level}{The level of the hidden groups' intervals.}
 \item{kind}{What to plot.}

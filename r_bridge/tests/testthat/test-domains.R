@@ -21,6 +21,11 @@ test_that("domains add up, take denominators and labels, and are plotted", {
   expect_identical(unique(tidy(change)$domain), unique(change$domain))
   panels <- ggplot2::ggplot_build(ggplot2::autoplot(fit, "domains"))$layout$facet_params$labeller
   expect_identical(unname(unlist(panels(data.frame(group = "sex_workers")))), "Female sex workers")
+  between <- tidy(quietly(nsum_contrast(fit, between = c("capital", "towns"))))
+  prevalences <- stats::setNames(own$prevalence, own$domain)
+  found <- subset(between, term == "sex_workers" & contrast == "prevalence_ratio")
+  expect_equal(found$estimate, prevalences[["towns"]] / prevalences[["capital"]])
+  expect_true(found$conf.low < found$estimate && found$estimate < found$conf.high)
   expect_equal(whole$prevalence, whole$estimate / 1.3e6)
   expect_output(print(fit), "Female sex workers, by domain")
   plot(fit, kind = "domains", file = picture <- tempfile(fileext = ".svg"))

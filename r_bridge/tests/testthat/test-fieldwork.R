@@ -7,6 +7,8 @@ test_that("the monitor flags an interviewer, prints why, and writes its page", {
   expect_s3_class(table, "data.frame")
   expect_equal(table$who[table$flagged], "c")
   expect_equal(attr(table, "progress")$group, simulation$hidden)
+  expect_identical(class(tidy(table)), "data.frame")
+  expect_identical(tidy(table)$flagged, table$flagged)
   expect_output(print(table), "To look into")
   expect_output(print(table[1:2, 1:2]), "respondents")
   expect_true(file.exists(page))

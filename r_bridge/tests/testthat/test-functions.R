@@ -8,6 +8,7 @@ test_that("validation and comparison give the held-out estimates of lm()", {
   comparison <- on_rwanda(nsum_compare)
   errors <- colMeans(abs(wanted[c("basic", "held_out_nested")] / wanted$size - 1))
   expect_close(comparison$mape[match(c("basic", "degree-ratio"), comparison$method)], errors)
+  expect_identical(names(tidy(comparison))[1:2], c("method", "mape"))
   expect_output(print(comparison), "lowest average error")
   for (method in comparison$method) {
     fit <- on_rwanda(nsum_estimate, hidden = "clients", method = method, replicates = 20)

@@ -14,6 +14,7 @@ test_that("tidy, glance and nobs give the result's figures under broom's names",
   expect_equal(nobs(fit), 600)
   expect_equal(nobs(fit_tiny(transform(tiny, a = c(NA, 3L, 0L, 2L)), missing = "drop")), 3)
   expect_identical(glance(fit)[c("nobs", "mape")], data.frame(nobs = nobs(fit), mape = fit$validation$mape))
+  expect_identical(glance(fit$validation)[c("mape", "verdict")], glance(fit)[c("mape", "verdict")])
   expect_identical(names(glance(fit_tiny())), names(glance(fit)))
   expect_refusal(tidy(fit_tiny(), "validation"), "has no validation")
 })

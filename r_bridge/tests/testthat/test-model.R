@@ -5,7 +5,7 @@ test_that("a model gives an ordinary result, with its draws, degrees and checks"
     nsum_fit_model(data, sim$known, ..., population = sim$population, hidden = sim$hidden, chains = 2,
                    warmup = 30, draws = 20)
   }
-  fit <- suppressWarnings(fit_with("uncorrelated", covariates = ~ age + area))
+  fit <- suppressWarnings(fit_with("uncorrelated", covariates = ~ age + area, degree_draws = 10))
   expect_s3_class(fit, "nsum_estimate")
   expect_false(fit$converged)
   expect_output(print(fit), "^This fit has not converged")
@@ -14,6 +14,12 @@ test_that("a model gives an ordinary result, with its draws, degrees and checks"
   expect_equal(subset(fit$parameters, parameter == "shared_slope")$term, c("age", "area=20"))
   expect_identical(tidy(fit, "parameters")$estimate, fit$parameters$median)
   expect_length(fit$degrees, 60)
+  answers <- as.matrix(sim$data[colnames(fitted(fit))])
+  expect_identical(dim(answers), c(60L, 5L))
+  expect_equal(sign(residuals(fit)), sign(answers - fitted(fit)), ignore_attr = TRUE)
+  expect_gt(stats::cor(c(residuals(fit)), c(residuals(fit, "quantile"))), 0.9)
+  expect_identical(dim(nsum_degree_draws(fit)), c(60L, 10L))
+  expect_gt(stats::cor(rowMeans(nsum_degree_draws(fit)), fit$degrees), 0.9)
   expect_equal(nsum_load(nsum_save(fit, tempfile(fileext = ".json")))$checks, fit$checks)
 
   expect_equal(c(confint(fit, level = 0.5)), unname(stats::quantile(fit$replicates[[1L]], c(0.25, 0.75))))
@@ -24,6 +30,7 @@ test_that("a model gives an ordinary result, with its draws, degrees and checks"
   expect_equal(halved$hidden$factor, 0.5, tolerance = 0.05)
   expect_refusal(confint(halved, level = 0.5), "again with level = 0.5")
   loaded <- nsum_load(nsum_save(halved, tempfile(fileext = ".json")))
+  expect_refusal(residuals(readRDS(test_path("stored", "964fecb", "model.rds"))), "never stored")
   narrower <- suppressWarnings(update(loaded, data = data, level = 0.5))
   expect_identical(narrower[c("method", "level")], list(method = "transmission", level = 0.5))
 })

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from nsum._base.errors import NsumError
-from nsum._base.phrases import printable
+from nsum._base.phrases import current_language, printable, when
 from nsum._base.running import inputs_of_call
 from nsum._io import limits
 
@@ -280,7 +280,8 @@ def opened(file: Any) -> Iterator[InputFile]:
             path, name = as_path(file), shown(file)
             with refusing_os_errors(name):
                 if path.is_dir():
-                    raise NsumError(f"{name} is a folder. Name a file in it, or read all with scan_survey.")
+                    scanning = when(current_language() == "python", ", or read all with scan_survey")
+                    raise NsumError(f"{name} is a folder. Name a file in it{scanning}.")
                 stream = None if path.is_file() else stack.enter_context(path.open("rb"))
         else:
             label = getattr(file, "name", None)

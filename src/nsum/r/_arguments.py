@@ -2,9 +2,9 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from nsum._base.errors import NsumError
 from nsum._base.options import declared, flag, refuse_unknown
@@ -13,8 +13,10 @@ from nsum._base.survey_options import SurveyOptions
 from nsum._io.r_objects import DESIGN_OPTIONS, SurveyDesign, as_data, as_option, as_sizes
 from nsum._io.request import ReadOptions
 from nsum._passes.first_pass import Opened
+from nsum._passes.sums import Floats
 from nsum._results.estimate import Estimate
 from nsum._results.loading import from_text
+from nsum._results.model import ModelEstimate
 from nsum._results.record import AN_ARRAY, BY_ROW
 from nsum._survey.opening import Scope, checked_sample, open_any
 from nsum._survey.survey import Survey, survey_of
@@ -22,8 +24,7 @@ from nsum._survey.survey import Survey, survey_of
 SURVEY_OPTIONS = (*(field.name for field in declared(SurveyOptions, ReadOptions)), "columns")
 SURVEY_ARGUMENTS = ("data", "known", *SURVEY_OPTIONS, "stream", "scheduler")
 _SAVED = "nsum_result"
-_IN_DRAW_ORDER: dict[bytes, dict[str, Any]] = {}
-_MOST_REMEMBERED = 500
+_MOST_REMEMBERED, _MOST_MODELS, _MOST_DOMAIN_BYTES = 500, 20, 250_000_000
 _DATA, _SIZES = ("data", "members", "rwanda"), ("known", "probes")
 
 
@@ -37,12 +38,33 @@ def _key(text: str) -> bytes:
     return hashlib.sha256(text.strip().encode()).digest()
 
 
+class _Unsaved(NamedTuple):
+    """R may save its result, so what could give answers away stays in this process."""
+
+    in_draw_order: dict[str, Any]
+    domain_draws: Floats | None
+    of_model: Mapping[str, Callable[..., Any]]
+
+
+_UNSAVED: dict[bytes, _Unsaved] = {}
+
+
 def remember(text: str, fit: Estimate) -> None:
-    """R may save its result, so the order of the replicates, which pairing needs, stays in this process."""
-    if not fit._record.shuffled:
-        _IN_DRAW_ORDER[_key(text)] = {"replicates": fit.replicates, "_record": fit._record}
-        if len(_IN_DRAW_ORDER) > _MOST_REMEMBERED:
-            del _IN_DRAW_ORDER[next(iter(_IN_DRAW_ORDER))]
+    """Pairing needs the order of the replicates, and a model's residuals need its rows."""
+    if fit._record.shuffled:
+        return
+    in_order = {"replicates": fit.replicates, "_record": fit._record}
+    makers = fit._summaries.makers if isinstance(fit, ModelEstimate) else {}
+    _UNSAVED.pop(_key(text), None)
+    _UNSAVED[_key(text)] = _Unsaved(in_order, fit._summaries.domain_draws, makers)
+    models = held = 0
+    for age, (key, own) in enumerate(reversed(list(_UNSAVED.items()))):
+        models += bool(own.of_model)
+        held += 0 if own.domain_draws is None else own.domain_draws.nbytes
+        too_many = own.of_model and models > _MOST_MODELS
+        too_large = age and own.domain_draws is not None and held > _MOST_DOMAIN_BYTES
+        if too_many or too_large or age >= _MOST_REMEMBERED:
+            del _UNSAVED[key]
 
 
 def _restored(value: Any) -> Any:
@@ -54,8 +76,9 @@ def _restored(value: Any) -> Any:
     if _SAVED not in value:
         return {key: _restored(item) for key, item in value.items()}
     result = from_text(value[_SAVED])
-    if in_order := _IN_DRAW_ORDER.get(_key(value[_SAVED])):
-        return replace(result, **in_order)
+    if isinstance(result, Estimate) and (unsaved := _UNSAVED.get(_key(value[_SAVED]))):
+        summaries = replace(result._summaries, domain_draws=unsaved.domain_draws, makers=unsaved.of_model)
+        return replace(result, **unsaved.in_draw_order, _summaries=summaries)
     if isinstance(result, Estimate) and result.replicates.empty:  # The earliest results hold them only in R.
         return replace(result, replicates=value["replicates"].rename_axis(columns="group"))
     return result
