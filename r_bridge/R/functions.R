@@ -131,6 +131,9 @@ nsum_report <- function(
 }
 
 nsum_save <- function(fit, path, overwrite = FALSE) {
+  if (!missing(fit) && inherits(fit, "nsum_result") && is.null(attr(fit, "plain"))) {
+    refuse("nsum_save takes an estimate, a factor or a consensus. Keep this result with saveRDS.")
+  }
   invisible(ask("save", given()))
 }
 

@@ -24,7 +24,11 @@ load_nsum <- function() {
   on.exit(restore(), add = TRUE)
   python <- if (!reticulate::py_available()) choose_python()
   if (identical(python, managed) || is_managed()) require_nsum()
-  restore_python <- set_unset_variables(c(RETICULATE_PYTHON = python))
+  restore_python <- set_unset_variables(c(
+    RETICULATE_PYTHON = python,
+    # reticulate would report a package that it has just built from a folder as missing.
+    RETICULATE_CHECK_REQUIRED_PACKAGES = if (identical(python, managed)) "false"
+  ))
   on.exit(restore_python(), add = TRUE)
   nsum <- tryCatch(without_poetry(reticulate::import("nsum")), error = refuse_setup)
   check_versions(reticulate::py_to_r(reticulate::py_get_attr(nsum, "__version__")))

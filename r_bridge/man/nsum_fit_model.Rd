@@ -1,5 +1,6 @@
 \name{nsum_fit_model}
 \alias{nsum_fit_model}
+\alias{nsum_degree_draws}
 \title{Bayesian Scale-up Models}
 \description{
 Fits the overdispersed, barrier, transmission or correlated model, with the survey's ranges, top-codes, missing
@@ -25,8 +26,11 @@ nsum_fit_model(data, known, model = "overdispersed", ..., population = NULL,
   check_covariates = NULL, categorical = NULL, transmission = NULL,
   transmission_prior = NULL, log_degree_mean = c(3, 8), log_degree_sd = c(0.25, 2),
   refit = TRUE, progress = TRUE)
+
+nsum_degree_draws(fit)
 }
 \arguments{
+\item{fit}{A result of \code{nsum_fit_model} with \code{degree_draws}.}
 \item{data, known}{As for \code{\link{nsum_estimate}}. Covariates are further columns of \code{data}.}
 \item{model}{\code{"overdispersed"}, \code{"degree"}, \code{"barrier"}, \code{"transmission"},
   \code{"combined"}, \code{"uncorrelated"} or \code{"correlated"}.}
@@ -68,11 +72,14 @@ There are these further elements:
 \item{correlation}{The correlated model's posterior mean correlations.}
 \code{plot} also draws \code{"spreads"}, \code{"rootogram"}, \code{"dispersion"}, \code{"residuals"},
 \code{"residual-correlation"} and \code{"correlation"}.
+
+\code{\link[=fitted.nsum_estimate]{fitted}}, \code{residuals} and \code{nsum_degree_draws} give matrices with a
+row for each row of the data. They could give answers away, so the session holds them and the result does not.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}
 \donttest{
-sim <- nsum_simulate("binomial", respondents = 60, groups = 5, hidden = 1)
+sim <- nsum_simulate("binomial", respondents = 60, groups = 5, hidden = 1, seed = 0)
 fit <- nsum_fit_model(sim, model = "degree", chains = 2, draws = 500)
 fit$parameters
 }

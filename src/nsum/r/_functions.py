@@ -39,7 +39,7 @@ from nsum._stats.methods import BASIC, PIMLE
 from nsum._survey.opening import checked_sample, open_any
 from nsum._survey.survey import sample_of, survey_of
 from nsum.r._arguments import SURVEY_ARGUMENTS, SURVEY_OPTIONS, Arguments, keywords
-from nsum.r._results import simulation_for_r
+from nsum.r._results import for_r, simulation_for_r
 from nsum.simulate import Simulation, Study
 from nsum.simulate import study as study_of
 from nsum.simulate._setup import SIMULATORS, network_inputs, simulator_of
@@ -183,6 +183,15 @@ def save(arguments: Arguments) -> Any:
 def limits(arguments: Arguments) -> Any:
     level = EstimateOptions(level=arguments.value("level")).level
     return limits_at(arguments.estimate("x"), level, prediction=arguments.value("prediction")).T
+
+
+def by_respondent(arguments: Arguments) -> Attributed:
+    """A model's table as a matrix, whose rows are those of the data."""
+    fit, kind = arguments.value("x"), arguments.value("kind")
+    table = getattr(fit, kind)() if kind in ("fitted", "degree_draws") else fit.residuals(kind)
+    # A draw's label is its row in `replicates`, which R counts from 1.
+    names = table.columns + 1 if kind == "degree_draws" else table.columns
+    return Attributed(for_r(table.to_numpy()), {"dimnames": [None, for_r(names.astype(str))]})
 
 
 def plot(arguments: Arguments) -> Any:
