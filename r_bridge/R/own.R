@@ -12,7 +12,7 @@ with_name <- function(value, code) {
 
 # In list(mine = f, "basic"), what has no label is its own label.
 with_labels <- function(methods) {
-  if (!is.list(methods) || is.null(names(methods))) {
+  if (is.null(names(methods))) {
     return(methods)
   }
   bare_ones <- !nzchar(names(methods))

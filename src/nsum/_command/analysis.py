@@ -10,6 +10,7 @@ import nsum
 from nsum._analysis.check import check_of
 from nsum._analysis.members import OF_QUESTIONS, VISIBILITY_OPTIONS, in_second_sample
 from nsum._analysis.sensitivity import POINT_OPTIONS
+from nsum._analysis.validate import SAMPLER_OPTIONS
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
     CALIBRATION_OPTIONS,
@@ -106,6 +107,7 @@ def validate(source: SurveyInput, out: Output, nested: NestedFlag = True, **opti
     out.write(source.analyse(nsum.validate, options | {"nested": nested}))
 
 
+@flags(ModelOptions, panel="Models among the methods", only=(*SAMPLER_OPTIONS, "seed"))
 @flags(ComparisonOptions, panel="Method")
 @flags(EstimateOptions, panel="Method", only=CALIBRATION_OPTIONS)
 @on_survey

@@ -1,7 +1,7 @@
 """A user's function, as a method or a simulator: its name, and what to say when it fails."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +9,7 @@ from typing import Any
 
 from nsum._base.errors import NsumError
 from nsum._base.model_options import MODEL_TITLES
-from nsum._base.options import entries, is_mapping, one_of, several
+from nsum._base.options import entries, one_of, several
 from nsum._base.phrases import current_language, option, printable, quoted
 from nsum._io.r_objects import RFunction, is_rpy2, taken_from_r
 from nsum._stats.methods import ALL_METHODS
@@ -74,7 +74,7 @@ def name_of(tried: Tried) -> str:
 
 def tried_method(given: Any) -> Tried:
     """A name, a function, or a mapping that gives one function its name."""
-    if is_mapping(given) and len(given) == 1:
+    if isinstance(given, Mapping) and len(given) == 1:
         [tried] = labelled_methods(given, tuple(ALL_METHODS), "method").values()
         return tried
     return OwnFunction.of(given) if callable(given) else one_of("method", given, list(ALL_METHODS))
@@ -85,7 +85,7 @@ def labelled_methods(
 ) -> dict[str, Tried]:
     """From `names` and functions: one, a list, or a mapping from the labels to use."""
     found: dict[str, Tried] = {}
-    if is_mapping(given):
+    if isinstance(given, Mapping):
         pairs = list(entries(subject, given).items())
     else:
         pairs = [("", item) for item in ([given] if callable(given) else several(given))]

@@ -242,9 +242,10 @@ def _refitted(old: nsum.Estimate, arguments: Arguments) -> nsum.Estimate:
         unused.remove("weights")
     of_survey = {name: options[name] for name in SURVEY_OPTIONS if name in options.keys() - unused}
     survey = arguments.survey(known=old.known["size"], **of_survey)
+    method = BASIC.name if old._is_custom else options.get("method", BASIC.name)
     calibration = {name: options[name] for name in CALIBRATION_OPTIONS if name in options}
     with warnings.catch_warnings(action="ignore", category=nsum.NsumWarning):  # The first fit gave them.
-        fit = nsum.estimate(survey, method=options.get("method", BASIC.name), replicates=0, **calibration)
+        fit = nsum.estimate(survey, method=method, replicates=0, **calibration)
     before, after = (pd.concat([own.known["basic"], own.hidden["basic"]]) for own in (old, fit))
     same = np.allclose(before, after.reindex(before.index), 1e-9, 0, equal_nan=True)
     if survey.rows != old._record.rows or not same:
