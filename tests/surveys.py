@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 import nsum
+from nsum._passes.driver import Summed
+from nsum._passes.second_pass import reread
 
 POPULATION = 1_000_000
 HIDDEN = ["h0", "h1"]
@@ -44,6 +46,11 @@ def questions(frame, known, **options):
     """All but the one about a column of weights."""
     options = {"population": POPULATION, "hidden": HIDDEN, "accept": "unused-weights"} | options
     return nsum.check(frame, known, **options).questions
+
+
+def fold_rows(sample, function):
+    """`function` of all the cleaned `Rows`, added in order."""
+    return reread(sample, Summed(float, lambda job: sum(function(rows) for _, rows in job.cleaned())), "")
 
 
 def codes(result, group=None):

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from surveys import DESIGN, made_up, survey_of
+from surveys import DESIGN, fold_rows, made_up, survey_of
 
 import nsum
 from nsum._passes import jobs, second_pass
-from nsum._passes.second_pass import breakdown_of, fold_rows
+from nsum._passes.second_pass import breakdown_of
 from nsum._passes.sums import CAPPED, CROSS_PRODUCTS, MOMENTS, PAIR_SHARES, Bounds
 from nsum._stats.methods import METHODS, SHARES
 from nsum._survey.survey import sample_of
@@ -58,7 +58,7 @@ def test_the_kernels_give_what_the_statistics_declare(degrees, missing):
 
     got = breakdown_of(sample, statistics[1:]).sums
     names = [name for statistic in statistics for name in statistic.names]
-    assert_allclose([got[name] for name in names], fold_rows(sample, declared, ""), rtol=1e-12)
+    assert_allclose([got[name] for name in names], fold_rows(sample, declared), rtol=1e-12)
 
 
 def test_the_sums_over_pairs_follow_their_formulas():
@@ -81,7 +81,7 @@ def test_the_sums_over_pairs_follow_their_formulas():
     frame.loc[5, "k2"] = 100_000_000
     sample = sample_of(survey_of(frame, sizes, missing="drop", **OPTIONS))
     got, apart = breakdown_of(sample, (), (CROSS_PRODUCTS, PAIR_SHARES)).pairs, 1 - np.eye(sample.spec.known)
-    products, shares, excess = fold_rows(sample, formulas, "")
+    products, shares, excess = fold_rows(sample, formulas)
     assert_allclose(got["products"], products, rtol=1e-12)
     assert_allclose([got["capped_share"], got["excess"]], [shares * apart, excess * apart], rtol=1e-11)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from plots.drawings import drawn
 
 import nsum
-from nsum._analysis.recording import answers_by_degree, degree_bars
+from nsum._analysis.recording import Binned
 
 SIZES = {"a": 900, "b": 2000, "c": 500, "d": 4000}
 
@@ -30,14 +30,14 @@ def survey_of(data, **options):
 def test_no_bin_holds_only_a_few_people(seed, rows):
     data = skewed(seed, rows)
     sample, used = survey_of(data)._sample, data[data["w"] > 0]
-    for group, points in zip([*SIZES, "h"], answers_by_degree(sample), strict=True):
+    for group, points in zip([*SIZES, "h"], Binned(sample).points(), strict=True):
         reporters = (used[group] > 0).sum()
         assert (points.respondents >= 10).all()
         assert (points.reporters >= 3).all()
         assert points.respondents.sum() == (used[group].count() if reporters >= 3 else 0)
         assert points.reporters.sum() == (reporters if reporters >= 3 else 0)
     degrees = used[list(SIZES)].sum(axis=1) * 100_000 / sum(SIZES.values())
-    counts = np.histogram(degrees, np.append(degree_bars(sample).edges, np.inf) - 1e-6)[0]
+    counts = np.histogram(degrees, np.append(Binned(sample).bars().edges, np.inf) - 1e-6)[0]
     assert counts.sum() == len(used)
     assert ((counts == 0) | (counts >= 10)).all()
 

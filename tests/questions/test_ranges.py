@@ -11,6 +11,7 @@ from surveys import (
     POPULATION,
     RANGES,
     codes,
+    fold_rows,
     in_codes,
     in_ranges,
     made_up,
@@ -22,7 +23,6 @@ from surveys import (
 import nsum
 from nsum._io.cells import Range, text_to_range
 from nsum._passes.ranges import fit_ranges
-from nsum._passes.second_pass import fold_rows
 from nsum._survey.survey import sample_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsum.NsumWarning")
@@ -140,7 +140,7 @@ def test_dropped_rows_play_no_part_in_the_fit():
 def test_rows_give_each_answers_limits():
     frame = pd.DataFrame({"a": ["3", "2-5", "11+", None], "h": ["0", None, "6-10", "2-5"]})
     survey = survey_of(frame, {"a": 5000}, hidden="h")
-    low, high = fold_rows(sample_of(survey), lambda rows: np.array(rows.limits()), "")
+    low, high = fold_rows(sample_of(survey), lambda rows: np.array(rows.limits()))
     assert low.tolist() == [[3, 0], [2, 0], [11, 6], [0, 0]]
     assert high.tolist() == [[3, 0], [5, 0], [INF, 10], [0, 0]]
 

@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Collection
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,44 +17,40 @@ from nsum._base.survey_options import ROLES
 from nsum._base.version import __version__
 from nsum._io.names import fold
 from nsum._io.request import Input
+from nsum._passes.binning import TOTAL_EDGES, binned_totals, binning
 from nsum._passes.first_pass import CAPPED, MISSING, Sample
-from nsum._passes.second_pass import degrees_of, fold_rows
-from nsum._passes.sums import Floats, Rows, divide
+from nsum._passes.second_pass import degrees_of, reread
+from nsum._passes.sums import Floats, Sums, divide
 from nsum._results import record
 from nsum._results.record import FEWEST_RESPONDENTS, Bars, Points, Record, Summaries
 from nsum._stats.own_functions import name_of, tried_method
 from nsum._stats.prediction import least_sizes
 
-# Fine bins rise by a constant factor, from 2⁻¹² to 2⁶ times the mean, so that they need no earlier pass.
-_STEPS_A_DOUBLING, _BELOW, _ABOVE = 24, 12, 6
-_FINE_BINS = _STEPS_A_DOUBLING * (_BELOW + _ABOVE) + 1
 # The largest networks weigh most in a slope, so their bins hold the smallest shares of the rows.
 _SHARES = (0.02, 0.04, 0.06, 0.08, 0.1)
-# Three significant digits, so that any round bar width is a whole number of these bins.
-_TOTAL_EDGES = np.concatenate(
-    [np.arange(100.0), *(np.arange(100, 1000) * 10.0**power for power in range(10))]
-)
 _MOST_BARS, _TAIL_SHARE = 32, 0.01
 
 
-def _answer_sums(means: Floats, rows: Rows) -> Floats:
-    groups = rows.y.shape[1]
-    with np.errstate(divide="ignore"):
-        steps = (np.log2(np.maximum(rows.x, 0) / means) + _BELOW) * _STEPS_A_DOUBLING
-    cells = (np.clip(steps, 0, _FINE_BINS - 1).astype(np.int64) + np.arange(groups) * _FINE_BINS).ravel()
-    weights = rows.by_group(1, 1) * rows.weights[:, None]
-    terms = weights > 0, weights * rows.y > 0, weights, weights * rows.x, weights * rows.y
-    sums = [np.bincount(cells, term.ravel(), groups * _FINE_BINS) for term in terms]
-    return np.array(sums, float).reshape(len(terms), groups, _FINE_BINS)
+class Binned:
+    """What the plots show of the rows. Unless another reading has set the `sums`, first use reads them."""
 
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
 
-def answers_by_degree(sample: Sample) -> list[Points]:
-    """For each group of the survey, in its order."""
-    means = divide(sample.sums["x"], sample.sums["weight"])
-    binned = partial(_answer_sums, np.where(means > 0, means, 1))
-    sums = fold_rows(sample, binned, "Binning the answers")
-    scales = sample.spec.degree_scale
-    return [_points(sums[:, place].T, scales[place]) for place in range(len(sample.spec.groups))]
+    @cached_property
+    def sums(self) -> Sums:
+        return reread(self._sample, binning(self._sample), "Binning the answers")
+
+    def points(self) -> list[Points]:
+        """For each group of the survey, in its order."""
+        return list(map(_points, self.sums["answers"], self._sample.spec.degree_scale))
+
+    def bars(self) -> Bars | None:
+        """None where the respondents are too few to hide each other.
+
+        The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
+        """
+        return _bars(self.sums["totals"], self._sample.spec.degree_scale[-1])
 
 
 def _points(fine: Floats, degree_scale: float) -> Points:
@@ -73,27 +69,9 @@ def _points(fine: Floats, degree_scale: float) -> Points:
     return Points(x / weight * degree_scale, answers, respondents, reporters, mean * degree_scale)
 
 
-def _total_sums(rows: Rows) -> Floats:
-    return _binned(rows.totals, rows.weights)
-
-
-def _binned(totals: Floats, weights: Floats) -> Floats:
-    cells = np.searchsorted(_TOTAL_EDGES, totals, side="right") - 1
-    terms = weights > 0, weights, weights * totals
-    return np.array([np.bincount(cells, term, len(_TOTAL_EDGES)) for term in terms], float)
-
-
-def degree_bars(sample: Sample) -> Bars | None:
-    """None where the respondents are too few to hide each other.
-
-    The bars are cut on the totals of the answers, which are whole, so all hold as many possible values.
-    """
-    return _bars(fold_rows(sample, _total_sums, "Binning the degrees"), sample.spec.degree_scale[-1])
-
-
 def bars_of_degrees(degrees: Floats, weights: Floats) -> Bars | None:
-    """As `degree_bars`, for degrees that are at hand."""
-    return _bars(_binned(degrees, weights), 1.0)
+    """As `Binned.bars`, for degrees that are at hand."""
+    return _bars(binned_totals(degrees, weights), 1.0)
 
 
 def _bars(sums: Floats, scale: float) -> Bars | None:
@@ -101,10 +79,10 @@ def _bars(sums: Floats, scale: float) -> Bars | None:
     if counts.sum() < 2 * FEWEST_RESPONDENTS:
         return None
     from_here = counts[::-1].cumsum()[::-1]
-    top = _TOTAL_EDGES[from_here >= max(FEWEST_RESPONDENTS, _TAIL_SHARE * counts.sum())][-1]
+    top = TOTAL_EDGES[from_here >= max(FEWEST_RESPONDENTS, _TAIL_SHARE * counts.sum())][-1]
     most = min(_MOST_BARS, max(8, counts.sum() / FEWEST_RESPONDENTS))
     step = next(m * 10.0**power for power in range(13) for m in (1, 2, 5) if top <= most * m * 10.0**power)
-    bar = np.minimum(_TOTAL_EDGES // step, top // step).astype(np.int64)
+    bar = np.minimum(TOTAL_EDGES // step, top // step).astype(np.int64)
     counts, weights = np.bincount(bar, counts), np.bincount(bar, weights)
     starts, held = [], 0.0
     for place, count in enumerate(counts):
@@ -173,27 +151,37 @@ def summaries_of(
     sample: Sample, options: EstimateOptions | None, others: tuple[Input, ...] = (), estimates: Any = None
 ) -> Summaries:
     """Without the `options` and `estimates` there is no sensitivity analysis. `others` are further inputs."""
-    inputs = (*sample.origin.inputs, *others)
+    inputs, binned = (*sample.origin.inputs, *others), Binned(sample)
     makers: dict[str, Any] = {
         "inputs": lambda: [own.described() for own in inputs],
         "degrees": partial(degrees_of, sample),
         "least": lambda: dict(zip(sample.spec.groups, least_sizes(sample), strict=True)),
-        "points": partial(answers_by_degree, sample),
-        "bars": partial(degree_bars, sample),
+        "points": binned.points,
+        "bars": binned.bars,
     }
     usual: list[tuple[Any, ...]] = [("inputs",), ("points",), ("bars",)]
     if options is not None and sample.spec.options.hidden:
-        makers["sensitivity"] = partial(_sensitivity, sample, options, estimates)
-        usual.append(("sensitivity", name_of(tried_method(options.method)), _USUAL_TOPCODES))
+        makers["sensitivity"] = partial(_sensitivity, sample, options, estimates, binned)
+        # It comes first, since its reading of the rows fills the bins too.
+        usual.insert(0, ("sensitivity", name_of(tried_method(options.method)), _USUAL_TOPCODES))
     protected = [*(own.path for own in inputs), *sample.origin.folders]
     return Summaries({}, makers, usual, protected)
 
 
 def _sensitivity(
-    sample: Sample, options: EstimateOptions, estimates: Floats, method: str, topcodes: tuple[float, ...]
+    sample: Sample,
+    options: EstimateOptions,
+    estimates: Floats,
+    binned: Binned,
+    method: str,
+    topcodes: tuple[float, ...],
 ) -> tuple[Any, ...]:
     tried = SensitivityOptions(topcodes=topcodes, transmissions=1)
-    table, _, notes = sensitivity_of(sample, options, tried)
+    # Trimming may read fewer rows than the plots show.
+    also = [] if options.trim else [binning(sample)]
+    table, _, notes, bins = sensitivity_of(sample, options, tried, also=also)
+    if bins:
+        [binned.sums] = bins
     baselines = table.groupby("group", sort=False)["baseline"].first()
     # It is made later than the estimate, and a user's function may read variables that have since changed.
     if not (isinstance(options.method, str) or np.allclose(baselines, estimates, 1e-9, 0, equal_nan=True)):

@@ -1,7 +1,7 @@
 """How the estimates move when one choice of the analysis is changed at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nsum._analysis.topcodes import Topcoded
 from nsum._base.doubts import answered
 from nsum._base.errors import NsumError
 from nsum._base.estimate_options import (
@@ -20,20 +21,21 @@ from nsum._base.estimate_options import (
 from nsum._base.notes import Note, as_records, raise_warnings
 from nsum._base.options import pick, takes
 from nsum._base.phrases import counted, listed, option, quoted
-from nsum._passes.first_pass import RANGED, Sample
-from nsum._passes.second_pass import Breakdown, breakdown_of
+from nsum._passes.driver import Pass
+from nsum._passes.first_pass import Sample
+from nsum._passes.second_pass import Breakdown, SecondPass
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, divide
 from nsum._results.tables import NO_TOPCODE, matters_most, sensitivity_verdict, setting_clause
 from nsum._stats.assumed import Assumed, within_population
 from nsum._stats.choice import estimator_for, settled
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method, calibration_notes
-from nsum._stats.fitting import Fitted, point_columns
+from nsum._stats.fitting import Estimator, Fitted, point_columns
 from nsum._stats.methods import ALL_METHODS, DEGREE_RATIO, METHODS
 from nsum._stats.own_functions import labelled_methods
 from nsum._stats.own_method import method_of
 from nsum._stats.trimming import TRIMMED_METHODS
-from nsum._survey.opening import with_options, with_whole_rows
+from nsum._survey.opening import with_whole_rows
 from nsum._survey.survey import Survey, sample_of
 
 POINT_OPTIONS = (
@@ -75,7 +77,7 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
     """
     sample = sample_of(survey)
     settings, tried = pick(EstimateOptions, options), pick(SensitivityOptions, options)
-    table, of_baseline, own = sensitivity_of(sample, settings, tried, options.get("methods"))
+    table, of_baseline, own, _ = sensitivity_of(sample, settings, tried, options.get("methods"))
     notes = [*of_baseline, *own]
     raise_warnings(notes)
     if labels := sample.spec.options.labels:
@@ -85,9 +87,16 @@ def sensitivity(survey: Survey, **options: Any) -> pd.DataFrame:
 
 
 def sensitivity_of(
-    sample: Sample, options: EstimateOptions, tried: SensitivityOptions, methods: object = None
-) -> tuple[pd.DataFrame, list[Note], list[Note]]:
-    """The table, the warnings that an estimate gives too, and the table's own notes."""
+    sample: Sample,
+    options: EstimateOptions,
+    tried: SensitivityOptions,
+    methods: object = None,
+    also: Sequence[Pass[Any]] = (),
+) -> tuple[pd.DataFrame, list[Note], list[Note], list[Any]]:
+    """The table, the warnings that an estimate gives too, and the table's own notes.
+
+    Last come the results of the passes that `also` share its reading of the rows.
+    """
     sample = with_whole_rows(sample) if options.trim else sample
     spec, options = sample.spec, replace(options, replicates=0)
     estimator = estimator_for(sample, options)
@@ -98,7 +107,10 @@ def sensitivity_of(
     notes = answered(Assumed.of(spec, method, options).notes(), accept)
     named = labelled_methods(list(METHODS) if methods is None else methods, list(ALL_METHODS))
     others = [(own, method_of(own)) for own in named.values()]
-    breakdown = _breakdown(sample, options, [other for _, other in others])
+    caps = (*sorted(tried.topcodes), math.inf) if tried.topcodes else ()
+    work = _own_pass(sample, estimator, [other for _, other in others])
+    topcoded = Topcoded(sample, options, caps, [work, *also])
+    breakdown = work.finished(topcoded.results[0], sample)
     fitted = estimator.fit(breakdown)
     baseline = _sizes(spec, fitted, options)
     notes += calibration_notes(method, estimator.whole, spec)
@@ -110,8 +122,10 @@ def sensitivity_of(
         except NsumError as refusal:
             notes.append(Note("not-tried", f"The {title} {quoted(setting)} could not be tried. {refusal}"))
 
-    capped = _by_topcode(sample, options, baseline)
-    for cap in (*sorted(tried.topcodes), math.inf) if tried.topcodes else ():
+    def capped(cap: float) -> Floats:
+        return _sizes(spec, topcoded.fit(cap) or fitted, options)
+
+    for cap in caps:
         attempt("topcode", "top-code", NO_TOPCODE if cap == math.inf else f"{cap:.15g}", partial(capped, cap))
     assumed, evidence = Assumed.of(spec, method, options), fitted.evidence
     places, every = np.flatnonzero(evidence.usable), np.arange(len(spec.groups))
@@ -142,14 +156,14 @@ def sensitivity_of(
     table.attrs = {"matters_most": matters_most(table), "verdict": sensitivity_verdict(table)}
     doubts = [*estimator.hidden_notes(fitted), *estimator.held_out_notes(None)]
     doubts += answered(within_population(spec, groups, {"estimate": baseline})[1], accept)
-    return table, [note for note in doubts if note.warning], [*notes, *_missing_notes(table)]
+    warnings = [note for note in doubts if note.warning]
+    return table, warnings, [*notes, *_missing_notes(table)], topcoded.results[1:]
 
 
-def _breakdown(sample: Sample, options: EstimateOptions, others: list[Method]) -> Breakdown:
-    estimator = estimator_for(sample, options)
+def _own_pass(sample: Sample, estimator: Estimator, others: list[Method]) -> SecondPass:
     statistics = estimator.statistics(in_full=False) + [own for other in others for own in other.statistics]
     chooses = any(method.chooses for method in (estimator.method, *others))
-    return breakdown_of(sample, statistics, DEGREE_RATIO.pairs if chooses else ())
+    return SecondPass.of(sample, statistics, DEGREE_RATIO.pairs if chooses else ())
 
 
 def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
@@ -159,23 +173,6 @@ def _sizes(spec: Spec, fitted: Fitted, options: EstimateOptions) -> Floats:
 
 def _estimates(sample: Sample, breakdown: Breakdown, options: EstimateOptions) -> Floats:
     return _sizes(sample.spec, estimator_for(sample, options).fit(breakdown), options)
-
-
-def _by_topcode(sample: Sample, options: EstimateOptions, baseline: Floats) -> Callable[[float], Floats]:
-    """Top-codes that cap the same answers share a pass."""
-    tally, groups = sample.tally, len(sample.spec.groups)
-    # The value of a range is already capped, and hides how high its answers go.
-    maxima = np.where(tally.counts[RANGED, :groups] > 0, math.inf, tally.maxima[:groups])
-    done = {np.minimum(sample.spec.caps, maxima).tobytes(): baseline}
-
-    def estimates(cap: float) -> Floats:
-        effect = np.minimum(cap, maxima).tobytes()
-        if effect not in done:
-            capped = with_options(sample, topcode=None if cap == math.inf else cap, topcode_known=None)
-            done[effect] = _estimates(capped, _breakdown(capped, options, []), options)
-        return done[effect]
-
-    return estimates
 
 
 def _missing_notes(table: pd.DataFrame) -> Iterator[Note]:

@@ -24,7 +24,6 @@ from nsum._passes.sums import (
     KeyedSums,
     LeanSums,
     PairStatistic,
-    Rows,
     RowStatistic,
     Sums,
     left_out_with_gaps,
@@ -68,15 +67,6 @@ class Witnessed(Pass[tuple[Result, int, Any]]):
 
     def merge(self, first: tuple[Result, int, Any], later: tuple[Any, int, Any]) -> tuple[Result, int, Any]:
         return self.work.merge(first[0], later[0]), first[1] + later[1], first[2] + later[2]
-
-
-def fold_rows(sample: Sample, function: Callable[[Rows], Floats], what: str) -> Floats:
-    """`function` of all the cleaned `Rows`, added in order. It must pickle."""
-    return reread(sample, Summed(partial(np.zeros, ()), partial(_fold_job, function), np.add), what)
-
-
-def _fold_job(function: Callable[[Rows], Floats], job: Job) -> Floats:
-    return sum((function(rows) for _, rows in job.cleaned()), np.zeros(()))
 
 
 def _totals(job: Job) -> list[Floats]:
@@ -169,10 +159,10 @@ class SecondPass(Pass[Breakdown]):
 
     def finished(self, breakdown: Breakdown, sample: Sample) -> Breakdown:
         """The result of all rows, with the first pass's sums."""
-        breakdown.sums.update(sample.sums)
+        pairs = breakdown.pairs
         if self.pairs and self.spec.known_gaps:
-            breakdown.pairs = left_out_with_gaps(self.pairs, breakdown.pairs)
-        return breakdown
+            pairs = left_out_with_gaps(self.pairs, pairs)
+        return replace(breakdown, sums=Sums(breakdown.sums | sample.sums), pairs=pairs)
 
     def empty(self) -> Breakdown:
         return replace(self._empty(self.units), by_domain=self.by_domain.empty() if self.by_domain else None)
