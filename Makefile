@@ -10,7 +10,7 @@ PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath 
 BENCHMARKS := one_pass default_call growth intervals files on_dask study report accuracy sampling_coverage few_clusters false_stops questions domains blends planning
 
 .PHONY: app demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
-.PHONY: test-r-install test-lowest test-windows test-arm test-msvc
+.PHONY: test-r-install test-lowest test-windows test-arm test-msvc portable test-portable
 
 demo: $(VENV)/.installed
 	"$(BIN)/nsum" demo
@@ -53,6 +53,13 @@ test-r-install:
 # Other versions, systems and compilers, each in an environment of its own under build/. See docs/platforms.md.
 test-lowest test-windows test-arm test-msvc:
 	PYTHON="$(PYTHON)" .ci/$(@:test-%=%) $(PYTEST_ARGS)
+
+# The app for Windows as a zip in dist/, which needs no installation, and its trial under Wine.
+portable:
+	PYTHON="$(PYTHON)" .ci/portable
+
+test-portable: portable
+	PYTHON="$(PYTHON)" .ci/portable check
 
 # The methods' accuracy and coverage on the panel. Nothing in it is timed.
 test-accuracy: setup

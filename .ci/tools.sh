@@ -36,6 +36,26 @@ JSON
     > "$work/build.log" 2>&1 || { cat "$work/build.log"; exit 1; }
 }
 
+# Takes the lines of the cross file that name the compiler, and any further arguments of the build.
+windows_wheel() {
+  cat > "$work/cross.ini" <<INI
+$1
+[host_machine]
+system = 'windows'
+cpu_family = 'x86_64'
+cpu = 'x86_64'
+endian = 'little'
+INI
+  cross_wheel win-amd64 ".cp${version/./}-win_amd64.pyd" include "python${version/./}.dll" "${@:2}"
+}
+
+mingw_wheel() {
+  need "On Debian: apt-get install gcc-mingw-w64-x86-64-win32" x86_64-w64-mingw32-gcc
+  windows_wheel "[binaries]
+c = 'x86_64-w64-mingw32-gcc'
+strip = 'x86_64-w64-mingw32-strip'"
+}
+
 # Takes uv's name for the platform, the folder of packages, the extras, and any further requirements.
 install_wheel() {
   uv pip install --quiet --python "$tools/bin/python" --python-platform "$1" --target "$2" --only-binary :all: \

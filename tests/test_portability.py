@@ -4,6 +4,7 @@ import _thread
 import io
 import multiprocessing
 import os
+import re
 import shlex
 import signal
 import sys
@@ -50,7 +51,7 @@ def test_the_version_names_the_kernels_in_use():
 def test_data_on_a_western_windows_stream_has_the_bytes_of_a_file(form, tmp_path, monkeypatch):
     frame, sizes = made_up()
     names = dict(zip(sizes, NAMES, strict=True))
-    frame.rename(columns=names).to_csv(tmp_path / "survey.csv", index=False)
+    frame.drop(columns="weight").rename(columns=names).to_csv(tmp_path / "survey.csv", index=False)
     known = pd.Series(sizes, name="size").rename(names).rename_axis("group")
     known.to_csv(tmp_path / "known.csv")
     monkeypatch.chdir(tmp_path)
@@ -59,7 +60,8 @@ def test_data_on_a_western_windows_stream_has_the_bytes_of_a_file(form, tmp_path
     app(line, standalone_mode=False)
     app([*line, "-o", "file"], standalone_mode=False)
     printed = sys.stdout.buffer.getvalue()
-    assert printed == Path("file").read_bytes()
+    # Only a file has a last column for the checksum.
+    assert printed == re.sub(rb",(table_checksum|sha256:\w+)\n", b"\n", Path("file").read_bytes())
     assert (NAMES[0].encode() if form == "csv" else rb"\u1218") in printed
 
 
