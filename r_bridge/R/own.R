@@ -27,7 +27,7 @@ describe_function <- function(own, number) {
   list(kind = "function", number = number, name = utf8(name_of(own)), parameters = utf8(names(formals(own))))
 }
 
-# A simulator gets its settings as they were given, so all but single values travel as functions that hold them.
+# A simulator gets its settings as they were given, so all but single values travel inside functions.
 with_boxed_settings <- function(arguments) {
   if (!is.function(simulator <- arguments[["simulator"]])) {
     return(arguments)
@@ -43,7 +43,7 @@ with_boxed_settings <- function(arguments) {
     structure(function() value, nsum_name = label)
   }
   box_each <- function(values, name) if (is.list(values)) lapply(values, box, name) else values
-  for (part in intersect(c("settings", "grid"), names(Filter(function(own) length(names(own)) > 0L, arguments)))) {
+  for (part in Filter(function(part) !is.null(names(arguments[[part]])), c("settings", "grid"))) {
     own <- as.list(arguments[[part]])
     arguments[[part]] <- Map(if (part == "grid") box_each else box, own, names(own))
   }

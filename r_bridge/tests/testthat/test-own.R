@@ -15,7 +15,8 @@ test_that("the basic estimator as a function gives the built-in figures", {
   expect_false(grepl("rowSums", rawToChar(serialize(own, NULL, ascii = TRUE))))
   table <- nsum_compare(sim, methods = list(twice = function(...) 2 * mine(...), mine, "basic"))
   expect_identical(table$method, c("twice", "mine", "basic"))
-  expect_equal(table$mape, c(mean(abs(2 * own$known$basic / own$known$size - 1)), rep(basic$validation$mape, 2)))
+  doubled <- mean(abs(2 * own$known$basic / own$known$size - 1))
+  expect_equal(table$mape, c(doubled, rep(basic$validation$mape, 2)))
 })
 
 test_that("a function's errors, warnings and NA reach the user", {
@@ -35,7 +36,8 @@ test_that("a study takes a function as its method and as its simulator", {
   wrapped <- function(seed, n) nsum_simulate("binomial", respondents = n, groups = 5, hidden = 1, seed = seed)
   own <- nsum_study(
     wrapped,
-    settings = list(n = 100), grid = list(topcode = list(NULL, 9)), methods = mine, repeats = 2, replicates = 10
+    settings = list(n = 100), grid = list(topcode = list(NULL, 9)),
+    methods = mine, repeats = 2, replicates = 10
   )
   basic <- nsum_study(
     settings = list(respondents = 100, groups = 5, hidden = 1), grid = list(topcode = list(NULL, 9)),

@@ -128,7 +128,7 @@ def needs_and_outlook(
 
 
 def by_domain(
-    domains: pd.DataFrame, rows: int, freedom: int, lessons: Lessons, target: float
+    domains: pd.DataFrame, rows: int, freedom: float, lessons: Lessons, target: float
 ) -> tuple[pd.DataFrame, Outlook]:
     """For each domain's direct figure, which borrows from no other domain and is the basic estimator's."""
     share = domains["respondents"] / rows

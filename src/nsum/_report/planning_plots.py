@@ -121,7 +121,8 @@ def plot_table(table: pd.DataFrame, measures: str | Iterable[str] | None, level:
     figure.set_figheight(figure.get_figheight() + 0.22 * ((len(methods) - 1) // across))
     # The names come afterwards, since a legend would leave out one that starts with an underscore.
     place_of_legend: dict[str, Any] = {"loc": "outside lower center", "ncols": across, "frameon": False}
-    legend = figure.legend(figure.axes[0].containers, [" "] * len(methods), title=title, **place_of_legend)
+    handles: list[Any] = figure.axes[0].containers
+    legend = figure.legend(handles, [" "] * len(methods), title=title, **place_of_legend)
     for text, name in zip(legend.get_texts(), map(name_of, methods), strict=True):
         text.set(text=name, **style(name))
     return figure

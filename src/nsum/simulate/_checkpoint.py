@@ -150,7 +150,7 @@ class Checkpoint:
         """The file has only their names, so an edit to a user's function shows only by running it again."""
         setup, names = self.setup, self.setup.own_functions
         keys = {key[0]: key for key, own in self.records.items() if names and own["release"] == self._release}
-        tried = {label: own for label, own in setup.methods.items() if callable(own)}
+        tried: dict[str, Any] = {label: own for label, own in setup.methods.items() if callable(own)}
         setup = replace(setup, methods=tried or dict([next(iter(setup.methods.items()))]))
         for key in sorted(keys.values())[:: max(1, math.ceil(len(keys) / _MOST_RUN_AGAIN))]:
             with listening(None):
