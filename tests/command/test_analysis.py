@@ -96,7 +96,7 @@ def test_the_main_help_lists_each_command_by_task_with_those_for_researchers_las
     shown = run("--help").stdout
     assert re.findall(r"^[│|] ([a-z]+) ", shown, re.MULTILINE) == list(COMMANDS)
     assert re.findall(r"^[│|] ([a-z]+) ", shown.partition("For researchers")[2], re.MULTILINE) == [
-        *("model", "simulate", "study", "reproduce")
+        *("model", "simulate", "study", "weights", "reproduce")
     ]
     assert "Did you mean 'estimate'" in CliRunner().invoke(app, ["estimat"]).stderr
 
