@@ -218,13 +218,13 @@ class Records:
 
     def check(self, name: str, *, complete: bool) -> None:
         """Refuse a line that is too long, and a quote that is never closed."""
-        lengths = np.append(np.diff(self.starts) - 1, len(self.rest))
+        lengths = np.append(np.diff(self.starts) - 1, [len(self.rest)])
         if b"\n" in self.rest and (complete or len(self.rest) > limits.LONGEST_LINE):
             raise NsumError(
                 f'A quote (") in line {self.next_line} of {name} opens a cell and does not close it. '
                 "Remove that quote. If the file was cut off, copy or export it again."
             )
-        if len(long := np.append(self.lines, self.next_line)[lengths > limits.LONGEST_LINE]):
+        if len(long := np.append(self.lines, [self.next_line])[lengths > limits.LONGEST_LINE]):
             limit = limits.mebibytes(limits.LONGEST_LINE)
             raise NsumError(f"Line {long[0]} of {name} is longer than the limit of {limit}. Is it a table?")
 
