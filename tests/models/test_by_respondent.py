@@ -16,6 +16,7 @@ import nsum
 from nsum._base.model_options import ModelOptions
 from nsum._bayes.integrated import kernel, log_chances
 from nsum._command.app import app
+from nsum._io.outputs import BY_RESPONDENT
 
 pytestmark = pytest.mark.sampler
 
@@ -132,7 +133,9 @@ def test_the_command_writes_what_python_gives_and_no_result_holds_a_row(tmp_path
     KNOWN.rename_axis("group").rename("size").to_csv("sizes.csv")
     line = "model survey.csv --known sizes.csv --population 1000000 --hidden x,y --missing drop --chains 2 "
     line += "--warmup 30 --draws 10 --degree-draws 3"
+    (tmp_path / "own.csv").write_text("row,degree,age\n1,250,40\n")
     for flags, refusal in {
+        "--by-respondent own.csv": "own.csv exists",
         "": "Add --by-respondent",
         "--by-respondent survey.csv --overwrite": "is an input",
         "--by-respondent rows.csv -o rows.csv": "two purposes",
@@ -142,6 +145,7 @@ def test_the_command_writes_what_python_gives_and_no_result_holds_a_row(tmp_path
         assert refusal in " ".join(f"{ran.output} {ran.exception}".split())
     ran = CliRunner().invoke(app, f"{line} --by-respondent rows.csv".split())
     assert ran.exit_code == 0, ran.output
+    assert BY_RESPONDENT.recognises(tmp_path / "rows.csv")
 
     options = TINY | {"chains": 2, "draws": 10}
     survey, written = survey_of(frame, missing="drop"), pd.read_csv("rows.csv", index_col="row")

@@ -56,8 +56,10 @@ def test_a_top_code_does_not_hide_a_size_that_rests_on_the_tail():
 @pytest.mark.sampler
 def test_a_wide_range_is_not_taken_for_its_midpoint():
     frame, degrees = answers_of("uncorrelated", 2, 400)
-    frame["x"] = np.where(np.random.default_rng(2).poisson(degrees * 0.003), "1-10", "0")
+    frame["x"] = np.random.default_rng(2).poisson(degrees * 0.003)
+    from_counts = nsum.estimate(survey_of(frame), method="basic", replicates=0).hidden["estimate"]["x"]
+    frame["x"] = np.where(frame["x"], "1-10", "0")
     fit = nsum.fit_model(survey_of(frame), "uncorrelated", **QUICK)
-    assert fit.hidden["ci_low"]["x"] < 3000 < fit.hidden["ci_high"]["x"]
+    assert fit.hidden["ci_low"]["x"] < from_counts < fit.hidden["ci_high"]["x"]
     assert fit.checks["passed"]["mean", "x"]
     assert not means_apart(fit)

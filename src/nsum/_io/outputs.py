@@ -138,8 +138,13 @@ def _is_plot(path: Path) -> bool:
     return is_pdf or is_png or PLOT.has_sealed(content)
 
 
+def _is_by_respondent(columns: list[str]) -> bool:
+    kinds = {name.partition("_")[0] for name in columns[2:]} - {"degree"}
+    return columns[:2] == ["row", "degree"] and kinds == {"fitted", "pearson", "quantile"}
+
+
 TABLE = table_kind("table of results", _is_result)
-BY_RESPONDENT = table_kind("table of respondents", lambda columns: columns[:2] == ["row", "degree"])
+BY_RESPONDENT = table_kind("table of respondents", _is_by_respondent)
 PRINTOUT = sealed_kind("printout", "({})")
 REPORT: Kind = Kind("report", _is_report)
 WORKBOOK = office_kind("workbook", "xl/workbook.xml", ['name="Notes"', 'name="Columns"', 'name="Options"'])
