@@ -12,8 +12,8 @@ from measuring import judge
 
 import nsum
 
-# With the groups' degree ratios, these give the slope and scatter of the log basic estimates on the log sizes
-# that the known groups have in Rwanda (0.46 and 0.44) and in Singapore (0.39 and 0.67).
+# With the groups' degree ratios, these come near the slope and scatter of the log basic estimates on the log
+# sizes that the known groups have in Rwanda (0.46 and 0.44) and in Singapore (0.39 and 0.67).
 RECALL = {"None": (1, 0), "Mild": (0.75, 0.2), "As in Rwanda": (0.54, 0.27), "As in Singapore": (0.46, 0.55)}
 ROUNDING = 0.4
 # The numbers of respondents and of known groups.

@@ -149,7 +149,8 @@ class Simulation:
         `data` as a `Survey`, with the known sizes and the design.
     truth
         By group: `size`, `degree_ratio` (its members' mean degree over the whole population's),
-        `hidden`, `transmission` and `barrier`, which is missing for a network.
+        `hidden`, `transmission` and `barrier`, which is missing for a network. A household survey with
+        recall error also has `recall`.
     known, hidden, population
         The known groups' sizes, the hidden groups' names, and the population's size.
     design
