@@ -31,7 +31,8 @@ test_that("nsum_install runs the environment's pip, and reports a failure", {
     readLines(paste0(python, ".log")),
     c("-m", "pip", "install", "--upgrade", normalizePath(checkout))
   )
-  writeLines(c("#!/bin/sh", "cd \"${5:-.}\"; ls *.toml */meson.build src/*/*.pyi > \"$0.log\" 2>&1; :"), python)
+  listing <- "cd \"${5:-.}\"; ls *.toml */meson.build src/*/*.pyi > \"$0.log\" 2>&1; :"
+  writeLines(c("#!/bin/sh", listing), python)
   expect_match(said(envname = folder), "Installed")
   sources <- c("_core/meson.build", "pyproject.toml", "r_bridge/meson.build", "src/nsum/__init__.pyi")
   expect_setequal(readLines(paste0(python, ".log")), sources)
@@ -49,7 +50,8 @@ test_that("nsum_install runs the environment's pip, and reports a failure", {
 
 test_that("without its own copy of the source, nsumr installs the commit that it came from", {
   remote <- list(RemoteType = "xgit", RemoteUrl = "git@git.test:n.git", RemoteSha = "abc")
-  expect_identical(requirement_of(own_source("", "", remote), NULL), "nsum @ git+ssh://git@git.test/n.git@abc")
+  source <- own_source("", "", remote)
+  expect_identical(requirement_of(source, NULL), "nsum @ git+ssh://git@git.test/n.git@abc")
   expect_refusal(own_source("", "", list()), "built without the Python package's source")
 })
 

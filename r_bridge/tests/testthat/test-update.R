@@ -8,9 +8,11 @@ halved <- function(fits) unname(sapply(quietly(lapply(fits, update, transmission
 test_that("update works after a pipe, and the fit still holds no rows", {
   needs("dplyr")
   `%>%` <- dplyr::`%>%`
+  # nolint start: pipe_consistency_linter.
   piped <- quietly(rounds[[2]] %>% nsum_estimate(sizes, population = 1000, hidden = "h", replicates = 0))
   expect_equal(halved(list(piped)), 40)
   expect_equal(quietly(coef(piped %>% update(transmission = 0.5) %>% update(frame_ratio = 0.5))), c(h = 80))
+  # nolint end
   expect_length(grepRaw("a respondent's name", serialize(piped, NULL), fixed = TRUE), 0)
   recent$entries <- list()
   . <- tiny

@@ -369,7 +369,9 @@ def as_data(value: Any, name: str) -> Any:
         return paths[0] if len(paths) == 1 else paths
     if isinstance(value, dict) and any(isinstance(own, Frame) for own in value.values()):
         raise _inside_a_list(name, value, "the answers")
+    # R has functions named `data` and `df`, which stand in for a variable that was never made.
+    slip = " It is a function. Check the variable's name." if isinstance(value, RFunction) else ""
     raise NsumError(
         f"`{name}` must be a data frame, a matrix with column names, a design of the survey package, or the "
-        "path of a file or folder."
+        f"path of a file or folder.{slip}"
     )
