@@ -139,3 +139,13 @@ def test_a_labelled_code_in_the_degrees(tmp_path):
     pyreadstat.write_sav(data, str(path), variable_value_labels={"degree": {9998: "Don't know"}})
     options = followed_in_python(path, {"degrees": "degree", "missing_codes": [-9]})
     assert nsum.read_survey(path, SIZES, population=POPULATION, hidden=HIDDEN, **options).rows_dropped == 1
+
+
+def test_a_range_exceeds_a_size_only_if_its_lower_end_does():
+    frame, sizes = made_up()
+    coded = in_codes(frame, sizes).drop(columns="weight")
+    options = {"population": 5_000, "hidden": HIDDEN, "ranges": RANGES}
+    assert (coded["k0"] == 5).any()
+    for size, is_asked in (11, False), (10, True):
+        asked = nsum.check(coded, {**dict.fromkeys(sizes, 60), "k0": size}, **options).questions
+        assert ("answer-exceeds-size" in [own.code for own in asked]) == is_asked

@@ -274,6 +274,10 @@ def highest_doubts(values: Values, doubted_sizes: set[str]) -> Iterator[Note]:
     highest, limits = np.minimum(maxima, spec.caps), np.full(len(maxima), spec.options.population)
     trusted = np.flatnonzero([name not in doubted_sizes for name in spec.sizes.names])
     limits[trusted] = spec.sizes.values[trusted]
+    for group, fitted in enumerate(spec.ranges[: len(maxima)]):
+        # A fitted count is nobody's answer. Only its range's lower end is certain.
+        lows = [own.low for own, count in fitted.values.items() if count == maxima[group]]
+        highest[group] = min([highest[group], *lows])
     highest[[group for group, codes in values.codes.items() if maxima[group] in codes]] = 0
     absurd = [
         group
