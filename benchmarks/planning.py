@@ -10,7 +10,7 @@ from typing import Any
 import networks
 import numpy as np
 import pandas as pd
-from accuracy import Case, panel
+from accuracy import TRUE_COUNTS, Case, panel
 from measuring import judge, race, reference_folder, rwanda
 
 import nsum
@@ -27,14 +27,16 @@ def simulated(seed: int, respondents: int) -> Iterator[Case]:
         household = nsum.simulate.household(respondents=respondents, missing_rate=0, seed=own)
         simulations += [("binomial", binomial), ("household", household)]
     for name, simulation in simulations:
-        yield Case(name, simulation.data, simulation.truth, {"population": simulation.population})
+        options = {"population": simulation.population, "accept": TRUE_COUNTS}
+        yield Case(name, simulation.data[simulation.truth.index], simulation.truth, options)
 
 
 def real(folder: Path) -> Iterator[Case]:
     """The panel, with weights as a column so that they follow their rows."""
     for name, frame, truth, options in panel(folder / "data/panel"):
         weights = 1.0 if options["weights"] is None else options["weights"]
-        yield Case(name, frame.assign(weight=weights), truth, options | {"weights": "weight"})
+        options |= {"weights": "weight", "accept": TRUE_COUNTS}
+        yield Case(name, frame.assign(weight=weights), truth, options)
 
 
 def compared(
