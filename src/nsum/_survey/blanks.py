@@ -42,7 +42,8 @@ def blank_for_nobody(spec: Spec, tally: Tally) -> Mask:
     # Some interviewers may have typed their zeros. In counts of any spread, P(0) >= P(1)² / 2 P(2).
     fewest = (twos > 0) * ones * (ones - 1) / (2 * (twos + 1 + np.sqrt(twos)))
     suspect |= many & _too_few(zeros, fewest)
-    suspect |= is_mostly_blank & (ones > 0) & (zeros < _USUAL_ZEROS * answers) & (answers >= _FEWEST_EXPECTED)
+    are_small = 2 * tally.bins[:, 1:3].sum(axis=1) >= answers - zeros  # As those about a rare group are.
+    suspect |= is_mostly_blank & are_small & (zeros < _USUAL_ZEROS * answers) & (answers >= _FEWEST_EXPECTED)
     # Whoever leaves a blank for nobody types no 0 in that row.
     beside, zeros_beside = tally.beside_gaps
     expected = beside * zeros / np.maximum(answers, 1)

@@ -19,8 +19,8 @@ from nsum._passes.spec import Spec
 _PLACE = re.compile(
     r"(.*[ _./-])?(r[eé]gi[oó]n|regi[aã]o|prov[ií]nc(e|ia)|distri(ct|to)|county|governorate|oblast|city|town"
     r"|d[eé]part[ae]ment[oe]?|municipality|munic[ií]pio|commune|admin?\d|h?v024|prov|zon[ea]|village|ward"
-    r"|lga|woreda|site|location|locality|division|wilaya|prefecture|parish|(?<![ _./-])state|estado"
-    r"|strat(um|a))([ _.-]?(name|code|id))?"
+    r"|lga|woreda|site|location|locality|division|wilaya|prefecture|parish|(?<![ _./-])state|estado)"
+    r"([ _.-]?(name|code|id))?"
 )
 _CHANCE = 0.01
 # A factor of 2, as from a bootstrap of two clusters a stratum that is not rescaled, must lie outside.
