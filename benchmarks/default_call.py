@@ -45,7 +45,7 @@ def with_gaps() -> None:
     form = rng.integers(2, size=len(array))
     for own in range(2):
         split[np.ix_(form == own, known[own::2])] = np.nan
-    for method in ("auto", "guarded"):
+    for method in ("auto", "degree-ratio", "guarded"):
         surveys = {"complete": complete, "blanks": blanks, "split": split}
         work = {name: partial(default_call, own, sizes, method, **options) for name, own in surveys.items()}
         times = race(work, 3)

@@ -42,12 +42,19 @@ def main() -> None:
         folder = keep or scratch
         path, options = written(Path(folder), rows, "parquet")
         ours = partial(estimated, nsum.scan_survey, path, **options)
-        rivals = {"nsum": ours, "with intervals": partial(ours, 1000), "pyarrow": partial(decode, path)}
+        fits: list[nsum.Estimate] = []
+        rivals = {
+            "nsum": ours,
+            "with intervals": lambda: fits.append(ours(1000)),
+            "pyarrow": partial(decode, path),
+        }
         times, name = race(rivals, 2), f"{rows:,} × 50 in Parquet"
         judge(f"{name}, against decoding it", times["nsum"] / times["pyarrow"], high=1.3)
         judge("The same by default, with intervals", times["with intervals"] / times["pyarrow"], high=3)
         peak = resident_bytes() + extra_memory(rivals["with intervals"])
         judge("The same, memory of the process", peak / 1e6, high=1000, form="{:.0f} MB")
+        saving = race({"saving": partial(fits[0].save, Path(scratch, "fit.json"))}, 1)
+        print(f"Saving that result, against decoding the file: {saving['saving'] / times['pyarrow']:.2f}×")
 
         path, options = written(Path(folder), 1_000_000, "csv")
         ours = partial(estimated, nsum.read_survey, path, **options)
