@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import answers, extra_memory, judge, race, resident_bytes
+from measuring import COPIES, answers, extra_memory, judge, race, resident_bytes
 
 import nsum
 
@@ -39,7 +39,7 @@ def streamed_peak(path: str, copies: int) -> int:
     _, sizes, options = answers(ROWS)
     del options["columns"]
     files = [f"{path}/{number}.parquet" for number in range(copies)]
-    options["accept"] = ["copied-file", "repeated-rows"]
+    options["accept"] = COPIES
     return resident_bytes() + extra_memory(lambda: nsum.estimate(nsum.scan_survey(files, sizes, **options)))
 
 

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 import nsum
 
 POPULATION = 10_000_000
+# The questions that copies of a file raise. They multiply each chance pile of answers too.
+COPIES = ["copied-file", "repeated-rows", "likely-code"]
 # On a busy machine only processor time can be compared. It adds up all threads, so the targets do not apply.
 CLOCK = time.process_time if os.environ.get("NSUM_CLOCK") == "processor" else time.perf_counter
 warnings.simplefilter("ignore", nsum.NsumWarning)

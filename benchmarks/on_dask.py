@@ -8,7 +8,7 @@ from pathlib import Path
 import dask
 from distributed import Client
 from files import estimated, written
-from measuring import race
+from measuring import COPIES, race
 
 import nsum
 
@@ -23,7 +23,7 @@ def copies(folder: Path, rows: int, count: int) -> partial[nsum.Estimate]:
     for number in range(count):
         shutil.copy(path, parts / f"part{number}.parquet")
     print(f"{count:,} files of {rows:,} × 50, {path.stat().st_size / rows:.1f} bytes a row")
-    return partial(estimated, nsum.scan_survey, parts, **options)
+    return partial(estimated, nsum.scan_survey, parts, **options, accept=COPIES)
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 Then come the surveys a second by the default method, on one core, on two, and on two Dask workers.
 
-Run: python benchmarks/study.py [--repeats 1000] [--threads N]
+Run: OPENBLAS_NUM_THREADS=1 python benchmarks/study.py [--repeats 1000] [--threads N]
 """
 
 import argparse
@@ -44,6 +44,7 @@ def timed(work):
 
 def default_rates(repeats):
     """Each survey has two hidden groups, with their intervals."""
+    import dask
     from distributed import Client
 
     def rate(name, count=repeats, **options):
@@ -53,6 +54,7 @@ def default_rates(repeats):
 
     rate("default, 1 core", threads=1)
     rate("default, 2 cores", threads=2)
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         rate("default, 2 Dask workers, warming up", 4, scheduler=client)
         rate("default, 2 Dask workers", scheduler=client)
