@@ -34,7 +34,7 @@ _WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
 _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
 _DIGITS, _FEWEST_DIGITS, _FEWEST_NINES = [7, 8, 9], 8, 4
 _NEAR_DIGITS, _AROUND_DIGITS = [4, 6, 7, 11, 12], [6, 11]
-_LOWEST_LONE_PILE, _FEWEST_AT_A_ROUND_NUMBER = 31, 10
+_LOWEST_LONE_PILE, _FEWEST_AT_A_PLAIN_NUMBER = 31, 10
 _LONE_CODES = [77, 88, 96, 97, 98, 99]
 # Fewer answers may be true, and would point at their respondents.
 _FEWEST_IN_A_PILE = 3
@@ -72,59 +72,49 @@ class Values:
         return {group: sorted(found[group]) for group in sorted(found)}
 
     def _digits(self) -> Iterator[tuple[int, int]]:
-        """7, 8 and 9, where they are no midpoints of ranges. Those bring fractions, or skip 2 for 3."""
-        seen, tally = self.seen, self.tally
-        digits, around = seen[:, _DIGITS], seen[:, _AROUND_DIGITS].sum(axis=1)
-        is_possible = ((digits >= _FEWEST_NINES) & (digits > around[:, None])).any()
-        # Members' contacts are often 8 or 9.
-        if (
-            not (is_possible or digits[:, 1:].sum(axis=0).max() > around.sum() / 2)
-            or self.spec.known_as == "column"
-        ):
+        """7, 8 and 9. Members' contacts are often so many, and are not looked at."""
+        seen, known = self.seen, self.spec.known
+        digits, around = seen[:, _DIGITS], seen[:, _AROUND_DIGITS].sum(axis=1, keepdims=True)
+        is_possible = ((digits >= _FEWEST_NINES) & (digits > around)).any()
+        is_possible |= 2 * digits[:, 1:].sum(axis=0).max() > around.sum()
+        if not is_possible or self.spec.known_as == "column":
             return
-        total, near = digits[:, 1:].sum(axis=1), seen[:, _NEAR_DIGITS].sum(axis=1)
-        fractions = tally.bins[:, -1]
-        counts = (fractions < digits.sum(axis=1)) & (
-            (seen[:, 2] > 0) | (seen[:, 3] + fractions < _FEWEST_IN_A_PILE)
-        )
-        counts &= tally.counts[RANGED, : len(seen)] == 0
-        piled = ((total >= _FEWEST_DIGITS) & (total > 3 * near))[:, None] & (digits > near[:, None])
-        spikes = _evidence(digits, around[:, None], len(_AROUND_DIGITS)) > _WIDE_EVIDENCE
-        # 7 or 8 may stand for "6 to 10", if there is no 6 and the smaller answers lead up to it.
-        spikes[:, :2] &= (seen[:, 6:7] > 0) | (digits[:, :2] > 2 * seen[:, 4:6].sum(axis=1, keepdims=True))
-        piled |= spikes
+        # Midpoints of ranges bring fractions, or skip 2 for 3.
+        fractions = self.tally.bins[:, -1]
+        counts = (self.tally.counts[RANGED, : len(seen)] == 0) & (fractions < digits.sum(axis=1))
+        counts &= (seen[:, 2] > 0) | (seen[:, 3] + fractions < _FEWEST_IN_A_PILE)
+        total, near = (seen[:, own].sum(axis=1, keepdims=True) for own in (_DIGITS[1:], _NEAR_DIGITS))
+        piled = _evidence(digits, around, len(_AROUND_DIGITS)) > _WIDE_EVIDENCE
+        # 7 or 8 may be the top of a hump. Or it stands for "6 to 10", if smaller answers lead up to it.
+        below = np.where(seen[:, 6:7] > 0, around, around + seen[:, 4:6].sum(axis=1, keepdims=True))
+        piled[:, :2] &= (digits[:, :2] > 2 * below) & (seen[:, :7].sum(axis=1, keepdims=True) > digits[:, :2])
+        piled |= (total >= _FEWEST_DIGITS) & (total > 3 * near) & (digits > near)
         # True answers seldom are 9, so a few are enough where they would weigh most.
-        piled[self.spec.known :, -1] |= (digits[:, -1] >= _FEWEST_NINES + 2 * near)[self.spec.known :]
+        piled[known:, -1:] |= (digits[:, -1:] >= _FEWEST_NINES + 2 * near)[known:]
         # A code that is used throughout the questionnaire shows in all groups together.
-        pooled, beside = digits[counts].sum(axis=0), seen[counts][:, [6, 7, 11]].sum()
-        is_used = _evidence(pooled, beside, 3) > [np.inf, _WIDE_EVIDENCE, _NEAR_EVIDENCE]
-        is_used[1] &= beside > 0
-        piled |= is_used & (digits > 0)
+        beside = seen[counts][:, [7, *_AROUND_DIGITS]].sum()
+        needed = [np.inf, _WIDE_EVIDENCE if beside else np.inf, _NEAR_EVIDENCE]
+        piled |= (_evidence(digits[counts].sum(axis=0), beside, 3) > needed) & (digits > 0)
         # Codes come in pairs, for not knowing and for a refusal.
-        piled |= piled.any(axis=1, keepdims=True) & (digits >= _FEWEST_NINES + 2 * around[:, None])
+        piled |= piled.any(axis=1, keepdims=True) & (digits >= _FEWEST_NINES + 2 * around)
         for group, slot in np.argwhere(piled & counts[:, None]).tolist():
             yield group, _DIGITS[slot]
 
     def _lone_piles(self) -> Iterator[tuple[int, int]]:
-        """Any other number that many gave, with few answers anywhere near.
-
-        True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
-        """
-        if self.spec.known_as == "column":
-            return
-        bins = self.tally.bins[:, : self.used]
-        piles = bins[:, _LOWEST_LONE_PILE:EXACT_BINS] >= _FEWEST_IN_A_PILE
-        for group, value in (np.argwhere(piles) + np.array([0, _LOWEST_LONE_PILE])).tolist():
-            others = bins[group, value // 3 :].sum() - bins[group, value]
-            is_count = not (self.tally.counts[RANGED, group] or self.tally.bins[group, -1])
-            fewest = _FEWEST_IN_A_PILE + 2 * others
-            if value % 5 == 0:
-                may_be_code = group >= self.spec.known and value % 50
-                fewest = _FEWEST_AT_A_ROUND_NUMBER * (1 + others / 2) if may_be_code else math.inf
-            if is_count and bins[group, value] >= fewest:  # Then it is in doubt wherever it is common.
-                yield from (
-                    (own, value) for own in np.flatnonzero(bins[:, value] >= _FEWEST_IN_A_PILE).tolist()
-                )
+        """Any other number that many gave, with few answers anywhere near, in each group that has it."""
+        bins, ranged = self.tally.bins, self.tally.counts[RANGED]
+        is_common = bins[:, : min(self.used, EXACT_BINS)] >= _FEWEST_IN_A_PILE
+        is_common[:, :_LOWEST_LONE_PILE] = False
+        for group, value in np.argwhere(is_common).tolist() if self.spec.known_as != "column" else ():
+            others = bins[group, value // 3 : -1].sum() - bins[group, value]
+            # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
+            if value % 5 and (value > 90 or value % 11 == 0):
+                is_piled = bins[group, value] >= _FEWEST_IN_A_PILE + 2 * others
+            else:
+                is_piled = bins[group, value] >= _FEWEST_AT_A_PLAIN_NUMBER * (1 + others / 2)
+                is_piled &= group >= self.spec.known and value % 50 > 0
+            if is_piled and not (ranged[group] or bins[group, -1]):
+                yield from ((own, value) for own in np.flatnonzero(is_common[:, value]).tolist())
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
         exact = self.seen[:, :EXACT_BINS].astype(float)
@@ -248,7 +238,9 @@ def code_doubts(values: Values) -> Iterator[Note]:
         codes = sorted({code for codes in suspects.values() for code in codes})
         places = [int(code) for code in codes if code < min(values.used, EXACT_BINS)]
         elsewhere = np.delete(values.seen, groups, axis=0)[:, places]
-        narrow = has_digits or len(suspects) < len(values.codes) or (elsewhere >= _FEWEST_IN_A_PILE).any()
+        narrow = (
+            has_digits or len(suspects) < len(values.codes) or bool((elsewhere >= _FEWEST_IN_A_PILE).any())
+        )
         answers = [Remedy("They are codes for no answer", code_options(spec, suspects, narrowly=narrow))]
         if narrow and len(suspects) == len(values.codes):
             everywhere = code_options(spec, dict.fromkeys(range(len(spec.groups)), codes))

@@ -46,7 +46,7 @@ def _mean_answers(values: Values) -> Floats:
     answers = np.maximum(tally.rows - tally.counts[MISSING, :known], 1)
     dominant = np.flatnonzero(values.maxima[:known] > np.maximum(_FEWEST_REPORTS, means * answers / 10))
     suspects = {group: [values.maxima[group], *values.codes.get(group, ())] for group in dominant.tolist()}
-    if suspects := {group: own for group, own in {**values.codes, **suspects}.items() if group < known}:
+    if suspects := {group: list(own) for group, own in {**values.codes, **suspects}.items() if group < known}:
         means[list(suspects)] = (values.reports(suspects)[1][:known] / answers)[list(suspects)]
     return np.asarray(means)
 
