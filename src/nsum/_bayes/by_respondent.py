@@ -33,7 +33,7 @@ class ByRespondent:
         """The posterior means."""
         pairs = zip(self.scales[self.chains.kept], self.chains.points, strict=True)
         total = np.asarray(sum(scale * self.model.degrees(point) for scale, point in pairs))
-        return total[self.problem.respondents.rows] / len(self.chains.kept)
+        return np.asarray(total[self.problem.respondents.rows] / len(self.chains.kept))
 
     def degree_draws(self) -> Floats:
         """A column for each draw in the options' `with_degrees`."""
@@ -54,7 +54,7 @@ class ByRespondent:
         return np.asarray(np.exp(log_degrees.T) * self.scales[chosen])
 
     def fitted(self) -> Floats:
-        return self._moments[0][self.problem.respondents.rows]
+        return self._moments[0, self.problem.respondents.rows]
 
     def pearson_residuals(self) -> Floats:
         """NaN where an answer is no single number."""
@@ -85,7 +85,7 @@ class ByRespondent:
             for kind, (low, high) in enumerate(ranges):
                 given = self._base.family, shared, terms.spread[group], nodes[kinds == kind]
                 chances[:, kinds == kind] = log_chances(*given, low, high)
-            residuals[:, group] = _normal_scores(*chances, rng.random(len(rows)))
+            residuals[:, group] = _normal_scores(chances, rng.random(len(rows)))
         return np.where(answers.answered[rows], residuals, np.nan)
 
     @cached_property
@@ -105,12 +105,14 @@ class ByRespondent:
         return np.random.default_rng([self.problem.options.seed, purpose])
 
 
-def _normal_scores(below: Floats, within: Floats, above: Floats, shares: Floats) -> Floats:
-    """From log chances, and the share of `within` that counts as below. The smaller tail has the digits."""
+def _normal_scores(chances: Floats, shares: Floats) -> Floats:
+    """From `log_chances`, and the share of the answer's own chance that counts as above it."""
     from scipy.special import ndtri_exp
 
+    below, within, above = chances
     lower = np.logaddexp(below, within + np.log1p(-shares))
     upper = np.logaddexp(above, within + np.log(shares))
+    # Only the smaller tail keeps its digits.
     return np.asarray(
         np.sign(upper - lower) * ndtri_exp(np.minimum(lower, upper) - np.logaddexp(lower, upper))
     )

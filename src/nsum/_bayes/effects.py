@@ -104,7 +104,7 @@ class SampledEffects:
         return Replica(poisson_draws(rates, rng), *self.base.moments(terms, log_degrees))
 
     def sampled_log_degrees(self, point: Floats) -> Floats:
-        return self._filled(point)[1][_LOG_RATE, 0].copy()
+        return np.array(self._filled(point)[1][_LOG_RATE, 0])
 
     def terms(self, point: Floats) -> Terms:
         """Those of `base`, with a line of locations for each respondent."""
