@@ -102,19 +102,19 @@ class Values:
 
     def _lone_piles(self) -> Iterator[tuple[int, int]]:
         """Any other number that many gave, with few answers anywhere near, in each group that has it."""
-        bins, ranged = self.tally.bins, self.tally.counts[RANGED]
-        is_common = bins[:, : min(self.used, EXACT_BINS)] >= _FEWEST_IN_A_PILE
-        is_common[:, :_LOWEST_LONE_PILE] = False
-        for group, value in np.argwhere(is_common).tolist() if self.spec.known_as != "column" else ():
-            others = bins[group, value // 3 : -1].sum() - bins[group, value]
-            # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
-            if value % 5 and (value > 90 or value % 11 == 0):
-                is_piled = bins[group, value] >= _FEWEST_IN_A_PILE + 2 * others
-            else:
-                is_piled = bins[group, value] >= _FEWEST_AT_A_PLAIN_NUMBER * (1 + others / 2)
-                is_piled &= group >= self.spec.known and value % 50 > 0
-            if is_piled and not (ranged[group] or bins[group, -1]):
-                yield from ((own, value) for own in np.flatnonzero(is_common[:, value]).tolist())
+        if self.spec.known_as == "column":
+            return
+        bins, values = self.tally.bins[:, : self.used], _VALUES[_LOWEST_LONE_PILE : self.used]
+        counts, groups = bins[:, values], np.arange(len(bins))
+        others = bins[:, ::-1].cumsum(axis=1)[:, ::-1][:, values // 3] - counts
+        # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
+        is_odd = (values % 5 > 0) & ((values > 90) | (values % 11 == 0))
+        if_plain = counts >= _FEWEST_AT_A_PLAIN_NUMBER * (1 + others / 2)
+        if_plain &= (groups >= self.spec.known)[:, None] & (values % 50 > 0)
+        is_piled = np.where(is_odd, counts >= _FEWEST_IN_A_PILE + 2 * others, if_plain)
+        is_count = (self.tally.counts[RANGED, groups] == 0) & (self.tally.bins[:, -1] == 0)
+        for value in values[is_piled[is_count].any(axis=0)].tolist():
+            yield from ((own, value) for own in np.flatnonzero(bins[:, value] >= _FEWEST_IN_A_PILE).tolist())
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
         exact = self.seen[:, :EXACT_BINS].astype(float)
