@@ -54,7 +54,7 @@ class ByRespondent:
         return np.asarray(np.exp(log_degrees.T) * self.scales[chosen])
 
     def fitted(self) -> Floats:
-        return self._moments[0, self.problem.respondents.rows]
+        return np.asarray(self._moments[0, self.problem.respondents.rows])
 
     def pearson_residuals(self) -> Floats:
         """NaN where an answer is no single number."""
