@@ -19,7 +19,7 @@ EDGES = [rows + step for rows in (48, 64, 256, 512, 1024, 2048) for step in (-1,
 CODE = 99
 # Extreme answers test the arithmetic, and would raise these questions.
 EXTREME = [
-EXTREME += ["likely-code"]
+    "likely-code",
     "answer-exceeds-size",
     "absurd-answer",
     "sizes-too-small",
