@@ -5,8 +5,9 @@ nsum_install <- function(source = NULL, envname = "r-nsum", python = NULL, extra
     return(invisible(add_extras(extras)))
   }
   if (is.null(source)) {
-    source <- own_source(scratch <- tempfile("nsum"))
+    scratch <- tempfile("nsum")
     on.exit(unlink(scratch, recursive = TRUE), add = TRUE)
+    source <- own_source(scratch)
   }
   requirement <- requirement_of(source, extras)
   folder <- environment_path(envname)

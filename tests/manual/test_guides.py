@@ -32,5 +32,7 @@ def test_the_commands_and_python_print_what_is_quoted(page):
 def test_the_r_code_runs(page, r):
     nsum.r.register()
     # Registering stands in for the installed package, and spares a new R and Python for each page.
+    for path in (DOCS.parent / "r_bridge" / "data").iterdir():
+        r["load"](str(path), r["globalenv"]())
     code = "\n".join(blocks(page, "r")).replace("library(nsumr)", "")
     assert r(f"local({{ suppressWarnings({{\n{code}\n}}); length(ls()) }})")[0] > 0

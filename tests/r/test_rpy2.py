@@ -4,6 +4,7 @@ import pickle
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -101,6 +102,8 @@ def test_a_result_goes_to_r_as_the_r_function_returns_it(rwanda):
         missing = "drop", accept = "unused-weights"))
         wide <- withr::with_options(list(width = 100), suppressWarnings(update(own)))""")
     assert rwanda("identical(c(sent), c(own)) && identical(confint(sent), confint(own))")[0]
+    # R's result may be saved, so its notes quote no single answer.
+    fit = replace(fit, notes=tuple(note.shareable() for note in fit.notes))
     with speaking("r"):
         for shown, wanted in (("wide", fit), ("summary(wide)", fit.summary())):
             assert list(rwanda(f"capture.output(print({shown}))")) == str(wanted).splitlines()
