@@ -362,6 +362,23 @@ def test_a_layout_is_asked_about_only_if_it_is_in_doubt(code, text):
     )
 
 
+def test_the_questions_about_measured_factors_can_be_accepted():
+    members = pd.DataFrame({"aware": [0, 8, 9, 3] * 10, "contacts": [7, 7, 12, 14] * 10})
+    columns = {"aware": "aware", "contacts": "contacts", "replicates": 0}
+    with pytest.raises(nsum.NsumError, match="more-aware-than-contacts") as stopped:
+        nsum.visibility(members, **columns)
+    assert nsum.visibility(members, **columns, **stopped.value.notes[0].remedies[-1].options).estimate == 0.5
+
+    def ratio(**options):
+        capped = nsum.Survey(CLEAN, SIZES, population=POPULATION, topcode=5, **options)
+        return nsum.popularity(nsum.Survey(CLEAN, SIZES, population=POPULATION), capped, replicates=0)
+
+    with pytest.raises(nsum.NsumError, match="different-questions") as stopped:
+        ratio()
+    want = CLEAN[KNOWN].clip(upper=5).sum().sum() / CLEAN[KNOWN].sum().sum()
+    assert ratio(**stopped.value.notes[0].remedies[-1].options).estimate == pytest.approx(want)
+
+
 def test_a_misspelt_code_is_refused():
     with pytest.raises(nsum.NsumError, match="Did you mean 'likely-code'"):
         fit_of(CASES["99"], accept="likely-codes")
