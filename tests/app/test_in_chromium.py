@@ -19,7 +19,7 @@ from report.test_browser import FLAGS
 
 import nsum
 
-PATIENCE = 120_000
+PATIENCE = 40_000
 
 
 @pytest.fixture(scope="module")
