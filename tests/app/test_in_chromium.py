@@ -19,7 +19,8 @@ from report.test_browser import FLAGS
 
 import nsum
 
-PATIENCE = 40_000
+PATIENCE = 120_000
+COPIED = "Region\tPeople\r\nTowns\t1000000\r\ncapital\t600000\r\nlowlands\t2000000\r\nhighlands\t1400000\r\n"
 
 
 @pytest.fixture(scope="module")
@@ -137,6 +138,8 @@ def test_marks_among_500_columns_outlive_a_reload_and_a_killed_app(page, tmp_pat
             page.get_by_role("button", name="Mark", exact=True).click()
         page.reload()
         assert page.locator("[data-count]").inner_text() == "8 known · 8 hidden"
+    page.get_by_label("q0 holds").select_option(label="Weight")
+    assert "nsum was closed" in page.locator(".closed").inner_text()
     with served(tmp_path) as link:
         page.goto(link)
         page.get_by_role("link", name="survey", exact=True).click()
@@ -180,8 +183,9 @@ def test_the_keyboard_alone_gets_through_and_cells_can_be_pasted(page, tmp_path)
         enter(".button.primary", "#regions")
         tab_to("[aria-label='Population of capital']")
         page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-        page.evaluate("navigator.clipboard.writeText('600000\\r\\n1400000\\r\\n2000000\\r\\n1000000\\r\\n')")
+        page.evaluate("text => navigator.clipboard.writeText(text)", COPIED)
         page.keyboard.press("Control+V")
+        assert page.get_by_label("Population of towns").input_value() == "1000000"
         enter(".primary", "table.main")
         assert "Share of the group" in page.locator("section:has(#regions)").inner_text()
 
@@ -211,6 +215,7 @@ def test_every_screen_passes_axe_and_fits_its_window_with_and_without_an_error(p
         page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
 
     data = messy(answers())[0].assign(interviewer=[f"Team {row % 8}" for row in range(600)])
+    data.loc[data["interviewer"] == "Team 3", list(KNOWN.index)] //= 9
     data.loc[data["interviewer"] == "Team 3", HIDDEN] = 4
     data = data.astype({"soldiers": object})
     data.loc[7, "soldiers"] = "DK"
@@ -253,7 +258,7 @@ def test_every_screen_passes_axe_and_fits_its_window_with_and_without_an_error(p
         fill(topcode="high")
         press(page, "Save the settings")
         look("questions-error")
-        for words in ("Discard", "Codes for no answer: DK"):
+        for words in ("Discard", "Read DK as no answer"):
             press(page, words)
         look("questions")
         for words in ("They are codes for no answer", "A blank means nobody"):

@@ -7,6 +7,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from app.visiting import HIDDEN, KNOWN, Tab, answers, marked, messy, size_file, survey_file
 
@@ -35,7 +36,8 @@ def test_the_columns_show_their_first_rows_and_the_guesses(tab):
     assert page.follow("Results").heading == "The columns come first"
     assert "weights" not in keys_of(tab)
 
-    assert "at least one column as a hidden group" in (page := page.press("Confirm")).text
+    page = page.press("Confirm")
+    assert "at least one column as a hidden group" in page.text
     page = page.press("Confirm", marked({FSW: "hidden", "cluster": "", "region": "strata+by"}))
     assert page.heading == "No questions about your data"
     assert keys_of(tab) == {
@@ -51,7 +53,7 @@ def test_faulty_marks_are_told_beside_their_columns(tab):
     assert page.errors == {
         field_for("mark", "cluster"): "Only one column can be the weight.",
         field_for("mark", "weight"): "Only one column can be the weight.",
-        field_for("size", IDU): "Write how many people this group has.",
+        field_for("size", IDU): "Give its size.",
     }
     page.press("Confirm", marked({"cluster": "clusters"}) | {field_for("size", IDU): "12 500"})
     assert keys_of(tab)["known"][IDU] == 12_500
@@ -146,6 +148,18 @@ def test_a_workbook_with_two_likely_sheets_asks_which(tab):
     assert keys_of(tab)["sheet"] == "Main"
 
 
+def test_an_spss_file_shows_the_wording_of_its_questions(tab, tmp_path):
+    pyreadstat.write_sav(answers(), str(path := tmp_path / "a.sav"), column_labels={FSW: "Combien… ?"})
+    page = tab.begin(survey=("a.sav", path.read_bytes()))
+    assert page.texts("//tbody/tr/th[small]//bdi") == [FSW, "Combien… ?"]
+
+
+@pytest.mark.parametrize("text", ["teachers", "teachers: lots\nnurses: 5000", "teachers: 52,00"])
+def test_a_typed_line_without_a_size_is_not_passed_over(tab, text):
+    page = tab.open().press("Continue", survey=survey_file(), sizes=text, population="5000000")
+    assert "'teachers" in page.errors["sizes"]
+
+
 def test_500_columns_are_marked_in_one_form(tab):
     more = pd.DataFrame(np.random.default_rng(0).poisson(1, (600, 487))).add_prefix("q")
     page = tab.begin(pd.concat([answers(), more], axis=1))
@@ -192,11 +206,21 @@ def test_the_ranges_of_codes_are_typed_and_never_taken_from_the_example(tab):
 def test_a_problem_is_mended_by_a_button_or_a_setting(tab):
     data = answers().astype({"teachers": object, "nurses": object})
     data.loc[3, "teachers"], data.loc[4, "nurses"] = "DK", "a few"
-    page = tab.confirmed(data).press("Codes for no answer: DK")
+    page = tab.confirmed(data).press("Read DK as no answer")
     assert "“Answers in words”" in page.text
     assert list(page.press("Save the settings", recode="a few").errors) == ["recode"]
     assert not page.press("Save the settings", recode="a few = 3").questions
     assert (keys_of(tab)["missing_codes"], keys_of(tab)["recode"]) == (["DK"], {"a few": 3})
+
+
+def test_a_setting_for_all_groups_keeps_what_single_groups_have(tab):
+    text = "survey = 'survey.csv'\nknown = 'sizes.csv'\npopulation = 5e6\nhidden = 'sex_workers'\n"
+    text += "missing_codes = {teachers = 98}\nrecode = {nurses = {many = 9}}\n"
+    page = tab.open().press("Open", study=[("a.toml", text.encode()), survey_file(), size_file()])
+    page.follow("Questions").press("Save the settings", missing_codes="-9", recode="few = 2")
+    keys = keys_of(tab)
+    assert (keys["missing_codes"]["teachers"], keys["missing_codes"][FSW]) == ([98, -9], [-9])
+    assert (keys["recode"]["nurses"], keys["recode"][FSW]) == ({"many": 9, "few": 2}, {"few": 2})
 
 
 def test_an_interviewer_who_moves_an_estimate_is_shown_and_can_be_left_out(tab):
@@ -312,7 +336,7 @@ def test_a_plan_from_guesses_is_the_librarys(tab):
     assert list(page.errors) == ["prevalence", "mean_degree"]
     page = page.press("Work it out", prevalence="0,5", mean_degree="250", design_effect="4", precision="10")
     needed = nsum.plan(prevalence=0.005, mean_degree=250, design_effect=4, precision=0.1).needed.iloc[0]
-    assert f"{needed:,.0f}" in page.reloaded().texts("//td")
+    assert f"{needed:,.0f}" in page.reloaded().texts("//p[@class='answer']/strong")
 
 
 def test_a_study_serves_as_a_pilot(tab):
@@ -330,7 +354,7 @@ def test_the_questionnaire_downloads_and_becomes_a_study_that_awaits_its_answers
         "size_file": size_file(),
         "language-fr": "on",
     }
-    form = pd.read_excel(io.BytesIO(page.press("Download", given)), "survey", engine="calamine")
+    form = pd.read_excel(io.BytesIO(page.press("Download", given)), "survey", engine="openpyxl")
     assert {"teachers", "sex_workers"} <= set(form["name"])
     page = page.reloaded().press("Start a study")
     assert (page.step, page.value("population"), tab.study.sizes) == ("start", "5,000,000", KNOWN.to_dict())
@@ -344,7 +368,7 @@ def test_the_questionnaire_downloads_and_becomes_a_study_that_awaits_its_answers
     [
         (
             "It has 'DK'. Give missing_codes = [\"DK\", 99].",
-            "It has 'DK'. Give “Codes for no answer” as “DK, 99”.",
+            "It has 'DK'. Set “Codes for no answer” to “DK, 99”.",
         ),
         ("It differs. Give `fpc`. Or correct it.", "It differs. Or correct it."),
         ("It is large. Read it with scan_survey.", "It is large."),

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,12 @@ def shelf() -> Shelf:
 def workers() -> Workers:
     found: Workers = current_app.extensions["workers"]
     return found
+
+
+@cache
+def _release() -> list[Any]:
+    """Outcomes of other code are made again, also where an upgrade kept the version's number."""
+    return [__version__, max(path.stat().st_mtime for path in Path(__file__).parents[1].rglob("*.py"))]
 
 
 def go(endpoint: str, **values: Any) -> Response:
@@ -128,7 +135,7 @@ class Desk:
     def made(self, task: str, given: Any = None) -> Path:
         """Where the task's outcome is, or will be. A preview and the regions depend on `given` alone."""
         inputs = self.study.files if task in ("preview", "regions") else self.stamp
-        return self.folder / "made" / f"{task}-{digest([inputs, given, __version__])}"
+        return self.folder / "made" / f"{task}-{digest([inputs, given, _release()])}"
 
     def known_outcome(self, task: str, given: Any = None) -> Outcome | None:
         try:

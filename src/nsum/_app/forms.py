@@ -111,7 +111,7 @@ def _tidy(text: str) -> str:
 def people(text: str) -> int:
     """People come whole, so any mark before three digits sets off thousands."""
     if not re.fullmatch(PEOPLE, text) or not (count := int(re.sub(r"\D", "", text))):
-        raise NsumError("Write a whole number above 0, such as 25,000.")
+        raise NsumError("Write a whole number above 0, in digits.")
     return count
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nsum._base.errors import NsumError, UnmatchedNamesError
-from nsum._io.binary import TypedFile
+from nsum._io.binary import TypedFile, reader_process
 from nsum._io.cells import cell_to_label
 from nsum._io.header import find_header
 from nsum._io.opening import InputFile, opened
@@ -33,15 +33,32 @@ def preview(path: Path, known: list[str], options: ReadOptions) -> dict[str, Any
                 counts = {name: _count_in(table, wanted, options) for name, table in tables.items()}
                 best = [name for name in tables if counts[name] == max(counts.values())]
                 chosen = best[0] if len(best) == 1 else None
-            found = {"tables": list(tables) if len(tables) > 1 else [], "table_key": key, "chosen": chosen}
+            found: dict[str, Any] = {
+                "tables": list(tables) if len(tables) > 1 else [],
+                "table_key": key,
+                "chosen": chosen,
+            }
             if chosen is None:
                 return found | {
                     "problems": [f"{file.name} holds several tables. Choose that of the answers."]
                 }
             try:
-                return found | {"columns": _columns(tables[chosen], wanted, options)}
+                found["columns"] = _columns(tables[chosen], wanted, options)
             except NsumError as refusal:
                 return found | {"problems": [str(refusal)]}
+            return found | {"wording": _wording(file, chosen, tables[chosen], options)}
+
+
+def _wording(
+    file: InputFile, name: str, table: InputFile | TypedFile, options: ReadOptions
+) -> dict[str, str]:
+    """In SPSS and its like, a column such as q12 is known by its label."""
+    if isinstance(table, InputFile) or file.format not in {"sav", "por", "dta", "sas7bdat", "xport"}:
+        return {}
+    with suppress(NsumError), reader_process(file, "statistical", file.size) as call:
+        labels = call("column_labels", file.format, options.encoding, name)
+        return {column: text for column, text in zip(table.names, labels, strict=False) if text != column}
+    return {}
 
 
 def _count_in(table: InputFile | TypedFile, wanted: Wanted, options: ReadOptions) -> int:

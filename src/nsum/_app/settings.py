@@ -11,9 +11,11 @@ from nsum._app.steps import groups
 from nsum._app.study import ROLES, Study
 from nsum._app.wording import CHOICES, field_name, in_words
 from nsum._base.errors import NsumError
+from nsum._base.options import several
 from nsum._base.phrases import quoted
 from nsum._base.survey_options import is_by_group
 from nsum._io.cells import text_to_range
+from nsum._io.names import fold
 
 _ELSEWHERE = ("survey", "known", "population", "labels", "definitions", "denominator_names", "title")
 
@@ -39,7 +41,7 @@ def _count(text: str) -> float | None:
     return float(text.replace(",", ".")) if re.fullmatch(r"\d{1,9}([.,]\d{1,2})?", text) else None
 
 
-def _range(text: str) -> str | None:
+def as_range(text: str) -> str | None:
     return text if text.isdecimal() or text_to_range(text) else None
 
 
@@ -57,7 +59,7 @@ _MEANINGS: dict[str, Callable[[str], Any]] = {
     "missing_codes": _codes,
     "topcode": people,
     "recode": partial(_pairs, _count, "a few = 3"),
-    "ranges": partial(_pairs, _range, "2 = 3-5"),
+    "ranges": partial(_pairs, as_range, "2 = 3-5"),
     "where": partial(_pairs, _values, "consent = yes"),
     "exclude": lines_of,
     **{key: partial(_choice, key) for key in ("missing", "missing_hidden", "single_cluster", "method")},
@@ -108,14 +110,19 @@ def remove(study: Study, key: str) -> None:
 
 
 def apply(study: Study, form: Form) -> None:
+    keys = study.analysis()
+    groups_in_use = [*keys.get("known", ()), *study.named("hidden")]
     for key in (own for own in _MEANINGS if own in form.typed):
-        value, earlier = form.read(key, _MEANINGS[key]), study.analysis().get(key)
-        if key == "missing_codes" and value and isinstance(earlier, dict):
-            # The field could not show the groups' own codes, so they stay.
-            groups_in_use = [*study.analysis().get("known", ()), *study.named("hidden")]
-            value = {group: [*_listed(earlier.get(group, [])), *value] for group in groups_in_use}
+        value, earlier = form.read(key, _MEANINGS[key]), keys.get(key)
+        # What the field could not show stays, and the new entry joins it.
+        if value and isinstance(earlier, dict) and key != "topcode" and _text(key, earlier) is None:
+            if key == "missing_codes" or is_by_group(earlier):
+                own = {fold(group): given for group, given in earlier.items()}
+                value = {group: _joined(own.get(fold(group)), value) for group in groups_in_use}
+            else:
+                value = earlier | value
         study.set(key, value)
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+def _joined(earlier: Any, new: Any) -> Any:
+    return (earlier or {}) | new if isinstance(new, dict) else [*several(earlier), *new]

@@ -1,6 +1,7 @@
 """The web application: its screens, and who may ask for them."""
 
 import mimetypes
+import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -36,7 +37,7 @@ _HEADERS = {
 _REFUSAL = (
     '<!doctype html><html lang="en"><meta charset="utf-8"><title>nsum</title>'
     '<main style="max-width: 34rem; margin: 15vh auto; padding: 0 1.5rem; color: #1c2430; '
-    "font: 1.05rem/1.55 'Segoe UI', Roboto, Arial, sans-serif\"><h1>This link does not open nsum</h1>"
+    "font: 1.05rem/1.55 'Segoe UI', Roboto, Arial, sans-serif\"><h1>This link does not work</h1>"
     "<p>The link changes each time that nsum starts, so that nobody else can reach your data. Use the tab "
     "that nsum opened last, or copy the whole link from its window.</p>"
     "<p>Your studies are all still there.</p></main></html>"
@@ -56,7 +57,7 @@ def create_app(folder: Path, workers: Workers, key: str, ticket: str | None = No
     )
     app.extensions.update(shelf=Shelf(folder), workers=workers)
     app.jinja_options = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    app.jinja_env.filters.update(plain=plain, shown=shown, drawn=Markup)
+    app.jinja_env.filters.update(plain=plain, shown=shown, drawn=Markup, breakable=_breakable)
     app.jinja_env.globals.update(
         STEPS=STEPS, FIELDS=FIELDS, CHOICES=CHOICES, WHOLE=WHOLE, version=__version__
     )
@@ -67,6 +68,11 @@ def create_app(folder: Path, workers: Workers, key: str, ticket: str | None = No
     app.register_error_handler(HTTPException, _refused)
     app.wsgi_app = _Door(app.wsgi_app, key, ticket)  # type: ignore[method-assign]
     return app
+
+
+def _breakable(name: str) -> Markup:
+    """Isolated, so that a right-to-left name cannot reorder the figures beside it."""
+    return Markup("<bdi>{}</bdi>").format(Markup("<wbr>").join(re.split(r"(?<=[._/])", name)))
 
 
 def _no_study(error: NoStudyError) -> tuple[str, int]:

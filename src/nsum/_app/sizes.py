@@ -5,14 +5,19 @@ from collections.abc import Mapping, Sequence
 
 from nsum._app.desk import received, scratch, uploads
 from nsum._app.forms import PEOPLE, Form, lines_of, shown
-from nsum._app.wording import offered, plain
+from nsum._app.wording import plain
 from nsum._base.errors import NsumError
 from nsum._base.phrases import quoted
 from nsum._io.request import ReadOptions
 from nsum._io.sizes import Sizes, read_sizes
 
-_LINES = (re.compile(r"(.+?)\s*[:;=]\s*([^:;=]*)"), re.compile(rf"(.+?)(?:\s*,\s*|\s+)({PEOPLE})"))
-_INSTEAD = "Or copy the two columns of names and sizes in Excel, and paste them in the box."
+# A comma or a space may also set off thousands, so it parts name and size only where nothing else does.
+_LINES = (
+    re.compile(rf"(.+?)\s*[\t:;=]\s*({PEOPLE})"),
+    re.compile(rf"([^\t:;=]+?)(?:\s*,\s*|\s+)({PEOPLE})"),
+)
+_HEADING = re.compile(r"\D+\b(sizes?|population|number|count)", re.IGNORECASE)
+_INSTEAD = "You can also paste just the names and sizes below."
 
 
 def as_text(sizes: Mapping[str, float]) -> str:
@@ -32,8 +37,7 @@ def given_sizes(form: Form, hidden: Sequence[str], encoding: str | None = None) 
                     received(upload, folder), None, hidden, options=ReadOptions(encoding=encoding)
                 )
         except NsumError as refusal:
-            lead = "" if not offered(str(refusal)) and "`" not in str(refusal) else f" {_INSTEAD}"
-            form.errors["size_file"] = plain(str(refusal)) + lead
+            form.errors["size_file"] = f"{plain(str(refusal))} {_INSTEAD}"
             return None
         # A browser cannot fill in a file again, so it lives on as text.
         form.typed["sizes"] = as_text(as_mapping(sizes))
@@ -52,10 +56,9 @@ def _typed(text: str, hidden: Sequence[str]) -> Sizes:
 
 
 def _cells(line: str, is_first: bool) -> str:
-    if is_first and not any(map(str.isdigit, line)):
-        return ""  # A heading.
+    if is_first and _HEADING.fullmatch(line):
+        return ""
     for pattern in _LINES:
-        if found := pattern.fullmatch(line.replace("\t", ": ")):
-            name, size = found[1].replace('"', '""'), found[2]
-            return f'"{name}"\t' + (re.sub(r"\D", "", size) if re.fullmatch(PEOPLE, size) else size)
-    raise NsumError(f"The line {quoted(line)} has no size. Write it like this: teachers: 52,000")
+        if found := pattern.fullmatch(line):
+            return '"{}"\t{}'.format(found[1].replace('"', '""'), re.sub(r"\D", "", found[2]))
+    raise NsumError(f"The line {quoted(line)} does not end in a whole number, as “teachers: 52,000” does.")

@@ -13,7 +13,7 @@ from nsum._base.errors import DoubtsError, NsumError, ProblemsError
 from nsum._base.estimate_options import EstimateOptions
 from nsum._base.notes import Note, from_records, ranked
 from nsum._base.options import names, pick
-from nsum._base.phrases import speaking
+from nsum._base.phrases import people, speaking
 from nsum._base.running import advance
 from nsum._command.analysis_file import fieldwork_of, open_survey, read_keys, run_file, written_keys
 from nsum._command.handing_over import Order
@@ -142,6 +142,9 @@ def plan_outcome(plan: Any) -> Outcome:
     verdict, *blocks = plain_blocks(plan._blocks())
     return {
         "verdict": verdict,
+        "guessed": None
+        if plan.pilot
+        else [people(plan.needed.iloc[0]), plan.hidden["design_effect"].iloc[0]],
         "blocks": blocks,
         "warnings": [note.message for note in ranked(plan.notes) if note.warning],
     }

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from nsum._base.phrases import printable
@@ -35,7 +36,7 @@ FIELDS = {
     "labels": "Name",
     "definitions": "Definition",
     "denominators": "Denominator",
-    "denominator_names": "Who they are",
+    "denominator_names": "Whom the denominator counts",
     "transmission": "Visibility",
     "domain_sizes": "Regions' populations",
     "consensus": "Other estimates",
@@ -76,25 +77,31 @@ CHOICES = {
         "basic": "Basic scale-up",
     },
 }
+# A refusal's advice on these is complete. On others it is an example.
+_READY = ("missing_codes", "decimal", "single_cluster", "missing", "missing_hidden", "method")
 # A user's name or value, which stays as it is.
 _QUOTED = r"(?<!\w)'.*?'(?!\w)"
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _VALUE = (
     rf'{_TEXT}|[\[{{](?:{_TEXT}|[^"\[\]{{}}]|[\[{{](?:{_TEXT}|[^"\[\]{{}}])*[\]}}])*[\]}}]|-?\w+(?:\.\d+)?'
 )
-_OPTION = re.compile(rf"{_QUOTED}|`(\w+)`|\b({'|'.join(ALL_KEYS)}) = ({_VALUE})")
+_OPTION = re.compile(rf"{_QUOTED}|`(\w+)`|\b(?:[Gg]ive )?({'|'.join(ALL_KEYS)}) = ({_VALUE})")
 _SENTENCE = re.compile(rf"(?:{_QUOTED}|{_TEXT}|.)+?(?:[.?](?=\s+[A-Z'`]|\s+\w+ = )|$)", re.DOTALL)
 _FOR_PROGRAMMERS = re.compile(r"\b(nsum (init|run|check|monitor)|scan_survey|Python|pandas)\b|\w\(\)| --\w")
 _TERMS = {"domain": "region", "Domain": "Region", "transmission rate": "visibility"}
 _TERM = re.compile(rf"{_QUOTED}|\b({'|'.join(_TERMS)})(?=s?\b)")
 
 
-def plain(message: str) -> str:
+def plain(message: str, has_buttons: bool = False) -> str:
     """Advice that cannot be followed in the app is left out. The first sentence is the finding."""
     message = re.sub(r"^(Confirmed as right) \([a-z-]+\)", r"\1", message)
     first, *rest = [own.strip() for own in _SENTENCE.findall(" ".join(message.split()))] or [""]
-    text = _OPTION.sub(_as_field, " ".join([first, *filter(_can_be_followed, rest)]))
+    text = _OPTION.sub(partial(_as_field, has_buttons), " ".join([first, *filter(_can_be_followed, rest)]))
     return printable(_TERM.sub(lambda found: _TERMS[found[1]] if found[1] else found[0], text))
+
+
+def finding(message: str) -> str:
+    return plain(_SENTENCE.findall(message)[0])
 
 
 def _can_be_followed(sentence: str) -> bool:
@@ -102,23 +109,37 @@ def _can_be_followed(sentence: str) -> bool:
     return keys <= FIELDS.keys() and not _FOR_PROGRAMMERS.search(re.sub(_QUOTED, "", sentence))
 
 
-def _as_field(found: re.Match[str]) -> str:
+def _as_field(has_buttons: bool, found: re.Match[str]) -> str:
     if not (key := found[1] or found[2]):
         return found[0]
-    value = _value_of(found)
-    return f"“{field_name(key)}”" + ("" if value is None else f" as “{in_words(key, value)}”")
+    if (value := _value_of(found)) is None:
+        return f"“{field_name(key)}”"
+    name, words = f"“{field_name(key)}”", f"“{in_words(key, value)}”"
+    verb, rest = (
+        ("choose", f"“{_button(key, value)}”")
+        if has_buttons and key in _READY
+        else ("set", f"{name} to {words}")
+    )
+    if not found[0].lower().startswith("give "):
+        return rest if verb == "choose" else f"{name} set to {words}"
+    return f"{verb.capitalize() if found[0][0] == 'G' else verb} {rest}"
+
+
+def _button(key: str, value: Any) -> str:
+    words = in_words(key, value)
+    return f"Read {words} as no answer" if key == "missing_codes" else words
 
 
 def _value_of(found: re.Match[str]) -> Any:
     with suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(found[0])[found[2]] if found[2] else None
+        return tomllib.loads(f"value = {found[3]}")["value"] if found[2] else None
     return None
 
 
-def offered(message: str) -> list[tuple[str, Any]]:
-    """The keys and values that a message proposes."""
+def buttons(message: str) -> dict[str, dict[str, Any]]:
+    """By label, the options that a refusal proposes."""
     pairs = ((found[2], _value_of(found)) for found in _OPTION.finditer(message))
-    return [(key, value) for key, value in pairs if value is not None]
+    return {_button(key, value): {key: value} for key, value in pairs if key in _READY and value is not None}
 
 
 def field_name(key: str) -> str:

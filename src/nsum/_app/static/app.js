@@ -3,6 +3,12 @@
 
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 
+function tellClosed() {
+  if (document.querySelector(".closed")) return;
+  const textContent = "nsum was closed, so nothing more is kept from this page. Start it again, and open the study from the list.";
+  document.body.append(Object.assign(document.createElement("p"), { className: "callout poor closed", role: "alert", textContent }));
+}
+
 // Entries are sent as a draft while they are typed, so that a reload or a restart loses none.
 function keepDraft(form) {
   let timer = null;
@@ -14,7 +20,8 @@ function keepDraft(form) {
     const body = new URLSearchParams([...new FormData(form)].filter(([, value]) => typeof value === "string"));
     body.set("action", "draft");
     const request = { method: "POST", body, keepalive: body.toString().length < 60000 };
-    return fetch(form.getAttribute("action") ?? location.pathname, request).catch(() => {});
+    return fetch(form.getAttribute("action") ?? location.pathname, request).then(
+      (answer) => answer.status === 403 && tellClosed(), tellClosed);
   };
   form.addEventListener("input", (event) => {
     if (!event.target.name) return;
@@ -82,7 +89,10 @@ function watchFile(input) {
 }
 
 function markColumns(table) {
-  const rows = all("tbody tr", table).map((row) => ({ row, name: row.querySelector("bdi").textContent.toLowerCase() }));
+  const rows = all("tbody tr", table).map((row) => ({
+    row,
+    name: all("th bdi", row).map((own) => own.textContent).join(" ").toLowerCase(),
+  }));
   const tools = document.querySelector("[data-tools]");
   const find = tools.querySelector("#find");
   const count = () => {
@@ -119,17 +129,24 @@ function markColumns(table) {
   count();
 }
 
-// Cells from a spreadsheet fill the fields to the right and below, if all of them have a place.
+// Cells from a spreadsheet go to the rows that they name, or else to the right and below, if all of them have a place.
 function pasteCells(event) {
   const cell = event.target.closest("td");
   const lines = event.clipboardData.getData("text").replace(/\r?\n$/, "").split(/\r?\n/).map((line) => line.split("\t"));
   if (!cell || (lines.length === 1 && lines[0].length === 1)) return;
   event.preventDefault();
   const rows = [...cell.closest("tbody").rows].slice(cell.parentElement.sectionRowIndex);
-  const pairs = lines.flatMap((texts, down) =>
-    texts.map((text, across) => [rows[down]?.cells[cell.cellIndex + across]?.querySelector("input"), text]));
-  if (pairs.some(([input]) => !input)) {
-    event.target.setCustomValidity("What you copied has more rows or columns than there are fields here.");
+  const folded = (text) => text.trim().toLowerCase();
+  const named = new Map(all("tbody th", cell.closest("table")).map((own) => [folded(own.textContent), own.parentElement]));
+  const isByName = named.size > 0 && lines.every((texts) => texts.length === 2);
+  const pairs = isByName
+    ? lines.filter(([, text], place) => place > 0 || /\d/.test(text)).map(([name, text]) => [named.get(folded(name))?.querySelector("input"), text, name])
+    : lines.flatMap((texts, down) => texts.map((text, across) => [rows[down]?.cells[cell.cellIndex + across]?.querySelector("input"), text]));
+  const stray = pairs.find(([input]) => !input);
+  if (stray) {
+    event.target.setCustomValidity(isByName
+      ? `The survey has no region “${stray[2]}”. Correct its name, or type it in the last row.`
+      : "What you copied has more rows or columns than there are fields here.");
     event.target.reportValidity();
     setTimeout(() => event.target.setCustomValidity(""), 4000);
     return;
@@ -149,7 +166,7 @@ async function follow(bar) {
     setTimeout(follow, 300, bar);
   } catch {
     bar.hidden = true;
-    words.textContent = "nsum was closed. Start it again, and you will find this study in the list.";
+    tellClosed();
   }
 }
 

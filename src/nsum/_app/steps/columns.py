@@ -164,7 +164,7 @@ def _sizes(study: Study, form: Form, sheet: Sheet) -> tuple[dict[str, float], di
     for column in (own for own in sheet.columns if "known" in own.roles):
         name, entry = column.roles["known"], field_for("size", column.name)
         if (size := form.read(entry, people, sizes.get(name))) is None:
-            form.errors.setdefault(entry, "Write how many people this group has.")
+            form.errors.setdefault(entry, "Give its size.")
         elif size > study.keys["population"]:
             form.errors[entry] = f"That is more than the population of {shown(study.keys['population'])}."
         else:

@@ -1,6 +1,5 @@
 """Step 3: the doubts about the data, each with its answers, and the settings that mend a problem."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from flask import Blueprint, request
@@ -10,9 +9,8 @@ from nsum._app.desk import Desk, go, shelf
 from nsum._app.forms import Form
 from nsum._app.study import Study
 from nsum._app.tasks import Outcome
-from nsum._app.wording import field_name, in_words, offered, plain
+from nsum._app.wording import buttons, finding, in_words, plain
 from nsum._base.survey_options import is_by_group
-from nsum._io.cells import text_to_range
 
 screen = Blueprint("questions", __name__)
 # Where an answer that sets nothing is acted on, if not among the files.
@@ -22,14 +20,12 @@ _MENDED_AT = {
     **dict.fromkeys(["exceeds-denominator", "domain-sizes-differ", "sizes-by-trait"], "groups"),
     "likely-code": "questions",
 }
-# A problem's advice on these is complete. On others it is an example.
-_READY = ("missing_codes", "decimal", "single_cluster", "missing", "missing_hidden", "method")
 
 
 def cards_of(study: Study, outcome: Outcome) -> list[dict[str, Any]]:
     """The problems and then the questions, each with the answers that its card offers."""
     cards = [
-        {"code": "", "question": "", "seen": text, "groups": [], "answers": list(_mendings(text))}
+        {"code": "", "question": "", "seen": text, "groups": [], "answers": _mendings(text)}
         for text in outcome["problems"]
     ]
     for card in outcome["questions"]:
@@ -38,11 +34,8 @@ def cards_of(study: Study, outcome: Outcome) -> list[dict[str, Any]]:
     return cards
 
 
-def _mendings(problem: str) -> Iterator[dict[str, Any]]:
-    for key, value in offered(problem):
-        if key in _READY:
-            words = in_words(key, value)
-            yield {"label": f"{field_name(key)}: {words}", "options": {key: value}, "codes": {}}
+def _mendings(problem: str) -> list[dict[str, Any]]:
+    return [{"label": label, "options": options, "codes": {}} for label, options in buttons(problem).items()]
 
 
 def _scales(ranges: Any) -> dict[str, dict[str, str]]:
@@ -115,19 +108,15 @@ def answer(id: str, step: str) -> Any:
         if chosen["codes"]:
             names = {code: f"range-{request.form['answer']}-{code}" for code in chosen["codes"]}
             typed = {code: request.form.get(name, "").strip() for code, name in names.items()}
-            if faulty := [code for code, text in typed.items() if not _is_range(text)]:
+            if faulty := [code for code, text in typed.items() if not settings.as_range(text)]:
                 return _page(
                     desk, {names[code]: "Write a number, or a range like 2-5 or 11+." for code in faulty}
                 ), 422
             options["ranges"] = _filled(desk.study, options["ranges"], typed)
             label = f"They are codes of ranges ({in_words('ranges', typed)})"
-        desk.study.answer(plain(card["question"] or card["seen"]), label, options, accepted)
+        desk.study.answer(plain(card["question"]) or finding(card["seen"]), label, options, accepted)
         desk.save()
     return go(f"{step}.show", id=id)
-
-
-def _is_range(text: str) -> bool:
-    return text.isdecimal() or text_to_range(text) is not None
 
 
 def _filled(study: Study, proposed: dict[str, Any], typed: dict[str, str]) -> dict[str, Any]:

@@ -76,6 +76,13 @@ def column_names(path: str, kind: str, encoding: str | None) -> dict[str, list[s
     return found
 
 
+def column_labels(path: str, kind: str, encoding: str | None, name: str) -> list[str]:
+    """The questions' wording, where the file has it."""
+    meta, as_bytes = _metadata(path, kind, name)
+    spelt = _spelling(meta.column_labels, encoding) if as_bytes else {}
+    return [spelt.get(label, label) or "" for label in meta.column_labels]
+
+
 def case_weight(path: str) -> int | None:
     """The position of the column by which SPSS weights the file. The library does not tell it."""
     with Path(path).open("rb") as file:
