@@ -216,3 +216,12 @@ def test_slips_are_refused(data, monkeypatch):
     monkeypatch.setattr(interviews, "MOST_CELLS", 1_000)
     with pytest.raises(nsum.NsumError, match="limit of 1,000"):
         monitor(data)
+
+
+def test_blanks_that_mean_nobody_are_compared_as_zeros(data):
+    data[HIDDEN] = data[HIDDEN].fillna(0)
+    data.loc[data["who"] == "I3", HIDDEN] += 3
+    blanked = data.assign(**data[HIDDEN].where(data[HIDDEN] > 0))
+    table = monitor(blanked, missing_hidden="zero")
+    assert list(table.index[table["flagged"]]) == ["I3"]
+    np.testing.assert_allclose(table["reporting"], monitor(data)["reporting"])

@@ -77,7 +77,13 @@ class Fieldwork:
 
     @cached_property
     def screening(self) -> Screening:
-        return screen(self.sample.spec, self.interviews, self.value, self.durations)
+        """Where a blank counts as nobody, it does so here too, or every answer would report someone."""
+        spec, counts = self.sample.spec, self.interviews.counts.copy()
+        known, hidden = counts[:, : spec.known], counts[:, spec.known : len(spec.groups)]
+        for own, rule in ((known, spec.options.missing), (hidden, spec.options.hidden_rule)):
+            if rule == "zero":
+                own[np.isnan(own)] = 0
+        return screen(spec, replace(self.interviews, counts=counts), self.value, self.durations)
 
     @property
     def flagged(self) -> Mask:
