@@ -215,7 +215,6 @@ def test_every_screen_passes_axe_and_fits_its_window_with_and_without_an_error(p
         page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
 
     data = messy(answers())[0].assign(interviewer=[f"Team {row % 8}" for row in range(600)])
-    data.loc[data["interviewer"] == "Team 3", list(KNOWN.index)] //= 9
     data.loc[data["interviewer"] == "Team 3", HIDDEN] = 4
     data = data.astype({"soldiers": object})
     data.loc[7, "soldiers"] = "DK"
@@ -304,9 +303,24 @@ def tour_the_rest(page, look, fill, folder):
     look("example")
     if pictures := os.environ.get("NSUM_SCREENSHOTS"):
         page.reload()
+        page.set_viewport_size({"width": 1280, "height": 950})
         page.screenshot(path=Path(pictures, "app.png"))
     press(page, "Questions")
     look("questions-none")
+    coded = answers()
+    coded[[*KNOWN.index, *HIDDEN]] = np.digitize(coded[[*KNOWN.index, *HIDDEN]], [0, 1, 2, 4])
+    begin(
+        page,
+        page.url.partition("studies")[0],
+        as_upload(survey_file(coded)),
+        as_upload(size_file()),
+        "5000000",
+    )
+    mark(page, HIDDEN, "Hidden group")
+    press(page, "Confirm")
+    fill(range="0")
+    press(page, "They are codes of these")
+    look("ranges-error")
     # With so many replicates, the work lasts until it is cancelled.
     text = b"survey = 'survey.csv'\nknown = 'sizes.csv'\npopulation = 5e6\nhidden = 'sex_workers'\n"
     text += b"weights = 'weight'\nreplicates = 100_000\nmethod = 'guarded'\n"

@@ -1,6 +1,7 @@
 """Nothing is lost by a reload, a restart or a second tab, and nothing stays after deleting."""
 
 import json
+import os
 import shutil
 import tomllib
 from contextlib import closing
@@ -110,6 +111,15 @@ def test_deleting_leaves_no_file_of_the_study(tab):
     assert "are deleted" in tab.open().follow("Delete").press("Delete the study").text
     assert [path.name for path in tab.folder.rglob("*") if path.is_file()] in ([], ["lock"])
     assert page.reloaded().heading == page.press("Save the settings").heading == "This study is not here"
+
+
+def test_a_start_removes_only_the_old_copies_that_a_killed_app_left(tmp_path, workers):
+    gone, kept = ["nsum-arriving-a", "0123456789ab/work/a"], ["thesis/work/a", "0123456789ab/work/new"]
+    for name in (*gone, *kept):
+        (tmp_path / name).mkdir(parents=True)
+        os.utime(tmp_path / name, None if name.endswith("new") else (10**9, 10**9))
+    Tab(tmp_path, workers)
+    assert [name for name in (*gone, *kept) if (tmp_path / name).exists()] == kept
 
 
 @pytest.mark.posix(reason="Windows has no modes, and its local profile is private")

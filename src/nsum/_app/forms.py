@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from flask import request
 
@@ -16,7 +16,6 @@ from nsum._app.wording import plain
 from nsum._base.errors import NsumError
 from nsum._base.phrases import number
 
-Value = TypeVar("Value")
 # The error of the form as a whole.
 WHOLE = "form"
 PEOPLE = r"\d{1,15}|[1-9]\d{0,2}(?:[\s,.'’]\d{3}){1,4}"
@@ -89,7 +88,7 @@ class Form:
         else:
             self.draft.unlink(missing_ok=True)
 
-    def read(self, name: str, meaning: Callable[[str], Value], otherwise: Any = None) -> Value | Any:
+    def read(self, name: str, meaning: Callable[[str], Any], otherwise: Any = None) -> Any:
         """What was typed means, or None for a blank. An untouched or faulty field gives `otherwise`."""
         if name not in self.typed:
             return otherwise

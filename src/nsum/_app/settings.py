@@ -69,7 +69,7 @@ _MEANINGS: dict[str, Callable[[str], Any]] = {
 def _text(key: str, value: Any) -> str | None:
     """None for a value that the field cannot show, such as codes by group."""
     if key in CHOICES:
-        return value if value in CHOICES[key] else None
+        return value if isinstance(value, str) and value in CHOICES[key] else None
     if key == "exclude":
         return "\n".join(map(str, value)) if isinstance(value, list) else str(value)
     if key in ("missing_codes", "topcode"):

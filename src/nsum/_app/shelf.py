@@ -6,7 +6,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -19,7 +19,7 @@ from nsum._io.outputs import Kind
 from nsum._io.writing import write_whole
 
 PRIVATE = 0o700
-ARRIVING, _SECONDS_TO_ARRIVE = "nsum-arriving-", 3600
+ARRIVING, _SECONDS_OF_WORK = "nsum-arriving-", 6 * 3600
 _ID = re.compile(r"[0-9a-f]{12}")
 _KEPT = Kind("file of the app", lambda path: True)
 
@@ -53,12 +53,12 @@ class Shelf:
         self._tidy()
 
     def _tidy(self) -> None:
-        """An app that was killed may have left rows that no study shows."""
+        """An app that was killed may have left copies of rows behind."""
         with self.lock:
-            for path in filter(Path.is_dir, list(self.root.iterdir())):
-                is_old = time.time() - path.stat().st_mtime > _SECONDS_TO_ARRIVE
-                if path.name.startswith(ARRIVING) and is_old:
-                    shutil.rmtree(path, ignore_errors=True)
+            for path in [*self.root.glob(f"{ARRIVING}*"), *self.root.glob(f"{'[0-9a-f]' * 12}/work/*")]:
+                with suppress(OSError):  # Newer ones may be another app's, which may just be removing them.
+                    if time.time() - path.stat().st_mtime > _SECONDS_OF_WORK:
+                        shutil.rmtree(path)
 
     def folder(self, id: str) -> Path:
         if not _ID.fullmatch(id):

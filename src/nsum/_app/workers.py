@@ -143,7 +143,7 @@ def _publish(made: Path, target: Path, task: str) -> None:
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
     """With the readers that it started. In a virtual environment on Windows, Python itself is a child."""
-    children = []
+    children: list[Any] = []
     with suppress(psutil.Error):
         children = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
     process.kill()

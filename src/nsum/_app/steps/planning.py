@@ -76,7 +76,7 @@ def _plan(form: Form, pilots: dict[str, str]) -> Outcome | None:
     if form.errors:
         return None
     try:
-        given = {"mean_degree": degree, "design_effect": effect, "precision": precision}
+        given: dict[str, Any] = {"mean_degree": degree, "design_effect": effect, "precision": precision}
         return plan_outcome(plan(prevalence={"Hidden group": prevalence}, **given))
     except NsumError as refusal:
         form.errors[WHOLE] = plain(str(refusal))
