@@ -227,7 +227,9 @@ def test_an_interviewer_who_moves_an_estimate_is_shown_and_can_be_left_out(tab):
     data = answers().assign(who=[f"no {row % 8}" for row in range(600)])
     data.loc[data["who"] == "no 3", HIDDEN] += 4
     page = tab.confirmed(data, {"who": "interviewer"})
-    assert page.texts("//h3") == ["Interviewer no 3"]
+    assert "no 3 *" in page.texts("//tbody//th")
+    assert page.press("The interviews were checked").texts("//h3") == ["Interviewer no 3"]
+    page = page.reloaded().press("Take back")
     assert not page.press("Use only the other interviewers").questions
     assert keys_of(tab)["where"] == {"who": [f"no {own}" for own in range(8) if own != 3]}
 

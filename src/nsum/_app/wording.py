@@ -89,6 +89,7 @@ _OPTION = re.compile(rf"{_QUOTED}|`(\w+)`|\b(?:[Gg]ive )?({'|'.join(ALL_KEYS)}) 
 _SENTENCE = re.compile(rf"(?:{_QUOTED}|{_TEXT}|.)+?(?:[.?](?=\s+[A-Z'`]|\s+\w+ = )|$)", re.DOTALL)
 _FOR_PROGRAMMERS = re.compile(r"\b(nsum (init|run|check|monitor)|scan_survey|Python|pandas)\b|\w\(\)| --\w")
 _TERMS = {"domain": "region", "Domain": "Region", "transmission rate": "visibility"}
+_TERMS |= {"assumed transmission": "assumed visibility", "row's degree": "row's network size"}
 _TERM = re.compile(rf"{_QUOTED}|\b({'|'.join(_TERMS)})(?=s?\b)")
 
 

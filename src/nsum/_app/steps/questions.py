@@ -109,9 +109,7 @@ def answer(id: str, step: str) -> Any:
             names = {code: f"range-{request.form['answer']}-{code}" for code in chosen["codes"]}
             typed = {code: request.form.get(name, "").strip() for code, name in names.items()}
             if faulty := [code for code, text in typed.items() if not settings.as_range(text)]:
-                return _page(
-                    desk, {names[code]: "Write a number, or a range like 2-5 or 11+." for code in faulty}
-                ), 422
+                return _page(desk, {names[code]: "Write a number or a range." for code in faulty}), 422
             options["ranges"] = _filled(desk.study, options["ranges"], typed)
             label = f"They are codes of ranges ({in_words('ranges', typed)})"
         desk.study.answer(plain(card["question"]) or finding(card["seen"]), label, options, accepted)
