@@ -24,6 +24,7 @@ markdown_extensions:
 
 nav:
   - Home: index.md
+  - Work in the app: app.md
   - Tutorial: tutorial.md
   - Install on any system: platforms.md
   - How to:
