@@ -97,8 +97,8 @@ def _layout(count: int, gap: int, firsts: tuple[int, ...]) -> tuple[Counts, Coun
 
 
 def repeated(parts: list[Digests]) -> Digests:
-    ordered: Digests = np.sort(np.concatenate(parts)) if parts else np.zeros(0, np.uint64)
-    return ordered[1:][ordered[1:] == ordered[:-1]]
+    ordered = np.sort(np.concatenate(parts)) if parts else np.zeros(0, np.uint64)
+    return np.asarray(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
 @dataclass(frozen=True, eq=False)
