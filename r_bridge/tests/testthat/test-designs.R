@@ -1,3 +1,5 @@
+local_no_summaries()
+
 needs("survey")
 
 test_that("a design gives Algorithm 1, and the intervals of its data frame", {

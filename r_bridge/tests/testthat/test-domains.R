@@ -1,3 +1,5 @@
+local_no_summaries()
+
 test_that("domains add up, take denominators and labels, and are plotted", {
   sizes <- c(capital = 6e5, towns = 1e6, lowlands = 2e6, highlands = 1.3e6, isles = 1e5)
   fit <- quietly(nsum_estimate(

@@ -108,6 +108,7 @@ test_that("calls work under mclapply, whether or not Python ran before the fork"
   }
   serial <- lapply(1:2, one)
   expect_identical(parallel::mclapply(1:2, one, mc.cores = 2), serial)
-  output <- in_new_r(c("one <-", deparse(one), "cat(unlist(parallel::mclapply(1:2, one, mc.cores = 2)))"))
-  expect_identical(output, utils::capture.output(cat(unlist(serial))))
+  forked <- "cat(parallel::mccollect(parallel::mcparallel(one(1)))[[1]])"
+  output <- in_new_r(c("one <-", deparse(one), forked))
+  expect_identical(output, utils::capture.output(cat(serial[[1]])))
 })

@@ -1,3 +1,5 @@
+local_no_summaries()
+
 test_that("a factor goes back into an estimate, and a shared one cancels from a contrast", {
   members <- data.frame(told = rep(c(0, 8, 9, 3), 5), met = rep(c(6, 12, 14, 8), 5))
   rate <- nsum_visibility(members, "told", "met")

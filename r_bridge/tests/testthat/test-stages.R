@@ -1,3 +1,5 @@
+local_no_summaries()
+
 # Live comparisons with svyratio() on a made-up survey. Stratum 0 is one large cluster.
 needs("survey")
 
@@ -31,7 +33,6 @@ fit_of <- function(design, replicates = 2500, ...) {
 }
 
 expect_survey_error <- function(design, tolerance = 0.05) {
-  local_no_summaries()
   for (own in list(design, subset(design, age != 1 & psu %% 5 != 1))) {
     fit <- fit_of(own)
     wanted <- survey::svyratio(~h, ~share, own)
@@ -140,7 +141,6 @@ test_that("a subset is told, and asked about if it lacks whole strata, but a who
 })
 
 expect_same_error <- function(design) {
-  local_no_summaries()
   wanted <- suppressWarnings(survey::svyratio(~h, ~share, design))
   expect_close(fit_of(design)$hidden$se, survey::SE(wanted), 0.04)
 }
