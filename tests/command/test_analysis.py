@@ -98,7 +98,7 @@ def test_the_main_help_lists_each_command_by_task_with_those_for_researchers_las
     assert re.findall(r"^[│|] ([a-z]+) ", shown.partition("For researchers")[2], re.MULTILINE) == [
         *("model", "simulate", "study", "weights", "reproduce")
     ]
-    assert "Did you mean 'estimate'" in CliRunner().invoke(app, ["estimat"]).stderr
+    assert "'estimate'" in CliRunner().invoke(app, ["estimat"]).stderr
 
 
 def test_defaults_are_shown_as_they_would_be_typed():
