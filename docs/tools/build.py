@@ -39,7 +39,7 @@ def _write_pages() -> None:
         for mark, generate in GENERATED.items():
             if mark in text:
                 text = text.replace(mark, generate())
-        page.write_text(re.sub(r"\]\((docs|\.\.)/", "](", text), "utf-8")
+        page.write_text(re.sub(r'(\]\(|<img src=")(docs|\.\.)/', r"\1", text), "utf-8")
 
 
 def _fit_for_phones(content: str) -> str:
