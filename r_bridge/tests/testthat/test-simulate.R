@@ -47,7 +47,7 @@ test_that("a network's nodes count from 1 in every form", {
 test_that("the generalized estimator is exact on a complete network", {
   census <- nsum_simulate(
     "from_network",
-    network = edges, groups = marks, hidden = "h", transmission = c(h = 0.5), members = "h"
+    network = edges, groups = marks, hidden = "h", transmission = c(h = 0.5), members = "h", seed = 0
   )
   general <- function(members, ...) {
     quietly(nsum_generalized(census, members = members, probes = census$known, group = "h", ...))
