@@ -22,7 +22,7 @@ from nsum._base.notes import Note, Remedy, as_records, ranked
 from nsum._base.phrases import counted, listed, option, quoted, when
 from nsum._base.plan_options import PlanOptions
 from nsum._base.survey_options import REPLICATE_SETTINGS
-from nsum._io.names import candidates, fold
+from nsum._io.names import candidates, fold, natural_key
 from nsum._passes.design import Counts
 from nsum._passes.first_pass import BAD, UNREADABLE, Opened, Sample
 from nsum._passes.interviews import Interviews, interviews_of
@@ -206,11 +206,8 @@ def _durations(texts: Any) -> Floats:
     return np.where((lengths > 0) & (lengths < np.inf), lengths, np.nan)
 
 
-def _in_natural_order(label: str) -> tuple[list[str], str]:
-    """So that 2 comes before 10."""
-    return [
-        piece.rjust(20, "0") if piece.isdecimal() else fold(piece) for piece in re.split(r"(\d+)", label)
-    ], label
+def _in_natural_order(label: str) -> tuple[list[int | str], str]:
+    return natural_key(fold(label)), label
 
 
 def monitor_of(

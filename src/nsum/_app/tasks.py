@@ -18,6 +18,7 @@ from nsum._base.running import advance
 from nsum._command.analysis_file import fieldwork_of, open_survey, read_keys, run_file, written_keys
 from nsum._command.handing_over import Order
 from nsum._command.study_file import ANALYSIS
+from nsum._io.names import fold, natural_key
 from nsum._io.opening import naming_from
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
@@ -25,7 +26,6 @@ from nsum._passes.design import Labels, joined
 from nsum._results.display import Block, TextTable
 from nsum._results.loading import load
 from nsum._results.monitor import comparison_table, measures_in
-from nsum._stats.domain_request import natural_order
 from nsum._survey.opening import Scope, checked_sample
 from nsum._survey.survey import survey_of
 
@@ -76,8 +76,8 @@ def _preview(analysis: Path, outputs: Path, given: Any) -> Outcome:
 def _regions(analysis: Path, outputs: Path, given: Any) -> Outcome:
     by, survey = names(given["by"]), analysis.with_name(given["survey"])
     table = read_table(survey, (), labels=by, options=pick(ReadOptions, given))
-    found = list(map(joined, Labels.of(table.select(by), table.rows).keys))
-    return {"names": [found[place] for place in natural_order(found)]}
+    found = map(joined, Labels.of(table.select(by), table.rows).keys)
+    return {"names": sorted(found, key=lambda name: natural_key(fold(name)))}
 
 
 def _questions(analysis: Path, outputs: Path, given: Any) -> Outcome:

@@ -25,7 +25,7 @@ from nsum._io.answers import AnswerRules
 from nsum._io.binary import ParquetFile
 from nsum._io.columns import Array, Table
 from nsum._io.delimited import DelimitedFile
-from nsum._io.names import fold
+from nsum._io.names import fold, natural_key
 from nsum._io.opening import InputFile, as_path, identity, refusing_os_errors, shown
 from nsum._io.reading import tables_of
 from nsum._io.request import DEFAULTS, ReadOptions, Wanted
@@ -60,17 +60,12 @@ _FEWEST_TERMS = 8
 _FEWEST_DISTINCT_ROWS, _MOST_SORTED_CELLS = 25, 2**18
 
 
-def _natural_order(path: Path) -> tuple[list[int | str], str]:
-    pieces = re.split(r"([0-9]+)", path.name)
-    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], path.name
-
-
 def _files_in(folder: Path, excluded: set[Hashable], above: tuple[str, ...]) -> Iterator[Path]:
     name, real = shown(folder), os.path.realpath(folder)
     if real in above:
         raise NsumError(f"{name} links back to a folder that holds it. Remove the link.")
     with refusing_os_errors(name):
-        paths = sorted(folder.iterdir(), key=_natural_order)
+        paths = sorted(folder.iterdir(), key=lambda path: (natural_key(path.name), path.name))
         _refuse_unfinished([path.name for path in paths], name)
         for path in paths:
             if not _BOOKKEEPING.fullmatch(path.name) and identity(path) not in excluded:

@@ -43,6 +43,12 @@ def fold(name: str) -> str:
     return " ".join(name.lower().split())
 
 
+def natural_key(name: str) -> list[int | str]:
+    """To sort by, so that zone 2 comes before zone 10."""
+    pieces = re.split(r"(\d{1,255})", name)
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
+
+
 def is_total_label(text: str) -> bool:
     return _TOTAL.fullmatch(fold(text)) is not None
 

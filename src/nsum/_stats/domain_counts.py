@@ -13,11 +13,11 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note, Remedy
 from nsum._base.options import is_mapping, is_number, positions, positive_by_group
 from nsum._base.phrases import listed, number, option, quoted
-from nsum._io.names import fold
+from nsum._io.names import fold, natural_key
 from nsum._passes.by_domain import FIRST_GROUP, TOTAL, WEIGHT, DomainCells, DomainSums
 from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, Mask, divide
-from nsum._stats.domain_request import DomainRequest, DomainTable, by_domain, natural_order
+from nsum._stats.domain_request import DomainRequest, DomainTable, by_domain
 from nsum._stats.sampling import Replicates
 from nsum._stats.small_domains import Pooling
 
@@ -111,7 +111,7 @@ class DomainCounts:
         sums = replace(sums, names=sums.names + unsampled, codes=sums.codes + unsampled)
         request.check_count(len(sums.names))
         sums.lengthen()
-        order = natural_order(sums.names)
+        order = sorted(range(len(sums.names)), key=lambda place: natural_key(fold(sums.names[place])))
         names, codes = [sums.names[place] for place in order], [sums.codes[place] for place in order]
         cells, known = (own.finished(np.argsort(order)) for own in (sums.cells, sums.known))
         weights = cells.by_domain(cells.sums[:, WEIGHT] * (cells.unit == 0 if spec.replicate_count else 1))

@@ -1,6 +1,5 @@
 """What the options ask for by domain, checked before the rows are read."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -172,16 +171,6 @@ def _table_with(
         if not present or set(keys) & set(error.names):
             raise
         return opened(present)
-
-
-def natural_order(names: Sequence[str]) -> list[int]:
-    """Zone 2 comes before zone 10."""
-
-    def key(place: int) -> list[Any]:
-        pieces = re.split(r"([0-9]{1,18})", fold(names[place]))
-        return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
-
-    return sorted(range(len(names)), key=key)
 
 
 @dataclass(frozen=True, eq=False)
