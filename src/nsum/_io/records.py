@@ -9,7 +9,6 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
-import charset_normalizer
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,11 +19,11 @@ from nsum._base.phrases import option, when
 from nsum._io import limits
 from nsum._io.columns import Array
 from nsum._io.opening import InputFile
+from nsum._io.readers import WESTERN, likeliest_encoding
 
 CHUNK_SIZE = limits.MIB
 _LINES_AT_START = 2 * limits.MOST_LINES_AROUND_TABLE
-# Given a free choice, the library takes most Western files for something rarer.
-_NARROW, _WIDE = ["utf_8", "cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_NARROW, _WIDE = ["utf_8", *WESTERN], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _DECLARATION = re.compile(rb'("?)sep=([ !#-/:-@[-`{-~\t])\1[,;\t]*\n', re.IGNORECASE)
 # Every cell without a value holds one of these.
 FAILURE_STEMS = (r"#[^\s!?#]{2,12}[!?]", r"Err:\d", r"never computed\)")
@@ -69,15 +68,11 @@ class Text:
         """Unicode shows itself, so one option can serve a survey and a size table that differ."""
         is_wide = chunk.count(0) > len(chunk) / 20
         sample = chunk if is_wide else chunk + re.split(rb"[\0-\x7f]", following, maxsplit=1)[0]
-        fitting = charset_normalizer.from_bytes(
-            sample, cp_isolation=_WIDE if is_wide else _NARROW, threshold=np.inf, preemptive_behaviour=False
-        )
-        # Valid UTF-8 is no accident, though the library may find its letters unlikely.
-        found = next((own for own in fitting if own.encoding == "utf_8"), fitting.best())
-        if found and found.encoding.startswith("utf"):
-            return found.encoding
+        found = likeliest_encoding(sample, _WIDE if is_wide else _NARROW)
+        if found and found.startswith("utf"):
+            return found
         self.is_guessed = self._given is None
-        if encoding := self._given or (found and found.encoding):
+        if encoding := self._given or found:
             return encoding
         raise self._undecodable()
 

@@ -10,14 +10,22 @@ from typing import Any
 
 # A column's values, its value labels, and the ranges of values that it declares missing.
 Decoded = tuple[Any, dict[Any, str], list[tuple[Any, Any]]]
+WESTERN = ("cp1252", "latin_1")
+
+
+def likeliest_encoding(data: bytes, among: list[str]) -> str | None:
+    """Given a free choice, the library takes most Western files for something rarer."""
+    from charset_normalizer import from_bytes
+
+    fitting = from_bytes(data, cp_isolation=among, threshold=math.inf, preemptive_behaviour=False)
+    # Valid UTF-8 is no accident, though the library may find its letters unlikely.
+    found = max(fitting, key=lambda match: match.encoding == "utf_8", default=None)
+    return None if found is None else found.encoding
 
 
 def encoding_of(texts: Iterable[bytes], given: str | None) -> str:
     """Of texts for which a file states none. They are judged together, as one label shows too little."""
-    from charset_normalizer import from_bytes
-
-    pages = ["ascii", "utf_8", *([given] if given else ["cp1252", "latin_1"])]
-    if not (fitting := from_bytes(b" ".join(texts), cp_isolation=pages, threshold=math.inf)):
+    among = ["ascii", "utf_8", *([given] if given else WESTERN)]
+    if not (found := likeliest_encoding(b" ".join(texts), among)):
         raise UnicodeError(f"its text is neither UTF-8 nor {given}")
-    # The library's own ranking takes a few labels such as "≥3" for Windows-1252.
-    return max(fitting, key=lambda match: match.encoding == "utf_8").encoding
+    return found
