@@ -44,6 +44,14 @@ _NO_GROUP = re.compile(r"\W*(sources?|notes?|population|total|table|page|n)\b")
 _SPLIT_NUMBER = re.compile(r" *\d{1,3} *,\d{3}")
 
 
+class UnclearColumnsError(NsumError):
+    """Its remedy is `known_columns`, which other tables of sizes lack."""
+
+
+class _HeaderLikeSizeError(UnclearColumnsError, ProblemsError):
+    """The table does hold sizes, so it counts among a file's tables that could."""
+
+
 @dataclass(frozen=True)
 class SizeCells:
     """Rows of cells of equal length under a header, with the place of each row for messages."""
@@ -243,7 +251,7 @@ def choose_columns(table: SizeCells) -> tuple[int, int]:
     candidates = _size_candidates(header, numeric, alone=len(numeric) + len(texts) == 2)
     if not texts or not candidates:
         shown = listed(fit_to_quote(header)) or "unnamed"
-        raise NsumError(
+        raise UnclearColumnsError(
             f"Found no column of {'sizes' if texts else 'group names'} in {origin}, whose columns are "
             f"{shown}. If it has both, give {option('known_columns', ['NAMES', 'SIZES'])}."
         )
@@ -257,14 +265,14 @@ def choose_columns(table: SizeCells) -> tuple[int, int]:
         pairs = {place: f"{row[at]},{row[at + 1]}" for row, place in lines if is_number(row[at + 1])}
         if all(map(_SPLIT_NUMBER.fullmatch, pairs.values())):
             place, pair = next(iter(pairs.items()))
-            raise NsumError(
+            raise UnclearColumnsError(
                 f"{quoted(pair)} in {place} may be one size or two cells. If it is one, put quotes around "
                 f"such sizes. If not, give {remedy}."
             )
     if len({fold(header[position]) for position in candidates}) < len(candidates):
         raise NsumError(f"{origin} seems to hold tables side by side. Put all groups in one column.")
     if len(candidates) > 1:
-        raise NsumError(
+        raise UnclearColumnsError(
             f"{len(candidates)} columns of {origin} could hold the sizes: "
             f"{listed(header[position] for position in candidates)}. Choose one, as in {remedy}."
         )
@@ -274,7 +282,7 @@ def choose_columns(table: SizeCells) -> tuple[int, int]:
             f"{quoted(name)} and {quoted(size)} head {origin}, but look like a group and its size. If they "
             f"are, write a plain number, under a header such as group,size. If not, give {remedy}."
         )
-        raise ProblemsError([message])
+        raise _HeaderLikeSizeError([message])
     return names, sizes
 
 

@@ -20,6 +20,7 @@ from nsum._io.names import fold, is_total_label
 from nsum._io.opening import is_file_like
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
+from nsum._io.size_layout import UnclearColumnsError
 from nsum._io.sizes import read_sizes
 from nsum._passes.by_domain import MOST_DOMAINS, ByDomain
 from nsum._passes.design import Counts, Labels, joined
@@ -101,8 +102,7 @@ def domain_sizes(given: Any, by: Sequence[str], reading: ReadOptions) -> DomainT
         try:
             sizes = read_sizes(given, options=reading)
         except NsumError as refusal:
-            # Advice on the known groups' table would not work here.
-            cause = when(option("known_columns").strip("`") not in str(refusal), f" {refusal}")
+            cause = when(not isinstance(refusal, UnclearColumnsError), f" {refusal}")
             raise NsumError(
                 f"{option('domain_sizes')} needs a column named as in {option('by')} and one named "
                 f"'population', or just those two under any names. Rename the column to use.{cause}"
