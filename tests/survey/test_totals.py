@@ -8,7 +8,7 @@ from files.saving import FORMATS
 from surveys import HIDDEN, POPULATION, made_up, survey_of
 
 import nsum
-from nsum._survey import refusals
+from nsum._survey import total_rows
 
 OPTIONS = {"population": POPULATION, "hidden": HIDDEN, "topcode": 30}
 
@@ -67,5 +67,5 @@ def test_generous_and_repeated_respondents_stay():
 
 
 def test_an_ordinary_survey_is_not_searched(monkeypatch):
-    monkeypatch.setattr(refusals, "_Search", lambda *_: pytest.fail("The rows were read again."))
+    monkeypatch.setattr(total_rows, "_Search", lambda *_: pytest.fail("The rows were read again."))
     assert survey_of(*made_up(2000)).rows == 2000

@@ -20,7 +20,7 @@ from nsum._stats.choice import estimator_for, line_first
 from nsum._stats.evidence import NotSummedError
 from nsum._stats.fitting import Estimator, Fitted
 from nsum._survey.opening import with_options
-from nsum._survey.refusals import total_problems
+from nsum._survey.refusals import sum_problems
 
 
 class Topcoded:
@@ -78,7 +78,7 @@ class Topcoded:
         return estimator.fit(self._in_full[effect])
 
     def _estimator(self, sample: Sample) -> Estimator:
-        if problems := list(total_problems(sample.spec, sample.tally)):
+        if problems := list(sum_problems(sample.spec, sample.tally)):
             raise ProblemsError(problems)
         return estimator_for(sample, self._options)
 

@@ -36,8 +36,9 @@ from nsum._survey.codes import Values, code_doubts, highest_doubts
 from nsum._survey.design_checks import replicate_notes, subset_notes
 from nsum._survey.known_sizes import never_asked, size_doubts
 from nsum._survey.meanings import range_notes, recode_notes, shape_notes
-from nsum._survey.refusals import cell_problems, total_problems, totals_problems
+from nsum._survey.refusals import cell_problems, sum_problems
 from nsum._survey.respondents import respondent_notes, rows_to_leave_out
+from nsum._survey.total_rows import total_row_problems
 from nsum._survey.unnamed import weight_doubts
 
 # Files beyond these sizes would take about a gigabyte in memory.
@@ -220,8 +221,8 @@ def examine(opened: Opened, step: int | None = None) -> Sample:
         return replace(rest, notes=(Note("not-asked", text, unasked), *rest.notes))
     design = Design.of(spec, tally.census)
     in_data = list(tally.selection.problems(spec.options.where or {}, tally.rows))
-    in_data += [*totals_problems(spec, source, tally), *cell_problems(spec, tally)]
-    in_data = in_data or list(total_problems(spec, tally))
+    in_data += [*total_row_problems(spec, source, tally), *cell_problems(spec, tally)]
+    in_data = in_data or list(sum_problems(spec, tally))
     labelled = all(kind != "label" for kind, _, _ in tally.findings)
     problems = (*spec.problems(), *in_data, *(design.problems(spec) if labelled else ()))
     notes = [*spec.sizes.notes, *shared_rows([*tally.notes, *label_notes(spec, tally)])]
