@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nsum._base.estimate_options import EstimateOptions, SensitivityOptions
+from nsum._base.estimate_options import TABLES, EstimateOptions, SensitivityOptions
 from nsum._base.model_options import ModelOptions
 from nsum._base.options import declared
 from nsum._base.phrases import current_language, literal, number, option, speaking, when
@@ -18,7 +18,6 @@ from nsum._results.model import ModelEstimate
 from nsum._results.record import AN_ARRAY, BY_ROW
 
 _UNRECORDED = (BY_ROW, AN_ARRAY)
-_TABLES = ("domain_sizes", "domain_known", "denominators")
 
 
 class _Missing:
@@ -49,7 +48,7 @@ def option_rows(fit: Estimate, tried: SensitivityOptions) -> list[tuple[str, str
 def call_of(fit: Estimate, tried: SensitivityOptions) -> dict[str, Any]:
     """The `lines` that repeat an analysis, in `language`. They lack the values of `unrecorded` options."""
     settings, language = _settings(fit, tried), current_language()
-    tables = [settings.get(name) for name in _TABLES]
+    tables = [settings.get(name) for name in TABLES]
     # No flag takes the figures of a table by domain.
     nested = (isinstance(own, dict) for given in tables if isinstance(given, dict) for own in given.values())
     if language == "command" and any(nested):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nsum._base.errors import NsumError
 from nsum._base.notes import from_records
-from nsum._base.phrases import option, quoted
+from nsum._base.phrases import quoted
 from nsum._io.opening import damaged, is_file_like, opened
 from nsum._results import consensus, model  # noqa: F401 - importing them lets the codec read their kinds.
 from nsum._results.codec import SCHEMA, NewerError, decode, from_data, unknown
@@ -18,7 +18,7 @@ from nsum._results.estimate import Estimate
 from nsum._results.record import Summaries
 from nsum._results.saving import FORMAT, checksum
 from nsum._results.tables import TABLE_BLOCKS
-from nsum._results.upgrade import upgrade
+from nsum._results.upgrade import by_method, upgrade
 
 
 def load(path: Any, *, method: str | None = None) -> Any:
@@ -49,20 +49,7 @@ def load(path: Any, *, method: str | None = None) -> Any:
         raise NsumError(f"Loading needs the name of a file, such as 'result.json', not {quoted(path)}.")
     with opened(path) as source:
         result = from_text(source.path.read_bytes(), source.name)
-        return result if method is None else _by_method(result, str(method), source.name)
-
-
-def _by_method(result: Any, method: str, name: str) -> Estimate:
-    if isinstance(result, Estimate):
-        if method in (result.method, result._options.get("method")):
-            return result
-        summaries = result._summaries.shareable()
-        if other := summaries.pop(("method", method), None):
-            return replace(other, _summaries=Summaries(summaries))  # type: ignore[no-any-return]
-    raise NsumError(
-        f"{name} holds no estimate by the method {quoted(method)}. Leave out {option('method')}, or "
-        "estimate again from the data."
-    )
+        return result if method is None else by_method(result, str(method), source.name)
 
 
 def from_text(text: str | bytes, name: str = "The result") -> Any:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nsum._base.errors import NsumError
 from nsum._base.estimate_options import FACTORS
 from nsum._base.notes import Note, as_records
-from nsum._base.phrases import listed
+from nsum._base.phrases import listed, option, quoted
 from nsum._passes.sums import Floats
 from nsum._results.check import Check
 from nsum._results.codec import built, joined_index
@@ -40,6 +41,20 @@ def upgrade(data: Mapping[str, Any], schema: int) -> Any:
     if safer := summaries.pop(("safer",), None):
         summaries["method", "auto"] = safer
     return replace(result, _summaries=Summaries(summaries))
+
+
+def by_method(result: Any, method: str, name: str) -> Estimate:
+    """The result itself, or the second estimate that a file of schema 1 may hold."""
+    if isinstance(result, Estimate):
+        if method in (result.method, result._options.get("method")):
+            return result
+        summaries = result._summaries.shareable()
+        if other := summaries.pop(("method", method), None):
+            return replace(other, _summaries=Summaries(summaries))  # type: ignore[no-any-return]
+    raise NsumError(
+        f"{name} holds no estimate by the method {quoted(method)}. Leave out {option('method')}, or "
+        "estimate again from the data."
+    )
 
 
 def _estimate(kind: str, parts: dict[str, Any]) -> Estimate:

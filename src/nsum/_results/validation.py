@@ -14,10 +14,9 @@ from nsum._base.phrases import option, people, when
 from nsum._results.codec import Result, storable
 from nsum._results.display import Block, TextTable, figure, labelled, percent
 from nsum._stats.methods import AUTO, BASIC, DEGREE_RATIO, GUARDED, title_of
-from nsum._stats.validation import HeldOut, verdict_code
+from nsum._stats.validation import ROUNDING, HeldOut, verdict_code
 
 HELPS, UNCLEAR, HARMS, UNTESTED = "helps", "unclear", "harms", "untested"
-_ROUNDING = 1e-12
 
 
 def basic_caution(mape_basic: float) -> str:
@@ -164,6 +163,6 @@ def validation_of(held_out: HeldOut, method: str, nested: bool, notes: tuple[Not
     )
     before, after = float(held_out.basic_errors.mean()), float(held_out.errors.mean())
     # Rounding must not pass for an error, a gain or harm.
-    before = before if before > _ROUNDING else 0.0
-    after = after if abs(after - before) > _ROUNDING else before
+    before = before if before > ROUNDING else 0.0
+    after = after if abs(after - before) > ROUNDING else before
     return Validation(method, nested, table, before, after, 1 - after / before if before else math.nan, notes)

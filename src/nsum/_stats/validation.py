@@ -18,7 +18,7 @@ from nsum._stats.methods import DEGREE_RATIO, ENOUGH_REPORTERS, GUARDED, reporte
 # A group drives the calibration if it gives over half of the gain, and this many times basic's mean error.
 _DRIVING_GAIN = 4
 NOISE_LEVEL = 0.05
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 # Validating within each held-out fit is cubic. Among more groups, one hardly moves the others' fits.
 _MOST_VALIDATED_TWICE = 200
 _CELLS_AT_ONCE = 2**15
@@ -52,7 +52,7 @@ def paired_p_values(gains: Floats, counted: Mask) -> Floats:
     squares = (np.where(counted, gains - mean[..., None], 0) ** 2).sum(axis=-1)
     error = np.sqrt(divide(squares, count * (count - 1)))
     # Rounding alone must not count as a difference.
-    return np.asarray(2 * stdtr(count - 1, -divide(abs(mean), np.where(error > _ROUNDING, error, 0))))
+    return np.asarray(2 * stdtr(count - 1, -divide(abs(mean), np.where(error > ROUNDING, error, 0))))
 
 
 def paired_p_value(gains: Floats) -> float:
@@ -88,7 +88,7 @@ def verdict_code(errors: Floats, basic_errors: Floats) -> str:
     adjustment.
     """
     gains = basic_errors - errors
-    if gains.mean() < -_ROUNDING:
+    if gains.mean() < -ROUNDING:
         return "harms"
     return "helps" if paired_p_value(gains) < NOISE_LEVEL else "unclear"
 
