@@ -129,6 +129,9 @@ def test_names():
         *("own_basic", "basic", "anonymous", "mine", "Fitter")
     ]
     assert nsum.estimate(SURVEY, method={"my own": basic}, replicates=0).method == "my own"
+    assert nsum.compare(SURVEY, methods={"usual": "auto"}).attrs["verdict_code"] != "untested"
+    with pytest.raises(nsum.NsumError, match="takes one method"):
+        nsum.estimate(SURVEY, method={"old": mine, "new": basic})
     with pytest.raises(nsum.NsumError, match=r"Two methods are called 'anonymous'\. Name each"):
         nsum.compare(SURVEY, methods=[lambda *_: 1, lambda *_: 2])
     with pytest.raises(nsum.NsumError, match="'guarded' is a name of nsum's"):
@@ -163,7 +166,7 @@ def test_anything_but_one_number_is_refused(value, words):
         nsum.compare(SURVEY, methods=["basic", lambda *_: value])
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, -5, np.ma.masked])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -5, np.ma.masked, pd.NA])
 def test_what_is_no_size_is_never_shown_as_one(value):
     def partly(answers, *others):
         return value if answers.sum() in FRAME[["h1", "k2"]].sum().tolist() else mine(answers, *others)
@@ -222,6 +225,26 @@ def test_a_function_that_has_changed_since_gives_no_sensitivity(tmp_path):
     factor = 2
     with pytest.warns(nsum.NsumWarning, match="no longer gives"):
         fit.save(tmp_path / "fit.json")
+
+
+def test_a_function_that_fails_by_now_does_not_cost_the_report(tmp_path):
+    helpers = [mine]
+    fit = nsum.estimate(SURVEY, method=lambda *own: helpers[0](*own), replicates=0)
+    helpers.clear()
+    assert "No other choices were tried" in fit.report(tmp_path / "report.html").read_text()
+
+
+def test_no_file_holds_the_words_of_a_functions_error(tmp_path):
+    def telling(answers, *others):
+        if answers.max() == 20:
+            raise ValueError(f"private answers {answers}")
+        return mine(answers, *others)
+
+    survey = survey_of(FRAME.assign(h0=FRAME["k0"]), SIZES, **DESIGN)
+    fit = nsum.estimate(survey, method=telling, replicates=0)
+    saved = fit.save(tmp_path / "fit.json").read_text()
+    assert "'20' could not be tried" in saved
+    assert "private answers" not in saved + str(pickle.dumps(fit))
 
 
 def test_what_cannot_take_a_function_says_why(tmp_path):

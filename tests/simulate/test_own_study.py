@@ -1,5 +1,6 @@
 """Studies of a user's methods and simulators, of the analysis's options, and of the models."""
 
+import ctypes
 import json
 import os
 import threading
@@ -15,7 +16,7 @@ from typer.testing import CliRunner
 import nsum
 from nsum import NsumError, NsumWarning, simulate
 from nsum._command.app import app
-from nsum.simulate import _setup, _study
+from nsum.simulate import _running, _setup
 
 SMALL = {"respondents": 150, "groups": 6, "hidden": 1}
 QUICK = {"repeats": 2, "replicates": 10}
@@ -43,6 +44,7 @@ def test_the_basic_estimator_as_a_function_gets_the_built_in_scores(tmp_path):
     assert study.table["ci_width"].notna().sum() == 2
     for table in (study.table, study.by_group, study.scores, study.estimates):
         pd.testing.assert_frame_equal(of(table, "mine"), of(table, "basic"), rtol=1e-9, atol=1e-12)
+    assert "0.0000" not in str(study)
     (tmp_path / "study.json").write_text(json.dumps(study.to_dict()))
     assert nsum.load(tmp_path / "study.json") == study
 
@@ -140,6 +142,10 @@ def test_a_simulator_gets_its_own_options_as_given_and_no_file_holds_them(tmp_pa
         ({"simulator": lambda seed: poisson(seed) | {"truth": {"other": 5}}}, "'other'"),
         ({"simulator": lambda seed: poisson(seed) | {"weight": "w"}}, "Did you mean 'weights'"),
         ({"simulator": poisson, "grid": {"rows": [5, -1]}}, "in setting 2 of the grid. ValueError"),
+        ({"simulator": lambda seed: poisson(seed) | {"truth": {"secret": 0}}}, "used with the seed 0"),
+        ({"simulator": lambda seed: poisson(seed) | {"hidden": "secret"}}, "leave out 'hidden'"),
+        ({"simulator": poisson, "grid": {"size": np.eye(2)}}, "Put each table in one"),
+        ({"simulator": lambda seed, x: poisson(seed), "grid": {"x": [1, "1"]}}, "each of them once"),
         ({"grid": {"topcode": [5, -1]}}, "topcode"),
         ({"grid": {"exclude": "nobody"}}, "not a known group"),
         ({"settings": {"draws": 50}}, "is for a Bayesian model"),
@@ -187,11 +193,51 @@ def test_a_checkpoint_resumes_only_with_the_same_functions(tmp_path):
         run(poisson, methods={"mine": lambda *own: scaled(rng.random())(*own)}, repeats=3)
 
 
+@pytest.mark.parametrize("place", [0, 5])
+def test_a_checkpoint_notices_other_data_in_any_one_setting(tmp_path, place):
+    def run():
+        options = POINTS | {"repeats": 1, "checkpoint": tmp_path / "file"}
+        simulate.study(lambda seed, source: poisson(seed, len(source)), grid={"source": sources}, **options)
+
+    sources = [np.ones((20, 1))] * 6
+    run()
+    sources[place] = np.ones((30, 1))
+    with pytest.raises(NsumError, match="has changed"):
+        run()
+
+
+def test_a_mended_function_runs_the_repeats_in_which_it_failed_again(tmp_path):
+    def brittle(answers, *others):
+        return scaled(1)(answers, *others) + 0 / int(answers.sum() != poisson(0)["data"]["a"].sum())
+
+    run = partial(simulate.study, poisson, repeats=3, replicates=0)
+    with pytest.warns(NsumWarning, match="1 of the 3 repeats"):
+        run(methods={"mine": brittle}, checkpoint=tmp_path / "file")
+    resumed = run(methods={"mine": scaled(1)}, checkpoint=tmp_path / "file")
+    pd.testing.assert_frame_equal(resumed.table, run(methods={"mine": scaled(1)}).table)
+    assert [note.message for note in resumed.notes] == ["Took 2 of the 3 repeats from the checkpoint."]
+
+
+def test_redrawing_only_the_hidden_group_makes_repeats_differ():
+    def planted(seed):
+        return poisson(0) | {"data": poisson(0)["data"].assign(secret=poisson(seed)["data"]["secret"])}
+
+    assert not simulate.study(planted, **POINTS).notes
+
+
+def test_none_infinity_and_nan_are_told_apart():
+    grid = {"limit": [None, np.inf, np.nan, [1, -np.inf]], "topcode": [None]}
+    study = simulate.study(lambda seed, limit: poisson(seed), grid=grid, **POINTS | {"repeats": 1})
+    assert list(study.table["limit"].unique()) == ["none", "inf", "nan", "1, -inf"]
+    assert set(study.table["topcode"]) == {"none"}
+    assert study.to_dict()["design"]["settings"][1]["limit"] == "inf"
+
+
 @pytest.fixture
 def eager(monkeypatch):
-    monkeypatch.setattr(_study, "usable_cores", lambda: 2)
-    monkeypatch.setattr(_study, "_SECONDS_TO_JUDGE", 0)
-    monkeypatch.setattr(_study, "_SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_running, "usable_cores", lambda: 2)
+    monkeypatch.setattr(_running, "_SECONDS_TO_JUDGE", 0)
+    monkeypatch.setattr(_running, "_SECONDS_WORTH_PROCESSES", 0)
 
 
 def test_a_function_that_cannot_travel_runs_on_the_calling_thread(eager):
@@ -204,8 +250,9 @@ def test_a_function_that_cannot_travel_runs_on_the_calling_thread(eager):
 
     simulate.study(poisson, methods=locked, repeats=4, replicates=0)
     assert places == [threading.get_ident()] * 16
-    with pytest.raises(NsumError, match="cannot be sent to Dask's workers"):
-        simulate.study(poisson, methods=locked, scheduler=object())
+    for function in (locked, partial(lambda *_: 1, ctypes.pointer(ctypes.c_int()))):
+        with pytest.raises(NsumError, match="cannot be sent to Dask's workers"):
+            simulate.study(poisson, methods=function, scheduler=object())
 
 
 @pytest.mark.slow

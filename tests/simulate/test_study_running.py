@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 from nsum import NsumError, NsumWarning, simulate
 from nsum._base import running as _progress
-from nsum.simulate import _checkpoint, _study
+from nsum.simulate import _checkpoint, _running
 from nsum.simulate._repeat import run_repeat
 
 STUDY = {
@@ -35,8 +35,8 @@ def expected():
 @pytest.fixture
 def ran(monkeypatch):
     """The repeats that this process runs."""
-    keys, run = [], _study.run_repeat
-    monkeypatch.setattr(_study, "run_repeat", lambda design, key: keys.append(key) or run(design, key))
+    keys, run = [], _running.run_repeat
+    monkeypatch.setattr(_running, "run_repeat", lambda design, key: keys.append(key) or run(design, key))
     return keys
 
 
@@ -67,11 +67,11 @@ def test_another_process_changes_no_bit_even_if_it_is_lost(expected, monkeypatch
             pool.submit(os._exit, 1).exception()
         return pool
 
-    monkeypatch.setattr(_study, "process_pool", start)
-    monkeypatch.setattr(_study, "usable_cores", lambda: 2)
-    monkeypatch.setattr(_study, "_SECONDS_TO_JUDGE", 0)
-    monkeypatch.setattr(_study, "_SECONDS_WORTH_PROCESSES", 0)
-    monkeypatch.setattr(_study, "_QUEUED_A_THREAD", 1)
+    monkeypatch.setattr(_running, "process_pool", start)
+    monkeypatch.setattr(_running, "usable_cores", lambda: 2)
+    monkeypatch.setattr(_running, "_SECONDS_TO_JUDGE", 0)
+    monkeypatch.setattr(_running, "_SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(_running, "_QUEUED_A_THREAD", 1)
     before = set(psutil.Process().children())
     assert_same(simulate.study(**STUDY), expected)
     assert (len(pools), len(ran) == 12) == (1, lost)
@@ -111,7 +111,7 @@ def test_an_interruption_frees_dasks_workers(monkeypatch):
         if began.is_set():
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_study, "run_repeat", endless)
+    monkeypatch.setattr(_running, "run_repeat", endless)
     options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with Client(**options, protocol="tcp://", host="127.0.0.1", set_as_default=False) as client:
         try:

@@ -23,7 +23,7 @@ from nsum._passes.second_pass import degrees_of, reread
 from nsum._passes.sums import Floats, Sums, divide
 from nsum._results import record
 from nsum._results.record import FEWEST_RESPONDENTS, Bars, Points, Record, Summaries
-from nsum._stats.own_functions import name_of, tried_method
+from nsum._stats.own_functions import FunctionError, name_of, tried_method
 from nsum._stats.prediction import least_sizes
 
 # The largest networks weigh most in a slope, so their bins hold the smallest shares of the rows.
@@ -179,13 +179,17 @@ def _sensitivity(
     tried = SensitivityOptions(topcodes=topcodes, transmissions=1)
     # Trimming may read fewer rows than the plots show.
     also = [] if options.trim else [binning(sample)]
-    table, _, notes, bins = sensitivity_of(sample, options, tried, also=also)
+    # It is made later than the estimate, and a user's function may read variables that have since changed.
+    changed = f"The function {quoted(method)} no longer gives this result's estimates."
+    try:
+        table, _, notes, bins = sensitivity_of(sample, options, tried, also=also)
+    except FunctionError as error:
+        raise record.NotKeptError(changed) from error
     if bins:
         [binned.sums] = bins
     baselines = table.groupby("group", sort=False)["baseline"].first()
-    # It is made later than the estimate, and a user's function may read variables that have since changed.
     if not (isinstance(options.method, str) or np.allclose(baselines, estimates, 1e-9, 0, equal_nan=True)):
-        raise record.NotKeptError(f"The function {quoted(method)} no longer gives this result's estimates.")
+        raise record.NotKeptError(changed)
     # Parts move with their whole.
     parts = {fold(part) for own in (options.parts or {}).values() for part in own}
     table = table[~table["group"].map(fold).isin(parts)].reset_index(drop=True)

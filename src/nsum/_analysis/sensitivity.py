@@ -32,7 +32,7 @@ from nsum._stats.choice import estimator_for, settled
 from nsum._stats.evidence import FEWEST_CALIBRATION_GROUPS, Method, calibration_notes
 from nsum._stats.fitting import Estimator, Fitted, point_columns
 from nsum._stats.methods import ALL_METHODS, DEGREE_RATIO, METHODS
-from nsum._stats.own_functions import labelled_methods
+from nsum._stats.own_functions import FunctionError, labelled_methods
 from nsum._stats.own_method import method_of
 from nsum._stats.trimming import TRIMMED_METHODS
 from nsum._survey.opening import with_whole_rows
@@ -119,6 +119,9 @@ def sensitivity_of(
     def attempt(choice: str, title: str, setting: str, estimates: Callable[[], Floats]) -> None:
         try:
             trials.append((choice, setting, estimates()))
+        except FunctionError as error:  # Its words are the user's, and may quote the answers.
+            text = f"The {title} {quoted(setting)} could not be tried, since the function failed."
+            notes.append(Note("not-tried", text, private=str(error)))
         except NsumError as refusal:
             notes.append(Note("not-tried", f"The {title} {quoted(setting)} could not be tried. {refusal}"))
 

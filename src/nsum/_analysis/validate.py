@@ -138,7 +138,8 @@ def compare(survey: Survey, *, nested: bool = True, **options: Any) -> pd.DataFr
     notes += calibration_notes(BASIC, evidence_of(sample.spec, breakdown.sums, settings), sample.spec)
     notes += input_notes(sample) if any(map(callable, methods.values())) else ()
     table.attrs = {"verdict": comparison_verdict(table), "notes": as_records([*sample.notes, *notes])}
-    table.attrs |= {"kind": "comparison", "verdict_code": verdicts.get(AUTO.name, UNTESTED)}
+    of_auto = (code for name, code in verdicts.items() if methods[name] == AUTO.name)
+    table.attrs |= {"kind": "comparison", "verdict_code": next(of_auto, UNTESTED)}
     raise_warnings(notes)
     return table
 

@@ -150,6 +150,8 @@ def _scores_table(rows: pd.DataFrame, measures: Sequence[str]) -> TextTable:
 
 
 def _with_error(value: float, error: float) -> str:
+    # A method that equals the basic estimator still differs from it in the last bits.
+    value, error = round(value, 12) + 0.0, round(error, 12)
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return percent(value)
     digits = min(4, max(0, -math.floor(math.log10(100 * error))))

@@ -74,8 +74,10 @@ def name_of(tried: Tried) -> str:
 
 def tried_method(given: Any) -> Tried:
     """A name, a function, or a mapping that gives one function its name."""
-    if isinstance(given, Mapping) and len(given) == 1:
-        [tried] = labelled_methods(given, tuple(ALL_METHODS), "method").values()
+    if isinstance(given, Mapping) and given:
+        tried, *others = labelled_methods(given, tuple(ALL_METHODS), "method").values()
+        if others:
+            raise NsumError(f"{option('method')} takes one method. Estimate with each in turn.")
         return tried
     return OwnFunction.of(given) if callable(given) else one_of("method", given, list(ALL_METHODS))
 

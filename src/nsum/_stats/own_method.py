@@ -8,6 +8,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nsum._base.notes import Note
 from nsum._base.options import is_number
@@ -79,6 +80,8 @@ class _Task:
         size = self.own(occasion, self.answers[self.rows], *known, weights, self.population)
         if hasattr(size, "shape") and math.prod(size.shape) == 1:
             size = math.nan if np.ma.is_masked(size) else np.asarray(size).item()
+        if size is pd.NA:
+            return math.nan
         if not is_number(size):
             raise self.own.refusal(f"must return one number, but gave {_in_words(size)} {occasion}.")
         return float(size) if math.isfinite(size) else math.nan

@@ -1,10 +1,9 @@
 """The file from which a study resumes. `docs/simulation.md` states its format, which every release reads."""
 
 import json
-import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +15,13 @@ from nsum._base.errors import NsumError
 from nsum._base.notes import Note, raise_warnings
 from nsum._base.options import is_number
 from nsum._base.phrases import counted, listed, option, quoted
-from nsum._base.running import listening
+from nsum._base.running import advance, listening
 from nsum._base.version import __version__
 from nsum._results.codec import plain
 from nsum._results.study import ESTIMATES, HELD_OUT, HIDDEN, SCORES
 from nsum._stats.own_functions import labelled_methods
-from nsum.simulate._repeat import ScoreRow, run_repeat
+from nsum.simulate._repeat import BY_FUNCTION, ScoreRow, run_repeat
+from nsum.simulate._running import Keep
 from nsum.simulate._setup import Key, Setup, default_settings
 
 _FORMAT, _VERSION = "nsum-study", 1
@@ -29,7 +29,6 @@ _FORMAT, _VERSION = "nsum-study", 1
 _FIRST_METHODS = ("basic", "degree-ratio", "guarded", "pimle", "mos")
 _LONGEST_HEADER = 2**28
 _SECONDS_BETWEEN_SYNCS = 1.0
-_MOST_RUN_AGAIN = 5
 
 
 class Checkpoint:
@@ -48,12 +47,45 @@ class Checkpoint:
                     self._read()
                 else:
                     self._write_all()
-                self._check_functions()
             except BaseException:
                 self.close()
                 raise
 
+    def check_functions(self, run: Callable[[Setup, list[Key], Keep], None]) -> None:
+        """The file has only their names, so an edit to a user's function shows only by running it again.
+
+        An edit, or other data, may touch one setting alone, so a repeat of each is `run`.
+        """
+        setup, names = self.setup, self.setup.own_functions
+        keys = {key[0]: key for key, own in self.records.items() if names and own["release"] == self._release}
+        tried: dict[str, Any] = {label: own for label, own in setup.methods.items() if callable(own)}
+        setup = replace(setup, methods=tried or dict([next(iter(setup.methods.items()))]))
+        agree: dict[Key, bool] = {}
+
+        def compare(ended: dict[Key, list[ScoreRow]]) -> None:
+            agree.update({key: _agree(rows, self.records[key]["rows"]) for key, rows in ended.items()})
+            advance(len(agree), len(keys), "Checking the checkpoint")
+
+        run(setup, sorted(keys.values()), compare)
+        if all(agree.values()):
+            return
+        key = min(key for key in agree if not agree[key])
+        with listening(None):
+            if _agree(run_repeat(setup, key), run_repeat(setup, key)):
+                raise self._refusal(
+                    f"holds other results than {listed(names)} now, so a function or what it reads has "
+                    "changed. Delete the file to start afresh."
+                )
+        text = (
+            f"A repeat with {listed(names)} gives other results each time, so nothing shows that the "
+            "checkpoint is from the same code. Draw all random numbers from a seed."
+        )
+        self._tell(text, warning=True)
+
     def add(self, key: Key, rows: list[ScoreRow]) -> None:
+        """A repeat in which a user's function failed is left out, to run again once that is mended."""
+        if any(row.get(BY_FUNCTION) for row in rows):
+            return
         self.records[key] = {"setting": key[0], "repeat": key[1], "release": self._release, "rows": rows}
         if self._file.closed:
             return
@@ -145,28 +177,6 @@ class Checkpoint:
                 "surveys and methods may differ from today's. For one release's results, start a new file."
             )
             self._tell(text, warning=True)
-
-    def _check_functions(self) -> None:
-        """The file has only their names, so an edit to a user's function shows only by running it again."""
-        setup, names = self.setup, self.setup.own_functions
-        keys = {key[0]: key for key, own in self.records.items() if names and own["release"] == self._release}
-        tried: dict[str, Any] = {label: own for label, own in setup.methods.items() if callable(own)}
-        setup = replace(setup, methods=tried or dict([next(iter(setup.methods.items()))]))
-        for key in sorted(keys.values())[:: max(1, math.ceil(len(keys) / _MOST_RUN_AGAIN))]:
-            with listening(None):
-                if _agree(rows := run_repeat(setup, key), self.records[key]["rows"]):
-                    continue
-                if _agree(rows, run_repeat(setup, key)):
-                    raise self._refusal(
-                        f"holds other results than {listed(names)} now, so a function or what it reads has "
-                        "changed. Delete the file to start afresh."
-                    )
-            text = (
-                f"A repeat with {listed(names)} gives other results each time, so nothing shows that the "
-                "checkpoint is from the same code. Draw all random numbers from a seed."
-            )
-            self._tell(text, warning=True)
-            return
 
     def _check_header(self, line: bytes) -> None:
         header = _parsed(line)

@@ -1,7 +1,7 @@
 """A study's settings: each combination of its grid, and the plain form and label of each value."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import islice, product
 from typing import Any
 
@@ -57,8 +57,9 @@ def combinations(
 
 
 def axis(name: str, values: Any) -> list[Any]:
-    if isinstance(values, Mapping):
-        raise NsumError(f"{option('grid')} needs a list for {quoted(name)}. Put each mapping in one.")
+    if isinstance(values, Mapping) or getattr(values, "ndim", 1) > 1:
+        kind = "mapping" if isinstance(values, Mapping) else "table"
+        raise NsumError(f"{option('grid')} needs a list for {quoted(name)}. Put each {kind} in one.")
     if isinstance(values, range | Iterator):  # It may be far too long to list.
         values = list(islice(values, _MOST_SETTINGS + 1))
         if len(values) > _MOST_SETTINGS:
@@ -91,8 +92,17 @@ def recorded(value: Any, *, as_given: bool) -> Any:
     """
     if as_given and not _is_parameter(value):
         return f"({getattr(value, '__name__', type(value).__name__)})"
-    value = plain(_reusable(value))
+    value = plain(_spelt_out(_reusable(value)))
     return value[0] if isinstance(value, list) and len(value) == 1 and is_number(value[0]) else value
+
+
+def _spelt_out(value: Any) -> Any:
+    """JSON has neither infinity nor NaN, and would make None of both."""
+    if isinstance(value, dict):
+        return {key: _spelt_out(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_spelt_out, value))
+    return str(value) if isinstance(value, float | np.floating) and not math.isfinite(value) else value
 
 
 def _is_parameter(value: Any) -> bool:
@@ -108,21 +118,28 @@ def _is_single(value: Any) -> bool:
     return value is None or isinstance(value, str | int | float | np.integer | np.floating | np.bool_)
 
 
-def labels_of(varied: Mapping[str, list[Any]], *, as_given: bool) -> pd.DataFrame:
-    """A row a setting. An option is renamed if the study's tables have a column of its name."""
-    rows = list(product(*(_labels(name, values, as_given) for name, values in varied.items())))
-    return pd.DataFrame(
-        rows, range(len(rows)), [f"{own}_setting" if own in _COLUMNS else own for own in varied]
-    )
+def labels_of(varied: Mapping[str, list[Any]], defaults: Container[str], *, as_given: bool) -> pd.DataFrame:
+    """A row a setting. An option is renamed if the study's tables have a column of its name.
+
+    For the options in `defaults`, None stands for the simulator's default.
+    """
+    axes = (_labels(name, values, name in defaults, as_given) for name, values in varied.items())
+    rows, names = list(product(*axes)), [f"{own}_setting" if own in _COLUMNS else own for own in varied]
+    return pd.DataFrame(rows, range(len(rows)), names)
 
 
-def _labels(name: str, values: list[Any], as_given: bool) -> list[Any]:
-    labels = [_label(recorded(value, as_given=as_given)) for value in values]
+def _labels(name: str, values: list[Any], has_default: bool, as_given: bool) -> list[Any]:
+    labels = [
+        "default" if value is None and has_default else _label(recorded(value, as_given=as_given))
+        for value in values
+    ]
     if as_given and not all(map(_is_parameter, values)):
         labels = [f"{place} {label}" for place, label in enumerate(labels, 1)]
+    if any(isinstance(label, str) for label in labels):
+        labels = list(map(str, labels))
     if not labels or len(set(labels)) < len(labels):
         raise NsumError(f"{option('grid')} needs one or more values for {quoted(name)}, each of them once.")
-    return list(map(str, labels)) if any(isinstance(label, str) for label in labels) else labels
+    return labels
 
 
 def _label(value: Any) -> Any:
@@ -133,4 +150,4 @@ def _label(value: Any) -> Any:
         return ", ".join(str(_label(item)) for item in value) or "none"
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    return "default" if value is None else value
+    return "none" if value is None else value

@@ -20,7 +20,7 @@ from nsum._passes.second_pass import breakdown_of
 from nsum._passes.sums import Floats
 from nsum._results.study import ESTIMATES, HELD_OUT, HIDDEN
 from nsum._stats.choice import estimator_for
-from nsum._stats.own_functions import Tried
+from nsum._stats.own_functions import FunctionError, Tried
 from nsum._stats.validation import HeldOut
 from nsum._survey.opening import with_whole_rows
 from nsum.simulate._setup import Key, Setup
@@ -30,6 +30,8 @@ from nsum.simulate._setup import Key, Setup
 ScoreRow = dict[str, Any]
 # What a survey's own numbers can cause. Refusals are among them; a fault of the machine is not.
 _FAILURES = (ValueError, ArithmeticError)
+# Marks a failure that is the fault of a user's function.
+BY_FUNCTION = "by_function"
 
 
 def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
@@ -69,7 +71,8 @@ def run_repeat(setup: Setup, key: Key) -> list[ScoreRow]:
                     own = scores(method, target)
                 except _FAILURES as error:
                     groups = [{"group": group} for group in hidden] if target == HIDDEN else [{}]
-                    own = [group | {"failure": str(error)} for group in groups]
+                    blame = {BY_FUNCTION: True} if isinstance(error, FunctionError) else {}
+                    own = [group | {"failure": str(error)} | blame for group in groups]
                 rows += [{"method": label, "target": target} | row for row in own]
         return rows
 

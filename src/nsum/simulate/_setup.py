@@ -240,7 +240,7 @@ def setup_of(
         )
         notes.append(Note("repeats-identical", text, warning=True))
     keeps_all = known * len(methods) * options.repeats <= MOST_HELD_OUT_KEPT
-    return replace(setup, keeps_all=keeps_all), labels_of(axes, as_given=is_own), notes
+    return replace(setup, keeps_all=keeps_all), labels_of(axes, defaults, as_given=is_own), notes
 
 
 def _checked_simulation(setup: Setup, setting: int) -> Simulation | OwnSimulation:
