@@ -173,8 +173,8 @@ rows and no Python object.
 \code{nsum_degrees} gives one number a row, \code{NA} where the row was dropped.
 }
 \references{
-Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. Estimating and Correcting Degree Ratio Bias in the Network
-Scale-up Method. \emph{Sociological Methods & Research}. \doi{10.1177/00491241251364233}.
+Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2025). Estimating and Correcting Degree Ratio Bias in the
+Network Scale-up Method. \emph{Sociological Methods & Research}. \doi{10.1177/00491241251364233}.
 
 Beaumont, J.-F. and \enc{Émond}{Emond}, N. (2022). A Bootstrap Variance Estimation Method for Multistage
 Sampling and Two-Phase Sampling When Poisson Sampling Is Used at the Second Phase. \emph{Stats} 5, 339--357.

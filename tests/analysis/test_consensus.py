@@ -91,6 +91,14 @@ def test_a_faulty_row_is_refused_by_name(change, cause):
         nsum.consensus(OTHERS.assign(**change))
 
 
+def test_thousands_and_a_misspelt_confidence_are_refused(fit):
+    others = OTHERS.assign(group=fit.hidden.index[0])
+    with pytest.raises(nsum.NsumError, match="not thousands or percentages"):
+        nsum.consensus(others.assign(**others[["estimate", "low", "high"]] / 1000), fit)
+    with pytest.raises(nsum.NsumError, match="'Confiance' would be ignored"):
+        nsum.consensus(OTHERS.rename(columns={"confidence": "Confiance"}))
+
+
 def test_one_floor_cannot_serve_two_groups():
     with pytest.raises(nsum.NsumError, match="which group"):
         nsum.consensus(pd.concat([OTHERS, OTHERS.assign(group="msm")]), minimum=9000)

@@ -1,4 +1,5 @@
 import io
+import re
 import shlex
 
 import dask.dataframe as dd
@@ -18,6 +19,7 @@ FRAME["women"] = np.random.default_rng(0).binomial(FRAME.h0.astype(int), 0.3)
 FRAME["men"] = FRAME.h0 - FRAME.women
 PARTS = {"parts": {"h0": ["men", "women"]}, "replicates": 50}
 ALL, SPLIT = ["men", "women", "h0"], ["men", "women"]
+SOME = (FRAME.h0 > 0) & (FRAME.index % 8 == 0)
 
 
 def fit_of(frame=FRAME, hidden=ALL, survey=None, **options):
@@ -60,14 +62,44 @@ def test_a_whole_without_a_column_is_the_sum(survey):
     assert_frame_equal(summed.hidden, fit_of(frame, ALL, survey).hidden)
 
 
+@pytest.mark.parametrize(
+    ("men", "women", "told"),
+    [
+        (FRAME.men, FRAME.women.mask(SOME), f"Filled in a blank .* {SOME.sum()} rows"),
+        (FRAME.men.where(FRAME.h0 > 0), FRAME.women.where(FRAME.h0 > 0), "Filled in"),
+        (FRAME.men * (1 + SOME / 2), FRAME.women * (1 + SOME / 2), f"down in {SOME.sum()} rows"),
+    ],
+)
+def test_the_whole_settles_parts_that_are_blank_or_too_large(men, women, told):
+    fit = fit_of(
+        FRAME.assign(men=men, women=women), survey={"accept": ["blank-means-nobody"]}, method="basic"
+    )
+    assert_frame_equal(fit.hidden, fit_of(method="basic").hidden)
+    assert re.search(told, str(fit.notes))
+
+
+def test_a_blank_in_one_part_does_not_lower_its_share():
+    fit = fit_of(FRAME.assign(women=FRAME.women.mask(SOME)), SPLIT, method="basic")
+    rest = FRAME[~SOME]
+    assert_allclose(fit.parts.share, rest.weight @ rest[SPLIT] / (rest.weight @ rest.h0))
+
+
+def test_parts_that_were_skipped_for_nobody_do_not_inflate_their_sum():
+    frame = FRAME.assign(men=FRAME.men.where(FRAME.h0 > 0), women=FRAME.women.where(FRAME.h0 > 0))
+    with pytest.raises(nsum.NsumError, match="No answer for 'h0' is 0"):
+        fit_of(frame, SPLIT, {"accept": ["blank-means-nobody:men", "blank-means-nobody:women"]})
+    assert_frame_equal(fit_of(frame, SPLIT, {"missing_hidden": "zero"}).parts, fit_of(hidden=SPLIT).parts)
+
+
 def test_every_source_gives_the_same_parts(tmp_path):
-    want = fit_of(hidden=SPLIT, by="stratum")
-    FRAME.drop(columns="h0").to_csv(path := tmp_path / "survey.csv", index=False)
+    frame = FRAME.assign(women=FRAME.women.mask(SOME))
+    want = fit_of(frame, SPLIT, by="stratum")
+    frame.drop(columns="h0").to_csv(path := tmp_path / "survey.csv", index=False)
     options = {"population": POPULATION, "hidden": SPLIT, **DESIGN}
     for survey in (
         nsum.read_survey(path, KNOWN, **options),
         nsum.scan_survey(path, KNOWN, **options),
-        nsum.scan_survey(dd.from_pandas(FRAME, npartitions=3), KNOWN, **options),
+        nsum.scan_survey(dd.from_pandas(frame, npartitions=3), KNOWN, **options),
     ):
         got = nsum.estimate(survey, **PARTS, by="stratum")
         assert_frame_equal(got.parts, want.parts)

@@ -110,6 +110,13 @@ def test_the_effect_is_the_estimate_without_those_interviews(data):
     assert f"to {effects['without'][effects['beyond_error']].iloc[0]:,.0f})" in table.loc["I3", "effect"]
 
 
+def test_too_few_interviews_give_no_all_clear_and_rejected_ones_are_told(data):
+    early = data[:23].assign(ReviewState=["rejected"] * 2 + [""] * 21)
+    told = monitor(early).attrs
+    assert "After 21 interviews, there is too little to compare" in told["verdict"]
+    assert "Left out 2 submissions" in str(told["notes"])
+
+
 def test_a_copy_is_found_despite_two_changed_answers(data):
     answers = data[[*KNOWN, *HIDDEN]].to_numpy(copy=True)
     who = pd.factorize(data["who"])[0]

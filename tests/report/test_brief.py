@@ -17,7 +17,7 @@ from nsum._base.brief_options import BriefOptions
 from nsum._base.languages import languages
 from nsum._base.notes import catalogue
 from nsum._command.app import app
-from nsum._report.brief import Brief
+from nsum._report.brief import Brief, write_brief
 from nsum._report.markup import _with_code
 from nsum._results.tables import matters_most
 
@@ -172,21 +172,49 @@ def with_many_regions():
 
 
 @pytest.mark.slow
-def test_many_regions_are_added_up_and_a_long_text_is_told(with_many_regions, tmp_path):
+def test_many_regions_are_added_up_and_a_long_text_is_refused(with_many_regions, tmp_path):
     text = text_of(with_many_regions.brief(tmp_path / "b.docx", language="fr"))
     assert "autres régions" in text
     assert len(text.split()) <= 700
-    with pytest.warns(nsum.NsumWarning, match="past two pages"):
-        assert (
-            text_of(with_many_regions.brief(tmp_path / "b.docx", text="Word. " * 2000)).count("Word.") == 2000
-        )
+    with pytest.raises(nsum.NsumError, match=r"two pages. Shorten `text`.$"):
+        with_many_regions.brief(tmp_path / "b.docx", text="Word. " * 2000)
+
+
+@pytest.fixture(scope="module")
+def with_many_groups():
+    simulation = nsum.simulate.household(respondents=600, hidden=1)
+    columns = {f"group_{number}": simulation.data["sex_workers"] for number in range(30)}
+    options = {"population": simulation.population, "hidden": list(columns), **simulation.design}
+    options["definitions"] = dict.fromkeys(columns, "Sold sex for money or goods in the past 12 months")
+    survey = nsum.Survey(simulation.data.assign(**columns), simulation.known, **options)
+    return nsum.estimate(survey, method="basic", replicates=20, by="region", domain_sizes=REGIONS)
+
+
+def groups_that_fit(fit, path, **options):
+    with pytest.raises(nsum.NsumError, match="does not fit on two pages") as refusal:
+        fit.brief(path, **options)
+    assert not path.exists()
+    return re.findall(r"group_\d+", str(refusal.value))
+
+
+def test_too_many_groups_are_refused_with_those_that_fit(with_many_groups, tmp_path):
+    groups = groups_that_fit(with_many_groups, tmp_path / "b.html")
+    assert len(groups) >= 12
+    notes = write_brief(with_many_groups, tmp_path / "b.html", groups=groups)
+    assert [str(note) for note in notes if "leaves out the chart and the regions" in str(note)]
+    assert "region" not in text_of(tmp_path / "b.html")
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
-def test_libreoffice_sets_it_on_two_pages(with_many_regions, others, tmp_path):
+def test_libreoffice_sets_it_on_two_pages(with_many_regions, with_many_groups, others, tmp_path):
     given = {"consensus": others, "text": "Some words of the author's own. " * 15}
     paths = [with_many_regions.brief(tmp_path / f"{own}.docx", language=own, **given) for own in languages()]
+    for language in ("en", "ru"):
+        groups = groups_that_fit(with_many_groups, tmp_path / "all.docx", language=language)
+        for count in (8, len(groups)):
+            path = tmp_path / f"{language}-{count}.docx"
+            paths.append(with_many_groups.brief(path, language=language, groups=groups[:count]))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     subprocess.run(
         ["soffice", profile, "--headless", "--convert-to", "pdf", *paths], cwd=tmp_path, check=True
@@ -225,6 +253,10 @@ def test_an_analysis_file_gives_a_brief_in_each_of_its_languages(tmp_path):
     (tmp_path / "a.toml").write_text(keys)
     with pytest.warns(nsum.NsumWarning, match="did not write 'brief-fr.docx'"):
         nsum.run(tmp_path / "a.toml")
+    (tmp_path / "a.toml").write_text(keys.replace("Hello.", "Word. " * 2000))
+    with pytest.warns(nsum.NsumWarning) as told:
+        nsum.run(tmp_path / "a.toml")
+    assert re.search("Did not write 'brief.docx'.*Shorten.*'brief.html'", str([own.message for own in told]))
 
 
 def test_the_report_sets_an_options_name_as_code():

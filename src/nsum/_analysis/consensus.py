@@ -1,5 +1,6 @@
 """Combining a survey's estimates with those of other studies."""
 
+import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,8 @@ from nsum._stats.validation import NOISE_LEVEL
 _FIGURES = ["estimate", "low", "high"]
 _REQUIRED, _OPTIONAL = ("group", "source", *_FIGURES), ("confidence", "year")
 _MOST_SOURCES = 1_000
+# A small figure that falls this many times short of the survey's is in thousands or percent.
+_OTHER_UNIT, _SMALL_FIGURE = 100, 1_000
 
 
 @takes(ConsensusOptions)
@@ -76,6 +79,7 @@ def consensus_of(others: Any, fit: Estimate | None, options: ConsensusOptions) -
     added = [(group, PRIOR, *prior) for group, prior in priors.items()]
     if fit is not None:
         surveyed, doubts = _of_survey(fit, groups)
+        _check_units(rows, surveyed)
         added, notes = [*surveyed, *added], [*notes, *doubts]
     rows = pd.DataFrame([*(dict(zip(rows, own, strict=False)) for own in added), *rows.to_dict("records")])
     rows = rows.fillna({"confidence": 1.0, "year": ""}).astype(dict.fromkeys(_FIGURES, float))
@@ -132,7 +136,12 @@ def _read(others: Any) -> tuple[pd.DataFrame, list[Note]]:
         others = others.reset_index()
 
     def columns_among(names: Sequence[str]) -> list[str]:
-        return [*_REQUIRED, *(name for name in _OPTIONAL if name in map(fold, names))]
+        spelt = {fold(name): name for name in names}
+        if "confidence" not in spelt and (near := difflib.get_close_matches("confidence", spelt, 1, 0.8)):
+            raise NsumError(
+                f"Column {quoted(spelt[near[0]])} would be ignored. Name it 'confidence', or delete it."
+            )
+        return [*_REQUIRED, *(name for name in _OPTIONAL if name in spelt)]
 
     try:
         if is_file_like(others):
@@ -217,6 +226,18 @@ def _check(rows: pd.DataFrame, population: float) -> None:
     for fault, found in faults.items():
         for group, source in rows.loc[found, ["group", "source"]].to_numpy()[:1]:
             raise NsumError(f"The outside estimate {quoted(source)} of {quoted(group)} {fault}.")
+
+
+def _check_units(rows: pd.DataFrame, surveyed: list[tuple[Any, ...]]) -> None:
+    for group, _, size, low, _ in surveyed:
+        is_far = (rows["group"] == group) & (rows["high"] < low)
+        is_far &= rows["estimate"] < min(size / _OTHER_UNIT, _SMALL_FIGURE)
+        for source, estimate in rows.loc[is_far, ["source", "estimate"]].to_numpy()[:1]:
+            raise NsumError(
+                f"The outside estimate {quoted(source)} of {quoted(group)} is {number(estimate)}, where the "
+                f"survey gives {people(size)}. Give numbers of people, not thousands or percentages. If it "
+                "is for a smaller place or group, leave it out."
+            )
 
 
 def _by_group(name: str, given: Any, groups: list[str]) -> dict[str, Any]:

@@ -207,7 +207,6 @@ def _finish(
         *of_tables,
         *denominators.notes(sizes.columns["estimate"], with_domains=request.domains.sizes is not None),
         *of_domains,
-        *request.estimator.parts.doubts(sample.sums),
     ]
     record = record_of(sample, _with_plain_tables(request))
     if sizes.margins is not None:

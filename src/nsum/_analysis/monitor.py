@@ -275,7 +275,7 @@ def _notes(work: Fieldwork) -> Iterator[Note]:
     elif few := int((rows < FEWEST_INTERVIEWS).sum()):
         text = f"Not compared, for having under {FEWEST_INTERVIEWS} interviews: {few:,} of {len(rows):,}."
         yield Note("few-interviews", text)
-    yield from (note for note in sample.notes if note.code == "rows-chosen")
+    yield from (note for note in sample.notes if note.code in ("rows-chosen", "submissions-left-out"))
 
 
 def interviewer_notes(sample: Sample, by: str, duration: Any, options: EstimateOptions) -> list[Note]:

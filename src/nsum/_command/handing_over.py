@@ -23,7 +23,15 @@ _OF_CONSENSUS = [field.name for field in declared(ConsensusOptions)]
 _OF_MAP, _OF_BRIEF = ("boundaries", "boundary_name"), ("title", "text", "groups")
 _TRANSLATED = [field.name for field in declared(BriefOptions) if field.name != "language"]
 KEYS = ("consensus", *_OF_CONSENSUS, "languages", "translations", *_OF_BRIEF, *_OF_MAP)
-_OPTIONAL = ("brief-??.docx", "brief-??.html", "consensus.json", "consensus.png", "map.png")
+_OPTIONAL = (
+    "brief.docx",
+    "brief.html",
+    "brief-??.docx",
+    "brief-??.html",
+    "consensus.json",
+    "consensus.png",
+    "map.png",
+)
 
 
 def kind_of_output(name: str) -> Kind:
@@ -116,10 +124,17 @@ class Order:
             *(agreed.notes if agreed else ()),
             *(own for figure in figures.values() for own in figure.notes),
         ]
+        too_long = {}
         for stem, options in self.briefs.items():
-            brief = Brief.of(fit, agreed, options)
+            if not (brief := Brief.of(fit, agreed, options)).fits():
+                too_long[f"{stem}.docx"] = brief
+                continue
             files |= {stem + suffix: brief.contents(suffix) for suffix in (".docx", ".html")}
             notes += brief.notes
+        if too_long:  # The other files do not depend on it. The remedy for the longest serves them all.
+            longest = min(too_long.values(), key=lambda own: own.room)
+            text = f"Did not write {listed(too_long)}. {longest.why_too_long}"
+            notes.append(Note("brief-too-long", text, warning=True))
         for name in ("report.html", "tables.xlsx"):
             files[name] = contents(fit, Path(name), keys.get("title"), self.tried, agreed)
         saved = {"result.json": fit, "consensus.json": agreed}

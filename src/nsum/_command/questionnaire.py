@@ -169,8 +169,9 @@ class _Form:
         definitions = {name[group]: xlsform.text_for(options.definitions, group, first) for group in hidden}
         yield comment(
             f"The analysis of what {quoted(form.name)} collects. Save its export from ODK Central or "
-            "KoboToolbox beside this file, under the name below. Then give this file to nsum monitor during "
-            "the fieldwork, and to nsum run after it."
+            "KoboToolbox as CSV beside this file, under the name below. Give this file to nsum monitor "
+            "during the fieldwork, and to nsum run after it. For an export as a workbook, write its name "
+            "below, which must not be the form's."
         )
         yield from ["", option("survey", form.with_suffix(".csv").name), option("where", {"consent": "yes"})]
         yield from ["", comment("Required: the number of people that the known sizes are counted in.")]

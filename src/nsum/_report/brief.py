@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import product
+from itertools import product, takewhile
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -38,21 +38,26 @@ from nsum._results.validation import HARMS
 from nsum._stats.methods import DEGREE_RATIO
 from nsum._stats.prediction import TOO_THIN, USABLE
 
+
+class _Layout(NamedTuple):
+    has_chart: bool
+    most_regions: int
+    scale: float
+
+
 _FORMS = {".docx": documents.as_word, ".html": documents.as_html, ".htm": documents.as_html}
 _FIGURES = ["estimate", "low", "high"]
 _PAGES, _WORDS_A_GROUP, _GROUPS_ACROSS = 2, 150, 5
 # The most regions to name and the scale of the type, tried in turn until the brief fits.
+_SMALL = 0.85
+_SETTINGS = ((20, 1), (20, _SMALL), (16, 1), *product((12, 8, 5), (1, _SMALL)))
+# The chart only repeats the table, so it goes before the regions do.
 _LAYOUTS = (
-    (20, 1),
-    (20, 0.85),
-    (16, 1),
-    (12, 1),
-    (12, 0.85),
-    (8, 1),
-    (8, 0.85),
-    (5, 1),
-    (5, 0.85),
-    (3, 0.85),
+    *(_Layout(True, *own) for own in _SETTINGS),
+    *(_Layout(False, *own) for own in _SETTINGS),
+    _Layout(True, 0, _SMALL),
+    _Layout(False, 0, 1),
+    _Layout(False, 0, _SMALL),
 )
 _FEW_REGIONS = 5
 # A smaller share reads better per 100,000.
@@ -111,8 +116,11 @@ class Brief:
         return cls(replace(fit, _record=replace(fit._record, options=recorded)), agreed, options)
 
     def contents(self, suffix: str) -> bytes:
+        if not self.fits():
+            raise NsumError(self.why_too_long)
+        layout, blocks = self._fitted
         footer = self.words.say("Made with nsum {version}", version=self.fit._record.version)
-        content = _FORMS[suffix](*self.layout, self.title, self.words.language, footer)
+        content = _FORMS[suffix](blocks, layout.scale, self.title, self.words.language, footer)
         return content if suffix == ".docx" else BRIEF_PAGE.seal(content)
 
     @property
@@ -126,28 +134,58 @@ class Brief:
             )
             yield Note("denominator-unnumbered", text, unused, warning=True)
         yield from missing_letters("".join(map(self.fit._name, groups)))
-        if documents.pages_of(*self.layout) > _PAGES:
-            text = (
-                f"The brief in {quoted(self.words.language)} may run past two pages. Shorten its text, or "
-                f"write one for fewer groups, as in {option('groups', groups[:4])}."
-            )
-            yield Note("brief-too-long", text, warning=True)
+        layout = self._fitted[0]
+        cuts = {
+            "the chart": self._has_figures and not layout.has_chart,
+            "the regions": self._has_regions and not layout.most_regions,
+        }
+        if cut := " and ".join(name for name, is_cut in cuts.items() if is_cut):
+            text = f"To keep to two pages, the brief in {quoted(self.words.language)} leaves out {cut}."
+            yield Note("brief-shortened", text, warning=True)
+
+    def fits(self, groups: int | None = None) -> bool:
+        """Whether the barest layout keeps to two pages, with the first `groups` or with all."""
+        chosen = replace(self.options, groups=tuple(self.survey.index[:groups]))
+        brief = self if groups is None else replace(self, options=chosen)
+        blocks = [*brief._opening(), *brief._sizes(), *brief._limits(False), *brief._method()]
+        return documents.pages_of(blocks, _SMALL) <= _PAGES
 
     @cached_property
-    def layout(self) -> tuple[list[Block], float]:
-        """The blocks, and the scale of their type. Where nothing fits, nothing is cut."""
-        opening, sizes, last = [*self._opening()], [*self._sizes()], [*self._limits(), *self._method()]
-        chart, regions = (
-            cache(lambda scale: [*self._chart(scale)]),
-            cache(lambda most: [*self._regions(most)]),
-        )
+    def room(self) -> int:
+        """How many of the groups fit, from the first on."""
+        return len(list(takewhile(self.fits, range(1, len(self.survey) + 1))))
+
+    @property
+    def why_too_long(self) -> str:
+        text = f"The brief in {quoted(self.words.language)} does not fit on two pages."
+        own_words = option("text") if self.options.text else option("definitions")
+        if not self.room:
+            return f"{text} Shorten {own_words}."
+        fewer = option("groups", list(self.survey.index[: self.room]))
+        return f"{text} Shorten {own_words}, or write one for fewer groups, as in {fewer}."
+
+    @cached_property
+    def _fitted(self) -> tuple[_Layout, list[Block]]:
+        """The fullest layout that keeps to two pages, and its blocks."""
+        opening, sizes, method = [*self._opening()], [*self._sizes()], [*self._method()]
+        chart = cache(lambda scale: [*self._chart(scale)])
+        ending = cache(lambda most: [*(self._regions(most) if most else ()), *self._limits(most > 0)])
         most_words = _WORDS_A_GROUP * max(4, len(self.survey))
-        for most, scale in _LAYOUTS:
-            own = [*sizes, *chart(scale), *regions(most), *last]
+        for layout in _LAYOUTS:
+            has_chart, most, scale = layout
+            own = [*sizes, *(chart(scale) if has_chart else ()), *ending(most), *method]
             is_short = most <= _FEW_REGIONS or documents.words_of(own) <= most_words
             if is_short and documents.pages_of([*opening, *own], scale) <= _PAGES:
-                return [*opening, *own], scale
-        return [*opening, *sizes, *chart(1), *regions(_LAYOUTS[0][0]), *last], 1
+                break
+        return layout, [*opening, *own]
+
+    @property
+    def _has_figures(self) -> bool:
+        return bool(self.survey["estimate"].notna().any() or self.combined["estimate"].notna().any())
+
+    @property
+    def _has_regions(self) -> bool:
+        return self.fit.domains is not None and bool(self.fit.domains["estimate"].notna().any())
 
     @cached_property
     def words(self) -> Words:
@@ -284,7 +322,7 @@ class Brief:
         yield Text("note", " ".join(notes))
 
     def _rows_of(self, group: str) -> Iterator[Row]:
-        row, agreed = (own.to_dict("index")[group] for own in (self.survey, self.combined))
+        row, agreed = (own.loc[[group]].to_dict("index")[group] for own in (self.survey, self.combined))
         say = self.words.say
         denominator, trust = row["denominator"], row["trust"]
         definition = wording(self.fit, "definitions", group)
@@ -348,7 +386,7 @@ class Brief:
             yield Text("good", text)
 
     def _chart(self, scale: float) -> Iterator[Block]:
-        if self.survey["estimate"].notna().any() or self.combined["estimate"].notna().any():
+        if self._has_figures:
             title = self.words.say("The sizes and their ranges")
             chart = draw_sizes(self.words, self.fit._name, self.survey, self.combined, scale)
             yield Text("heading", title)
@@ -356,7 +394,7 @@ class Brief:
 
     def _regions(self, most: int) -> Iterator[Block]:
         rows, words, say = self.fit.domains, self.words, self.words.say
-        if rows is None or rows["estimate"].isna().all():
+        if rows is None or not self._has_regions:
             return
         thin = (rows["evidence"] == TOO_THIN).groupby("group").all()
         groups = [group for group in self.survey.index[~self.survey["weak"]] if not thin[group]]
@@ -407,7 +445,7 @@ class Brief:
         }
         yield Text("note", " ".join(text for text, applies in notes.items() if applies))
 
-    def _limits(self) -> Iterator[Block]:
+    def _limits(self, with_regions: bool) -> Iterator[Block]:
         fit, words, say = self.fit, self.words, self.words.say
         rates = pd.Series(fit._assumed("transmission"), fit.hidden.index)[self.survey.index]
         limits = []
@@ -442,7 +480,7 @@ class Brief:
                 error=words.percent(_rounded(fit.validation.mape)),
             )
             limits.append(text)
-        if fit.domains is not None and fit.domains["estimate"].notna().any():
+        if with_regions and self._has_regions:
             limits.append(
                 say("People also know others outside their region, so regions may differ more than shown.")
             )
@@ -499,7 +537,7 @@ class Brief:
         elif fit._is_custom:
             steps.append(say("The sizes come from a formula of the analysts' own, and not a standard one."))
         elif fit._adjusted:
-            paper = f"Laga et al., {PUBLISHED}"
+            paper = f"Laga et al., 2025, {PUBLISHED}"
             source = paper if fit.method == DEGREE_RATIO.name else say("building on {paper}", paper=paper)
             steps.append(
                 say(

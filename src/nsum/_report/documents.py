@@ -17,8 +17,6 @@ from nsum._report.lettering import INK, MUTED, wrapped
 _PAGE, _MARGIN = (595.3, 841.9), 48.0
 WIDTH, HEIGHT = (side - 2 * _MARGIN for side in _PAGE)
 _PADDING, _LEADING, _INDENT = 4.0, 1.22, 12.0
-# Arial is this much narrower than the font by which `wrapped` measures.
-_NARROWER = 0.87
 # The time of writing would make two runs differ.
 _CREATED = datetime(2000, 1, 1)
 
@@ -98,8 +96,9 @@ def _styles(scale: float) -> dict[str, Style]:
 
 @lru_cache(maxsize=4096)
 def _height(line: Text, width: float, scale: float) -> float:
+    """`wrapped` measures by DejaVu Sans, which is wider than Arial, and stands in where that is missing."""
     style = _styles(scale)[line.style]
-    room = (width - _INDENT * (line.style == "bullet")) / _NARROWER
+    room = width - _INDENT * (line.style == "bullet")
     lines = wrapped(line.text, room, style.size, bold=style.bold).count("\n") + 1
     return style.before + lines * style.size * _LEADING + style.after
 

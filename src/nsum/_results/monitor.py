@@ -8,7 +8,7 @@ import pandas as pd
 from nsum._base.phrases import counted, listed, people, quoted, when
 from nsum._results.display import Block, Remarks, TextTable, between, figure, labelled
 from nsum._results.plan import margin_text
-from nsum._stats.fieldwork import Screening
+from nsum._stats.fieldwork import FEWEST_COMPARED, FEWEST_INTERVIEWS, Screening
 from nsum._stats.prediction import TOO_THIN
 
 BLANK = "(blank)"
@@ -38,7 +38,10 @@ def _likeness(value: float) -> str:
     return figure(value, "z.2f")
 
 
-_REPORTING = "{} of the answers on hidden groups report someone, against {} for the others."
+_REPORTING = (
+    "{} of the answers on hidden groups report someone, against {} for the others' respondents who know as "
+    "many people."
+)
 _ASK_ALONE = "Check that the questions on hidden groups are asked, and in private."
 _CALL_BACK = "Invented answers look like this, so call back some of the respondents."
 WORDING = {
@@ -163,6 +166,8 @@ def effect_of(effects: pd.DataFrame, value: str, labels: Mapping[str, str]) -> s
 def verdict_of(table: pd.DataFrame, joint_effect: str) -> str:
     flagged, total = table.index[table["flagged"]], counted(int(table["respondents"].sum()), "interview")
     scope = f"of the {counted(len(table), 'value')} of {quoted(table.index.name)}"
+    if flagged.empty and (table["respondents"] >= FEWEST_INTERVIEWS).sum() < FEWEST_COMPARED:
+        return f"After {total}, there is too little to compare the values of {quoted(table.index.name)}."
     if flagged.empty:
         return f"After {total}, none {scope} is flagged."
     verb = "is" if len(flagged) == 1 else "are"

@@ -1,36 +1,37 @@
 """Hidden groups that divide another. Each gets the share of its whole that it has of the parts' reports."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nsum._base.doubts import doubt
+from nsum._base.doubts import answered, doubt
 from nsum._base.errors import NsumError, UnknownGroupError
 from nsum._base.estimate_options import FACTORS, EstimateOptions, with_limits
 from nsum._base.notes import Note, Remedy
 from nsum._base.options import positions
-from nsum._base.phrases import listed, option, quoted
+from nsum._base.phrases import counted, listed, option, quoted
 from nsum._io.names import fold
 from nsum._passes.first_pass import Sample
 from nsum._passes.spec import Spec
-from nsum._passes.summed import with_sums
+from nsum._passes.summed import Division, with_settled_parts, with_sums
 from nsum._passes.sums import Floats, Sums, divide
 from nsum._stats.evidence import Fit
 from nsum._stats.sampling import student_quantile
+from nsum._survey.blanks import blank_doubts, blank_for_nobody
 
 # Some answers are lost to rounding and to "don't know", but hardly this share of a group's.
 _REPORTS_AGREE = 0.2
 
 
 def with_wholes(sample: Sample, options: EstimateOptions) -> tuple[Sample, EstimateOptions]:
-    """The sample with each whole that has no column as a sum, and its factors given to its parts."""
+    """The sample with its parts settled and any missing whole summed. Parts get their whole's factors."""
     if not options.parts:
         return sample, options
     spec, hidden = sample.spec, sample.spec.options.hidden
-    sums = {}
+    divisions: dict[str, Division] = {}
     for whole, parts in options.parts.items():
         try:
             places = positions("parts", parts, hidden, "hidden group", fold)
@@ -38,10 +39,54 @@ def with_wholes(sample: Sample, options: EstimateOptions) -> tuple[Sample, Estim
             raise UnknownGroupError(f"{error} Name each part in {option('hidden')} too.") from None
         if fold(whole) in map(fold, spec.sizes.names):
             raise NsumError(f"{option('parts')} divides hidden groups, but {quoted(whole)} is a known one.")
-        if fold(whole) not in map(fold, hidden):
-            sums[whole] = [spec.known + place for place in places]
+        own = (spec.known + at for at, group in enumerate(hidden) if fold(group) == fold(whole))
+        divisions[whole] = next(own, None), [spec.known + place for place in places]
     factors = {name: _inherited(name, getattr(options, name), options.parts) for name in FACTORS}
-    return with_sums(sample, sums) if sums else sample, replace(options, **factors)
+    accept = (*spec.options.accept, *options.accept)
+    notes = answered(_differences(sample, divisions.values()), accept)
+    sample, changes = with_settled_parts(sample, list(divisions.values()))
+    notes += [_settling(whole, own) for whole, own in zip(divisions, changes, strict=True) if own.any()]
+    if sums := {whole: parts for whole, (place, parts) in divisions.items() if place is None}:
+        sample = with_sums(sample, sums)
+        # Each part has zeros, even where all were left blank for those who know nobody. Their sum has none.
+        blank = blank_for_nobody(sample.spec, sample.tally)
+        blank[: len(spec.groups)] = False
+        notes += answered(blank_doubts(sample.spec, sample.tally, blank, ()) if blank.any() else (), accept)
+    return replace(sample, notes=(*sample.notes, *notes)), replace(options, **factors)
+
+
+def _differences(sample: Sample, divisions: Iterable[Division]) -> Iterator[Note]:
+    """Where the parts were skipped after an answer of 0, only totals agree. With gaps, only rates do."""
+    sums, names = sample.sums, sample.spec.groups
+    both = np.array([divide(sums["y"], sums["x"]), sums["y"]])
+    for whole, parts in divisions:
+        if whole is None:
+            continue
+        ratios = np.nan_to_num(divide(both[:, parts].sum(axis=1), both[:, whole]), nan=1)
+        if abs(ratios - 1).min() > _REPORTS_AGREE:
+            yield doubt(
+                "parts-differ",
+                f"The reports of {listed(names[part] for part in parts)} add up to {ratios[1]:.0%} of those "
+                f"of {quoted(names[whole])}. They would be scaled to fill it all the same.",
+                [names[whole]],
+                question="Does each member belong to exactly one of the parts?",
+                answers=[Remedy("No. Add the part that is missing, or take out one that overlaps", {})],
+                if_right="Yes",
+            )
+
+
+def _settling(whole: str, rows: Iterable[int]) -> Note:
+    forms = (
+        "Filled in a blank from the answer for the whole in {}.",
+        "Scaled them down in {} where they exceed the whole.",
+        "Passed over them all in {} where one is blank.",
+    )
+    done = (form.format(counted(int(own), "row")) for form, own in zip(forms, rows, strict=True) if own)
+    return Note(
+        "parts-settled",
+        f"Some answers on the parts of {quoted(whole)} do not add up. {' '.join(done)}",
+        whole,
+    )
 
 
 def _inherited(name: str, given: Any, divisions: Mapping[str, Sequence[str]]) -> Any:
@@ -125,23 +170,6 @@ class Parts:
             applied=self.divided(fit.applied),
             by_line=self.divided(fit.by_line),
         )
-
-    def doubts(self, sums: Sums) -> Iterator[Note]:
-        """Where the parts were skipped after an answer of 0, only totals agree. With gaps, only rates do."""
-        for whole, parts in self.of_whole.items():
-            both = np.array([self._rates(sums), self._hidden(sums["y"])])
-            ratios = np.nan_to_num(divide(both[:, parts].sum(axis=1), both[:, whole]), nan=1)
-            if abs(ratios - 1).min() > _REPORTS_AGREE:
-                yield doubt(
-                    "parts-differ",
-                    f"The reports of {listed(self.hidden[part] for part in parts)} add up to "
-                    f"{ratios[1]:.0%} of those of {quoted(self.hidden[whole])}. They would be scaled to fill "
-                    "it all the same.",
-                    [self.hidden[whole]],
-                    question="Does each member belong to exactly one of the parts?",
-                    answers=[Remedy("No. Add the part that is missing, or take out one that overlaps", {})],
-                    if_right="Yes",
-                )
 
     def table(
         self, hidden: pd.DataFrame, shares: Floats, errors: Floats, level: float, freedom: float | None
