@@ -231,7 +231,7 @@ def test_a_function_that_fails_by_now_does_not_cost_the_report(tmp_path):
     helpers = [mine]
     fit = nsum.estimate(SURVEY, method=lambda *own: helpers[0](*own), replicates=0)
     helpers.clear()
-    assert "No other choices were tried" in fit.report(tmp_path / "report.html").read_text()
+    assert "no longer gave these estimates" in fit.report(tmp_path / "report.html").read_text()
 
 
 def test_no_file_holds_the_words_of_a_functions_error(tmp_path):

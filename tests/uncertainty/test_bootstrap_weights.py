@@ -36,6 +36,17 @@ def test_they_give_the_replicates_of_an_estimate(options):
     assert_allclose(by_hand * sum(SIZES.values()), fit.replicates["h0"])
 
 
+@pytest.mark.parametrize("rule", ["adjust", "average", "certainty"])
+def test_blanks_do_not_change_them_where_a_stratum_has_one_cluster(rule):
+    frame = FRAME.assign(cluster=FRAME["cluster"].mask(FRAME["stratum"] == "north", 1))
+    frame.loc[frame.index[:60], HIDDEN] = np.nan
+    survey = survey_of(frame, SIZES, **DESIGN, missing="drop", single_cluster=rule)
+    rows = frame.dropna(subset=[*SIZES, "h0"])
+    weights = survey.bootstrap_weights(20).loc[rows.index]
+    by_hand = rows["h0"] @ weights / (rows[list(SIZES)].sum(axis=1) @ weights) * sum(SIZES.values())
+    assert_allclose(by_hand, nsum.estimate(survey, method="basic", replicates=20).replicates["h0"])
+
+
 def test_streamed_files_give_the_same(tmp_path):
     for part, rows in enumerate([FRAME[:90], FRAME[90:]]):
         rows.to_parquet(tmp_path / f"{part}.parquet", index=False)

@@ -181,7 +181,7 @@ def _resample(request: _Request, sums: _Sums, fitted: Fitted) -> _Resampled | No
     needed = by_unit if read == slice(None) else by_unit.each(lambda own: own[:, read])
     totals_by_unit = _degree_sums(sample.spec, by_unit) if sums.domains is None else sums.domains.by_unit()
     refits, totals, refit = [], [], estimator.refitter(fitted, sample, needed)
-    for batch in batches(sample, needed, options.replicates, np.random.default_rng(options.seed)):
+    for batch in batches(sample, by_unit, options.replicates, np.random.default_rng(options.seed)):
         refits.append(refit(batch))
         totals.append(batch.totals(totals_by_unit).reshape(-1, *sums.totals.shape))
     freedom = sampling.degrees_of_freedom(sample, by_unit)
