@@ -7,7 +7,7 @@ INSTALL := PATH="$(BIN):$$PATH" NINJA="$(BIN)/ninja" CYTHON="$(BIN)/cython" \
 CHECKOUT_R := R_LIBS="$(abspath .r-library):$$R_LIBS" RETICULATE_PYTHON="$(BIN)/python" Rscript
 # import-linter finds no files behind the editable install, so this turns that off.
 PLAIN_SOURCE = PYTHONPATH=src MESONPY_EDITABLE_SKIP="$$(printf '%s:' "$(abspath build)"/cp3*)"
-BENCHMARKS := one_pass default_call growth intervals files on_dask study report accuracy sampling_coverage few_clusters small_groups false_stops questions domains blends planning
+BENCHMARKS := one_pass default_call growth intervals files on_dask study report accuracy sampling_coverage few_clusters small_groups false_stops questions domains parts blends factors consensus fieldwork planning
 
 .PHONY: app demo setup test test-slow lint docs test-bounds test-install test-accuracy benchmark r-install r-test r-benchmark
 .PHONY: test-r-install test-lowest test-windows test-arm test-msvc portable test-portable
