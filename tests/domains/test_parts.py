@@ -76,6 +76,7 @@ def test_the_whole_settles_parts_that_are_blank_or_too_large(men, women, told):
     )
     assert_frame_equal(fit.hidden, fit_of(method="basic").hidden)
     assert re.search(told, str(fit.notes))
+    assert "hidden-missing" not in [note.code for note in fit.notes]
 
 
 def test_a_blank_in_one_part_does_not_lower_its_share():

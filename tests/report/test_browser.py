@@ -87,7 +87,7 @@ def test_it_shows_the_estimates_and_figures(opened, rwanda):
         assert f": about {size} people" in sentence
     order = page.eval_on_selector_all("section", "all => all.map(section => section.id)")
     assert order[:5] == ["estimates", "trust", "assumptions", "sensitivity", "methods"]
-    assert order[5:] == ["table", "figures", "choices", "data", "repeat"]
+    assert order[5:] == ["table", "choices", "figures", "data", "repeat"]
     assert page.locator("#estimates svg:visible").count() == 1
     assert len(page.inner_text("main").partition("Annex:")[0].split()) < 1300
     pictures = [figure.locator("svg:visible").count() for figure in page.locator("figure").all()]

@@ -12,7 +12,7 @@ from nsum._base.estimate_options import EstimateOptions
 from nsum._base.field_options import MonitorOptions
 from nsum._base.notes import from_records, raise_warnings
 from nsum._base.options import declared, pick, takes
-from nsum._base.phrases import option, quoted
+from nsum._base.phrases import option, quoted, speaking
 from nsum._base.running import one_call
 from nsum._base.survey_options import SurveyOptions
 from nsum._command.analysis_file import fieldwork_of, open_survey, read_keys
@@ -110,11 +110,12 @@ def monitored(
         raise NsumError(f"Name the column of interviewers, teams, devices or days with {option('by')}.")
     scope = Scope(list(dict.fromkeys([options.by, *(options.duration or ())])))
     if is_analysis:
-        with naming_from(as_path(survey).parent.absolute()):
+        with speaking("toml"), naming_from(as_path(survey).parent.absolute()):
             opened = open_survey(keys, scope)
+            table = monitor_of(opened, options.by, options, of_estimate)
     else:
         opened = sample_of(survey) if isinstance(survey, Survey) else opening(scope)
-    table = monitor_of(opened, options.by, options, of_estimate)
+        table = monitor_of(opened, options.by, options, of_estimate)
     if page is not None:
         from nsum._report.monitor import page as page_of
 

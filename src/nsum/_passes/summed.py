@@ -25,8 +25,8 @@ def with_settled_parts(sample: Sample, divisions: Sequence[Division]) -> tuple[S
     """Also, by division, the rows whose parts were filled in, were lowered, and were passed over."""
     spec = sample.spec
     counting = Summed(partial(np.zeros, (len(divisions), 3), np.int64), partial(_changes, divisions))
-    changes = run_pass(counting, spec, sample.source, "Comparing the parts")
-    if not (unsettled := list(compress(divisions, changes.any(axis=1)))):
+    changes = np.asarray(run_pass(counting, spec, sample.source, "Comparing the parts"), np.int64)
+    if not (unsettled := list(compress(divisions, map(np.any, changes)))):
         return sample, changes
     return _through(partial(_with_settled, spec, unsettled), sample, spec), changes
 

@@ -17,6 +17,8 @@ from nsum._report.lettering import INK, MUTED, wrapped
 _PAGE, _MARGIN = (595.3, 841.9), 48.0
 WIDTH, HEIGHT = (side - 2 * _MARGIN for side in _PAGE)
 _PADDING, _LEADING, _INDENT = 4.0, 1.22, 12.0
+# `wrapped` leaves about this much room for pixels, which print does not need.
+_FOR_PIXELS = 1.04
 # The time of writing would make two runs differ.
 _CREATED = datetime(2000, 1, 1)
 
@@ -98,7 +100,7 @@ def _styles(scale: float) -> dict[str, Style]:
 def _height(line: Text, width: float, scale: float) -> float:
     """`wrapped` measures by DejaVu Sans, which is wider than Arial, and stands in where that is missing."""
     style = _styles(scale)[line.style]
-    room = width - _INDENT * (line.style == "bullet")
+    room = (width - _INDENT * (line.style == "bullet")) * _FOR_PIXELS
     lines = wrapped(line.text, room, style.size, bold=style.bold).count("\n") + 1
     return style.before + lines * style.size * _LEADING + style.after
 

@@ -64,7 +64,7 @@ def _name(group: object) -> Markup:
     return Markup("<bdi>{}</bdi>").format(Markup("<wbr>").join(pieces))
 
 
-_ORDER = ("estimates", "validation", "calibration", "degree-ratios", "slopes", "degrees", *MODEL_CHARTS)
+_ORDER = ("estimates", "validation", "calibration", "degree-ratios", "degrees", "slopes", *MODEL_CHARTS)
 # Text stays text, which the browser sets in any script, and the same figure gives the same bytes.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "nsum"}
 # A long picture is cut into pieces of about this height, in points: a printer cannot break one, and on a

@@ -21,6 +21,7 @@ from nsum._passes.sums import Floats, Sums, divide
 from nsum._stats.evidence import Fit
 from nsum._stats.sampling import student_quantile
 from nsum._survey.blanks import blank_doubts, blank_for_nobody
+from nsum._survey.changes import change_notes
 
 # Some answers are lost to rounding and to "don't know", but hardly this share of a group's.
 _REPORTS_AGREE = 0.2
@@ -45,6 +46,9 @@ def with_wholes(sample: Sample, options: EstimateOptions) -> tuple[Sample, Estim
     accept = (*spec.options.accept, *options.accept)
     notes = answered(_differences(sample, divisions.values()), accept)
     sample, changes = with_settled_parts(sample, list(divisions.values()))
+    if changes.any():  # The survey counted blanks that are no longer there.
+        sample = replace(sample, notes=tuple(own for own in sample.notes if own.code != "hidden-missing"))
+        notes += [own for own in change_notes(spec, sample.tally) if own.code == "hidden-missing"]
     notes += [_settling(whole, own) for whole, own in zip(divisions, changes, strict=True) if own.any()]
     if sums := {whole: parts for whole, (place, parts) in divisions.items() if place is None}:
         sample = with_sums(sample, sums)
