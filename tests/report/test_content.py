@@ -15,7 +15,7 @@ from surveys import made_up
 from typer.testing import CliRunner
 
 import nsum
-from nsum._base.notes import Note, catalogue
+from nsum._base.notes import catalogue
 from nsum._base.phrases import speaking
 from nsum._command.app import app
 from nsum._report import markup
@@ -214,14 +214,6 @@ def test_the_basic_estimate_beside_a_harmful_one_keeps_the_assumed_factors(page_
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_a_prediction_interval_that_is_too_narrow_is_not_quoted_alone(page_of):
-    fit = nsum.estimate(survey_of(), replicates=50)
-    hidden = fit.hidden.assign(pi_low=300.0, pi_high=700.0, ci_low=100.0, ci_high=600.0)
-    text = words(page_of(replace(fit, hidden=hidden, notes=(Note("prediction-too-narrow", "", FIRST),))))
-    assert re.findall(r"too narrow: its sampling interval is (\d+ to \d+)", text) == ["100 to 600"]
-
-
-@pytest.mark.usefixtures("no_figures")
 def test_the_mean_of_sums_with_supplied_degrees_is_told_as_the_plug_in_estimator(page_of):
     survey = nsum.Survey(*made_up(weighted=False), population=1e6, hidden="h0", degrees="degree")
     methods = words(page_of(nsum.estimate(survey, method="mos", replicates=50)), "methods")
@@ -348,5 +340,5 @@ def test_every_code_that_a_template_names_is_in_the_catalogue():
     text = "".join((folder / name).read_text("utf-8") for name in ("report.html", "methods.txt"))
     uses = r'"([a-z-]+)" in (?:codes|row.noted)|^  "([a-z-]+)":|note.code == "([a-z-]+)"'
     named = re.findall(uses, text, re.M)
-    assert len(named) > 15
+    assert len(named) >= 15
     assert set(map("".join, named)) <= {code for topic in catalogue().values() for code in topic}

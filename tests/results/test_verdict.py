@@ -120,7 +120,7 @@ def test_close_limits_of_a_share_stay_percentages(form):
 def test_a_group_that_nobody_reports_shows_no_interval_of_zero_width():
     frame, sizes = made_up()
     survey = survey_of(frame.assign(h0=0), sizes)
-    fit = nsum.estimate(survey, replicates=50, by=frame.index.to_numpy() % 2, denominators={"h0": 1_000})
+    fit = nsum.estimate(survey, replicates=50, by=frame.index.to_numpy() % 2, denominators={"h0": 5_000})
     assert not re.search(r"\b0%? to 0%?(\s|$)", flowing(fit.summary()))
     assert fit.hidden["reporters"].dtype == fit.domains["reporters"].dtype == "int64"
 

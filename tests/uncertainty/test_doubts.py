@@ -80,14 +80,15 @@ def test_a_wrong_type_or_scale_of_replicate_weights_is_asked_about(scheme):
             assert answered.hidden.se.tolist() == pytest.approx(right.hidden.se.tolist(), rel=0.02)
 
 
-def test_a_prediction_interval_narrower_than_the_sampling_interval_is_told():
+def test_a_prediction_interval_is_never_narrower_than_the_sampling_interval():
     frame, sizes = made_up(1000)
     # To PIMLE, and not to the count of reporters, this one row is worth hundreds.
     frame.loc[0, [*sizes, *HIDDEN]] = [1, *[0] * 5, 60, 0]
-    fit = nsum.estimate(survey_of(frame, sizes), method="pimle")
-    narrower = fit.hidden.eval("pi_high - pi_low < ci_high - ci_low")
-    assert narrower.tolist() == [True, False]
-    assert [n.group for n in fit.notes if n.code == "prediction-too-narrow" and n.warning] == ["h0"]
+    survey, limits = survey_of(frame, sizes), ["pi_low", "pi_high"]
+    hidden, again = (nsum.estimate(survey, method="pimle", seed=seed).hidden for seed in (0, 1))
+    assert hidden.eval("pi_low <= ci_low and pi_high >= ci_high").all()
+    # Only a widened interval depends on the draws.
+    assert (hidden[limits] == again[limits]).all(axis=1).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(("unusable", "code"), [(np.nan, "replicates-failed"), (-1, "replicates-failed")])

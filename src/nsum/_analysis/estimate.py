@@ -267,6 +267,8 @@ def _sizes(
         margins = prediction.Margins.of(
             fitted.evidence, held_out, reporters, estimates, adjusted=fitted.method.calibrated
         )
+        if resampled is not None:
+            margins = margins.holding(columns["ci_low"], columns["ci_high"], options.level)
         low, high = margins.limits(options.level)
         columns |= {"pi_low": low, "pi_high": high}
         notes += [*validation.notes, *prediction.small_group_notes(groups, held_out, estimates, low)]

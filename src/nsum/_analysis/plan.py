@@ -33,7 +33,6 @@ _POINTS_A_CURVE, _LOW_WORTH = 40, 0.25
 _NOT_FOR_A_PLAN = (
     "too-thin",
     "domains-too-thin",
-    "prediction-too-narrow",
     "interval-capped",
     "no-domain-sizes",
 )

@@ -43,11 +43,10 @@ def denominator_name(fit: Estimate, group: Any) -> str:
 
 
 def groups_of(fit: Estimate, summary: Summary) -> list[dict[Any, Any]]:
-    """Each hidden group's figures, the codes of its notes, and whether a warning names it."""
-    rows = summary.figures.join(fit.hidden[["basic", "factor", "ci_low", "ci_high"]])
+    """Each hidden group's figures and wording, and whether a warning names it."""
+    rows = summary.figures.join(fit.hidden[["basic", "factor"]])
     return [
         row
-        | {"noted": {note.code for note in fit.notes if group in note.groups}}
         | {"definition": wording(fit, "definitions", group), "out_of": denominator_name(fit, group)}
         | {"warned": any(group in note.groups for note in summary.warnings)}
         for group, row in rows.to_dict("index").items()

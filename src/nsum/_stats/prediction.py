@@ -104,6 +104,13 @@ class Margins:
         up = up + _UPWARD * np.clip(distance, 0, _FURTHEST_DISTANCE)
         return np.asarray(self.estimates * np.exp([-down, up]))
 
+    def holding(self, low: Floats, high: Floats, level: float) -> "Margins":
+        """Where these sampling limits lie further apart than its own, the count has understated chance."""
+        furthest = np.fmax(1, np.fmax(divide(self.estimates, low), high / self.estimates))
+        needed = np.log(furthest) / NormalDist().inv_cdf((1 + level) / 2)
+        is_narrow = np.ptp(self.limits(level), axis=0) < high - low
+        return replace(self, counting=np.where(is_narrow, np.fmax(self.counting, needed), self.counting))
+
 
 def _over_reporting(held_out: HeldOut) -> float:
     """From 0 to 1: how much faster the true log sizes fall than the basic estimates' logarithms."""

@@ -222,7 +222,3 @@ def width_notes(groups: tuple[str, ...], estimates: Floats, columns: dict[str, F
     if names := list(compress(groups, columns["se"] < _ROUNDING * estimates)):
         text = f"The sampling interval of {listed(names)} has no width. Check the design, and who answered."
         yield Note("no-sampling-variance", text, names, warning=True)
-    prediction = columns.get("pi_high", np.nan) - columns.get("pi_low", np.nan)
-    if names := list(compress(groups, prediction < columns["ci_high"] - columns["ci_low"])):
-        text = f"For {listed(names)} the sampling interval is the wider one. Quote a range that holds both."
-        yield Note("prediction-too-narrow", text, names, warning=True)
