@@ -28,6 +28,9 @@ from nsum._results.record import Summaries
 from nsum._results.study import Study
 from nsum._stats.sampling import student_quantile
 
+# The usual methods of release 0.1. A checkpoint that began with them goes on with them.
+FORMER_STUDY_METHODS = ("basic", "degree-ratio", "guarded", "pimle", "mos")
+
 
 def upgrade(data: Mapping[str, Any], schema: int) -> Any:
     """Today's result, or None if the data are no result."""

@@ -19,14 +19,13 @@ from nsum._base.running import advance, listening
 from nsum._base.version import __version__
 from nsum._results.codec import plain
 from nsum._results.study import ESTIMATES, HELD_OUT, HIDDEN, SCORES
+from nsum._results.upgrade import FORMER_STUDY_METHODS
 from nsum._stats.own_functions import labelled_methods
 from nsum.simulate._repeat import BY_FUNCTION, ScoreRow, run_repeat
 from nsum.simulate._running import Keep
 from nsum.simulate._setup import Key, Setup, default_settings
 
 _FORMAT, _VERSION = "nsum-study", 1
-# The usual methods of release 0.1. A study that began with them goes on with them.
-_FIRST_METHODS = ("basic", "degree-ratio", "guarded", "pimle", "mos")
 _LONGEST_HEADER = 2**28
 _SECONDS_BETWEEN_SYNCS = 1.0
 
@@ -185,8 +184,8 @@ class Checkpoint:
         if header.get("version") != _VERSION:
             raise self._refusal(f"has version {quoted(header.get('version'))}, which needs a later nsum.")
         try:
-            if self._usual_methods and header["study"]["methods"] == sorted(_FIRST_METHODS):
-                self.setup = replace(self.setup, methods=labelled_methods(_FIRST_METHODS))
+            if self._usual_methods and header["study"]["methods"] == sorted(FORMER_STUDY_METHODS):
+                self.setup = replace(self.setup, methods=labelled_methods(FORMER_STUDY_METHODS))
             difference = next(self._differences(header["study"]), None)
         except (AttributeError, KeyError, TypeError):
             raise self._refusal("has a damaged first line.") from None
