@@ -91,7 +91,7 @@ def test_it_shows_the_estimates_and_figures(opened, rwanda):
     assert page.locator("#estimates svg:visible").count() == 1
     assert len(page.inner_text("main").partition("Annex:")[0].split()) < 1300
     pictures = [figure.locator("svg:visible").count() for figure in page.locator("figure").all()]
-    assert pictures == [1, 1, 1, 1, 26, 1]
+    assert pictures == [1, 1, 1, 1, 1, 26]
     assert page.locator("#figure-calibration .wide .known use").count() == 22
     assert page.locator("#figure-slopes svg").nth(25).locator(".line").count() == 1
     assert rwanda.stat().st_size < 2_000_000
