@@ -13,7 +13,7 @@ from nsum._analysis.finishing import Sizes, finish, named_figures
 from nsum._analysis.recording import record_of, summaries_of
 from nsum._analysis.validate import judged
 from nsum._base.doubts import answered
-from nsum._base.estimate_options import EstimateOptions
+from nsum._base.estimate_options import TABLES, EstimateOptions
 from nsum._base.notes import Note, raise_warnings, ranked
 from nsum._base.options import declared, is_mapping, pick, positions, takes, validated
 from nsum._base.survey_options import TEXTS, WORDING, SurveyOptions
@@ -44,7 +44,6 @@ from nsum._survey.opening import with_whole_rows
 from nsum._survey.survey import Survey, sample_of
 
 _SIZE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", "pi_low", "pi_high")
-_TABLES = ("domain_sizes", "domain_known", "denominators")
 
 
 @takes(EstimateOptions, SurveyOptions, only=(*(own.name for own in declared(EstimateOptions)), *WORDING))
@@ -211,7 +210,7 @@ def _finish(
     record = record_of(sample, _with_plain_tables(request))
     if sizes.margins is not None:
         record = replace(record, margins=dict(vars(sizes.margins)))
-    tables = {name: getattr(options, name) for name in _TABLES}
+    tables = {name: getattr(options, name) for name in TABLES}
     files = tuple(input_of(name, given) for name, given in tables.items() if is_file_like(given))
     shares, index = fitted.fit.applied, fields["hidden"].index
     return Estimate(
@@ -351,7 +350,12 @@ def _with_plain_tables(request: _Request) -> EstimateOptions:
     changes: dict[str, Any] = {}
     if not isinstance(options.method, str):
         changes["method"] = name_of(tried_method(options.method))
-    for name, table in zip(_TABLES, (domains.sizes, domains.known, denominators.table), strict=True):
+    tables = {
+        "domain_sizes": domains.sizes,
+        "domain_known": domains.known,
+        "denominators": denominators.table,
+    }
+    for name, table in tables.items():
         if isinstance(given := getattr(options, name), str | os.PathLike):
             changes[name] = Path(given).name
         elif name == "denominators" and given is not None:
