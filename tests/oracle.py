@@ -202,7 +202,11 @@ def estimates(method, frame, known, population, **options):
 
 def held_out(method, frame, known, population, **options):
     """Each known group hidden in turn, on the rows that the survey keeps."""
-    complete = frame if options.get("missing") == "available" else frame.dropna(subset=list(known))
+    complete, answers = frame, frame[list(known)]
+    if options.get("missing", "drop") == "drop":
+        complete = frame[
+            (answers.notna() & ~answers.isin(list(options.get("missing_codes", ())))).all(axis=1)
+        ]
     sizes = {}
     if method in ("guarded", "auto"):
         options = options | {"fixed": samples(complete, known, population, **options)}
