@@ -70,8 +70,14 @@ class Options:
     def __post_init__(self) -> None:
         for own in fields(cast(Any, self)):
             value, check = getattr(self, own.name), own.metadata.get("check")
-            if check is not None and not (value is None and own.default is None):
-                object.__setattr__(self, own.name, validated(own.name, value, check))
+            if check is not None:
+                plain = _plain_default(own) if value is own.default else validated(own.name, value, check)
+                object.__setattr__(self, own.name, plain)
+
+
+@cache
+def _plain_default(own: "Field[Any]") -> Any:
+    return None if own.default is None else validated(own.name, own.default, own.metadata["check"])
 
 
 def declared(*classes: Any, only: Collection[str] | None = None) -> list["Field[Any]"]:
@@ -290,6 +296,8 @@ def positions(
     fold: Callable[[str], str] = str,
 ) -> list[int]:
     """Where each name that an option gives stands among `groups`."""
+    if not (chosen := list(chosen)):
+        return []
     lookup = {fold(group): position for position, group in enumerate(groups)}
     found: list[int] = []
     for group in chosen:

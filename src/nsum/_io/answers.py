@@ -45,7 +45,7 @@ class AnswerRules:
     range_values: Mapping[Range, float] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Numbers:
     """A slice of a column as numbers, with NaN where an answer is missing or unreadable.
 

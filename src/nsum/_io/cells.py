@@ -86,6 +86,8 @@ def as_text(cell: object) -> str:
 
 def cell_to_number(cell: object) -> float | None:
     """As `text_to_number`, for a cell of any type. Dates and the like are never numbers."""
+    if type(cell) is float or (type(cell) is int and abs(cell) < 2**63):
+        return float(cell)
     if isinstance(cell, str | bytes):
         return text_to_number(as_text(cell))
     if is_absent(cell):

@@ -32,7 +32,9 @@ def numbered(values: NDArray[Any], *, in_place: bool = False) -> tuple[NDArray[n
 
     With `in_place`, the numbers may overwrite the values, which must be 64-bit.
     """
-    if values.dtype.kind == "i" and values.dtype.isnative and values.flags.aligned and len(values):
+    if not len(values):
+        return np.zeros(0, np.int64), values
+    if values.dtype.kind == "i" and values.dtype.isnative and values.flags.aligned:
         lowest, highest = int(values.min()), int(values.max())
         if highest - lowest < min(len(values), 2**30):
             seen = np.empty(highest - lowest + 1, np.int32)
@@ -347,8 +349,8 @@ def _frame_column(frame: pd.DataFrame, position: int) -> Any:
     # The public way builds a Series, which costs more than a small survey's whole pass over the column.
     quick = getattr(frame, "_get_column_array", None)
     values = quick(position) if quick else frame.iloc[:, position].array
-    labels = frame.attrs.get("variable_value_labels", {}).get(frame.columns[position])
-    if not labels:
+    by_name = frame.attrs.get("variable_value_labels")
+    if not (labels := by_name and by_name.get(frame.columns[position])):
         return values
     # `pandas.read_spss` puts labels in place of values unless it is told not to.
     codes = {label: code for code, label in labels.items()}

@@ -140,7 +140,7 @@ def _from_entries(entries: list[_Entry], origin: str, hidden: set[str], decimal:
     spellings: dict[str, str] = {}
     problems, blank, totals = [], [], []
     for name, cell, place in entries:
-        key, subject = fold(name), f"The size of {quoted(name)} in {place}"
+        key = fold(name)
         size = written_number(cell, decimal) if isinstance(cell, str) else cell_to_number(cell)
         if (size is None and key in hidden) or (size is not None and math.isnan(size)):
             blank += [name] if key and key not in hidden else []
@@ -149,14 +149,14 @@ def _from_entries(entries: list[_Entry], origin: str, hidden: set[str], decimal:
         elif not key:
             problems.append(f"The size {quoted(cell)} in {place} has no group name. Add it, or drop the row.")
         elif size is None or isinstance(cell, bool | np.bool_):
-            problems.append(f"{subject} is {quoted(cell)}, which is not a number. {_REMEDY}")
+            problems.append(_faulty(name, place, f"{quoted(cell)}, which is not a number"))
         elif key in hidden:
             problems.append(
                 f"{quoted(name)} is named as hidden, but has the size {number(size)} in {place}. "
                 f"Leave that size blank, or take the name out of {option('hidden')}."
             )
         elif not 0 < size < math.inf:
-            problems.append(f"{subject} is {number(size)}, but a size must be positive and finite. {_REMEDY}")
+            problems.append(_faulty(name, place, f"{number(size)}, but a size must be positive and finite"))
         elif key in spellings:
             both = listed(dict.fromkeys([spellings[key], name]))
             problems.append(f"Duplicate group: {both} has a second size in {place}. Keep one row for each.")
@@ -174,6 +174,10 @@ def _from_entries(entries: list[_Entry], origin: str, hidden: set[str], decimal:
     if totals:
         notes.append(Note("totals-row", f"Left out the totals in {origin}: {listed(totals)}."))
     return replace(usable, notes=tuple(notes))
+
+
+def _faulty(name: str, place: str, fault: str) -> str:
+    return f"The size of {quoted(name)} in {place} is {fault}. {_REMEDY}"
 
 
 def _is_total(key: str, size: float | None, above: dict[str, float]) -> bool:

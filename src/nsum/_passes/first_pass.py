@@ -168,7 +168,8 @@ def _tally_job(step: int | None, job: Job) -> Tally:
         _tally_replicate_weights(job, tally)
     if not job.spec.options.is_trusted:
         tally.respondents = Respondents.of(job)
-        _tally_gaps(job, tally, slice(first_sampled, None, step))
+        if counts[MISSING].any():
+            _tally_gaps(job, tally, slice(first_sampled, None, step))
     return tally
 
 

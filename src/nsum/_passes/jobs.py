@@ -20,7 +20,7 @@ from nsum._passes.spec import Selection, Spec, select
 from nsum._passes.sums import AvailableRows, Bounds, Floats, Mask, Rows
 
 # Jobs depend on the data alone and are added in order, so the number of threads changes no bit.
-_CELLS_A_JOB = 2**23
+_CELLS_A_JOB = 2**24
 _CELLS_A_CONVERTED_JOB = 2**20
 _CELLS_IN_CACHE = 2**16
 _TILE = 1024
@@ -48,7 +48,7 @@ class RoleTable:
         self.replicates = [self._by_name[name] for name in spec.replicate_names or ()]
         if spec.replicate_array is not None:
             check_rows(table, "replicate_weights", spec.options.replicate_weights, len(spec.replicate_array))
-        self.natives = [own.in_place(rules) for own, rules in zip(self.columns, spec.rules, strict=True)]
+        self.natives: list[Any] = list(map(Column.in_place, self.columns, spec.rules))
         takes_all = not (spec.options.where or spec.options.left_out)
         in_place = takes_all and all(native is not None for native in self.natives)
         self.matrix: Any = _matrix(self.natives, spec, spec.codes) if in_place else None
@@ -69,7 +69,8 @@ class RoleTable:
     def spans(self) -> list[slice]:
         """The rows of each job. A table without rows has one job too, so that its notes are heard."""
         cells = _CELLS_A_CONVERTED_JOB if self.matrix is None else _CELLS_A_JOB
-        length = _TILE * min(256, max(1, cells // (len(self.columns) + self.spec.replicate_count) // _TILE))
+        width = len(self.columns) + 2 * self.spec.replicate_count  # A job copies its replicate weights.
+        length = _TILE * min(256, max(1, cells // width // _TILE))
         rows = self.table.rows
         return [slice(start, min(start + length, rows)) for start in range(0, max(rows, 1), length)]
 
@@ -139,6 +140,8 @@ class Job:
         """Without caps."""
         if self.converted:
             return self.converted[column]
+        if self.roles.matrix is not None:
+            return Numbers(self.roles.natives[column][self.span])
         return self._read(self.roles.columns[column], self.spec.rules[column], slice(0, self.rows))
 
     def _read(self, column: Column, rules: AnswerRules, rows: slice) -> Numbers:

@@ -18,7 +18,7 @@ from nsum._passes.spec import Spec
 from nsum._passes.sums import Floats, KeyedSums, Sums
 
 # Working arrays of this size stay in the cache, and are reused without asking the system for memory.
-_CELLS_AT_ONCE = 2**13
+_CELLS_AT_ONCE = 2**15
 # The product with the units' sums waits on memory unless a batch has about this many replicates.
 _FEWEST_A_BATCH = 100
 # Doubling a smaller part of the weight moves a ratio about as far as removing it does.

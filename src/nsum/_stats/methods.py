@@ -94,6 +94,8 @@ def _degree_ratio(evidence: Evidence) -> Fit:
     noise = NO_SPREAD * (mean_slope**2 + mean(scale, scale))
     gradient = divide(covariance, np.where(variance > noise, variance, 0))
     ratio = mean_ratio + gradient * (evidence.of_wanted(evidence.slope) - mean_slope)
+    if usable.ndim > 1:  # Nothing reads the line of a replicate or of a held-out fit.
+        return Fit(adjusted(evidence, ratio), ratio)
     line = mean_ratio - gradient * mean_slope, gradient, divide(gradient * covariance, mean(ratios, ratios))
     return Fit(adjusted(evidence, ratio), ratio, line)
 

@@ -24,6 +24,7 @@ BIN_VALUES = np.append(
 )
 
 _CODES = np.array([66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 996, 997, 998, 999])
+_IS_ORDINARY = ~np.isin(BIN_VALUES, _CODES[1:])
 _LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}")
 # Real answers heap at round numbers, so those say nothing about a code's neighbourhood.
 _VALUES = np.arange(EXACT_BINS)
@@ -130,7 +131,7 @@ class Values:
         # The maximum also shows a code that was given once, or is too long for the bins.
         values = BIN_VALUES[: self.used]
         given = self.under_maximum & (self.seen > 0)
-        below = np.where(given & ~np.isin(values, _CODES[1:]), values, 0).max(axis=1)
+        below = np.where(given & _IS_ORDINARY[: self.used], values, 0).max(axis=1)
         stands_out = self.maxima > np.minimum(3 * below, EXACT_BINS)
         for group in np.flatnonzero(stands_out & (self.maxima % 1 == 0)).tolist():
             for value in map(int, [*values[given[group] & (values > 3 * below[group])], self.maxima[group]]):
