@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from nsum._base.kernels import kernels
 from nsum._passes.driver import Pass, Summed
@@ -25,7 +26,8 @@ def binning(sample: Sample) -> Pass[Sums]:
 
 def binned_totals(totals: Floats, weights: Floats) -> Floats:
     """By bin, the respondents, their weight, and the weighted sum of their totals."""
-    cells = np.searchsorted(TOTAL_EDGES, totals, side="right") - 1
+    places, distinct = pd.factorize(totals, use_na_sentinel=False)  # Searching for every row's is slower.
+    cells = (np.searchsorted(TOTAL_EDGES, distinct, side="right") - 1)[places]
     terms = weights > 0, weights, weights * totals
     return np.array([np.bincount(cells, term, len(TOTAL_EDGES)) for term in terms], float)
 
