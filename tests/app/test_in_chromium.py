@@ -152,6 +152,21 @@ def test_marks_among_500_columns_outlive_a_reload_and_a_killed_app(page, tmp_pat
 
 
 @pytest.mark.slow
+def test_chosen_files_outlive_a_reload_and_sizes_typed_later_replace_theirs(page, tmp_path):
+    with served(tmp_path) as link:
+        page.goto(link)
+        for field, file in (("#survey", survey_file()), ("#size_file", size_file())):
+            with page.expect_response(link):
+                page.locator(field).set_input_files(as_upload(file))
+        page.reload()
+        assert page.locator(".chosen").all_inner_texts()[:2] == ["survey.csv", "sizes.csv"]
+        page.get_by_label("Or type or paste").fill("teachers: 52,000")
+        page.get_by_label("Population").fill("5000000")
+        press(page, "Continue")
+        assert page.locator("[data-count]").inner_text() == "1 known · 0 hidden"
+
+
+@pytest.mark.slow
 def test_the_keyboard_alone_gets_through_and_cells_can_be_pasted(page, tmp_path):
     def tab_to(selector):
         for _ in range(80):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from app.visiting import HIDDEN, HOME, Tab, answers, marked, messy
+from app.visiting import HIDDEN, HOME, KNOWN, Tab, answers, marked, messy, size_file, survey_file
 
 from nsum._app.forms import field_for
 from nsum._app.workers import Workers
@@ -57,6 +57,23 @@ def test_entries_outlive_a_restart_before_they_are_saved_but_do_not_count(tab, l
     assert page.press(button, {field: text}, action="draft") == b""
     assert restarted(page).value(field) == page.reloaded().value(field) == text
     assert tab.study == before
+
+
+def test_a_chosen_file_outlives_a_restart_and_counts_only_where_it_was_shown(tab):
+    def held():
+        return [path.name for path in tab.folder.glob("**/drafts/*/*/*")]
+
+    earlier = tab.open()
+    earlier.press("Continue", survey=survey_file(), action="draft")
+    assert "survey" in earlier.press("Continue", population="5000000").errors
+    earlier.press("Continue", survey=survey_file(), action="draft")
+    assert (held(), bool(earlier.reloaded().press("Discard")), held()) == (["survey.csv"], True, [])
+
+    earlier.press("Continue", survey=survey_file(), size_file=size_file(), action="draft")
+    page = restarted(earlier)
+    assert page.texts("//span[@class='chosen']")[:2] == ["survey.csv", "sizes.csv"]
+    earlier.reloaded().press("Continue", population="5000000")
+    assert (list(tab.study.files), tab.study.sizes, held()) == (["survey.csv"], KNOWN.to_dict(), [])
 
 
 def test_unsaved_entries_are_told_of_on_other_steps_until_they_are_discarded(tab):
@@ -150,7 +167,7 @@ def test_cancelling_ends_the_process_and_leaves_no_copy_of_the_rows(tab):
     assert not [*tab.folder.glob("*/work/*"), *tab.folder.glob("*/made/results-*")]
     assert page.press("Start again").heading == "Working out the figures"
     tab.open().follow("Delete").press("Delete the study")
-    assert not list(tab.folder.glob("*/"))
+    assert {path.name for path in tab.folder.rglob("*")} <= {"drafts", "lock"}
 
 
 @pytest.mark.slow

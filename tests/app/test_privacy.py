@@ -137,7 +137,7 @@ def test_an_analysis_file_opens_with_its_tables_and_keeps_what_no_field_shows(ta
     page = tab.open().press("Open", study=[("round.toml", text), survey_file(), size_file()])
     assert "weight" in page.texts("//th[span='Guess']/bdi")
     page = page.press("Confirm")
-    assert page.texts("//ul[@class='rows']//span") == ["Replicates200", "Visibility0.5"]
+    assert page.texts("//ul[@class='rows']//span") == ["Replicates200", "Visibility50%"]
     page.follow("Groups").press("Save and", title="Round", next="questions").press("Remove")
     assert (tab.study.keys["transmission"], "replicates" in tab.study.keys) == (0.5, False)
 

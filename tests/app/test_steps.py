@@ -13,6 +13,7 @@ from app.visiting import HIDDEN, KNOWN, Tab, answers, marked, messy, size_file, 
 
 import nsum
 from nsum._app.forms import field_for
+from nsum._app.study import Study
 from nsum._app.wording import plain
 
 FSW, IDU = HIDDEN
@@ -77,11 +78,89 @@ def test_a_size_whose_name_is_no_column_is_matched_or_left_out(tab):
         "teachers\t52000\nover 80\t4500",
         "group,size\nteachers,52000\nover 80,4,500",
         "teachers 52.000\n\nover 80 4500",
+        "Groupe;Effectif\nteachers;52000\nover 80 4,500",
+        "teachers - 52,000\nStroke 2016\t\nover 80\t4500\nDengue 2016\t",
+        "Group\tSize\tSource\nteachers\t52000\t\nnurses\t\t\nover 80\t4500\tCensus",
     ],
 )
 def test_sizes_can_be_typed_or_pasted(tab, text):
     tab.open().press("Continue", survey=survey_file(), sizes=text, population="5 000 000")
     assert tab.study.sizes == {"teachers": 52_000, "over 80": 4_500}
+
+
+def test_a_number_in_a_name_stays_out_of_the_size_and_sizes_come_back_as_they_were(tab):
+    text = "men over 70 124,505\nRam: 1,52,000\nrare: 125.1250"
+    page = tab.open().press("Continue", survey=survey_file(), sizes=text, population="5000000")
+    page = page.follow("Start")
+    page.press("Save", sizes=page.value("sizes") + "\nnurses: 900", next="start")
+    assert tab.study.sizes == {"men over 70": 124_505, "Ram": 152_000, "rare": 125.125, "nurses": 900}
+
+
+def test_a_size_table_whose_sheet_and_decimal_mark_are_unclear_asks_for_them(tab):
+    with pd.ExcelWriter(file := io.BytesIO()) as book:
+        pd.Series(REGIONS).to_excel(book, sheet_name="Regions")
+        pd.Series({"teachers": "52.000", "nurses": "900"}, name="size").to_excel(book, sheet_name="Sizes")
+    page = tab.begin(size_file=("book.xlsx", file.getvalue()))
+    assert list(page.errors) == ["known_sheet"]
+    page = page.press("Save", known_sheet="Sizes")
+    assert list(page.errors) == ["known_decimal"]
+    page = page.press("Save", known_decimal=",", next="start")
+    assert (tab.study.sizes, page.errors) == ({"teachers": 52_000, "nurses": 900}, {})
+    assert not [path for path in tab.folder.glob("**/drafts/**/*") if path.is_file()]
+
+
+def test_columns_are_guessed_for_sizes_only_where_most_names_fit(tab):
+    fuller = {name: f"All {name.replace('_', ' ')}, 2016" for name in KNOWN.index}
+    page = tab.begin(known=KNOWN.rename(fuller | {"nurses": "Midwives"}))
+    assert len(page.texts("//label//span[.='Guess']")) == 7
+    entries = marked({FSW: "hidden"}) | {field_for("match", "Midwives"): "nurses"}
+    page = page.press("Confirm", entries, next="start")
+    assert keys_of(tab)["known"] == KNOWN.to_dict()
+    # A corrected table keeps the matches.
+    page = page.press("Save", size_file=size_file(2 * KNOWN.rename(fuller | {"nurses": "Midwives"})))
+    page.press("Confirm", next="start")
+    assert keys_of(tab)["known"] == (2 * KNOWN).to_dict()
+    page = tab.begin(known=pd.Series({"Retired teachers": 900, "Twins": 800, "Widows": 700}))
+    assert page.value(field_for("match", "Retired teachers")) == ""
+
+
+def test_a_weight_that_is_named_among_the_headings_is_offered(tab):
+    page = tab.begin(survey=("a.csv", b"How many?,,,weight\nteachers,nurses,hid,\n1,2,0,1.5\n0,1,1,2.5\n"))
+    assert page.value(field_for("mark", "weight")) == "weights"
+
+
+def test_a_row_for_each_answer_is_told(tab):
+    page = tab.begin(survey=("a.csv", b"who,group,count\n" + b"1,teachers,2\n1,nurses,0\n" * 3))
+    assert "pivot table" in page.text
+
+
+def test_network_sizes_can_stand_in_for_known_groups(tab):
+    survey = "a.csv", b"family,friends,hid\n10,30,1\n20,40,0\n5,45,2\n15,35,1\n"
+    page = tab.open().press("Continue", survey=survey, population="100000")
+    page = page.press("Confirm", marked({"family": "degrees", "friends": "degrees", "hid": "hidden"}))
+    assert not page.questions
+    assert (keys_of(tab)["degrees"], "known" in keys_of(tab)) == (["family", "friends"], False)
+
+
+def test_regions_go_by_their_labels_whatever_their_case(tab, tmp_path):
+    data = answers()[:40].assign(region=[1, 2, 3, 4] * 10)
+    labels = {"region": {1: "North", 2: "South", 3: "NORTH"}}
+    pyreadstat.write_sav(data, str(path := tmp_path / "a.sav"), variable_value_labels=labels)
+    page = tab.begin(survey=("a.sav", path.read_bytes()))
+    page = page.press("Confirm", marked({FSW: "hidden", "region": "by"}), next="groups")
+    assert page.texts("//tbody/tr/th") == ["4", "North", "South"]
+
+
+def test_what_was_confirmed_of_a_figure_is_asked_again_once_it_changes():
+    study = Study(keys={"known": {"teachers": 52}, "domain_sizes": {"north": 4}})
+    for code in ("sizes-too-small", "domain-sizes-differ", "likely-code:hid"):
+        study.answer("Is it right?", "Yes", {}, [code])
+    study.set("known", {"teachers": 52})
+    study.set("domain_sizes", {"north": 40})
+    assert study.named("accept") == ["sizes-too-small", "likely-code:hid"]
+    study.set("known", {"teachers": 53})
+    assert study.named("accept") == [code for own in study.answers for code in own.accepted]
+    assert study.named("accept") == ["likely-code:hid"]
 
 
 @pytest.mark.parametrize(

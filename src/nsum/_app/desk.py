@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from flask import abort, current_app, make_response, redirect, render_template, request, url_for
-from werkzeug.datastructures import FileStorage
 from werkzeug.wrappers import Response
 
 from nsum._app.forms import Form, digest
@@ -19,9 +18,7 @@ from nsum._app.shelf import ARRIVING, Shelf
 from nsum._app.study import Study
 from nsum._app.tasks import OUTCOME, Outcome
 from nsum._app.workers import Workers
-from nsum._base.errors import NsumError
 from nsum._base.version import __version__
-from nsum._command.study_file import file_name
 from nsum._io.opening import naming_from
 
 STEPS = {
@@ -54,22 +51,11 @@ def go(endpoint: str, **values: Any) -> Response:
     return redirect(url_for(endpoint, **values), 303)
 
 
-def uploads(name: str) -> list[FileStorage]:
-    return [own for own in request.files.getlist(name) if own.filename]
-
-
 @contextmanager
 def scratch() -> Iterator[Path]:
     """A private folder, which messages do not name."""
     with tempfile.TemporaryDirectory(prefix=ARRIVING, dir=shelf().root) as name, naming_from(Path(name)):
         yield Path(name)
-
-
-def received(upload: FileStorage, folder: Path) -> Path:
-    if (path := folder / file_name(upload.filename or "")).exists():
-        raise NsumError("Two of the files have the same name. Choose one of them.")
-    upload.save(path)
-    return path
 
 
 def after_draft(endpoint: str, **values: Any) -> Response:

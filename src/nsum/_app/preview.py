@@ -15,6 +15,7 @@ from nsum._io.opening import InputFile, opened
 from nsum._io.reading import Request, contents_of
 from nsum._io.records import Records, Text
 from nsum._io.request import ReadOptions, Wanted
+from nsum._io.strays import is_count
 
 MOST_COLUMNS = 5_000
 _ROWS, _LONGEST_CELL = 5, 40
@@ -64,8 +65,11 @@ def _wording(
 def _count_in(table: InputFile | TypedFile, wanted: Wanted, options: ReadOptions) -> int:
     """A sheet of notes, which is no table, loses to any that is."""
     with suppress(NsumError):
-        names = _text_start(table, wanted, options)[0] if isinstance(table, InputFile) else table.names
-        return wanted.among(names) if len(names) > 1 else -1
+        if not isinstance(table, InputFile):
+            return wanted.among(table.names) if len(table.names) > 1 else -1
+        names, cells = _text_start(table, wanted, options)
+        if len(names) > 1 and any(is_count(cell) for column in cells or () for cell in column):
+            return wanted.among(names)
     return -1
 
 
@@ -100,4 +104,9 @@ def _text_start(file: InputFile, wanted: Wanted, options: ReadOptions) -> tuple[
         header = find_header(text, Wanted(()))
     records = Records(text.start(), header.delimiter)
     below = np.flatnonzero((records.lines > header.line) & ~records.blank)[:_ROWS].tolist()
-    return header.names, list(zip_longest(*map(records.cells, below), fillvalue=""))
+    names, cells = list(header.names), list(zip_longest(*map(records.cells, below), fillvalue=""))
+    # Where headings stand over the groups' names, the weight's name is often among the headings.
+    for row in np.flatnonzero((records.lines < header.line) & ~records.blank)[-1:].tolist():
+        for place, (name, upper, own) in enumerate(zip(names, records.cells(row), cells, strict=False)):
+            names[place] = name if name.strip() or not any(own) else upper
+    return names, cells

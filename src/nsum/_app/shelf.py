@@ -21,7 +21,7 @@ from nsum._io.writing import write_whole
 PRIVATE = 0o700
 ARRIVING, _SECONDS_OF_WORK = "nsum-arriving-", 6 * 3600
 _ID = re.compile(r"[0-9a-f]{12}")
-_KEPT = Kind("file of the app", lambda path: True)
+KEPT = Kind("file of the app", lambda path: True)
 
 
 class NoStudyError(LookupError):
@@ -40,7 +40,7 @@ class Entry:
 def keep(path: Path, text: str) -> None:
     """Whole or not at all."""
     path.parent.mkdir(PRIVATE, exist_ok=True)
-    with write_whole(path, _KEPT) as temporary:
+    with write_whole(path, KEPT) as temporary:
         temporary.write_text(text, "utf-8")
 
 
@@ -115,7 +115,7 @@ class Shelf:
             checksum = hashlib.file_digest(file, "sha256").hexdigest()
         (target := self.file(id, checksum)).parent.mkdir(PRIVATE, exist_ok=True)
         if not target.exists():
-            with write_whole(target, _KEPT) as temporary:
+            with write_whole(target, KEPT) as temporary:
                 shutil.copyfile(path, temporary)
         study.files[path.name] = checksum
 

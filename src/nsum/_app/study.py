@@ -12,13 +12,26 @@ from nsum._base.version import __version__
 from nsum._command.analysis_file import comment
 from nsum._io.names import fold
 
-ROLES = ("hidden", "weights", "strata", "clusters", "by", "interviewer")
+ROLES = ("hidden", "weights", "strata", "clusters", "by", "interviewer", "degrees")
 _OF_ANY_GROUP = ("labels", "missing_codes", "topcode", "recode", "ranges", "exclude", "calibrate_on")
 _OF_HIDDEN_GROUPS = (
     *("definitions", "denominators", "denominator_names", "groups", "prior", "minimum"),
     *("transmission", "degree_ratio", "frame_ratio"),
 )
 _FIRST = ("survey", "population", *ROLES)
+# The questions whose confirmation holds only while these keys stay as they were.
+_RESTS_ON = {
+    "sizes-too-small": ("known", "population"),
+    "size-too-large": ("known",),
+    "answer-exceeds-size": ("known",),
+    "subset-with-whole-sizes": ("known", "population", "where"),
+    "exceeds-population": ("known", "population", "transmission"),
+    "exceeds-denominator": ("known", "denominators", "transmission"),
+    "large-factor": ("transmission",),
+    "domain-sizes-differ": ("domain_sizes", "population", "by"),
+    "sizes-by-trait": ("by",),
+    "flagged-interviewer": ("interviewer",),
+}
 
 
 class Answer(BaseModel):
@@ -56,10 +69,17 @@ class Study(BaseModel):
         return list(names(self.keys.get(key)))
 
     def set(self, key: str, value: Any) -> None:
-        """An answer that set this key is overruled, and can no longer be taken back."""
+        """It overrules an answer that set this key. What was confirmed of the old value is asked again."""
+
+        def holds(accepted: str) -> bool:
+            return key not in _RESTS_ON.get(accepted.partition(":")[0], ())
+
         if (value or None) != self.keys.get(key):
-            self.answers = [own for own in self.answers if key not in own.before]
+            self.answers = [
+                own for own in self.answers if key not in own.before and all(map(holds, own.accepted))
+            ]
             self._put(key, value)
+            self._put("accept", list(filter(holds, self.named("accept"))))
 
     def _put(self, key: str, value: Any) -> None:
         if value in (None, "", [], {}):

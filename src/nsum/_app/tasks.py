@@ -22,7 +22,8 @@ from nsum._io.names import fold, natural_key
 from nsum._io.opening import naming_from
 from nsum._io.reading import read_table
 from nsum._io.request import ReadOptions
-from nsum._passes.design import Labels, joined
+from nsum._passes.by_domain import domain_names
+from nsum._passes.design import Labels
 from nsum._results.display import Block, TextTable
 from nsum._results.loading import load
 from nsum._results.monitor import comparison_table, measures_in
@@ -76,8 +77,11 @@ def _preview(analysis: Path, outputs: Path, given: Any) -> Outcome:
 def _regions(analysis: Path, outputs: Path, given: Any) -> Outcome:
     by, survey = names(given["by"]), analysis.with_name(given["survey"])
     table = read_table(survey, (), labels=by, options=pick(ReadOptions, given))
-    found = map(joined, Labels.of(table.select(by), table.rows).keys)
-    return {"names": sorted(found, key=lambda name: natural_key(fold(name)))}
+    columns = table.select(by)
+    names_of = {
+        fold(own): own for own in reversed(domain_names(columns, Labels.of(columns, table.rows).keys))
+    }
+    return {"names": [names_of[own] for own in sorted(names_of, key=natural_key)]}
 
 
 def _questions(analysis: Path, outputs: Path, given: Any) -> Outcome:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from nsum._base.phrases import printable
+from nsum._base.phrases import printable, quoted
 from nsum._command.analysis_file import ALL_KEYS
 
 # What the screens call the keys that they can set.
@@ -17,6 +17,7 @@ FIELDS = {
     "weights": "Weight",
     "strata": "Stratum",
     "clusters": "Cluster",
+    "degrees": "Network size",
     "by": "Region",
     "interviewer": "Interviewer",
     "sheet": "Sheet of the answers",
@@ -105,9 +106,12 @@ def finding(message: str) -> str:
     return plain(_SENTENCE.findall(message)[0])
 
 
+def keys_in(message: str) -> set[str]:
+    return {key for found in _OPTION.finditer(message) if (key := found[1] or found[2])}
+
+
 def _can_be_followed(sentence: str) -> bool:
-    keys = {found[1] or found[2] for found in _OPTION.finditer(sentence)} - {None}
-    return keys <= FIELDS.keys() and not _FOR_PROGRAMMERS.search(re.sub(_QUOTED, "", sentence))
+    return keys_in(sentence) <= FIELDS.keys() and not _FOR_PROGRAMMERS.search(re.sub(_QUOTED, "", sentence))
 
 
 def _as_field(has_buttons: bool, found: re.Match[str]) -> str:
@@ -154,4 +158,9 @@ def in_words(key: str, value: Any) -> str:
         return ", ".join(in_words(key, own) for own in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if key == "transmission" and isinstance(value, int | float):
+        return f"{100 * value:.6g}%"
+    if key == "accept":
+        code, _, group = value.partition(":")
+        return code.replace("-", " ") + (f" in {quoted(group)}" if group else "")
     return f"{value:.15g}" if isinstance(value, float) else CHOICES.get(key, {}).get(value, str(value))

@@ -1,5 +1,6 @@
 """The sums by domain and unit, which the second pass makes along with its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +28,12 @@ LARGEST_KEPT = 3
 # The known groups are many, and their sums serve only to tell how unevenly reports fall.
 _UNITS_OF_KNOWN = 64
 _ADDED = ("respondents", "reporters", "squares", "blanks", "counted")
+
+
+def domain_names(columns: Sequence[Column], keys: Sequence[tuple[str, ...]]) -> list[str]:
+    """A code goes by its value label."""
+    meanings = [{cell_to_label(code): text for code, text in own.value_labels.items()} for own in columns]
+    return [joined([own.get(one, one) for own, one in zip(meanings, key, strict=True)]) for key in keys]
 
 
 @dataclass(eq=False)
@@ -200,9 +207,8 @@ class ByDomain:
                 f"The domain of {job.place(int(labels.codes.argmin()))} is blank in {option('by')}. Give "
                 f"every row its domain, or leave such rows out with {option('where')}."
             )
-        meanings = [{cell_to_label(code): text for code, text in own.value_labels.items()} for own in columns]
         keys = labels.keys if job.rows else []
-        names = [joined([own.get(one, one) for own, one in zip(meanings, key, strict=True)]) for key in keys]
+        names = domain_names(columns, keys)
         return np.ascontiguousarray(labels.codes, np.int64), names, [joined(key) for key in keys]
 
     def _cells(self, domains: Counts, units: Counts | None) -> tuple[Counts, Counts]:

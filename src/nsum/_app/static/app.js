@@ -14,21 +14,26 @@ function keepDraft(form) {
   let timer = null;
   let sent = Promise.resolve();
   let isSubmitting = false;
+  const chosen = new Set();
   const send = () => {
     clearTimeout(timer);
     timer = null;
-    const body = new URLSearchParams([...new FormData(form)].filter(([, value]) => typeof value === "string"));
+    // Each file is sent once.
+    const body = chosen.size ? new FormData() : new URLSearchParams();
+    for (const [name, value] of new FormData(form)) if (typeof value === "string" || chosen.has(name)) body.append(name, value);
     body.set("action", "draft");
-    const request = { method: "POST", body, keepalive: body.toString().length < 60000 };
+    const request = { method: "POST", body, keepalive: !chosen.size && body.toString().length < 60000 };
+    chosen.clear();
     return fetch(form.getAttribute("action") ?? location.pathname, request).then(
       (answer) => answer.status === 403 && tellClosed(), tellClosed);
   };
   form.addEventListener("input", (event) => {
     if (!event.target.name) return;
     form.dataset.changed = "yes";
+    if (event.target.type === "file") chosen.add(event.target.name);
     clearTimeout(timer);
     // One after another, so that an earlier draft cannot overtake a later one.
-    timer = setTimeout(() => (sent = sent.then(send)), event.target.matches("select") ? 0 : 250);
+    timer = setTimeout(() => (sent = sent.then(send)), event.target.matches("select, [type=file]") ? 0 : 250);
   });
   form.addEventListener("submit", (event) => {
     clearTimeout(timer);
@@ -69,10 +74,16 @@ function sendOnce(event) {
 function watchFile(input) {
   const zone = input.closest(".drop");
   const name = zone.querySelector(".chosen");
-  const current = name.textContent;
+  let current = name.textContent;
   for (const kind of ["dragenter", "dragleave", "drop"]) {
     input.addEventListener(kind, () => zone.classList.toggle("over", kind === "dragenter"));
   }
+  // A file goes before the text, so typing sizes must put it aside.
+  if (input.id === "size_file") input.form.elements.sizes.addEventListener("input", () => {
+    input.form.elements["held-size_file"]?.remove();
+    input.value = name.textContent = current = "";
+    zone.classList.remove("has-file");
+  });
   input.addEventListener("change", () => {
     document.getElementById(`${input.id}-error`)?.remove();
     input.removeAttribute("aria-invalid");
@@ -91,12 +102,20 @@ function watchFile(input) {
 function markColumns(table) {
   const rows = all("tbody tr", table).map((row) => ({
     row,
+    column: row.querySelector("th bdi").textContent.trim(),
     name: all("th bdi", row).map((own) => own.textContent).join(" ").toLowerCase(),
   }));
   const tools = document.querySelector("[data-tools]");
   const find = tools.querySelector("#find");
   const count = () => {
-    const marked = (mark) => rows.filter(({ row }) => row.dataset.mark === mark).length;
+    const matched = new Set(all(".matches input").map((input) => input.value.trim()));
+    for (const { row, column } of matched.size ? rows : []) {
+      const isMatched = matched.has(column);
+      if (isMatched !== ("matched" in row.dataset)) row.querySelector("option").textContent = isMatched ? "Known, see above" : "Not used";
+      row.toggleAttribute("data-matched", isMatched);
+    }
+    const markOf = ({ dataset }) => dataset.mark || ("matched" in dataset ? "known" : "");
+    const marked = (mark) => rows.filter(({ row }) => markOf(row) === mark).length;
     const found = find.value ? `${rows.filter(({ row }) => !row.hidden).length} found · ` : "";
     tools.querySelector("[data-count]").textContent = `${found}${marked("known")} known · ${marked("hidden")} hidden`;
   };
@@ -107,6 +126,10 @@ function markColumns(table) {
   };
   table.addEventListener("change", ({ target }) => {
     if (target.matches("select")) show(target);
+    count();
+  });
+  document.querySelector(".matches")?.addEventListener("input", ({ target }) => {
+    target.closest(".field").querySelector(".badge")?.remove();
     count();
   });
   find.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
@@ -140,7 +163,7 @@ function pasteCells(event) {
   const named = new Map(all("tbody th", cell.closest("table")).map((own) => [folded(own.textContent), own.parentElement]));
   const isByName = named.size > 0 && lines.every((texts) => texts.length === 2);
   const pairs = isByName
-    ? lines.filter(([, text], place) => place > 0 || /\d/.test(text)).map(([name, text]) => [named.get(folded(name))?.querySelector("input"), text, name])
+    ? lines.filter(([name, text], place) => (place > 0 || /\d/.test(text)) && folded(name) !== "total").map(([name, text]) => [named.get(folded(name))?.querySelector("input"), text, name])
     : lines.flatMap((texts, down) => texts.map((text, across) => [rows[down]?.cells[cell.cellIndex + across]?.querySelector("input"), text]));
   const stray = pairs.find(([input]) => !input);
   if (stray) {
@@ -177,7 +200,8 @@ all("table.columns").forEach(markColumns);
 all("table.entries").forEach((table) => table.addEventListener("paste", pasteCells));
 all("progress[data-follows]").forEach(follow);
 document.addEventListener("submit", sendOnce);
-addEventListener("pageshow", () => all("form[aria-busy]").forEach((form) => form.removeAttribute("aria-busy")));
+// The back button may bring a page back from memory, with figures that are out of date.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
 // A file that misses its place would otherwise replace the page.
 for (const kind of ["dragover", "drop"]) {
   addEventListener(kind, (event) => {

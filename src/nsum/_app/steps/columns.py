@@ -1,5 +1,7 @@
 """Step 2: what each column of the survey holds."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +13,7 @@ from nsum._app.study import ROLES, Study
 from nsum._app.tasks import Outcome
 from nsum._base.phrases import quoted
 from nsum._command.analysis_file import likely_columns
-from nsum._io.names import candidates
+from nsum._io.names import candidates, fold, without_groups
 
 screen = Blueprint("columns", __name__)
 # A mark is the keys that name the column, with + between them.
@@ -25,6 +27,7 @@ MARKS = {
     "by": "Region",
     "strata+by": "Stratum and region",
     "interviewer": "Interviewer",
+    "degrees": "Network size",
 }
 _ONLY_ONE = {
     "weights": "Only one column can be the weight.",
@@ -52,11 +55,12 @@ class Column:
 
 @dataclass
 class Sheet:
-    """`unmatched` are the sizes that no column answers to, and `lost` the other names."""
+    """`unmatched` are sizes that no column answers to, some with `guesses`, and `lost` other names."""
 
     columns: list[Column]
     unmatched: list[str] = field(default_factory=list)
     lost: list[str] = field(default_factory=list)
+    guesses: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, preview: Outcome) -> "Sheet":
@@ -77,15 +81,46 @@ class Sheet:
             for role, found in likely_columns(list(spare), {}).items():
                 if found and study.named(role) in ([], found[:1]):
                     spare[found[0]].roles[role], spare[found[0]].is_guess = found[0], True
+        if study.columns != "confirmed":
+            sheet.guess_matches(study, preview["wording"])
         return sheet
+
+    def guess_matches(self, study: Study, wording: dict[str, str]) -> None:
+        """A column that had this group before, or the only one whose words fit only this group's."""
+        spare = [own.name for own in self.columns if not own.roles and not own.group]
+        groups = {name: _words(name) for name in self.unmatched if name not in study.left_out}
+        words = {name: (_words(without_groups(name)), _words(wording.get(name, ""))) for name in spare}
+        pairs = [
+            (group, name)
+            for group, wanted in groups.items()
+            for name, (own, label) in words.items()
+            if wanted and own and (own <= wanted or wanted <= own or wanted <= label)
+        ]
+        of_group, of_column = Counter(pair[0] for pair in pairs), Counter(pair[1] for pair in pairs)
+        fitting = {group: name for group, name in pairs if of_group[group] == of_column[name] == 1}
+        # A few that fit may be chance, as "married" for "married couples" is among columns such as q12.
+        self.guesses = fitting if 2 * len(fitting) > len(groups) else {}
+        labels = study.keys.get("labels", {})
+        self.guesses |= {labels[name]: name for name in spare if labels.get(name) in groups}
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the groups' names run down a column, as with a row for each answer."""
+        groups = {*map(fold, self.unmatched)}
+        has_none = not any(own.group for own in self.columns)
+        return has_none and any(groups >= {*map(fold, own.cells)} for own in self.columns if own.cells)
 
     def saved(self, study: Study) -> dict[str, str]:
         sizes = study.sizes
-        texts = {field_for("match", name): "" for name in self.unmatched}
+        texts = {field_for("match", name): self.guesses.get(name, "") for name in self.unmatched}
         for column in self.columns:
             texts[field_for("mark", column.name)] = column.mark
             texts[field_for("size", column.name)] = shown(sizes.get(column.group or ""))
         return texts
+
+
+def _words(text: str) -> set[str]:
+    return {*re.findall(r"[^\W_]+", fold(text))}
 
 
 def _preview(desk: Desk) -> Outcome:
@@ -127,8 +162,11 @@ def _apply(desk: Desk, form: Form, sheet: Sheet, preview: Outcome) -> None:
         # An analysis file that was opened may name several.
         if len(marked[role]) > 1 and any(own.roles[role] not in study.named(role) for own in marked[role]):
             form.errors |= {field_for("mark", own.name): message for own in marked[role]}
-    if not marked["known"] and "degrees" not in study.keys:
-        form.errors[WHOLE] = "Mark the columns of the known groups, whose sizes are on record."
+    if not marked["known"] and not marked["degrees"]:
+        form.errors[WHOLE] = (
+            "Mark the columns of the known groups, whose sizes are on record. If the survey asked instead "
+            "how many people each respondent knows in all, mark that as the network size."
+        )
     elif not marked["hidden"]:
         form.errors[WHOLE] = "Mark at least one column as a hidden group, whose size you want to estimate."
     if form.errors:

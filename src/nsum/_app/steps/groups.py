@@ -169,7 +169,7 @@ def _visibility(form: Form, group: str) -> Any:
     for entry in entries if form[entries[1]] or form[entries[2]] else entries[:1]:
         try:
             rates.append(share(form[entry]))
-            # 0.8 is far more often meant as 80%, which would give a hundredth of the size.
+            # 0.8 is far more often meant as 80%, which would give a hundred times the size.
             if rates[-1] <= 0.01:
                 raise NsumError("Write a percentage above 1, such as 80 for 80%.")
         except NsumError as refusal:

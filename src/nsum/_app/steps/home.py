@@ -1,12 +1,14 @@
 """The first screen: a new study, a saved one, the example, and deleting."""
 
+from pathlib import Path
 from typing import Any
 
 from flask import Blueprint, render_template, request
+from werkzeug.datastructures import FileStorage
 from werkzeug.exceptions import RequestEntityTooLarge
 
 import nsum
-from nsum._app.desk import Desk, after_draft, go, received, scratch, shelf, uploads, workers
+from nsum._app.desk import Desk, after_draft, go, scratch, shelf, workers
 from nsum._app.exchange import take_in
 from nsum._app.forms import Form
 from nsum._app.shelf import NoStudyError
@@ -14,7 +16,7 @@ from nsum._app.steps import start
 from nsum._app.study import Study
 from nsum._app.wording import plain
 from nsum._base.errors import NsumError
-from nsum._command.study_file import unpack
+from nsum._command.study_file import file_name, unpack
 
 screen = Blueprint("home", __name__)
 
@@ -44,20 +46,24 @@ def create() -> Any:
         if "survey" not in desk.study.keys:
             return after_draft("home.show")
         # The survey is in, so what is left to mend moves to the study's own first step.
-        form.draft.unlink(missing_ok=True)
-        own = desk.form({})
-        own.typed, own.errors = form.typed, form.errors
-        own.keep()
+        form.move_to(desk.form({}).draft)
     return go("columns.show" if is_sound else "start.show", id=id)
+
+
+def _received(upload: FileStorage, folder: Path) -> Path:
+    if (path := folder / file_name(upload.filename or "")).exists():
+        raise NsumError("Two of the files have the same name. Choose one of them.")
+    upload.save(path)
+    return path
 
 
 @screen.post("/open")
 def open_saved() -> Any:
     try:
-        if not (files := uploads("study")):
+        if not (files := [own for own in request.files.getlist("study") if own.filename]):
             raise NsumError("Choose the study file, whose name ends in .zip.")
         with scratch() as folder, scratch() as unpacked, shelf().new() as id:
-            paths = [received(own, folder) for own in files]
+            paths = [_received(own, folder) for own in files]
             analysis = next((own for own in paths if own.suffix.lower() == ".toml"), None)
             if analysis is None:
                 if len(paths) > 1 or paths[0].suffix.lower() != ".zip":

@@ -10,7 +10,7 @@ from nsum._analysis.plan import plan
 from nsum._app.desk import Desk, after_draft, go, scratch, shelf
 from nsum._app.exchange import take_in
 from nsum._app.forms import WHOLE, Form, decimal, lines_of, people, share
-from nsum._app.sizes import as_mapping, given_sizes
+from nsum._app.sizes import ENTRIES, as_mapping, given_sizes
 from nsum._app.steps.results import language_names
 from nsum._app.tasks import Outcome, plan_outcome
 from nsum._app.wording import plain
@@ -30,8 +30,7 @@ def _form(name: str) -> Form:
 def _kept(name: str) -> Form:
     with shelf().lock:
         form = _form(name)
-        is_discarded = request.form.get("action") == "discard"
-        form.typed, form.errors = {} if is_discarded else form.entered(), {}
+        form.take()
         form.keep()
     return form
 
@@ -111,7 +110,7 @@ def write() -> Any:
 def _write(form: Form, path: Path) -> bool:
     hidden = lines_of(form["hidden"])
     sizes = given_sizes(form, hidden)
-    if "size_file" not in form.errors:
+    if sizes is None and not ENTRIES & form.errors.keys():
         form.require("sizes", "List the known groups and their sizes, or choose a file that has them.")
     form.require("hidden", "Name at least one group whose size you want to estimate.")
     form.require("population", "Write how many people live in the area that the survey covers.")

@@ -112,7 +112,9 @@ def answer(id: str, step: str) -> Any:
                 return _page(desk, {names[code]: "Write a number or a range." for code in faulty}), 422
             options["ranges"] = _filled(desk.study, options["ranges"], typed)
             label = f"They are codes of ranges ({in_words('ranges', typed)})"
-        desk.study.answer(plain(card["question"]) or finding(card["seen"]), label, options, accepted)
+        # The same question may be asked of several groups or codes.
+        asked = f"{finding(card['seen'])} {plain(card['question'])}".strip()
+        desk.study.answer(asked, label, options, accepted)
         desk.save()
     return go(f"{step}.show", id=id)
 

@@ -7,15 +7,15 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from nsum._app.desk import READING, Desk, received, scratch, shelf, uploads, workers
+from nsum._app.desk import READING, Desk, shelf, workers
 from nsum._app.forms import Form, people, shown
-from nsum._app.sizes import as_mapping, as_text, given_sizes
+from nsum._app.sizes import ENTRIES, as_mapping, as_text, given_sizes
 from nsum._app.wording import CHOICES, plain
 from nsum._base.errors import NsumError
 from nsum._base.phrases import number, quoted
 from nsum._command.study_file import ANALYSIS
 from nsum._io.names import fold
-from nsum._io.opening import InputFile, identify, zip_members
+from nsum._io.opening import InputFile, identify, naming_from, zip_members
 
 screen = Blueprint("start", __name__)
 _NO_SURVEY = "Choose the file that holds the survey's answers."
@@ -59,11 +59,13 @@ def save(id: str) -> Any:
 
 
 def apply(desk: Desk, form: Form) -> None:
-    """Whatever is sound is saved, since a browser would not send a file again."""
+    """Whatever is sound is saved, so that only the rest is left to mend."""
     study = desk.study
     for key in (own for own in READING if own in form.typed):
         if form[key] in {"", *CHOICES.get(key, [form[key]])}:
             study.set(key, form[key])
+            if key in ("sheet", "object"):
+                study.doubt_again()
             study.columns = "new" if study.columns == "new" else "changed"
     _take_survey(desk, form)
     _take_sizes(desk, form)
@@ -78,18 +80,17 @@ def apply(desk: Desk, form: Form) -> None:
     study.name = form["name"] or study.name
     if "survey" in study.keys or (desk.folder / "study.json").exists():
         desk.save()
-        unsaved = {*form.errors, *(["sizes"] if "size_file" in form.errors else ())}
+        unsaved = {*form.errors, *(ENTRIES if ENTRIES & form.errors.keys() else ())}
         form.typed = {name: text for name, text in form.typed.items() if name in unsaved}
 
 
 def _take_survey(desk: Desk, form: Form) -> None:
     study = desk.study
-    if not (files := uploads("survey")):
+    if (path := form.file("survey")) is None:
         form.errors |= {} if "survey" in study.keys else {"survey": _NO_SURVEY}
         return
     try:
-        with scratch() as folder:
-            path = received(files[0], folder)
+        with naming_from(path.parent):
             if path.suffix.lower() in (".toml", ".json") or path.name in study.files.keys() - {
                 study.keys.get("survey")
             }:
@@ -102,6 +103,8 @@ def _take_survey(desk: Desk, form: Form) -> None:
     except NsumError as refusal:
         form.errors["survey"] = plain(str(refusal))
         return
+    finally:
+        form.release("survey")
     if earlier not in (None, study.files[path.name]):
         study.doubt_again()
         study.columns = "new" if study.columns == "new" else "changed"
@@ -119,9 +122,11 @@ def _take_sizes(desk: Desk, form: Form) -> None:
     study = desk.study
     hidden = [name for name in study.named("hidden") if name not in study.sizes]
     sizes = given_sizes(form, hidden, study.keys.get("encoding"))
-    if sizes is None and form.typed.get("sizes") != "":
+    if sizes is None and (form.typed.get("sizes") != "" or ENTRIES & form.errors.keys()):
         return
     known = as_mapping(sizes) if sizes else {}
+    form.release("size_file")
+    form.typed["sizes"], form.choices = as_text(known), {}
     if known.keys() != study.sizes.keys() and study.columns == "confirmed":
         study.columns = "changed"
     # Codes and names may have been given for a group that the new table lacks.
