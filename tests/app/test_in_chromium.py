@@ -181,6 +181,8 @@ def test_the_keyboard_alone_gets_through_and_cells_can_be_pasted(page, tmp_path)
         page.wait_for_selector(then)
         page.wait_for_load_state()
 
+    # Playwright starts to catch choosers a moment after it is asked to, and a key may be quicker.
+    page.on("filechooser", lambda chooser: None)
     with served(tmp_path) as link:
         page.goto(link)
         for field, file in (("#survey", survey_file()), ("#size_file", size_file())):

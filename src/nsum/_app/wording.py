@@ -161,6 +161,6 @@ def in_words(key: str, value: Any) -> str:
     if key == "transmission" and isinstance(value, int | float):
         return f"{100 * value:.6g}%"
     if key == "accept":
-        code, _, group = value.partition(":")
+        code, _, group = str(value).partition(":")
         return code.replace("-", " ") + (f" in {quoted(group)}" if group else "")
     return f"{value:.15g}" if isinstance(value, float) else CHOICES.get(key, {}).get(value, str(value))
