@@ -99,5 +99,5 @@ $(VENV)/.app: $(VENV)/.installed
 	touch "$@"
 
 $(VENV)/.extras: $(VENV)/.installed
-	$(INSTALL) --no-build-isolation --editable '.[app,bayes,parquet,dask,test,lint,docs]'
+	$(INSTALL) --no-build-isolation --editable '.[app,bayes,dask,test,lint,docs]'
 	touch "$@"

@@ -278,7 +278,6 @@ def config(_: Arguments) -> dict[str, Any]:
         "python_version": platform.python_version(),
         "nsum": nsum.__version__,
         "nsum_path": str(Path(nsum.__file__).parent),
-        "parquet": find_spec("pyarrow") is not None,
         "dask": find_spec("dask") is not None,
         "bayes": all(map(find_spec, ["arviz", "nutpie"])),
     }
