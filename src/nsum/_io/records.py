@@ -61,8 +61,11 @@ class Text:
                     raise self._undecodable() from error
                 if "\0" in text:
                     raise self._undecodable()
+                text = line_ends.decode(text, not following)
                 # Files that were joined end to end keep their marks of a start and an end.
-                yield line_ends.decode(text, not following).replace("\ufeff", "").replace("\x1a", "").encode()
+                for mark in filter(text.__contains__, "\ufeff\x1a"):
+                    text = text.replace(mark, "")
+                yield text.encode()
 
     def _encoding(self, chunk: bytes, following: bytes) -> str:
         """Unicode shows itself, so one option can serve a survey and a size table that differ."""
