@@ -94,6 +94,15 @@ def test_kernels_match_the_literal_algorithm(
     assert_allclose(fit.hidden.estimate, want.estimate.where(want.ratio > 0)[HIDDEN], rtol=1e-8)
 
 
+@pytest.mark.parametrize("missing", ["drop", "zero", "available"])
+def test_validation_matches_the_literal_one_with_coded_gaps(missing):
+    frame, sizes = made_up(257, known=5, gaps=0.03)
+    frame, options = frame.fillna(CODE), {"missing": missing, "missing_codes": [CODE], "weights": "weight"}
+    table = nsum.validate(survey_of(frame, sizes, **options), method="degree-ratio").table
+    want = oracle.held_out("degree-ratio", frame, sizes, POPULATION, **options)
+    assert_allclose(table.estimate, want, rtol=1e-9)
+
+
 def point(frame, sizes, **options):
     survey = survey_of(frame, sizes, accept=EXTREME, **options)
     fit = nsum.estimate(survey, method="degree-ratio", replicates=0)
