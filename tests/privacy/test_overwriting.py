@@ -154,7 +154,7 @@ def test_a_loaded_result_still_knows_its_survey():
 
 
 def test_a_consensus_spares_the_saved_result_that_it_read():
-    Path("others.csv").write_text(f"group,source,estimate,low,high\n{SIMULATION.hidden[0]},A,900,500,1500\n")
+    Path("others.csv").write_text(f"group,source,estimate,low,high\n{SIMULATION.hidden[0]},A,9e5,5e5,15e5\n")
     for name in "fit.json", "others.csv":
         with pytest.raises(nsum.NsumError, match="is an input"):
             nsum.consensus("others.csv", "fit.json").save(name, overwrite=True)

@@ -1,6 +1,7 @@
 """A user's function as a method. It reads rows, where nsum's own methods read sums."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -84,7 +85,7 @@ class _Task:
             return math.nan
         if not is_number(size):
             raise self.own.refusal(f"must return one number, but gave {_in_words(size)} {occasion}.")
-        return float(size) if math.isfinite(size) else math.nan
+        return float(size) if abs(size) <= sys.float_info.max else math.nan
 
 
 def _in_words(value: Any) -> str:
