@@ -36,7 +36,7 @@ def test_popularity_takes_every_row(replicates):
 
 def test_popularity_with_supplied_degrees_takes_rows_that_lack_a_hidden_answer():
     frame = FRAME.assign(**{HIDDEN[-1]: FRAME[HIDDEN[-1]].where(FRAME["degree"] > FRAME["degree"].median())})
-    surveys = (survey_of(own, None, degrees="degree") for own in (FRAME, frame))
+    surveys = (survey_of(own, None, degrees="degree", accept="blank-means-nobody") for own in (FRAME, frame))
     assert_allclose(nsum.popularity(*surveys, replicates=0).estimate, 1)
 
 

@@ -78,7 +78,14 @@ HALF_BLANKS = CLEAN.mask((CLEAN == 0) & (CLEAN.index >= 300)[:, None])
 TWO_CODES = changed(CLEAN.index < 2, 97 + CLEAN.index)
 ROUND_CODES = CLEAN.mask(np.broadcast_to(FEW[:, None], CLEAN.shape), 90)
 SEVENS = changed(CLEAN.index < 20, 7)
+DOUBLED = CLEAN.loc[CLEAN.index.repeat(2)].sample(frac=1, random_state=0).reset_index(drop=True)
+IN_TURN = changed(CLEAN.index < 15, 7 + CLEAN.index % 3)
+SPARSE_CODES = CLEAN.mask(np.broadcast_to((CLEAN.index < 2)[:, None], CLEAN.shape), 95)
+AT_RANDOM = RNG.random(len(CLEAN)) < 0.6
+SOME_BLANKS = changed((CLEAN.hid == 0) & AT_RANDOM, np.nan)
+FROM_ZERO = CLEAN.assign(hid=np.digitize(RNG.poisson(FULL.degree / 100), [1, 2, 6]))
 CASES = {
+    "rows twice in any order": as_given("repeated-rows", DOUBLED),
     "rows pasted twice": as_given("repeated-rows", TWICE),
     "an id twice": as_given("repeated-submissions", CLEAN.assign(_id=CLEAN.index % 590)),
     "a record twice": as_given("repeated-submissions", CLEAN.assign(record_id=CLEAN.index % 590)),
@@ -104,6 +111,18 @@ CASES = {
     ),
     "a code of its own": with_slip("likely-code", FEW, 95),
     "a round code throughout": Case("likely-code", ROUND_CODES, [basic(CLEAN[12:]), basic(ROUND_CODES)]),
+    "three of 95": with_slip("likely-code", CLEAN.index < 3, 95),
+    "two of 55": with_slip("likely-code", CLEAN.index < 2, 55),
+    "95 twice in each group": Case("likely-code", SPARSE_CODES, [basic(CLEAN[2:]), basic(SPARSE_CODES)]),
+    "7, 8 and 9": Case(
+        "likely-code",
+        IN_TURN,
+        [
+            basic(IN_TURN.replace({"hid": [7, 8, 9]}, np.nan)),
+            basic(IN_TURN.replace([7, 8, 9], np.nan)),
+            basic(IN_TURN),
+        ],
+    ),
     "one 88": with_slip("likely-code", FIRST, 88),
     "97 and 98 once each": Case(
         "likely-code", TWO_CODES, [basic(changed(CLEAN.index < 2, np.nan)), basic(TWO_CODES)]
@@ -116,6 +135,7 @@ CASES = {
     "5,000": with_slip("absurd-answer", FIRST, 5000, cap=CLEAN.hid.max()),
     "more than the group": with_slip("answer-exceeds-size", FIRST, 200_000, "k0", CLEAN.k0.max()),
     "hidden blanks": Case("blank-means-nobody", BLANKS, [basic(CLEAN), basic(BLANKS)]),
+    "some zeros blank": Case("blank-means-nobody", SOME_BLANKS, [basic(CLEAN), basic(SOME_BLANKS)]),
     "all blanks": Case(
         "blank-means-nobody", ALL_BLANKS, [basic(CLEAN), basic(ALL_BLANKS.dropna(how="all", subset=KNOWN))]
     ),
@@ -145,6 +165,11 @@ CASES = {
     ),
     "codes of ranges": Case(
         "likely-categories", IN_CODES, [IN_CODES.assign(hid=IN_CODES.hid.map(EXAMPLE)), basic(IN_CODES)]
+    ),
+    "ranges from 0": Case(
+        "likely-categories",
+        FROM_ZERO,
+        [FROM_ZERO.assign(hid=(FROM_ZERO.hid + 1).map(EXAMPLE)), basic(FROM_ZERO)],
     ),
     "a code without a range": Case(
         "likely-categories",
@@ -315,11 +340,40 @@ def test_several_slips_do_not_hide_each_other():
         pd.DataFrame(RNG.integers(0, 8, (30, CLEAN.shape[1])), columns=CLEAN.columns),
         CLEAN.assign(k0=CLEAN.k0.clip(upper=2).replace(2, 8).mask(FEW, 3.5)),
         changed(FEW, 95, "k1"),
+        changed(CLEAN.index < 8, np.resize([15, 20, 20, 30, 30, 95, 95, 95], len(CLEAN))),
+        changed(AT_RANDOM, np.nan),
     ],
-    ids=["a long tail", "a few rows from 0 to 7", "midpoints", "a top-code of 95"],
+    ids=[
+        "a long tail",
+        "a few rows from 0 to 7",
+        "midpoints",
+        "a top-code of 95",
+        "a tail up to 95",
+        "random blanks",
+    ],
 )
 def test_true_counts_are_not_asked_about(frame):
     assert fit_of(Case("", frame, [])).hidden.estimate["hid"] == pytest.approx(basic(frame))
+
+
+def test_blanks_in_the_known_groups_are_asked_about_only_if_they_follow_the_zeros():
+    rng, sizes = np.random.default_rng(2), {f"k{place}": 300 * (place + 1) for place in range(14)}
+    means = np.outer(FULL.degree, list(sizes.values())) / POPULATION
+    frame = pd.DataFrame(rng.poisson(means), columns=list(sizes))
+    chosen = rng.random(frame.shape) < 0.4
+    ballot, blanks = (frame.mask(own).assign(hid=CLEAN.hid) for own in (chosen, chosen & (frame == 0)))
+    assert fit_of(Case("", ballot, [], sizes)).hidden.estimate["hid"] == pytest.approx(basic(ballot, sizes))
+    with pytest.raises(nsum.NsumError) as stopped:
+        fit_of(Case("", blanks, [], sizes))
+    fit = fit_of(Case("", blanks, [], sizes), **stopped.value.notes[0].remedies[0].options)
+    assert fit.hidden.estimate["hid"] == pytest.approx(basic(blanks.fillna(0), sizes))
+
+
+def test_a_code_in_every_group_is_not_also_taken_for_the_top_of_a_scale():
+    frame = pd.DataFrame(np.random.default_rng(3).poisson(0.5, CLEAN.shape), columns=CLEAN.columns)
+    frame[:20] = 9
+    found = nsum.check(frame, SIZES, population=POPULATION, hidden="hid")
+    assert [own.code for own in found.questions] == ["likely-code"]
 
 
 def test_an_accepted_doubt_of_another_kind_does_not_excuse_an_impossible_estimate():

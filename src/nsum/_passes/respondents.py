@@ -21,6 +21,7 @@ Digests = NDArray[np.uint64]
 WINDOW, _FEWEST_DISTINCT = 20, 10
 _MOST_ROWS_IN_FULL = 2**14
 _COLUMNS_COMPARED = 4
+_FEWEST_PAIRS, _UNSEEN_TRIPLES, _PAIR_MARGIN = 10, 4, 1.5
 _STRETCHES = 8
 _MOST_VISITS = 20
 _MIXER = 0x9E3779B97F4A7C15
@@ -179,6 +180,18 @@ class Respondents:
         self.rejected += later.rejected
         self.visits += later.visits
         return self
+
+    def pairs_beyond_chance(self, rows: int) -> int:
+        """How many sets of answers occur exactly twice, if those are too many, and otherwise 0.
+
+        Whatever the answers' distribution, chance gives 2 pairs² ≤ 3 singles × triples.
+        """
+        if rows > _MOST_ROWS_IN_FULL or not self.windows:
+            return 0
+        _, times = np.unique(np.concatenate([own.digests for own in self.windows]), return_counts=True)
+        singles, pairs, triples = np.bincount(times, minlength=4)[1:4].tolist()
+        most = (1.5 * singles * (triples + _UNSEEN_TRIPLES)) ** 0.5
+        return pairs if pairs > _FEWEST_PAIRS + _PAIR_MARGIN * most else 0
 
     def recurrence(self) -> tuple[str, str] | None:
         """The places of the first rows that recur, and of their copy."""

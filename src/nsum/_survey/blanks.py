@@ -1,5 +1,6 @@
 """Doubts about blanks that may mean "nobody"."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import compress
 from typing import Any
@@ -11,11 +12,14 @@ from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, quoted, times
 from nsum._passes.first_pass import CODED, MISSING, Tally
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Mask
+from nsum._passes.sums import Floats, Mask
 from nsum._survey.advice import blank_options
 
 _MANY_BLANKS, _MOSTLY_BLANK, _USUAL_ZEROS = 0.1, 0.75, 0.75
 _FEWEST_EXPECTED, _TOO_FEW_ZEROS = 10, 4
+_NEARLY_ALL, _LARGER_NETWORKS, _CLOSE_CORRELATION = 0.95, 1.03, 0.85
+# In standard errors. Weights are taken to cost a third of the sample.
+_BEYOND_CHANCE, _WEIGHTING_EFFECT = 3, 1.5
 
 
 def counted_as_zero(spec: Spec) -> Mask:
@@ -52,7 +56,36 @@ def blank_for_nobody(spec: Spec, tally: Tally) -> Mask:
             suspect |= (kind & (shares > 0)) | (is_hidden & many)
         elif _too_few(zeros[kind & many].sum(), fewest[kind & many].sum()):
             suspect |= kind & many
+    if many[: spec.known].any() and _rise_with_zeros(shares[: spec.known], zeros, answers):
+        suspect |= many | (~is_hidden & (shares > 0))
+    if (hidden := many & is_hidden).any() and _answered_by_larger_networks(spec, tally, hidden):
+        suspect |= hidden
     return np.asarray(suspect & (tally.maxima[:groups] > 0))
+
+
+def _rise_with_zeros(blanks: Floats, zeros: Any, answers: Any) -> bool:
+    """Blanks for nobody are commonest where zeros are. Those of a split ballot take no notice of zeros."""
+    asked = np.flatnonzero(answers[: len(blanks)])
+    shares = np.array([blanks[asked], zeros[asked] / answers[asked]])
+    if len(asked) <= 3 or not np.ptp(shares, axis=1).all():
+        return False
+    by_chance = math.tanh((_BEYOND_CHANCE + 1) / math.sqrt(len(asked) - 3))
+    return bool(np.corrcoef(shares)[0, 1] > max(_CLOSE_CORRELATION, by_chance))
+
+
+def _answered_by_larger_networks(spec: Spec, tally: Tally, groups: Mask) -> bool:
+    """Those who know no member know fewer people of any kind, so their blanks raise the others' mean."""
+    weight, x, xx, y, _ = tally.moments
+    fullest = int(weight.argmax())
+    if not 0 < _NEARLY_ALL * tally.weight <= weight[fullest]:
+        return False
+    own = y[fullest] if fullest < spec.known and not spec.supplied_degrees else 0
+    rows = (tally.rows - tally.dropped) / (1 if spec.options.weights is None else _WEIGHTING_EFFECT)
+    with np.errstate(all="ignore"):  # A group may have no answer at all.
+        overall, means = (x[fullest] + own) / weight[fullest], x / weight
+        errors = np.sqrt((xx / weight - means**2) * (tally.weight / weight - 1) / rows)
+        is_larger = (means > _LARGER_NETWORKS * overall) & (means > overall + _BEYOND_CHANCE * errors)
+    return bool((is_larger & groups).any())
 
 
 def _too_few(zeros: Any, expected: Any) -> Any:

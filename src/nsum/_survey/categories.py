@@ -1,7 +1,7 @@
 """Doubts about whole columns: codes of ranges, and yes or no."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from nsum._passes.first_pass import MISSING, RANGED, RECODED, Tally
 from nsum._passes.spec import Spec
 from nsum._survey.advice import code_options, range_options
 from nsum._survey.blanks import blank_doubts, blank_for_nobody, counted_as_zero
+from nsum._survey.codes import Suspects
 
 _MOST_CATEGORIES = 9
 _EXAMPLE_ENDS = [0, 1, 2, 6, 11, 21, 51, 101, 201, 501]
@@ -23,9 +24,12 @@ _FEWEST_EXPECTED, _STEEPEST_FALL = 10, 10
 _FEWEST_FOR_A_PATTERN, _FEWEST_AT_A_SHARED_TOP, _FEWEST_WITHOUT_A_ZERO = 10, 12, 30
 _BY_CHANCE = 1e-4
 _LONG_SCALE, _FEWEST_FOR_A_LONG_SCALE = 7, 100
+# A variance is too small under this part of the least that counts have, and so many standard errors below it.
+_TOO_EVEN, _BEYOND_CHANCE = 0.75, 4
+_FEWEST_MEMBERS, _MOSTLY_ANSWERED = 30, 0.8
 
 
-def column_doubts(spec: Spec, tally: Tally, with_codes: Iterable[int]) -> Iterator[Note]:
+def column_doubts(spec: Spec, tally: Tally, with_codes: Suspects) -> Iterator[Note]:
     """A column whose blanks are in doubt has no 0 for that reason, and so is not taken for codes."""
     groups, is_zero, blank = len(spec.groups), counted_as_zero(spec), blank_for_nobody(spec, tally)
     yield from blank_doubts(spec, tally, blank, with_codes)
@@ -41,13 +45,20 @@ def column_doubts(spec: Spec, tally: Tally, with_codes: Iterable[int]) -> Iterat
         (maxima <= _MOST_CATEGORIES) & (maxima % 1 == 0) & (tally.bins[:, -1] == 0) & ~blank & ~translated[1]
     )
     columns = spec.known if spec.known > 1 else groups
-    is_shared = columns > 1 and (few & ~translated[0])[:columns].all() and _stop_short(counts[:columns])
+    for group, codes in with_codes.items():  # A code for no answer is not the top of a scale.
+        counts[group, [int(code) for code in codes if code <= _MOST_CATEGORIES]] = 0
+    plain = few & ~translated[0]
+    is_shared = columns > 1 and plain[:columns].all() and counts[:columns, 2:].any()
+    # Codes for no answer distort the degrees, so the variances are judged once those are settled.
+    is_even = is_shared and not with_codes and _too_even(tally, counts, range(columns))
+    is_shared = is_even or (is_shared and _stop_short(counts[:columns]))
     few &= counts[:, 1:].sum(axis=1) >= _FEWEST_FOR_A_PATTERN
     if is_shared:
         yield _shared_codes(spec, tally, counts, columns)
     else:
         suspects = np.flatnonzero(few & (maxima > 1) & (counts[:, 0] == 0)).tolist()
         yield from _without_zero(spec, tally, [own for own in suspects if _misses_zeros(counts[own])])
+        yield from () if with_codes else _from_zero(spec, tally, counts, plain & (counts[:, 0] > 0))
     suspects = np.flatnonzero(few & (maxima == 1)).tolist()
     yield from _zero_and_one(spec, tally, suspects, counts)
     yield from _degree_codes(spec, tally)
@@ -115,6 +126,43 @@ def _stop_short(by_group: Any) -> bool:
     is_shared = is_top and highest >= 3 and counts[highest] >= _FEWEST_AT_A_SHARED_TOP
     lacks_zero = not counts[0] and counts.sum() >= _FEWEST_WITHOUT_A_ZERO and _misses_zeros(counts)
     return bool(has_cliff or is_shared or lacks_zero)
+
+
+def _too_even(tally: Tally, counts: Any, groups: Sequence[int]) -> bool:
+    """Counts vary by at least their mean, plus what the degrees explain. Codes of ranges vary less."""
+    found = least = explained = answers = 0.0
+    for group in groups:
+        own, (weight, x, xx, y, xy) = counts[group].tolist(), tally.moments[:, group].tolist()
+        if total := sum(value * count for value, count in enumerate(own)):
+            rows, spread = sum(own), weight * xx - x * x
+            shared = (weight * xy - x * y) * total / rows / y if y > 0 else 0
+            found += sum(value * value * count for value, count in enumerate(own)) - total * total / rows
+            explained += rows * shared * shared / spread if spread > 1e-9 * x * x else 0
+            least, answers = least + total, answers + rows
+    least += min(found / 4, explained)  # A few large weights can overstate it.
+    return answers > 0 and found < least * min(_TOO_EVEN, math.exp(-_BEYOND_CHANCE * math.sqrt(2 / answers)))
+
+
+def _from_zero(spec: Spec, tally: Tally, counts: Any, is_plain: Any) -> Iterator[Note]:
+    hidden = [own for own in range(spec.known, len(counts)) if is_plain[own]]
+    _, x, _, y, _ = tally.moments.tolist()
+    reached = spec.options.population if spec.supplied_degrees else float(spec.sizes.values.sum())
+    found = [
+        own
+        for own in hidden
+        # A handful of well-known members give even counts too, and so do zeros that were left blank.
+        if tally.maxima[own] > 1
+        and y[own] * reached > _FEWEST_MEMBERS * x[own]
+        and _too_even(tally, counts, [own])
+        and counts[own].sum() > _MOSTLY_ANSWERED * tally.sampled
+    ]
+    # The hidden groups are mostly asked about alike.
+    if found and tally.maxima[spec.known : len(counts)].max() <= tally.maxima[found].max():
+        found = hidden
+    for groups in by_acceptance(spec.options.accept, "likely-categories", spec.groups, found):
+        names, top = [spec.groups[group] for group in groups], int(tally.maxima[found].max())
+        seen = f"The answers for {listed(names)} lie from 0 to {top}, and vary less than counts do"
+        yield _ranges_doubt(seen, _example_options(spec, groups, 0, top), names)
 
 
 def _shared_codes(spec: Spec, tally: Tally, counts: Any, columns: int) -> Note:

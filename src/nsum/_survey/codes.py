@@ -14,7 +14,7 @@ from nsum._base.notes import Note, Remedy
 from nsum._base.phrases import counted, listed, number, quoted, times, when
 from nsum._passes.first_pass import RANGED, Tally
 from nsum._passes.spec import Spec
-from nsum._passes.sums import Floats
+from nsum._passes.sums import Floats, Mask
 from nsum._survey.advice import cap_options, code_options
 
 EXACT_BINS: int = kernels().SHAPES["exact_bins"]
@@ -25,7 +25,7 @@ BIN_VALUES = np.append(
 
 _CODES = np.array([66, 77, 88, 96, 97, 98, 99, 666, 777, 888, 996, 997, 998, 999])
 _IS_ORDINARY = ~np.isin(BIN_VALUES, _CODES[1:])
-_LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}")
+_LONG_CODE = re.compile(r"9{2,}[6-9]|8{3,}|7{3,}|6{4,}|5{3,}")
 # Real answers heap at round numbers, so those say nothing about a code's neighbourhood.
 _VALUES = np.arange(EXACT_BINS)
 _NEIGHBOURS = (_VALUES % 5 != 0) & ~np.isin(_VALUES, _CODES)
@@ -35,12 +35,14 @@ _WIDE = (abs(_VALUES - _CODES[:, None]) <= _CODES[:, None] // 4) & _NEIGHBOURS
 _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
 _DIGITS, _FEWEST_DIGITS, _FEWEST_NINES = [7, 8, 9], 8, 4
 _NEAR_DIGITS, _AROUND_DIGITS = [4, 6, 7, 11, 12], [6, 11]
+# A falling tail has at most a third of its answers from 4 to 12 at 7, 8 and 9, and real ones have far fewer.
+_BESIDE_DIGITS, _RUN_EVIDENCE = [4, 5, 6, 10, 11, 12], 6
 _LOWEST_LONE_PILE, _FEWEST_AT_A_PLAIN_NUMBER = 31, 10
 _LONE_CODES = [77, 88, 96, 97, 98, 99]
 # Fewer answers may be true, and would point at their respondents.
 _FEWEST_IN_A_PILE = 3
 _NOTABLE_SHARE = 0.02
-_ABSURD_FACTOR, _LOWEST_ABSURD = 50, 300
+_ABSURD_FACTOR, _ABSURD_GAP, _LOWEST_ABSURD = 50, 5, 300
 # A long tail has no gap. A narrow gap is asked about only if what lies beyond it moves an estimate.
 _NARROW_GAP, _WIDE_GAP, _MOVES_ESTIMATE = 2, 10, 0.05
 _MOST_GROUPS_SHOWN = 4
@@ -78,7 +80,8 @@ class Values:
         digits, around = seen[:, _DIGITS], seen[:, _AROUND_DIGITS].sum(axis=1, keepdims=True)
         is_possible = ((digits >= _FEWEST_NINES) & (digits > around)).any()
         is_possible |= 2 * digits[:, 1:].sum(axis=0).max() > around.sum()
-        if not is_possible or self.spec.known_as == "column":
+        runs = self._runs_of_digits()
+        if not (is_possible or runs.any()) or self.spec.known_as == "column":
             return
         # Midpoints of ranges bring fractions, or skip 2 for 3.
         fractions = self.tally.bins[:, -1]
@@ -96,10 +99,28 @@ class Values:
         beside = seen[counts][:, [7, *_AROUND_DIGITS]].sum()
         needed = [np.inf, _WIDE_EVIDENCE if beside else np.inf, _NEAR_EVIDENCE]
         piled |= (_evidence(digits[counts].sum(axis=0), beside, 3) > needed) & (digits > 0)
+        piled |= runs
+        # A code for one hidden group is likely to be one for the others.
+        piled[known:] |= piled[counts].any(axis=0) & (digits > np.maximum(1, around))[known:]
         # Codes come in pairs, for not knowing and for a refusal.
         piled |= piled.any(axis=1, keepdims=True) & (digits >= _FEWEST_NINES + 2 * around)
         for group, slot in np.argwhere(piled & counts[:, None]).tolist():
             yield group, _DIGITS[slot]
+
+    def _runs_of_digits(self) -> Mask:
+        """Codes of 7, 8 and 9 hide each other, but together they rise out of a thin tail."""
+        seen, is_hidden = self.seen, np.arange(len(self.seen)) >= self.spec.known
+        digits, beside = seen[:, _DIGITS], seen[:, _BESIDE_DIGITS].sum(axis=1)
+        found, run = np.zeros(digits.shape, bool), digits.sum(axis=1)
+        if not (2 * run > beside + _FEWEST_NINES).any():
+            return found
+        is_thin = 2 * seen[:, :2].sum(axis=1) > 3 * seen[:, 2:].sum(axis=1)
+        is_thin &= self.tally.counts[RANGED, : len(seen)] == 0
+        alone = [np.arange(len(seen)) == group for group in np.flatnonzero(is_hidden & (2 * run > beside))]
+        for groups in (own & is_thin for own in (*alone, is_hidden, is_thin)):
+            if _evidence(run[groups].sum(), beside[groups].sum(), 2) > _RUN_EVIDENCE:
+                found[groups] |= (digits[groups] > 0) & (6 * digits[groups].sum(axis=0) > run[groups].sum())
+        return found
 
     def _lone_piles(self) -> Iterator[tuple[int, int]]:
         """Any other number that many gave, with few answers anywhere near, in each group that has it."""
@@ -107,15 +128,29 @@ class Values:
             return
         bins, values = self.tally.bins[:, : self.used], _VALUES[_LOWEST_LONE_PILE : self.used]
         counts, groups = bins[:, values], np.arange(len(bins))
-        others = bins[:, ::-1].cumsum(axis=1)[:, ::-1][:, values // 3] - counts
-        # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys.
-        is_odd = (values % 5 > 0) & ((values > 90) | (values % 11 == 0))
-        if_plain = counts >= _FEWEST_AT_A_PLAIN_NUMBER * (1 + others / 2)
-        if_plain &= (groups >= self.spec.known)[:, None] & (values % 50 > 0)
-        is_piled = np.where(is_odd, counts >= _FEWEST_IN_A_PILE + 2 * others, if_plain)
+        at_least = bins[:, ::-1].cumsum(axis=1)[:, ::-1]
+        others, is_hidden = at_least[:, values // 3] - counts, (groups >= self.spec.known)[:, None]
+        is_like_code = ((values >= 90) | (values % 11 == 0)) & (values % 50 > 0)
+        # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys. But a long
+        # tail leads up to those.
+        tail = at_least[:, values // 6] - counts
+        if_plain = (counts >= _FEWEST_AT_A_PLAIN_NUMBER + 5 * others) | (
+            counts >= _FEWEST_IN_A_PILE + 2 * tail
+        )
+        if_plain &= is_hidden & (values % 50 > 0)
+        if_odd = counts >= _FEWEST_IN_A_PILE - is_hidden + 2 * others
+        is_piled = np.where(
+            is_like_code & ((values % 5 > 0) | (is_hidden & (values == 55))), if_odd, if_plain
+        )
         is_count = (self.tally.counts[RANGED, groups] == 0) & (self.tally.bins[:, -1] == 0)
-        for value in values[is_piled[is_count].any(axis=0)].tolist():
-            yield from ((own, value) for own in np.flatnonzero(bins[:, value] >= _FEWEST_IN_A_PILE).tolist())
+        # A code that is used throughout the questionnaire shows in all groups together.
+        total, near = counts[is_count].sum(axis=0), at_least[is_count].sum(axis=0)[values // 2]
+        throughout = is_like_code & (total >= _FEWEST_AT_A_PLAIN_NUMBER + 2 * (near - total))
+        throughout &= 2 * np.count_nonzero(counts, axis=0) > len(groups)
+        is_code = throughout | is_piled[is_count].any(axis=0)
+        fewest = np.where(throughout | is_hidden, 1, _FEWEST_IN_A_PILE)
+        for group, slot in np.argwhere(is_code & (counts >= fewest)).tolist():
+            yield group, int(values[slot])
 
     def _large_codes(self) -> Iterator[tuple[int, int]]:
         exact = self.seen[:, :EXACT_BINS].astype(float)
@@ -199,10 +234,13 @@ class Values:
 
     def stands_apart(self, group: int) -> bool:
         """Whether the largest answers are absurd, and no mere end of a long tail."""
-        lowest = max(_LOWEST_ABSURD, _ABSURD_FACTOR * self.usual(group))
+        given = BIN_VALUES[: self.used][(self.seen[group] > 0) & self.under_maximum[group]]
+        lowest = _ABSURD_FACTOR * self.usual(group)
+        if group >= self.spec.known and self.spec.known_as != "column":  # There one answer weighs most.
+            lowest = min(lowest, _ABSURD_GAP * given.max(initial=1))
+        lowest = max(_LOWEST_ABSURD, lowest)
         if min(self.maxima[group], self.spec.caps[group]) < lowest:
             return False
-        given = BIN_VALUES[: self.used][(self.seen[group] > 0) & self.under_maximum[group]]
         given = np.append(given[given > 0], self.maxima[group])
         gaps = given / np.append(1, given[:-1]) * (given >= lowest)
         extra, rest = self.reports({group: given[gaps.argmax() :].tolist()})

@@ -65,19 +65,26 @@ def _submissions(twice: Digests, job: Job) -> list[pd.DataFrame]:
 def respondent_notes(spec: Spec, tally: Tally, earlier: Sequence[Note]) -> list[Note]:
     notes = [*_submission_notes(spec.options.left_out), *_visit_doubts(spec, tally)]
     is_explained = any(note.code in _EXPLAIN_RECURRENCE and note.question for note in (*earlier, *notes))
-    if not is_explained and (places := tally.respondents.recurrence()):
-        notes.append(
-            doubt(
-                "repeated-rows",
-                f"The answers of {WINDOW} or more consecutive rows recur, which chance does not explain. "
-                "Those respondents would count twice, and the intervals would be too narrow.",
-                question="Were some rows pasted twice?",
-                answers=[Remedy("Delete the second copy", {})],
-                if_right="They are meant to count twice",
-                private=f"See {places[0]} and {places[1]}, and the rows after them.",
-            )
-        )
-    return notes
+    return notes if is_explained else [*notes, *_copied_rows(tally)]
+
+
+def _copied_rows(tally: Tally) -> Iterator[Note]:
+    if places := tally.respondents.recurrence():
+        seen = f"The answers of {WINDOW} or more consecutive rows recur"
+        private = f"See {places[0]} and {places[1]}, and the rows after them."
+    elif pairs := tally.respondents.pairs_beyond_chance(tally.rows):
+        seen, private = f"In {pairs:,} pairs of rows the largest groups have the same answers", ""
+    else:
+        return
+    yield doubt(
+        "repeated-rows",
+        f"{seen}, which chance does not explain. Those respondents would count twice, and the intervals "
+        "would be too narrow.",
+        question="Were some rows pasted twice?",
+        answers=[Remedy("Delete the second copy", {})],
+        if_right="They are meant to count twice",
+        private=private,
+    )
 
 
 def _submission_notes(found: LeftOut | None) -> Iterator[Note]:
