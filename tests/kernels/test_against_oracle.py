@@ -25,6 +25,7 @@ EXTREME = [
     "sizes-too-small",
     "likely-categories",
     "only-zero-and-one",
+    "repeated-rows",
 ]
 
 

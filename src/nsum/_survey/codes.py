@@ -36,7 +36,7 @@ _WIDE_EVIDENCE, _NEAR_EVIDENCE = 14, 9
 _DIGITS, _FEWEST_DIGITS, _FEWEST_NINES = [7, 8, 9], 8, 4
 _NEAR_DIGITS, _AROUND_DIGITS = [4, 6, 7, 11, 12], [6, 11]
 # A falling tail has at most a third of its answers from 4 to 12 at 7, 8 and 9, and real ones have far fewer.
-_BESIDE_DIGITS, _RUN_EVIDENCE = [4, 5, 6, 10, 11, 12], 6
+_RUN_EVIDENCE = 6
 _LOWEST_LONE_PILE, _FEWEST_AT_A_PLAIN_NUMBER = 31, 10
 _LONE_CODES = [77, 88, 96, 97, 98, 99]
 # Fewer answers may be true, and would point at their respondents.
@@ -109,13 +109,14 @@ class Values:
 
     def _runs_of_digits(self) -> Mask:
         """Codes of 7, 8 and 9 hide each other, but together they rise out of a thin tail."""
-        seen, is_hidden = self.seen, np.arange(len(self.seen)) >= self.spec.known
-        digits, beside = seen[:, _DIGITS], seen[:, _BESIDE_DIGITS].sum(axis=1)
+        seen, digits = self.seen, self.seen[:, _DIGITS]
         found, run = np.zeros(digits.shape, bool), digits.sum(axis=1)
-        if not (2 * run > beside + _FEWEST_NINES).any():
+        beside = seen[:, 4:13].sum(axis=1) - run
+        is_thin = 5 * (seen[:, 0] + seen[:, 1]) > 3 * seen.sum(axis=1)
+        if not (is_thin & (2 * run > beside + _FEWEST_NINES)).any():
             return found
-        is_thin = 2 * seen[:, :2].sum(axis=1) > 3 * seen[:, 2:].sum(axis=1)
         is_thin &= self.tally.counts[RANGED, : len(seen)] == 0
+        is_hidden = np.arange(len(seen)) >= self.spec.known
         alone = [np.arange(len(seen)) == group for group in np.flatnonzero(is_hidden & (2 * run > beside))]
         for groups in (own & is_thin for own in (*alone, is_hidden, is_thin)):
             if _evidence(run[groups].sum(), beside[groups].sum(), 2) > _RUN_EVIDENCE:
@@ -134,9 +135,8 @@ class Values:
         # True answers heap at round numbers, and at a top-code such as the 95 of DHS surveys. But a long
         # tail leads up to those.
         tail = at_least[:, values // 6] - counts
-        if_plain = (counts >= _FEWEST_AT_A_PLAIN_NUMBER + 5 * others) | (
-            counts >= _FEWEST_IN_A_PILE + 2 * tail
-        )
+        if_plain = counts >= _FEWEST_AT_A_PLAIN_NUMBER + 5 * others
+        if_plain |= (counts >= _FEWEST_IN_A_PILE + 2 * tail) & (values > 50)
         if_plain &= is_hidden & (values % 50 > 0)
         if_odd = counts >= _FEWEST_IN_A_PILE - is_hidden + 2 * others
         is_piled = np.where(
