@@ -67,11 +67,12 @@ as_tidy <- function(rows) {
 
 glance.nsum_validation <- function(x, ...) {
   figures <- unclass(x)[c("method", "nested", "mape", "mape_basic", "reduction")]
-  data.frame(figures, known_groups = nrow(x$table), verdict = x$verdict_code)
+  data.frame(figures, known_groups = nrow(x$table), verdict = or_missing(x[["verdict_code"]], NA_character_))
 }
 
+or_missing <- function(value, missing = NA_real_) if (is.null(value)) missing else value
+
 glance.nsum_estimate <- function(x, ...) {
-  or_missing <- function(value, missing = NA_real_) if (is.null(value)) missing else value
   data.frame(
     method = x$method,
     nobs = stats::nobs(x),

@@ -3,12 +3,33 @@
 with_call <- function(fit, call, maker) {
   arguments <- lapply(as.list(call)[-1L], as_typed)
   is_kept <- !vapply(arguments, function(code) holds_values(code) || is_fleeting(code), NA)
-  # lapply() calls it FUN.
-  name <- if (identical(call[[1L]], as.name(maker))) call[[1L]] else call("::", quote(nsumr), as.name(maker))
-  call <- as.call(c(name, arguments[is_kept]))
+  is_kept <- is_kept & !(names(arguments) %in% by_row & vapply(arguments, spells_rows, NA))
+  call <- as.call(c(callable(call[[1L]], maker), arguments[is_kept]))
   fit <- structure(fit, call = call, not_in_call = names(arguments)[!is_kept])
   computed <- names(Filter(function(code) is.language(code) && !is_formula(code), arguments))
-  hold(fit, mget(intersect(computed, ls(parent.frame())), parent.frame()), parent.frame(2L))
+  values <- mget(intersect(computed, ls(parent.frame())), parent.frame())
+  if (is.function(values[["method"]])) attr(values$method, "nsum_name") <- fit$method
+  hold(fit, values, parent.frame(2L))
+}
+
+# lapply() calls it FUN.
+callable <- function(name, maker) {
+  if (identical(name, as.name(maker))) name else call("::", quote(nsumr), as.name(maker))
+}
+
+by_row <- c(
+  "data", "members", "weights", "strata", "clusters", "fpc", "degrees", "by", "replicate_weights",
+  "member_options", "member_weights", "member_strata", "member_clusters"
+)
+
+# Rows may be typed into the call, as dput(), tribble() and read.csv(text = ) have them.
+spells_rows <- function(code) {
+  constants <- constants_in(code)
+  length(constants) > 10L || any(grepl("\n", constants, fixed = TRUE, useBytes = TRUE))
+}
+
+constants_in <- function(code) {
+  if (is.call(code)) unlist(lapply(as.list(code), constants_in)) else if (is.atomic(code)) code[1L]
 }
 
 # What a pipe or an apply function calls its input. Later the name stands for something else.
@@ -77,8 +98,11 @@ held_for <- function(fit, caller) {
 
 is_defined <- function(code, frame) !is.name(code) || exists(as.character(code), frame)
 
-# A formula's environment would be saved with all that it holds.
-as_typed <- function(code) if (inherits(code, "formula")) as.call(as.list(code)) else code
+# A formula's environment would be saved with all that it holds, and braces with their whole script.
+as_typed <- function(code) {
+  if (inherits(code, "formula")) code <- as.call(as.list(code))
+  if (is.call(code) && !holds_values(code)) utils::removeSource(code) else code
+}
 
 holds_values <- function(code) {
   if (is.call(code)) {
@@ -94,15 +118,14 @@ update.nsum_estimate <- function(object, ..., evaluate = TRUE) {
   if (length(changes) && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
     refuse("Every change needs its name, as in method = \"basic\".")
   }
-  if (is.null(object$options[["method"]]) && !is_model(object) && is.null(attr(object, "call"))) {
-    refuse("This result does not hold its call. Call the function that made it again.")
-  }
-  anew <- if (is_model(object)) quote(nsumr::nsum_fit_model()) else quote(nsumr::nsum_estimate())
-  call <- as.list(if (is.null(attr(object, "call"))) anew else attr(object, "call"))
-  untouched <- setdiff(names(Filter(is.language, call)), names(changes))
+  call <- call_of(object)
   caller <- parent.frame()
   held <- held_for(object, caller)
-  call <- c(call, remembered(object, c(names(changes), if (evaluate) names(held))))
+  # Another session may lack the call's variables. Earlier releases kept the fleeting ones too.
+  gone <- names(Filter(function(code) is_fleeting(code) || (evaluate && !is_defined(code, caller)), call[-1L]))
+  call[gone] <- NULL
+  untouched <- setdiff(names(Filter(is.language, call)), names(changes))
+  call <- c(call, remembered(object, gone, c(names(changes), if (evaluate) names(held))))
   if (evaluate) call[names(held)] <- lapply(sprintf(".held$%s", names(held)), str2lang)
   call[names(changes)] <- changes
   if (!evaluate) {
@@ -113,12 +136,22 @@ update.nsum_estimate <- function(object, ..., evaluate = TRUE) {
   fit
 }
 
+call_of <- function(fit) {
+  call <- as.list(attr(fit, "call"))
+  maker <- if (is_model(fit)) "nsum_fit_model" else "nsum_estimate"
+  if (!is_model(fit) && is.null(fit$options[["method"]])) {
+    if (!length(call)) refuse("This result does not hold its call. Call the function that made it again.")
+    maker <- "nsum_generalized"
+  }
+  c(callable(if (length(call)) call[[1L]], maker), call[-1L])
+}
+
 # The call names variables, which may have changed since, as in a loop.
 warn_of_drift <- function(before, after, untouched) {
   for (name in Reduce(intersect, list(untouched, names(before), names(after)))) {
     if (!is_same(before[[name]], after[[name]])) {
       caution(
-        "`", name, "` has changed too, since a variable in the fit's call now holds another value. ",
+        "`", name, "` has changed too, since its code in the fit's call now gives another value. ",
         "Give it to update() as well."
       )
     }
@@ -134,10 +167,10 @@ is_model <- function(fit) !is.null(fit$options[["model"]])
 recorded_in <- function(fit) c(list(known = stats::setNames(fit$known$size, fit$known$group)), fit$options)
 
 # The arguments that the call lacks, from the result itself. One that was loaded has no call at all.
-remembered <- function(fit, changed) {
+remembered <- function(fit, gone, changed) {
   values <- recorded_in(fit)
   values["known_columns"] <- list(NULL)
-  lacking <- attr(fit, "not_in_call")
+  lacking <- c(attr(fit, "not_in_call"), gone)
   if (is.null(attr(fit, "call"))) lacking <- c("data", names(Filter(Negate(is.null), values)))
   lacking <- setdiff(lacking, changed)
   if (length(lost <- setdiff(lacking, names(values)))) {

@@ -151,6 +151,9 @@ For a region's figures, use all rows with \code{by}. The groups of a tibble or o
 \section{Conditions}{
 A refusal is an error of class \code{nsum_error}. A note that casts doubt on a result is also a warning of
 class \code{nsum_warning}.
+
+Where the input could be read in two ways, the error asks which is right, and gives the arguments to paste. If
+the input is right as it is, that is \code{accept}. The error's \code{notes} hold the same \code{remedies}.
 }
 \value{
 \code{nsum_estimate} gives a list of class \code{nsum_estimate}, for which see \link{nsum_result}. It holds no
@@ -161,7 +164,9 @@ rows and no Python object.
 \item{known}{A data frame by known group.}
 \item{calibration}{The line that predicts size / basic from the slope, or \code{NULL}.}
 \item{validation, verdict}{As from \code{\link{nsum_validate}}, or \code{NULL}, and in words.}
-\item{replicates, vcov}{A column a hidden group, and their covariance.}
+\item{replicates, vcov}{A column a hidden group, and their covariance. The replicates are not in the order of
+  their draws, so two fits' rows do not correspond: use \code{\link{nsum_contrast}}. They are \code{NA} where they
+  could give answers away, as when fewer than 10 respondents report the group.}
 \item{parts}{With \code{parts}, a data frame by group and part, with each part's size and share.}
 \item{domains, mean_degree}{With \code{by}, a data frame by domain and group; and the mean network size.}
 \item{degrees_of_freedom}{The design's. Under 100, the sampling interval is widened for them.}
@@ -170,7 +175,9 @@ rows and no Python object.
 \item{options}{The options that repeat the result, as in \code{do.call(nsum_estimate, c(list(data, known),
   fit$options))}.}
 
-\code{nsum_degrees} gives one number a row, \code{NA} where the row was dropped.
+\code{nsum_degrees} gives one number a row, \code{NA} where the row was dropped. For
+\code{survey::svrepdesign}, give the result of \code{nsum_bootstrap_weights} as \code{repweights}, with
+\code{type = "bootstrap"} and \code{combined.weights = TRUE}.
 }
 \references{
 Laga, I., Kunke, J. P., McCormick, T. H. and Niu, X. (2025). Estimating and Correcting Degree Ratio Bias in the

@@ -61,7 +61,7 @@ Results are plain lists. Only \code{plot}, \code{update}, \code{confint} at anot
   For \code{residuals}: \code{"response"} is in people, and \code{"relative"} a share of the known size.
   A Bayesian model has \code{"pearson"} and the randomised \code{"quantile"} instead. The first is the default.}
 \item{kind}{\code{"estimates"} (the default), \code{"calibration"}, \code{"validation"},
-  \code{"domains"}, \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
+  \code{"domains"}, \code{"map"}, \code{"degree-ratios"}, \code{"slopes"} or \code{"degrees"}.}
 \item{data}{The data again, for \code{"slopes"} and \code{"degrees"} of a survey of over 100,000 rows. It
   must give the fit's estimates.}
 \item{file}{A PDF, SVG or PNG file to write in place of drawing a picture on the graphics device. To
@@ -69,7 +69,8 @@ Results are plain lists. Only \code{plot}, \code{update}, \code{confint} at anot
 \item{\dots}{For \code{update}: the arguments to change, and \code{data} where the fit's call does not name it.
 
   For \code{plot}: the \code{groups} to show, the \code{width} in inches, and beside \code{data}
-  any weights or degrees that were given as one value a row.}
+  any weights or degrees that were given as one value a row. A map needs the path of a GeoJSON file as
+  \code{boundaries}, and \code{boundary_name} may name its property that holds the domains' names.}
 }
 \value{
 \code{print} shows the figures, the verdict and the warnings, and \code{summary} adds the details and every note.

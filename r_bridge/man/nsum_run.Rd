@@ -4,8 +4,8 @@
 \title{A Whole Analysis in One File}
 \description{
 \code{nsum_init} looks at a survey and writes a commented analysis file, in which its guesses at the design are
-marked. \code{nsum_run} runs such a file, and writes \file{report.html}, \file{tables.xlsx} and
-\file{result.json}: all three, or none.
+marked. \code{nsum_run} runs such a file, and writes its brief, \file{report.html}, \file{tables.xlsx} and
+\file{result.json}: all of them, or none.
 }
 \usage{
 nsum_init(data, known = NULL, path = "analysis.toml", ..., population = NULL,
@@ -17,7 +17,7 @@ nsum_run(path = "analysis.toml", output = NULL, overwrite = FALSE)
 }
 \arguments{
 \item{data, known}{The paths of the survey and of the known groups' sizes.}
-\item{path}{The analysis file.}
+\item{path}{The analysis file. \code{nsum_run} also takes a study file (\file{.zip}) from nsum's app.}
 \item{overwrite}{Replace a file that nsum did not write, or that was edited since. An input is never replaced.}
 \item{output}{The folder for the results. By default \file{results}, beside the analysis file.}
 \item{\dots}{Not used.}
@@ -28,7 +28,7 @@ nsum_run(path = "analysis.toml", output = NULL, overwrite = FALSE)
 \details{
 The file is TOML. Its keys are \code{survey}, \code{known}, \code{title} and the options of
 \code{\link{nsum_estimate}}, and its paths are relative to it. Its \code{method} is \code{"auto"} by default.
-A line that is still marked \code{GUESS} gives a warning, in the report too.
+A line that is still marked \code{GUESS} stops the run with a question.
 }
 \value{
 \code{nsum_init} returns the path, invisibly. \code{nsum_run} returns what \code{\link{nsum_estimate}} does.

@@ -12,7 +12,8 @@ nsum_save(fit, path, overwrite = FALSE)
 nsum_load(path, method = NULL)
 }
 \arguments{
-\item{fit}{A result of \code{\link{nsum_estimate}} or \code{\link{nsum_generalized}}.}
+\item{fit}{A result of \code{\link{nsum_estimate}}, \code{\link{nsum_generalized}} or
+  \code{\link{nsum_fit_model}}, a factor such as \code{\link{nsum_visibility}}'s, or a consensus.}
 \item{method}{Which estimate to open, where a file of nsum 0.1 holds two.}
 \item{overwrite}{Replace a file that nsum did not write, or that was edited since. An input is never replaced.}
 \item{path}{The file. \code{nsum_load} also opens what a command wrote with \code{--format json}.}

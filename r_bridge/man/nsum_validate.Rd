@@ -84,8 +84,8 @@ nsum_check(data, known, ..., population = NULL, hidden = NULL, known_columns = N
 \code{nsum_compare} gives a data frame by method, and \code{nsum_sensitivity} one by group, choice and
 setting. Both have the attributes \code{verdict} and \code{notes}.
 
-\code{nsum_check} gives a list with a \code{table} by group, the \code{problems} that stop an estimate, and
-\code{notes}.
+\code{nsum_check} gives a list with a \code{table} by group, the \code{problems} and \code{questions} that stop
+an estimate, and \code{notes}. It shows single answers, so do not share it.
 }
 \examples{
 \dontshow{if (nsum_config()$available) withAutoprint(\{}

@@ -71,6 +71,21 @@ test_that("a question is an error with notes, and each answer is R code", {
   for (answer in answers) expect_s3_class(do.call(asking, c(answer, hidden = "sex_workers")), "nsum_estimate")
 })
 
+test_that("a question about one answer has all its remedies, and a result none that quotes it", {
+  slip <- transform(example_survey, sex_workers = replace(sex_workers, 3, 5432), weight = NULL)
+  asking <- function(...) fit_tiny(slip, example_sizes, population = 5e6, hidden = "sex_workers", ...)
+  remedies <- tryCatch(asking(), nsum_error = function(question) question$notes$remedies[[1]])
+  expect_identical(unlist(lapply(remedies, function(own) names(own$options))),
+                   c("missing_codes", "topcode", "accept"))
+  expect_false(5432 %in% unlist(asking(accept = "absurd-answer")$notes$remedies))
+})
+
+test_that("a refusal names no function of Python", {
+  expect_refusal(fit_tiny("-", stream = TRUE), "with stream = FALSE[.]$")
+  expect_refusal(fit_tiny(known = list(40, 60)), "a named vector")
+  expect_refusal(nsum_consensus(3), "Give a data frame")
+})
+
 test_that("a reader's remedy works when it is pasted", {
   from_file <- function(survey, known = c(a = 40, b = 60)) {
     said <- tryCatch(fit_tiny(survey, known), nsum_error = conditionMessage)

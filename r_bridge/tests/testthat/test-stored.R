@@ -58,6 +58,16 @@ test_that("stored results plot", {
   }
 })
 
+test_that("a stored estimate is updated in a session that lacks its call's variables", {
+  local_no_summaries()
+  for (fit in stored("estimate")) {
+    expect_refusal(update(fit), "does not hold its `data`")
+    again <- quietly(update(fit, data = test_path("stored", "survey.csv"), replicates = 0, missing = "drop"))
+    expect_close(coef(again), coef(fit))
+    expect_identical(glance(fit$validation)$mape, fit$validation$mape)
+  }
+})
+
 test_that("stored results enter new analyses", {
   fits <- stored("guarded")
   expect_identical(quietly(nsum_contrast(fits[[1L]], fits[[2L]]))$group, fits[[1L]]$hidden$group)

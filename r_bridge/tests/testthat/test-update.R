@@ -44,6 +44,26 @@ test_that("where a fit was made, update reads its data again and says if they ch
   expect_equal(coef(second), c(h = 20))
 })
 
+test_that("a fit holds neither rows that were typed into its call nor the script around it", {
+  script <- c(
+    "secret <- 'a name'",
+    "list(data.frame(id = c('a name', 'b', 'c'), a = 1:3, b = c(2, 4, 4), h = c(0, 1, 1)) |> fit(),",
+    "  read.csv(text = 'id,a,b,h\\na name,1,2,0\\nb,2,4,1\\nc,3,4,1') |> fit(),",
+    "  within(tiny[-4, ], { a <- 1:3 }) |> fit())"
+  )
+  script <- gsub("fit()", "nsum_estimate(sizes, population = 1000, hidden = 'h', replicates = 0)", script,
+                 fixed = TRUE)
+  fits <- quietly(eval(parse(text = script, keep.source = TRUE)))
+  expect_length(grepRaw("a name", serialize(fits, NULL), fixed = TRUE), 0)
+  expect_equal(halved(fits), rep(25, 3))
+})
+
+test_that("update keeps the name of a user's method", {
+  mine <- function(answers, known, sizes, weights, population) sum(weights * answers)
+  wrapped <- function(...) nsum_estimate(tiny, sizes, population = 1000, hidden = "h", replicates = 0, ...)
+  expect_identical(quietly(update(wrapped(method = mine), level = 0.9))$method, "mine")
+})
+
 test_that("the session holds no more than its limit", {
   many <- rep(list(list(key = NULL, bytes = most_held[["bytes"]] / 4)), 5)
   recent$entries <- many

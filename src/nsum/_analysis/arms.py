@@ -114,7 +114,7 @@ def _covariance(first: Arm, second: Arm) -> float:
 
 
 def _from_file(file: Any) -> Any:
-    if not isinstance(file, str | PathLike) or as_path(file).suffix.lower() != ".toml":
+    if not isinstance(file, str | PathLike) or as_path(file).suffix.lower() not in (".toml", ".zip"):
         return load(file)
     from nsum._command.analysis_file import estimate_file
 

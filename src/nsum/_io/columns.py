@@ -331,7 +331,9 @@ def as_table(data: Any, columns: Iterable[object] | None = None) -> Table:
             table = pa.table(data)
             return Table(table.num_rows, tuple(table.column_names), table.column)
     remedy = f"Give a pandas, Polars or Arrow frame, or a 2-D array with {option('columns')}."
-    if isinstance(data, str | PathLike):
+    if current_language() == "r":
+        remedy = "Give a data frame, or the path of a file."
+    elif isinstance(data, str | PathLike):
         remedy = "To read a file, use read_survey."
     elif library == "dask":
         remedy = "For Dask, use scan_survey."

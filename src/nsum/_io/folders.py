@@ -19,7 +19,7 @@ import numpy as np
 from nsum._base.doubts import doubt
 from nsum._base.errors import NsumError, UnmatchedNamesError
 from nsum._base.notes import Note, Remedy
-from nsum._base.phrases import counted, listed, quoted
+from nsum._base.phrases import counted, current_language, listed, option, quoted
 from nsum._io import opening
 from nsum._io.answers import AnswerRules
 from nsum._io.binary import ParquetFile
@@ -215,16 +215,22 @@ def scanned_paths(given: Any) -> list[Path]:
     if not entries or not all(isinstance(entry, str | os.PathLike) and entry != "-" for entry in entries):
         raise NsumError(
             "A scan takes the path of a file or a folder, or a list of paths, since it reads them more than "
-            "once. For standard input or an open file use read_survey, and for a frame use Survey."
+            f"once. {_reading_once()}"
         )
     return [as_path(entry) for entry in entries]
+
+
+def _reading_once() -> str:
+    if current_language() == "python":
+        return "For standard input, a pipe or an open file use read_survey, and for a frame use Survey."
+    return f"Give standard input or a pipe alone, with {option('stream', False)}."
 
 
 def _part(path: Path, wanted: Wanted, options: ReadOptions) -> FilePart:
     name = shown(path)
     stamp = _stamp(path, name)
     if not path.is_file():
-        raise NsumError(f"{name} is no ordinary file, and a scan reads it more than once. Use read_survey.")
+        raise NsumError(f"{name} is no ordinary file, and a scan reads it more than once. {_reading_once()}")
     # A worker, or the user later on, may be in another folder.
     file = opening.identify(InputFile(path.absolute(), name), path.name)
     rows, in_path = file.size // (8 * max(len(wanted.numbers), 1)), {}

@@ -39,9 +39,10 @@ def in_brief(cause: object) -> str:
 
 
 def too_large_unpacked(name: str, limit: int) -> NsumError:
+    scanning = when(current_language() == "python", ", and read that with scan_survey")
     return NsumError(
         f"{name} unpacks to more than {limits.mebibytes(limit)}, the limit for a file of its size. "
-        "If it is a real survey, save it as plain CSV, or read it as Parquet with scan_survey."
+        f"If it is a real survey, save it as plain CSV or as Parquet{scanning}."
     )
 
 
@@ -271,7 +272,8 @@ def opened(file: Any) -> Iterator[InputFile]:
     """A path, "-" or a file object, ready to read. What can be read only once is first copied to disk."""
     if not is_file_like(file):
         kind = type(file).__name__
-        raise NsumError(f"Expected the path of a file, but got a value of type {kind}. For data, use Survey.")
+        remedy = when(current_language() == "python", " For data, use Survey.")
+        raise NsumError(f"Expected the path of a file, but got a value of type {kind}.{remedy}")
     inputs_of_call().append(file)
     with ExitStack() as stack:
         if isinstance(file, str) and file == "-":

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nsum._base.errors import NsumError, ProblemsError
 from nsum._base.notes import Note
-from nsum._base.phrases import counted, listed, number, option, quoted
+from nsum._base.phrases import counted, current_language, listed, number, option, quoted
 from nsum._io import limits, size_layout
 from nsum._io.binary import TypedFile
 from nsum._io.cells import cell_to_label, cell_to_number, decimal_evidence, written_number
@@ -73,7 +73,8 @@ def read_sizes(
         table = as_table(known)
     except NsumError as error:
         kind = type(known).__name__
-        raise NsumError(f"The known sizes must be a mapping, a table or a path, not {kind}.") from error
+        by_name = "a named vector" if current_language() == "r" else "a mapping"
+        raise NsumError(f"The known sizes must be {by_name}, a table or a path, not {kind}.") from error
     return _from_cells(cells_of_table(table, _IN_MEMORY), columns, hidden_names, options.known_decimal)
 
 

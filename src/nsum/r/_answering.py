@@ -1,6 +1,7 @@
 """The one function that R calls, through reticulate or rpy2."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import nsum
@@ -28,7 +29,9 @@ def answer(message: Any, fetch: Fetch) -> bytearray:
             value = own(arguments) if own else arguments.call(getattr(nsum, task))
             reply = {"value": for_r(value, width)}
         except NsumError as refusal:
-            reply = {"error": str(refusal), "class": "nsum_error"} | for_r({"notes": refusal.notes})
+            # A note with a private part would lose its remedies, which the message shows anyway.
+            notes = [replace(note, private="") for note in refusal.notes]
+            reply = {"error": str(refusal), "class": "nsum_error"} | for_r({"notes": notes})
         except Exception as error:
             reply = {"error": f"nsum failed with {type(error).__name__}: {error}", "class": "nsum_failure"}
     told = dict.fromkeys(str(warning.message) for warning in caught)
