@@ -122,7 +122,8 @@ update.nsum_estimate <- function(object, ..., evaluate = TRUE) {
   caller <- parent.frame()
   held <- held_for(object, caller)
   # Another session may lack the call's variables. Earlier releases kept the fleeting ones too.
-  gone <- names(Filter(function(code) is_fleeting(code) || (evaluate && !is_defined(code, caller)), call[-1L]))
+  is_gone <- function(code) is_fleeting(code) || (evaluate && !is_defined(code, caller))
+  gone <- names(Filter(is_gone, call[-1L]))
   call[gone] <- NULL
   untouched <- setdiff(names(Filter(is.language, call)), names(changes))
   call <- c(call, remembered(object, gone, c(names(changes), if (evaluate) names(held))))

@@ -1,4 +1,5 @@
 import runpy
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -144,3 +145,11 @@ def test_the_game_of_contacts():
         reference_path("data/surveys/game_of_contacts.csv"), aware="aware", contacts="contacts"
     )
     assert factor.estimate == pytest.approx(0.77594, abs=5e-6)
+
+
+def test_a_study_file_stands_for_its_estimate(tmp_path):
+    study = ROOT / "tests" / "stored" / "app-study-1" / "study.zip"
+    with zipfile.ZipFile(study) as archive:
+        archive.extractall(tmp_path)
+    change = nsum.contrast(study, tmp_path / "analysis.toml")
+    assert change["ratio"].to_dict() == {"sex_workers": 1}
