@@ -90,6 +90,11 @@ CASES = {
     "an id twice": as_given("repeated-submissions", CLEAN.assign(_id=CLEAN.index % 590)),
     "a record twice": as_given("repeated-submissions", CLEAN.assign(record_id=CLEAN.index % 590)),
     "two waves": Case("waves-pooled", WAVES, [basic(WAVES[:300]), basic(WAVES[300:]), basic(WAVES)]),
+    "two visits": Case(
+        "waves-pooled",
+        WAVES.rename(columns={"wave": "visit"}),
+        [basic(WAVES[:300]), basic(WAVES[300:]), basic(WAVES)],
+    ),
     "one stratum": Case(
         "subset-with-whole-sizes",
         REGIONS,
@@ -112,6 +117,7 @@ CASES = {
     "a code of its own": with_slip("likely-code", FEW, 95),
     "a round code throughout": Case("likely-code", ROUND_CODES, [basic(CLEAN[12:]), basic(ROUND_CODES)]),
     "three of 95": with_slip("likely-code", CLEAN.index < 3, 95),
+    "many of 95 in a known group": with_slip("likely-code", CLEAN.index < 40, 95, min(SIZES, key=SIZES.get)),
     "two of 55": with_slip("likely-code", CLEAN.index < 2, 55),
     "95 twice in each group": Case("likely-code", SPARSE_CODES, [basic(CLEAN[2:]), basic(SPARSE_CODES)]),
     "7, 8 and 9": Case(

@@ -86,6 +86,11 @@ def test_the_usual_rejections_are_known_unless_the_user_chooses(name, state):
     assert in_memory(frame, None, where={name: [state, 100]}).rows == 300
 
 
+def test_the_id_0_is_an_id():
+    frame = CLEAN.assign(_id=CLEAN.index)
+    assert in_memory(pd.concat([frame, frame[:2]]), None).rows == 300
+
+
 def test_blank_ids_are_no_repeats(read):
     frame = CLEAN.assign(_uuid=np.where(CLEAN.index % 2, IDS, np.resize([None, "", "NA"], len(CLEAN))))
     assert read(frame).rows == 300

@@ -20,7 +20,7 @@ _REVIEW = re.compile(
 )
 _VISIT = re.compile(
     r"(redcap.)?(event.name|repeat.instance)|redcap.event|(survey.?)?(wave|round)|survey.?year|time.?point"
-    r"|vague|ronda",
+    r"|(study.?)?visit(.?name)?|vague|ronda",
     re.IGNORECASE,
 )
 _REJECTED = re.compile(r"reject|not.?approved|non.approuv|no.aprobad|n[aã]o.aprovad", re.IGNORECASE)

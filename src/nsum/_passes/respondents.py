@@ -128,7 +128,8 @@ class Form:
             return np.zeros(rows, np.uint64)
         if self.id.native is not None:
             texts = pd.Series(self.id.native, dtype=np.float64)
-            return np.where(texts.isna(), np.uint64(0), pd.util.hash_array(texts.to_numpy()))
+            keys = pd.util.hash_array(texts.to_numpy()) | np.uint64(1)  # The id 0 would hash to 0.
+            return np.where(texts.isna(), np.uint64(0), keys)
         texts = pd.Series(np.asarray(self.id.held, object), dtype=object)
         keys = pd.util.hash_array(texts.to_numpy(), categorize=False)
         blank = np.isin(keys, pd.util.hash_array(np.array(_NO_ID, object), categorize=False))

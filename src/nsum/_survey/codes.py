@@ -138,10 +138,9 @@ class Values:
         if_plain = counts >= _FEWEST_AT_A_PLAIN_NUMBER + 5 * others
         if_plain |= (counts >= _FEWEST_IN_A_PILE + 2 * tail) & (values > 50)
         if_plain &= is_hidden & (values % 50 > 0)
+        if_plain |= is_like_code & (counts >= 2 * (_FEWEST_AT_A_PLAIN_NUMBER + tail))
         if_odd = counts >= _FEWEST_IN_A_PILE - is_hidden + 2 * others
-        is_piled = np.where(
-            is_like_code & ((values % 5 > 0) | (is_hidden & (values == 55))), if_odd, if_plain
-        )
+        is_piled = np.where(is_like_code & ((values % 5 > 0) | (values == 55)), if_odd, if_plain)
         is_count = (self.tally.counts[RANGED, groups] == 0) & (self.tally.bins[:, -1] == 0)
         # A code that is used throughout the questionnaire shows in all groups together.
         total, near = counts[is_count].sum(axis=0), at_least[is_count].sum(axis=0)[values // 2]
