@@ -91,7 +91,9 @@ def test_the_same_rows_in_two_formats_are_refused(survey, tmp_path):
 def test_reading_keeps_to_the_threads_given(survey, threads, tmp_path, monkeypatch):
     seen, split = set(), records._split
     monkeypatch.setattr(delimited, "_THREADS_FROM", 0)
-    monkeypatch.setattr(records, "_split", lambda *given: seen.add(threading.get_ident()) or split(*given))
+    monkeypatch.setattr(
+        records, "_split", lambda *given, **how: seen.add(threading.get_ident()) or split(*given, **how)
+    )
     read_table(save(tmp_path, survey.to_csv()), NAMES, threads=threads)
     assert (seen == {threading.get_ident()}) == (threads == 1)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from files.saving import labels, numbers, values
 from nsum import NsumError
-from nsum._io import records
+from nsum._io import delimited, records
 from nsum._io.answers import AnswerRules
 from nsum._io.names import fold
 from nsum._io.reading import read_table
@@ -44,6 +44,26 @@ def test_what_the_csv_module_writes_is_read_back(rows, delimiter, quoting, end, 
     expected = np.array([*(row[::2] for row in rows), (1, 2)], dtype=float)
     np.testing.assert_array_equal(values(table, ["a", "b"]), expected)
     assert labels(table.select(["place"])[0]) == [*(" ".join(row[1].split()) for row in rows), "end"]
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.one_of(PLACES.map(lambda text: text.replace('"', '""')), NOISE), max_size=3),
+    st.integers(60, 200),
+)
+def test_two_threads_read_and_refuse_what_one_does(places, block):
+    plain = "".join(f"{row % 7},p{row % 3},{row % 5}\n" for row in range(60))
+    text = "a,place,b\n" + plain + "".join(f'1,"{place}",2\n{plain}' for place in places)
+
+    def outcome(threads):
+        try:
+            table = read_table(file_of(text), ["a", "b"], labels=["place"], threads=threads)
+        except NsumError as refusal:
+            return str(refusal)
+        return [labels(column) for column in table.select(["a", "b", "place"])], table.notes
+
+    with patch.object(records, "CHUNK_SIZE", block), patch.object(delimited, "_THREADS_FROM", 0):
+        assert outcome(2) == outcome(1)
 
 
 @settings(max_examples=40)

@@ -106,7 +106,7 @@ class DelimitedFile:
         """When streamed, tables of at least `TABLE_ROWS` rows unless they are very wide. Otherwise one."""
         pending: list[list[Array]] = []
         before = 0
-        unread = blocks(self._text, self.header.delimiter, self._width, self._numeric)
+        unread = blocks(self._text, self.header.delimiter, self._width, self._numeric, self._reads_ahead)
         with closing(_one_ahead(unread) if self._reads_ahead else unread) as all_blocks:
             for block in all_blocks:
                 rows, parsed = self._rows - before, self._parse_block(*block)

@@ -110,8 +110,10 @@ def splittings(data: bytes, file: InputFile) -> Iterator["Records"]:
         yield from (Records(data, mark) for mark in "\t;| " if mark.encode() in data)
 
 
-def _split(data: bytes, delimiter: str, width: int, counts: Container[int] = ()) -> tuple[Any, list[Any]]:
-    """The records of this width as a table, and the others."""
+def _split(
+    data: bytes, delimiter: str, width: int, counts: Container[int] = (), *, in_halves: bool = False
+) -> tuple[Any, list[Any]]:
+    """The records of this width as a table, and the others. Two threads `in_halves` refuse any other."""
     names, ragged = list(map(str, range(width))), []
 
     def set_aside(row: Any) -> str:
@@ -119,8 +121,9 @@ def _split(data: bytes, delimiter: str, width: int, counts: Container[int] = ())
         return "skip"
 
     # With threads, Arrow would not say where a record was set aside.
-    reading = csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1)
-    parsing = csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside)
+    size, handler = (len(data) // 2, None) if in_halves else (len(data), set_aside)
+    reading = csv.ReadOptions(column_names=names, use_threads=in_halves, block_size=size + 1)
+    parsing = csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=handler)
     types = {name: pa.int32() if int(name) in counts else pa.string() for name in names}
     converting = csv.ConvertOptions(column_types=types, null_values=["", "NA"], check_utf8=False)
     return csv.read_csv(pa.BufferReader(data), reading, parsing, converting), ragged
@@ -152,7 +155,13 @@ class Records:
     """
 
     def __init__(
-        self, data: bytes, delimiter: str, first_line: int = 1, width: int = 0, counts: Container[int] = ()
+        self,
+        data: bytes,
+        delimiter: str,
+        first_line: int = 1,
+        width: int = 0,
+        counts: Container[int] = (),
+        in_halves: bool = False,
     ) -> None:
         self.delimiter, mark = delimiter, delimiter.encode()
         if b'"' in data and b' "' in data and delimiter != " ":  # Arrow takes a quote after a space for text.
@@ -166,9 +175,9 @@ class Records:
             usual = int(np.median([line.count(mark) for line in data.split(b"\n", 500)[:500]]))
             width = usual + 1 if usual < limits.MOST_COLUMNS else 1
         # The last record is this added line, or else a record whose open quote has swallowed it.
-        closed = data[: starts[-1]] + b"0\n"
+        closed = data[: starts[-1]] + mark.join([b"0"] * (width if in_halves else 1)) + b"\n"
         try:
-            self.table, ragged = _split(closed, delimiter, width, counts)
+            self.table, ragged = _split(closed, delimiter, width, counts, in_halves=in_halves)
         except pa.ArrowInvalid:
             self.table, ragged = _split(closed, delimiter, width)
         places = [row.number - 1 for row in ragged]
@@ -232,7 +241,7 @@ def _ends_in_counts(column: Any) -> bool:
 
 
 def blocks(
-    text: Text, delimiter: str, width: int, numeric: list[int]
+    text: Text, delimiter: str, width: int, numeric: list[int], with_threads: bool
 ) -> Generator[tuple[Records, bytes | None]]:
     """The file in blocks of whole records. The last comes with the file's last byte, the others with None.
 
@@ -242,7 +251,7 @@ def blocks(
     with closing(text.chunks()) as chunks:
         data, following, line = next(chunks, b""), next(chunks, b""), 1
         for chunk in chunks:
-            records = Records(data, delimiter, line, width, counts)
+            records = Records(data, delimiter, line, width, counts, in_halves=with_threads and bool(counts))
             records.check(text.file.name, complete=False)
             yield records, None
             counts = {position for position in numeric if _ends_in_counts(records.table[position])}
