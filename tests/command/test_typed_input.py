@@ -111,7 +111,9 @@ def test_the_command_of_a_report_repeats_a_name_with_a_line_break():
     assert nsum.load("again.json").hidden["estimate"].item() == pytest.approx(by_hand(capped))
 
 
-def test_a_pdf_on_a_full_disk_is_refused():
+def test_a_pdf_on_a_full_disk_is_refused(monkeypatch):
+    # Python would keep the cut-off bytecode of what is first imported here, and fail on it ever after.
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
     resource, figure = pytest.importorskip("resource"), Figure()
     figure.subplots().plot(SURVEY.to_numpy())
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
