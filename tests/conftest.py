@@ -11,6 +11,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+CHROMIUM_FLAGS = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run"),
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+]
+
 
 def fail_if_skipped_in_ci(report):
     if report.skipped and os.environ.get("CI") == "true":
@@ -38,6 +43,14 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         for name in {"r", "browser"}.intersection(item.fixturenames):
             item.add_marker(name)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (program := shutil.which("chromium")) is None:
+        pytest.skip("chromium is not on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
 
 
 @pytest.fixture(scope="session")

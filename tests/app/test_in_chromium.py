@@ -4,7 +4,6 @@ With NSUM_SCREENSHOTS set to a folder, the tour of all screens leaves its pictur
 """
 
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -15,20 +14,11 @@ import pandas as pd
 import pytest
 from app.visiting import HIDDEN, KNOWN, SIMULATION, answers, messy, size_file, spss_file, survey_file
 from reference import RWANDA, RWANDA_DESIGN, survey_files
-from report.test_browser import FLAGS
 
 import nsum
 
 PATIENCE = 120_000
 COPIED = "Region\tPeople\r\nTowns\t1000000\r\ncapital\t600000\r\nlowlands\t2000000\r\nhighlands\t1400000\r\n"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (program := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 
 
 @contextmanager

@@ -1,17 +1,11 @@
 """The report as headless Chromium shows it."""
 
-import shutil
-
 import pytest
 from plots.drawings import ODD_NAMES, long_names, survey_named
 from reference import RWANDA, RWANDA_DESIGN, expected, survey_frames
 
 import nsum
 
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-]
 # Within each picture that shows, the texts that leave it or lie on one another.
 FAULTS = """() => [...document.querySelectorAll("svg")].filter(svg => svg.checkVisibility()).flatMap(svg => {
     const frame = svg.getBoundingClientRect();
@@ -26,14 +20,6 @@ FAULTS = """() => [...document.querySelectorAll("svg")].filter(svg => svg.checkV
         .filter(([, box], i) => !inside(box) || texts.slice(0, i).some(([, other]) => meet(box, other)))
         .map(([text]) => text);
 })"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (program := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 
 
 @pytest.fixture
