@@ -31,6 +31,7 @@ from nsum._results.monitor import BLANK, FLAG_IS_NO_PROOF, effect_of, odd_measur
 from nsum._stats.fieldwork import FEWEST_COMPARED, FEWEST_INTERVIEWS, Screening, screen
 from nsum._stats.methods import method_named
 from nsum._stats.prediction import TOO_THIN
+from nsum._survey.blanks import counted_as_zero
 from nsum._survey.opening import also_reading, checked_sample, examine, open_frame
 from nsum._survey.survey import survey_of
 
@@ -79,10 +80,8 @@ class Fieldwork:
     def screening(self) -> Screening:
         """Where a blank counts as nobody, it does so here too, or every answer would report someone."""
         spec, counts = self.sample.spec, self.interviews.counts.copy()
-        known, hidden = counts[:, : spec.known], counts[:, spec.known : len(spec.groups)]
-        for own, rule in ((known, spec.options.missing), (hidden, spec.options.hidden_rule)):
-            if rule == "zero":
-                own[np.isnan(own)] = 0
+        of_groups = counts[:, : len(spec.groups)]
+        of_groups[np.isnan(of_groups) & counted_as_zero(spec)] = 0
         return screen(spec, replace(self.interviews, counts=counts), self.value, self.durations)
 
     @property
@@ -106,7 +105,7 @@ class Fieldwork:
         else:
             given["strata"] = _as_labels(_with_lone_strata_joined(own))
             given["clusters"] = _as_labels(own.clusters) if spec.column_count("clusters") else None
-        known = dict(zip(spec.sizes.names, spec.sizes.values.tolist(), strict=True)) or None
+        known = spec.sizes.as_mapping() or None
         opened = open_frame(dict(zip(names, own.counts.T, strict=True)), known, given)
         trusted = replace(opened.spec, options=replace(opened.spec.options, is_trusted=True))
         return checked_sample(replace(opened, spec=trusted))

@@ -108,7 +108,7 @@ def _from_pilot(sample: Sample, options: PlanOptions) -> SurveyPlan:
             "This pilot's design gives no sampling error, since no stratum has two clusters or rows to "
             f"compare. Check {option('strata')} and {option('clusters')}."
         )
-    method_named(options.method)
+    method_named(options.method)  # Refuses a method that no plan can follow, before the fit.
     fit = estimate_of(sample, options.for_estimate())
     method, rows = method_named(fit.method), sample.tally.rows
     drawn = with_calibrated_replicates(sample, options.replicates, options.seed)

@@ -51,6 +51,12 @@ def go(endpoint: str, **values: Any) -> Response:
     return redirect(url_for(endpoint, **values), 303)
 
 
+def loose_form(name: str) -> Form:
+    """No study holds these entries, so they stay a draft."""
+    with shelf().lock:
+        return Form.of(shelf().root / "drafts" / f"{name}.json", {})
+
+
 @contextmanager
 def scratch() -> Iterator[Path]:
     """A private folder, which messages do not name."""

@@ -43,7 +43,7 @@ def take_in(shelf: Shelf, id: str, folder: Path, name: str) -> None:
             known = folder / keys["known"] if isinstance(keys["known"], str) else keys["known"]
             reading, hidden = pick(ReadOptions, keys), names(keys.get("hidden"))
             sizes = read_sizes(known, keys.get("known_columns"), hidden, options=reading)
-            keys["known"] = dict(zip(sizes.names, sizes.values.tolist(), strict=True))
+            keys["known"] = sizes.as_mapping()
             study.size_notes = [note.message for note in sizes.notes]
     if isinstance(survey, list):
         if len(survey) != 1:

@@ -32,10 +32,6 @@ def as_text(sizes: Mapping[str, float]) -> str:
     return re.sub(r"(?m)\.\d{3}$", r"\g<0>0", text)
 
 
-def as_mapping(sizes: Sizes) -> dict[str, float]:
-    return dict(zip(sizes.names, sizes.values.tolist(), strict=True))
-
-
 def given_sizes(form: Form, hidden: Sequence[str], encoding: str | None = None) -> Sizes | None:
     """From the fields `size_file` and `sizes`, if either is new and sound.
 

@@ -93,9 +93,13 @@ def find_header(text: Text, wanted: Wanted) -> Header:
     return _lined_up(header, records, below, wanted, name)
 
 
+def _places_of_numbers(names: Sequence[str], wanted: Wanted) -> list[int]:
+    return sorted(own for found in candidates(wanted.numbers, names, wanted.prefix) for own in found)
+
+
 def _may_be_row(cells: list[str], names: list[str], wanted: Wanted) -> bool:
     """Numbers above the header may also count the columns or the questions, or be part of a title."""
-    places = sorted(own for found in candidates(wanted.numbers, names, wanted.prefix) for own in found)
+    places = _places_of_numbers(names, wanted)
     values = [rough_number(cells[place]) for place in places if place < len(cells)]
     numbers = [own for own in values if own is not None]
     is_numbering = len(numbers) > 3 and all(before < after for before, after in pairwise(numbers))
@@ -220,6 +224,8 @@ def _lined_up(header: Header, records: Records, below: list[int], wanted: Wanted
                 "(row names) or the last (empty). Give that column a name in the header."
             )
         return replace(header, names=(*names, *[""] * extra), padding=extra)
+    if not row_names:
+        return header
     seen = f"The rows of {origin} have one more cell than its header."
     shifted = doubt(
         "unnamed-column",
@@ -229,9 +235,7 @@ def _lined_up(header: Header, records: Records, below: list[int], wanted: Wanted
         if_right="It is the row's name",
     )
     told = Note("table-layout", f"{seen} The first was taken for a row name, as R writes it.")
-    if not row_names:
-        return header
-    places = [own for found in candidates(wanted.numbers, names, wanted.prefix) for own in found]
+    places = _places_of_numbers(names, wanted)
     is_sure = in_quotes or any(_are_no_answers([row[place] for row in cells]) for place in places)
     return replace(header, names=("", *names), notes=(*header.notes, told if is_sure else shifted))
 

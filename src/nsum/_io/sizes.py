@@ -35,6 +35,9 @@ class Sizes:
     values: NDArray[np.float64]
     notes: tuple[Note, ...] = ()
 
+    def as_mapping(self) -> dict[str, float]:
+        return dict(zip(self.names, self.values.tolist(), strict=True))
+
 
 class FaultySizesError(ProblemsError):
     """`usable` holds the groups that are not at fault, so that a check can go on with them."""

@@ -34,9 +34,9 @@ from nsum._stats.sampling import factor_draws, places_by_value, with_range_error
 
 _LIMITS = ("ci_low", "ci_high", "pi_low", "pi_high")
 _WIDEST = 1e-6, 1e6
-# Beyond this a factor is likelier to be a percentage.
 _EXPLAIN_EXCESS = {"absurd-answer", "answer-exceeds-size", "blank-means-nobody", "exceeds-denominator"}
 _EXPLAIN_EXCESS |= {"likely-categories", "likely-code", "size-too-large", "sizes-too-small"}
+# Beyond this a factor is likelier to be a percentage.
 _LARGEST_LIKELY = 5
 # Limits are lopsided if the value lies further than this from their middle, in log standard deviations.
 _MOST_OFF_CENTRE = 0.75

@@ -8,9 +8,8 @@ from werkzeug.datastructures import FileStorage
 from werkzeug.exceptions import RequestEntityTooLarge
 
 import nsum
-from nsum._app.desk import Desk, after_draft, go, scratch, shelf, workers
+from nsum._app.desk import Desk, after_draft, go, loose_form, scratch, shelf, workers
 from nsum._app.exchange import take_in
-from nsum._app.forms import Form
 from nsum._app.shelf import NoStudyError
 from nsum._app.steps import start
 from nsum._app.study import Study
@@ -21,14 +20,9 @@ from nsum._command.study_file import file_name, unpack
 screen = Blueprint("home", __name__)
 
 
-def _form() -> Form:
-    with shelf().lock:
-        return Form.of(shelf().root / "drafts" / "home.json", {})
-
-
 def _page(study: str = "", **errors: str) -> str:
     """`study` is the error of the form that opens one."""
-    form = _form()
+    form = loose_form("home")
     form.errors |= errors
     return render_template("home.html", form=form, opening_error=study, entries=shelf().entries())
 
@@ -41,7 +35,7 @@ def show() -> str:
 @screen.post("/")
 def create() -> Any:
     with shelf().new() as id:
-        desk, form = Desk(id, Study(), "start"), _form()
+        desk, form = Desk(id, Study(), "start"), loose_form("home")
         is_sound = form.submit(lambda: start.apply(desk, form))
         if "survey" not in desk.study.keys:
             return after_draft("home.show")

@@ -7,10 +7,10 @@ from typing import Any
 from flask import Blueprint, render_template, request, send_file
 
 from nsum._analysis.plan import plan
-from nsum._app.desk import Desk, after_draft, go, scratch, shelf
+from nsum._app.desk import Desk, after_draft, go, loose_form, scratch, shelf
 from nsum._app.exchange import take_in
 from nsum._app.forms import WHOLE, Form, decimal, lines_of, people, share
-from nsum._app.sizes import ENTRIES, as_mapping, given_sizes
+from nsum._app.sizes import ENTRIES, given_sizes
 from nsum._app.steps.results import language_names
 from nsum._app.tasks import Outcome, plan_outcome
 from nsum._app.wording import plain
@@ -21,15 +21,9 @@ from nsum._command.questionnaire import write_questionnaire
 screen = Blueprint("planning", __name__)
 
 
-def _form(name: str) -> Form:
-    """No study holds these entries, so they stay a draft."""
-    with shelf().lock:
-        return Form.of(shelf().root / "drafts" / f"{name}.json", {})
-
-
 def _kept(name: str) -> Form:
     with shelf().lock:
-        form = _form(name)
+        form = loose_form(name)
         form.take()
         form.keep()
     return form
@@ -37,7 +31,7 @@ def _kept(name: str) -> Form:
 
 @screen.get("/plan")
 def show() -> str:
-    form = _form("plan")
+    form = loose_form("plan")
     ready = (own for own in shelf().entries() if own.study and own.study.columns == "confirmed")
     pilots = {own.id: own.study.name for own in ready if own.study}
     outcome = _plan(form, pilots) if form["asked"] else None
@@ -84,7 +78,7 @@ def _plan(form: Form, pilots: dict[str, str]) -> Outcome | None:
 
 @screen.get("/questionnaire")
 def questionnaire() -> str:
-    return render_template("questionnaire.html", form=_form("questionnaire"), languages=language_names())
+    return render_template("questionnaire.html", form=loose_form("questionnaire"), languages=language_names())
 
 
 @screen.post("/questionnaire")
@@ -124,7 +118,7 @@ def _write(form: Form, path: Path) -> bool:
     }
     if sizes is not None and not form.errors:
         try:
-            write_questionnaire(as_mapping(sizes), path, False, options)
+            write_questionnaire(sizes.as_mapping(), path, False, options)
         except NsumError as refusal:
             form.errors[WHOLE] = plain(str(refusal))
     return not form.errors

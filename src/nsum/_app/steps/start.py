@@ -9,7 +9,7 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from nsum._app.desk import READING, Desk, shelf, workers
 from nsum._app.forms import Form, people, shown
-from nsum._app.sizes import ENTRIES, as_mapping, as_text, given_sizes
+from nsum._app.sizes import ENTRIES, as_text, given_sizes
 from nsum._app.wording import CHOICES, plain
 from nsum._base.errors import NsumError
 from nsum._base.phrases import number, quoted
@@ -124,7 +124,7 @@ def _take_sizes(desk: Desk, form: Form) -> None:
     sizes = given_sizes(form, hidden, study.keys.get("encoding"))
     if sizes is None and (form.typed.get("sizes") != "" or ENTRIES & form.errors.keys()):
         return
-    known = as_mapping(sizes) if sizes else {}
+    known = sizes.as_mapping() if sizes else {}
     form.release("size_file")
     form.typed["sizes"], form.choices = as_text(known), {}
     if known.keys() != study.sizes.keys() and study.columns == "confirmed":
