@@ -169,6 +169,16 @@ def test_what_would_mislead_is_warned_of():
     assert "failed for 'a' when it was held out. KeyError" in study.failures["failure"][0]
 
 
+def test_copies_of_one_survey_give_no_monte_carlo_error():
+    copied = {"methods": ["basic"], "repeats": 6, "replicates": 0}
+    with pytest.warns(NsumWarning, match="no Monte Carlo errors"):
+        study = simulate.study(lambda seed: poisson(seed % 2), **copied)
+    assert study.table["mape"].notna().all()
+    assert study.table.filter(like="_mcse").isna().all(axis=None)
+    assert "% ±" not in str(study)
+    assert (simulate.study(poisson, **copied).table["mape_mcse"] > 0).all()
+
+
 def test_a_methods_name_stays_text_in_the_plot(tmp_path):
     names = ["_mine", r"$\nope{$"]
     figure = simulate.study(poisson, methods=dict.fromkeys(names, scaled(1)), repeats=1, replicates=0).plot(

@@ -50,7 +50,7 @@ def _estimates_of(scores: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def summarised(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def summarised(scores: pd.DataFrame, keys: list[str], are_independent: bool = True) -> pd.DataFrame:
     """A survey's groups err together, so they are averaged first. Only the repeats are independent."""
     marked = scores.assign(failed=scores["failure"].notna())
     by_repeat = marked.groupby([*keys, "repeat"], sort=False)[[*SCORES, "failed"]].mean()
@@ -65,6 +65,8 @@ def summarised(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     ratio = cells["mape"].transform("mean") / cells["mape_basic"].transform("mean")
     residuals = by_repeat["mape"] - ratio * by_repeat["mape_basic"]
     errors["reduction"] = residuals.groupby(keys, sort=False).sem() / basic
+    if not are_independent:
+        errors[:] = np.nan
 
     columns = {"repeats": cells.size(), "failed": cells["failed"].sum().astype(np.int64)}
     for measure in MEASURES:
@@ -119,6 +121,7 @@ def study(
     scores.insert(2, "seed", setup.seed_of(scores["repeat"]))
     failures = scores.loc[scores["failure"].notna(), ["setting", "repeat", "seed", *CELL[1:], "failure"]]
     own = list(_score_notes(scores, len(finished), setup))
+    are_independent = all(note.code != "repeats-identical" for note in own)
     raise_warnings(own)
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -126,8 +129,8 @@ def study(
         return pd.concat([side.reset_index(drop=True) for side in sides], axis=1)
 
     return Study(
-        table=labelled(summarised(scores, CELL)),
-        by_group=labelled(summarised(scores[scores["target"] == HIDDEN], [*CELL, "group"])),
+        table=labelled(summarised(scores, CELL, are_independent)),
+        by_group=labelled(summarised(scores[scores["target"] == HIDDEN], [*CELL, "group"], are_independent)),
         scores=labelled(scores.drop(columns=_BESIDE_SCORES)),
         estimates=labelled(_estimates_of(scores)),
         failures=labelled(failures.drop_duplicates()),
@@ -184,7 +187,7 @@ def _score_notes(scores: pd.DataFrame, surveys: int, setup: Setup) -> Iterator[N
         text = f"{affected(bare)} had no sampling interval, which counts as a miss. It must use the weights."
         yield Note("no-sampling-variance", text, warning=True)
     if callable(setup.simulator) and _share_of_copies(scores) > 1 / 4:
-        text = "Many repeats drew the same survey as another, so the Monte Carlo errors are too small. Make "
+        text = "Many repeats drew the same survey as another, so no Monte Carlo errors are given. Make "
         yield Note(
             "repeats-identical", f"{text}the simulator draw from the `seed` that it gets.", warning=True
         )
