@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from app.visiting import HIDDEN, KNOWN, SIMULATION, answers, messy, size_file, spss_file, survey_file
+from app.visiting import HIDDEN, KNOWN, answers, messy, size_file, spss_file, survey_file
 from reference import RWANDA, RWANDA_DESIGN, survey_files
 
 import nsum
@@ -328,11 +328,12 @@ def tour_the_rest(page, look, fill, folder):
     fill(range="0")
     press(page, "They are codes of these")
     look("ranges-error")
-    # With so many replicates, the work lasts until it is cancelled.
+    # The work must outlast the 1.5 s after which the app shows progress, and takes about 4.
     text = b"survey = 'survey.csv'\nknown = 'sizes.csv'\npopulation = 5e6\nhidden = 'sex_workers'\n"
     text += b"weights = 'weight'\nreplicates = 100_000\nmethod = 'guarded'\n"
     press(page, "Studies")
-    files = [("Long.toml", text), survey_file(SIMULATION.data), size_file(SIMULATION.known)]
+    large = nsum.simulate.household(respondents=20_000)
+    files = [("Long.toml", text), survey_file(large.data), size_file(large.known)]
     page.locator("#study").set_input_files(list(map(as_upload, files)))
     page.get_by_role("button", name="Open").click()
     page.wait_for_selector("progress")
