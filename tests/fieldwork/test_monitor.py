@@ -152,6 +152,17 @@ def test_raw_data_are_compared_without_sizes_and_the_same_when_streamed(data, tm
         pd.testing.assert_frame_equal(other, table)
 
 
+def test_no_respondents_are_asked_for_while_a_code_may_pass_for_a_count(data):
+    data.loc[::40, HIDDEN] = np.nan
+    needed = monitor(data).attrs["progress"]["still_needed"]
+    assert np.isfinite(needed).all()
+    data.loc[::40, HIDDEN] = 99
+    told = monitor(data, path="page.html").attrs
+    assert np.isnan(told["progress"]["still_needed"]).all()
+    assert "the respondents needed are not shown" in str(told["notes"])
+    np.testing.assert_allclose(monitor(data, missing_codes=[99]).attrs["progress"]["still_needed"], needed)
+
+
 @pytest.mark.slow
 def test_dask_gives_the_same(data):
     import dask.dataframe as dd

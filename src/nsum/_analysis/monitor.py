@@ -88,6 +88,10 @@ class Fieldwork:
     def flagged(self) -> Mask:
         return np.asarray(self.screening.is_odd.any(axis=1))
 
+    @property
+    def questions(self) -> list[Note]:
+        return [note for note in self.sample.notes if note.question]
+
     def survey(self, chosen: Mask) -> Sample:
         """Of these interviews, with the faults of unfinished data mended: those are told elsewhere."""
         spec, own = self.sample.spec, self.interviews.rows(chosen)
@@ -150,9 +154,10 @@ class Fieldwork:
         table = pd.DataFrame({"group": list(spec.options.hidden), "reporters": reports.sum(axis=0)})
         table["reporters_unflagged"] = reports[unflagged].sum(axis=0)
         needs = pd.DataFrame()
-        with suppress(NsumError), warnings.catch_warnings(action="ignore", category=NsumWarning):
+        if not self.questions:  # A few codes that pass for counts can add thousands of respondents.
             given = {name: getattr(options, name) for name in _OF_THE_FIT if hasattr(PlanOptions, name)}
-            needs = plan(survey_of(self.survey(unflagged)), precision=precision, **given).hidden
+            with suppress(NsumError), warnings.catch_warnings(action="ignore", category=NsumWarning):
+                needs = plan(survey_of(self.survey(unflagged)), precision=precision, **given).hidden
         needs = needs.reindex(
             index=table["group"], columns=["needed", "needed_low", "needed_high", "evidence"]
         )
@@ -221,7 +226,7 @@ def monitor_of(
     work, precision = Fieldwork.of(sample, by, options.duration), options.precision or PlanOptions.precision
     seen, expected, scores, _ = work.screening
     respondents, effects = np.bincount(work.value), work.effects(of_estimate)
-    if sample.problems or any(note.question for note in sample.notes):
+    if sample.problems or work.questions:
         effects[["estimate", "without"]] = np.nan
     labels = sample.spec.options.labels or {}
     # The figures of very few interviews would show single answers.
@@ -249,14 +254,14 @@ def monitor_of(
 
 
 def _notes(work: Fieldwork) -> Iterator[Note]:
-    sample, rows = work.sample, np.bincount(work.value)
-    questions = [note for note in sample.notes if note.question]
+    sample, rows, questions = work.sample, np.bincount(work.value), work.questions
     if sample.problems or questions:
         counts = {"problem": len(sample.problems), "question": len(questions)}
         stops = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
         text = (
-            f"An estimate would stop at {stops}, which the data check lists. Until that is settled no size "
-            "is shown, and the changes and the respondents needed may be far off."
+            f"An estimate would stop at {stops}, which the data check lists. Until that is settled, sizes "
+            f"{when(questions, 'and the respondents needed ')}are not shown, and the changes are those of "
+            "the answers as they stand."
         )
         yield Note("unfinished-data", text, warning=True)
     if faulty := int(sample.tally.counts[[BAD, UNREADABLE]][:, sample.spec.count_columns].sum()):
